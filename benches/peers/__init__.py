@@ -1,0 +1,1 @@
+"""The same models as a competent user would write them without epoch."""

@@ -1,0 +1,65 @@
+"""Time epoch and its peers in turns, check that they agree, and print the ratios.
+
+python benches/side_by_side.py [MODULE]...    the modules of benches/contests; by default all
+"""
+
+import pkgutil
+import sys
+import time
+from importlib import import_module
+
+import numpy as np
+
+import contests
+
+ROUNDS = 7
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e9:.3g} ns"
+
+
+def ratio(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
+
+
+def hold(contest: contests.Contest) -> bool:
+    """Print the contest's row, and return whether the two sides agree."""
+    sides = (contest.epoch, contest.peer)
+    # The first call compiles and imports, and is not timed.
+    answers = [[np.atleast_1d(side.run(0))] for side in sides]
+    times = np.empty((2, ROUNDS))
+    for turn in range(ROUNDS):
+        for index, side in enumerate(sides):
+            started = time.process_time()
+            answer = side.run(turn + 1)
+            times[index, turn] = (time.process_time() - started) / side.units
+            answers[index].append(np.atleast_1d(answer))
+    agreed = contest.agree(*map(np.concatenate, answers))
+    ratios = times[1] / times[0]
+    middle = float(np.median(ratios))
+    cells = [
+        f"{contest.work}, a {contest.unit}",
+        contest.against,
+        *(duration(seconds) for seconds in np.median(times, axis=1)),
+        f"{ratio(middle)}× ({ratio(ratios.min())} to {ratio(ratios.max())})",
+        f"{contest.target:,g}× {'met' if middle >= contest.target else '**missed**'}",
+        "yes" if agreed else "**no**",
+    ]
+    print("|", " | ".join(cells), "|", flush=True)
+    return agreed
+
+
+def main() -> None:
+    names = sys.argv[1:] or [module.name for module in pkgutil.iter_modules(contests.__path__)]
+    print("| work | against | epoch | peer | ratio (range) | target | same answers |")
+    print("|---|---|---|---|---|---|---|")
+    agreed = [hold(c) for name in names for c in import_module(f"contests.{name}").contests()]
+    sys.exit(0 if all(agreed) else "epoch and a peer disagree")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Comparing, sensitivity and calibration. These only read results and ask for more runs."""

@@ -1,0 +1,60 @@
+"""The `epoch` command. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from epoch._cli import analyse, describe, present, run
+from epoch._errors import EpochWarning, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (describe, run, analyse, present):
+    app.add_typer(commands.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from epoch import _core
+
+        print(f"epoch {_core.VERSION} (streams {_core.STREAM_VERSION})")
+        raise typer.Exit
+
+
+@app.callback()
+def _epoch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fast, reproducible simulations of evolutionary economics.
+
+    Start with: epoch simulate --model nelson-winter --replicates 20
+    """
+
+
+def main() -> None:
+    """Exit with 0, with 1 if a run failed, with 2 after bad input, or with 130 after Ctrl-C."""
+    # Each command prints its cautions as notes.
+    warnings.simplefilter("ignore", EpochWarning)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="epoch")
+    except InputError as error:
+        from epoch._screen import printable
+
+        print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,5 @@
+"""The commands that turn runs into findings."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,51 @@
+"""`epoch models`."""
+
+import json
+import textwrap
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def models(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the models, or one model's parameters and outputs."""
+    print(_overview() if name is None else _details(name))
+
+
+def _overview() -> str:
+    from epoch.models._registry import find, names
+
+    lines = [_entry(name, (find(name).__doc__ or "").partition("\n")[0], 20) for name in names()]
+    return "\n".join([*lines, "", "`epoch models NAME` lists a model's parameters and outputs."])
+
+
+def _details(name: str) -> str:
+    from inspect import getdoc
+
+    from epoch import _schema
+    from epoch.models._fields import declared
+    from epoch.models._registry import find
+
+    model = find(name)
+    paragraphs = f"{name}: {getdoc(model)}".split("\n\n")[:2]
+    lines = ["\n\n".join(textwrap.fill(paragraph, 79) for paragraph in paragraphs), ""]
+    lines.append("Parameters (--set KEY=VALUE; those marked * can change during a run)")
+    for entry in declared(model).values():
+        default = "unset" if entry.default is None else json.dumps(entry.default)
+        label = f"  {entry.name}{'*' * entry.shock} = {default}"
+        lines.append(_entry(label, f"{entry.meaning} ({entry.allowed})", 36))
+    for table in _schema.tables(name).values():
+        request = f" (--table {table.name})" if table.optional else ""
+        lines += ["", f"Table {table.name}: {table.meaning}{request}"]
+        lines += [_entry(f"  {c.name}", c.meaning, 36) for c in table.columns.values()]
+    return "\n".join(lines)
+
+
+def _entry(label: str, text: str, indent: int) -> str:
+    """A label with its text in a column beside it, or under it if the label is too long."""
+    margin = " " * indent
+    body = textwrap.fill(text, 79, initial_indent=margin, subsequent_indent=margin)
+    return label + body[len(label) :] if len(label) < indent else f"{label}\n{body}"

@@ -1,0 +1,131 @@
+"""The one door to the Rust runner: scenarios and jobs in, Polars frames out."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epoch import _core, _schema
+from epoch.models._base import Model
+
+if TYPE_CHECKING:
+    from epoch._core import _Output
+
+_MISSING_INTEGER = np.iinfo(np.int64).min
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What to keep of each run."""
+
+    every: int = 1
+    #: The optional tables to record.
+    tables: tuple[str, ...] = ()
+    #: The columns of `series` to keep, if not all.
+    outputs: tuple[str, ...] | None = None
+
+    def json(self) -> str:
+        return json.dumps(vars(self))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One point of an experiment."""
+
+    model: Model
+    #: The whole model as it stands from each of these periods on, in rising order.
+    shocks: tuple[tuple[int, Model], ...] = ()
+
+    def json(self) -> str:
+        shocks = ",".join(f"[{period},{model._engine_json()}]" for period, model in self.shocks)
+        return f'{{"parameters":{self.model._engine_json()},"shocks":[{shocks}]}}'
+
+
+class Footprint(NamedTuple):
+    """The size of one run."""
+
+    first_period: int
+    last_period: int
+    state_bytes: float
+    output_bytes: float
+
+
+class Recorded(NamedTuple):
+    """One table of a batch, with the runs in the order of their jobs."""
+
+    frame: pl.DataFrame
+    #: Each run's number of rows.
+    lengths: NDArray[np.int64]
+
+
+def footprint(model: Model, recording: Recording) -> Footprint:
+    return Footprint(*_core.footprint(model.name, model._engine_json(), recording.json()))
+
+
+def run(
+    scenarios: Sequence[Scenario],
+    jobs: tuple[NDArray[np.int64], NDArray[np.int64]],
+    *,
+    seed: int,
+    recording: Recording,
+    threads: int,
+    progress: Callable[[float], object] | None = None,
+) -> dict[str, Recorded]:
+    """Run a batch. `jobs` is each run's position in `scenarios`, and each run's replicate.
+
+    `progress` is told how many runs are done, twenty times a second.
+    """
+    name = scenarios[0].model.name
+    encoded = [scenario.json() for scenario in scenarios]
+    output = _core.run(name, encoded, jobs, seed, recording.json(), threads, progress)
+    recorded = frames(name, output)
+    for table in recording.tables:
+        recorded[table] = _relabelled(table, recorded[table], scenarios, jobs[0])
+    return recorded
+
+
+def _relabelled(
+    table: str, recorded: Recorded, scenarios: Sequence[Scenario], of_job: NDArray[np.int64]
+) -> Recorded:
+    starts = np.flatnonzero(np.diff(of_job, prepend=-1))
+    sizes = np.add.reduceat(recorded.lengths, starts)
+    parts = [
+        scenarios[of_job[job]].model._relabel(table, recorded.frame.slice(end - size, size))
+        for job, size, end in zip(starts, sizes, sizes.cumsum(), strict=True)
+    ]
+    return recorded._replace(frame=pl.concat(parts, how="vertical_relaxed"))
+
+
+def frames(model: str, output: "_Output") -> dict[str, Recorded]:
+    """Wrap the engine's columns, without a copy where nothing is missing."""
+    tables, statuses, reasons = output
+    recorded = {}
+    for name, columns, lengths, has_missing in tables:
+        own = _schema.tables(model)[name].columns
+        series = [_series(column, cells, own, has_missing) for column, cells in columns]
+        if name == "runs":
+            series[1:1] = [
+                pl.Series("status", statuses, pl.String),
+                pl.Series("reason", reasons, pl.String),
+            ]
+        recorded[name] = Recorded(pl.DataFrame(series), np.array(lengths, dtype=np.int64))
+    return recorded
+
+
+def _series(
+    name: str, cells: NDArray[np.uint64], own: Mapping[str, _schema.Column], has_missing: bool
+) -> pl.Series:
+    kind = own[name].kind if name in own else "integer"
+    if kind == "real":
+        return pl.Series(name, cells.view(np.float64), nan_to_null=has_missing)
+    integers = cells.view(np.int64)
+    series = pl.Series(name, integers)
+    if has_missing and (missing := np.flatnonzero(integers == _MISSING_INTEGER)).size:
+        series = series.scatter(missing, None)
+    if kind == "label":
+        return pl.Series(name, own[name].labels, pl.String).gather(series)
+    return series.cast(pl.Boolean) if kind == "flag" else series

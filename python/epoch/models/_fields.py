@@ -1,0 +1,136 @@
+"""Declaring parameters, and saying in words what each allows."""
+
+import types
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Generic,
+    Literal,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+)
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
+
+T = TypeVar("T")
+
+MAX_PERIODS = 1_000_000_000
+
+
+class Parameters(BaseModel):
+    """A model's parameters, or a group of them such as `ga`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    class Group(Generic[T]):
+        """To a type checker: given as a mapping, read as an object."""
+
+        def __get__(self, instance: object, owner: type) -> T: ...
+        def __set__(self, instance: object, value: T | Mapping[str, Any]) -> None: ...
+
+else:
+    Group = Annotated[T, "group"]
+
+
+def parameter(
+    default: object, meaning: str, *, shock: bool = False, allowed: str | None = None, **limits: Any
+) -> Any:
+    """Declare a parameter.
+
+    `shock` says that it may change during a run. `limits` are pydantic's `ge`, `gt`, `le` and
+    `lt`. `allowed` words what it takes, where its type and limits do not.
+    """
+    extra: dict[str, Any] = {"shock": shock, "allowed": allowed or ""}
+    return Field(default, description=meaning, json_schema_extra=extra, **limits)
+
+
+def group(kind: Callable[[], Parameters]) -> Any:
+    """Declare a group of parameters, as in `ga: Group[GaSettings] = group(GaSettings)`."""
+    return Field(default_factory=kind)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """One parameter, under its dotted name."""
+
+    name: str
+    default: Any
+    meaning: str
+    allowed: str
+    shock: bool
+    #: The plain types that it takes: int, float, bool, str, tuple, dict or NoneType.
+    types: frozenset[type]
+    low: float | None
+    high: float | None
+
+
+@cache
+def declared(kind: type[Parameters]) -> dict[str, Declared]:
+    """Every parameter of `kind`, in order, with those of its groups under dotted names."""
+    return {entry.name: entry for entry in _walk(kind, "")}
+
+
+@cache
+def groups(kind: type[Parameters]) -> frozenset[str]:
+    return frozenset(name.rpartition(".")[0] for name in declared(kind)) - {""}
+
+
+def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
+    for name, field in kind.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Parameters):
+            yield from _walk(field.annotation, f"{prefix}{name}.")
+            continue
+        extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+        limits = _limits(field)
+        options = _options(field.annotation)
+        yield Declared(
+            name=prefix + name,
+            default=field.default,
+            meaning=field.description or "",
+            allowed=str(extra.get("allowed") or " or ".join(_word(o, limits) for o in options)),
+            shock=bool(extra.get("shock")),
+            types=frozenset(
+                str if get_origin(o) is Literal else get_origin(o) or o for o in options
+            ),
+            low=limits.get("ge", limits.get("gt")),
+            high=limits.get("le", limits.get("lt")),
+        )
+
+
+def _limits(field: FieldInfo) -> dict[str, float]:
+    kinds = ("gt", "ge", "lt", "le")
+    return {k: getattr(limit, k) for limit in field.metadata for k in kinds if hasattr(limit, k)}
+
+
+def _options(annotation: Any) -> tuple[Any, ...]:
+    return (
+        get_args(annotation)
+        if get_origin(annotation) in (Union, types.UnionType)
+        else (annotation,)
+    )
+
+
+def _word(option: Any, limits: dict[str, float]) -> str:
+    if get_origin(option) is Literal:
+        return "one of " + ", ".join(map(str, get_args(option)))
+    if option not in (int, float):
+        return {bool: "true or false", str: "text", types.NoneType: "unset"}.get(option, "a list")
+    text = {k: f"{v:,}" if option is int else f"{v:g}" for k, v in limits.items()}
+    noun = "a whole number" if option is int else "a number"
+    if "ge" in text and "le" in text:
+        return f"{noun} from {text['ge']} to {text['le']}"
+    words = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+    return f"{noun} {' and '.join(f'{words[k]} {text[k]}' for k in words if k in text)}".rstrip()

@@ -1,0 +1,166 @@
+"""A Nelson-Winter industry whose firms learn their R&D share (Yildizoglu 2001)."""
+
+from collections.abc import Mapping
+from math import log
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, get_args
+
+from pydantic import field_validator, model_validator
+
+from epoch._errors import unknown, whole_number
+from epoch.models._base import Cell, Model, Panel, Statistic
+from epoch.models._fields import MAX_PERIODS, Group, Parameters, group, parameter
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["NelsonWinter"]
+
+_Strategy: TypeAlias = Literal["fixed", "ga", "xcs-profit", "xcs-productivity", "random", "custom"]
+_STRATEGIES: tuple[str, ...] = get_args(_Strategy)
+_MIXED = _STRATEGIES[:4]
+_MAX_FIRMS = 1_000_000
+_LARGE = 1e12
+
+
+class _Ga(Parameters):
+    population: int = parameter(20, "strings that each firm tries in turn", ge=2, le=10_000)
+    bits: int = parameter(6, "bits of a string; value v proposes v / (2^bits - 1)", ge=1, le=52)
+    trial_periods: int = parameter(3, "periods that a string is used", ge=1, le=MAX_PERIODS)
+    crossover_rate: float = parameter(0.7, "chance that a pair crosses", shock=True, ge=0, le=1)
+    mutation_rate: float = parameter(0.01, "chance that a bit flips", shock=True, ge=0, le=1)
+    selection: Literal["shifted_roulette", "roulette", "tournament", "universal"] = parameter(
+        "shifted_roulette", "how parents are drawn", shock=True
+    )
+    lagged_fitness: bool = parameter(False, "score a string one period after its use")
+
+
+class NelsonWinter(Model):
+    """An industry of fixed-rule, GA and XCS firms that compete through R&D.
+
+    M. Yildizoglu (2001), "Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &
+    Winter (1982)", IFREDE-E3i working paper.
+    """
+
+    name: ClassVar[str] = "nelson-winter"
+    _statistic: ClassVar[Statistic] = "mean"
+
+    strategy: Literal["mixed"] | _Strategy | dict[str, int] = parameter(
+        "mixed",
+        "how firms pick their R&D share; mixed deals out the first four in turn",
+        allowed=f"one of {', '.join(_STRATEGIES)}, mixed, or counts such as {{fixed=10, ga=10}}",
+    )
+    n_firms: int = parameter(20, "firms at the start; none enter", ge=1, le=_MAX_FIRMS)
+    periods: int = parameter(2000, "periods, numbered from 1", ge=1, le=MAX_PERIODS)
+    demand: float = parameter(3000.0, "D in p = D / Q^(1/η)", shock=True, gt=0, le=_LARGE)
+    demand_elasticity: float = parameter(1.0, "η", shock=True, ge=0.01, le=100)
+    unit_cost: float = parameter(
+        0.1, "c, the cost of a unit of capital", shock=True, ge=0, le=_LARGE
+    )
+    depreciation: float = parameter(0.01, "δ, capital lost each period", shock=True, ge=0, le=1)
+    exit_capital: float = parameter(
+        1e-5, "a loss-making firm with at most this capital leaves", shock=True, ge=0, le=_LARGE
+    )
+    losses_erode_capital: bool = parameter(False, "a loss is negative investment", shock=True)
+    initial_productivity: float = parameter(0.16, "each firm's A in period 1", ge=1e-12, le=_LARGE)
+    initial_capital: float = parameter(50.0, "each firm's K in period 1", ge=1e-12, le=_LARGE)
+    rd_fixed: float = parameter(0.1, "R&D share of a fixed-rule firm", shock=True, ge=0, le=1)
+    rd_min: float = parameter(0.03, "least R&D share of any firm", shock=True, ge=0, le=1)
+    innovation_sd: float = parameter(0.05, "σ of an innovation's step", shock=True, ge=0, le=_LARGE)
+    initial_innovation_prob: float = parameter(
+        0.05, "chance to innovate in period 1, at the share calibration_rd", ge=0, le=1
+    )
+    imitation_ratio: float = parameter(
+        0.25, "chance to imitate over chance to innovate", shock=True, ge=0, le=_LARGE
+    )
+    calibration_rd: float = parameter(
+        0.1, "share that gives the initial chance: 0.1 is calibration A, 1 is B", ge=1e-12, le=1
+    )
+    ga: Group[_Ga] = group(_Ga)
+
+    @field_validator("strategy", mode="before")
+    @classmethod
+    def _check_counts(cls, strategy: object) -> object:
+        return _counts(strategy) if isinstance(strategy, Mapping) else strategy
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_firms(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(values.get("strategy"), Mapping):
+            return {"n_firms": sum(_counts(values["strategy"]).values()), **values}
+        return values
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (total := sum(self._firms().values())) != self.n_firms:
+            raise ValueError(
+                f"n_firms is {self.n_firms}, but the counts in strategy sum to {total}."
+            )
+        return self
+
+    def _kept_through(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        kept = super()._kept_through(changes)
+        if isinstance(changes.get("strategy"), Mapping):
+            kept.pop("n_firms", None)
+        return kept
+
+    def _firms(self) -> dict[str, int]:
+        """How many firms follow each strategy that is present."""
+        if isinstance(self.strategy, dict):
+            counts = self.strategy
+        elif self.strategy == "mixed":
+            counts = {name: len(range(i, self.n_firms, 4)) for i, name in enumerate(_MIXED)}
+        else:
+            counts = {self.strategy: self.n_firms}
+        return {name: count for name, count in counts.items() if count}
+
+    def _for_engine(self) -> dict[str, Any]:
+        shared = self.model_dump(exclude={"strategy", "n_firms"})
+        return {"firms": list(self._firms().items()), **shared}
+
+    def _panels(self) -> list[Panel]:
+        outputs = {
+            "Price": "price",
+            "Best productivity": "max_productivity",
+            "Profit per firm": "mean_profit",
+            "R&D spending": "total_rd",
+            "Equivalent firms": "equivalent_firms",
+            "Welfare": "welfare",
+        }
+        industry = {
+            label: (Cell(name, "mean"), Cell(name, "last")) for label, name in outputs.items()
+        }
+        strategies = {}
+        for name, count in self._firms().items():
+            suffix = name.replace("-", "_")
+            strategies[f"{name} ({count})"] = (
+                Cell(f"market_share_{suffix}", "last", percent=True),
+                Cell(f"active_firms_{suffix}", "last"),
+            )
+        return [
+            Panel(("Industry", "Mean over periods", "Last period"), industry),
+            Panel(("Strategy (firms)", "Last market share", "Surviving firms"), strategies),
+        ]
+
+    def _cautions(self, runs: "pl.DataFrame") -> list[str]:
+        supply = self.n_firms * self.initial_productivity * self.initial_capital
+        log_price = log(self.demand) - log(supply) / self.demand_elasticity
+        if self.unit_cost and log_price <= log(self.unit_cost / self.initial_productivity):
+            return [
+                "Firms make no profit in period 1, so the chance to innovate cannot be "
+                "calibrated and R&D never succeeds."
+            ]
+        return []
+
+
+def _counts(table: Mapping[Any, Any]) -> dict[str, int]:
+    """A checked table of counts, in the order in which strategies are dealt."""
+    for name in table:
+        if name not in _STRATEGIES:
+            raise unknown("strategy", name, _STRATEGIES)
+    counts = {
+        name: whole_number(f"strategy.{name}", table[name], 0, _MAX_FIRMS)
+        for name in _STRATEGIES
+        if name in table
+    }
+    whole_number("the sum of the counts in strategy", sum(counts.values()), 1, _MAX_FIRMS)
+    return counts

@@ -1,0 +1,1 @@
+//! Lattices, shortcuts and distances. Not built yet.

@@ -1,0 +1,1 @@
+//! Coupled genetic algorithms for games. Not built yet.

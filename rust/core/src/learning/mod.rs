@@ -1,0 +1,6 @@
+//! Learning algorithms. Nothing here knows any economics.
+
+pub mod bits;
+pub mod ga;
+pub mod game;
+pub mod selection;

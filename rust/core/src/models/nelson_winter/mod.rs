@@ -1,0 +1,242 @@
+//! A Nelson-Winter industry whose firms learn their R&D share.
+//!
+//! M. Yildizoglu (2001), *Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &
+//! Winter (1982)*. Firms sell one good and split their profit between R&D and capital.
+
+mod firms;
+mod ga_firms;
+mod outputs;
+mod parameters;
+mod strategies;
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use self::firms::{Block, place, total};
+pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
+use self::strategies::Strategies;
+use crate::math::{larger, pow};
+use crate::random::{RunKey, Stream};
+use crate::run::{Halt, Model, Status, Table, Watch};
+use crate::vector::{self, LANES, Lanes, ones};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Industry {
+    parameters: Parameters,
+    blocks: Vec<Block>,
+    strategies: Strategies,
+    luck: Vec<Luck>,
+    /// a_n: the chance to innovate for each unit spent on R&D.
+    innovation_yield: f64,
+    market: Market,
+    first_price: f64,
+    last_supply: f64,
+    /// The active firms of each strategy.
+    active: [u32; Strategy::NAMES.len()],
+    /// The firms that leave after this period.
+    leaving: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Market {
+    /// Q.
+    supply: f64,
+    /// p.
+    price: f64,
+    /// A*, before anyone innovates.
+    best_productivity: f64,
+}
+
+/// A firm's own streams. With two, its nth innovation has the same size in every scenario.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Luck {
+    success: Stream,
+    size: Stream,
+}
+
+impl Model for Industry {
+    type Parameters = Parameters;
+
+    const TABLES: &'static [Table<Self>] = outputs::TABLES;
+
+    fn periods(parameters: &Parameters) -> RangeInclusive<u64> {
+        1..=parameters.periods
+    }
+
+    fn start(parameters: &Parameters, key: RunKey, _: &Watch) -> Result<Self, Halt> {
+        let mut strategies = Strategies::new(parameters, key);
+        let (productivity, capital) = (parameters.initial_productivity, parameters.initial_capital);
+        let mut blocks = firms::found(&strategies.of_firm, productivity, capital);
+        strategies.adopt(parameters, &mut blocks);
+        let mut active = [0; Strategy::NAMES.len()];
+        for &strategy in &strategies.of_firm {
+            active[strategy as usize] += 1;
+        }
+        let luck = |firm| Luck {
+            success: key.stream("research", firm),
+            size: key.stream("innovation", firm),
+        };
+        let supply = total(&blocks, |firms| firms.productivity * firms.capital);
+        let first_price = price(parameters, supply);
+        let first_profit = (first_price * productivity - parameters.unit_cost) * capital;
+        Ok(Self {
+            parameters: parameters.clone(),
+            luck: (0..strategies.of_firm.len() as u64).map(luck).collect(),
+            blocks,
+            strategies,
+            innovation_yield: innovation_yield(parameters, first_profit),
+            market: Market { supply, ..Market::default() },
+            first_price,
+            last_supply: supply,
+            active,
+            leaving: Vec::new(),
+        })
+    }
+
+    fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
+        vector::dispatch(
+            #[inline(always)]
+            || {
+                self.carry_over();
+                self.clear_market()?;
+                self.strategies.propose(period, &self.market, &mut self.blocks, watch)?;
+                self.split_profit();
+                self.innovate_and_imitate();
+                Ok(self.exit())
+            },
+        )
+    }
+
+    fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
+        self.strategies.adopt(parameters, &mut self.blocks);
+        self.parameters = parameters.clone();
+        Ok(())
+    }
+
+    fn memory(parameters: &Parameters) -> f64 {
+        let learner = |strategy| match strategy {
+            Strategy::Ga => 16.0 * parameters.ga.population as f64,
+            _ => 0.0,
+        };
+        let firms = parameters.firms.iter();
+        firms.map(|&(strategy, count)| count as f64 * (400.0 + learner(strategy))).sum()
+    }
+}
+
+/// Equation 3: constant-elasticity inverse demand, p = D / Q^(1/η).
+#[inline(always)]
+fn price(parameters: &Parameters, supply: f64) -> f64 {
+    if parameters.demand_elasticity == 1.0 {
+        parameters.demand / supply
+    } else {
+        parameters.demand / pow(supply, 1.0 / parameters.demand_elasticity)
+    }
+}
+
+/// a_n gives the initial chance to innovate to a firm that spends `calibration_rd` of its first
+/// profit. Without a first profit there is nothing to calibrate on, and R&D never succeeds.
+fn innovation_yield(parameters: &Parameters, first_profit: f64) -> f64 {
+    if first_profit > 0.0 {
+        parameters.initial_innovation_prob / (parameters.calibration_rd * first_profit)
+    } else {
+        0.0
+    }
+}
+
+impl Industry {
+    /// Last period's exits, discoveries and investment take effect.
+    #[inline(always)]
+    fn carry_over(&mut self) {
+        while let Some(firm) = self.leaving.pop() {
+            let (block, lane) = place(firm);
+            self.blocks[block].active.0[lane] = 0.0;
+            self.active[self.strategies.of_firm[firm] as usize] -= 1;
+        }
+        for firms in &mut self.blocks {
+            (firms.last_productivity, firms.last_capital) = (firms.productivity, firms.capital);
+            firms.productivity = firms.next_productivity * firms.active;
+            firms.capital = firms.next_capital * firms.active;
+        }
+        self.last_supply = self.market.supply;
+    }
+
+    /// Q = Σ AK sets the price, and the price sets each profit: π = pA - c, Π = πK.
+    #[inline(always)]
+    fn clear_market(&mut self) -> Result<(), Halt> {
+        let supply = total(&self.blocks, |firms| firms.productivity * firms.capital);
+        let price = price(&self.parameters, supply);
+        let mut best = Lanes::ZERO;
+        for firms in &mut self.blocks {
+            best = best.max(firms.productivity);
+            firms.profit_rate = firms.productivity * price - self.parameters.unit_cost;
+            firms.profit = firms.profit_rate * firms.capital;
+            firms.cumulative_profit = firms.cumulative_profit + firms.profit;
+        }
+        self.market = Market { supply, price, best_productivity: best.largest() };
+        // Inside this range no output overflows, so a run's status is the same however it is recorded.
+        if (1e-120..1e120).contains(&supply) && (1e-120..1e120).contains(&price) {
+            Ok(())
+        } else {
+            Err(out_of_range(supply, price))
+        }
+    }
+
+    /// A share s of any profit goes to R&D and the rest to capital: K' = (1 - δ)K + (1 - s)Π.
+    #[inline(always)]
+    fn split_profit(&mut self) {
+        let Parameters { rd_min, depreciation, losses_erode_capital, .. } = self.parameters;
+        let least_invested = Lanes::splat(if losses_erode_capital { f64::MIN } else { 0.0 });
+        for firms in &mut self.blocks {
+            firms.rd_share = firms.proposal.max(Lanes::splat(rd_min)) * firms.active;
+            firms.rd = firms.rd_share * firms.profit.max(Lanes::ZERO);
+            let investment =
+                (Lanes::splat(1.0) - firms.rd_share) * firms.profit.max(least_invested);
+            firms.next_capital =
+                (firms.capital * (1.0 - depreciation) + investment).max(Lanes::ZERO);
+        }
+    }
+
+    /// With chance a_n·RD a firm draws from Normal(A, σ²), and with chance a_m·RD it finds the best
+    /// practice. It goes on with the best that it knows.
+    #[inline(always)]
+    fn innovate_and_imitate(&mut self) {
+        let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
+        for (firms, luck) in self.blocks.iter_mut().zip(self.luck.chunks_mut(LANES)) {
+            for lane in ones(firms.rd.mask(|rd| rd > 0.0).into()) {
+                let (luck, known) = (&mut luck[lane], &mut firms.next_productivity.0[lane]);
+                let chance = self.innovation_yield * firms.rd.0[lane];
+                if luck.success.chance(chance) {
+                    *known = larger(*known, *known + innovation_sd * luck.size.normal());
+                }
+                if luck.success.chance(imitation_ratio * chance) {
+                    *known = larger(*known, self.market.best_productivity);
+                }
+            }
+        }
+    }
+
+    /// A firm leaves if it makes a loss on next to no capital. The industry is extinct once nobody
+    /// who stays has any capital.
+    #[inline(always)]
+    fn exit(&mut self) -> Status {
+        let exit_capital = self.parameters.exit_capital;
+        let mut producing = 0;
+        for (block, firms) in self.blocks.iter().enumerate() {
+            let leaving = (firms.profit_rate * firms.active).mask(|rate| rate < 0.0)
+                & firms.capital.mask(|capital| capital <= exit_capital);
+            for lane in ones(leaving.into()) {
+                self.leaving.push(block * LANES + lane);
+            }
+            producing |= firms.next_capital.mask(|capital| capital > 0.0) & !leaving;
+        }
+        if producing == 0 { Status::Ended("extinct") } else { Status::Running }
+    }
+}
+
+#[cold]
+fn out_of_range(supply: f64, price: f64) -> Halt {
+    Halt::Failed(format!(
+        "the supply ({supply:.3e}) or the price ({price:.3e}) left the range 1e-120 to 1e120"
+    ))
+}

@@ -1,0 +1,65 @@
+//! Who proposes each firm's R&D share.
+
+use serde::{Deserialize, Serialize};
+
+use super::firms::{Block, place};
+use super::ga_firms::GaFirms;
+use super::{Market, Parameters, Strategy};
+use crate::random::{RunKey, Stream};
+use crate::run::{Halt, Watch};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Strategies {
+    /// Each firm's strategy.
+    pub of_firm: Vec<Strategy>,
+    ga: Option<GaFirms>,
+    random: Vec<(usize, Stream)>,
+}
+
+impl Strategies {
+    pub fn new(parameters: &Parameters, key: RunKey) -> Self {
+        let of_firm = parameters.deal_strategies();
+        let following = |strategy| -> Vec<usize> {
+            (0..of_firm.len()).filter(|&firm| of_firm[firm] == strategy).collect()
+        };
+        let ga = following(Strategy::Ga);
+        Self {
+            ga: (!ga.is_empty()).then(|| GaFirms::new(parameters.ga, &ga, key)),
+            random: (following(Strategy::Random).into_iter())
+                .map(|firm| (firm, key.stream("random share", firm as u64)))
+                .collect(),
+            of_firm,
+        }
+    }
+
+    /// Puts `parameters` in force. A fixed rule's proposal stands until they change again.
+    pub fn adopt(&mut self, parameters: &Parameters, blocks: &mut [Block]) {
+        for (firm, &strategy) in self.of_firm.iter().enumerate() {
+            if strategy == Strategy::Fixed {
+                let (block, lane) = place(firm);
+                blocks[block].proposal.0[lane] = parameters.rd_fixed;
+            }
+        }
+        if let Some(ga) = &mut self.ga {
+            ga.change(parameters.ga);
+        }
+    }
+
+    #[inline(always)]
+    pub fn propose(
+        &mut self,
+        period: u64,
+        _market: &Market,
+        blocks: &mut [Block],
+        _watch: &Watch,
+    ) -> Result<(), Halt> {
+        if let Some(ga) = &mut self.ga {
+            ga.propose(period, blocks);
+        }
+        for (firm, stream) in &mut self.random {
+            let (block, lane) = place(*firm);
+            blocks[block].proposal.0[lane] = stream.uniform();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,17 @@
+//! Running models: the [`Model`] trait, the recorder and the parallel runner.
+
+mod engine;
+mod model;
+mod recorder;
+mod runner;
+mod table;
+mod timeline;
+mod watch;
+
+pub use engine::{Engine, Footprint, engine};
+pub use model::{Halt, Model, Status};
+pub use recorder::{Frame, MISSING, MISSING_INTEGER, Recording, Rows};
+pub use runner::{Batch, Error, Job, Output, Scenario, run_batch, run_once};
+pub use table::{Column, Kind, Schema, Table, When};
+pub use timeline::Ending;
+pub use watch::Watch;

@@ -1,0 +1,239 @@
+//! Runs a batch of jobs on a pool of threads.
+
+use std::fmt;
+use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use super::recorder::Sheet;
+use super::timeline::{Cancelled, Pages, Timeline};
+use super::{Ending, Frame, Model, Recording, Table, Watch};
+use crate::random::RunKey;
+
+/// How long the calling thread sleeps between two looks at progress and signals.
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// One point of an experiment.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Scenario<P> {
+    pub parameters: P,
+    /// The parameters in force from each of these periods on, in rising order.
+    pub shocks: Vec<(u64, P)>,
+}
+
+impl<P> From<P> for Scenario<P> {
+    fn from(parameters: P) -> Self {
+        Self { parameters, shocks: Vec::new() }
+    }
+}
+
+/// One run: a position in the list of scenarios, and a replicate number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Job {
+    pub scenario: usize,
+    pub replicate: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub jobs: Vec<Job>,
+    pub seed: u64,
+    pub recording: Recording,
+    pub threads: usize,
+}
+
+impl Batch {
+    /// The first `count` replicates of the first scenario, fully recorded, on every core.
+    pub fn replicates(count: u64, seed: u64) -> Self {
+        Self {
+            jobs: (0..count).map(|replicate| Job { scenario: 0, replicate }).collect(),
+            seed,
+            recording: Recording::default(),
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+        }
+    }
+
+    pub(super) fn key(&self, job: &Job) -> RunKey {
+        RunKey { seed: self.seed, replicate: job.replicate }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Output {
+    pub frames: Vec<Frame>,
+    /// One for each job.
+    pub endings: Vec<Ending>,
+}
+
+impl Output {
+    /// The table called `name`. Panics if it was not recorded.
+    pub fn frame(&self, name: &str) -> &Frame {
+        let frame = self.frames.iter().find(|frame| frame.name == name);
+        frame.unwrap_or_else(|| panic!("the table {name} was not recorded"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Error {
+    /// The request cannot be met, for this reason. No work was done.
+    Refused(String),
+    Cancelled,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Refused(reason) => reason,
+            Self::Cancelled => "cancelled",
+        })
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Cancelled> for Error {
+    fn from(Cancelled: Cancelled) -> Self {
+        Self::Cancelled
+    }
+}
+
+/// Runs every job of `batch`. The output does not depend on the number of threads.
+///
+/// The calling thread only waits. Twenty times a second it tells `poll` how many runs are done, and
+/// cancels the batch if that breaks.
+pub fn run_batch<M: Model>(
+    scenarios: &[Scenario<M::Parameters>],
+    batch: &Batch,
+    poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
+) -> Result<Output, Error> {
+    let mut book = Book::<M>::for_batch(scenarios, batch)?;
+    let mut endings = vec![Ending::Ok; batch.jobs.len()];
+    let threads = batch.threads.min(batch.jobs.len());
+    // The bridge hands out one job at a time, so long and short runs balance by themselves.
+    let work = batch.jobs.iter().zip(book.pages()).zip(&mut endings).par_bridge();
+    supervise(threads, poll, |watches| {
+        work.try_for_each(|((job, pages), ending)| {
+            let watch = &watches[rayon::current_thread_index().unwrap_or(0)];
+            *ending =
+                run(&scenarios[job.scenario], batch.key(job), &batch.recording, pages, watch)?;
+            watch.finish_run();
+            Ok(())
+        })
+    })?;
+    Ok(Output { frames: book.close(), endings })
+}
+
+/// Runs one replicate on the calling thread.
+pub fn run_once<M: Model>(
+    parameters: &M::Parameters,
+    key: RunKey,
+    recording: &Recording,
+) -> Result<Output, Error> {
+    let mut book = Book::<M>::new(&[(parameters, M::periods(parameters))], recording)?;
+    let scenario = Scenario::from(parameters.clone());
+    let endings = (book.pages().take(1))
+        .map(|pages| run(&scenario, key, recording, pages, &Watch::default()))
+        .collect::<Result<_, _>>()?;
+    Ok(Output { frames: book.close(), endings })
+}
+
+fn run<M: Model>(
+    scenario: &Scenario<M::Parameters>,
+    key: RunKey,
+    recording: &Recording,
+    mut pages: Pages<M>,
+    watch: &Watch,
+) -> Result<Ending, Cancelled> {
+    let mut timeline = Timeline::<M>::start(&scenario.parameters, key, watch)?;
+    for (period, parameters) in &scenario.shocks {
+        timeline.advance(*period, recording.every, &mut pages, watch)?;
+        timeline.change(parameters)?;
+    }
+    timeline.advance(u64::MAX, recording.every, &mut pages, watch)?;
+    finish(pages, key.replicate);
+    Ok(timeline.ending.unwrap_or(Ending::Ok))
+}
+
+pub(super) fn finish<M: Model>(pages: Pages<M>, replicate: u64) {
+    for (_, rows) in pages {
+        rows.finish(replicate);
+    }
+}
+
+/// Runs `work` in a pool with one watch for each thread, and polls until it is done.
+///
+/// Each call has a pool of its own, because a global one would hang in a forked child.
+pub(super) fn supervise(
+    threads: usize,
+    poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
+    work: impl FnOnce(&[Watch]) -> Result<(), Cancelled> + Send,
+) -> Result<(), Error> {
+    let threads = threads.max(1);
+    let pool = (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
+        .map_err(|error| Error::Refused(format!("cannot start {threads} threads: {error}")))?;
+    let watches: Vec<Watch> = (0..threads).map(|_| Watch::default()).collect();
+    let (watches, (sender, receiver)) = (&watches, channel());
+    pool.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(work(watches))));
+        loop {
+            match receiver.recv_timeout(POLL_INTERVAL) {
+                Ok(result) => return Ok(result?),
+                // The worker panicked, and the scope passes that on.
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled),
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if poll(watches.iter().map(Watch::runs_done).sum()).is_break() {
+                watches.iter().for_each(Watch::cancel);
+                return Err(Error::Cancelled);
+            }
+        }
+    })
+}
+
+/// The sheets of all the recorded tables.
+pub(super) struct Book<M: Model>(Vec<(&'static Table<M>, Sheet)>);
+
+impl<M: Model> Book<M> {
+    /// Sets room aside for runs with these parameters over these periods.
+    pub fn new(
+        runs: &[(&M::Parameters, RangeInclusive<u64>)],
+        recording: &Recording,
+    ) -> Result<Self, Error> {
+        if recording.every == 0 {
+            return Err(Error::Refused("every must be at least 1".into()));
+        }
+        let sheet = |table: &'static Table<M>| {
+            let room = runs.iter().map(|(parameters, periods)| {
+                let occasions = recording.occasions(&table.schema, periods);
+                occasions.saturating_mul((table.most_rows)(parameters)) as usize
+            });
+            Ok((table, Sheet::new(&table.schema, recording.kept(&table.schema), room.collect())?))
+        };
+        let recorded = M::TABLES.iter().filter(|table| recording.includes(&table.schema));
+        Ok(Self(recorded.map(sheet).collect::<Result<_, Error>>()?))
+    }
+
+    pub fn for_batch(scenarios: &[Scenario<M::Parameters>], batch: &Batch) -> Result<Self, Error> {
+        let run = |job: &Job| match scenarios.get(job.scenario) {
+            Some(Scenario { parameters, .. }) => Ok((parameters, M::periods(parameters))),
+            None => Err(Error::Refused(format!("there is no scenario {}", job.scenario))),
+        };
+        Self::new(&batch.jobs.iter().map(run).collect::<Result<Vec<_>, _>>()?, &batch.recording)
+    }
+
+    /// Each run's pages, in order.
+    pub fn pages(&mut self) -> impl Iterator<Item = Pages<'_, M>> + Send {
+        let mut sheets: Vec<_> =
+            self.0.iter_mut().map(|(table, sheet)| (*table, sheet.stretches())).collect();
+        std::iter::from_fn(move || {
+            sheets.iter_mut().map(|(table, rows)| Some((*table, rows.next()?))).collect()
+        })
+    }
+
+    pub fn close(self) -> Vec<Frame> {
+        self.0.into_iter().map(|(_, sheet)| sheet.close()).collect()
+    }
+}
