@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from epoch import _core, _schema
+from epoch._errors import InputError, shown
 from epoch.models._base import Model
 
 if TYPE_CHECKING:
@@ -60,6 +61,15 @@ class Recorded(NamedTuple):
     frame: pl.DataFrame
     #: Each run's number of rows.
     lengths: NDArray[np.int64]
+
+
+def require_runnable(model: Model) -> None:
+    """Refuse a model whose Python rule is known by name only, as in a loaded result."""
+    if isinstance(rule := model._rule(), str):
+        raise InputError(
+            f"this model uses the Python rule {shown(rule)}, and a stored result holds no code. "
+            "Pass the function again in Python: model.replace(rule=...)."
+        )
 
 
 def footprint(model: Model, recording: Recording) -> Footprint:

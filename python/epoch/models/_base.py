@@ -1,7 +1,7 @@
 """What all models share: checked, frozen parameters, and the hooks that a model may fill."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
@@ -88,6 +88,10 @@ class Model(Parameters):
 
     def _engine_json(self) -> str:
         return json.dumps(self._for_engine())
+
+    def _rule(self) -> Callable[..., Any] | str | None:
+        """The user's decision rule if the model calls one, or its name if that is all there is."""
+        return None
 
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Put the user's own labels back into an optional table."""

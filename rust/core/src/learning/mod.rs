@@ -4,3 +4,4 @@ pub mod bits;
 pub mod ga;
 pub mod game;
 pub mod selection;
+pub mod xcs;
