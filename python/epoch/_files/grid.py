@@ -1,0 +1,217 @@
+"""From a file of any kind to rows of cells, before any row is taken for a header."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from epoch._errors import InputError, shown
+from epoch._files.text import FilePath, Origin, checked_path, decode, read_bytes
+
+if TYPE_CHECKING:
+    import polars as pl
+
+#: A row's number in its file, and its cells: trimmed text, or what a sheet or frame holds.
+Row = tuple[int, list[Any]]
+#: How many of a row's cells are column names that the caller knows.
+Recognise = Callable[[list[Any]], int]
+
+#: A header is looked for among this many rows, and the separator is chosen on them.
+SAMPLE = 200
+_SPACES = " "
+_PADDING = " \t\n\xa0\u2007\u200b\u202f\u3000"
+# Spreadsheets write errors such as #N/A and #DIV/0!, which are cells.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|% |%%|%$)")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#\s.*)|(\S+)')
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty, without their trailing empty cells."""
+
+    origin: Origin
+    rows: list[Row]
+    #: Between the cells of a text file; empty for one column, or a file that is not text.
+    separator: str = ""
+    #: The first row is known to be the header.
+    headed: bool = False
+
+
+def read_grid(source: "FilePath | pl.DataFrame", recognise: Recognise) -> Grid:
+    if hasattr(source, "columns"):
+        return _from_frame(source, "the table")
+    path = checked_path(source)
+    data = read_bytes(path)
+    if data.startswith(b"PAR1") and b"\0" in data:
+        grid = _from_parquet(data, str(path))
+    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        grid = _from_workbook(data, str(path), recognise)
+    else:
+        grid = _from_text(*decode(data, str(path)), recognise)
+    if not grid.rows:
+        raise InputError(f"{path} is empty.")
+    return grid
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; the larger, on a tie."""
+    widths = Counter(len(cells) for _, cells in rows[:SAMPLE])
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _trimmed(cells: Any) -> list[Any]:
+    kept = [c.strip(_PADDING) if isinstance(c, str) else "" if c is None else c for c in cells]
+    while kept and kept[-1] == "":
+        kept.pop()
+    return kept
+
+
+def _from_frame(frame: Any, name: str) -> Grid:
+    import polars as pl
+
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, pl.DataFrame):
+        # Through text, a 32-bit 0.1 stays 0.1.
+        frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
+        body = frame.drop("__index_level_0__", strict=False)
+        names, records = body.columns, body.iter_rows()
+    elif hasattr(frame, "itertuples"):
+        names = list(map(str, frame.columns))
+        records = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    else:
+        raise InputError(f"a file's path or a data frame is needed, not {shown(frame)}.")
+    rows = [(line, cells) for line, row in enumerate(records, 1) if (cells := _trimmed(row))]
+    return Grid(Origin(name, "row"), [(0, _trimmed(names)), *rows], headed=True)
+
+
+def _from_parquet(data: bytes, name: str) -> Grid:
+    import polars as pl
+
+    try:
+        frame = pl.read_parquet(io.BytesIO(data))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"{name} is a damaged Parquet file: {error}") from None
+    return _from_frame(frame, name)
+
+
+def _from_workbook(data: bytes, name: str, recognise: Recognise) -> Grid:
+    """The one visible sheet that has the most known names."""
+    import fastexcel
+
+    try:
+        book = fastexcel.read_excel(data)
+        sheets = {title: rows for title in book.sheet_names if (rows := _sheet_rows(book, title))}
+    except fastexcel.FastExcelError as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"cannot read {name} as a workbook: {cause}.") from None
+    scores = {title: _most_names(rows, recognise) for title, rows in sheets.items()}
+    best = [title for title in sheets if scores[title] == max(scores.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{name} has several sheets that could be the table: {', '.join(map(shown, best))}. "
+            "Hide the others, or save the one that you want as a file of its own."
+        )
+    return Grid(Origin(name, "row"), sheets[best[0]] if best else [])
+
+
+def _sheet_rows(book: Any, title: str) -> list[Row]:
+    options = {"header_row": None, "skip_rows": 0, "schema_sample_rows": None}
+    sheet = book.load_sheet(title, dtypes="string", **options)
+    if sheet.visible != "visible" or not sheet.width:
+        return []
+    # As text, fastexcel rounds numbers to nine decimals; as numbers, it turns "007" into 7.
+    numbers = book.load_sheet(title, dtypes="float", **options).to_polars().iter_rows()
+    both = zip(sheet.to_polars().iter_rows(), numbers, strict=True)
+    rows = (_trimmed(map(_sheet_cell, *pair)) for pair in both)
+    return [(line, cells) for line, cells in enumerate(rows, 1) if cells]
+
+
+def _sheet_cell(text: str | None, number: float | None) -> str | float | None:
+    if number is None or text != f"{number:.9f}".rstrip("0").rstrip("."):
+        return text
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _most_names(rows: list[Row], recognise: Recognise) -> int:
+    return max((recognise(cells) for _, cells in rows[:SAMPLE]), default=0)
+
+
+def _from_text(text: str, origin: Origin, recognise: Recognise) -> Grid:
+    # NetworkX ends each link with a dictionary of its attributes.
+    lines = re.sub(r"(?m) \{('.*)?\}$", "", text).split("\n")
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
+        lines[0], separator = "", declared[1]
+    else:
+        _uncomment_header(lines, recognise)
+        separator = _separator(lines, origin, recognise)
+    return Grid(origin, list(_split(lines, separator, origin)), separator)
+
+
+def _uncomment_header(lines: list[str], recognise: Recognise) -> None:
+    """NumPy's `savetxt` writes the header as a comment."""
+    first = next((i for i, x in enumerate(lines) if x.strip() and not _COMMENT.match(x)), 0)
+    if first and not recognise(re.split(r'[\s,;|"]+', lines[first])):
+        header = lines[first - 1].lstrip("#% ")
+        names = re.findall(r'[^\s,;|"]+', header)
+        if 2 * recognise(names) > len(names):
+            lines[first - 1] = header
+
+
+def _separator(lines: list[str], origin: Origin, recognise: Recognise) -> str:
+    """The separator that shows the most known names, and then splits the rows most evenly."""
+
+    def merit(separator: str) -> tuple[int, bool, bool, int]:
+        rows = list(islice(_split(lines, separator, origin, strict=False), SAMPLE))
+        names = _most_names(rows, recognise)
+        if names:
+            rows = rows[[recognise(cells) for _, cells in rows].index(names) :]
+        split = [row for row in rows if len(row[1]) > 1]
+        width = len(rows[0][1]) if names else usual_width(split)
+        even = sum(len(cells) == width for _, cells in split)
+        # Labels and titles hold spaces, so spaces separate only where nothing else does.
+        marked = separator != _SPACES and even > 0 and (names > 0 or 2 * len(split) >= len(rows))
+        return names, even > 0, marked, even
+
+    merits = {separator: merit(separator) for separator in ("\t", ";", ",", "|", _SPACES, "")}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][1] else ""
+
+
+def _split(lines: list[str], separator: str, origin: Origin, strict: bool = True) -> Iterator[Row]:
+    if separator == _SPACES:
+        for number, line in enumerate(lines, 1):
+            if not _COMMENT.match(line):
+                words = (a.replace('""', '"') or b for a, _, b in _WORD.findall(line))
+                if cells := _trimmed(words):
+                    yield number, cells
+        return
+    start = 0
+    ended = False
+
+    def feed() -> Iterator[str]:
+        nonlocal start, ended
+        for number, line in enumerate(lines, 1):
+            # Inside a quoted cell, a line that starts with # is no comment.
+            if start or not _COMMENT.match(line):
+                start = start or number
+                yield line + "\n"
+        ended = True
+
+    # One column saved by a spreadsheet may still have empty ones after it.
+    try:
+        for record in csv.reader(feed(), delimiter=separator or "\x1f", skipinitialspace=True):
+            if ended and strict:
+                raise InputError(f"{origin.where(start)}: a quotation mark is never closed.")
+            if cells := _trimmed(record if separator else (c.rstrip(",;") for c in record)):
+                yield start, cells
+            start = 0
+    except csv.Error:
+        if strict:
+            raise InputError(
+                f"{origin.where(start)}: a cell is too long. Is a quotation mark never closed?"
+            ) from None
