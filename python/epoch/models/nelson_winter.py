@@ -9,6 +9,7 @@ from pydantic import field_validator, model_validator
 from epoch._errors import unknown, whole_number
 from epoch.models._base import Cell, Model, Panel, Statistic
 from epoch.models._fields import MAX_PERIODS, Group, Parameters, group, parameter
+from epoch.models._xcs import XcsSettings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -76,6 +77,7 @@ class NelsonWinter(Model):
         0.1, "share that gives the initial chance: 0.1 is calibration A, 1 is B", ge=1e-12, le=1
     )
     ga: Group[_Ga] = group(_Ga)
+    xcs: Group[XcsSettings] = group(XcsSettings)
 
     @field_validator("strategy", mode="before")
     @classmethod

@@ -8,6 +8,7 @@ mod ga_firms;
 mod outputs;
 mod parameters;
 mod strategies;
+mod xcs_firms;
 
 use std::ops::RangeInclusive;
 
@@ -117,6 +118,9 @@ impl Model for Industry {
     fn memory(parameters: &Parameters) -> f64 {
         let learner = |strategy| match strategy {
             Strategy::Ga => 16.0 * parameters.ga.population as f64,
+            Strategy::XcsProfit | Strategy::XcsProductivity => {
+                xcs_firms::Learner::memory(&parameters.xcs)
+            }
             _ => 0.0,
         };
         let firms = parameters.firms.iter();

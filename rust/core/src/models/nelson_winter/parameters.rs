@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::learning::xcs::Settings;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Parameters {
@@ -28,6 +30,7 @@ pub struct Parameters {
     pub imitation_ratio: f64,
     pub calibration_rd: f64,
     pub ga: GaParameters,
+    pub xcs: Settings,
 }
 
 /// How a firm picks its R&D share.
@@ -120,6 +123,14 @@ impl Default for Parameters {
                 mutation_rate: 0.01,
                 selection: GaSelection::ShiftedRoulette,
                 lagged_fitness: false,
+            },
+            xcs: Settings {
+                n_actions: 50,
+                beta: 0.3,
+                theta_ga: 15,
+                p_explore: 0.0,
+                initial_fitness: 1.0,
+                ..Settings::default()
             },
         }
     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::firms::{Block, place};
 use super::ga_firms::GaFirms;
+use super::xcs_firms::XcsFirms;
 use super::{Market, Parameters, Strategy};
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Watch};
@@ -13,6 +14,7 @@ pub struct Strategies {
     /// Each firm's strategy.
     pub of_firm: Vec<Strategy>,
     ga: Option<GaFirms>,
+    xcs: Option<XcsFirms>,
     random: Vec<(usize, Stream)>,
 }
 
@@ -25,6 +27,7 @@ impl Strategies {
         let ga = following(Strategy::Ga);
         Self {
             ga: (!ga.is_empty()).then(|| GaFirms::new(parameters.ga, &ga, key)),
+            xcs: XcsFirms::new(parameters.xcs, &of_firm, key),
             random: (following(Strategy::Random).into_iter())
                 .map(|firm| (firm, key.stream("random share", firm as u64)))
                 .collect(),
@@ -43,18 +46,24 @@ impl Strategies {
         if let Some(ga) = &mut self.ga {
             ga.change(parameters.ga);
         }
+        if let Some(xcs) = &mut self.xcs {
+            xcs.change(parameters.xcs);
+        }
     }
 
     #[inline(always)]
     pub fn propose(
         &mut self,
         period: u64,
-        _market: &Market,
+        market: &Market,
         blocks: &mut [Block],
-        _watch: &Watch,
+        watch: &Watch,
     ) -> Result<(), Halt> {
         if let Some(ga) = &mut self.ga {
             ga.propose(period, blocks);
+        }
+        if let Some(xcs) = &mut self.xcs {
+            xcs.propose(period, market, blocks, watch)?;
         }
         for (firm, stream) in &mut self.random {
             let (block, lane) = place(*firm);
