@@ -1,25 +1,135 @@
-"""What to run: a model, a seed and the run options, checked before any work starts."""
+"""What to run: a model, its points and shocks, a seed and what to record."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from epoch import _schema
-from epoch._engine import Recording
+from epoch import _core, _schema
+from epoch._engine import Recording, Scenario
 from epoch._errors import InputError, shown, unknown, whole_number
-from epoch.models._base import Model
+from epoch.models._base import Model, _flatten
+from epoch.models._fields import MAX_PERIODS, declared
+
+if TYPE_CHECKING:
+    from epoch._points import Points
 
 #: JSON and TOML keep whole numbers exactly up to here.
 MAX_SEED = 2**53 - 1
 MAX_REPLICATES = 1_000_000_000
+MAX_RUNS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Shock:
+    """New values for some parameters, in force from `period` on: `Shock(500, {"demand": 4000})`.
+
+    A run with a shock draws the same random numbers as the run without it, so the two are equal
+    in every period before `period`.
+    """
+
+    period: int
+    changes: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.changes, Mapping) or not self.changes:
+            raise InputError(
+                "a shock's changes must map parameters to their new values, as in "
+                f"{{'demand': 4000}}, not {shown(self.changes)}."
+            )
+        period = whole_number("a shock's period", self.period, 0, MAX_PERIODS)
+        object.__setattr__(self, "period", period)
+        object.__setattr__(self, "changes", dict(self.changes))
 
 
 @dataclass(frozen=True)
 class Experiment:
+    #: In a sweep, what each point changes.
     model: Model
     replicates: int
     seed: int
     recording: Recording
+    #: In rising order, one a period, with dotted names.
+    shocks: tuple[Shock, ...] = ()
+    points: "Points | None" = None
+    #: Above 0 only where one replicate of another result was repeated.
+    first_replicate: int = 0
+    #: The release that made the result.
+    version: str = _core.VERSION
+    stream_version: int = _core.STREAM_VERSION
+
+    @property
+    def point_count(self) -> int:
+        return 1 if self.points is None else self.points.count
+
+    @property
+    def run_count(self) -> int:
+        return self.point_count * self.replicates
+
+    def model_at(self, point: int) -> Model:
+        if self.points is None:
+            return self.model
+        changes = self.points.at(point)
+        # To sweep one entry of a table, such as strategy.ga, leaves its other entries alone.
+        for table in {name.partition(".")[0] for name in changes if "." in name}:
+            if isinstance(entries := getattr(self.model, table), Mapping):
+                changes = {f"{table}.{key}": value for key, value in entries.items()} | changes
+        return self.model.replace(changes)
+
+    def scenario(self, point: int) -> Scenario:
+        model = shocked = self.model_at(point)
+        stages = []
+        for shock in self.shocks:
+            try:
+                shocked = shocked.replace(shock.changes)
+            except InputError as error:
+                raise InputError(f"the shock in period {shock.period}: {error}") from None
+            stages.append((shock.period, shocked))
+        return Scenario(model, tuple(stages))
+
+    def stored_shocks(self) -> list[dict[str, Any]]:
+        stages = self.scenario(0).shocks if self.shocks else ()
+        return [
+            {"period": period, "changes": {n: look_up(model._stored(), n) for n in shock.changes}}
+            for shock, (period, model) in zip(self.shocks, stages, strict=True)
+        ]
+
+
+def look_up(parameters: Any, name: str) -> Any:
+    """A value by its dotted name, in a model or in a model's stored form."""
+    for part in name.split("."):
+        parameters = parameters[part] if type(parameters) is dict else getattr(parameters, part)
+    return parameters
+
+
+def checked_shocks(model: Model, shocks: Shock | Iterable[Shock]) -> tuple[Shock, ...]:
+    """The shocks in order, with those of one period joined."""
+    listed = list(shocks) if isinstance(shocks, Iterable) else [shocks]
+    if not all(isinstance(shock, Shock) for shock in listed):
+        raise InputError(
+            f"shocks must be a list such as [epoch.Shock(500, {{'demand': 4000}})], "
+            f"not {shown(shocks)}."
+        )
+    by_period: dict[int, dict[str, Any]] = {}
+    for shock in listed:
+        changes = by_period.setdefault(shock.period, {})
+        for name, value in _flatten(type(model), shock.changes):
+            _require_shockable(model, name)
+            if name in changes:
+                raise InputError(f"{name} has two shocks in period {shock.period}.")
+            changes[name] = value
+    return tuple(Shock(period, by_period[period]) for period in sorted(by_period))
+
+
+def _require_shockable(model: Model, name: str) -> None:
+    known = declared(type(model))
+    if not model._steps:
+        raise InputError(
+            f"{name} cannot change during a run: {model.name} solves all its periods at once."
+        )
+    if not known[name].shock:
+        others = ", ".join(entry.name for entry in known.values() if entry.shock)
+        raise InputError(f"{name} cannot change during a run. These can: {others}.")
 
 
 def checked_seed(seed: int | None) -> int:

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from epoch import _core, _schema, _statistics
 from epoch._errors import InputError, unknown
-from epoch._experiment import Experiment
+from epoch._experiment import Experiment, Shock
 from epoch.models._base import Model, Statistic
 
 if TYPE_CHECKING:
@@ -39,6 +40,23 @@ class Result:
     def runs(self) -> pl.DataFrame:
         """One row a run: `replicate`, `status`, a failure's `reason` and the model's outcomes."""
         return self["runs"]
+
+    @property
+    def points(self) -> pl.DataFrame:
+        """One row a point of a sweep: `point` and the swept parameters."""
+        points = self._experiment.points
+        if points is None:
+            return pl.DataFrame({"point": [0]})
+        return points.frame(np.arange(points.count, dtype=np.int64))
+
+    @property
+    def shocks(self) -> tuple[Shock, ...]:
+        return self._experiment.shocks
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run of the experiment is here."""
+        return len(self.runs) == self._experiment.run_count
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -101,7 +119,12 @@ class Result:
     @property
     def _swept(self) -> tuple[str, ...]:
         """The names of the swept parameters. With any, the tables also have `point`."""
-        return ()
+        points = self._experiment.points
+        return () if points is None else tuple(points.values)
+
+    def _model_at(self, point: int) -> Model:
+        """The parameters of one point, before any shock."""
+        return self._experiment.model_at(point)
 
     def _columns(self, table: str) -> list[str]:
         return self[table].columns

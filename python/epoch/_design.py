@@ -1,0 +1,230 @@
+"""Choosing the points of a sweep: a grid, a table of points, or a space-filling design."""
+
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from epoch._errors import InputError, shown, whole_number
+from epoch._literals import read_value
+from epoch._points import MAX_POINTS, Points
+from epoch.models._base import Model, _flatten
+from epoch.models._fields import declared, groups
+
+PointTable: TypeAlias = (
+    pl.DataFrame
+    | str
+    | os.PathLike[str]
+    | Mapping[str, Iterable[Any]]
+    | Sequence[Mapping[str, Any]]
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    ranges: Mapping[str, tuple[float, float]]
+    n: int
+
+    #: The name in an experiment file and on the command line.
+    _method: ClassVar[str]
+    #: The class in `scipy.stats.qmc`.
+    _sampler: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ranges, Mapping) or not self.ranges:
+            raise InputError(
+                "a design's ranges must give each parameter's lowest and highest value, as in "
+                f"{{'demand': (2000, 4000)}}, not {shown(self.ranges)}."
+            )
+        ranges = {name: _checked_range(name, ends) for name, ends in dotted(self.ranges)}
+        object.__setattr__(self, "ranges", ranges)
+        object.__setattr__(self, "n", whole_number("n", self.n, 1, MAX_POINTS))
+
+    def _origin(self) -> dict[str, Any]:
+        ranges = {name: list(ends) for name, ends in self.ranges.items()}
+        return {"method": self._method, "n": self.n, "ranges": ranges}
+
+
+class LatinHypercube(Design):
+    """`n` points, with one in each of `n` equal slices of every range.
+
+    `ranges` gives each parameter's lowest and highest value: `{"demand": (2000, 4000)}`. A
+    whole-number parameter takes each value of its range equally often. The sweep's seed fixes
+    the points.
+    """
+
+    _method = "latin-hypercube"
+    _sampler = "LatinHypercube"
+
+
+class Sobol(Design):
+    """`n` points of a scrambled Sobol sequence, which is most even when `n` is a power of two.
+
+    `ranges` is as for `LatinHypercube`. With the same seed, a larger `n` starts with the same
+    points.
+    """
+
+    _method = "sobol"
+    _sampler = "Sobol"
+
+
+DESIGNS = {design._method: design for design in (LatinHypercube, Sobol)}
+
+
+def dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Axes or ranges by their dotted names, which TOML hands over as nested tables."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _checked_range(name: str, ends: Any) -> tuple[float, float]:
+    pair = list(ends) if isinstance(ends, list | tuple | np.ndarray) else []
+    real = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in pair)
+    if len(pair) != 2 or not real or not -1e300 < pair[0] < pair[1] < 1e300:
+        raise InputError(
+            f"the range of {name} must be two numbers, the lower first, not {shown(ends)}."
+        )
+    return float(pair[0]), float(pair[1])
+
+
+def choose_points(
+    kind: type[Model],
+    grid: Mapping[str, Iterable[Any]] | None,
+    table: PointTable | None,
+    design: Design | None,
+    seed: int,
+) -> Points:
+    if sum(way is not None for way in (grid, table, design)) != 1:
+        raise InputError(
+            "a sweep takes exactly one of a grid (--vary), a table of points (--points) and a "
+            "design (--range)."
+        )
+    if design is not None:
+        return _sample(kind, design, seed)
+    points = _cross(grid) if table is None else _tabulate(kind, table)
+    if points.count > MAX_POINTS:
+        raise InputError(f"a sweep has at most {MAX_POINTS:,} points, not {points.count:,}.")
+    for name in points.values:
+        _require_known(kind, name)
+    return points
+
+
+def _require_known(kind: type[Model], name: str) -> None:
+    if name not in groups(kind):
+        dict(_flatten(kind, {name: None}))
+
+
+def _cross(grid: Mapping[str, Iterable[Any]] | None) -> Points:
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(
+            "grid must give a list of values for each swept parameter, as in "
+            f"{{'demand': [2000, 4000]}}, not {shown(grid)}."
+        )
+    return Points({name: _listed(name, axis) for name, axis in dotted(grid)}, crossed=True)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    # A set is refused because its order, and so the points' numbers, could change between runs.
+    unfit = isinstance(values, str | bytes | Mapping | Set) or getattr(values, "ndim", 1) == 0
+    if unfit or not isinstance(values, Iterable):
+        raise InputError(f"the swept values of {name} must be a list, not {shown(values)}.")
+    listed = [value for value, _ in zip(values, range(MAX_POINTS + 1), strict=False)]
+    if not 0 < len(listed) <= MAX_POINTS:
+        raise InputError(f"{name} must have from 1 to {MAX_POINTS:,} swept values.")
+    return listed
+
+
+def _tabulate(kind: type[Model], table: Any) -> Points:
+    if isinstance(table, str | os.PathLike):
+        return _read(kind, table)
+    columns = {str(name): _listed(name, cells) for name, cells in _by_column(table).items()}
+    # `result.points` has this column, and should serve as it is.
+    columns.pop("point", None)
+    if not columns:
+        raise InputError("points must have a column for each swept parameter, and has none.")
+    if len({len(cells) for cells in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(cells):,}" for name, cells in columns.items())
+        raise InputError(f"the columns of points must be equally long: {lengths}.")
+    return Points(
+        {name: [_from_cell(kind, name, c) for c in cells] for name, cells in columns.items()},
+        crossed=False,
+    )
+
+
+def _read(kind: type[Model], path: str | os.PathLike[str]) -> Points:
+    from epoch._files import read_table
+
+    return _tabulate(kind, read_table(path))
+
+
+def _by_column(table: Any) -> Mapping[str, Any]:
+    if isinstance(table, Mapping):
+        return dict(dotted(table))
+    if hasattr(table, "columns") and hasattr(table, "to_dict"):
+        return {name: table[name].to_list() for name in table.columns}
+    if not (isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table)):
+        raise InputError(
+            f"points must be a frame, a file or a list of mappings, not {shown(table)}."
+        )
+    for point, row in enumerate(table):
+        if row.keys() != table[0].keys():
+            raise InputError(
+                f"every point must set the same parameters, but point 0 sets "
+                f"{shown(list(table[0]))} and point {point} sets {shown(list(row))}."
+            )
+    return {name: [row[name] for row in table] for name in (table[0] if table else ())}
+
+
+def _from_cell(kind: type[Model], name: str, cell: Any) -> Any:
+    """A column of text may hold lists and tables, or numbers among words."""
+    if not isinstance(cell, str):
+        return cell
+    types = declared(kind)[name].types if name in declared(kind) else frozenset()
+    value = read_value(cell)
+    return cell if str in types and type(value) not in {dict, list, *types} else value
+
+
+def _sample(kind: type[Model], design: Design, seed: int) -> Points:
+    if not isinstance(design, LatinHypercube | Sobol):
+        raise InputError(
+            f"design must be an epoch.LatinHypercube or an epoch.Sobol, not {shown(design)}."
+        )
+    whole = [_takes_whole_numbers(kind, name, ends) for name, ends in design.ranges.items()]
+    from scipy.stats import qmc
+
+    sampler = getattr(qmc, design._sampler)(len(whole), rng=np.random.default_rng(seed))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        shares = sampler.random(design.n).T
+    values = {}
+    for (name, (low, high)), share, integral in zip(
+        design.ranges.items(), shares, whole, strict=True
+    ):
+        drawn = np.minimum(low + share * (high - low + integral), high)
+        values[name] = list(map(math.floor, drawn)) if integral else drawn.tolist()
+    return Points(values, crossed=False, origin=design._origin())
+
+
+def _takes_whole_numbers(kind: type[Model], name: str, ends: tuple[float, float]) -> bool:
+    _require_known(kind, name)
+    entry = declared(kind).get(name)
+    if entry is None or not entry.types & {int, float}:
+        raise InputError(f"{name} is not a number, so it has no range. Sweep it with a grid.")
+    whole = float not in entry.types
+    inside = (entry.low is None or entry.low <= ends[0]) and (
+        entry.high is None or ends[1] <= entry.high
+    )
+    if not inside or (whole and not all(end.is_integer() for end in ends)):
+        raise InputError(
+            f"{name} must be {entry.allowed}, so its range cannot be {ends[0]:g} to {ends[1]:g}."
+        )
+    return whole

@@ -1,0 +1,43 @@
+"""Parameter values as the text that a command line, a table's cell or an experiment file holds."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+# TOML has no word for a missing value, and people also write Python's.
+_WORDS = {"True": True, "False": False, "unset": None, "None": None, "null": None}
+
+
+def read_value(text: str) -> Any:
+    """A TOML value, or else the text itself."""
+    with suppress(ValueError, RecursionError):
+        if len(parsed := tomllib.loads(f"value = {text}")) == 1:
+            return parsed["value"]
+    # A swept table's column holds JSON, and people write .5, which TOML does not allow.
+    for read in (json.loads, float):
+        with suppress(ValueError, RecursionError):
+            return read(text)
+    return _WORDS.get(text, text)
+
+
+def write_value(value: Any) -> str:
+    """Plain data as the TOML that `read_value` reads back."""
+    if isinstance(value, Mapping):
+        entries = (f"{_key(key)}={write_value(item)}" for key, item in value.items())
+        return f"{{{','.join(entries)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(write_value, value))}]"
+    return "unset" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def write_word(value: Any) -> str:
+    """`write_value`, but without quotes round a word that needs none."""
+    bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value)
+    return value if bare and read_value(value) == value else write_value(value)
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)

@@ -1,0 +1,66 @@
+"""The points of a sweep. A grid is kept as its axes, and a point is worked out when needed."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+MAX_POINTS = 1_000_000
+
+_Index = TypeVar("_Index", int, NDArray[np.int64])
+
+
+@dataclass(frozen=True)
+class Points:
+    #: Each swept parameter's values.
+    values: Mapping[str, Sequence[Any]]
+    #: Whether the values are the axes of a grid, in which the last changes fastest, or the
+    #: columns of a table.
+    crossed: bool
+    #: The design or the file that the points came from, as plain data.
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    #: `values` as plain data. Empty until every point has been checked.
+    stored: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    @cached_property
+    def count(self) -> int:
+        lengths = [len(column) for column in self.values.values()]
+        return math.prod(lengths) if self.crossed else lengths[0]
+
+    def positions(self, point: _Index) -> dict[str, _Index]:
+        """Where a point's value is among each parameter's values."""
+        if not self.crossed:
+            return dict.fromkeys(self.values, point)
+        found, stride = {}, self.count
+        for name, axis in self.values.items():
+            stride //= len(axis)
+            found[name] = point // stride % len(axis)
+        return found
+
+    def at(self, point: int) -> dict[str, Any]:
+        return {name: self.values[name][i] for name, i in self.positions(point).items()}
+
+    def frame(self, points: NDArray[np.int64]) -> pl.DataFrame:
+        """The column `point` and the swept parameters, with a row for each of `points`."""
+        swept = [self._columns[name].gather(i) for name, i in self.positions(points).items()]
+        return pl.DataFrame([pl.Series("point", points), *swept])
+
+    @cached_property
+    def _columns(self) -> dict[str, pl.Series]:
+        return {name: _column(name, values) for name, values in self.stored.items()}
+
+
+def _column(name: str, values: Sequence[Any]) -> pl.Series:
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {bool}:
+        return pl.Series(name, values, pl.Boolean)
+    if kinds and kinds <= {int, float}:
+        return pl.Series(name, values, pl.Float64 if float in kinds else pl.Int64)
+    texts = [v if isinstance(v, str | None) else json.dumps(v, ensure_ascii=False) for v in values]
+    return pl.Series(name, texts, pl.String)
