@@ -4,4 +4,5 @@ pub mod bits;
 pub mod ga;
 pub mod game;
 pub mod selection;
+pub mod short;
 pub mod xcs;

@@ -1,3 +1,127 @@
-//! Not built yet: this only holds the name in the registry.
+//! Escape from a poverty trap by genetic-algorithm learning.
+//!
+//! J. Arifovic, J. Bullard and J. Duffy (1997), *The Transition from Stagnation to Growth: An
+//! Adaptive Learning Approach*. The young choose how much to train and to save. Training pays only
+//! once human capital is high, but mutants train anyway, until the economy takes off.
 
-pub use super::nelson_winter::Industry as Economy;
+mod country;
+mod outputs;
+mod parameters;
+mod steady_states;
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use self::country::Country;
+pub use self::parameters::{GaParameters, InitialGenes, Neighbours, Parameters, SelectionPool};
+use self::steady_states::High;
+use crate::random::{Bernoulli, RunKey, Stream};
+use crate::run::{Halt, Model, Status, Table, Watch};
+use crate::vector;
+
+/// One country, as in the paper, or several that exchange decision rules.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Economy {
+    parameters: Parameters,
+    high: Option<High>,
+    mutation: Bernoulli,
+    migration: Bernoulli,
+    migrants: Stream,
+    countries: Vec<Country>,
+}
+
+impl Model for Economy {
+    type Parameters = Parameters;
+
+    const TABLES: &'static [Table<Self>] = outputs::TABLES;
+
+    fn periods(parameters: &Parameters) -> RangeInclusive<u64> {
+        0..=parameters.periods.saturating_sub(1)
+    }
+
+    fn start(parameters: &Parameters, key: RunKey, watch: &Watch) -> Result<Self, Halt> {
+        let found = |number| watch.check().map(|()| Country::new(parameters, key, number));
+        Ok(Self {
+            parameters: *parameters,
+            high: High::of(parameters),
+            mutation: Bernoulli::new(parameters.ga.mutation_rate),
+            migration: Bernoulli::new(parameters.migration_rate),
+            migrants: key.stream("migration", 0),
+            countries: (0..parameters.countries as u64).map(found).collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
+        vector::dispatch(
+            #[inline(always)]
+            || {
+                if period > 0 {
+                    for country in &mut self.countries {
+                        watch.check()?;
+                        country.learn(&self.parameters, self.mutation);
+                    }
+                    self.migrate(watch)?;
+                }
+                for country in &mut self.countries {
+                    country.accumulate_human_capital(&self.parameters);
+                    country.decide(&self.parameters);
+                    country.accumulate_capital();
+                    country.set_wage(&self.parameters);
+                    country.note_dates(period, self.high.as_ref());
+                }
+                Ok(self.status())
+            },
+        )
+    }
+
+    fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
+        self.parameters = *parameters;
+        self.high = High::of(parameters);
+        self.mutation = Bernoulli::new(parameters.ga.mutation_rate);
+        self.migration = Bernoulli::new(parameters.migration_rate);
+        Ok(())
+    }
+
+    fn memory(parameters: &Parameters) -> f64 {
+        // An agent: two generations' rules, a newborn's, and two contestants' draws.
+        let agents = 40 * parameters.ga.population.next_multiple_of(8);
+        parameters.countries as f64 * (size_of::<Country>() + agents) as f64
+    }
+}
+
+impl Economy {
+    /// Each newborn may take the rule of an old agent abroad. The old do not change, so the order
+    /// of the countries does not matter.
+    #[inline(always)]
+    fn migrate(&mut self, watch: &Watch) -> Result<(), Halt> {
+        let (count, agents) = (self.countries.len(), self.parameters.ga.population);
+        if count == 1 {
+            return Ok(());
+        }
+        let mut newborn = self.migration.gap(&mut self.migrants);
+        while newborn < count * agents {
+            watch.check()?;
+            let home = newborn / agents;
+            let distance = match self.parameters.neighbours {
+                Neighbours::All => 1 + self.migrants.below(count - 1),
+                Neighbours::Ring => [1, count - 1][self.migrants.below(2)],
+            };
+            let abroad = &self.countries[(home + distance) % count];
+            let rule = abroad.rule_of_old(self.migrants.below(agents));
+            self.countries[home].adopt(newborn % agents, rule);
+            newborn += 1 + self.migration.gap(&mut self.migrants);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn status(&self) -> Status {
+        let converged = |country: &Country| country.dates.converged.is_some();
+        if self.parameters.stop_at_convergence && self.countries.iter().all(converged) {
+            Status::Ended("converged")
+        } else {
+            Status::Running
+        }
+    }
+}
