@@ -1,53 +1,49 @@
-//! A genetic algorithm for strings that fit in one word, which breeds four pairs at a time.
+//! A genetic algorithm for strings that fit in one word.
 //!
-//! A generation of such strings is mostly random draws, so they are made in vector lanes and used
-//! sparingly: two words give a pair its four contestants, its chance to cross and its cuts.
+//! A generation of such strings is mostly random draws, so they are made for four pairs at a time
+//! and used sparingly: two words give a pair its four contestants, its chance to cross and its cuts.
 
 use std::array;
+use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
 use super::bits::Strings;
+use super::words::{Cpu, Words};
 use crate::random::{Bernoulli, Stream};
 use crate::vector::{LANES, Lanes};
-
-/// One string, or one random word, in each lane.
-pub type Words = [u64; LANES];
-
-const LOW_HALF: u64 = u32::MAX as u64;
-
-#[inline(always)]
-fn lanes<T>(value: impl Fn(usize) -> T) -> [T; LANES] {
-    [value(0), value(1), value(2), value(3)]
-}
 
 /// Gene number `gene` of each string, read as a binary fraction in [0, 1). Genes have `bits` bits,
 /// at most 52.
 #[inline(always)]
 pub fn fractions(strings: Words, gene: usize, bits: usize) -> Lanes {
+    let mut value = strings >> (64 - (gene + 1) * bits) as u64;
+    if gene > 0 {
+        value = value & ((1 << bits) - 1);
+    }
     // As the mantissa of 2^(52 - bits), the gene adds its fraction to that power.
     let power = (1023 + 52 - bits as u64) << 52;
-    let mantissa = |string: u64| string >> (64 - (gene + 1) * bits) & ((1 << bits) - 1);
-    Lanes(lanes(|lane| f64::from_bits(power | mantissa(strings[lane])))) - f64::from_bits(power)
+    (value | power).floats() - f64::from_bits(power)
 }
 
-/// A Xoshiro256++ generator in each lane.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Streams([Words; 4]);
+/// One step of a Xoshiro256++ generator in each lane.
+#[inline(always)]
+fn random_words(state: &mut [Words; 4]) -> Words {
+    let [a, b, c, d] = *state;
+    *state = [a ^ d ^ b, c ^ a ^ b, c ^ a ^ b << 17, (d ^ b).rotate_left(45)];
+    (a + d).rotate_left(23) + a
+}
 
-impl Streams {
-    #[inline(always)]
-    fn words(&mut self) -> Words {
-        let [a, b, c, d] = self.0;
-        let (c_a, d_b) = (lanes(|i| c[i] ^ a[i]), lanes(|i| d[i] ^ b[i]));
-        self.0 = [
-            lanes(|i| a[i] ^ d_b[i]),
-            lanes(|i| b[i] ^ c_a[i]),
-            lanes(|i| c_a[i] ^ b[i] << 17),
-            lanes(|i| d_b[i].rotate_left(45)),
-        ];
-        lanes(|i| a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]))
-    }
+/// The luck of four pairs of children.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[repr(align(32))]
+struct Draws {
+    /// For each of a pair's four contestants, 32 random bits times the size of the pool. The high
+    /// half is a position in the pool. The low half is uniform again, and independent of the
+    /// position to within size / 2^32.
+    contestants: [[u64; LANES]; 4],
+    /// The bits that each pair swaps.
+    tails: [u64; LANES],
 }
 
 /// Breeds strings of `GENES` genes (1 to 3) of equal length: tournaments of two, one cut in each
@@ -56,12 +52,10 @@ impl Streams {
 pub struct ShortBreeder<const GENES: usize> {
     count: usize,
     bits: usize,
-    streams: Streams,
+    streams: [[u64; LANES]; 4],
     /// Apart from `streams`, so that another mutation rate leaves the tournaments' luck alone.
     flips: Stream,
-    /// Each contestant's 32 random bits times the size of the pool. The high half is its position.
-    /// The low half is uniform again, and independent of the position to within pool / 2^32.
-    draws: Vec<[Words; 4]>,
+    draws: Vec<Draws>,
     children: Strings,
 }
 
@@ -73,75 +67,64 @@ impl<const GENES: usize> ShortBreeder<GENES> {
         Self {
             count,
             bits,
-            streams: Streams(array::from_fn(|_| array::from_fn(|_| stream.word()))),
+            streams: array::from_fn(|_| array::from_fn(|_| stream.word())),
             flips: stream,
             draws: vec![Default::default(); blocks],
             children: Strings::zeros(2 * LANES * blocks, GENES * bits),
         }
     }
 
-    /// The children of `pool`. The first contestant wins unless the second is fitter.
+    /// The children of `pool`. No fitness is negative or NaN, and the first drawn wins a tie.
     #[inline(always)]
     pub fn breed(
         &mut self,
+        cpu: Cpu,
         pool: &[u64],
-        fitness: impl Fn(Words) -> Lanes,
+        fitness: &[f64],
         crossover_rate: f64,
         mutation: Bernoulli,
     ) -> &[u64] {
-        self.draw(pool.len() as u32);
-        let (bits, crossing) = (self.bits, (crossover_rate * (LOW_HALF + 1) as f64) as i64);
+        self.draw(cpu, pool.len() as u32, crossover_rate);
+        // Such floats rank as their bits do, and integers compare sooner.
+        let fitness: &[i64] = bytemuck::cast_slice(&fitness[..pool.len()]);
+        let fitness = &fitness[..pool.len()];
+        let tournament = |first: u64, second: u64| {
+            let (first, second) = ((first >> 32) as usize, (second >> 32) as usize);
+            select_unpredictable(fitness[second] > fitness[first], pool[second], pool[first])
+        };
         let (blocks, _) = self.children.words_mut().as_chunks_mut::<{ 2 * LANES }>();
         for (children, draws) in blocks.iter_mut().zip(&self.draws) {
-            let first = tournament(pool, &draws[0], &draws[1], &fitness);
-            let second = tournament(pool, &draws[2], &draws[3], &fitness);
-            let tails = tails::<GENES>(draws, bits, crossing);
-            let swapped = lanes(|lane| (first[lane] ^ second[lane]) & tails[lane]);
-            let first = lanes(|lane| first[lane] ^ swapped[lane]);
-            let second = lanes(|lane| second[lane] ^ swapped[lane]);
-            // Siblings are neighbours, so that the children past `count` are whole pairs.
-            *children = [
-                first[0], second[0], first[2], second[2], first[1], second[1], first[3], second[3],
-            ];
+            let [a, b, c, d] = &draws.contestants;
+            for pair in 0..LANES {
+                let (first, second) = (tournament(a[pair], b[pair]), tournament(c[pair], d[pair]));
+                let swapped = (first ^ second) & draws.tails[pair];
+                children[2 * pair] = first ^ swapped;
+                children[2 * pair + 1] = second ^ swapped;
+            }
         }
         self.children.mutate(0..self.count, mutation, &mut self.flips);
         &self.children.words()[..self.count]
     }
 
     #[inline(always)]
-    fn draw(&mut self, pool: u32) {
-        let mut streams = self.streams;
-        for draws in self.draws.as_flattened_mut().as_chunks_mut::<2>().0 {
-            let words = streams.words();
-            draws[0] = lanes(|lane| (words[lane] & LOW_HALF) * u64::from(pool));
-            draws[1] = lanes(|lane| (words[lane] >> 32) * u64::from(pool));
+    fn draw(&mut self, cpu: Cpu, pool: u32, crossover_rate: f64) {
+        let crossing = (crossover_rate * (1u64 << 32) as f64) as i64 as u64;
+        let [a, b, c, d] = self.streams;
+        let mut state = [cpu.words(a), cpu.words(b), cpu.words(c), cpu.words(d)];
+        let bits = self.bits;
+        for draws in &mut self.draws {
+            let (first, second) = (random_words(&mut state), random_words(&mut state));
+            let (a, b) = (first.low_times(pool), (first >> 32).low_times(pool));
+            let (c, d) = (second.low_times(pool), (second >> 32).low_times(pool));
+            let mut tails = a.splat(0);
+            for (gene, luck) in [a, b, c].into_iter().enumerate().take(GENES) {
+                let whole = u64::MAX << (64 - bits) >> (gene * bits);
+                let longest = luck.splat(u64::MAX >> (gene * bits + 1));
+                tails = tails | longest >> (luck.low_times(bits as u32 - 1) >> 32) & whole;
+            }
+            draws.contestants = [a.lanes, b.lanes, c.lanes, d.lanes];
+            draws.tails = (tails & (d & u64::from(u32::MAX)).below(crossing)).lanes;
         }
-        self.streams = streams;
+        self.streams = [state[0].lanes, state[1].lanes, state[2].lanes, state[3].lanes];
     }
-}
-
-#[inline(always)]
-fn tournament(
-    pool: &[u64],
-    first: &Words,
-    second: &Words,
-    fitness: &impl Fn(Words) -> Lanes,
-) -> Words {
-    let first = lanes(|lane| pool[(first[lane] >> 32) as usize]);
-    let second = lanes(|lane| pool[(second[lane] >> 32) as usize]);
-    let (to_beat, rival) = (fitness(first), fitness(second));
-    lanes(|lane| if rival.0[lane] > to_beat.0[lane] { second[lane] } else { first[lane] })
-}
-
-/// The bits that each pair swaps: those after a cut in each gene, or none.
-#[inline(always)]
-fn tails<const GENES: usize>(draws: &[Words; 4], bits: usize, crossing: i64) -> Words {
-    let mut tails = [0; LANES];
-    for (gene, draws) in draws[..GENES].iter().enumerate() {
-        let whole = u64::MAX << (64 - bits) >> (gene * bits);
-        let longest = u64::MAX >> (gene * bits + 1);
-        let cut = lanes(|lane| ((draws[lane] & LOW_HALF) * u64::from(bits as u32 - 1)) >> 32);
-        tails = lanes(|lane| tails[lane] | longest >> (cut[lane] & 63) & whole);
-    }
-    lanes(|lane| if ((draws[3][lane] & LOW_HALF) as i64) < crossing { tails[lane] } else { 0 })
 }

@@ -1,32 +1,24 @@
-//! One overlapping-generations economy: its agents' rules, its stocks and its prices.
+//! One overlapping-generations economy: its agents, its stocks and its prices.
 
 use std::f64::consts::LN_2;
 
 use serde::{Deserialize, Serialize};
 
+use super::Parameters;
+use super::agents::{Agents, Means};
 use super::steady_states::{Dates, High, Low};
-use super::{InitialGenes, Parameters, SelectionPool};
-use crate::learning::bits::{Strings, set_gene};
-use crate::learning::short::{ShortBreeder, Words, fractions};
+use crate::learning::words::Cpu;
 use crate::math::{exp, larger, ln, smaller, tanh};
 use crate::random::{Bernoulli, RunKey};
-use crate::vector::{LANES, Lanes};
-
-/// A rule's genes: τ, the share of youth spent in training, and φ, the share of the wage saved.
-const TRAINING: usize = 0;
-const SAVING: usize = 1;
 
 /// Keeps prices finite when nobody has saved.
 const LEAST_CAPITAL: f64 = 1e-300;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Country {
-    /// The rules of both generations. Each half holds the young in turn.
-    rules: Strings,
-    young_from: usize,
-    breeder: ShortBreeder<2>,
-    pub young: Generation,
-    old: Generation,
+    pub agents: Agents,
+    pub young: Means,
+    old: Means,
     pub human_capital: HumanCapital,
     /// γ(x(t-1)), what training has just yielded.
     training_return: f64,
@@ -40,38 +32,6 @@ pub(super) struct Country {
     /// α / (1 - α), as it was when the wage was set.
     share_ratio: f64,
     pub dates: Dates,
-}
-
-/// Means over a generation.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Generation {
-    /// τ.
-    pub training: f64,
-    /// φ.
-    pub saving: f64,
-    /// φ(1 - τ): savings for each unit of the wage.
-    savings: f64,
-}
-
-impl Generation {
-    #[inline(always)]
-    fn of(rules: &[u64], bits: usize) -> Self {
-        let (mut training, mut saving, mut savings) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
-        let mut add = |rules: Words| {
-            let (tau, phi) = (fractions(rules, TRAINING, bits), fractions(rules, SAVING, bits));
-            (training, saving, savings) =
-                (training + tau, saving + phi, savings + (phi - phi * tau));
-        };
-        let (blocks, rest) = rules.as_chunks::<LANES>();
-        for &block in blocks {
-            add(block);
-        }
-        if let [first, second] = *rest {
-            add([first, second, 0, 0]);
-        }
-        let mean = |total: Lanes| total.sum() / rules.len() as f64;
-        Self { training: mean(training), saving: mean(saving), savings: mean(savings) }
-    }
 }
 
 /// x, as `level` · 2^`doublings`: it outgrows a float a few hundred periods after takeoff.
@@ -101,15 +61,12 @@ impl HumanCapital {
 impl Country {
     /// The economy as period -1 leaves it, with the young of period 0 already born.
     pub fn new(parameters: &Parameters, key: RunKey, number: u64) -> Self {
-        let (count, bits) = (parameters.ga.population, parameters.ga.bits);
-        let rules = initial_rules(parameters, key, number);
+        let (agents, old) = Agents::new(parameters, key, number);
         let capital = parameters.initial_capital.unwrap_or(Low::of(parameters).capital);
         let mut country = Self {
-            old: Generation::of(&rules.words()[..count], bits),
-            young: Generation::of(&rules.words()[count..], bits),
-            rules,
-            young_from: count,
-            breeder: ShortBreeder::new(count, bits, key.stream("learning", number)),
+            agents,
+            young: Means::default(),
+            old,
             human_capital: HumanCapital { level: parameters.initial_human_capital, doublings: 0.0 },
             training_return: 0.0,
             growth: 1.0,
@@ -124,64 +81,29 @@ impl Country {
         country
     }
 
-    /// The old leave, the young grow old, and newborns get their rules from the genetic algorithm.
-    ///
-    /// Every rule is scored on the last period's prices, as if by an agent who was old in it:
-    /// U = ln c₁ + ln c₂, with c₁ = (1 - φ)(1 - τ)w₋₁ and c₂ = rφ(1 - τ)w₋₁ + (1 + γτ)w. Only ranks
-    /// matter, so the score is c₁c₂ / (w₋₁w).
+    /// The old leave, the young grow old, and newborns get their rules from the genetic algorithm,
+    /// which scores every rule on the last period's prices.
     #[inline(always)]
-    pub fn learn(&mut self, parameters: &Parameters, mutation: Bernoulli) {
-        let (count, bits) = (parameters.ga.population, parameters.ga.bits);
-        let (gamma, interest) = (self.training_return, self.saving_return());
-        let pool = match parameters.selection_pool {
-            SelectionPool::Both => self.rules.words(),
-            SelectionPool::Young => &self.rules.words()[self.young_from..][..count],
-        };
-        let newborns = self.breeder.breed(
-            pool,
-            #[inline(always)]
-            |rules| {
-                let working = Lanes::splat(1.0) - fractions(rules, TRAINING, bits);
-                let saving = fractions(rules, SAVING, bits);
-                let when_young = (Lanes::splat(1.0) - saving) * working;
-                let when_old = (saving * interest - gamma) * working + (1.0 + gamma);
-                when_young * when_old
-            },
-            parameters.ga.crossover_rate,
-            mutation,
-        );
-        self.young_from = count - self.young_from;
-        self.rules.words_mut()[self.young_from..][..count].copy_from_slice(newborns);
+    pub fn learn(&mut self, cpu: Cpu, parameters: &Parameters, mutation: Bernoulli) {
+        // rw₋₁/w, without waiting for w: r/w = α / ((1 - α)k).
+        let interest = self.share_ratio * self.last_wage / self.capital;
+        self.agents.score(smaller(interest, 1.0 / LEAST_CAPITAL), self.training_return);
+        self.agents.breed(cpu, parameters, mutation);
         self.old = self.young;
-    }
-
-    /// rw₋₁/w, where r/w = α / ((1 - α)k).
-    #[inline(always)]
-    fn saving_return(&self) -> f64 {
-        smaller(self.share_ratio * self.last_wage / self.capital, 1.0 / LEAST_CAPITAL)
-    }
-
-    /// A newborn takes `rule` in place of the one that it was bred with.
-    pub fn adopt(&mut self, newborn: usize, rule: u64) {
-        self.rules.words_mut()[self.young_from + newborn] = rule;
-    }
-
-    pub fn rule_of_old(&self, agent: usize) -> u64 {
-        self.rules.words()[self.rules.count() / 2 - self.young_from + agent]
     }
 
     /// The young follow their rules.
     #[inline(always)]
-    pub fn decide(&mut self, parameters: &Parameters) {
-        let rules = &self.rules.words()[self.young_from..][..parameters.ga.population];
-        self.young = Generation::of(rules, parameters.ga.bits);
+    pub fn decide(&mut self, cpu: Cpu, parameters: &Parameters) {
+        self.young = self.agents.decide(cpu, parameters.ga.bits);
     }
 
     /// x(t) = x(t-1)(1 + γτ), from the training of the old, with γ(x) = (λ/2) tanh(x/2).
     #[inline(always)]
     pub fn accumulate_human_capital(&mut self, parameters: &Parameters) {
-        self.training_return =
-            parameters.training_yield / 2.0 * tanh(self.human_capital.level / 2.0);
+        let level = self.human_capital.level;
+        let efficiency = if level < 50.0 { tanh(level / 2.0) } else { 1.0 };
+        self.training_return = parameters.training_yield / 2.0 * efficiency;
         self.growth = 1.0 + self.training_return * self.old.training;
         self.human_capital.grow(self.growth);
     }
@@ -213,25 +135,4 @@ impl Country {
     pub fn note_dates(&mut self, period: u64, high: Option<&High>) {
         self.dates.note(period, high, self.human_capital.level, self.young.training, self.capital);
     }
-}
-
-fn initial_rules(parameters: &Parameters, key: RunKey, country: u64) -> Strings {
-    let bits = parameters.ga.bits;
-    let saving = parameters.initial_saving.unwrap_or(Low::of(parameters).saving);
-    let mut stream = key.stream("initial rules", country);
-    let mut rules = Strings::zeros(2 * parameters.ga.population, 2 * bits);
-    for agent in 0..rules.count() {
-        for (gene, share) in [(TRAINING, parameters.initial_training), (SAVING, saving)] {
-            let value = match parameters.initial_genes {
-                InitialGenes::Exact => {
-                    ((share * (1u64 << bits) as f64).round() as u64).min((1 << bits) - 1)
-                }
-                InitialGenes::Bernoulli => {
-                    (0..bits).fold(0, |value, _| value << 1 | u64::from(stream.chance(share)))
-                }
-            };
-            set_gene(rules.get_mut(agent), gene * bits, bits, value);
-        }
-    }
-    rules
 }

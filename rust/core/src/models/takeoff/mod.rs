@@ -4,6 +4,7 @@
 //! Adaptive Learning Approach*. The young choose how much to train and to save. Training pays only
 //! once human capital is high, but mutants train anyway, until the economy takes off.
 
+mod agents;
 mod country;
 mod outputs;
 mod parameters;
@@ -16,9 +17,9 @@ use serde::{Deserialize, Serialize};
 use self::country::Country;
 pub use self::parameters::{GaParameters, InitialGenes, Neighbours, Parameters, SelectionPool};
 use self::steady_states::High;
+use crate::learning::words::dispatch;
 use crate::random::{Bernoulli, RunKey, Stream};
 use crate::run::{Halt, Model, Status, Table, Watch};
-use crate::vector;
 
 /// One country, as in the paper, or several that exchange decision rules.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -53,19 +54,19 @@ impl Model for Economy {
     }
 
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
-        vector::dispatch(
+        dispatch(
             #[inline(always)]
-            || {
+            |cpu| {
                 if period > 0 {
                     for country in &mut self.countries {
                         watch.check()?;
-                        country.learn(&self.parameters, self.mutation);
+                        country.learn(cpu, &self.parameters, self.mutation);
                     }
                     self.migrate(watch)?;
                 }
                 for country in &mut self.countries {
                     country.accumulate_human_capital(&self.parameters);
-                    country.decide(&self.parameters);
+                    country.decide(cpu, &self.parameters);
                     country.accumulate_capital();
                     country.set_wage(&self.parameters);
                     country.note_dates(period, self.high.as_ref());
@@ -107,9 +108,9 @@ impl Economy {
                 Neighbours::All => 1 + self.migrants.below(count - 1),
                 Neighbours::Ring => [1, count - 1][self.migrants.below(2)],
             };
-            let abroad = &self.countries[(home + distance) % count];
+            let abroad = &self.countries[(home + distance) % count].agents;
             let rule = abroad.rule_of_old(self.migrants.below(agents));
-            self.countries[home].adopt(newborn % agents, rule);
+            self.countries[home].agents.adopt(newborn % agents, rule);
             newborn += 1 + self.migration.gap(&mut self.migrants);
         }
         Ok(())

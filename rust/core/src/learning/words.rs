@@ -1,0 +1,118 @@
+//! Four words that are computed on together.
+//!
+//! The compiler turns arithmetic on [`Lanes`] into vector instructions by itself, but not a mix of
+//! shifts, masks and look-ups. So each operation here names its AVX2 instruction beside its plain
+//! form. [`dispatch`] compiles a kernel once for each, and both give the same bits.
+
+use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr};
+
+use bytemuck::cast;
+
+use crate::vector::{LANES, Lanes};
+
+/// The instructions that a kernel may use.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cpu {
+    #[cfg(target_arch = "x86_64")]
+    avx2: Option<pulp::x86::V3>,
+}
+
+/// As [`crate::vector::dispatch`], for a kernel that works on [`Words`].
+#[inline(always)]
+pub fn dispatch<R>(kernel: impl FnOnce(Cpu) -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = pulp::x86::V3::try_new().filter(|_| crate::vector::enabled()) {
+        return avx2.vectorize(
+            #[inline(always)]
+            move || kernel(Cpu { avx2: Some(avx2) }),
+        );
+    }
+    kernel(Cpu::default())
+}
+
+impl Cpu {
+    #[inline(always)]
+    pub fn words(self, lanes: [u64; LANES]) -> Words {
+        Words { lanes, cpu: self }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Words {
+    pub lanes: [u64; LANES],
+    cpu: Cpu,
+}
+
+macro_rules! lane_by_lane {
+    ($a:ident, $b:ident, $instruction:ident, $plain:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = $a.cpu.avx2 {
+            return $a.cpu.words(cast(avx2.avx2.$instruction(cast($a.lanes), cast($b.lanes))));
+        }
+        let (a, b, plain) = ($a.lanes, $b.lanes, $plain);
+        $a.cpu.words([plain(a[0], b[0]), plain(a[1], b[1]), plain(a[2], b[2]), plain(a[3], b[3])])
+    }};
+}
+
+macro_rules! operators {
+    ($($Operator:ident $method:ident: $instruction:ident or $plain:expr;)*) => {$(
+        impl $Operator for Words {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                lane_by_lane!(self, other, $instruction, $plain)
+            }
+        }
+
+        impl $Operator<u64> for Words {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: u64) -> Self {
+                self.$method(self.splat(other))
+            }
+        }
+    )*};
+}
+
+// Sums wrap around. Shifts are by less than 64.
+operators! {
+    Add add: _mm256_add_epi64 or u64::wrapping_add;
+    BitAnd bitand: _mm256_and_si256 or u64::bitand;
+    BitOr bitor: _mm256_or_si256 or u64::bitor;
+    BitXor bitxor: _mm256_xor_si256 or u64::bitxor;
+    Shl shl: _mm256_sllv_epi64 or u64::shl;
+    Shr shr: _mm256_srlv_epi64 or u64::shr;
+}
+
+impl Words {
+    /// `word` in every lane.
+    #[inline(always)]
+    pub fn splat(self, word: u64) -> Self {
+        self.cpu.words([word; LANES])
+    }
+
+    #[inline(always)]
+    pub fn rotate_left(self, bits: u64) -> Self {
+        self << bits | self >> (64 - bits)
+    }
+
+    /// The low 32 bits of each lane, times `factor`.
+    #[inline(always)]
+    pub fn low_times(self, factor: u32) -> Self {
+        let factor = self.splat(factor.into());
+        lane_by_lane!(self, factor, _mm256_mul_epu32, |a, b| u64::from(a as u32) * b)
+    }
+
+    /// All ones in the lanes that are less than `limit`. Both are below 2^63.
+    #[inline(always)]
+    pub fn below(self, limit: u64) -> Self {
+        let limit = self.splat(limit);
+        lane_by_lane!(limit, self, _mm256_cmpgt_epi64, |a, b| u64::from(a > b).wrapping_neg())
+    }
+
+    /// The floats that have these bits.
+    #[inline(always)]
+    pub fn floats(self) -> Lanes {
+        Lanes(cast(self.lanes))
+    }
+}

@@ -1,0 +1,158 @@
+//! A country's two generations: their decision rules, and how well each rule does.
+
+use serde::{Deserialize, Serialize};
+
+use super::steady_states::Low;
+use super::{InitialGenes, Parameters, SelectionPool};
+use crate::learning::bits::{Strings, set_gene};
+use crate::learning::short::{ShortBreeder, fractions};
+use crate::learning::words::{Cpu, Words};
+use crate::random::{Bernoulli, RunKey};
+use crate::vector::{LANES, Lanes};
+
+/// A rule's genes: τ, the share of youth spent in training, and φ, the share of the wage saved.
+const TRAINING: usize = 0;
+const SAVING: usize = 1;
+
+/// Each list has two halves, which hold the young in turn.
+///
+/// Utility is ln c₁ + ln c₂, with c₁ = (1 - φ)(1 - τ)w₋₁ and c₂ = rφ(1 - τ)w₋₁ + (1 + γτ)w. Only
+/// ranks matter, so fitness is c₁c₂ / (w₋₁w). That has a term for each source of old-age income,
+/// and a rule's weights on the three are the same at any prices.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Agents {
+    /// Where the young start: at 0 or at N.
+    young: usize,
+    rules: Vec<u64>,
+    /// On work, (1 - φ)(1 - τ); on training, that times τ; on savings, that times φ(1 - τ).
+    weights: [Vec<f64>; 3],
+    fitness: Vec<f64>,
+    breeder: ShortBreeder<2>,
+}
+
+/// Means over a generation.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Means {
+    /// τ.
+    pub training: f64,
+    /// φ.
+    pub saving: f64,
+    /// φ(1 - τ): savings for each unit of the wage.
+    pub savings: f64,
+}
+
+impl Agents {
+    /// The agents of period 0, whose young have yet to decide, and what its old chose.
+    pub fn new(parameters: &Parameters, key: RunKey, country: u64) -> (Self, Means) {
+        let (count, bits) = (parameters.ga.population, parameters.ga.bits);
+        let mut agents = Self {
+            young: 0,
+            rules: initial_rules(parameters, key, country).words().to_vec(),
+            weights: std::array::from_fn(|_| vec![0.0; 2 * count]),
+            fitness: vec![0.0; 2 * count],
+            breeder: ShortBreeder::new(count, bits, key.stream("learning", country)),
+        };
+        let old = agents.decide(Cpu::default(), bits);
+        agents.young = count;
+        (agents, old)
+    }
+
+    /// N.
+    #[inline(always)]
+    fn count(&self) -> usize {
+        self.rules.len() / 2
+    }
+
+    /// Reads the rules of the young.
+    #[inline(always)]
+    pub fn decide(&mut self, cpu: Cpu, bits: usize) -> Means {
+        let (count, young) = (self.count(), self.young..self.young + self.count());
+        let (rules, last_rules) = self.rules[young.clone()].as_chunks::<LANES>();
+        let [work, training, savings] = &mut self.weights;
+        let (work, last_work) = work[young.clone()].as_chunks_mut();
+        let (training, last_training) = training[young.clone()].as_chunks_mut();
+        let (savings, last_savings) = savings[young].as_chunks_mut();
+        let mut totals = [Lanes::ZERO; 3];
+        for (((&rules, work), training), savings) in
+            rules.iter().zip(work).zip(training).zip(savings)
+        {
+            [*work, *training, *savings] = weigh(cpu.words(rules), bits, &mut totals);
+        }
+        // A generation is even, and a rule of zeros adds nothing to the totals.
+        if let [first, second] = *last_rules {
+            let weights = weigh(cpu.words([first, second, 0, 0]), bits, &mut totals);
+            last_work.copy_from_slice(&weights[0][..2]);
+            last_training.copy_from_slice(&weights[1][..2]);
+            last_savings.copy_from_slice(&weights[2][..2]);
+        }
+        // Unless the totals are stored whole, the compiler splits the loop's vectors.
+        let [training, saving, savings] = std::hint::black_box([totals[0], totals[1], totals[2]]);
+        let mean = |total: Lanes| total.sum() / count as f64;
+        Means { training: mean(training), saving: mean(saving), savings: mean(savings) }
+    }
+
+    /// Scores young and old alike, where savings return `interest` = rw₋₁/w and training returns γ.
+    #[inline(always)]
+    pub fn score(&mut self, interest: f64, training_return: f64) {
+        let [work, training, savings] = &self.weights;
+        let weights = work.iter().zip(training).zip(savings);
+        for (fitness, ((work, training), savings)) in self.fitness.iter_mut().zip(weights) {
+            *fitness = work + training * training_return + savings * interest;
+        }
+    }
+
+    /// Newborns take the places of the old.
+    #[inline(always)]
+    pub fn breed(&mut self, cpu: Cpu, parameters: &Parameters, mutation: Bernoulli) {
+        let (count, crossover_rate) = (self.count(), parameters.ga.crossover_rate);
+        let pool = match parameters.selection_pool {
+            SelectionPool::Both => 0..2 * count,
+            SelectionPool::Young => self.young..self.young + count,
+        };
+        let (rules, fitness) = (&self.rules[pool.clone()], &self.fitness[pool]);
+        let newborns = self.breeder.breed(cpu, rules, fitness, crossover_rate, mutation);
+        self.young = count - self.young;
+        self.rules[self.young..][..count].copy_from_slice(newborns);
+    }
+
+    /// A newborn takes `rule` in place of the one that it was bred with.
+    pub fn adopt(&mut self, newborn: usize, rule: u64) {
+        self.rules[self.young + newborn] = rule;
+    }
+
+    pub fn rule_of_old(&self, agent: usize) -> u64 {
+        self.rules[self.count() - self.young + agent]
+    }
+}
+
+/// The weights of four rules. Their τ, φ and φ(1 - τ) are added to `totals`.
+#[inline(always)]
+fn weigh(rules: Words, bits: usize, totals: &mut [Lanes; 3]) -> [[f64; LANES]; 3] {
+    let (training, saving) = (fractions(rules, TRAINING, bits), fractions(rules, SAVING, bits));
+    let working = Lanes::splat(1.0) - training;
+    let savings = saving * working;
+    *totals = [totals[0] + training, totals[1] + saving, totals[2] + savings];
+    let consumed = working - savings;
+    [consumed.0, (consumed * training).0, (consumed * savings).0]
+}
+
+fn initial_rules(parameters: &Parameters, key: RunKey, country: u64) -> Strings {
+    let bits = parameters.ga.bits;
+    let saving = parameters.initial_saving.unwrap_or(Low::of(parameters).saving);
+    let mut stream = key.stream("initial rules", country);
+    let mut rules = Strings::zeros(2 * parameters.ga.population, 2 * bits);
+    for agent in 0..rules.count() {
+        for (gene, share) in [(TRAINING, parameters.initial_training), (SAVING, saving)] {
+            let value = match parameters.initial_genes {
+                InitialGenes::Exact => {
+                    ((share * (1u64 << bits) as f64).round() as u64).min((1 << bits) - 1)
+                }
+                InitialGenes::Bernoulli => {
+                    (0..bits).fold(0, |value, _| value << 1 | u64::from(stream.chance(share)))
+                }
+            };
+            set_gene(rules.get_mut(agent), gene * bits, bits, value);
+        }
+    }
+    rules
+}
