@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from epoch._errors import InputError
-from epoch._plots.marks import BANDS_NOTE, bands, boxes, by_period
-from epoch._plots.style import footnote, label, log_scale, panels_for, spans_decades
-from epoch._statistics import checked_outputs, numeric_outputs, run_values
+from epoch._errors import InputError, shown, unknown
+from epoch._plots.kinds import KINDS, MAX_BOXES, Request
+from epoch._plots.points import Points
+from epoch._plots.style import COLOURS, literal
+from epoch._statistics import checked_outputs, checked_statistic, numeric_outputs
 from epoch.models._registry import module_name
 
 if TYPE_CHECKING:
     from epoch._result import Result
+
+_OPTIONS = ("kind", "x", "by", "statistic", "log", "title")
+_MAX_OUTPUTS = 36
 
 
 def _own_module(result: "Result") -> ModuleType | None:
@@ -23,31 +27,96 @@ def _own_module(result: "Result") -> ModuleType | None:
     return import_module(name) if find_spec(name) else None
 
 
+def has_picture(result: "Result") -> bool:
+    """Whether the model has its own picture, and the result holds what that needs."""
+    own = _own_module(result)
+    if own is None or result._swept:
+        return False
+    return set(own.NEEDS) <= set(result._columns("series"))
+
+
+def headline(result: "Result") -> list[str]:
+    """The outputs to show when the user names none."""
+    known = numeric_outputs(result)
+    chosen = result._experiment.recording.outputs
+    preferred = chosen or getattr(_own_module(result), "HEADLINE", ())
+    return ([name for name in preferred if name in known] or list(known))[:6]
+
+
 def draw(result: "Result", outputs: Sequence[str], options: Mapping[str, Any]) -> Figure:
-    if not result.runs["reason"].null_count():
-        raise InputError(
-            f"every run failed, so there is nothing to draw: {result.runs['reason'][0]}."
-        )
-    own, known = _own_module(result), numeric_outputs(result)
-    if (
-        own
-        and not outputs
-        and not result._swept
-        and set(own.NEEDS) <= set(result._columns("series"))
-    ):
-        picture: Figure = own.picture(result)
-        return picture
-    headline = [name for name in getattr(own, "HEADLINE", ()) if name in known]
-    names = checked_outputs(result, outputs or headline or list(known)[:6])
-    figure, panels = panels_for(len(names))
-    for axes, name in zip(panels, names, strict=True):
-        if known[name] == "series":
-            periods, values = by_period(result, name, point=0 if result._swept else None)
-            bands(axes, periods, values)
-            label(axes, x="Period", y=name)
-            if spans_decades(values):
-                log_scale(axes)
-        else:
-            boxes(axes, {name: run_values(result, [name], "last")[name]})
-    footnote(figure, BANDS_NOTE)
+    for option in options:
+        if option not in _OPTIONS:
+            raise unknown("plot option", option, _OPTIONS)
+    given = {option: value for option, value in options.items() if value is not None}
+    title = given.pop("title", None)
+    reasons = result.runs["reason"]
+    if not reasons.null_count():
+        first = f" The first failure: {reasons[0]}." if len(reasons) else ""
+        raise InputError(f"no run finished, so there is nothing to draw.{first}")
+    own = _own_module(result)
+    if own and not outputs and not given and has_picture(result):
+        figure: Figure = own.picture(result)
+    else:
+        figure = _draw_outputs(result, outputs, **given)
+    if title is not None:
+        _entitle(figure, literal(title))
     return figure
+
+
+def _entitle(figure: Figure, title: str) -> None:
+    """The layout would put a title and a legend above the panels in the same place."""
+    heading = figure.suptitle(title, fontsize=11, fontweight="bold", y=0.99, va="top")
+    heading.set_in_layout(False)
+    room = 1 - 0.3 * (title.count("\n") + 1) / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, room))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, room))
+
+
+def _draw_outputs(
+    result: "Result",
+    outputs: Sequence[Any],
+    kind: Any = None,
+    x: Any = None,
+    by: Any = None,
+    statistic: Any = None,
+    log: Any = None,
+) -> Figure:
+    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
+        outputs = outputs[0]
+    names = checked_outputs(result, outputs or headline(result))
+    if not 0 < len(names) <= _MAX_OUTPUTS:
+        raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")
+    if not isinstance(log, bool | None):
+        raise InputError(f"log must be True, False or None, not {shown(log)}.")
+    if kind not in (None, *KINDS):
+        raise unknown("kind of plot", kind, KINDS)
+    points = Points(result)
+    for name in (x, by):
+        if name not in (None, *result._swept):
+            raise unknown("swept parameter", name, result._swept)
+    if x is not None and x == by:
+        raise InputError(f"x and by must be different parameters, not both {shown(x)}.")
+    if kind is None:
+        kind = _best_kind(points, x, by, by_run=statistic is not None)
+    request = Request(result, points, names, checked_statistic(result, statistic), x, by, log)
+    return KINDS[kind](request)
+
+
+def _best_kind(points: Points, x: str | None, by: str | None, *, by_run: bool) -> str:
+    if not points.varied:
+        return "histogram" if by_run else "bands"
+    named = [name for name in (x, by) if name is not None]
+    shown_axes = named if len(named) == 2 or len(points.varied) > 2 else points.varied
+    if not shown_axes:
+        return "boxes" if len(points) <= len(COLOURS) else "scatter"
+    if len(points.varied) > 1 and len(points) > MAX_BOXES and not points.form_grid(shown_axes):
+        return "scatter"
+    counts = [len(points.levels(name)) for name in shown_axes]
+    if len(counts) == 2 and min(counts) > 4:
+        return "heatmap"
+    if any(points.is_scale(name) for name in ([x] if x else shown_axes) if name != by):
+        return "lines"
+    if len(points) <= MAX_BOXES:
+        return "boxes"
+    return "heatmap" if len(counts) == 2 else "scatter"

@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgba
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from epoch._plots.style import BLACK, BLUE, COLOURS, SHADES, literal, log_scale, spans_decades
+from epoch._plots.style import BLACK, BLUE, COLOURS, GREY, SHADES, literal, log_scale, spans_decades
 
 if TYPE_CHECKING:
     from epoch._result import Result
 
 #: A figure cannot show more periods than this, and a vector file of them would be huge.
 MAX_PERIODS = 1000
+#: With very many runs, fewer periods are kept, so that the values fit in memory.
+_MAX_VALUES = 20_000_000
 BANDS_NOTE = "Line: median. Bands: middle 50% and 90% of runs."
+BAND_NOTE = "Line: median. Band: middle 50% of runs."
 BOXES_NOTE = "Boxes: median and quartiles. Whiskers: middle 90% of runs."
 
 
@@ -34,8 +39,9 @@ def by_period(
     wanted = here & pl.col("replicate").is_in(finished.implode())
     seen = [piece.filter(wanted)["period"].unique() for piece in result._pieces("series", keys)]
     periods = np.unique(pl.concat(seen).to_numpy())
-    if len(periods) > MAX_PERIODS:
-        periods = periods[np.linspace(0, len(periods) - 1, MAX_PERIODS).round().astype(int)]
+    most = min(MAX_PERIODS, max(20, _MAX_VALUES // max(len(finished), 1)))
+    if len(periods) > most:
+        periods = periods[np.linspace(0, len(periods) - 1, most).round().astype(int)]
     values = np.full((len(finished), len(periods)), np.nan)
     for piece in result._pieces("series", [*keys, output]):
         kept = piece.filter(wanted, pl.col("period").is_in(pl.Series(periods).implode()))
@@ -92,6 +98,14 @@ def bands(
     )
 
 
+def time_axis(axes: Axes, result: "Result") -> None:
+    """Name the horizontal axis for periods, and mark the result's shocks on it."""
+    axes.set_xlabel("Period", fontsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    for shock in result._experiment.shocks:
+        axes.axvline(shock.period, color=GREY, linewidth=0.8, linestyle=":", label="shock")
+
+
 def boxes(
     axes: Axes,
     groups: Mapping[str, ArrayLike],
@@ -117,7 +131,7 @@ def boxes(
             capprops={"color": colour},
             flierprops={"marker": ".", "markersize": 3, "mec": "none", "mfc": colour},
         )
-    _name_ticks(axes, list(groups))
+    name_ticks(axes, list(groups))
     axes.set_xlim(-0.6, len(samples) - 0.4)
     if spans_decades(np.concatenate(samples)) if log is None else log:
         log_scale(axes)
@@ -142,15 +156,20 @@ def heat_map(
     axes.grid(False)
     step = -(-len(y) // 10)
     axes.set_yticks(range(0, len(y), step), [literal(name) for name in y[::step]])
-    _name_ticks(axes, x, most=10)
-    bar = axes.figure.colorbar(mesh, ax=axes)
+    name_ticks(axes, x, most=10)
+    colour_bar([axes], mesh, label)
+
+
+def colour_bar(panels: Sequence[Axes], shaded: ScalarMappable, label: str) -> None:
+    """The key to the shades of some panels, beside them."""
+    bar = panels[0].figure.colorbar(shaded, ax=panels)
     bar.set_label(literal(label), fontsize=9)
     bar.ax.tick_params(which="both", labelsize=8.5)
-    if log:
+    if isinstance(shaded.norm, LogNorm):
         log_scale(bar.ax)
 
 
-def _name_ticks(axes: Axes, names: Sequence[str], most: int = 40) -> None:
+def name_ticks(axes: Axes, names: Sequence[str], most: int = 40) -> None:
     """Name the positions 0, 1, ..., aslant if the names would touch."""
     step = -(-len(names) // most)
     kept = [name if len(name) <= 40 else f"{name[:39]}…" for name in names[::step]]

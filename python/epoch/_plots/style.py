@@ -62,9 +62,9 @@ def new_figure(
     return figure, panels
 
 
-def panels_for(count: int) -> tuple[Figure, list[Axes]]:
-    """A figure with exactly `count` panels, at most three in a row."""
-    columns = 2 if count == 4 else min(count, 3)
+def panels_for(count: int, most: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with exactly `count` panels, at most `most` in a row."""
+    columns = 2 if count == 4 else min(count, most)
     figure, panels = new_figure(math.ceil(count / columns), columns)
     for spare in panels[count:]:
         spare.remove()
