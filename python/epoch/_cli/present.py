@@ -1,5 +1,118 @@
 """The commands that show results: plots, reports and the papers."""
 
+from typing import Annotated
+
 import typer
 
+from epoch._cli import options
+
 app = typer.Typer()
+
+_Saved = Annotated[str, typer.Argument(metavar="DIR", help="A saved result: a folder or a file.")]
+_Outputs = Annotated[
+    list[str] | None,
+    typer.Option("--output", metavar="NAME", help="An output to draw. May be repeated."),
+]
+_Title = Annotated[str | None, typer.Option(metavar="TEXT", help="A heading.")]
+
+
+def _say_written(path: object) -> None:
+    from epoch._screen import printable
+
+    print(f"Wrote {printable(path)}")
+
+
+@app.command()
+def plot(
+    saved: _Saved,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A .png, .svg or .pdf file. By default, DIR/plot.png."),
+    ] = None,
+    outputs: _Outputs = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--kind", metavar="KIND", help="bands, histogram, boxes, lines, heatmap or scatter."
+        ),
+    ] = None,
+    x: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The swept parameter on the horizontal axis.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The one for colours, or a heat map's rows.")
+    ] = None,
+    statistic: Annotated[
+        str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
+    ] = None,
+    log: Annotated[
+        bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
+    ] = None,
+    title: _Title = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Draw a saved result."""
+    import epoch
+    from epoch._plots import check_figure_path, save_figure
+    from epoch._report import beside
+
+    result = epoch.load(saved)
+    path = check_figure_path(beside(saved, "plot.png") if out is None else out, overwrite)
+    figure = result.plot(
+        *outputs or (), kind=kind, x=x, by=by, statistic=statistic, log=log, title=title
+    )
+    save_figure(figure, path)
+    _say_written(path)
+
+
+@app.command()
+def report(
+    saved: _Saved,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The page. By default, DIR/report.html.")
+    ] = None,
+    outputs: _Outputs = None,
+    title: _Title = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a saved result as one HTML page that works offline."""
+    import epoch
+
+    _say_written(epoch.report(saved, out, outputs=outputs, title=title, overwrite=overwrite))
+
+
+@app.command()
+def reproduce(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A model's name, or all.")],
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write the tables, figures and a report.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A few runs: a check that it works, not a verdict.")
+    ] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="More runs, and the experiments that take long.")
+    ] = False,
+    data: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Observed series to lay over the figures.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="The seed of every experiment.")] = 1,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Rerun a paper's experiments and judge its claims.
+
+    A claim that fails is a finding: the exit code is still 0.
+    """
+    from epoch import _papers
+    from epoch._papers.reproduction import check_folder
+
+    if out is not None:
+        check_folder(out, _papers.modules(name), overwrite)
+    found = _papers.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, data=data)
+    try:
+        print(found, end="\n" if out is None else "\n\n", flush=True)
+    finally:
+        # Minutes of work are saved even if the reader of a pipe has gone, as `head` does.
+        if out is not None:
+            _say_written(found.save(out, overwrite=overwrite) / "report.html")

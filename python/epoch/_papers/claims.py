@@ -172,6 +172,14 @@ class Claim:
         return "reproduced" if self.tolerance.test(self) else "not reproduced"
 
     @property
+    def explanation(self) -> str | None:
+        """Why the claim is not counted as reproduced."""
+        if self.verdict == "reproduced":
+            return None
+        unrun = self.verdict == "not run"
+        return self.reason or ("Needs --full." if unrun else "It is outside the tolerance.")
+
+    @property
     def published_text(self) -> str:
         return self.published if isinstance(self.published, str) else f"{self.published:,.10g}"
 
@@ -193,6 +201,18 @@ class Table:
     frame: pl.DataFrame
     #: Significant digits in LaTeX and on a page. The CSV file keeps them all.
     digits: int = 4
+
+    def cells(self) -> list[list[str]]:
+        """The table as text, with its headings first."""
+
+        def text(value: object) -> str:
+            if isinstance(value, bool):
+                return "yes" if value else "no"
+            if isinstance(value, float) or value is None:
+                return "-" if value != value else number(value, self.digits)
+            return str(value)
+
+        return [self.frame.columns, *([*map(text, row)] for row in self.frame.iter_rows())]
 
 
 @dataclass(frozen=True)

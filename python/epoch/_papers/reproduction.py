@@ -1,21 +1,36 @@
 """What `reproduce` gives back."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import shlex
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from epoch._errors import InputError
+from epoch._files import FilePath, check_output, write_csv, write_text
+from epoch._papers import latex
 from epoch._papers.claims import Chart, Claim, Finding, Table
+from epoch._plots import save_figure
+from epoch._screen import WIDTH, aligned, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TEXTS = ("paper", "claim", "published", "measured", "tolerance", "verdict", "reason", "note")
+_CLAIMS = dict.fromkeys(_TEXTS, pl.String) | dict.fromkeys(("value", "low", "high"), pl.Float64)
+_QUICK = "A quick run has too few replicates and periods for its verdicts to be trusted."
 
 
 @dataclass(frozen=True)
 class Paper:
     name: str
     citation: str
+    #: What a reader needs in order to follow the claims.
+    preface: str
     findings: tuple[Finding, ...]
 
     @property
@@ -40,65 +55,160 @@ class _Figures(Mapping[str, "Figure"]):
     def __getitem__(self, name: str) -> "Figure":
         return self._charts[name].draw()
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._charts
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._charts)
 
     def __len__(self) -> int:
         return len(self._charts)
 
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {chart.caption}" for name, chart in self._charts.items())
+
+
+def check_folder(folder: FilePath, papers: Iterable[str], overwrite: bool) -> Path:
+    """Refuse, before any paper is run, a folder where saving would fail or replace something."""
+    folder = check_output(folder, folder=True)
+    for name in ("report.html", "claims.csv"):
+        check_output(folder / name, overwrite=overwrite)
+    for paper in papers:
+        own = check_output(folder / paper, folder=True)
+        if not overwrite and own.exists() and any(own.iterdir()):
+            raise InputError(
+                f"{own} is not empty. Write into it with --overwrite or overwrite=True."
+            )
+    return folder
+
 
 class Reproduction:
     """The claims, tables and figures of one paper or of all."""
 
-    def __init__(self, papers: Sequence[Paper]) -> None:
+    def __init__(self, papers: Sequence[Paper], provenance: dict[str, Any]) -> None:
         self._papers = papers
+        #: What was asked for, and the versions that answered.
+        self.provenance = provenance
 
     @property
     def claims(self) -> pl.DataFrame:
-        """One row a claim."""
-        texts = (
-            "paper",
-            "claim",
-            "published",
-            "measured",
-            "tolerance",
-            "verdict",
-            "reason",
-            "note",
-        )
+        """One row a claim. `measured` is text; `value`, `low` and `high` are its numbers."""
         rows = [
             (
-                p.name,
-                c.statement,
-                c.published_text,
-                c.measured_text,
-                c.tolerance.text,
-                c.verdict,
-                "" if c.verdict == "reproduced" else c.reason,
-                c.note,
-                *c.numbers,
+                *(paper.name, claim.statement, claim.published_text, claim.measured_text),
+                *(claim.tolerance.text, claim.verdict, claim.explanation, claim.note or None),
+                *claim.numbers,
             )
-            for p in self._papers
-            for c in p.claims
+            for paper in self._papers
+            for claim in paper.claims
         ]
-        schema = dict.fromkeys(texts, pl.String) | dict.fromkeys(
-            ("value", "low", "high"), pl.Float64
-        )
-        return pl.DataFrame(rows, schema=schema, orient="row")
+        return pl.DataFrame(rows, schema=_CLAIMS, orient="row")
+
+    @property
+    def scorecard(self) -> pl.DataFrame:
+        """One row a paper: how many of its claims got each verdict."""
+        counts = {p.name: Counter(claim.verdict for claim in p.claims) for p in self._papers}
+        rows = [
+            (name, n.total(), n["reproduced"], n["not reproduced"], n["not run"])
+            for name, n in counts.items()
+        ]
+        headings = ["paper", "claims", "reproduced", "not_reproduced", "not_run"]
+        return pl.DataFrame(rows, schema=headings, orient="row")
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
-        """The tables, by names such as `takeoff/table-1`."""
+        """The tables, by names such as `nelson-winter/outcomes`."""
         return {f"{p.name}/{table.name}": table.frame for p in self._papers for table in p.tables}
 
     @property
     def figures(self) -> Mapping[str, "Figure"]:
-        """The figures, by names such as `takeoff/figure-2`."""
+        """The figures, by names such as `nelson-winter/figure-2`. Each is drawn when looked up."""
         return _Figures({f"{p.name}/{c.name}": c for p in self._papers for c in p.charts})
 
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
+        """Write `report.html`, `claims.csv`, and each paper's tables and figures in a subfolder."""
+        from epoch._report.pages import reproduction_page
+
+        folder = check_folder(folder, [paper.name for paper in self._papers], overwrite)
+        write_csv(self.claims, folder / "claims.csv")
+        for paper in self._papers:
+            write_text(_claims_latex(paper), folder / paper.name / "claims.tex")
+            for table in paper.tables:
+                write_csv(table.frame, folder / paper.name / f"{table.name}.csv")
+                write_text(_table_latex(paper, table), folder / paper.name / f"{table.name}.tex")
+        images = {}
+        for name, figure in self.figures.items():
+            images[name] = save_figure(figure, folder / f"{name}.png")
+            save_figure(figure, folder / f"{name}.pdf")
+        write_text(reproduction_page(self, images), folder / "report.html")
+        return folder
+
+    @property
+    def _command(self) -> str:
+        asked = self.provenance
+        words = ["epoch", "reproduce", asked["paper"], "--seed", str(asked["seed"])]
+        words += [] if asked["size"] == "default" else [f"--{asked['size']}"]
+        return shlex.join(words + (["--data", asked["data"]] if asked["data"] else []))
+
+    @property
+    def _cautions(self) -> list[str]:
+        return [_QUICK] if self.provenance["size"] == "quick" else []
+
+    def _scorecard_cells(self) -> list[list[str]]:
+        headings = [name.replace("_", " ").capitalize() for name in self.scorecard.columns]
+        return [headings, *([*map(str, row)] for row in self.scorecard.iter_rows())]
+
     def __repr__(self) -> str:
-        return "\n".join(
-            f"{c.verdict}: {c.statement} | {c.published_text} | {c.measured_text}"
-            for p in self._papers
-            for c in p.claims
-        )
+        parts = []
+        for paper in self._papers:
+            parts += [_filled(f"{paper.name}: {paper.citation}"), _filled(paper.preface)]
+            parts += map(_claim_text, paper.claims)
+        parts.append(aligned(self._scorecard_cells()))
+        parts.append(f"Seed {self.provenance['seed']}. Brackets hold 95% intervals.")
+        parts += [_filled(f"Note: {caution}") for caution in self._cautions]
+        return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        from epoch._report.pages import reproduction_fragment
+
+        return reproduction_fragment(self)
+
+
+def _filled(text: str, label: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_on_hyphens=False,
+    )
+
+
+def _claim_text(claim: Claim) -> str:
+    verdict = claim.verdict.upper() if claim.verdict == "not reproduced" else claim.verdict
+    details = {
+        "published": claim.published_text,
+        "epoch": None if claim.measured is None else claim.measured_text,
+        "tolerance": claim.tolerance.text,
+        "reason": claim.explanation,
+        "note": claim.note,
+    }
+    lines = [_filled(text, f"{name:>14}  ") for name, text in details.items() if text]
+    return "\n".join([_filled(claim.statement, f"{verdict:<16}"), *lines])
+
+
+def _claims_latex(paper: Paper) -> str:
+    rows = [["Claim", "Published", "epoch", "Tolerance", "Verdict"]] + [
+        [
+            *(claim.statement, claim.published_text, claim.measured_text, claim.tolerance.text),
+            ". ".join(filter(None, (claim.verdict.capitalize(), claim.explanation))),
+        ]
+        for claim in paper.claims
+    ]
+    columns = "".join(f"p{{{share}\\linewidth}}" for share in (0.24, 0.12, 0.14, 0.13, 0.2))
+    return latex.table(rows, columns, f"Claims of {paper.citation}", f"{paper.name}-claims")
+
+
+def _table_latex(paper: Paper, table: Table) -> str:
+    columns = "".join("r" if kind.is_numeric() else "l" for kind in table.frame.dtypes)
+    return latex.table(table.cells(), columns, table.caption, f"{paper.name}-{table.name}")

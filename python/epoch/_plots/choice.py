@@ -1,6 +1,6 @@
 """Which figure a result gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -27,7 +27,7 @@ def _own_module(result: "Result") -> ModuleType | None:
     return import_module(name) if find_spec(name) else None
 
 
-def has_picture(result: "Result") -> bool:
+def _has_picture(result: "Result") -> bool:
     """Whether the model has its own picture, and the result holds what that needs."""
     own = _own_module(result)
     if own is None or result._swept:
@@ -54,7 +54,7 @@ def draw(result: "Result", outputs: Sequence[str], options: Mapping[str, Any]) -
         first = f" The first failure: {reasons[0]}." if len(reasons) else ""
         raise InputError(f"no run finished, so there is nothing to draw.{first}")
     own = _own_module(result)
-    if own and not outputs and not given and has_picture(result):
+    if own and not outputs and not given and _has_picture(result):
         figure: Figure = own.picture(result)
     else:
         figure = _draw_outputs(result, outputs, **given)
@@ -63,14 +63,36 @@ def draw(result: "Result", outputs: Sequence[str], options: Mapping[str, Any]) -
     return figure
 
 
+def gallery(result: "Result", outputs: Sequence[str] | None) -> Iterator[tuple[Figure, str]]:
+    """The figures of a report, each with its caption."""
+    points, tables = Points(result), numeric_outputs(result)
+    names = list(outputs or headline(result))
+    series = [name for name in names if tables[name] == "series"]
+    if outputs is None and _has_picture(result):
+        yield draw(result, (), {}), f"The {result.model.name} model at a glance."
+    if points.varied:
+        for some in _batches(names):
+            yield draw(result, some, {}), f"{', '.join(some)} by {', '.join(points.varied)}."
+    if len(points) <= len(COLOURS):
+        for some in _batches(series):
+            yield draw(result, some, {"kind": "bands"}), f"{', '.join(some)} over time."
+    if not points.varied and len(points) == 1 and len(result.runs) >= 10:
+        for some in _batches(names):
+            yield draw(result, some, {"kind": "histogram"}), f"{', '.join(some)} across runs."
+
+
+def _batches(names: list[str]) -> Iterator[list[str]]:
+    return (names[start : start + 6] for start in range(0, len(names), 6))
+
+
 def _entitle(figure: Figure, title: str) -> None:
     """The layout would put a title and a legend above the panels in the same place."""
     heading = figure.suptitle(title, fontsize=11, fontweight="bold", y=0.99, va="top")
     heading.set_in_layout(False)
-    room = 1 - 0.3 * (title.count("\n") + 1) / figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, room))
+    inches = 0.1 + 0.2 * (title.count("\n") + 1)
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - inches / figure.get_figheight()))
     for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, 0, 1, room))
+        legend.borderaxespad += 72 * inches / legend.prop.get_size_in_points()
 
 
 def _draw_outputs(

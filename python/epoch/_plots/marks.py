@@ -101,8 +101,10 @@ def bands(
 def time_axis(axes: Axes, result: "Result") -> None:
     """Name the horizontal axis for periods, and mark the result's shocks on it."""
     axes.set_xlabel("Period", fontsize=9)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    for shock in result._experiment.shocks:
+    axes.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
+    for shock in result.shocks:
         axes.axvline(shock.period, color=GREY, linewidth=0.8, linestyle=":", label="shock")
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epoch._literals import read_value, write_word
+
 if TYPE_CHECKING:
     from epoch._result import Result
 
@@ -16,6 +18,8 @@ def level_name(value: Any) -> str:
     """A parameter's value as a tick or a legend shows it."""
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and value.startswith("{"):
+        return write_word(read_value(value))
     return "unset" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 

@@ -42,8 +42,9 @@ def figure_bytes(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
     return image.getvalue()
 
 
-def save_figure(figure: "Figure", path: FilePath) -> None:
-    """Write a figure in the format that its name ends in, whole or not at all."""
+def save_figure(figure: "Figure", path: FilePath) -> bytes:
+    """Write a figure in the format that its name ends in, whole or not at all. Give its bytes."""
     image = figure_bytes(figure, _format(checked_path(path)))
     with whole_file(path) as file:
         file.write(image)
+    return image

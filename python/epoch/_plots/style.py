@@ -90,7 +90,7 @@ def label(
 
 
 def legend(owner: Axes | Figure, *, title: str | None = None, columns: int | None = None) -> None:
-    """A legend inside a panel, or one for a whole figure above its panels. Each label shows once."""
+    """A legend inside a panel, or above all the panels of a figure. Each label shows once."""
     panels = owner.axes if isinstance(owner, Figure) else [owner]
     entries = {
         text: handle
@@ -101,8 +101,9 @@ def legend(owner: Axes | Figure, *, title: str | None = None, columns: int | Non
         return
     place = "best"
     if isinstance(owner, Figure):
-        fitting = int(owner.get_figwidth() / (0.6 + 0.07 * max(map(len, entries))))
-        place, columns = "outside upper center", columns or max(1, min(len(entries), fitting))
+        widths = sorted((0.6 + 0.07 * len(text) for text in entries), reverse=True)
+        fitting = int((np.cumsum(widths) < owner.get_figwidth()).sum())
+        place, columns = "outside upper center", columns or fitting
     owner.legend(  # type: ignore[call-overload]
         list(entries.values()),
         list(entries),
