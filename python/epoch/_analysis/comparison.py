@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.findings import Block, Findings, counted, listed
+from epoch._analysis.findings import Block, Findings, counted, listed, shortened
 from epoch._screen import interval
 from epoch._statistics import Estimate
 
@@ -29,7 +29,6 @@ DIFFERENCES = pl.Schema(
 _STATISTICS = {"mean": "mean over periods", "last": "last period", "run": "one value a run"}
 #: Longer labels are listed once and then go by number, so that a row fits 80 columns.
 _LONGEST_LABEL = 16
-_MOST_ROWS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,8 +42,10 @@ class Comparison(Findings):
     #: One row a run: the numbers that were compared.
     runs: pl.DataFrame
     notes: tuple[str, ...]
-    #: The options, and where each result came from, as plain data.
     provenance: dict[str, Any]
+
+    _name = "comparison"
+    _tables = ("differences", "scenarios", "runs")
 
     def plot(self, *outputs: str) -> "Figure":
         """Draw each output's runs by scenario, beside the differences with their intervals."""
@@ -59,7 +60,7 @@ class Comparison(Findings):
         if len(labels) > 1 and max(map(len, labels)) > _LONGEST_LABEL:
             names = {label: f"({number})" for number, label in enumerate(labels, 1)}
             key = [[name, label[:72]] for label, name in names.items()]
-            blocks.append(_shortened([["", "Scenario"], *key]))
+            blocks.append(shortened([["", "Scenario"], *key]))
         for (output, statistic), rows in self.scenarios.group_by(
             "output", "statistic", maintain_order=True
         ):
@@ -82,7 +83,7 @@ class Comparison(Findings):
             runs = f"{found.n:,}" + f" of {row['replicates']:,}" * (found.n < row["replicates"])
             needed = "-" if row["replicates_needed"] is None else f"{row['replicates_needed']:,}"
             table.append([names[row["scenario"]], interval(found), runs, needed])
-        return _shortened(table)
+        return shortened(table)
 
     def _legend(self) -> str:
         text = f"Brackets hold {self._percent('confidence')} intervals."
@@ -130,11 +131,4 @@ def _differences(rows: pl.DataFrame, names: dict[str, str]) -> Block:
                 else ("<.001" if p < 0.001 else f"{p:.3f}") + "*" * row["significant"],
             ]
         )
-    return _shortened(table)
-
-
-def _shortened(table: list[list[str]]) -> Block:
-    if len(table) <= _MOST_ROWS + 1:
-        return table
-    rest = [f"{len(table) - _MOST_ROWS:,} more", *[""] * (len(table[0]) - 1)]
-    return [*table[:_MOST_ROWS], rest]
+    return shortened(table)

@@ -17,6 +17,8 @@ Source: TypeAlias = Result | str | os.PathLike[str]
 #: A paragraph, or a table with its headings first.
 Block: TypeAlias = str | Sequence[Sequence[str]]
 
+_MOST_ROWS = 30
+
 
 class Findings(ABC):
     """The outcome of an analysis. It shows the same text in a terminal and in a notebook."""
@@ -87,3 +89,10 @@ def listed(names: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(table: list[list[str]]) -> Block:
+    if len(table) <= _MOST_ROWS + 1:
+        return table
+    rest = [f"{len(table) - _MOST_ROWS:,} more", *[""] * (len(table[0]) - 1)]
+    return [*table[:_MOST_ROWS], rest]

@@ -1,0 +1,142 @@
+"""What an estimate is worth: its intervals, what the data leave open, and what a user must know."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epoch._analysis.estimation import Estimation
+from epoch._analysis.findings import listed
+from epoch._analysis.moments import average
+from epoch._analysis.search import MOST_GENERATIONS
+from epoch._analysis.simulator import Simulator
+from epoch._analysis.space import Array, Range, Space
+
+#: An interval over this share of a range has learnt next to nothing from the data.
+_MOST_OF_THE_RANGE = 0.7
+_ON_A_BOUND = 0.005
+
+
+class Verdict(NamedTuple):
+    parameter: str
+    estimate: float
+    low: float | None
+    high: float | None
+    identified: bool
+    on_bound: bool
+    range_low: float
+    range_high: float
+
+
+def verdicts(
+    space: Space, found: Estimation, confidence: float, notes: list[str]
+) -> list[Verdict]:
+    """One for each parameter. The reason for any doubt goes into `notes`."""
+    ends = np.array([found.point, found.point])
+    if len(found.draws):
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        ends = np.quantile(found.draws, tails, axis=0, method="weibull")
+    ends = np.array([np.minimum(ends[0], found.point), np.maximum(ends[1], found.point)])
+    rows = []
+    for position, entry in enumerate(space.ranges):
+        share, (low, high) = found.point[position], ends[:, position]
+        if doubt := _doubt(space, found, position, low, high):
+            notes.append(f"{entry.name} is not identified: {doubt}.")
+            low, high = 0.0, 1.0
+        elif side := _bound(entry, share):
+            notes.append(
+                f"{entry.name} sits on the {side} bound of its range, so the best fit may lie "
+                "beyond it, and its interval is cut off there."
+            )
+        interval = (entry.value(low), entry.value(high)) if len(found.draws) else (None, None)
+        on_bound = bool(_bound(entry, share))
+        rows.append(
+            Verdict(
+                entry.name, entry.value(share), *interval, not doubt, on_bound, entry.low, entry.high
+            )
+        )
+    return rows
+
+
+def _bound(entry: Range, share: float) -> str | None:
+    if share < _ON_A_BOUND or entry.value(share) == entry.low:
+        return "lower"
+    return "upper" if share > 1 - _ON_A_BOUND or entry.value(share) == entry.high else None
+
+
+def _doubt(space: Space, found: Estimation, position: int, low: float, high: float) -> str | None:
+    """Why the data do not determine a parameter, whose interval in the unit cube is given."""
+    entry, sizes = space.ranges[position], np.linalg.norm(found.slopes, axis=0)
+    moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
+    if not moving[position]:
+        return "it moves none of the matched moments, so its estimate is arbitrary"
+    others = np.flatnonzero(moving & (np.arange(len(sizes)) != position))
+    own, rest = found.slopes[:, position] / sizes[position], found.slopes[:, others] / sizes[others]
+    shares = np.linalg.lstsq(rest, own, rcond=1e-6)[0]
+    unmatched = np.linalg.norm(own - rest @ shares)
+    # A surface's slopes are noisy, which hides a perfect trade-off. A wide interval betrays it.
+    if unmatched < 1e-3 or (found.smoothed and unmatched < 0.15 and high - low > 0.35):
+        partners = others[np.abs(shares) > 0.1 * np.abs(shares).max()]
+        return (
+            f"a change in it can be undone by {listed(space.names[other] for other in partners)}. "
+            "Fix one of them, or match more series"
+        )
+    if high - low > _MOST_OF_THE_RANGE:
+        return "the data allow most of its range"
+    rivals = space.snapped(found.rivals)[:, position] if len(found.rivals) else np.zeros(0)
+    distances = np.maximum(low - rivals, rivals - high)
+    if (far := distances > max(0.1, (high - low) / 2)).any():
+        return f"{entry.value(rivals[far][0]):.4g} fits as well as the estimate does"
+    return None
+
+
+def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Iterator[str]:
+    target, runs = simulator.target, len(found.fitted.moments)
+    if intervals and found.scheme is None:
+        yield (
+            "There are no intervals: the model has no luck in it, and the data have too few dates "
+            "or units to resample."
+        )
+    if found.scheme in ("units", "histories") and _is_misfit(found):
+        yield (
+            "The model misses the data by more than luck explains, so read the estimates as the "
+            "nearest fit." + " The intervals assume that the model is right, and are too narrow." * (found.scheme == "histories")
+        )
+    if found.fresh is not None and runs < len(target.by_unit):
+        yield (
+            f"The data have {len(target.by_unit):,} units and each point has only {runs:,} runs. "
+            "More replicates would give better estimates."
+        )
+    if found.rough:
+        yield (
+            "The moments bend sharply over the region that the data allow, so the intervals are "
+            "rough. Try narrower ranges, or logarithms."
+        )
+    if not found.settled:
+        yield f"The search was still gaining after {MOST_GENERATIONS} generations. Narrow the ranges."
+    if simulator.refusals:
+        unusable = sum(np.isnan(means).any() for _, means in simulator.tried.values())
+        yield (
+            f"{max(unusable, 1):,} of the {len(simulator.tried):,} points tried could not be used, "
+            f"and counted as the worst fit. The first: {simulator.refusals[0]}."
+        )
+    if found.fitted.ended:
+        yield (
+            f"At the estimate, {found.fitted.ended:,} of {runs:,} runs end before the last date. "
+            "Each keeps its last values from then on."
+        )
+    if (gaps := np.isnan(found.fitted.moments).any(axis=0)).any():
+        names = listed(target.labels[position][0].name for position in np.flatnonzero(gaps))
+        yield f"At the estimate, some runs have no value for {names}. Its moments describe the rest."
+
+
+def _is_misfit(found: Estimation) -> bool:
+    """Whether the loss is beyond all that the bootstrap's errors leave after a refit (a J test)."""
+
+    def left_over(gaps: Array) -> Array:
+        weighted = (gaps * found.loss.weights).T
+        explained = found.slopes @ np.linalg.lstsq(found.slopes, weighted, rcond=1e-6)[0]
+        return np.asarray(((weighted - explained) ** 2).sum(axis=0))
+
+    gaps = found.loss.observed - average(found.fitted.moments, 0)
+    return bool(left_over(gaps[None])[0] > left_over(found.errors).max() + 1e-6)

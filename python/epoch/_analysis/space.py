@@ -1,0 +1,188 @@
+"""The parameters that an analysis varies, as a unit cube around a model."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch import _engine
+from epoch._analysis.findings import Source, opened
+from epoch._design import dotted
+from epoch._errors import InputError, shown
+from epoch._experiment import Experiment, Shock, checked_shocks
+from epoch._result import Result
+from epoch.models._base import Model, _flatten, _unknown_parameter
+from epoch.models._fields import declared
+from epoch.models._registry import names, resolve
+
+Array: TypeAlias = NDArray[np.float64]
+#: Each parameter's lowest and highest value, and then "log" to space it evenly in its logarithm.
+Ranges: TypeAlias = Mapping[str, Sequence[float | str]]
+
+
+@dataclass(frozen=True)
+class Range:
+    #: A parameter's dotted name. `hazard_levels.0` is the first entry of that list.
+    name: str
+    low: float
+    high: float
+    log: bool
+    #: The gap between the values of a whole-number parameter, and 0 for any other.
+    step: int
+
+    def value(self, share: float) -> float:
+        """The value at a share of the way. Each whole number has a stretch of its own."""
+        low, high = self._ends()
+        value = low + float(share) * (high - low)
+        value = math.exp(value) if self.log else value
+        if self.step:
+            value = self.low + self.step * math.floor((value - self.low) / self.step)
+        value = min(max(value, self.low), self.high)
+        return int(value) if self.step else value
+
+    def snapped(self, share: float) -> float:
+        """The middle of the stretch that `share` lies in."""
+        if not self.step:
+            return share
+        low, high = self._ends()
+        middle = self.value(share) + self.step / 2
+        return ((math.log(middle) if self.log else middle) - low) / (high - low)
+
+    def _ends(self) -> tuple[float, float]:
+        ends = self.low, self.high + self.step
+        return (math.log(ends[0]), math.log(ends[1])) if self.log else ends
+
+
+@dataclass(frozen=True)
+class Space:
+    model: Model
+    shocks: tuple[Shock, ...]
+    ranges: tuple[Range, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in self.ranges]
+
+    def values(self, point: Iterable[float]) -> dict[str, float]:
+        return {r.name: r.value(share) for r, share in zip(self.ranges, point, strict=True)}
+
+    def snapped(self, points: Array) -> Array:
+        return np.array([list(map(Range.snapped, self.ranges, point)) for point in points])
+
+    def changes(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """Values as `Model.replace` takes them, with each list whole."""
+        changes: dict[str, Any] = {}
+        for name, value in values.items():
+            if name in declared(type(self.model)):
+                changes[name] = value
+            else:
+                owner, _, position = name.rpartition(".")
+                changes.setdefault(owner, list(self.model._get(owner)))[int(position)] = value
+        return changes
+
+    def scenario(self, values: Mapping[str, float]) -> _engine.Scenario:
+        model = self.model.replace(self.changes(values))
+        return Experiment(model, 1, 0, _engine.Recording(), self.shocks).scenario(0)
+
+    def accepts(self, values: Mapping[str, float]) -> bool:
+        try:
+            self.scenario(values)
+        except InputError:
+            return False
+        return True
+
+
+def saved(model: Model | Source) -> Result | None:
+    """The result that stands in a model's place, if one does."""
+    if isinstance(model, str) and (model in names() or not os.path.lexists(model)):
+        return None
+    return opened(model) if isinstance(model, Result | str | os.PathLike) else None
+
+
+def checked_space(
+    model: Model | Source,
+    parameters: Mapping[str, Any] | None,
+    ranges: Ranges | None,
+    shocks: Iterable[Shock],
+    most: int,
+) -> Space:
+    """`ranges` around a model, or around the parameters and shocks of a result."""
+    if (result := saved(model)) is not None:
+        if result._swept:
+            raise InputError("a sweep has many sets of parameters. Start from a model or one result.")
+        model, shocks = result.model, shocks or result.shocks
+    model = resolve(model, parameters)  # type: ignore[arg-type]
+    _engine.require_runnable(model)
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise InputError(
+            "give each parameter's lowest and highest value, as in --range demand=2000:4000 or "
+            f"ranges={{'demand': (2000, 4000)}}{f', not {shown(ranges)}' if ranges else ''}."
+        )
+    given = dict(dotted(ranges))
+    if len(given) > most:
+        raise InputError(f"at most {most} parameters can have a range, not {len(given):,}.")
+    for name, _ in _flatten(type(model), parameters or {}):
+        if name in given:
+            raise InputError(f"{name} has both a fixed value and a range. Give it once.")
+    space = Space(model, checked_shocks(model, shocks), tuple(_range(model, *r) for r in given.items()))
+    return replace(space, ranges=tuple(_tried(space, entry) for entry in space.ranges))
+
+
+def _range(model: Model, name: str, ends: Any) -> Range:
+    parts = list(ends) if isinstance(ends, list | tuple | np.ndarray) else []
+    log = len(parts) == 3 and isinstance(parts[2], str) and parts.pop() == "log"
+    real = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in parts)
+    if not (real and parts and len(ends) == 2 + log and -1e300 < parts[0] < parts[1] < 1e300):
+        raise InputError(
+            f"the range of {name} must be two numbers, the lower first, and may end in 'log'; "
+            f"not {shown(ends)}."
+        )
+    low, high = map(float, parts)
+    if log and low <= 0:
+        raise InputError(f"a log range must start above 0, and that of {name} starts at {low:g}.")
+    whole = _is_whole(model, name)
+    if whole and not (low.is_integer() and high.is_integer()):
+        raise InputError(f"{name} is a whole number, so its range cannot be {low:g} to {high:g}.")
+    return Range(name, low, high, log, int(whole))
+
+
+def _is_whole(model: Model, name: str) -> bool:
+    known = declared(type(model))
+    owner, _, position = name.rpartition(".")
+    if name not in known and owner in known and isinstance(entries := model._get(owner), tuple):
+        if position not in map(str, range(len(entries))):
+            raise InputError(f"the entries of {owner} are {owner}.0 to {owner}.{len(entries) - 1}.")
+        if type(entry := entries[int(position)]) in (int, float):
+            return isinstance(entry, int)
+    elif name not in known:
+        raise _unknown_parameter(type(model), name)
+    elif known[name].types & {int, float}:
+        return float not in known[name].types
+    elif isinstance(model._get(name), tuple):
+        raise InputError(f"{name} is a list. Give a range to one entry, such as {name}.0.")
+    raise InputError(f"{name} is not a number, so it has no range. `compare` takes any values.")
+
+
+def _tried(space: Space, entry: Range) -> Range:
+    """Refuse an end that the model does not take, and notice if it takes even numbers only."""
+    middle = space.values([0.5] * len(space.ranges))
+    for end in (entry.value(0), entry.value(1)):
+        try:
+            space.scenario({entry.name: end})
+        except InputError as error:
+            # The end may suit the other ranges, though not those parameters' fixed values.
+            if not space.accepts(middle | {entry.name: end}):
+                raise InputError(f"the range of {entry.name} cannot reach {end:g}: {error}") from None
+    low = int(entry.low)
+    if entry.step and [space.accepts({entry.name: low + n}) for n in (1, 2)] == [False, True]:
+        return replace(entry, step=2)
+    return entry
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
