@@ -114,9 +114,10 @@ def frames(model: str, output: "_Output") -> dict[str, Recorded]:
     """Wrap the engine's columns, without a copy where nothing is missing."""
     tables, statuses, reasons = output
     recorded = {}
-    for name, columns, lengths, has_missing in tables:
+    for name, names, cells, lengths, has_missing in tables:
+        columns = zip(names, cells.reshape(len(names), -1), strict=True)
         own = _schema.tables(model)[name].columns
-        series = [_series(column, cells, own, has_missing) for column, cells in columns]
+        series = [_series(column, values, own, has_missing) for column, values in columns]
         if name == "runs":
             series[1:1] = [
                 pl.Series("status", statuses, pl.String),

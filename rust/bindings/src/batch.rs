@@ -80,18 +80,17 @@ fn footprint(model: &str, parameters: &str, recording: &str) -> PyResult<(u64, u
     Ok((*size.periods.start(), *size.periods.end(), size.state_bytes, size.output_bytes))
 }
 
-type Cells<'py> = Bound<'py, PyArray1<u64>>;
-/// A table's name, its columns by name, each run's number of rows, and whether a value is missing.
-type PyFrame<'py> = (&'static str, Vec<(&'static str, Cells<'py>)>, Vec<usize>, bool);
+/// A table's name, its columns' names, their cells, each run's number of rows, and whether a value
+/// is missing.
+type PyFrame<'py> = (&'static str, Vec<&'static str>, Bound<'py, PyArray1<u64>>, Vec<usize>, bool);
 /// The tables, and each run's status and reason.
 pub type PyOutput<'py> = (Vec<PyFrame<'py>>, Vec<String>, Vec<Option<String>>);
 
 /// Hands the columns over to NumPy without a copy.
 pub fn convert(py: Python<'_>, output: Output) -> PyOutput<'_> {
     let frame = |frame: Frame| {
-        let columns = frame.columns.into_iter();
-        let columns = columns.map(|(column, cells)| (column.name, cells.into_pyarray(py)));
-        (frame.name, columns.collect(), frame.lengths, frame.has_missing)
+        let names = frame.columns.iter().map(|column| column.name).collect();
+        (frame.name, names, frame.cells.into_pyarray(py), frame.lengths, frame.has_missing)
     };
     (
         output.frames.into_iter().map(frame).collect(),

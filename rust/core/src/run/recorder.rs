@@ -72,8 +72,9 @@ pub(super) fn key_columns(table: &Schema) -> &'static [Column] {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
     pub name: &'static str,
-    /// Each cell holds the bits of an `f64` if its column is real, and of an `i64` if not.
-    pub columns: Vec<(Column, Vec<u64>)>,
+    pub columns: Vec<Column>,
+    /// The columns one after the other: the bits of an `f64` if real, and of an `i64` if not.
+    pub cells: Vec<u64>,
     /// How many rows each run has.
     pub lengths: Vec<usize>,
     /// Whether any value may be missing.
@@ -81,22 +82,23 @@ pub struct Frame {
 }
 
 impl Frame {
-    fn cells(&self, name: &str, real: bool) -> &[u64] {
+    fn column(&self, name: &str, real: bool) -> &[u64] {
         let matches = |column: &Column| column.name == name && (column.kind == Kind::Real) == real;
-        match self.columns.iter().find(|(column, _)| matches(column)) {
-            Some((_, cells)) => cells,
+        let rows = self.cells.len() / self.columns.len();
+        match self.columns.iter().position(matches) {
+            Some(column) => &self.cells[column * rows..][..rows],
             None => panic!("the table {} has no column {name} of this kind", self.name),
         }
     }
 
     /// A real column. Panics if there is none of this name.
     pub fn reals(&self, name: &str) -> &[f64] {
-        bytemuck::cast_slice(self.cells(name, true))
+        bytemuck::cast_slice(self.column(name, true))
     }
 
     /// A column of integers, flags or labels. Panics if there is none of this name.
     pub fn integers(&self, name: &str) -> &[i64] {
-        bytemuck::cast_slice(self.cells(name, false))
+        bytemuck::cast_slice(self.column(name, false))
     }
 }
 
@@ -104,7 +106,8 @@ impl Frame {
 pub(super) struct Sheet {
     schema: &'static Schema,
     kept: Vec<usize>,
-    columns: Vec<(Column, Vec<u64>)>,
+    columns: Vec<Column>,
+    cells: Vec<u64>,
     /// The rows set aside for each run.
     room: Vec<usize>,
     filled: Vec<Filled>,
@@ -118,20 +121,23 @@ struct Filled {
 
 impl Sheet {
     pub fn new(schema: &'static Schema, kept: Vec<usize>, room: Vec<usize>) -> Result<Self, Error> {
-        let too_large =
-            || Error::Refused(format!("the table {} does not fit in memory", schema.name));
+        let own = kept.iter().map(|&column| &schema.columns[column]);
+        let columns: Vec<Column> = key_columns(schema).iter().chain(own).copied().collect();
         let rows = room.iter().fold(0usize, |rows, &more| rows.saturating_add(more));
-        let columns = (key_columns(schema).iter())
-            .chain(kept.iter().map(|&column| &schema.columns[column]))
-            .map(|&column| Ok((column, bytemuck::try_zeroed_vec(rows).map_err(|()| too_large())?)))
-            .collect::<Result<_, Error>>()?;
-        Ok(Self { schema, kept, columns, filled: vec![Filled::default(); room.len()], room })
+        let mut cells =
+            bytemuck::try_zeroed_vec(rows.saturating_mul(columns.len())).map_err(|()| {
+                Error::Refused(format!("the table {} does not fit in memory", schema.name))
+            })?;
+        ask_for_huge_pages(&mut cells);
+        Ok(Self { schema, kept, columns, cells, filled: vec![Filled::default(); room.len()], room })
     }
 
     /// Each run's stretch of the sheet, in order.
     pub fn stretches(&mut self) -> impl Iterator<Item = Rows<'_>> + Send {
         let (schema, kept) = (self.schema, self.kept.as_slice());
-        let mut rest: Vec<&mut [u64]> = self.columns.iter_mut().map(|(_, c)| &mut c[..]).collect();
+        let (rows, mut cells) = (self.cells.len() / self.columns.len(), &mut self.cells[..]);
+        let mut rest: Vec<_> =
+            self.columns.iter().filter_map(|_| cells.split_off_mut(..rows)).collect();
         self.room.iter().zip(&mut self.filled).map(move |(&room, filled)| Rows {
             schema,
             kept,
@@ -145,26 +151,43 @@ impl Sheet {
     }
 
     pub fn close(mut self) -> Frame {
-        for (_, cells) in &mut self.columns {
-            let (mut from, mut to) = (0, 0);
+        let (mut from, mut to) = (0, 0);
+        for _ in &self.columns {
             for (room, filled) in self.room.iter().zip(&self.filled) {
                 if from != to {
-                    cells.copy_within(from..from + filled.rows, to);
+                    self.cells.copy_within(from..from + filled.rows, to);
                 }
                 from += room;
                 to += filled.rows;
             }
-            cells.truncate(to);
-            cells.shrink_to_fit();
         }
+        self.cells.truncate(to);
+        self.cells.shrink_to_fit();
         Frame {
             name: self.schema.name,
             columns: self.columns,
+            cells: self.cells,
             lengths: self.filled.iter().map(|filled| filled.rows).collect(),
             has_missing: self.filled.iter().any(|filled| filled.has_missing),
         }
     }
 }
+
+/// Faulting its output in, 4 kB at a time, takes a cheap model longer than its equations do.
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code)]
+fn ask_for_huge_pages(cells: &mut [u64]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(cells);
+    if let Some(pages) = bytes.get_mut(bytes.as_ptr().align_offset(HUGE_PAGE)..) {
+        let length = pages.len() / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the range lies inside `cells`, and this advice never changes what memory holds.
+        unsafe { libc::madvise(pages.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_for_huge_pages(_: &mut [u64]) {}
 
 /// Where a model pushes the rows of one table in one run.
 pub struct Rows<'a> {

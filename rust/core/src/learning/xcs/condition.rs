@@ -1,9 +1,9 @@
 //! Ternary conditions, packed one by one and sliced 32 at a time.
 
-use std::array;
-
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+
+use crate::vector::Simd;
 
 /// A packed input, in the bit order of [`crate::learning::bits`]: `[u64; N]` holds 64·N bits.
 pub trait Input:
@@ -90,45 +90,37 @@ fn spread(words: &impl Input, slice: usize) -> &'static Spread {
     &SPREAD[usize::from((words[slice / 8 % words.len()] >> (56 - slice % 8 * 8)) as u8)]
 }
 
-/// The conditions for which `differs` finds no difference in any slice.
+/// Bit `i` tells whether condition `i` matches `input`. There is at least one slice.
 #[inline(always)]
-fn agreeing(slices: &[Slice], differs: impl Fn(usize, &Slice) -> Spread) -> u32 {
-    let any = |words: Spread| words.iter().fold(0, |any, word| any | word);
-    let mut differing = 0;
-    for (index, slice) in slices.iter().enumerate() {
-        differing |= any(differs(index, slice));
-        // Opaque to the optimiser, which would otherwise vectorise across slices, with gathers.
-        differing = std::hint::black_box(differing);
+pub fn matching(slices: &[Slice], input: &impl Input, simd: impl Simd) -> u32 {
+    let mut failing = simd.differences(&slices[0].value, spread(input, 0), &slices[0].care);
+    for (index, slice) in slices.iter().enumerate().skip(1) {
+        failing |= simd.differences(&slice.value, spread(input, index), &slice.care);
     }
-    !differing
-}
-
-/// Bit `i` tells whether condition `i` matches `input`.
-#[inline(always)]
-pub fn matching(slices: &[Slice], input: &impl Input) -> u32 {
-    agreeing(slices, |index, slice| {
-        let input = spread(input, index);
-        array::from_fn(|bit| (slice.value[bit] ^ input[bit]) & slice.care[bit])
-    })
+    !failing
 }
 
 /// Bit `i` tells whether condition `i` is `condition`.
 #[inline(always)]
-pub fn equal_to(slices: &[Slice], condition: &Condition<impl Input>) -> u32 {
-    agreeing(slices, |index, slice| {
-        let (care, value) = (spread(&condition.care, index), spread(&condition.value, index));
-        array::from_fn(|bit| (slice.care[bit] ^ care[bit]) | (slice.value[bit] ^ value[bit]))
-    })
+pub fn equal_to(slices: &[Slice], condition: &Condition<impl Input>, simd: impl Simd) -> u32 {
+    let mut differing = 0;
+    for (index, slice) in slices.iter().enumerate() {
+        differing |= simd.differences(&slice.care, spread(&condition.care, index), &[u32::MAX; 8])
+            | simd.differences(&slice.value, spread(&condition.value, index), &[u32::MAX; 8]);
+    }
+    !differing
 }
 
 /// Makes `condition` the one in `lane`.
 #[inline(always)]
-pub fn write(slices: &mut [Slice], lane: usize, condition: &Condition<impl Input>) {
-    let blend = |old: Spread, new: &Spread| -> Spread {
-        array::from_fn(|bit| old[bit] ^ ((old[bit] ^ new[bit]) & 1 << lane))
-    };
+pub fn write(
+    slices: &mut [Slice],
+    lane: usize,
+    condition: &Condition<impl Input>,
+    simd: impl Simd,
+) {
     for (index, slice) in slices.iter_mut().enumerate() {
-        slice.care = blend(slice.care, spread(&condition.care, index));
-        slice.value = blend(slice.value, spread(&condition.value, index));
+        slice.care = simd.blend(&slice.care, spread(&condition.care, index), 1 << lane);
+        slice.value = simd.blend(&slice.value, spread(&condition.value, index), 1 << lane);
     }
 }

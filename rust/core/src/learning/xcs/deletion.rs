@@ -12,7 +12,7 @@ use super::condition::Input;
 use super::population::{BLOCK, Population, Slot};
 use crate::math::larger;
 use crate::random::Stream;
-use crate::vector::{LANES, Lanes, ones};
+use crate::vector::{LANES, Lanes, Simd, ones};
 
 const ROWS: usize = BLOCK / LANES;
 const HEADROOM: f64 = 1.1;
@@ -102,6 +102,7 @@ impl Wheel {
         population: &Population<impl Input>,
         settings: &Settings,
         stream: &mut Stream,
+        simd: impl Simd,
     ) -> Slot {
         let mut rejections = 0;
         loop {
@@ -115,11 +116,11 @@ impl Wheel {
                 for bit in ones(std::mem::take(changed)) {
                     let block = 64 * word + bit;
                     self.totals[block / LANES].0[block % LANES] =
-                        column_sums(&self.votes[block]).sum();
+                        column_sums(&self.votes[block], simd).sum();
                 }
             }
-            let block = pick(&self.totals, stream);
-            let lane = pick(&self.votes[block], stream);
+            let block = pick(&self.totals, stream, simd);
+            let lane = pick(&self.votes[block], stream, simd);
             let (slot, stored) =
                 (block * BLOCK + lane, self.votes[block][lane / LANES].0[lane % LANES]);
             if stream.uniform() * stored < vote(population, slot, self.mean_fitness(), settings) {
@@ -131,18 +132,18 @@ impl Wheel {
 }
 
 #[inline(always)]
-fn column_sums(rows: &[Lanes]) -> Lanes {
-    let mut sums = Lanes::ZERO;
+fn column_sums(rows: &[Lanes], simd: impl Simd) -> Lanes {
+    let mut sums = simd.of(0.0);
     for &row in rows {
         sums = sums + row;
     }
-    sums
+    sums.lanes
 }
 
 /// A position with a chance in proportion to its weight: first a column, then a row in it.
 #[inline(always)]
-fn pick(rows: &[Lanes], stream: &mut Stream) -> usize {
-    let sums = column_sums(rows).0;
+fn pick(rows: &[Lanes], stream: &mut Stream, simd: impl Simd) -> usize {
+    let sums = column_sums(rows, simd).0;
     let ends = [sums[0], sums[0] + sums[1], sums[0] + sums[1] + sums[2]];
     let point = stream.uniform() * (ends[2] + sums[3]);
     let column = ends.iter().filter(|&&end| end <= point).count() % LANES;

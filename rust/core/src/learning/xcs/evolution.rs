@@ -7,6 +7,7 @@ use super::Xcs;
 use super::condition::{Condition, Input, more_general, toggle};
 use super::population::{Forecast, Rule, Slot};
 use crate::learning::bits::{Crossover, swap_bits};
+use crate::vector::Simd;
 
 impl<I: Input> Xcs<I> {
     /// Whether the set's copies have on average gone `theta_ga` steps without the GA.
@@ -23,7 +24,7 @@ impl<I: Input> Xcs<I> {
 
     /// Breeds two children from the set.
     #[inline(always)]
-    pub(super) fn evolve(&mut self) {
+    pub(super) fn evolve(&mut self, simd: impl Simd) {
         let parents = self.stamp_and_select();
         let (settings, population) = (&self.settings, &self.population);
         let mut cares =
@@ -62,14 +63,14 @@ impl<I: Input> Xcs<I> {
             let condition = Condition::of(self.rewarded.input, cares[child]);
             let action = actions[child];
             let home = match self.subsumer_of(&condition, action, parents) {
-                None => self.population.find(action, &condition),
+                None => self.population.find(action, &condition, simd),
                 subsumer => subsumer,
             };
             match home {
                 Some(slot) => self.add_copies(slot, 1),
                 None => {
                     let record = self.newborn(error, records[child].niche);
-                    self.add(&Rule { condition, action, forecast, record });
+                    self.add(&Rule { condition, action, forecast, record }, simd);
                 }
             }
         }

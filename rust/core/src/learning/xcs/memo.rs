@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::condition::{Condition, Input};
 use super::population::Population;
-use crate::vector::{LANES, Lanes, ones};
+use crate::vector::{LANES, Lanes, Simd, ones};
 
 const ENTRIES: usize = 16;
 
@@ -68,11 +68,13 @@ impl Memo {
 
     /// Notes that rules for `action` changed, none of which matches more than `condition` does.
     #[inline(always)]
-    pub fn touch(&mut self, action: usize, condition: &Condition<impl Input>) {
+    pub fn touch(&mut self, action: usize, condition: &Condition<impl Input>, simd: impl Simd) {
         if self.remembers {
             let (care, value) = (condition.care.as_ref()[0], condition.value.as_ref()[0]);
-            for (stale, input) in self.stale.iter_mut().zip(self.inputs) {
-                *stale |= if input & care == value { 1 << (action % 64) } else { 0 };
+            for (stale, inputs) in
+                self.stale.as_chunks_mut().0.iter_mut().zip(self.inputs.as_chunks().0)
+            {
+                simd.mark_matches(stale, inputs, care, value, 1 << (action % 64));
             }
         } else {
             self.stale[0] |= 1 << (action % 64);
@@ -81,7 +83,7 @@ impl Memo {
 
     /// Brings the values of the input at hand up to date.
     #[inline(always)]
-    pub fn refresh<I: Input>(&mut self, population: &Population<I>, input: &I) {
+    pub fn refresh<I: Input>(&mut self, population: &Population<I>, input: &I, simd: impl Simd) {
         let stale = std::mem::take(&mut self.stale[self.entry]);
         let width = self.actions.div_ceil(LANES);
         let values = &mut self.values[self.entry * width..][..width];
@@ -89,7 +91,7 @@ impl Memo {
             let exists = u64::MAX >> (64 - (self.actions - first).min(64));
             for bit in ones(stale & exists) {
                 let action = first + bit;
-                values[action / LANES].0[action % LANES] = population.value(action, input);
+                values[action / LANES].0[action % LANES] = population.value(action, input, simd);
             }
         }
     }

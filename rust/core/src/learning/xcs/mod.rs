@@ -22,7 +22,7 @@ pub use self::population::{Forecast, Record, Rule};
 use self::population::{Population, Slot};
 pub use self::settings::Settings;
 use crate::random::{Bernoulli, Stream};
-use crate::vector::{self, LANES, Lanes};
+use crate::vector::{LANES, Lanes, Simd, ones, with_simd};
 
 /// Values within this relative distance of the best are tied with it.
 const TIE: f64 = 1e-12;
@@ -113,25 +113,22 @@ impl<I: Input> Xcs<I> {
     /// Picks an action for `input`. If the last reward did not end its episode, the rules that
     /// earned it now learn from it and from the discounted value of `input`.
     pub fn act(&mut self, input: I, choice: Choice) -> usize {
-        vector::dispatch(
-            #[inline(always)]
-            || {
-                self.time += 1;
-                let explores = match choice {
-                    Choice::Either => self.stream.chance(self.settings.p_explore),
-                    choice => choice == Choice::Explore,
-                };
-                let (action, best) = self.choose(&input, explores);
-                let Self { latest, population, .. } = self;
-                (latest.input, latest.action) = (input, action);
-                latest.slots.clear();
-                population.each_match(action, &input, |slot| latest.slots.push(slot));
-                if let Some(reward) = self.waiting.take() {
-                    self.learn(reward + self.settings.gamma * best);
-                }
-                action
-            },
-        )
+        with_simd!(|simd| {
+            self.time += 1;
+            let explores = match choice {
+                Choice::Either => self.stream.chance(self.settings.p_explore),
+                choice => choice == Choice::Explore,
+            };
+            let (action, best) = self.choose(&input, explores, simd);
+            let Self { latest, population, .. } = self;
+            (latest.input, latest.action) = (input, action);
+            latest.slots.clear();
+            population.each_match(action, &input, simd, |slot| latest.slots.push(slot));
+            if let Some(reward) = self.waiting.take() {
+                self.learn(reward + self.settings.gamma * best);
+            }
+            action
+        })
     }
 
     /// Pays `reward`, a finite number, for the latest action.
@@ -147,12 +144,8 @@ impl<I: Input> Xcs<I> {
 
     /// Each action's value for `input`, or minus infinity where no rule matches. Nothing is learnt.
     pub fn values(&self, input: &I) -> impl Iterator<Item = f64> {
-        (0..self.settings.n_actions).map(|action| {
-            vector::dispatch(
-                #[inline(always)]
-                || self.population.value(action, input),
-            )
-        })
+        (0..self.settings.n_actions)
+            .map(|action| with_simd!(|simd| self.population.value(action, input, simd)))
     }
 
     pub fn rules(&self) -> impl Iterator<Item = Rule<I>> {
@@ -161,39 +154,44 @@ impl<I: Input> Xcs<I> {
 
     /// Covers `input`, and gives an action and the best value.
     #[inline(always)]
-    fn choose(&mut self, input: &I, explores: bool) -> (usize, f64) {
+    fn choose(&mut self, input: &I, explores: bool, simd: impl Simd) -> (usize, f64) {
         let actions = self.settings.n_actions;
         // A random action in a one-step problem needs no values.
-        if explores && self.waiting.is_none() && self.matches_every_action(input) {
+        if explores && self.waiting.is_none() && self.matches_every_action(input, simd) {
             return (self.stream.below(actions), 0.0);
         }
         self.memo.turn_to(input, self.time);
         let needed = self.settings.theta_mna.map_or(actions, |least| least.clamp(1, actions));
         let best = loop {
-            self.memo.refresh(&self.population, input);
-            let (best, matched) = best_and_matched(self.memo.values());
+            self.memo.refresh(&self.population, input, simd);
+            let (best, matched) = best_and_matched(self.memo.values(), simd);
             if matched >= needed {
                 break best;
             }
-            self.cover(input, needed - matched);
+            self.cover_out_of_line(input, needed - matched);
         };
         let least = if explores { f64::MIN } else { best - TIE * best.abs() };
-        (any_at_least(self.memo.values(), least, &mut self.stream), best)
+        (any_at_least(self.memo.values(), least, &mut self.stream, simd), best)
     }
 
     #[inline(always)]
-    fn matches_every_action(&self, input: &I) -> bool {
+    fn matches_every_action(&self, input: &I, simd: impl Simd) -> bool {
         for action in 0..self.settings.n_actions {
-            if !self.population.has_match(action, input) {
+            if !self.population.has_match(action, input, simd) {
                 return false;
             }
         }
         true
     }
 
-    /// Adds matching rules for `count` of the actions that have none.
     #[inline(never)]
-    fn cover(&mut self, input: &I, count: usize) {
+    fn cover_out_of_line(&mut self, input: &I, count: usize) {
+        with_simd!(|simd| self.cover(input, count, simd));
+    }
+
+    /// Adds matching rules for `count` of the actions that have none.
+    #[inline(always)]
+    fn cover(&mut self, input: &I, count: usize, simd: impl Simd) {
         let (settings, values) = (self.settings, self.memo.values());
         let lacks = |action: &usize| values[action / LANES].0[action % LANES] == f64::NEG_INFINITY;
         self.missing.clear();
@@ -204,8 +202,9 @@ impl<I: Input> Xcs<I> {
         let mut match_set = 0;
         for action in 0..settings.n_actions {
             let population = &self.population;
-            population
-                .each_match(action, input, |slot| match_set += population.records[slot].numerosity);
+            population.each_match(action, input, simd, |slot| {
+                match_set += population.records[slot].numerosity
+            });
         }
         for index in 0..count {
             let mut care = I::default();
@@ -215,17 +214,20 @@ impl<I: Input> Xcs<I> {
                 }
             }
             match_set += 1;
-            self.add(&Rule {
-                condition: Condition::of(*input, care),
-                action: self.missing[index],
-                forecast: Forecast {
-                    prediction: settings.initial_prediction,
-                    fitness: settings.initial_fitness,
+            self.add(
+                &Rule {
+                    condition: Condition::of(*input, care),
+                    action: self.missing[index],
+                    forecast: Forecast {
+                        prediction: settings.initial_prediction,
+                        fitness: settings.initial_fitness,
+                    },
+                    record: self.newborn(settings.initial_error, f64::from(match_set)),
                 },
-                record: self.newborn(settings.initial_error, f64::from(match_set)),
-            });
+                simd,
+            );
         }
-        self.trim();
+        self.trim(simd);
     }
 
     #[inline(always)]
@@ -238,36 +240,33 @@ impl<I: Input> Xcs<I> {
         if self.rewarded.slots.is_empty() {
             return;
         }
-        vector::dispatch(
-            #[inline(always)]
-            || {
-                self.reinforce(payoff);
-                if self.settings.action_set_subsumption {
-                    self.subsume();
-                }
-                if self.evolution_is_due() {
-                    self.evolve();
-                }
-                self.rewarded.slots.clear();
-                self.trim();
-            },
-        );
+        with_simd!(|simd| {
+            self.reinforce(payoff, simd);
+            if self.settings.action_set_subsumption {
+                self.subsume(simd);
+            }
+            if self.evolution_is_due() {
+                self.evolve(simd);
+            }
+            self.rewarded.slots.clear();
+            self.trim(simd);
+        });
     }
 
     /// Deletes one copy at a time while there are too many.
     #[inline(always)]
-    fn trim(&mut self) {
+    fn trim(&mut self, simd: impl Simd) {
         while self.wheel.copies > self.settings.max_population {
-            let slot = self.wheel.spin(&self.population, &self.settings, &mut self.stream);
-            self.take_copies(slot, 1);
+            let slot = self.wheel.spin(&self.population, &self.settings, &mut self.stream, simd);
+            self.take_copies(slot, 1, simd);
         }
     }
 
     /// Adds a rule that is not in the population yet.
     #[inline(always)]
-    fn add(&mut self, rule: &Rule<I>) {
-        let slot = self.population.insert(rule);
-        self.memo.touch(rule.action, &rule.condition);
+    fn add(&mut self, rule: &Rule<I>, simd: impl Simd) {
+        let slot = self.population.insert(rule, simd);
+        self.memo.touch(rule.action, &rule.condition, simd);
         self.wheel.copies += 1;
         self.wheel.fitness += rule.forecast.fitness;
         self.wheel.note(&self.population, slot, &self.settings);
@@ -282,13 +281,13 @@ impl<I: Input> Xcs<I> {
 
     /// A rule that loses its last copy leaves the population and the action sets.
     #[inline(always)]
-    fn take_copies(&mut self, slot: Slot, copies: u32) {
+    fn take_copies(&mut self, slot: Slot, copies: u32, simd: impl Simd) {
         self.population.records[slot].numerosity -= copies;
         self.wheel.copies -= copies as usize;
         self.wheel.note(&self.population, slot, &self.settings);
         if self.population.records[slot].numerosity == 0 {
             let action = self.population.action(slot);
-            self.memo.touch(action, &self.population.conditions[slot]);
+            self.memo.touch(action, &self.population.conditions[slot], simd);
             self.wheel.fitness -= self.population.forecasts[slot].fitness;
             self.population.remove(slot);
             for set in [&mut self.latest, &mut self.rewarded] {
@@ -302,27 +301,27 @@ impl<I: Input> Xcs<I> {
 
 /// The highest value, and how many actions have one.
 #[inline(always)]
-fn best_and_matched(values: &[Lanes]) -> (f64, usize) {
-    let (mut best, mut matched) = (Lanes::splat(f64::NEG_INFINITY), 0);
+fn best_and_matched(values: &[Lanes], simd: impl Simd) -> (f64, usize) {
+    let (mut best, mut matched) = (simd.of(f64::NEG_INFINITY), 0);
     for &row in values {
         best = best.max(row);
-        matched += row.mask(|value| value > f64::NEG_INFINITY).count_ones();
+        matched += simd.of(row).above(f64::NEG_INFINITY).count_ones();
     }
-    (best.largest(), matched as usize)
+    (best.lanes.largest(), matched as usize)
 }
 
 /// One of the actions whose value is at least `least`, each with the same chance.
 #[inline(always)]
-fn any_at_least(values: &[Lanes], least: f64, stream: &mut Stream) -> usize {
+fn any_at_least(values: &[Lanes], least: f64, stream: &mut Stream, simd: impl Simd) -> usize {
     let (mut chosen, mut seen) = (0, 0);
     for (word, rows) in values.chunks(64 / LANES).enumerate() {
         let mut eligible = 0;
         for (index, row) in rows.iter().enumerate() {
-            eligible |= u64::from(row.mask(|value| value >= least)) << (index * LANES);
+            eligible |= u64::from(simd.of(*row).below(least) ^ 0b1111) << (index * LANES);
         }
         // Reservoir sampling, 64 actions at a time.
         seen += eligible.count_ones() as usize;
-        if let Some(bit) = vector::ones(eligible).nth(stream.below(seen)) {
+        if let Some(bit) = ones(eligible).nth(stream.below(seen)) {
             chosen = 64 * word + bit;
         }
     }

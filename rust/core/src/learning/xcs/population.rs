@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::condition::{self, Condition, Input, Slice};
-use crate::vector::ones;
+use crate::vector::{Simd, ones};
 
 pub const BLOCK: usize = 32;
 
@@ -122,24 +122,30 @@ impl<I: Input> Population<I> {
     }
 
     #[inline(always)]
-    fn matching(&self, block: usize, input: &I) -> u32 {
-        self.headers[block].live & condition::matching(self.slices(block), input)
+    fn matching(&self, block: usize, input: &I, simd: impl Simd) -> u32 {
+        self.headers[block].live & condition::matching(self.slices(block), input, simd)
     }
 
     /// Calls `visit` with each rule for `action` that matches `input`.
     #[inline(always)]
-    pub fn each_match(&self, action: usize, input: &I, mut visit: impl FnMut(Slot)) {
+    pub fn each_match(
+        &self,
+        action: usize,
+        input: &I,
+        simd: impl Simd,
+        mut visit: impl FnMut(Slot),
+    ) {
         for block in self.blocks_of(action) {
-            for lane in ones(self.matching(block, input).into()) {
+            for lane in ones(self.matching(block, input, simd).into()) {
                 visit(block * BLOCK + lane);
             }
         }
     }
 
     #[inline(always)]
-    pub fn has_match(&self, action: usize, input: &I) -> bool {
+    pub fn has_match(&self, action: usize, input: &I, simd: impl Simd) -> bool {
         for block in self.blocks_of(action) {
-            if self.matching(block, input) != 0 {
+            if self.matching(block, input, simd) != 0 {
                 return true;
             }
         }
@@ -148,9 +154,9 @@ impl<I: Input> Population<I> {
 
     /// The fitness-weighted mean prediction of the matching rules, or minus infinity if none match.
     #[inline(always)]
-    pub fn value(&self, action: usize, input: &I) -> f64 {
+    pub fn value(&self, action: usize, input: &I, simd: impl Simd) -> f64 {
         let (mut weighted, mut weight) = (0.0, 0.0);
-        self.each_match(action, input, |slot| {
+        self.each_match(action, input, simd, |slot| {
             let Forecast { prediction, fitness } = self.forecasts[slot];
             weighted += prediction * fitness;
             weight += fitness;
@@ -160,10 +166,10 @@ impl<I: Input> Population<I> {
 
     /// The rule with this condition and action, if there is one.
     #[inline(always)]
-    pub fn find(&self, action: usize, condition: &Condition<I>) -> Option<Slot> {
+    pub fn find(&self, action: usize, condition: &Condition<I>, simd: impl Simd) -> Option<Slot> {
         for block in self.blocks_of(action) {
             let equal =
-                self.headers[block].live & condition::equal_to(self.slices(block), condition);
+                self.headers[block].live & condition::equal_to(self.slices(block), condition, simd);
             if equal != 0 {
                 return Some(block * BLOCK + equal.trailing_zeros() as usize);
             }
@@ -172,7 +178,7 @@ impl<I: Input> Population<I> {
     }
 
     #[inline(always)]
-    pub fn insert(&mut self, rule: &Rule<I>) -> Slot {
+    pub fn insert(&mut self, rule: &Rule<I>, simd: impl Simd) -> Slot {
         let mut block = rule.action;
         while self.headers[block].live == u32::MAX {
             block = match self.headers[block].next {
@@ -183,7 +189,7 @@ impl<I: Input> Population<I> {
         let lane = self.headers[block].live.trailing_ones() as usize;
         self.headers[block].live |= 1 << lane;
         let slices = &mut self.slices[block * self.slices_per_block..][..self.slices_per_block];
-        condition::write(slices, lane, &rule.condition);
+        condition::write(slices, lane, &rule.condition, simd);
         let slot = block * BLOCK + lane;
         self.conditions[slot] = rule.condition;
         self.forecasts[slot] = rule.forecast;

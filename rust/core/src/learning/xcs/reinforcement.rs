@@ -4,6 +4,7 @@ use super::condition::{Condition, Input, more_general, specificity};
 use super::population::Slot;
 use super::{Settings, Xcs};
 use crate::math::{larger, pow};
+use crate::vector::Simd;
 
 /// Keeps a set's accuracies from adding up to zero.
 const LEAST_ACCURACY: f64 = 1e-100;
@@ -12,7 +13,7 @@ impl<I: Input> Xcs<I> {
     /// Moves each rule's error, prediction and niche size toward what was seen, and its fitness
     /// toward its share of the set's accuracy.
     #[inline(always)]
-    pub(super) fn reinforce(&mut self, payoff: f64) {
+    pub(super) fn reinforce(&mut self, payoff: f64, simd: impl Simd) {
         let Self { settings, population, rewarded, weights, wheel, .. } = self;
         let (mut copies, mut shared_care) = (0, population.conditions[rewarded.slots[0]].care);
         for &slot in &rewarded.slots {
@@ -22,7 +23,7 @@ impl<I: Input> Xcs<I> {
                 *shared &= care;
             }
         }
-        self.memo.touch(rewarded.action, &Condition::of(rewarded.input, shared_care));
+        self.memo.touch(rewarded.action, &Condition::of(rewarded.input, shared_care), simd);
 
         weights.resize(weights.len().max(rewarded.slots.len()), 0.0);
         let (accuracy, mut total) = (Accuracy::new(settings), 0.0);
@@ -58,7 +59,7 @@ impl<I: Input> Xcs<I> {
 
     /// The most general rule that may subsume takes the copies of those that are more specific.
     #[inline(always)]
-    pub(super) fn subsume(&mut self) {
+    pub(super) fn subsume(&mut self, simd: impl Simd) {
         // The specificity in the upper half and the slot in the lower: the least is the subsumer.
         let mut best = u64::MAX;
         for &slot in &self.rewarded.slots {
@@ -75,7 +76,7 @@ impl<I: Input> Xcs<I> {
             let slot = self.rewarded.slots[index];
             if more_general(&general, &self.population.conditions[slot].care) {
                 let copies = self.population.records[slot].numerosity;
-                self.take_copies(slot, copies);
+                self.take_copies(slot, copies, simd);
                 self.add_copies(subsumer, copies);
             }
         }

@@ -57,7 +57,7 @@ fn check_against_plain_scan<I: Input>(settings: Settings, bits: usize, seed: u64
             }
             let mut memo = xcs.memo.clone();
             memo.turn_to(&input, 0);
-            memo.refresh(&xcs.population, &input);
+            memo.refresh(&xcs.population, &input, crate::vector::Plain);
             let remembered = memo.values().iter().flat_map(|row| row.0);
             for ((value, remembered), (sum, weight)) in xcs.values(&input).zip(remembered).zip(sums)
             {
@@ -164,7 +164,8 @@ fn deletion_follows_the_votes_of_a_plain_roulette() {
     let votes: HashMap<_, _> = xcs.population.slots().map(plain_vote).collect();
     let mut counts: HashMap<_, _> = votes.keys().map(|&slot| (slot, 0)).collect();
     for _ in 0..1_000_000 {
-        let slot = xcs.wheel.spin(&xcs.population, &settings, &mut xcs.stream);
+        let slot =
+            xcs.wheel.spin(&xcs.population, &settings, &mut xcs.stream, crate::vector::Plain);
         *counts.get_mut(&slot).expect("only a live rule is picked") += 1;
     }
     let total: f64 = votes.values().sum();
@@ -226,7 +227,9 @@ fn each_subsumption_shrinks_the_population() {
 
 #[test]
 fn a_corridor_is_valued_at_the_discounted_reward() {
-    let mut xcs = Xcs::new(Settings { gamma: 0.7, ..Settings::default() }, 2, stream(1));
+    // A rule that is too general looks accurate during a long stay in one cell, and would subsume.
+    let settings = Settings { gamma: 0.7, action_set_subsumption: false, ..Settings::default() };
+    let mut xcs = Xcs::new(settings, 2, stream(1));
     let mut cell = 0u64;
     for _ in 0..20_000 {
         cell = if xcs.act([cell << 62], Choice::Either) == 1 {
@@ -250,7 +253,8 @@ fn tied_actions_have_the_same_chance() {
         values[action / LANES].0[action % LANES] = 1.0;
     }
     let (mut stream, mut counts) = (stream(1), [0; 160]);
-    (0..40_000).for_each(|_| counts[any_at_least(&values, 1.0, &mut stream)] += 1);
+    (0..40_000)
+        .for_each(|_| counts[any_at_least(&values, 1.0, &mut stream, crate::vector::Plain)] += 1);
     for action in [3, 64, 70, 159] {
         assert_frequency(counts[action], 40_000, 0.25);
     }

@@ -9,7 +9,7 @@ use crate::learning::bits::{Crossover, Strings, gene};
 use crate::learning::ga::{Breeder, Operators};
 use crate::learning::selection::{Baseline, Selection};
 use crate::random::{Bernoulli, RunKey, Stream};
-use crate::vector::{LANES, Lanes};
+use crate::vector::{LANES, Lanes, Simd};
 
 /// All the GA firms. Their trials start and end in the same periods.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,11 +56,11 @@ impl GaFirms {
     }
 
     #[inline(always)]
-    pub fn propose(&mut self, period: u64, blocks: &mut [Block]) {
+    pub fn propose(&mut self, period: u64, blocks: &mut [Block], simd: impl Simd) {
         // A share first bears on the next period's profit, which lagged fitness takes into account.
         let lagged = self.parameters.lagged_fitness;
         if lagged && period > 1 {
-            self.score(blocks);
+            self.score(blocks, simd);
         }
         if self.scored == self.parameters.trial_periods {
             self.end_trial(blocks);
@@ -69,14 +69,14 @@ impl GaFirms {
             self.begin_trial(blocks);
         }
         if !lagged {
-            self.score(blocks);
+            self.score(blocks, simd);
         }
     }
 
     #[inline(always)]
-    fn score(&mut self, blocks: &[Block]) {
+    fn score(&mut self, blocks: &[Block], simd: impl Simd) {
         for (score, block) in self.scores.iter_mut().zip(blocks) {
-            *score = *score + block.profit_rate;
+            *score = (simd.of(*score) + block.profit_rate).lanes;
         }
         self.scored += 1;
     }

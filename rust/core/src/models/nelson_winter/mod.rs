@@ -20,7 +20,7 @@ use self::strategies::Strategies;
 use crate::math::{larger, pow};
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Model, Status, Table, Watch};
-use crate::vector::{self, LANES, Lanes, ones};
+use crate::vector::{LANES, Simd, ones, with_simd};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Industry {
@@ -96,17 +96,14 @@ impl Model for Industry {
     }
 
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
-        vector::dispatch(
-            #[inline(always)]
-            || {
-                self.carry_over();
-                self.clear_market()?;
-                self.strategies.propose(period, &self.market, &mut self.blocks, watch)?;
-                self.split_profit();
-                self.innovate_and_imitate();
-                Ok(self.exit())
-            },
-        )
+        with_simd!(|simd| {
+            self.clear_market(simd)?;
+            self.earn_profit(simd);
+            self.strategies.propose(period, &self.market, &mut self.blocks, simd, watch)?;
+            let status = self.invest_or_exit(simd);
+            self.innovate_and_imitate(simd);
+            Ok(status)
+        })
     }
 
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
@@ -149,36 +146,28 @@ fn innovation_yield(parameters: &Parameters, first_profit: f64) -> f64 {
 }
 
 impl Industry {
-    /// Last period's exits, discoveries and investment take effect.
+    /// Last period's exits, discoveries and investment take effect, and Q = Σ AK sets the price.
     #[inline(always)]
-    fn carry_over(&mut self) {
+    fn clear_market(&mut self, simd: impl Simd) -> Result<(), Halt> {
         while let Some(firm) = self.leaving.pop() {
             let (block, lane) = place(firm);
             self.blocks[block].active.0[lane] = 0.0;
             self.active[self.strategies.of_firm[firm] as usize] -= 1;
         }
+        let (mut supply, mut best) = (simd.of(0.0), simd.of(0.0));
         for firms in &mut self.blocks {
             (firms.last_productivity, firms.last_capital) = (firms.productivity, firms.capital);
-            firms.productivity = firms.next_productivity * firms.active;
-            firms.capital = firms.next_capital * firms.active;
+            let productivity = simd.of(firms.next_productivity) * firms.active;
+            let capital = simd.of(firms.next_capital) * firms.active;
+            (firms.productivity, firms.capital) = (productivity.lanes, capital.lanes);
+            supply = supply + productivity * capital;
+            best = best.max(productivity);
         }
-        self.last_supply = self.market.supply;
-    }
-
-    /// Q = Σ AK sets the price, and the price sets each profit: π = pA - c, Π = πK.
-    #[inline(always)]
-    fn clear_market(&mut self) -> Result<(), Halt> {
-        let supply = total(&self.blocks, |firms| firms.productivity * firms.capital);
+        let supply = supply.sum();
         let price = price(&self.parameters, supply);
-        let mut best = Lanes::ZERO;
-        for firms in &mut self.blocks {
-            best = best.max(firms.productivity);
-            firms.profit_rate = firms.productivity * price - self.parameters.unit_cost;
-            firms.profit = firms.profit_rate * firms.capital;
-            firms.cumulative_profit = firms.cumulative_profit + firms.profit;
-        }
-        self.market = Market { supply, price, best_productivity: best.largest() };
-        // Inside this range no output overflows, so a run's status is the same however it is recorded.
+        self.last_supply = self.market.supply;
+        self.market = Market { supply, price, best_productivity: best.lanes.largest() };
+        // No output overflows inside this range, so a run's status does not depend on recording.
         if (1e-120..1e120).contains(&supply) && (1e-120..1e120).contains(&price) {
             Ok(())
         } else {
@@ -186,29 +175,54 @@ impl Industry {
         }
     }
 
-    /// A share s of any profit goes to R&D and the rest to capital: K' = (1 - δ)K + (1 - s)Π.
+    /// π = pA - c, and Π = πK.
     #[inline(always)]
-    fn split_profit(&mut self) {
-        let Parameters { rd_min, depreciation, losses_erode_capital, .. } = self.parameters;
-        let least_invested = Lanes::splat(if losses_erode_capital { f64::MIN } else { 0.0 });
+    fn earn_profit(&mut self, simd: impl Simd) {
+        let (price, unit_cost) = (simd.of(self.market.price), simd.of(self.parameters.unit_cost));
         for firms in &mut self.blocks {
-            firms.rd_share = firms.proposal.max(Lanes::splat(rd_min)) * firms.active;
-            firms.rd = firms.rd_share * firms.profit.max(Lanes::ZERO);
-            let investment =
-                (Lanes::splat(1.0) - firms.rd_share) * firms.profit.max(least_invested);
-            firms.next_capital =
-                (firms.capital * (1.0 - depreciation) + investment).max(Lanes::ZERO);
+            let rate = price * firms.productivity - unit_cost;
+            let profit = rate * firms.capital;
+            (firms.profit_rate, firms.profit) = (rate.lanes, profit.lanes);
+            firms.cumulative_profit = (profit + firms.cumulative_profit).lanes;
         }
+    }
+
+    /// A share s of any profit goes to R&D and the rest to capital: K' = (1 - δ)K + (1 - s)Π.
+    /// A firm that makes a loss on next to no capital leaves, and the industry is extinct once
+    /// nobody who stays has any capital.
+    #[inline(always)]
+    fn invest_or_exit(&mut self, simd: impl Simd) -> Status {
+        let Parameters { rd_min, depreciation, exit_capital, .. } = self.parameters;
+        let least_invested = if self.parameters.losses_erode_capital { f64::MIN } else { 0.0 };
+        let mut producing = 0;
+        for (block, firms) in self.blocks.iter_mut().enumerate() {
+            let (profit, capital) = (simd.of(firms.profit), simd.of(firms.capital));
+            let share = simd.of(firms.proposal).max(rd_min) * firms.active;
+            let investment = (simd.of(1.0) - share) * profit.max(least_invested);
+            let next_capital = (capital * (1.0 - depreciation) + investment).max(0.0);
+            firms.rd_share = share.lanes;
+            firms.rd = (share * profit.max(0.0)).lanes;
+            firms.next_capital = next_capital.lanes;
+
+            let losing = (simd.of(firms.profit_rate) * firms.active).below(0.0);
+            let leaving = losing & !capital.above(exit_capital);
+            if leaving != 0 {
+                note_exits(&mut self.leaving, block, leaving);
+            }
+            producing |= next_capital.above(0.0) & !leaving;
+        }
+        if producing == 0 { Status::Ended("extinct") } else { Status::Running }
     }
 
     /// With chance a_n·RD a firm draws from Normal(A, σ²), and with chance a_m·RD it finds the best
     /// practice. It goes on with the best that it knows.
     #[inline(always)]
-    fn innovate_and_imitate(&mut self) {
+    fn innovate_and_imitate(&mut self, simd: impl Simd) {
         let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
-        for (firms, luck) in self.blocks.iter_mut().zip(self.luck.chunks_mut(LANES)) {
-            for lane in ones(firms.rd.mask(|rd| rd > 0.0).into()) {
-                let (luck, known) = (&mut luck[lane], &mut firms.next_productivity.0[lane]);
+        for (block, firms) in self.blocks.iter_mut().enumerate() {
+            for lane in ones(simd.of(firms.rd).above(0.0).into()) {
+                let luck = &mut self.luck[block * LANES + lane];
+                let known = &mut firms.next_productivity.0[lane];
                 let chance = self.innovation_yield * firms.rd.0[lane];
                 if luck.success.chance(chance) {
                     *known = larger(*known, *known + innovation_sd * luck.size.normal());
@@ -219,23 +233,11 @@ impl Industry {
             }
         }
     }
+}
 
-    /// A firm leaves if it makes a loss on next to no capital. The industry is extinct once nobody
-    /// who stays has any capital.
-    #[inline(always)]
-    fn exit(&mut self) -> Status {
-        let exit_capital = self.parameters.exit_capital;
-        let mut producing = 0;
-        for (block, firms) in self.blocks.iter().enumerate() {
-            let leaving = (firms.profit_rate * firms.active).mask(|rate| rate < 0.0)
-                & firms.capital.mask(|capital| capital <= exit_capital);
-            for lane in ones(leaving.into()) {
-                self.leaving.push(block * LANES + lane);
-            }
-            producing |= firms.next_capital.mask(|capital| capital > 0.0) & !leaving;
-        }
-        if producing == 0 { Status::Ended("extinct") } else { Status::Running }
-    }
+#[cold]
+fn note_exits(leaving: &mut Vec<usize>, block: usize, lanes: u32) {
+    leaving.extend(ones(lanes.into()).map(|lane| block * LANES + lane));
 }
 
 #[cold]

@@ -1,10 +1,10 @@
 //! What the industry records. Every figure describes the firms as they enter the market.
 
-use super::firms::{Block, place, total};
+use super::firms::place;
 use super::{Industry, Parameters, Strategy};
 use crate::math::{expm1, ln};
 use crate::run::{Column, MISSING, Rows, Table};
-use crate::vector::{self, Lanes};
+use crate::vector::{Lanes, Simd, Wide, with_simd};
 
 pub const TABLES: &[Table<Industry>] = &[
     Table::series(SERIES, Industry::record_series),
@@ -71,13 +71,6 @@ const FIRMS: &[Column] = &[
     Column::real("rd", "R&D spending"),
 ];
 
-/// (ΣK)² / ΣK², computed on shares so that no square overflows.
-#[inline(always)]
-pub fn equivalent_firms(blocks: &[Block], total_capital: f64) -> f64 {
-    let per_capital = 1.0 / total_capital;
-    1.0 / total(blocks, |firms| (firms.capital * per_capital).map(|share| share * share))
-}
-
 /// The area beside the demand curve between the first price and this one. It is D ln(p₁/p) if η = 1.
 #[inline(always)]
 fn surplus_gained(parameters: &Parameters, first_price: f64, price: f64, supply: f64) -> f64 {
@@ -85,38 +78,101 @@ fn surplus_gained(parameters: &Parameters, first_price: f64, price: f64, supply:
     if bend == 0.0 { parameters.demand * fall } else { price * supply * expm1(bend * fall) / bend }
 }
 
+/// Sums over the firms.
+struct Totals {
+    capital: f64,
+    capital_squared: f64,
+    last_capital: f64,
+    productivity: f64,
+    profit: f64,
+    cumulative_profit: f64,
+    rd: f64,
+    rd_share: f64,
+    /// Hymer and Pashigian's index: Σ |market share - last market share|.
+    instability: f64,
+    /// Σ K·A_last.
+    reweighted: f64,
+    /// Σ K·(A - A_last).
+    improved: f64,
+}
+
+impl Totals {
+    #[inline(always)]
+    fn of(industry: &Industry, simd: impl Simd) -> Self {
+        let (now, last) = (1.0 / industry.market.supply, 1.0 / industry.last_supply);
+        let mut sums = [[simd.of(0.0); 4]; 3];
+        for firms in &industry.blocks {
+            let (capital, last_capital) = (simd.of(firms.capital), simd.of(firms.last_capital));
+            let productivity = simd.of(firms.productivity);
+            let shift =
+                productivity * capital * now - last_capital * firms.last_productivity * last;
+            let [stocks, flows, changes] = &mut sums;
+            stocks[0] = stocks[0] + capital;
+            stocks[1] = stocks[1] + capital * capital;
+            stocks[2] = stocks[2] + last_capital;
+            stocks[3] = stocks[3] + productivity;
+            flows[0] = flows[0] + firms.profit;
+            flows[1] = flows[1] + simd.of(firms.cumulative_profit) * firms.active;
+            flows[2] = flows[2] + firms.rd;
+            flows[3] = flows[3] + firms.rd_share;
+            changes[0] = changes[0] + shift.abs();
+            changes[1] = changes[1] + capital * firms.last_productivity;
+            changes[2] = changes[2] + capital * (productivity - firms.last_productivity);
+        }
+        let [capital, capital_squared, last_capital, productivity] = Wide::sums(sums[0]);
+        let [profit, cumulative_profit, rd, rd_share] = Wide::sums(sums[1]);
+        let [instability, reweighted, improved, _] = Wide::sums(sums[2]);
+        Self {
+            capital,
+            capital_squared,
+            last_capital,
+            productivity,
+            profit,
+            cumulative_profit,
+            rd,
+            rd_share,
+            instability,
+            reweighted,
+            improved,
+        }
+    }
+}
+
 impl Industry {
     fn record_series(&self, rows: &mut Rows) {
-        vector::dispatch(
-            #[inline(always)]
-            || rows.push(self.series_row()),
-        );
+        with_simd!(|simd| rows.push(self.series_row(simd)));
     }
 
     #[inline(always)]
-    fn series_row(&self) -> [f64; SERIES.len()] {
-        let (blocks, market) = (&self.blocks[..], &self.market);
+    fn series_row(&self, simd: impl Simd) -> [f64; SERIES.len()] {
+        let market = &self.market;
+        let surplus =
+            surplus_gained(&self.parameters, self.first_price, market.price, market.supply);
+        let totals = Totals::of(self, simd);
         let active = f64::from(self.active.iter().sum::<u32>());
-        let capital = total(blocks, |firms| firms.capital);
-        let profit = total(blocks, |firms| firms.profit);
-        let (selection, within) = self.productivity_growth(capital);
-        let (shares, counts) = (self.market_shares(), self.active.map(f64::from));
+        let means = [totals.productivity, totals.profit, totals.cumulative_profit, totals.rd_share];
+        let [productivity, profit, cumulative_profit, rd_share] =
+            (simd.of(Lanes(means)) / active).lanes.0;
+        // Price's equation for Ā = Σ kA, with k the share of capital: ΔĀ = Σ Δk·A_last + Σ k·ΔA.
+        // Both terms are divided by last period's Ā, so they add up to its growth rate.
+        let unit = self.last_supply * (totals.capital / totals.last_capital);
+        let (selection, within) = (totals.reweighted / unit - 1.0, totals.improved / unit);
+        let (shares, counts) = (self.market_shares(simd), &self.active);
         [
             market.price,
             market.best_productivity,
-            total(blocks, |firms| firms.productivity) / active,
-            market.supply / capital,
+            productivity,
+            market.supply / totals.capital,
+            totals.profit,
             profit,
-            profit / active,
-            total(blocks, |firms| firms.cumulative_profit * firms.active) / active,
-            total(blocks, |firms| firms.rd),
-            total(blocks, |firms| firms.rd_share) / active,
-            capital,
+            cumulative_profit,
+            totals.rd,
+            rd_share,
+            totals.capital,
             active,
-            equivalent_firms(blocks, capital),
-            surplus_gained(&self.parameters, self.first_price, market.price, market.supply)
-                + profit,
-            self.instability(),
+            totals.capital * totals.capital / totals.capital_squared,
+            surplus + totals.profit,
+            totals.instability,
             selection,
             within,
             shares[0],
@@ -125,46 +181,28 @@ impl Industry {
             shares[3],
             shares[4],
             shares[5],
-            counts[0],
-            counts[1],
-            counts[2],
-            counts[3],
-            counts[4],
-            counts[5],
+            counts[0].into(),
+            counts[1].into(),
+            counts[2].into(),
+            counts[3].into(),
+            counts[4].into(),
+            counts[5].into(),
         ]
     }
 
-    /// Hymer and Pashigian's index: Σ |market share now - market share last period|.
     #[inline(always)]
-    fn instability(&self) -> f64 {
-        let (now, last) = (1.0 / self.market.supply, 1.0 / self.last_supply);
-        total(&self.blocks, |firms| {
-            let share = firms.productivity * firms.capital * now;
-            (share - firms.last_productivity * firms.last_capital * last).map(f64::abs)
-        })
-    }
-
-    /// Price's equation for Ā = Σ kA, with k the share of capital: ΔĀ = Σ Δk·A_last + Σ k·ΔA.
-    /// Both terms are divided by last period's Ā, so they add up to its growth rate.
-    #[inline(always)]
-    fn productivity_growth(&self, capital: f64) -> (f64, f64) {
-        let blocks = &self.blocks[..];
-        let last_capital = total(blocks, |firms| firms.last_capital);
-        let reweighted = total(blocks, |firms| firms.last_productivity * firms.capital);
-        let improved =
-            total(blocks, |firms| (firms.productivity - firms.last_productivity) * firms.capital);
-        let unit = self.last_supply * (capital / last_capital);
-        (reweighted / unit - 1.0, improved / unit)
-    }
-
-    #[inline(always)]
-    fn market_shares(&self) -> [f64; Strategy::NAMES.len()] {
-        let mut shares = [0.0; Strategy::NAMES.len()];
+    fn market_shares(&self, simd: impl Simd) -> [f64; Strategy::NAMES.len()] {
+        let (mut shares, active) = ([0.0; Strategy::NAMES.len()], self.active.iter().sum::<u32>());
         for (strategy, share) in shares.iter_mut().enumerate() {
-            if self.active[strategy] > 0 {
-                let output =
-                    |firms: &Block| firms.productivity * firms.capital * firms.follows[strategy];
-                *share = total(&self.blocks, output) / self.market.supply;
+            if self.active[strategy] == active {
+                *share = 1.0;
+            } else if self.active[strategy] > 0 {
+                let mut output = simd.of(0.0);
+                for firms in &self.blocks {
+                    output = output
+                        + simd.of(firms.productivity) * firms.capital * firms.follows[strategy];
+                }
+                *share = output.sum() / self.market.supply;
             }
         }
         shares
@@ -172,7 +210,7 @@ impl Industry {
 
     fn record_outcome(&self, rows: &mut Rows) {
         let survivors = self.active.iter().sum::<u32>() as usize - self.leaving.len();
-        let leader = crate::learning::selection::fittest(&self.market_shares());
+        let leader = crate::learning::selection::fittest(&self.market_shares(crate::vector::Plain));
         rows.push([survivors as f64, leader as f64]);
     }
 

@@ -8,6 +8,7 @@ use super::xcs_firms::XcsFirms;
 use super::{Market, Parameters, Strategy};
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Watch};
+use crate::vector::Simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Strategies {
@@ -57,10 +58,11 @@ impl Strategies {
         period: u64,
         market: &Market,
         blocks: &mut [Block],
+        simd: impl Simd,
         watch: &Watch,
     ) -> Result<(), Halt> {
         if let Some(ga) = &mut self.ga {
-            ga.propose(period, blocks);
+            ga.propose(period, blocks, simd);
         }
         if let Some(xcs) = &mut self.xcs {
             xcs.propose(period, market, blocks, watch)?;

@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::firms::{Block, place, total};
-use super::outputs::equivalent_firms;
 use super::{Market, Strategy};
 use crate::learning::xcs::{Choice, Settings, Xcs};
 use crate::random::RunKey;
@@ -62,9 +61,10 @@ impl XcsFirms {
         watch: &Watch,
     ) -> Result<(), Halt> {
         let active = total(blocks, |firms| firms.active);
+        let capital = total(blocks, |firms| firms.capital);
         let industry = [
             market.price,
-            -equivalent_firms(blocks, total(blocks, |firms| firms.capital)),
+            total(blocks, |firms| firms.capital * firms.capital) / (capital * capital),
             total(blocks, |firms| firms.productivity) / active,
             -active,
         ];

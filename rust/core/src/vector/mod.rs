@@ -4,13 +4,18 @@
 //! a fixed order and nothing fuses a multiply with an add, so both copies give the same bits.
 //! Setting the environment variable `EPOCH_VECTOR=off` forces the plain copy.
 
+mod wide;
+
 use std::array;
 use std::ops::{Add, Div, Mul, Sub};
 use std::sync::LazyLock;
 
+use bytemuck::{Pod, Zeroable};
 use pulp::Arch;
 use serde::{Deserialize, Serialize};
 
+pub use self::wide::{Operand, Plain, Simd, Wide};
+pub(crate) use self::wide::{out_of_line, with_simd};
 use crate::math::larger;
 
 static ARCH: LazyLock<Arch> = LazyLock::new(|| {
@@ -20,6 +25,11 @@ static ARCH: LazyLock<Arch> = LazyLock::new(|| {
         Arch::new()
     }
 });
+
+#[inline(always)]
+pub(crate) fn arch() -> Arch {
+    *ARCH
+}
 
 /// Whether kernels use instructions beyond the platform's baseline.
 pub fn enabled() -> bool {
@@ -39,8 +49,8 @@ pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
 pub const LANES: usize = 4;
 
 /// Four numbers that are computed on together.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[repr(align(32))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, Pod, Zeroable)]
+#[repr(C, align(32))]
 pub struct Lanes(pub [f64; LANES]);
 
 impl Lanes {

@@ -1,0 +1,294 @@
+//! Explicit vector arithmetic, for kernels that the compiler does not vectorise well by itself.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+#[cfg(target_arch = "x86_64")]
+use bytemuck::cast;
+
+use super::Lanes;
+
+/// Evaluates `kernel` with `simd` bound to the best [`Simd`] that this CPU has. As with
+/// [`super::dispatch`], what the kernel calls must be `#[inline(always)]`.
+macro_rules! with_simd {
+    (|$simd:ident| $kernel:expr) => {
+        match $crate::vector::arch() {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
+            _ => {
+                let $simd = $crate::vector::Plain;
+                $crate::vector::out_of_line(|| $kernel)
+            }
+        }
+    };
+}
+pub(crate) use with_simd;
+
+#[inline(never)]
+pub(crate) fn out_of_line<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+/// Evaluates to the first expression with AVX2, and to its plain twin without.
+macro_rules! either {
+    ($simd:expr, |$cpu:ident| $vector:expr, $plain:expr) => {
+        match $simd.avx2() {
+            #[cfg(target_arch = "x86_64")]
+            Some($cpu) => $vector,
+            _ => $plain,
+        }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+type Avx2 = pulp::x86::V3;
+#[cfg(not(target_arch = "x86_64"))]
+type Avx2 = std::convert::Infallible;
+
+/// Only the instructions that every CPU of the platform has.
+#[derive(Clone, Copy, Debug)]
+pub struct Plain;
+
+impl Simd for Plain {
+    #[inline(always)]
+    fn avx2(self) -> Option<Avx2> {
+        None
+    }
+}
+
+impl Simd for Avx2 {
+    #[inline(always)]
+    fn avx2(self) -> Option<Avx2> {
+        Some(self)
+    }
+}
+
+/// The instructions that a kernel may use.
+pub trait Simd: Copy {
+    fn avx2(self) -> Option<Avx2>;
+
+    #[inline(always)]
+    fn of(self, value: impl Operand) -> Wide<Self> {
+        Wide { lanes: value.lanes(self), simd: self }
+    }
+
+    /// The union over all eight words of `(a ^ b) & mask`.
+    #[inline(always)]
+    fn differences(self, a: &[u32; 8], b: &[u32; 8], mask: &[u32; 8]) -> u32 {
+        either!(
+            self,
+            |cpu| {
+                let (avx2, sse2) = (cpu.avx2, cpu.sse2);
+                let eight =
+                    avx2._mm256_and_si256(avx2._mm256_xor_si256(cast(*a), cast(*b)), cast(*mask));
+                let four = sse2._mm_or_si128(
+                    cpu.avx._mm256_castsi256_si128(eight),
+                    avx2._mm256_extracti128_si256::<1>(eight),
+                );
+                let [two, _]: [u64; 2] =
+                    cast(sse2._mm_or_si128(four, sse2._mm_shuffle_epi32::<0xee>(four)));
+                (two | two >> 32) as u32
+            },
+            (0..8).fold(0, |union, word| union | (a[word] ^ b[word]) & mask[word])
+        )
+    }
+
+    /// `old` with the bits of `mask` taken from `new`, in each of the eight words.
+    #[inline(always)]
+    fn blend(self, old: &[u32; 8], new: &[u32; 8], mask: u32) -> [u32; 8] {
+        either!(
+            self,
+            |cpu| {
+                let changes =
+                    cpu.and_u32x8(cpu.xor_u32x8(cast(*old), cast(*new)), cpu.splat_u32x8(mask));
+                cast(cpu.xor_u32x8(cast(*old), changes))
+            },
+            std::array::from_fn(|word| old[word] ^ (old[word] ^ new[word]) & mask)
+        )
+    }
+
+    /// Sets `flags` in each of `marks` whose `key & care` equals `value`.
+    #[inline(always)]
+    fn mark_matches(
+        self,
+        marks: &mut [u64; 4],
+        keys: &[u64; 4],
+        care: u64,
+        value: u64,
+        flags: u64,
+    ) {
+        *marks = either!(
+            self,
+            |cpu| {
+                let cared = cpu.and_u64x4(cast(*keys), cpu.splat_u64x4(care));
+                let hits = cpu.avx2._mm256_cmpeq_epi64(cast(cared), cast(cpu.splat_u64x4(value)));
+                cast(cpu.or_u64x4(cast(*marks), cpu.and_u64x4(cast(hits), cpu.splat_u64x4(flags))))
+            },
+            std::array::from_fn(|i| marks[i] | if keys[i] & care == value { flags } else { 0 })
+        );
+    }
+}
+
+/// [`Lanes`] in a vector register. Arithmetic takes another, plain lanes or one number.
+#[derive(Clone, Copy, Debug)]
+pub struct Wide<S> {
+    pub lanes: Lanes,
+    simd: S,
+}
+
+pub trait Operand {
+    fn lanes(self, simd: impl Simd) -> Lanes;
+}
+
+impl<S> Operand for Wide<S> {
+    #[inline(always)]
+    fn lanes(self, _: impl Simd) -> Lanes {
+        self.lanes
+    }
+}
+
+impl Operand for Lanes {
+    #[inline(always)]
+    fn lanes(self, _: impl Simd) -> Lanes {
+        self
+    }
+}
+
+impl Operand for f64 {
+    #[inline(always)]
+    fn lanes(self, simd: impl Simd) -> Lanes {
+        either!(simd, |cpu| cast(cpu.splat_f64x4(self)), Lanes::splat(self))
+    }
+}
+
+macro_rules! binary {
+    ($wide:expr, $other:expr, $vector:ident, $plain:expr) => {{
+        let (simd, a, b) = ($wide.simd, $wide.lanes, $other.lanes($wide.simd));
+        Wide { lanes: either!(simd, |cpu| cast(cpu.$vector(cast(a), cast(b))), $plain(a, b)), simd }
+    }};
+}
+
+macro_rules! operators {
+    ($($Operator:ident $method:ident $vector:ident),*) => {$(
+        impl<S: Simd, T: Operand> $Operator<T> for Wide<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                binary!(self, other, $vector, <Lanes as $Operator>::$method)
+            }
+        }
+    )*};
+}
+operators!(Add add add_f64x4, Sub sub sub_f64x4, Mul mul mul_f64x4, Div div div_f64x4);
+
+impl<S: Simd> Wide<S> {
+    #[inline(always)]
+    pub fn max(self, other: impl Operand) -> Self {
+        binary!(self, other, max_f64x4, Lanes::max)
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        let Self { lanes, simd } = self;
+        simd.of(either!(
+            simd,
+            |cpu| cast::<_, Lanes>(cpu.abs_f64x4(cast(lanes))),
+            lanes.map(f64::abs)
+        ))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.lanes.sum()
+    }
+
+    /// The sums of four vectors, each added in the order of [`Lanes::sum`].
+    #[inline(always)]
+    pub fn sums([a, b, c, d]: [Self; 4]) -> [f64; 4] {
+        either!(
+            a.simd,
+            |cpu| {
+                let avx = cpu.avx;
+                let (a, b, c, d) = (cast(a.lanes), cast(b.lanes), cast(c.lanes), cast(d.lanes));
+                let ac = avx._mm256_add_pd(
+                    avx._mm256_permute2f128_pd::<0x21>(a, c),
+                    avx._mm256_blend_pd::<0b1100>(a, c),
+                );
+                let bd = avx._mm256_add_pd(
+                    avx._mm256_permute2f128_pd::<0x21>(b, d),
+                    avx._mm256_blend_pd::<0b1100>(b, d),
+                );
+                cast(
+                    avx._mm256_add_pd(
+                        avx._mm256_unpacklo_pd(ac, bd),
+                        avx._mm256_unpackhi_pd(ac, bd),
+                    ),
+                )
+            },
+            [a.sum(), b.sum(), c.sum(), d.sum()]
+        )
+    }
+
+    /// Bit `i` tells whether lane `i` is above that of `other`.
+    #[inline(always)]
+    pub fn above(self, other: impl Operand) -> u32 {
+        let (a, b) = (self.lanes, other.lanes(self.simd));
+        either!(
+            self.simd,
+            |cpu| cpu.avx._mm256_movemask_pd(cast(cpu.cmp_gt_f64x4(cast(a), cast(b)))) as u32,
+            (0..4).fold(0, |mask, lane| mask | u32::from(a.0[lane] > b.0[lane]) << lane)
+        )
+    }
+
+    /// Bit `i` tells whether lane `i` is below that of `other`.
+    #[inline(always)]
+    pub fn below(self, other: impl Operand) -> u32 {
+        self.simd.of(other).above(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn every_operation(
+        simd: impl Simd,
+        reals: [[f64; 4]; 2],
+        words: [[u32; 8]; 3],
+        keys: [u64; 4],
+    ) -> String {
+        let (a, b) = (simd.of(Lanes(reals[0])), simd.of(Lanes(reals[1])));
+        let mut marks = keys;
+        simd.mark_matches(&mut marks, &keys, 5, 4, 64);
+        let results = (
+            [a + b, a - 0.3, a * b, a / b, a.max(b), a.abs()].map(|wide| wide.lanes),
+            (Wide::sums([a, b, a * b, a / b]), a.above(b), a.below(0.0), marks),
+            simd.differences(
+                &words[0],
+                &words[1],
+                &words[2].map(|word| word & word >> 1 & word >> 2),
+            ),
+            simd.blend(&words[0], &words[1], words[2][0]),
+        );
+        format!("{results:?}")
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn vector_and_plain_instructions_give_the_same_bits(
+            reals in prop::array::uniform2(prop::array::uniform4(-1e3..1e3f64)),
+            words: [[u32; 8]; 3],
+            keys in prop::array::uniform4(0..8u64),
+        ) {
+            let best = with_simd!(|simd| every_operation(simd, reals, words, keys));
+            prop_assert_eq!(best, every_operation(Plain, reals, words, keys));
+        }
+    }
+}
