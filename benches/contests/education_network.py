@@ -1,0 +1,51 @@
+"""The education network at the paper's size, with every output recorded in every period."""
+
+import numpy as np
+
+import epoch
+from contests import Contest, Side, same_mean
+from peers import education_network_mesa, education_network_numba
+
+
+def ours(replicates: int, periods: int, **parameters: float) -> Side:
+    model = epoch.EducationNetwork(periods=periods, **parameters)
+
+    def run(seed: int) -> np.ndarray:
+        series = epoch.simulate(model, replicates=replicates, seed=seed, threads=1).series
+        last = series.gather_every(periods, offset=periods - 1)
+        return last.select(education_network_numba.OUTPUTS).to_numpy()
+
+    return Side(run, replicates)
+
+
+def numba(replicates: int, periods: int, team_effect: float = 0.0, shortcuts: float = 0.0) -> Side:
+    simulate = education_network_numba.simulate
+    return Side(
+        lambda seed: simulate(replicates, seed, periods, team_effect, shortcuts)[:, -1], replicates
+    )
+
+
+def mesa(replicates: int, periods: int) -> Side:
+    def run(seed: int) -> list[np.ndarray]:
+        seeds = range(seed * replicates, (seed + 1) * replicates)
+        return [education_network_mesa.simulate(s, periods).to_numpy()[-1] for s in seeds]
+
+    return Side(run, replicates)
+
+
+def contests() -> list[Contest]:
+    baseline, work = ours(2000, 401), "education network, 401 periods"
+    teams = ours(300, 51, team_effect=0.05, collaboration_shortcut_probability=0.03)
+    return [
+        Contest(work, "run", "Numba", 10, baseline, numba(200, 401), same_mean),
+        Contest(
+            "education network with team shortcuts, 51 periods",
+            "run",
+            "Numba",
+            10,
+            teams,
+            numba(40, 51, 0.05, 0.03),
+            same_mean,
+        ),
+        Contest(work, "run", "Mesa", 200, baseline, mesa(4, 401), same_mean),
+    ]
