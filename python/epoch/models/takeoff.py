@@ -61,12 +61,15 @@ class Takeoff(Model):
         "both", "the generations that parents come from", shock=True
     )
     stop_at_convergence: bool = parameter(False, "end a run once every country has converged")
-    countries: int = parameter(1, "economies, alike but for their luck", ge=1, le=10_000)
+    countries: int = parameter(1, "economies, which all start alike", ge=1, le=10_000)
     migration_rate: float = parameter(
         0.0, "chance that a newborn takes its rule from a neighbour", shock=True, ge=0, le=1
     )
     neighbours: Literal["all", "ring"] = parameter(
         "all", "every other country, or the two beside it", shock=True
+    )
+    pioneer_mutation_rate: float | None = parameter(
+        None, "mutation rate of country 0; if unset, ga.mutation_rate", shock=True, ge=0, le=1
     )
     ga: Group[_Ga] = group(_Ga)
 

@@ -8,7 +8,6 @@ use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
-use super::bits::Strings;
 use super::words::{Cpu, Words};
 use crate::random::{Bernoulli, Stream};
 use crate::vector::{LANES, Lanes};
@@ -38,10 +37,8 @@ fn random_words(state: &mut [Words; 4]) -> Words {
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[repr(align(32))]
 struct Draws {
-    /// For each of a pair's four contestants, 32 random bits times the size of the pool. The high
-    /// half is a position in the pool. The low half is uniform again, and independent of the
-    /// position to within size / 2^32.
-    contestants: [[u64; LANES]; 4],
+    /// The positions in the pool of each pair's four contestants, two to a row.
+    contestants: [[[u32; 2]; LANES]; 2],
     /// The bits that each pair swaps.
     tails: [u64; LANES],
 }
@@ -56,7 +53,8 @@ pub struct ShortBreeder<const GENES: usize> {
     /// Apart from `streams`, so that another mutation rate leaves the tournaments' luck alone.
     flips: Stream,
     draws: Vec<Draws>,
-    children: Strings,
+    /// Whole blocks of pairs, of which the first `count` children are kept.
+    children: Vec<[u64; 2 * LANES]>,
 }
 
 impl<const GENES: usize> ShortBreeder<GENES> {
@@ -70,7 +68,7 @@ impl<const GENES: usize> ShortBreeder<GENES> {
             streams: array::from_fn(|_| array::from_fn(|_| stream.word())),
             flips: stream,
             draws: vec![Default::default(); blocks],
-            children: Strings::zeros(2 * LANES * blocks, GENES * bits),
+            children: vec![Default::default(); blocks],
         }
     }
 
@@ -88,22 +86,36 @@ impl<const GENES: usize> ShortBreeder<GENES> {
         // Such floats rank as their bits do, and integers compare sooner.
         let fitness: &[i64] = bytemuck::cast_slice(&fitness[..pool.len()]);
         let fitness = &fitness[..pool.len()];
-        let tournament = |first: u64, second: u64| {
-            let (first, second) = ((first >> 32) as usize, (second >> 32) as usize);
-            select_unpredictable(fitness[second] > fitness[first], pool[second], pool[first])
+        let tournament = |[first, second]: [u32; 2]| {
+            let wins = fitness[second as usize] > fitness[first as usize];
+            pool[select_unpredictable(wins, second, first) as usize]
         };
-        let (blocks, _) = self.children.words_mut().as_chunks_mut::<{ 2 * LANES }>();
-        for (children, draws) in blocks.iter_mut().zip(&self.draws) {
-            let [a, b, c, d] = &draws.contestants;
+        for (children, draws) in self.children.iter_mut().zip(&self.draws) {
             for pair in 0..LANES {
-                let (first, second) = (tournament(a[pair], b[pair]), tournament(c[pair], d[pair]));
+                let first = tournament(draws.contestants[0][pair]);
+                let second = tournament(draws.contestants[1][pair]);
                 let swapped = (first ^ second) & draws.tails[pair];
                 children[2 * pair] = first ^ swapped;
                 children[2 * pair + 1] = second ^ swapped;
             }
         }
-        self.children.mutate(0..self.count, mutation, &mut self.flips);
-        &self.children.words()[..self.count]
+        self.mutate(mutation)
+    }
+
+    /// Strings are taken to be a power of two long, which saves a division for each flip. Flips
+    /// past the true length are dropped.
+    #[inline(always)]
+    fn mutate(&mut self, mutation: Bernoulli) -> &[u64] {
+        let children = &mut self.children.as_flattened_mut()[..self.count];
+        let (length, used) =
+            ((GENES * self.bits).next_power_of_two(), u64::MAX << (64 - GENES * self.bits));
+        let mut flips = self.flips.clone();
+        mutation.each(children.len() * length, &mut flips, |position| {
+            children[position >> length.trailing_zeros()] ^=
+                1 << 63 >> (position & (length - 1)) & used;
+        });
+        self.flips = flips;
+        children
     }
 
     #[inline(always)]
@@ -114,17 +126,141 @@ impl<const GENES: usize> ShortBreeder<GENES> {
         let bits = self.bits;
         for draws in &mut self.draws {
             let (first, second) = (random_words(&mut state), random_words(&mut state));
+            // 32 random bits times the pool's size has a position as its high half. The low half is
+            // uniform again, and independent of the position to within size / 2^32.
             let (a, b) = (first.low_times(pool), (first >> 32).low_times(pool));
             let (c, d) = (second.low_times(pool), (second >> 32).low_times(pool));
             let mut tails = a.splat(0);
             for (gene, luck) in [a, b, c].into_iter().enumerate().take(GENES) {
                 let whole = u64::MAX << (64 - bits) >> (gene * bits);
                 let longest = luck.splat(u64::MAX >> (gene * bits + 1));
-                tails = tails | longest >> (luck.low_times(bits as u32 - 1) >> 32) & whole;
+                tails = tails | longest >> (luck.low_times(bits as u32 - 1) >> 32 & 63) & whole;
             }
-            draws.contestants = [a.lanes, b.lanes, c.lanes, d.lanes];
+            let high = u64::MAX << 32;
+            draws.contestants = [(a >> 32 | b & high).halves(), (c >> 32 | d & high).halves()];
             draws.tails = (tails & (d & u64::from(u32::MAX)).below(crossing)).lanes;
         }
         self.streams = [state[0].lanes, state[1].lanes, state[2].lanes, state[3].lanes];
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+    use rand_xoshiro::rand_core::{Rng, SeedableRng};
+
+    use super::super::bits::swap_bits;
+    use super::super::words::dispatch;
+    use super::*;
+    use crate::testing::{assert_frequency, seeded, stream};
+
+    /// One pair at a time, with the library's generator and the toolkit's general operators.
+    fn plain_twin(
+        breeder: &ShortBreeder<3>,
+        pool: &[u64],
+        fitness: &[f64],
+        crossover_rate: f64,
+        mutation: Bernoulli,
+    ) -> Vec<u64> {
+        let bits = breeder.bits;
+        let mut generators: [_; LANES] = array::from_fn(|lane| {
+            Xoshiro256PlusPlus::from_seed(bytemuck::cast(breeder.streams.map(|s| s[lane].to_le())))
+        });
+        let split = |luck: u64, count: usize| {
+            let product = (luck % (1 << 32)) * count as u64;
+            ((product >> 32) as usize, product % (1 << 32))
+        };
+        let mut children = Vec::new();
+        for pair in 0..breeder.count.div_ceil(2) {
+            let words = [(); 2].map(|()| generators[pair % LANES].next_u64());
+            let draws = [words[0], words[0] >> 32, words[1], words[1] >> 32];
+            let [a, b, c, d] = draws.map(|luck| split(luck, pool.len()));
+            let winner = |x: usize, y: usize| [pool[if fitness[y] > fitness[x] { y } else { x }]];
+            let (mut first, mut second) = (winner(a.0, b.0), winner(c.0, d.0));
+            if ((d.1 + 1) as f64) <= crossover_rate * (1u64 << 32) as f64 {
+                for (gene, luck) in [a.1, b.1, c.1].into_iter().enumerate() {
+                    let cut = 1 + split(luck, bits - 1).0;
+                    swap_bits(&mut first, &mut second, gene * bits + cut..(gene + 1) * bits);
+                }
+            }
+            children.extend([first[0], second[0]]);
+        }
+        children.truncate(breeder.count);
+        let length = (3 * bits).next_power_of_two();
+        mutation.each(breeder.count * length, &mut breeder.flips.clone(), |position| {
+            if position % length < 3 * bits {
+                children[position / length] ^= 1 << (63 - position % length);
+            }
+        });
+        children
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn both_instruction_sets_agree_with_the_plain_twin(
+            count in 1..30usize, bits in 2..=21usize, seed: u64, rates in [0.0..1.0, 0.0..0.2],
+            members in prop::collection::vec((any::<u64>(), 0..5u8), 1..70),
+        ) {
+            let pool: Vec<u64> = members.iter().map(|member| member.0 << (64 - 3 * bits)).collect();
+            let fitness: Vec<f64> = members.iter().map(|member| member.1.into()).collect();
+            let (crossover, mutation) = (rates[0], Bernoulli::new(rates[1]));
+            let mut vector = ShortBreeder::<3>::new(count, bits, stream(seed));
+            let mut plain = vector.clone();
+            for _ in 0..2 {
+                let twin = plain_twin(&plain, &pool, &fitness, crossover, mutation);
+                let bred = plain.breed(Cpu::default(), &pool, &fitness, crossover, mutation);
+                prop_assert_eq!(bred, &twin);
+                let bred = dispatch(|cpu| vector.breed(cpu, &pool, &fitness, crossover, mutation).to_vec());
+                prop_assert_eq!(bred, twin);
+            }
+        }
+    }
+
+    const CHILDREN: usize = 100_000;
+
+    fn children(pool: &[u64], fitness: &[f64], crossover: f64, mutation: f64) -> Vec<u64> {
+        let mut breeder = ShortBreeder::<2>::new(CHILDREN, 5, stream(1));
+        breeder.breed(Cpu::default(), pool, fitness, crossover, Bernoulli::new(mutation)).to_vec()
+    }
+
+    #[test]
+    fn the_papers_genes_decode() {
+        let strings = Cpu::default().words([0b000101010011011_010001101110101 << 34; LANES]);
+        assert_eq!(fractions(strings, 0, 15), Lanes::splat(2715.0 / 32768.0));
+        assert_eq!(fractions(strings, 1, 15), Lanes::splat(9077.0 / 32768.0));
+    }
+
+    #[test]
+    fn tournaments_follow_their_order_statistics() {
+        let children = children(&[0, 1, 2], &[0.5, 0.0, 7.0], 0.0, 0.0);
+        for (member, ninths) in [(0, 3.0), (1, 1.0), (2, 5.0)] {
+            let copies = children.iter().filter(|&&child| child == member).count();
+            assert_frequency(copies, CHILDREN, ninths / 9.0);
+        }
+    }
+
+    #[test]
+    fn each_gene_has_its_own_uniform_cut() {
+        // With parents of all zeros and all ones, a child shows where it was cut.
+        let children = children(&[0, u64::MAX << 54], &[1.0, 1.0], 0.8, 0.0);
+        for (first, second) in (1..5).flat_map(|first| (1..5).map(move |second| (first, second))) {
+            let tails = (31 >> first << 5 | 31 >> second) << 54;
+            let found = children.iter().step_by(2).filter(|&&child| child == tails).count();
+            assert_frequency(found, CHILDREN / 2, 0.25 * 0.8 / 16.0);
+        }
+    }
+
+    #[test]
+    fn every_bit_of_a_string_and_no_other_flips_at_the_stated_rate() {
+        for rate in [0.01, 1.0] {
+            let children = children(&[0], &[1.0], 1.0, rate);
+            for bit in 0..64 {
+                let flips = children.iter().filter(|&&child| child << bit >> 63 == 1).count();
+                assert_frequency(flips, CHILDREN, if bit < 10 { rate } else { 0.0 });
+            }
+        }
     }
 }

@@ -110,6 +110,16 @@ impl Words {
         lane_by_lane!(limit, self, _mm256_cmpgt_epi64, |a, b| u64::from(a > b).wrapping_neg())
     }
 
+    /// Each lane's low half and high half.
+    #[inline(always)]
+    pub fn halves(self) -> [[u32; 2]; LANES] {
+        if cfg!(target_endian = "little") {
+            cast(self.lanes)
+        } else {
+            cast(self.rotate_left(32).lanes)
+        }
+    }
+
     /// The floats that have these bits.
     #[inline(always)]
     pub fn floats(self) -> Lanes {

@@ -156,3 +156,52 @@ fn initial_rules(parameters: &Parameters, key: RunKey, country: u64) -> Strings 
     }
     rules
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::GaParameters;
+    use super::*;
+    use crate::learning::bits::gene;
+    use crate::learning::words::dispatch;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn scores_and_means_follow_the_papers_equations(
+            pairs in 1..12usize, bits in 2..=32usize, seed: u64,
+            [r, last_wage, wage, gamma] in prop::array::uniform4(0.01..30.0),
+        ) {
+            let default = Parameters::default();
+            let parameters = Parameters {
+                initial_genes: InitialGenes::Bernoulli,
+                initial_training: 0.5,
+                ga: GaParameters { population: 2 * pairs, bits, ..default.ga },
+                ..default
+            };
+            let (mut agents, _) = Agents::new(&parameters, RunKey { seed, replicate: 0 }, 0);
+            let means = dispatch(#[inline(always)] |cpu| agents.decide(cpu, bits));
+            agents.score(r * last_wage / wage, gamma);
+
+            let mut expected = [0.0; 3];
+            for (agent, (&rule, score)) in agents.rules.iter().zip(&agents.fitness).enumerate() {
+                let share = |start| gene(&[rule], start, bits) as f64 / (1u64 << bits) as f64;
+                let (tau, phi) = (share(0), share(bits));
+                let c1 = (1.0 - phi) * (1.0 - tau) * last_wage;
+                let c2 = r * phi * (1.0 - tau) * last_wage + (1.0 + gamma * tau) * wage;
+                prop_assert!((score * last_wage * wage / (c1 * c2) - 1.0).abs() < 1e-9);
+                if agent >= 2 * pairs {
+                    for (mean, value) in expected.iter_mut().zip([tau, phi, phi * (1.0 - tau)]) {
+                        *mean += value / (2 * pairs) as f64;
+                    }
+                }
+            }
+            for (found, mean) in [means.training, means.saving, means.savings].iter().zip(expected) {
+                prop_assert!((found - mean).abs() < 1e-14);
+            }
+        }
+    }
+}

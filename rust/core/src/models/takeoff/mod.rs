@@ -9,6 +9,8 @@ mod country;
 mod outputs;
 mod parameters;
 mod steady_states;
+#[cfg(test)]
+mod tests;
 
 use std::ops::RangeInclusive;
 
@@ -26,7 +28,6 @@ use crate::run::{Halt, Model, Status, Table, Watch};
 pub struct Economy {
     parameters: Parameters,
     high: Option<High>,
-    mutation: Bernoulli,
     migration: Bernoulli,
     migrants: Stream,
     countries: Vec<Country>,
@@ -43,14 +44,15 @@ impl Model for Economy {
 
     fn start(parameters: &Parameters, key: RunKey, watch: &Watch) -> Result<Self, Halt> {
         let found = |number| watch.check().map(|()| Country::new(parameters, key, number));
-        Ok(Self {
+        let mut economy = Self {
             parameters: *parameters,
-            high: High::of(parameters),
-            mutation: Bernoulli::new(parameters.ga.mutation_rate),
-            migration: Bernoulli::new(parameters.migration_rate),
+            high: None,
+            migration: Bernoulli::new(0.0),
             migrants: key.stream("migration", 0),
             countries: (0..parameters.countries as u64).map(found).collect::<Result<_, _>>()?,
-        })
+        };
+        economy.change(parameters)?;
+        Ok(economy)
     }
 
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
@@ -60,7 +62,7 @@ impl Model for Economy {
                 if period > 0 {
                     for country in &mut self.countries {
                         watch.check()?;
-                        country.learn(cpu, &self.parameters, self.mutation);
+                        country.learn(cpu, &self.parameters);
                     }
                     self.migrate(watch)?;
                 }
@@ -79,14 +81,17 @@ impl Model for Economy {
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
         self.parameters = *parameters;
         self.high = High::of(parameters);
-        self.mutation = Bernoulli::new(parameters.ga.mutation_rate);
         self.migration = Bernoulli::new(parameters.migration_rate);
+        for (number, country) in self.countries.iter_mut().enumerate() {
+            let own_rate = parameters.pioneer_mutation_rate.filter(|_| number == 0);
+            country.mutation = Bernoulli::new(own_rate.unwrap_or(parameters.ga.mutation_rate));
+        }
         Ok(())
     }
 
     fn memory(parameters: &Parameters) -> f64 {
-        // An agent: two generations' rules, a newborn's, and two contestants' draws.
-        let agents = 40 * parameters.ga.population.next_multiple_of(8);
+        // For each of N: two agents of five numbers, a newborn's rule and its draws.
+        let agents = 100 * parameters.ga.population.next_multiple_of(8);
         parameters.countries as f64 * (size_of::<Country>() + agents) as f64
     }
 }

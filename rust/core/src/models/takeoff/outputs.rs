@@ -2,7 +2,7 @@
 
 use super::country::Country;
 use super::{Economy, Parameters};
-use crate::math::{larger, ln, smaller};
+use crate::math::{larger, smaller};
 use crate::run::{Column, MISSING, Rows, Table, When};
 
 pub const TABLES: &[Table<Economy>] = &[
@@ -71,17 +71,14 @@ impl Economy {
     /// A country's values, from `training` to `log_income`.
     #[inline(always)]
     fn describe(&self, country: &Country) -> [f64; 7] {
-        let log_human_capital = country.human_capital.ln();
-        // Output per head is x·k^α times the share of both generations' time that goes to work.
-        let log_output = log_human_capital + self.parameters.capital_share * country.log_capital;
         [
             country.young.training,
             country.young.saving,
             country.capital,
-            log_human_capital,
+            country.log_human_capital(),
             country.wage,
             country.gross_return(),
-            log_output + ln(1.0 - country.young.training / 2.0),
+            country.log_income(&self.parameters),
         ]
     }
 

@@ -23,6 +23,8 @@ pub struct Parameters {
     pub countries: usize,
     pub migration_rate: f64,
     pub neighbours: Neighbours,
+    /// The mutation rate of the first country, if it differs from the others'.
+    pub pioneer_mutation_rate: Option<f64>,
     pub ga: GaParameters,
 }
 
@@ -79,6 +81,7 @@ impl Default for Parameters {
             countries: 1,
             migration_rate: 0.0,
             neighbours: Neighbours::All,
+            pioneer_mutation_rate: None,
             ga: GaParameters {
                 population: 50,
                 bits: 15,
