@@ -275,7 +275,7 @@ struct Newton {
 
 impl Newton {
     /// The error after a relative step this small is about its square.
-    const SMALL_STEP: f64 = 1e-7;
+    const SMALL_STEP: f64 = 1e-6;
 
     #[inline(always)]
     fn new(guess: Row, high: Row) -> Self {

@@ -10,6 +10,7 @@ mod market;
 mod outputs;
 mod parameters;
 mod search;
+mod sorting;
 #[cfg(test)]
 mod tests;
 
@@ -17,7 +18,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use self::cohort::{Class, Traits};
+use self::cohort::{Class, Talent, Traits};
 use self::households::{Hazard, MiddleAged, Row, WIDTH, Young, row};
 use self::market::Market;
 use self::outputs::Census;
@@ -103,7 +104,7 @@ impl Model for Economy {
             Ability::Quadrature => parameters.ability_nodes as f64,
             Ability::Sampled => 0.0,
         };
-        (parameters.classes + WIDTH) as f64 * (700.0 + 60.0 * parts)
+        (parameters.classes + WIDTH) as f64 * (700.0 + 32.0 * parts)
     }
 }
 
@@ -142,11 +143,11 @@ impl Economy {
     fn grown_children(&self, watch: &Watch) -> Result<Vec<Class>, Halt> {
         let (sd, count) = (self.parameters.ability_sd, self.parameters.classes);
         if self.parameters.ability == Ability::Quadrature {
-            return cohort::sort_into_classes(&self.children, &self.abilities, count, watch);
+            return sorting::into_classes(&self.children, &self.abilities, count, watch);
         }
         let mut stream = self.key.stream("ability", self.period);
-        let mut draw = || exp(sd * stream.normal() - 0.5 * sd * sd);
-        let grow = |class: &Class| Class { traits: class.traits.with_ability(draw()), ..*class };
+        let mut draw = || Talent::new(exp(sd * stream.normal() - 0.5 * sd * sd));
+        let grow = |class: &Class| Class { traits: class.traits.with(draw()), ..*class };
         Ok(self.children.iter().map(grow).collect())
     }
 
@@ -276,7 +277,7 @@ fn founders(parameters: &Parameters, watch: &Watch) -> Result<Vec<Class>, Halt> 
     let groups: Vec<Class> = parameters.initial_schooling.iter().map(group).collect();
     match parameters.ability {
         Ability::Quadrature => Ok(groups),
-        Ability::Sampled => cohort::sort_into_classes(&groups, &[1.0], parameters.classes, watch),
+        Ability::Sampled => sorting::into_classes(&groups, &[1.0], parameters.classes, watch),
     }
 }
 

@@ -94,7 +94,7 @@ impl Census {
 impl Economy {
     pub(super) fn take_census(&mut self) {
         let mut worker = Traits::default();
-        self.workers().for_each(|(traits, count)| worker.add(*traits, count));
+        self.workers().for_each(|(traits, count)| worker.add(traits.times(count)));
         let middle_aged = total(&self.middle_aged, |block, i| block.mass[i] * block.survival[i]);
         self.census = Census {
             children: cohort::total_mass(&self.children),
