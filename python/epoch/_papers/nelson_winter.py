@@ -98,7 +98,7 @@ def _ordering(
     undecided = f"{study.runs} runs each do not tell {weakest.first} from {weakest.second}."
     return Claim(
         f"{study.name}. {statement}",
-        "above 0.5",
+        "yes (chance above 0.5)",
         weakest.chance,
         rule("p < 0.05 for each pair, in that order", weakest.first_is_higher),
         reason=f"{reversed_ if weakest.significant else undecided} {why}".strip(),
@@ -131,7 +131,7 @@ def _concentration(study: Study) -> Claim:
     )
     return Claim(
         f"{study.name}. Learning leaves concentration unchanged",
-        "about 0.5",
+        "yes (chance of 0.5)",
         widest.chance,
         rule("p ≥ 0.05 for each pair", not widest.significant),
         reason=f"Median equivalent firms: {first} in NW20, {second} in {widest.second}.",
@@ -206,7 +206,7 @@ def _last_order(study: Study, words: str, output: str) -> Claim:
     drift = samples(study.long["Gen20"], "mean_rd_rate")[:, -100:].mean()
     return Claim(
         f"{study.name}. At period {LONG_PERIODS:,}, XCSpr20 > XCSpd20 > Gen20 in {words}",
-        "above 0.5",
+        "yes (chance above 0.5)",
         min(chances, key=lambda chance: chance.low or 0.0),
         above(0.5),
         reason=f"The medians are {', '.join(f'{name} {number(m)}' for m, name in medians)}. "
@@ -250,7 +250,8 @@ def _tests(studies: Sequence[Study]) -> Table:
     headings += ["p, run means", "p, pooled", "experiments", "higher, run means", "higher, pooled"]
     caption = (
         "Both Mann-Whitney tests on all the runs. The last columns split the runs into experiments "
-        f"of {studies[0].group}, and count those in which a test finds the first higher at 5%."
+        f"of {studies[0].group}, and count those in which a test finds the first higher at 5%. "
+        "A p of 0 is too small for a floating-point number."
     )
     return Table("tests", caption, pl.DataFrame(rows, schema=headings, orient="row"), digits=2)
 

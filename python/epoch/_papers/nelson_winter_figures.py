@@ -27,7 +27,11 @@ def pooled(studies: Sequence[Study], *outputs: str) -> Figure:
     figure, panels = new_figure(len(outputs), len(studies), share_y=len(outputs) == 1)
     for axes, (output, study) in zip(panels, product(outputs, studies), strict=True):
         groups = {name: samples(study.results[name], output)[: study.group] for name in STRATEGIES}
-        boxes(axes, groups, colours=list(_COLOURS.values()), log=True)
+        boxes(axes, groups, colours=list(_COLOURS.values()), log=output != "mean_profit")
+        if output == "mean_profit":
+            # A log scale would hide the periods of loss.
+            axes.set_yscale("symlog", linthresh=10)
+            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         label(axes, title=f"Calibration {study.name}", y=_WORDS[output])
     footnote(figure, "Boxes: median and quartiles. Whiskers: middle 90% of values.")
     return figure

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from epoch._errors import InputError, shown, unknown
-from epoch._plots.kinds import KINDS, MAX_BOXES, Request
+from epoch._plots.kinds import KINDS, MAX_BOXES, Request, failure_note
 from epoch._plots.points import Points
-from epoch._plots.style import COLOURS, literal
+from epoch._plots.style import COLOURS, footnote, literal
 from epoch._statistics import checked_outputs, checked_statistic, numeric_outputs
 from epoch.models._registry import module_name
 
@@ -56,6 +56,8 @@ def draw(result: "Result", outputs: Sequence[str], options: Mapping[str, Any]) -
     own = _own_module(result)
     if own and not outputs and not given and _has_picture(result):
         figure: Figure = own.picture(result)
+        if failures := failure_note(result):
+            footnote(figure, f"{figure.get_supxlabel()} {failures}".strip())
     else:
         figure = _draw_outputs(result, outputs, **given)
     if title is not None:
@@ -132,8 +134,8 @@ def _best_kind(points: Points, x: str | None, by: str | None, *, by_run: bool) -
     shown_axes = named if len(named) == 2 or len(points.varied) > 2 else points.varied
     if not shown_axes:
         return "boxes" if len(points) <= len(COLOURS) else "scatter"
-    if len(points.varied) > 1 and len(points) > MAX_BOXES and not points.form_grid(shown_axes):
-        return "scatter"
+    if len(points.varied) > 1 and not points.form_grid(shown_axes):
+        return "boxes" if len(points) <= len(COLOURS) and not named else "scatter"
     counts = [len(points.levels(name)) for name in shown_axes]
     if len(counts) == 2 and min(counts) > 4:
         return "heatmap"

@@ -71,15 +71,18 @@ class Request:
             )
 
 
+def failure_note(result: "Result") -> str:
+    failed = len(result.runs) - result.runs["reason"].null_count()
+    return f"{failed:,} of {len(result.runs):,} runs failed and are left out." if failed else ""
+
+
 def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) -> Figure:
     """Say under the figure what the marks mean, and which runs are not in it."""
     said = list(notes)
     if by_run and any(map(request.is_series, request.outputs)):
         how = "mean over the recorded periods" if request.statistic == "mean" else "last period"
         said.append(f"A run counts by its {how}.")
-    runs = request.result.runs
-    if failed := len(runs) - runs["reason"].null_count():
-        said.append(f"{failed:,} of {len(runs):,} runs failed and are left out.")
+    said.append(failure_note(request.result))
     if text := " ".join(filter(None, said)):
         style.footnote(figure, text)
     return figure
@@ -187,9 +190,9 @@ def boxes(request: Request) -> Figure:
     if len(points.varied) > 1:
         levels = points.positions(request.by or points.varied[-1])
         colours = [COLOURS[level % len(COLOURS)] for level in levels]
-    order = np.arange(len(points))
+    order = list(range(len(points)))
     if request.x:
-        order = np.argsort(points.positions(request.x), kind="stable")
+        order = np.argsort(points.positions(request.x), kind="stable").tolist()
     names = points.names()
     for axes, output in panels:
         samples = points.by_point(values[output])

@@ -1,6 +1,7 @@
 """What goes in a panel: bands over time, box plots and heat maps."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -175,10 +176,11 @@ def name_ticks(axes: Axes, names: Sequence[str], most: int = 40) -> None:
     """Name the positions 0, 1, ..., aslant if the names would touch."""
     step = -(-len(names) // most)
     kept = [name if len(name) <= 40 else f"{name[:39]}…" for name in names[::step]]
-    longest = max(len(line) for name in kept for line in name.split("\n"))
+    widths = [max(map(len, name.split("\n"))) for name in kept]
+    widest_pair = max(map(sum, pairwise(widths)), default=0)
     inches = axes.bbox.width / axes.figure.dpi
     axes.set_xticks(range(0, len(names), step), [literal(name) for name in kept])
-    if (longest + 1) * len(kept) * 0.068 > inches:
+    if (widest_pair / 2 + 0.5) * len(kept) * 0.066 > inches:
         for tick in axes.get_xticklabels():
             tick.set(rotation=35 if len(kept) < 5 * inches else 90, ha="right")
             tick.set_rotation_mode("anchor")
