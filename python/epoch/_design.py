@@ -4,8 +4,9 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from epoch._errors import InputError, shown, whole_number
 from epoch._literals import read_value
 from epoch._points import MAX_POINTS, Points
 from epoch.models._base import Model, _flatten
-from epoch.models._fields import declared, groups
+from epoch.models._fields import Declared, declared, groups
 
 PointTable: TypeAlias = (
     pl.DataFrame
@@ -46,7 +47,7 @@ class Design:
         object.__setattr__(self, "ranges", ranges)
         object.__setattr__(self, "n", whole_number("n", self.n, 1, MAX_POINTS))
 
-    def _origin(self) -> dict[str, Any]:
+    def _stored(self) -> dict[str, Any]:
         ranges = {name: list(ends) for name, ends in self.ranges.items()}
         return {"method": self._method, "n": self.n, "ranges": ranges}
 
@@ -84,6 +85,15 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from dotted(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def beside(home: Path, kind: type[Model], name: str, value: Any) -> Any:
+    """A value from a file in the folder `home`, from which a path such as an edge list's starts."""
+    entry = declared(kind).get(name)
+    # Only a parameter of no fixed type takes a file.
+    if isinstance(value, str) and value and entry and Any in entry.types:
+        return os.path.join(home, os.path.expanduser(value))
+    return value
 
 
 def _checked_range(name: str, ends: Any) -> tuple[float, float]:
@@ -144,33 +154,52 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 
 def _tabulate(kind: type[Model], table: Any) -> Points:
-    if isinstance(table, str | os.PathLike):
-        return _read(kind, table)
-    columns = {str(name): _listed(name, cells) for name, cells in _by_column(table).items()}
-    # `result.points` has this column, and should serve as it is.
-    columns.pop("point", None)
+    if isinstance(table, str | os.PathLike | pl.LazyFrame) or hasattr(table, "columns"):
+        columns, where = _read(kind, table)
+    else:
+        columns = {str(name): _listed(name, cells) for name, cells in _by_column(table).items()}
+        where = None
     if not columns:
         raise InputError("points must have a column for each swept parameter, and has none.")
     if len({len(cells) for cells in columns.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(cells):,}" for name, cells in columns.items())
         raise InputError(f"the columns of points must be equally long: {lengths}.")
-    return Points(
-        {name: [_from_cell(kind, name, c) for c in cells] for name, cells in columns.items()},
-        crossed=False,
-    )
+    return Points(columns, crossed=False, where=where)
 
 
-def _read(kind: type[Model], path: str | os.PathLike[str]) -> Points:
+def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
     from epoch._files import read_table
 
-    return _tabulate(kind, read_table(path))
+    table = read_table(source, [*declared(kind), *groups(kind), "point"])
+    home = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
+    columns = {}
+    # `result.points` has the column `point`, and should serve as it is.
+    for name in (name for name in table.names if name != "point"):
+        try:
+            _require_known(kind, name)
+        except InputError as error:
+            raise InputError(f"{table.name}: {error}") from None
+        entry = declared(kind).get(name)
+        cells = [_from_cell(cell, entry) for cell in table.values(name)]
+        if None in cells and not (entry and entry.types & {type(None), Any}):
+            raise InputError(f"{table.where(cells.index(None), name)}: the value is missing.")
+        columns[name] = [beside(home, kind, name, cell) for cell in cells]
+    return columns, table.where
+
+
+def _from_cell(cell: Any, entry: Declared | None) -> Any:
+    """A cell of text may spell a list or a table, and a spreadsheet may hold true as 1."""
+    if isinstance(cell, str) and cell[:1] in ("[", "{"):
+        return read_value(cell)
+    if isinstance(cell, dict):
+        # A column of structs has every field in every row.
+        return {key: value for key, value in cell.items() if value is not None}
+    return bool(cell) if entry and entry.types == {bool} and cell in (0, 1) else cell
 
 
 def _by_column(table: Any) -> Mapping[str, Any]:
     if isinstance(table, Mapping):
         return dict(dotted(table))
-    if hasattr(table, "columns") and hasattr(table, "to_dict"):
-        return {name: table[name].to_list() for name in table.columns}
     if not (isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table)):
         raise InputError(
             f"points must be a frame, a file or a list of mappings, not {shown(table)}."
@@ -182,15 +211,6 @@ def _by_column(table: Any) -> Mapping[str, Any]:
                 f"{shown(list(table[0]))} and point {point} sets {shown(list(row))}."
             )
     return {name: [row[name] for row in table] for name in (table[0] if table else ())}
-
-
-def _from_cell(kind: type[Model], name: str, cell: Any) -> Any:
-    """A column of text may hold lists and tables, or numbers among words."""
-    if not isinstance(cell, str):
-        return cell
-    types = declared(kind)[name].types if name in declared(kind) else frozenset()
-    value = read_value(cell)
-    return cell if str in types and type(value) not in {dict, list, *types} else value
 
 
 def _sample(kind: type[Model], design: Design, seed: int) -> Points:
@@ -211,7 +231,7 @@ def _sample(kind: type[Model], design: Design, seed: int) -> Points:
     ):
         drawn = np.minimum(low + share * (high - low + integral), high)
         values[name] = list(map(math.floor, drawn)) if integral else drawn.tolist()
-    return Points(values, crossed=False, origin=design._origin())
+    return Points(values, crossed=False, design=design._stored())
 
 
 def _takes_whole_numbers(kind: type[Model], name: str, ends: tuple[float, float]) -> bool:

@@ -87,12 +87,35 @@ class Experiment:
             stages.append((shock.period, shocked))
         return Scenario(model, tuple(stages))
 
+    def stored(self) -> dict[str, Any]:
+        """The experiment as plain data."""
+        outputs = self.recording.outputs
+        return {
+            "model": self.model.name,
+            "parameters": self.model._stored(),
+            "sweep": self.points and self.points.description(),
+            "shocks": self.stored_shocks(),
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "first_replicate": self.first_replicate,
+            "every": self.recording.every,
+            "tables": list(self.recording.tables),
+            "outputs": None if outputs is None else list(outputs),
+            "version": self.version,
+            "stream_version": self.stream_version,
+        }
+
     def stored_shocks(self) -> list[dict[str, Any]]:
         stages = self.scenario(0).shocks if self.shocks else ()
         return [
             {"period": period, "changes": {n: look_up(model._stored(), n) for n in shock.changes}}
             for shock, (period, model) in zip(self.shocks, stages, strict=True)
         ]
+
+
+def recorded_tables(experiment: Experiment) -> dict[str, _schema.Table]:
+    known, chosen = _schema.tables(experiment.model.name), experiment.recording.tables
+    return {name: table for name, table in known.items() if name in chosen or not table.optional}
 
 
 def look_up(parameters: Any, name: str) -> Any:

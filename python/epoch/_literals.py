@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 # TOML has no word for a missing value, and people also write Python's.
-_WORDS = {"True": True, "False": False, "unset": None, "None": None, "null": None}
+_WORDS = {"True": True, "False": False, "unset": None, "None": None}
 
 
 def read_value(text: str) -> Any:
@@ -30,13 +30,16 @@ def write_value(value: Any) -> str:
         return f"{{{','.join(entries)}}}"
     if isinstance(value, list | tuple):
         return f"[{','.join(map(write_value, value))}]"
-    return "unset" if value is None else json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False)
 
 
 def write_word(value: Any) -> str:
-    """`write_value`, but without quotes round a word that needs none."""
-    bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value)
-    return value if bare and read_value(value) == value else write_value(value)
+    """The shortest text that `read_value` reads as `value`: a bare word, TOML or JSON."""
+    bare = value if isinstance(value, str) and re.fullmatch(r"[\w./-]+", value) else None
+    for text in (bare, write_value(value)):
+        if text is not None and read_value(text) == value:
+            return text
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _key(key: str) -> str:

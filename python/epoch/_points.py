@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -23,10 +23,27 @@ class Points:
     #: Whether the values are the axes of a grid, in which the last changes fastest, or the
     #: columns of a table.
     crossed: bool
-    #: The design or the file that the points came from, as plain data.
-    origin: Mapping[str, Any] = field(default_factory=dict)
+    #: The design that the points were drawn from, as plain data.
+    design: Mapping[str, Any] | None = None
     #: `values` as plain data. Empty until every point has been checked.
     stored: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    #: Names a point's place in its file, for messages.
+    where: Callable[[int], str] | None = None
+
+    def description(self) -> dict[str, Any]:
+        """The points as plain data, from which `restore` rebuilds them."""
+        drawn = {"design": self.design} if self.design else {}
+        values = {name: list(column) for name, column in self.stored.items()}
+        return {**drawn, "grid" if self.crossed else "points": values}
+
+    @classmethod
+    def restore(cls, description: Mapping[str, Any]) -> "Points":
+        crossed = "grid" in description
+        values = {k: list(v) for k, v in description["grid" if crossed else "points"].items()}
+        lengths = {len(column) for column in values.values()}
+        if not lengths or 0 in lengths or (len(lengths) > 1 and not crossed):
+            raise ValueError("its points are incomplete")
+        return cls(values, crossed, description.get("design"), values)
 
     @cached_property
     def count(self) -> int:
@@ -50,6 +67,10 @@ class Points:
         """The column `point` and the swept parameters, with a row for each of `points`."""
         swept = [self._columns[name].gather(i) for name, i in self.positions(points).items()]
         return pl.DataFrame([pl.Series("point", points), *swept])
+
+    @property
+    def schema(self) -> pl.Schema:
+        return self.frame(np.zeros(1, dtype=np.int64)).schema
 
     @cached_property
     def _columns(self) -> dict[str, pl.Series]:

@@ -1,13 +1,10 @@
 """Running an experiment."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-
-from epoch import _engine, _machine
-from epoch._errors import EpochWarning, InputError, whole_number
+from epoch import _machine
+from epoch._errors import InputError, whole_number
 from epoch._experiment import (
     MAX_REPLICATES,
     Experiment,
@@ -16,7 +13,7 @@ from epoch._experiment import (
     checked_seed,
     checked_shocks,
 )
-from epoch._plan import Plan, all_runs
+from epoch._plan import UNSHARDED, Plan, all_runs, checked_shard
 from epoch._progress import progress_bar
 from epoch._result import Result
 from epoch.models._base import Model, _flatten
@@ -24,6 +21,7 @@ from epoch.models._registry import resolve
 
 if TYPE_CHECKING:
     from epoch._design import LatinHypercube, PointTable, Sobol
+    from epoch._files import FilePath
     from epoch._points import Points
 
 
@@ -38,8 +36,32 @@ def simulate(
     tables: Iterable[str] = (),
     outputs: Iterable[str] | None = None,
     shocks: Iterable[Shock] = (),
+    out: "FilePath | None" = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
 ) -> Result:
-    """Run `replicates` independent runs of a model."""
+    """Run `replicates` independent runs of a model.
+
+    Args:
+        model: A model object, or a model's name.
+        parameters: Values to change, by name: `{"strategy": "ga", "ga.population": 30}`.
+        replicates: The number of runs. More replicates leave the earlier ones as they were.
+        seed: From 0 to 2^53 - 1. Without one, a seed is drawn and kept in `result.seed`.
+        every: Record the periods that this divides, and always the last.
+        threads: By default, one a core; with an executor, one a task. The numbers do not depend
+            on it.
+        tables: The optional tables to record, such as `"firms"`.
+        outputs: The columns of `series` to keep. By default, all.
+        shocks: Changes to the parameters during each run.
+        out: Where to store the result, as for `Result.save`. Runs stream to a folder, which the
+            same call resumes, also with more replicates.
+        overwrite: Replace what is at `out`, instead of resuming or refusing it.
+        executor: What computes the runs in place of this process: a Dask client, the address of
+            a Dask scheduler, or a `concurrent.futures` executor.
+        shard: `(i, n)` does the `i`th of `n` shares of the runs, counted from 0, into the folder
+            `out`.
+    """
     model = resolve(model, parameters)
     experiment = Experiment(
         model,
@@ -48,7 +70,7 @@ def simulate(
         checked_recording(model, every, tables, outputs),
         checked_shocks(model, shocks),
     )
-    return _run(experiment, threads)
+    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
 
 
 def sweep(
@@ -65,22 +87,37 @@ def sweep(
     tables: Iterable[str] = (),
     outputs: Iterable[str] | None = None,
     shocks: Iterable[Shock] = (),
+    out: "FilePath | None" = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
 ) -> Result:
-    """Run `replicates` runs at each of many parameter points."""
+    """Run `replicates` runs at each of many parameter points, which all share their luck.
+
+    Every point is checked before the first run. Give one of `grid`, `points` and `design`. The
+    other arguments are those of `simulate`, and `parameters` holds the values that stay fixed.
+
+    Args:
+        grid: Values by parameter, as in `{"demand": [2000, 4000]}`. Every combination is a point,
+            and the last parameter changes fastest.
+        points: A table with a column for each swept parameter and a row for each point: a data
+            frame, a CSV, TSV, Parquet or Excel file, or a list of mappings.
+        design: A `LatinHypercube` or a `Sobol` design.
+    """
     from epoch._design import choose_points
 
-    model, seed = resolve(model), checked_seed(seed)
-    chosen = choose_points(type(model), grid, points, design, seed)
+    model, drawn = resolve(model), checked_seed(seed)
+    chosen = choose_points(type(model), grid, points, design, drawn)
     model = _shared(model, parameters, chosen)
     experiment = Experiment(
         model,
         whole_number("replicates", replicates, 1, MAX_REPLICATES),
-        seed,
+        drawn,
         checked_recording(model, every, tables, outputs),
         checked_shocks(model, shocks),
         chosen,
     )
-    return _run(experiment, threads)
+    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
 
 
 def _shared(model: Model, parameters: Mapping[str, Any] | None, points: "Points") -> Model:
@@ -97,28 +134,46 @@ def _shared(model: Model, parameters: Mapping[str, Any] | None, points: "Points"
         return model.replace({**parameters, **points.at(0)})
 
 
-def _run(experiment: Experiment, threads: int | None) -> Result:
-    threads, plan = _machine.thread_count(threads), Plan(experiment)
-    plan.require_memory(threads, streamed=False)
-    everything, parts = all_runs(experiment), []
-    step = plan.batch_points * everything.width
-    with progress_bar(experiment.model.name, everything.size) as progress:
-        for start in range(0, everything.size, step):
-            span = everything.part(start, start + step)
-            points, replicates = span.jobs()
-            recorded = _engine.run(
-                plan.scenarios(span),
-                (points - points[0], replicates),
-                seed=experiment.seed,
-                recording=experiment.recording,
-                threads=threads,
-                progress=lambda done, start=start: progress(start + done),
-            )
-            parts.append(plan.labelled(span, recorded))
-    frames = parts[0]
-    if len(parts) > 1:
-        frames = {t: pl.concat([p[t] for p in parts], how="vertical_relaxed") for t in frames}
-    result = Result(plan.experiment, frames)
-    for caution in result._cautions():
-        warnings.warn(caution, EpochWarning, stacklevel=3)
+def _run(
+    experiment: Experiment,
+    seed_drawn: bool,
+    threads: int | None,
+    out: "FilePath | None",
+    overwrite: bool,
+    executor: Any,
+    shard: tuple[int, int] | None,
+) -> Result:
+    if out is None:
+        if shard is not None:
+            raise InputError("a shard needs a result folder to share: give --out or out=.")
+        result = _in_memory(experiment, threads, executor)
+    else:
+        from epoch._execution import to_disk
+
+        result = to_disk(
+            experiment,
+            out,
+            lambda checked: _in_memory(checked, threads, executor),
+            overwrite=overwrite,
+            shard=UNSHARDED if shard is None else checked_shard(shard),
+            seed_drawn=seed_drawn,
+            threads=threads,
+            executor=executor,
+        )
+    result._warn(result._cautions())
     return result
+
+
+def _in_memory(experiment: Experiment, threads: int | None, executor: Any) -> Result:
+    plan = Plan(experiment)
+    if executor is not None or experiment.point_count > plan.batch_points:
+        from epoch._execution import hands_for, to_memory
+
+        with hands_for(threads, executor) as hands:
+            return to_memory(plan, hands)
+    # One batch keeps every thread busy to the end, and its columns need no joining.
+    threads, batch = _machine.thread_count(threads), [all_runs(experiment)]
+    plan.require_memory(threads, streamed=False)
+    with progress_bar(experiment.model.name, experiment.run_count) as progress:
+        recorded = plan.task(batch, threads).run(progress)
+    return Result(plan.experiment, plan.labelled(batch, recorded)[0][1])

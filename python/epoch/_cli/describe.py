@@ -6,13 +6,27 @@ from typing import Annotated
 
 import typer
 
+from epoch._errors import InputError
+
 app = typer.Typer()
 
 
 @app.command()
-def models(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+def models(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None,
+    toml: Annotated[
+        bool, typer.Option("--toml", help="Print an experiment file to start from.")
+    ] = False,
+) -> None:
     """List the models, or one model's parameters and outputs."""
-    print(_overview() if name is None else _details(name))
+    if not toml:
+        print(_overview() if name is None else _details(name))
+    elif name is None:
+        raise InputError("--toml needs a model's name, as in `epoch models takeoff --toml`.")
+    else:
+        from epoch._experiment_file import starter
+
+        print(starter(name))
 
 
 def _overview() -> str:

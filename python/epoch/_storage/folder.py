@@ -1,0 +1,176 @@
+"""Result folders: reading one, and starting, resuming or replacing one."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from epoch._errors import InputError
+from epoch._experiment import Experiment
+from epoch._files import write_text
+from epoch._files.writing import PARTIAL, _write_error
+from epoch._plan import CHUNK_BYTES, UNSHARDED, Shard, Span
+from epoch._result import History, Result
+from epoch._storage import locks
+from epoch._storage.chunks import Shelf, chunk_files, gaps
+from epoch._storage.manifest import FORMAT, NAME, Manifest
+from epoch._storage.reading import open_tables
+from epoch._tables import Tables
+
+_OVERWRITE = "--overwrite or overwrite=True"
+
+
+def read(path: Path) -> Result:
+    if not (path / NAME).exists():
+        raise InputError(f"{path} is not a result folder: it has no {NAME}.")
+    manifest = Manifest.parse((path / NAME).read_bytes(), path / NAME)
+    shelf = Shelf(path.resolve(), manifest.fingerprint(), manifest)
+    chunks, damaged = shelf.survey(manifest.layers)
+    done, total = sum(chunk.span.size for chunk in chunks), manifest.experiment.run_count
+    notes = []
+    if damaged:
+        notes.append(f"{path} has {_damaged(damaged)}, whose runs are left out.")
+    if done < total:
+        notes.append(
+            f"{path} is unfinished: it has {done:,} of {total:,} runs. The command that began it "
+            "resumes it."
+        )
+    return Result(manifest.experiment, open_tables(shelf, chunks), History(path, tuple(notes)))
+
+
+def _damaged(count: int) -> str:
+    return f"{count:,} damaged chunk{'s' * (count != 1)}"
+
+
+def inspect(path: Path, overwrite: bool) -> bytes | None:
+    """The manifest to go on with, if any. A folder that may not be written to is refused."""
+    names = set(os.listdir(path)) if path.exists() else set()
+    if NAME not in names:
+        others = [n for n in names if n != locks.NAME and not n.endswith(PARTIAL)]
+        if others and not overwrite:
+            raise InputError(
+                f"{path} exists and is not a result folder. Choose another path, or "
+                f"write into it with {_OVERWRITE}, which keeps its other files."
+            )
+        return None
+    text = (path / NAME).read_bytes()
+    if FORMAT.encode() not in text and not any(chunk_files(path)):
+        raise InputError(f"{path / NAME} was not written by epoch. Choose another path.")
+    return None if overwrite else text
+
+
+class Writer:
+    """Holds a shard's part of a folder, from entering to leaving.
+
+    `settle` is given the experiment that the folder holds, if any, and returns the one to write.
+    It is called before the disk is touched, and again if another writer began the folder meanwhile.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settle: Callable[[Experiment | None], Experiment],
+        *,
+        overwrite: bool,
+        shard: Shard = UNSHARDED,
+    ) -> None:
+        self._path = path
+        self._settle = settle
+        self._overwrite = overwrite
+        self._shard = shard
+
+    def __enter__(self) -> Self:
+        with ExitStack() as held:
+            try:
+                self._open(held)
+            except InputError:
+                raise
+            except OSError as error:
+                raise _write_error(self._path, error) from None
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def _open(self, held: ExitStack) -> None:
+        found = inspect(self._path, self._overwrite)
+        manifest = self._agree(found)
+        self._path.mkdir(parents=True, exist_ok=True)
+        lock = locks.FolderLock(self._path, held)
+        with lock.manifest():
+            lock.claim(self._shard)
+            if (latest := inspect(self._path, self._overwrite)) != found:
+                manifest = self._agree(latest)
+            if self._overwrite:
+                self._empty()
+            if latest is None or json.loads(latest)["layers"] != manifest.content["layers"]:
+                write_text(manifest.text(), self._path / NAME)
+            for leftover in self._path.glob(f".{NAME}.*{PARTIAL}"):
+                leftover.unlink(missing_ok=True)
+        self._shelf = Shelf(self._path.resolve(), manifest.fingerprint(), manifest)
+        share = [span for layer in manifest.layers for span in self._shard.share(layer)]
+        self._chunks, self._damaged = self._shelf.survey(share)
+        self._shelf.tidy(share, self._chunks)
+        #: The runs that this writer has to provide.
+        self.missing = gaps(share, [chunk.span for chunk in self._chunks])
+        #: How many of its runs were there already.
+        self.resumed = sum(span.size for span in share) - sum(span.size for span in self.missing)
+
+    def _agree(self, text: bytes | None) -> Manifest:
+        if text is None:
+            return Manifest.of(self._settle(None))
+        try:
+            found = Manifest.parse(text, self._path / NAME)
+        except InputError as error:
+            raise InputError(f"{error} To replace the result, use {_OVERWRITE}.") from None
+        asked = self._settle(found.experiment)
+        if differences := found.differences(asked):
+            more = f"; and {len(differences) - 4} more" * (len(differences) > 4)
+            raise InputError(
+                f"{self._path} holds another experiment: {'; '.join(differences[:4])}{more}. "
+                f"Choose another path, or replace it with {_OVERWRITE}."
+            )
+        return found.extended(asked)
+
+    def _empty(self) -> None:
+        shelves = set()
+        for file, _ in chunk_files(self._path):
+            file.unlink(missing_ok=True)
+            shelves.add(file.parent)
+        for shelf in shelves:
+            # One that holds a user's file stays.
+            with suppress(OSError):
+                shelf.rmdir()
+
+    def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> None:
+        self._chunks.append(self._shelf.write(span, frames))
+
+    def copy(self, tables: Tables) -> None:
+        """Take the missing runs from a finished result of the same experiment."""
+        runs = self._shelf.manifest.experiment.run_count
+        step = max(1, CHUNK_BYTES * runs // max(1, sum(map(tables.size, tables.names))))
+        for gap in self.missing:
+            for start in range(gap.start, gap.stop, step):
+                span = gap.part(start, start + step)
+                self.write(span, {name: tables.select(name, span) for name in tables.names})
+
+    def result(self) -> Result:
+        """The writer's own runs. A shard does not read what the others wrote."""
+        manifest, notes = self._shelf.manifest, []
+        if self._damaged:
+            notes.append(f"{self._path} had {_damaged(self._damaged)}, now computed again.")
+        if self._shard.total > 1:
+            left = gaps(manifest.layers, self._shelf.claimed())
+            total = manifest.experiment.run_count
+            notes.append(
+                f"These are only the runs of shard {self._shard.number}/{self._shard.total}. "
+                f"{self._path} now has {total - sum(span.size for span in left):,} of {total:,} "
+                "runs; load it for them all."
+            )
+        history = History(self._path, tuple(notes), self.resumed)
+        return Result(manifest.experiment, open_tables(self._shelf, self._chunks), history)

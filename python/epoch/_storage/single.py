@@ -1,0 +1,143 @@
+"""A result's `series` as one Parquet file, or as a CSV file with a JSON file beside it.
+
+The manifest travels in the Parquet file's metadata or in the JSON file, and so does `runs`,
+without which the series could not be summarised.
+"""
+
+import base64
+import io
+import json
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from epoch._errors import InputError
+from epoch._files import check_output, whole_file, write_csv
+from epoch._result import History, Result
+from epoch._storage.manifest import FORMAT, Manifest
+
+#: Other programs cannot open a Parquet file whose metadata is much larger than this makes it.
+MAX_RUNS = 1_000_000
+
+_MANIFEST, _RUNS = "epoch", "epoch.runs"
+_UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+
+
+def suits(path: Path) -> bool:
+    return path.suffix.lower() in (".parquet", ".csv")
+
+
+def _is_csv(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
+def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] = ()) -> None:
+    """Refuse a path that cannot take so many `runs` and these further `tables`."""
+    if tables:
+        raise InputError(f"one file has no room for the table {tables[0]!r}. Write to a folder.")
+    if runs > MAX_RUNS:
+        raise InputError(f"one file holds at most {MAX_RUNS:,} runs. Write to a folder instead.")
+    check_output(path, overwrite=overwrite)
+    if _is_csv(path):
+        beside = path.with_suffix(".json")
+        if beside.is_file():
+            with beside.open("rb") as file:
+                if FORMAT.encode() not in file.read(200):
+                    raise InputError(
+                        f"{path} needs {beside} beside it, and a file that epoch did not write "
+                        "has that name. Choose another path."
+                    )
+        # What describes a series that is gone, or was never written, is no loss.
+        check_output(beside, overwrite=True)
+
+
+def write(result: Result, path: Path) -> None:
+    manifest = Manifest.of(result._experiment)
+    runs = result.runs.drop(result._swept)
+    own = [name for name in result._columns("series") if name not in result._swept]
+    checksums = {"series": _checksum(result._pieces("series", own)), "runs": _checksum([runs])}
+    if _is_csv(path):
+        text = manifest.text(crc32=checksums, runs=runs.to_dict(as_series=False))
+        # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
+        with whole_file(path.with_suffix(".json")) as beside:
+            beside.write(text.encode())
+            beside.flush()
+            write_csv(result.scan("series"), path)
+        return
+    encoded = io.BytesIO()
+    runs.write_parquet(encoded)
+    metadata = {
+        _MANIFEST: manifest.text(crc32=checksums),
+        _RUNS: base64.b64encode(encoded.getbuffer()).decode(),
+    }
+    with whole_file(path) as file:
+        result.scan("series").sink_parquet(file, metadata=metadata)
+
+
+def read(path: Path) -> Result:
+    if not path.exists():
+        raise InputError(f"there is no result at {path}.")
+    if not suits(path):
+        raise InputError(f"{path} is not a result: give a folder, a .parquet or a .csv file.")
+    changed = InputError(f"{path} is damaged, or was changed after epoch wrote it.")
+    try:
+        manifest, frames = _read_csv(path) if _is_csv(path) else _read_parquet(path)
+        if any(_checksum([f]) != manifest.content["crc32"][name] for name, f in frames.items()):
+            raise changed
+    except InputError:
+        raise
+    except (*_UNREADABLE, KeyError, ValueError, TypeError):
+        raise changed from None
+    if points := manifest.experiment.points:
+        frames = {
+            name: points.frame(frame["point"].to_numpy()).hstack(frame.drop("point"))
+            for name, frame in frames.items()
+        }
+    return Result(manifest.experiment, frames, History(path))
+
+
+def _own_columns(manifest: Manifest, table: str) -> dict[str, Any]:
+    """All but the swept parameters, which the manifest gives exactly."""
+    points = manifest.experiment.points
+    swept = points.values if points else ()
+    return {name: kind for name, kind in manifest.schemas[table].items() if name not in swept}
+
+
+def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
+    beside = path.with_suffix(".json")
+    if not beside.is_file():
+        raise InputError(f"{path} is not a result without {beside}, which says what it holds.")
+    manifest = Manifest.parse(beside.read_bytes(), beside)
+    columns = _own_columns(manifest, "series")
+    series = pl.scan_csv(path, infer_schema=False, schema_overrides=columns, glob=False)
+    runs = pl.DataFrame(manifest.content["runs"], schema=_own_columns(manifest, "runs"))
+    return manifest, {"series": series.select(*columns).collect(), "runs": runs}
+
+
+def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
+    with path.open("rb") as file:
+        metadata = pl.read_parquet_metadata(file)
+    if _MANIFEST not in metadata:
+        raise InputError(f"{path} is not a result: epoch did not write it.")
+    manifest = Manifest.parse(metadata[_MANIFEST], path)
+    series = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    return manifest, {
+        "series": series.select(*_own_columns(manifest, "series")).collect(),
+        "runs": pl.read_parquet(io.BytesIO(base64.b64decode(metadata[_RUNS]))),
+    }
+
+
+def _checksum(pieces: Iterable[pl.DataFrame]) -> int:
+    """Of a table's values, however it is cut up or encoded."""
+    by_column: dict[str, int] = {}
+    for piece in pieces:
+        for column in piece.iter_columns():
+            if column.dtype == pl.String:
+                cells = (column.fill_null("") + "\0").str.join().item().encode()
+            else:
+                cells = column.cast(pl.Float64).fill_null(float("inf")).to_numpy().tobytes()
+            by_column[column.name] = zlib.crc32(cells, by_column.get(column.name, 0))
+    return zlib.crc32(json.dumps(by_column).encode())

@@ -1,0 +1,58 @@
+"""A result's tables in memory. Those of a large folder answer the same questions from disk."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from epoch._plan import Span
+
+
+class Tables:
+    """Frames whose rows are in order of point, and then of replicate."""
+
+    #: The folder that the tables still depend on.
+    folder: Path | None = None
+
+    def __init__(self, frames: Mapping[str, pl.DataFrame], spans: Sequence[Span]) -> None:
+        self._frames = dict(frames)
+        self.names = tuple(frames)
+        #: The runs that are here.
+        self.spans = spans
+
+    def size(self, name: str) -> int:
+        """The bytes that a table takes in memory."""
+        return int(self._frames[name].estimated_size())
+
+    def columns(self, name: str) -> list[str]:
+        return self._frames[name].columns
+
+    def frame(self, name: str) -> pl.DataFrame:
+        return self._frames[name]
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return self._frames[name].lazy()
+
+    def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        yield self._frames[name].select(columns)
+
+    def select(self, name: str, span: Span) -> pl.DataFrame:
+        return rows_of(self._frames[name], span)
+
+
+def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
+    """The rows that belong to the runs of `span`."""
+    key, wanted = ("point", span.points) if "point" in frame else ("replicate", span.replicates)
+    start, stop = (frame[key].search_sorted(end, "left") for end in (wanted.start, wanted.stop))
+    if key == "replicate":
+        return frame[start:stop]
+    offset = pl.col("replicate") - span.low
+    return frame[start:stop].filter(
+        offset.is_between(0, span.width - 1),
+        (pl.col("point") * span.width + offset).is_between(span.start, span.stop - 1),
+    )
+
+
+def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """A user's labels may be numbers in one part and text in another."""
+    return parts[0] if len(parts) == 1 else pl.concat(parts, how="vertical_relaxed")
