@@ -82,7 +82,7 @@ def _short_run(settings: Settings) -> Iterator[Finding]:
     outcomes = set_a(settings, repeats)
     count = partial(counts, outcomes)
     high = {x: mean_of(count("high", initial_human_capital=x)) for x in HUMAN_CAPITALS}
-    borderline = "The published count is one draw, but it is far below the range of epoch's."
+    borderline = "The published count is one draw, but epoch's repeats seldom come near it."
     for x, published in _TABLE_1.items():
         yield Claim(
             f"Table 1: runs of 125 that end high, from x = {x:g}",
@@ -107,7 +107,7 @@ def _short_run(settings: Settings) -> Iterator[Finding]:
     )
     lucky = outcomes.filter("high", initial_human_capital=_BORDERLINE)["initial_training"]
     yield Claim(
-        "Figure 2b: share of the high outcomes that start at τ = 0.9",
+        "Figure 2b: share of the high outcomes from x = 0.01 that start at τ = 0.9",
         "3 of 3",
         share_of(int((lucky == 0.9).sum()), len(lucky)),
         above(0.75),

@@ -1,14 +1,12 @@
 """The four figures of Arifovic, Bullard and Duffy."""
 
-from itertools import cycle
-
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from epoch._papers.takeoff_study import SetB
-from epoch._plots.style import DASHES, GREEN, VERMILION, label, legend, log_scale, new_figure
+from epoch._plots.style import GREEN, VERMILION, label, legend, log_scale, new_figure
 from epoch._plots.takeoff import mark_steady_states
 from epoch.models.takeoff import Takeoff
 
@@ -56,8 +54,8 @@ def six_economies(runs: SetB) -> Figure:
     figure, (axes,) = new_figure(size=(7.0, 3.8))
     dates = runs.takeoff[:6]
     periods = np.arange(int(dates.min()) - 100, int(dates.max()) + 150)
-    for training, dashes in zip(runs.training[:6], cycle(DASHES), strict=False):
-        axes.plot(periods, training[periods], linewidth=1.1, linestyle=dashes)
+    for training in runs.training[:6]:
+        axes.plot(periods, training[periods], linewidth=1.1)
     mark_steady_states(axes, Takeoff(), "training")
     label(axes, x="Period", y="Share of youth spent in training, τ")
     legend(figure)

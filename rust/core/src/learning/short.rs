@@ -8,14 +8,14 @@ use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
-use super::words::{Cpu, Words};
+use super::words::Words;
 use crate::random::{Bernoulli, Stream};
-use crate::vector::{LANES, Lanes};
+use crate::vector::{LANES, Simd, Wide};
 
 /// Gene number `gene` of each string, read as a binary fraction in [0, 1). Genes have `bits` bits,
 /// at most 52.
 #[inline(always)]
-pub fn fractions(strings: Words, gene: usize, bits: usize) -> Lanes {
+pub fn fractions<S: Simd>(strings: Words<S>, gene: usize, bits: usize) -> Wide<S> {
     let mut value = strings >> (64 - (gene + 1) * bits) as u64;
     if gene > 0 {
         value = value & ((1 << bits) - 1);
@@ -27,7 +27,7 @@ pub fn fractions(strings: Words, gene: usize, bits: usize) -> Lanes {
 
 /// One step of a Xoshiro256++ generator in each lane.
 #[inline(always)]
-fn random_words(state: &mut [Words; 4]) -> Words {
+fn random_words<S: Simd>(state: &mut [Words<S>; 4]) -> Words<S> {
     let [a, b, c, d] = *state;
     *state = [a ^ d ^ b, c ^ a ^ b, c ^ a ^ b << 17, (d ^ b).rotate_left(45)];
     (a + d).rotate_left(23) + a
@@ -76,13 +76,13 @@ impl<const GENES: usize> ShortBreeder<GENES> {
     #[inline(always)]
     pub fn breed(
         &mut self,
-        cpu: Cpu,
+        simd: impl Simd,
         pool: &[u64],
         fitness: &[f64],
         crossover_rate: f64,
         mutation: Bernoulli,
     ) -> &[u64] {
-        self.draw(cpu, pool.len() as u32, crossover_rate);
+        self.draw(simd, pool.len() as u32, crossover_rate);
         // Such floats rank as their bits do, and integers compare sooner.
         let fitness: &[i64] = bytemuck::cast_slice(&fitness[..pool.len()]);
         let fitness = &fitness[..pool.len()];
@@ -119,10 +119,11 @@ impl<const GENES: usize> ShortBreeder<GENES> {
     }
 
     #[inline(always)]
-    fn draw(&mut self, cpu: Cpu, pool: u32, crossover_rate: f64) {
+    fn draw(&mut self, simd: impl Simd, pool: u32, crossover_rate: f64) {
         let crossing = (crossover_rate * (1u64 << 32) as f64) as i64 as u64;
         let [a, b, c, d] = self.streams;
-        let mut state = [cpu.words(a), cpu.words(b), cpu.words(c), cpu.words(d)];
+        let mut state =
+            [Words::new(simd, a), Words::new(simd, b), Words::new(simd, c), Words::new(simd, d)];
         let bits = self.bits;
         for draws in &mut self.draws {
             let (first, second) = (random_words(&mut state), random_words(&mut state));
@@ -151,9 +152,9 @@ mod tests {
     use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
     use super::super::bits::swap_bits;
-    use super::super::words::dispatch;
     use super::*;
     use crate::testing::{assert_frequency, seeded, stream};
+    use crate::vector::{Lanes, Plain, with_simd};
 
     /// One pair at a time, with the library's generator and the toolkit's general operators.
     fn plain_twin(
@@ -211,9 +212,9 @@ mod tests {
             let mut plain = vector.clone();
             for _ in 0..2 {
                 let twin = plain_twin(&plain, &pool, &fitness, crossover, mutation);
-                let bred = plain.breed(Cpu::default(), &pool, &fitness, crossover, mutation);
+                let bred = plain.breed(Plain, &pool, &fitness, crossover, mutation);
                 prop_assert_eq!(bred, &twin);
-                let bred = dispatch(|cpu| vector.breed(cpu, &pool, &fitness, crossover, mutation).to_vec());
+                let bred = with_simd!(|simd| vector.breed(simd, &pool, &fitness, crossover, mutation).to_vec());
                 prop_assert_eq!(bred, twin);
             }
         }
@@ -223,14 +224,14 @@ mod tests {
 
     fn children(pool: &[u64], fitness: &[f64], crossover: f64, mutation: f64) -> Vec<u64> {
         let mut breeder = ShortBreeder::<2>::new(CHILDREN, 5, stream(1));
-        breeder.breed(Cpu::default(), pool, fitness, crossover, Bernoulli::new(mutation)).to_vec()
+        breeder.breed(Plain, pool, fitness, crossover, Bernoulli::new(mutation)).to_vec()
     }
 
     #[test]
     fn the_papers_genes_decode() {
-        let strings = Cpu::default().words([0b000101010011011_010001101110101 << 34; LANES]);
-        assert_eq!(fractions(strings, 0, 15), Lanes::splat(2715.0 / 32768.0));
-        assert_eq!(fractions(strings, 1, 15), Lanes::splat(9077.0 / 32768.0));
+        let strings = Words::new(Plain, [0b000101010011011_010001101110101 << 34; LANES]);
+        assert_eq!(fractions(strings, 0, 15).lanes, Lanes::splat(2715.0 / 32768.0));
+        assert_eq!(fractions(strings, 1, 15).lanes, Lanes::splat(9077.0 / 32768.0));
     }
 
     #[test]

@@ -1,62 +1,35 @@
 //! Four words that are computed on together.
 //!
-//! The compiler turns arithmetic on [`Lanes`] into vector instructions by itself, but not a mix of
-//! shifts, masks and look-ups. So each operation here names its AVX2 instruction beside its plain
-//! form. [`dispatch`] compiles a kernel once for each, and both give the same bits.
+//! The compiler does not turn a mix of shifts, masks and products into vector instructions by
+//! itself. So each operation here names its AVX2 instruction beside its plain form.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr};
 
 use bytemuck::cast;
 
-use crate::vector::{LANES, Lanes};
-
-/// The instructions that a kernel may use.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Cpu {
-    #[cfg(target_arch = "x86_64")]
-    avx2: Option<pulp::x86::V3>,
-}
-
-/// As [`crate::vector::dispatch`], for a kernel that works on [`Words`].
-#[inline(always)]
-pub fn dispatch<R>(kernel: impl FnOnce(Cpu) -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = pulp::x86::V3::try_new().filter(|_| crate::vector::enabled()) {
-        return avx2.vectorize(
-            #[inline(always)]
-            move || kernel(Cpu { avx2: Some(avx2) }),
-        );
-    }
-    kernel(Cpu::default())
-}
-
-impl Cpu {
-    #[inline(always)]
-    pub fn words(self, lanes: [u64; LANES]) -> Words {
-        Words { lanes, cpu: self }
-    }
-}
+use crate::vector::{LANES, Lanes, Simd, Wide};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Words {
+pub struct Words<S> {
     pub lanes: [u64; LANES],
-    cpu: Cpu,
+    simd: S,
 }
 
 macro_rules! lane_by_lane {
     ($a:ident, $b:ident, $instruction:ident, $plain:expr) => {{
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = $a.cpu.avx2 {
-            return $a.cpu.words(cast(avx2.avx2.$instruction(cast($a.lanes), cast($b.lanes))));
-        }
-        let (a, b, plain) = ($a.lanes, $b.lanes, $plain);
-        $a.cpu.words([plain(a[0], b[0]), plain(a[1], b[1]), plain(a[2], b[2]), plain(a[3], b[3])])
+        let (simd, a, b, plain) = ($a.simd, $a.lanes, $b.lanes, $plain);
+        let lanes = match simd.avx2() {
+            #[cfg(target_arch = "x86_64")]
+            Some(cpu) => cast(cpu.avx2.$instruction(cast(a), cast(b))),
+            _ => [plain(a[0], b[0]), plain(a[1], b[1]), plain(a[2], b[2]), plain(a[3], b[3])],
+        };
+        Words { lanes, simd }
     }};
 }
 
 macro_rules! operators {
     ($($Operator:ident $method:ident: $instruction:ident or $plain:expr;)*) => {$(
-        impl $Operator for Words {
+        impl<S: Simd> $Operator for Words<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -64,7 +37,7 @@ macro_rules! operators {
             }
         }
 
-        impl $Operator<u64> for Words {
+        impl<S: Simd> $Operator<u64> for Words<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: u64) -> Self {
@@ -84,11 +57,16 @@ operators! {
     Shr shr: _mm256_srlv_epi64 or u64::shr;
 }
 
-impl Words {
+impl<S: Simd> Words<S> {
+    #[inline(always)]
+    pub fn new(simd: S, lanes: [u64; LANES]) -> Self {
+        Self { lanes, simd }
+    }
+
     /// `word` in every lane.
     #[inline(always)]
     pub fn splat(self, word: u64) -> Self {
-        self.cpu.words([word; LANES])
+        Self::new(self.simd, [word; LANES])
     }
 
     #[inline(always)]
@@ -122,7 +100,7 @@ impl Words {
 
     /// The floats that have these bits.
     #[inline(always)]
-    pub fn floats(self) -> Lanes {
-        Lanes(cast(self.lanes))
+    pub fn floats(self) -> Wide<S> {
+        self.simd.of(Lanes(cast(self.lanes)))
     }
 }

@@ -6,9 +6,9 @@ use super::steady_states::Low;
 use super::{InitialGenes, Parameters, SelectionPool};
 use crate::learning::bits::{Strings, set_gene};
 use crate::learning::short::{ShortBreeder, fractions};
-use crate::learning::words::{Cpu, Words};
+use crate::learning::words::Words;
 use crate::random::{Bernoulli, RunKey};
-use crate::vector::{LANES, Lanes};
+use crate::vector::{LANES, Plain, Simd, Wide};
 
 /// A rule's genes: τ, the share of youth spent in training, and φ, the share of the wage saved.
 const TRAINING: usize = 0;
@@ -52,7 +52,7 @@ impl Agents {
             fitness: vec![0.0; 2 * count],
             breeder: ShortBreeder::new(count, bits, key.stream("learning", country)),
         };
-        let old = agents.decide(Cpu::default(), bits);
+        let old = agents.decide(Plain, bits);
         agents.young = count;
         (agents, old)
     }
@@ -65,30 +65,30 @@ impl Agents {
 
     /// Reads the rules of the young.
     #[inline(always)]
-    pub fn decide(&mut self, cpu: Cpu, bits: usize) -> Means {
+    pub fn decide(&mut self, simd: impl Simd, bits: usize) -> Means {
         let (count, young) = (self.count(), self.young..self.young + self.count());
         let (rules, last_rules) = self.rules[young.clone()].as_chunks::<LANES>();
         let [work, training, savings] = &mut self.weights;
         let (work, last_work) = work[young.clone()].as_chunks_mut();
         let (training, last_training) = training[young.clone()].as_chunks_mut();
         let (savings, last_savings) = savings[young].as_chunks_mut();
-        let mut totals = [Lanes::ZERO; 3];
+        let mut totals = [simd.of(0.0); 3];
         for (((&rules, work), training), savings) in
             rules.iter().zip(work).zip(training).zip(savings)
         {
-            [*work, *training, *savings] = weigh(cpu.words(rules), bits, &mut totals);
+            [*work, *training, *savings] = weigh(simd, rules, bits, &mut totals);
         }
         // A generation is even, and a rule of zeros adds nothing to the totals.
         if let [first, second] = *last_rules {
-            let weights = weigh(cpu.words([first, second, 0, 0]), bits, &mut totals);
+            let weights = weigh(simd, [first, second, 0, 0], bits, &mut totals);
             last_work.copy_from_slice(&weights[0][..2]);
             last_training.copy_from_slice(&weights[1][..2]);
             last_savings.copy_from_slice(&weights[2][..2]);
         }
-        // Unless the totals are stored whole, the compiler splits the loop's vectors.
-        let [training, saving, savings] = std::hint::black_box([totals[0], totals[1], totals[2]]);
-        let mean = |total: Lanes| total.sum() / count as f64;
-        Means { training: mean(training), saving: mean(saving), savings: mean(savings) }
+        let [training, saving, savings, _] =
+            Wide::sums([totals[0], totals[1], totals[2], totals[2]]);
+        let count = count as f64;
+        Means { training: training / count, saving: saving / count, savings: savings / count }
     }
 
     /// Scores young and old alike, where savings return `interest` = rw₋₁/w and training returns γ.
@@ -103,14 +103,14 @@ impl Agents {
 
     /// Newborns take the places of the old.
     #[inline(always)]
-    pub fn breed(&mut self, cpu: Cpu, parameters: &Parameters, mutation: Bernoulli) {
+    pub fn breed(&mut self, simd: impl Simd, parameters: &Parameters, mutation: Bernoulli) {
         let (count, crossover_rate) = (self.count(), parameters.ga.crossover_rate);
         let pool = match parameters.selection_pool {
             SelectionPool::Both => 0..2 * count,
             SelectionPool::Young => self.young..self.young + count,
         };
         let (rules, fitness) = (&self.rules[pool.clone()], &self.fitness[pool]);
-        let newborns = self.breeder.breed(cpu, rules, fitness, crossover_rate, mutation);
+        let newborns = self.breeder.breed(simd, rules, fitness, crossover_rate, mutation);
         self.young = count - self.young;
         self.rules[self.young..][..count].copy_from_slice(newborns);
     }
@@ -127,13 +127,19 @@ impl Agents {
 
 /// The weights of four rules. Their τ, φ and φ(1 - τ) are added to `totals`.
 #[inline(always)]
-fn weigh(rules: Words, bits: usize, totals: &mut [Lanes; 3]) -> [[f64; LANES]; 3] {
+fn weigh<S: Simd>(
+    simd: S,
+    rules: [u64; LANES],
+    bits: usize,
+    totals: &mut [Wide<S>; 3],
+) -> [[f64; LANES]; 3] {
+    let rules = Words::new(simd, rules);
     let (training, saving) = (fractions(rules, TRAINING, bits), fractions(rules, SAVING, bits));
-    let working = Lanes::splat(1.0) - training;
+    let working = simd.of(1.0) - training;
     let savings = saving * working;
     *totals = [totals[0] + training, totals[1] + saving, totals[2] + savings];
     let consumed = working - savings;
-    [consumed.0, (consumed * training).0, (consumed * savings).0]
+    [consumed.lanes.0, (consumed * training).lanes.0, (consumed * savings).lanes.0]
 }
 
 fn initial_rules(parameters: &Parameters, key: RunKey, country: u64) -> Strings {
@@ -164,8 +170,8 @@ mod tests {
     use super::super::GaParameters;
     use super::*;
     use crate::learning::bits::gene;
-    use crate::learning::words::dispatch;
     use crate::testing::seeded;
+    use crate::vector::with_simd;
 
     proptest! {
         #![proptest_config(seeded(200))]
@@ -183,7 +189,7 @@ mod tests {
                 ..default
             };
             let (mut agents, _) = Agents::new(&parameters, RunKey { seed, replicate: 0 }, 0);
-            let means = dispatch(#[inline(always)] |cpu| agents.decide(cpu, bits));
+            let means = with_simd!(|simd| agents.decide(simd, bits));
             agents.score(r * last_wage / wage, gamma);
 
             let mut expected = [0.0; 3];

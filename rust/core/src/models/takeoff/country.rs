@@ -7,10 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::Parameters;
 use super::agents::{Agents, Means};
 use super::steady_states::{Dates, High, Low};
-use crate::learning::words::Cpu;
 use crate::math::{larger, smaller, tanh, vector_exp, vector_ln};
 use crate::random::{Bernoulli, RunKey};
-use crate::vector::Lanes;
+use crate::vector::{Lanes, Simd};
 
 /// Keeps prices finite when nobody has saved.
 const LEAST_CAPITAL: f64 = 1e-300;
@@ -83,18 +82,18 @@ impl Country {
     /// The old leave, the young grow old, and newborns get their rules from the genetic algorithm,
     /// which scores every rule on the last period's prices.
     #[inline(always)]
-    pub fn learn(&mut self, cpu: Cpu, parameters: &Parameters) {
+    pub fn learn(&mut self, simd: impl Simd, parameters: &Parameters) {
         // rw₋₁/w, without waiting for w: r/w = α / ((1 - α)k).
         let interest = self.share_ratio * self.last_wage / self.capital;
         self.agents.score(smaller(interest, 1.0 / LEAST_CAPITAL), self.training_return);
-        self.agents.breed(cpu, parameters, self.mutation);
+        self.agents.breed(simd, parameters, self.mutation);
         self.old = self.young;
     }
 
     /// The young follow their rules.
     #[inline(always)]
-    pub fn decide(&mut self, cpu: Cpu, parameters: &Parameters) {
-        self.young = self.agents.decide(cpu, parameters.ga.bits);
+    pub fn decide(&mut self, simd: impl Simd, parameters: &Parameters) {
+        self.young = self.agents.decide(simd, parameters.ga.bits);
     }
 
     /// x(t) = x(t-1)(1 + γτ), from the training of the old, with γ(x) = (λ/2) tanh(x/2).
@@ -120,10 +119,7 @@ impl Country {
         self.last_wage = self.wage;
         // The outputs' logarithms come almost free in the lanes beside that of k.
         let work = 1.0 - self.young.training / 2.0;
-        self.logs = Lanes([self.capital, self.human_capital.level, work, 1.0]).map(
-            #[inline(always)]
-            |x| vector_ln(x),
-        );
+        self.logs = Lanes([self.capital, self.human_capital.level, work, 1.0]).map(vector_ln);
         self.wage = (1.0 - alpha) * vector_exp(alpha * self.logs.0[0]);
         self.share_ratio = alpha / (1.0 - alpha);
     }

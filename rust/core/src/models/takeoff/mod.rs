@@ -19,9 +19,9 @@ use serde::{Deserialize, Serialize};
 use self::country::Country;
 pub use self::parameters::{GaParameters, InitialGenes, Neighbours, Parameters, SelectionPool};
 use self::steady_states::High;
-use crate::learning::words::dispatch;
 use crate::random::{Bernoulli, RunKey, Stream};
 use crate::run::{Halt, Model, Status, Table, Watch};
+use crate::vector::with_simd;
 
 /// One country, as in the paper, or several that exchange decision rules.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,26 +56,23 @@ impl Model for Economy {
     }
 
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
-        dispatch(
-            #[inline(always)]
-            |cpu| {
-                if period > 0 {
-                    for country in &mut self.countries {
-                        watch.check()?;
-                        country.learn(cpu, &self.parameters);
-                    }
-                    self.migrate(watch)?;
-                }
+        with_simd!(|simd| {
+            if period > 0 {
                 for country in &mut self.countries {
-                    country.accumulate_human_capital(&self.parameters);
-                    country.decide(cpu, &self.parameters);
-                    country.accumulate_capital();
-                    country.set_wage(&self.parameters);
-                    country.note_dates(period, self.high.as_ref());
+                    watch.check()?;
+                    country.learn(simd, &self.parameters);
                 }
-                Ok(self.status())
-            },
-        )
+                self.migrate(watch)?;
+            }
+            for country in &mut self.countries {
+                country.accumulate_human_capital(&self.parameters);
+                country.decide(simd, &self.parameters);
+                country.accumulate_capital();
+                country.set_wage(&self.parameters);
+                country.note_dates(period, self.high.as_ref());
+            }
+            Ok(self.status())
+        })
     }
 
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {

@@ -42,7 +42,7 @@ fn migrants_come_from_neighbours_at_the_stated_rate() {
         parameters.ga.population = agents;
         let mut economy = Economy::start(&parameters, KEY, &Watch::default()).unwrap();
         // Both generations of a country get its number as their rule.
-        let grow_old = |country: &mut Country| country.learn(Default::default(), &parameters);
+        let grow_old = |country: &mut Country| country.learn(crate::vector::Plain, &parameters);
         for (number, country) in economy.countries.iter_mut().enumerate() {
             for _ in 0..2 {
                 grow_old(country);
