@@ -24,3 +24,11 @@ def run(
     threads: int,
     progress: Callable[[float], object] | None,
 ) -> _Output: ...
+def node_weights(steps: Sequence[float], discount_rate: float) -> NDArray[np.float64]: ...
+def search_game(
+    boxes: Sequence[Sequence[tuple[float, float]]],
+    payoffs: Callable[[NDArray[np.float64]], NDArray[np.float64]],
+    settings: str,
+    in_turn: bool,
+    seed: int,
+) -> NDArray[np.float64]: ...

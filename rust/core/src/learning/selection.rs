@@ -37,11 +37,10 @@ impl Selection {
         stream: &mut Stream,
     ) {
         match self {
-            Self::Tournament(size) => {
-                for parent in parents {
-                    *parent = tournament(fitness, size, stream) as u32;
-                }
-            }
+            // The usual sizes get unrolled copies.
+            Self::Tournament(2) => hold_tournaments(fitness, 2, parents, stream),
+            Self::Tournament(3) => hold_tournaments(fitness, 3, parents, stream),
+            Self::Tournament(size) => hold_tournaments(fitness, size, parents, stream),
             Self::Roulette(baseline) => {
                 let total = build_wheel(fitness, baseline, wheel);
                 for parent in parents {
@@ -50,15 +49,7 @@ impl Selection {
             }
             Self::Universal(baseline) => {
                 let total = build_wheel(fitness, baseline, wheel);
-                let (spacing, offset) = (total / parents.len() as f64, stream.uniform());
-                let mut member = 0;
-                for (pointer, parent) in parents.iter_mut().enumerate() {
-                    let point = (pointer as f64 + offset) * spacing;
-                    while wheel[member] <= point && wheel[member] < total {
-                        member += 1;
-                    }
-                    *parent = member as u32;
-                }
+                place_pointers(wheel, total, stream.uniform(), parents);
                 stream.shuffle(parents);
             }
         }
@@ -78,15 +69,32 @@ pub fn fittest(fitness: &[f64]) -> usize {
     fitness.iter().position(|&value| rank(value) == best).unwrap_or(0)
 }
 
+/// Takes a draw on `0..count` out of a random `word`, and leaves the rest of the word for further
+/// draws. Together they have a bias under the product of their counts over 2^64.
 #[inline(always)]
-fn tournament(fitness: &[f64], size: usize, stream: &mut Stream) -> usize {
-    let mut winner = stream.below(fitness.len());
-    for _ in 1..size {
-        let rival = stream.below(fitness.len());
-        let wins = fitness[rival] > rank(fitness[winner]);
-        winner = std::hint::select_unpredictable(wins, rival, winner);
+pub(super) fn take_below(word: &mut u64, count: usize) -> usize {
+    let product = u128::from(*word) * count as u128;
+    *word = product as u64;
+    (product >> 64) as usize
+}
+
+/// One word of the stream draws three entrants.
+#[inline(always)]
+fn hold_tournaments(fitness: &[f64], size: usize, parents: &mut [u32], stream: &mut Stream) {
+    for parent in parents {
+        let mut word = stream.word();
+        let mut winner = take_below(&mut word, fitness.len());
+        let mut best = rank(fitness[winner]);
+        for entrant in 1..size {
+            if entrant % 3 == 0 {
+                word = stream.word();
+            }
+            let rival = take_below(&mut word, fitness.len());
+            winner = std::hint::select_unpredictable(fitness[rival] > best, rival, winner);
+            best = larger(fitness[rival], best);
+        }
+        *parent = winner as u32;
     }
-    winner
 }
 
 /// Fills `wheel` with the running total of the slices, and returns the whole.
@@ -126,6 +134,27 @@ fn accumulate(fitness: &[f64], wheel: &mut Vec<f64>, slice: impl Fn(f64) -> f64)
         *end = total;
     }
     total
+}
+
+/// Gives each of the evenly spaced pointers, which start `offset` of a space in, its slice.
+///
+/// A pointer's slice is the number of slices that end at or before it. Counting those takes no
+/// branch that depends on the fitness, as walking round the wheel would.
+#[inline(always)]
+fn place_pointers(wheel: &[f64], total: f64, offset: f64, pointers: &mut [u32]) {
+    pointers.fill(0);
+    let spaces = pointers.len() as f64;
+    for &end in wheel.iter().take_while(|&&end| end < total) {
+        let next = (end / total * spaces - offset).ceil() as usize;
+        if let Some(ended) = pointers.get_mut(next) {
+            *ended += 1;
+        }
+    }
+    let mut ended = 0;
+    for pointer in pointers {
+        ended += *pointer;
+        *pointer = ended;
+    }
 }
 
 /// The slice that holds `point`, which is less than the wheel's total.
@@ -189,6 +218,7 @@ mod tests {
         let fitness = [0.0, NAN, INFINITY, -1.0];
         assert_chances(Selection::Tournament(2), &fitness, &[5.0, 1.0, 7.0, 3.0]);
         assert_chances(Selection::Tournament(3), &fitness, &[19.0, 1.0, 37.0, 7.0]);
+        assert_chances(Selection::Tournament(5), &fitness, &[211.0, 1.0, 781.0, 31.0]);
     }
 
     #[test]

@@ -1,0 +1,12 @@
+"""Open-loop games of any number of players, stated in Python and solved by coupled GAs.
+
+State a `Game` by its payoffs, or a `DynamicGame` by its flows and its law of motion, and `solve`
+it for the Nash equilibrium or the cooperative outcome.
+"""
+
+from epoch.games._dynamic import DynamicGame, node_weights
+from epoch.games._game import Game
+from epoch.games._solution import Solution
+from epoch.games._solve import solve
+
+__all__ = ["DynamicGame", "Game", "Solution", "node_weights", "solve"]

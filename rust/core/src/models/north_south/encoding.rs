@@ -1,0 +1,121 @@
+//! How genes stand for paths.
+//!
+//! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
+//! K_1, p_1, R_1, K_2 and so on to p_M, R_M.
+
+use super::economy::Choice;
+use super::{Parameters, Regime};
+use crate::learning::game::{Grid, Player, Settings, Shape, Spacing};
+use crate::math::{larger, smaller};
+
+/// A derived box reaches this factor beyond the least and the greatest value that it must hold.
+const MARGIN: f64 = 1.5;
+/// A box that starts at zero starts at this share of its top, so that powers of it are finite.
+const NEAR_ZERO: f64 = 1e-12;
+const MOST_TABULATED_BITS: u32 = 20;
+
+/// The planner's genes for one node.
+pub const PLANNER_STAGE: usize = 3;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Encoding {
+    pub knowledge: Grid,
+    pub price: Grid,
+    pub resource: Grid,
+}
+
+impl Encoding {
+    /// A given box is cut evenly, as in the paper. A derived one spans the way from the start to the
+    /// steady state as far as the `exact` path goes, which may be orders of magnitude, in equal ratios.
+    pub fn new(parameters: &Parameters, exact: &[Choice]) -> Self {
+        let grid = |given: Option<(f64, f64)>, of: fn(&Choice) -> f64| {
+            let values = exact.iter().map(of);
+            let (low, high, spacing) = match given {
+                Some((low, high)) => (larger(low, NEAR_ZERO * high), high, Spacing::Even),
+                None => (
+                    values.clone().fold(f64::MAX, smaller) / MARGIN,
+                    values.fold(0.0, larger) * MARGIN,
+                    Spacing::Geometric,
+                ),
+            };
+            Grid::new(low, high, spacing, &parameters.ga)
+        };
+        Self {
+            knowledge: grid(parameters.bounds.knowledge, |choice| choice.knowledge),
+            price: grid(parameters.bounds.price, |choice| choice.price),
+            resource: grid(parameters.bounds.resource, |choice| choice.resource),
+        }
+    }
+
+    /// The players' members. Each keeps a term for every node.
+    pub fn shapes(parameters: &Parameters) -> Vec<Shape> {
+        let nodes = parameters.periods as usize + 1;
+        let shape = |genes| Shape { genes, terms: nodes };
+        match parameters.regime {
+            Regime::Noncooperative => vec![shape(nodes - 1), shape(nodes)],
+            Regime::Cooperative => vec![shape(PLANNER_STAGE * nodes - 1)],
+        }
+    }
+
+    /// The path that each player's `genes` make.
+    pub fn path(&self, parameters: &Parameters, genes: &[&[u32]]) -> Vec<Choice> {
+        let stock = |gene: Option<u32>| {
+            gene.map_or(parameters.initial_knowledge, |g| self.knowledge.value(g))
+        };
+        let choice = |node: usize| match parameters.regime {
+            Regime::Noncooperative => {
+                let knowledge = stock(node.checked_sub(1).map(|before| genes[0][before]));
+                parameters.demand(knowledge, self.price.value(genes[1][node]))
+            }
+            Regime::Cooperative => {
+                let (genes, first) = (genes[0], PLANNER_STAGE * node);
+                Choice {
+                    knowledge: stock(first.checked_sub(1).map(|before| genes[before])),
+                    price: self.price.value(genes[first]),
+                    resource: self.resource.value(genes[first + 1]),
+                }
+            }
+        };
+        (0..=parameters.periods as usize).map(choice).collect()
+    }
+
+    /// Whether a posted gene is at either end of its box. The ends are the same genes in all boxes.
+    pub fn touches_bound(&self, players: &[Player]) -> bool {
+        players.iter().flat_map(Player::post).any(|&gene| self.knowledge.is_at_bound(gene))
+    }
+}
+
+/// Functions of a gene's value, computed once for every gene if the search will repay that.
+pub struct Tabulated<const N: usize> {
+    table: Vec<[f64; N]>,
+    compute: Box<dyn Fn(u32) -> [f64; N]>,
+}
+
+impl<const N: usize> Tabulated<N> {
+    pub fn new(grid: Grid, settings: &Settings, of: impl Fn(f64) -> [f64; N] + 'static) -> Self {
+        let compute = move |gene| of(grid.value(gene));
+        let table = (0..tabulated_genes(settings)).map(&compute).collect();
+        Self { table, compute: Box::new(compute) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, gene: u32) -> [f64; N] {
+        match self.table.get(gene as usize) {
+            Some(entry) => *entry,
+            None => self.compute(gene),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn compute(&self, gene: u32) -> [f64; N] {
+        (self.compute)(gene)
+    }
+}
+
+/// The length of each table: all the genes, or none.
+pub fn tabulated_genes(settings: &Settings) -> u32 {
+    let children = settings.generations.saturating_mul(settings.population as u64);
+    let repaid = settings.bits <= MOST_TABULATED_BITS && children >> settings.bits > 0;
+    if repaid { 1 << settings.bits } else { 0 }
+}
