@@ -11,16 +11,17 @@ from epoch import _machine
 from epoch._analysis import diagnosis
 from epoch._analysis.calibration import ESTIMATES, MOMENTS, PATHS, Calibration
 from epoch._analysis.estimation import Estimation, Weights, estimate
-from epoch._analysis.findings import Source, counted
+from epoch._analysis.findings import Source, counted, origin, statistic_for
 from epoch._analysis.moments import Moment, Target, average, gaps_allowed
 from epoch._analysis.observations import Data, Layout, as_result, read_series
 from epoch._analysis.simulator import Simulator
 from epoch._analysis.space import Ranges, checked_space
 from epoch._engine import Recording
 from epoch._errors import InputError, shown, unknown, whole_number
-from epoch._experiment import Experiment, Shock, checked_seed
+from epoch._experiment import MAX_SEED, Experiment, Shock, checked_seed
+from epoch._plan import Plan
 from epoch._result import Result
-from epoch._statistics import checked_confidence, checked_statistic
+from epoch._statistics import checked_confidence
 from epoch.models._base import Model, Statistic
 
 MAX_PARAMETERS = 20
@@ -41,7 +42,7 @@ def calibrate(
     window: float = 0,
     statistic: Statistic | None = None,
     weights: Weights = "two-step",
-    replicates: int = 20,
+    replicates: int | None = None,
     bootstrap: int = 200,
     confidence: float = 0.95,
     seed: int | None = None,
@@ -68,7 +69,8 @@ def calibrate(
         statistic: For data without dates, how a run's series becomes one number.
         weights: `"equal"`, `"scaled"` by each series' spread, or `"two-step"`: scaled first, and
             then by the size of each moment's error at that first fit.
-        replicates: The runs at each point. A model without luck gets one.
+        replicates: The runs at each point. By default twice the data's units, from 20 to 200.
+            A model without luck gets one.
         bootstrap: The number of draws behind the intervals, or 0 for none.
         confidence: Of the intervals.
         seed: Fixes the runs, the search and the bootstrap. Without one, a seed is drawn.
@@ -77,18 +79,22 @@ def calibrate(
     """
     if weights not in get_args(Weights):
         raise unknown("weights", weights, get_args(Weights))
-    replicates = whole_number("replicates", replicates, 2, 1_000_000)
+    if replicates is not None:
+        replicates = whole_number("replicates", replicates, 2, 1_000_000)
     if bootstrap != 0:
         bootstrap = whole_number("bootstrap, if not 0,", bootstrap, 20, 10_000)
     confidence, seed = checked_confidence(confidence), checked_seed(seed)
     layout, threads = Layout(time, unit, dates, window), _machine.thread_count(threads)
     space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
-    # An empty result stands for the model where one is asked for.
-    base = Result(Experiment(space.model, replicates, seed, Recording(), space.shocks), {})
-    statistic = checked_statistic(base, statistic)
+    statistic = statistic_for(space.model, statistic)
+    # Making a plan refuses a shock that lies outside the run.
+    experiment = Plan(
+        Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
+    ).experiment
     notes: list[str] = []
     source = as_result(data) or data
-    target = Target(read_series(source, space.model, match, _kinds(moments), layout, notes))
+    matched, layout = read_series(source, space.model, match, _kinds(moments), layout, notes)
+    target = Target(matched)
     _require_enough(target, space.names)
     if isinstance(source, Result) and source.seed == seed:
         notes.append(
@@ -96,6 +102,7 @@ def calibrate(
             "and the fit is better than it should be. Use another seed."
         )
 
+    replicates = replicates or min(max(20, 2 * len(target.by_unit)), 200)
     simulator = Simulator(
         space, target, statistic=statistic, replicates=replicates, seed=seed, threads=threads
     )
@@ -111,9 +118,8 @@ def calibrate(
         draws=pl.DataFrame(list(map(space.values, found.draws)), schema=space.names),
         notes=(*doubts, *notes),
         provenance={
-            "model": space.model.name,
-            "parameters": space.model._stored(),
-            "shocks": base._experiment.stored_shocks(),
+            **origin(experiment),
+            "replicates": simulator.replicates,
             "ranges": {r.name: [r.low, r.high, *["log"] * r.log] for r in space.ranges},
             "data": _described(source),
             "match": [series.name for series in target.series],
@@ -122,14 +128,10 @@ def calibrate(
             "units": len(target.by_unit),
             "statistic": statistic,
             "weights": weights,
-            "replicates": simulator.replicates,
             "runs": simulator.run_count,
             "bootstrap": len(found.draws),
             "resampled": found.scheme,
             "confidence": confidence,
-            "seed": seed,
-            "version": base._experiment.version,
-            "stream_version": base._experiment.stream_version,
         },
     )
     calibration._warn()
@@ -173,7 +175,13 @@ def _described(data: Data) -> Any:
 def _moment_table(target: Target, found: Estimation) -> pl.DataFrame:
     labels = [(series.name, kind, date) for series, kind, date in target.labels]
     fitted = average(found.fitted.moments, 0)
-    columns = [*zip(*labels, strict=True), target.observed, fitted, found.loss.weights, target.counts]
+    columns = [
+        *zip(*labels, strict=True),
+        target.observed,
+        fitted,
+        found.loss.weights,
+        target.counts,
+    ]
     return pl.DataFrame(dict(zip(MOMENTS, columns, strict=True)), schema=MOMENTS)
 
 

@@ -87,14 +87,13 @@ class Calibration(Findings):
         level = f"{100 * self.provenance['confidence']:g}% interval"
         table = [["Parameter", "Estimate", level, "Range"]]
         for row in self.estimates.iter_rows(named=True):
-            interval = f"[{number(row['low'])}, {number(row['high'])}]"
-            if number(row["low"]) == number(row["high"]):
-                interval = f"[{number(row['low'], 4)}, {number(row['high'], 4)}]"
+            estimate, low, high = (_figure(row[name]) for name in ("estimate", "low", "high"))
+            interval = "-" if row["low"] is None else f"[{low}, {high}]"
             table.append(
                 [
                     row["parameter"],
-                    number(row["estimate"], 4) + " (bound)" * (row["on_bound"] and row["identified"]),
-                    "not identified" if not row["identified"] else "-" if row["low"] is None else interval,
+                    estimate + " (bound)" * (row["on_bound"] and row["identified"]),
+                    interval if row["identified"] else "not identified",
                     f"{row['range_low']:g} to {row['range_high']:g}",
                 ]
             )
@@ -114,3 +113,8 @@ class Calibration(Findings):
                 ]
             )
         return shortened(table)
+
+
+def _figure(value: float | None) -> str:
+    """Rounded first, so that 0.09999999 and 0.1 read alike."""
+    return number(None if value is None else float(f"{value:.6g}"), 4)

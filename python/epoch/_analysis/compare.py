@@ -48,15 +48,7 @@ def compare(
         confidence: Of the intervals. A test is significant if its adjusted p is below 1 less this.
         precision: `replicates_needed` is for an interval within this share of the mean.
     """
-    if test not in get_args(Test):
-        raise unknown("test", test, get_args(Test))
-    if not isinstance(paired, bool):
-        raise InputError(f"paired must be True or False, not {shown(paired)}.")
-    if not isinstance(precision, float) or not 0 < precision < 1:
-        raise InputError(
-            f"precision must be a share above 0 and below 1, such as 0.05, not {shown(precision)}."
-        )
-    confidence = _statistics.checked_confidence(confidence)
+    check_options(statistic, test, paired, confidence, precision)
     scenarios = gather(results, by)
     positions = pairs(scenarios, baseline)
     sources = list(dict.fromkeys(scenario.result for scenario in scenarios))
@@ -89,6 +81,22 @@ def compare(
     )
     comparison._warn()
     return comparison
+
+
+def check_options(
+    statistic: object, test: object, paired: object, confidence: float, precision: object
+) -> None:
+    if statistic not in (None, *get_args(Statistic)):
+        raise unknown("statistic", statistic, get_args(Statistic))
+    if test not in get_args(Test):
+        raise unknown("test", test, get_args(Test))
+    if not isinstance(paired, bool):
+        raise InputError(f"paired must be True or False, not {shown(paired)}.")
+    if not isinstance(precision, float) or not 0 < precision < 1:
+        raise InputError(
+            f"precision must be a share above 0 and below 1, such as 0.05, not {shown(precision)}."
+        )
+    _statistics.checked_confidence(confidence)
 
 
 def _checked_outputs(results: list[Result], outputs: Iterable[str] | None, test: Test) -> list[str]:
@@ -136,7 +144,7 @@ class _Reader:
         run_of, columns = self._periods
         start, end = np.searchsorted(run_of, [rows.start, rows.stop])
         values = columns[output][start:end]
-        return values[np.isfinite(values) & ~self.failed[run_of[start:end]]]
+        return np.extract(np.isfinite(values) & ~self.failed[run_of[start:end]], values)
 
     @cached_property
     def _everything(self) -> list[Sample]:
@@ -194,8 +202,8 @@ class _Study:
         one, other = self.values(scenario, output), self.values(baseline, output)
         paired = self.paired and scenario.result.seed == baseline.result.seed
         if paired:
-            numbers = (reader.replicates[rows] for reader, rows in sides)
-            _, left, right = np.intersect1d(*numbers, return_indices=True)
+            ours, theirs = (reader.replicates[rows] for reader, rows in sides)
+            _, left, right = np.intersect1d(ours, theirs, return_indices=True)
             one, other = one[left], other[right]
         tried = len(one) + len(other)
         kept = ~np.isnan(one), ~np.isnan(other)
@@ -240,7 +248,7 @@ class _Study:
         }
 
     def data_notes(self, scenarios: list[Scenario]) -> Iterable[str]:
-        failures, gaps = [], {}
+        failures, gaps = [], []
         for scenario in scenarios:
             reader = self.readers[scenario.result]
             failed = reader.failed[scenario.rows]
@@ -248,7 +256,7 @@ class _Study:
                 failures.append(f"{failed.sum():,} of {len(failed):,} in {scenario.label}")
             for name in reader.values:
                 if (np.isnan(self.values(scenario, name)) & ~failed).any():
-                    gaps[name] = None
+                    gaps.append(name)
         if failures:
             reasons = pl.concat(result.runs["reason"] for result in self.readers).drop_nulls()
             yield (
@@ -259,6 +267,11 @@ class _Study:
             yield (
                 f"Some runs have no value of {listed(gaps)}. The figures describe only the runs "
                 "that have one; `n` counts them."
+            )
+        for result in (result for result in self.readers if not result.complete):
+            yield (
+                f"{result._history.path} has only {len(result.runs):,} of its "
+                f"{result._experiment.run_count:,} runs."
             )
         spacings = {result.provenance["every"] for result in self.readers}
         if len(spacings) > 1 and (self.statistic == "mean" or self.test == "pooled"):

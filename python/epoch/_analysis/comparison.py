@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.findings import Block, Findings, counted, listed, shortened
+from epoch._analysis.findings import STATISTICS, Block, Findings, counted, listed, shortened
 from epoch._screen import interval
 from epoch._statistics import Estimate
 
@@ -26,7 +26,6 @@ DIFFERENCES = pl.Schema(
     | dict.fromkeys(("n", "n_baseline", "replicates_needed"), pl.Int64())
 )
 
-_STATISTICS = {"mean": "mean over periods", "last": "last period", "run": "one value a run"}
 #: Longer labels are listed once and then go by number, so that a row fits 80 columns.
 _LONGEST_LABEL = 16
 
@@ -53,18 +52,22 @@ class Comparison(Findings):
 
         return draw(self, outputs)
 
-    def _blocks(self) -> list[Block]:
+    def _short_names(self) -> dict[str, str]:
+        """Each scenario's label, or its number if any label is long."""
         labels = self.scenarios["scenario"].unique(maintain_order=True).to_list()
-        blocks: list[Block] = [self._title(len(labels))]
-        names = {label: label for label in labels}
-        if len(labels) > 1 and max(map(len, labels)) > _LONGEST_LABEL:
-            names = {label: f"({number})" for number, label in enumerate(labels, 1)}
+        numbered = len(labels) > 1 and max(map(len, labels)) > _LONGEST_LABEL
+        return {label: f"({n})" if numbered else label for n, label in enumerate(labels, 1)}
+
+    def _blocks(self) -> list[Block]:
+        names = self._short_names()
+        blocks: list[Block] = [self._title(len(names))]
+        if list(names) != list(names.values()):
             key = [[name, label[:72]] for label, name in names.items()]
             blocks.append(shortened([["", "Scenario"], *key]))
         for (output, statistic), rows in self.scenarios.group_by(
             "output", "statistic", maintain_order=True
         ):
-            blocks += [f"{output}, {_STATISTICS[statistic]}", self._means(rows, names)]
+            blocks += [f"{output}, {STATISTICS[statistic]}", self._means(rows, names)]
             if len(differences := self.differences.filter(output=output)):
                 blocks.append(_differences(differences, names))
         return [*blocks, self._legend(), self._enough()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from epoch._analysis.estimation import Estimation
 from epoch._analysis.findings import listed
-from epoch._analysis.moments import average
+from epoch._analysis.moments import Target, average
 from epoch._analysis.search import MOST_GENERATIONS
 from epoch._analysis.simulator import Simulator
 from epoch._analysis.space import Array, Range, Space
@@ -28,9 +28,7 @@ class Verdict(NamedTuple):
     range_high: float
 
 
-def verdicts(
-    space: Space, found: Estimation, confidence: float, notes: list[str]
-) -> list[Verdict]:
+def verdicts(space: Space, found: Estimation, confidence: float, notes: list[str]) -> list[Verdict]:
     """One for each parameter. The reason for any doubt goes into `notes`."""
     ends = np.array([found.point, found.point])
     if len(found.draws):
@@ -48,11 +46,17 @@ def verdicts(
                 f"{entry.name} sits on the {side} bound of its range, so the best fit may lie "
                 "beyond it, and its interval is cut off there."
             )
-        interval = (entry.value(low), entry.value(high)) if len(found.draws) else (None, None)
-        on_bound = bool(_bound(entry, share))
+        interval = [entry.value(end) if len(found.draws) else None for end in (low, high)]
         rows.append(
             Verdict(
-                entry.name, entry.value(share), *interval, not doubt, on_bound, entry.low, entry.high
+                entry.name,
+                entry.value(share),
+                low=interval[0],
+                high=interval[1],
+                identified=not doubt,
+                on_bound=bool(_bound(entry, share)),
+                range_low=entry.low,
+                range_high=entry.high,
             )
         )
     return rows
@@ -68,8 +72,10 @@ def _doubt(space: Space, found: Estimation, position: int, low: float, high: flo
     """Why the data do not determine a parameter, whose interval in the unit cube is given."""
     entry, sizes = space.ranges[position], np.linalg.norm(found.slopes, axis=0)
     moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
+    moving &= ~np.array(found.inert)
     if not moving[position]:
-        return "it moves none of the matched moments, so its estimate is arbitrary"
+        where = "" if found.inert[position] else " near the estimate"
+        return f"it moves none of the matched moments{where}, so its estimate is arbitrary"
     others = np.flatnonzero(moving & (np.arange(len(sizes)) != position))
     own, rest = found.slopes[:, position] / sizes[position], found.slopes[:, others] / sizes[others]
     shares = np.linalg.lstsq(rest, own, rcond=1e-6)[0]
@@ -100,7 +106,14 @@ def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Ite
     if found.scheme in ("units", "histories") and _is_misfit(found):
         yield (
             "The model misses the data by more than luck explains, so read the estimates as the "
-            "nearest fit." + " The intervals assume that the model is right, and are too narrow." * (found.scheme == "histories")
+            "nearest fit."
+            + " The intervals assume that the model is right, and are too narrow."
+            * (found.scheme == "histories")
+        )
+    if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
+        yield (
+            f"The model is on the same side of the data at every date of {listed(biased)}. The "
+            "intervals show how the nearest fit depends on the dates, not how wrong the model is."
         )
     if found.fresh is not None and runs < len(target.by_unit):
         yield (
@@ -113,7 +126,7 @@ def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Ite
             "rough. Try narrower ranges, or logarithms."
         )
     if not found.settled:
-        yield f"The search was still gaining after {MOST_GENERATIONS} generations. Narrow the ranges."
+        yield f"The search had not settled after {MOST_GENERATIONS} generations. Narrow the ranges."
     if simulator.refusals:
         unusable = sum(np.isnan(means).any() for _, means in simulator.tried.values())
         yield (
@@ -127,7 +140,16 @@ def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Ite
         )
     if (gaps := np.isnan(found.fitted.moments).any(axis=0)).any():
         names = listed(target.labels[position][0].name for position in np.flatnonzero(gaps))
-        yield f"At the estimate, some runs have no value for {names}. Its moments describe the rest."
+        yield f"At the estimate, some runs lack {names}. Its moments describe the others."
+
+
+def _always_to_one_side(target: Target, found: Estimation) -> list[str]:
+    names = []
+    for series, values in zip(target.series, found.fitted.values, strict=True):
+        gaps = (values[0] - average(series.observed, 0)) / series.spread
+        if len(gaps) >= 6 and (gaps.min() > 0 or gaps.max() < 0) and abs(gaps.mean()) > 0.25:
+            names.append(series.name)
+    return names
 
 
 def _is_misfit(found: Estimation) -> bool:

@@ -29,6 +29,8 @@ class Estimation:
     slopes: Array
     #: Whether the slopes come from a fitted surface, and so have noise of their own.
     smoothed: bool
+    #: For each parameter, whether the ends of its range give the very same moments.
+    inert: list[bool]
     #: Other points that fit as well.
     rivals: Array
     scheme: resampling.Scheme | None
@@ -48,7 +50,11 @@ def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> E
     _require_like_units(simulator, simulator.means(population))
 
     def best(loss: Loss) -> Array:
-        return search.ranked(simulator, loss)[0] if stochastic else search.local_minima(simulator, loss)
+        return (
+            search.ranked(simulator, loss)[0]
+            if stochastic
+            else search.local_minima(simulator, loss)
+        )
 
     def runs_at(point: Array) -> tuple[Histories, Histories | None]:
         fitted = next(simulator.histories(point[None], range(simulator.replicates)))
@@ -57,14 +63,18 @@ def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> E
             raise InputError(f"the best fit cannot be used: {simulator.refusals[-1]}.")
         return fitted, fresh
 
-    loss = Loss(target.observed, np.ones_like(target.scale) if weights == "equal" else 1 / target.scale)
+    loss = Loss(
+        target.observed, np.ones_like(target.scale) if weights == "equal" else 1 / target.scale
+    )
     if not np.isfinite(loss(simulator.means(population))).any():
         raise InputError("the model's outputs are astronomically far from the data. Try :log.")
     settled = search.evolve(simulator, loss, population, search_rng)
     if weights == "two-step":
         fitted, fresh = runs_at(best(loss)[0])
         means = average(fitted.moments, 0)
-        loss = Loss(loss.observed, resampling.second_weights(target, means, fresh, simulator.replicates))
+        loss = Loss(
+            loss.observed, resampling.second_weights(target, means, fresh, simulator.replicates)
+        )
         population[0] = search.ranked(simulator, loss)[0][0]
         settled = search.evolve(simulator, loss, population, search_rng)
     candidates = best(loss)
@@ -108,7 +118,10 @@ def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> E
         fresh=fresh,
         slopes=search.slopes(response, point, 1e-3, central=True) * loss.weights[:, None],
         smoothed=surface is not None,
-        rivals=candidates[losses[1:] <= 1.02 * losses[0] + 1e-9 * loss(loss.observed + target.scale)],
+        inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
+        rivals=candidates[
+            losses[1:] <= 1.02 * losses[0] + 1e-9 * loss(loss.observed + target.scale)
+        ],
         scheme=how,
         errors=drawn,
         draws=_refits(response, loss, point, box, drawn[: draws if how else 0]),
@@ -146,13 +159,21 @@ def _require_like_units(simulator: Simulator, moments: Array) -> None:
         low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
         if seen and high and not low / 20 < seen < high * 20:
             name = series.name
-            others = " ".join(f"--match {s.name}" for s in simulator.target.series if s is not series)
+            others = " ".join(
+                f"--match {s.name}" for s in simulator.target.series if s is not series
+            )
             raise InputError(
                 f"{series.column} is about {seen:.3g} in the data, but {low:.3g} to {high:.3g} in "
                 f"the model across these ranges. If the units differ, match {name}:index or "
                 f"{name}:growth, which have none; {name}:level matches it as it is."
-                + f"\nThe other series are: {others}" * bool(others)
+                + f"\nThe other series are: {others}"
+                * bool(others)
             )
+
+
+def _is_inert(simulator: Simulator, point: Array, axis: np.ndarray) -> bool:
+    moments = simulator.means(np.array([point, np.where(axis, 0, point), np.where(axis, 1, point)]))
+    return np.allclose(moments[1:], moments[0], rtol=1e-12, atol=0)
 
 
 def _through(surface: search.Surface, point: Array, moments: Array) -> Response:

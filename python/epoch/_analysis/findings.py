@@ -1,22 +1,38 @@
 """What the three analyses share: reading their sources, and showing what they found."""
 
+import contextlib
 import html
+import json
 import os
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, get_args
 
-from epoch._errors import EpochWarning, InputError, shown
+import polars as pl
+
+from epoch import _schema
+from epoch._errors import EpochWarning, InputError, shown, unknown
+from epoch._experiment import Experiment
+from epoch._files import FilePath, check_output, whole_file, write_csv, write_text
+from epoch._files.text import checked_path
 from epoch._result import Result
 from epoch._screen import WIDTH, aligned, printable
-from epoch.models._base import Model
+from epoch._storage import manifest, read
+from epoch.models._base import Model, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Source: TypeAlias = Result | str | os.PathLike[str]
 #: A paragraph, or a table with its headings first.
 Block: TypeAlias = str | Sequence[Sequence[str]]
 
+STATISTICS = {"mean": "mean over periods", "last": "last period", "run": "one value a run"}
+#: In the folder of an analysis that keeps its runs, their result folder.
+RUNS = "runs"
 _MOST_ROWS = 30
 
 
@@ -25,6 +41,60 @@ class Findings(ABC):
 
     #: What a reader must know before trusting the figures, one sentence or two each.
     notes: tuple[str, ...]
+    #: The options, and where the runs came from, as plain data.
+    provenance: dict[str, Any]
+
+    _name: ClassVar[str]
+    #: The frames, with the main one first.
+    _tables: ClassVar[tuple[str, ...]]
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the main table to a `.csv` or `.parquet` file, or every table to a folder as CSV.
+
+        The provenance and the notes go inside a Parquet file, and otherwise into a JSON file.
+        """
+        self._check_out(path, overwrite)
+        facts = {"analysis": self._name, **self.provenance, "notes": self.notes}
+        text = json.dumps(facts, indent=2, default=float)
+        for file, table in self._files(checked_path(path)).items():
+            if table is None:
+                write_text(f"{text}\n", file)
+            elif file.suffix.lower() == ".csv":
+                write_csv(getattr(self, table), file)
+            else:
+                with whole_file(file) as stream:
+                    getattr(self, table).write_parquet(stream, metadata={"epoch_analysis": text})
+
+    @classmethod
+    def _files(cls, path: Path) -> dict[Path, str | None]:
+        """The table that each file holds, and None for the provenance."""
+        suffix = path.suffix.lower()
+        if suffix == ".parquet":
+            return {path: cls._tables[0]}
+        if suffix == ".csv":
+            return {path.with_suffix(".json"): None, path: cls._tables[0]}
+        if suffix in (".json", ".tsv", ".txt", ".xlsx", ".html", ".png", ".svg", ".pdf"):
+            raise InputError(f"tables go to a .csv file, a .parquet file or a folder, not {path}.")
+        return {path / f"{cls._name}.json": None, **{path / f"{t}.csv": t for t in cls._tables}}
+
+    @classmethod
+    def _check_out(cls, path: FilePath, overwrite: bool) -> Path | None:
+        """Refuse, before any work, a path that `save` would refuse. Give it back if a folder."""
+        path = checked_path(path)
+        files = cls._files(path)
+        folder = None if path in files else check_output(path, folder=True)
+        # Whatever `overwrite` says, only the named file and epoch's own may be replaced.
+        ours = any(table is None and _describes_analysis(file) for file, table in files.items())
+        for file in files:
+            if file != path and not ours and os.path.lexists(file):
+                raise InputError(
+                    f"{file} exists, and is not from an analysis. Choose another path."
+                )
+            check_output(file, overwrite=overwrite)
+        return folder
+
+    @abstractmethod
+    def plot(self) -> "Figure": ...
 
     @abstractmethod
     def _blocks(self) -> list[Block]:
@@ -49,6 +119,14 @@ class Findings(ABC):
         return f"<div>{''.join(map(_html, self._page()))}</div>"
 
 
+def _describes_analysis(file: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if file.is_file():
+            with file.open("rb") as stream:
+                return b'"analysis":' in stream.read(20)
+    return False
+
+
 def _html(block: Block) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         texts = (html.escape(printable(cell)) for cell in cells)
@@ -66,17 +144,72 @@ def opened(source: Source) -> Result:
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a result or the path of a saved one, not {shown(source)}.")
-    import epoch
+    if os.path.isfile(os.path.join(source, RUNS, manifest.NAME)):
+        source = Path(source, RUNS)
+    return read(source)
 
-    return epoch.load(source)
+
+def output_tables(model: Model) -> dict[str, str]:
+    """The table of each output that is a number."""
+    tables = _schema.tables(model.name)
+    return {
+        name: table
+        for table in ("series", "runs")
+        for name, column in tables[table].columns.items()
+        if column.kind != "label"
+    }
+
+
+def origin(experiment: Experiment) -> dict[str, Any]:
+    """What the provenance of an analysis says of the runs that it made."""
+    return {
+        "model": experiment.model.name,
+        "parameters": experiment.model._stored(),
+        "shocks": experiment.stored_shocks(),
+        "seed": experiment.seed,
+        "replicates": experiment.replicates,
+        "version": experiment.version,
+        "stream_version": experiment.stream_version,
+    }
+
+
+def statistic_for(model: Model, statistic: Statistic | None) -> Statistic:
+    if statistic not in (None, *get_args(Statistic)):
+        raise unknown("statistic", statistic, get_args(Statistic))
+    return statistic or model._statistic
 
 
 def headline_outputs(model: Model, known: Iterable[str]) -> list[str]:
-    """Those of `known` that lead the model's own summary, or else all of them."""
-    known = list(known)
-    rows = [row for panel in (model._panels() or [])[:1] for row in panel.rows.values()]
-    chosen = dict.fromkeys(cell.output for row in rows for cell in row if cell.output in known)
-    return list(chosen) or known
+    """Those of `known` in the model's own summary, up to its first table with a series in it."""
+    known, tables, chosen = list(known), output_tables(model), list[str]()
+    for panel in model._panels() or ():
+        chosen += [cell.output for row in panel.rows.values() for cell in row if cell.output in known]
+        if any(tables[name] == "series" for name in chosen):
+            break
+    return list(dict.fromkeys(chosen)) or known
+
+
+def chosen_outputs(
+    model: Model, known: Mapping[str, str], outputs: Iterable[str] | None
+) -> list[str]:
+    if outputs is None:
+        return headline_outputs(model, known)
+    names = [outputs] if isinstance(outputs, str) else outputs
+    if not isinstance(names, Iterable) or not (names := list(names)):
+        raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown("output", name, known)
+    return list(dict.fromkeys(names))
+
+
+def drawn_outputs(table: pl.DataFrame, chosen: Sequence[str]) -> list[str]:
+    """The outputs that a figure shows: those chosen from a table's, or else its first twelve."""
+    known = table["output"].unique(maintain_order=True).to_list()
+    for name in chosen:
+        if name not in known:
+            raise unknown("analysed output", name, known)
+    return list(dict.fromkeys(chosen)) or known[:12]
 
 
 def listed(names: Iterable[str]) -> str:

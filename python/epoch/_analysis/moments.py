@@ -114,7 +114,10 @@ class Target:
         self.labels = [(one, kind, date) for one in series for kind, date in one.labels()]
         spreads = {one.name: one.spread for one in series}
         self.scale = np.array(
-            [1.0 if kind == "autocorrelation" else spreads[one.name] for one, kind, _ in self.labels]
+            [
+                1.0 if kind == "autocorrelation" else spreads[one.name]
+                for one, kind, _ in self.labels
+            ]
         )
         #: The moments of one kind from one series share a number.
         self.groups = np.unique(

@@ -3,15 +3,15 @@
 import numbers
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch import _engine, _machine, _schema
-from epoch._analysis.findings import Source, headline_outputs, listed, opened
+from epoch import _engine, _machine
+from epoch._analysis.findings import Source, headline_outputs, listed, opened, output_tables
 from epoch._analysis.moments import Moment, Series, Transform, gaps_allowed
 from epoch._analysis.space import Array
 from epoch._errors import InputError, shown, unknown
@@ -59,24 +59,14 @@ class Layout:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_real and bool(abs(value) < 1e300)
 
 
 def as_result(data: Data) -> Result | None:
     """The data as a result, if they are one or the folder of one."""
     is_folder = isinstance(data, str | os.PathLike) and os.path.isdir(data)
     return opened(data) if is_folder or isinstance(data, Result) else None  # type: ignore[arg-type]
-
-
-def output_tables(model: Model) -> dict[str, str]:
-    """The table of each output that is a number."""
-    tables = _schema.tables(model.name)
-    return {
-        name: table
-        for table in ("series", "runs")
-        for name, column in tables[table].columns.items()
-        if column.kind != "label"
-    }
 
 
 def read_series(
@@ -86,8 +76,8 @@ def read_series(
     kinds: tuple[Moment, ...],
     layout: Layout,
     notes: list[str],
-) -> list[Series]:
-    """The series to match. What is left out, and why, goes into `notes`."""
+) -> tuple[list[Series], Layout]:
+    """The series to match, and the layout as found. What is left out goes into `notes`."""
     outputs = output_tables(model)
     matches = None if match is None else _parsed(match, outputs)
     named = [*(m.column for m in matches or ()), *filter(None, (layout.time, layout.unit))]
@@ -132,7 +122,7 @@ def read_series(
             found.append(series)
     if not found:
         raise InputError(f"{table.name} has nothing to match. {notes[-1]}")
-    return found
+    return found, replace(layout, time=time, unit=unit)
 
 
 def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
@@ -274,7 +264,9 @@ class _Calendar:
             between = not used[starts[kept][0] : ends[kept][-1]].all()
             notes.append(
                 f"{np.count_nonzero(~used):,} of the data's {len(used):,} dates match no period of "
-                "the model and are not used." + " `window` averages those between periods." * between
+                "the model and are not used."
+                + " `window` averages those between periods."
+                * between
             )
 
     def align(self, values: Array) -> tuple[NDArray[np.int64], Array, Array]:
@@ -296,7 +288,9 @@ def _model_dates(
     if layout.dates is None and recording.outputs:
         _machine.require_memory(sum(sizes), "Use fewer periods.")
         one = np.zeros(1, np.int64)
-        run = _engine.run([_engine.Scenario(model)], (one, one), seed=0, recording=recording, threads=1)
+        run = _engine.run(
+            [_engine.Scenario(model)], (one, one), seed=0, recording=recording, threads=1
+        )
         frame = run["series"].frame
         if reason := run["runs"].frame["reason"][0]:
             raise InputError(f"the model fails at its starting values: {reason}.")

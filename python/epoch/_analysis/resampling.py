@@ -26,7 +26,9 @@ def scheme(target: Target, *, stochastic: bool) -> Scheme | None:
     return "residuals" if dates >= _ENOUGH_DATES else None
 
 
-def second_weights(target: Target, fitted: Array, fresh: Histories | None, replicates: int) -> Array:
+def second_weights(
+    target: Target, fitted: Array, fresh: Histories | None, replicates: int
+) -> Array:
     """One over each moment's error: its luck, plus what its series misses the data by beyond that.
 
     Only a diagonal is used. Few dates or units cannot support a full covariance matrix.
@@ -79,7 +81,9 @@ def _means(pool: Array, gaps: Array, draws: int, rng: np.random.Generator) -> Ar
 
 
 def _dates(target: Target) -> Array:
-    return np.unique(np.concatenate([[], *(s.dates for s in target.series if s.periods is not None)]))
+    return np.unique(
+        np.concatenate([[], *(s.dates for s in target.series if s.periods is not None)])
+    )
 
 
 def _wild(target: Target, fitted: Histories, draws: int, rng: np.random.Generator) -> Array:

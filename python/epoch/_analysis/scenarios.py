@@ -126,7 +126,7 @@ def _distinctions(results: Sequence[Result]) -> list[str]:
     ]
     differing = [key for key in traits[0] if any(t.get(key) != traits[0][key] for t in traits)]
     names = [_assignments({key: t.get(key) for key in differing}, bare=True) for t in traits]
-    shocks = [result.provenance.get("shocks") for result in results]
+    shocks = [result.shocks for result in results]
     if any(shock != shocks[0] for shock in shocks):
         names = [
             ", ".join(filter(None, (name, "shock" if shock else "no shock")))

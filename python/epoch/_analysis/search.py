@@ -125,7 +125,7 @@ def descend(
 
 def local_minima(simulator: Simulator, loss: Loss) -> Array:
     """Minima reached from the best few points that lie far apart, best first."""
-    points, starts = ranked(simulator, loss)[0], []
+    points, starts = ranked(simulator, loss)[0], list[Array]()
     while len(points) and len(starts) < 5:
         starts.append(points[0])
         points = points[np.abs(points - points[0]).max(axis=1) > 0.25]
@@ -164,7 +164,7 @@ class Surface:
 
     def _terms(self, points: Array) -> Array:
         local = np.column_stack([np.ones(len(points)), (points - self._centre) @ self._to_local])
-        return local[:, self._pairs[0]] * local[:, self._pairs[1]]
+        return np.asarray(local[:, self._pairs[0]] * local[:, self._pairs[1]])
 
 
 def smooth(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epoch import _engine, _machine
+from epoch._analysis.findings import output_tables
 from epoch._analysis.moments import Series, Target, average
-from epoch._analysis.observations import output_tables
 from epoch._analysis.space import Array, Space, assignments
 from epoch._errors import InputError
 from epoch._experiment import MAX_SEED
@@ -123,7 +123,9 @@ class Simulator:
         reasons = recorded["runs"].frame["reason"]
         failed = reasons.is_not_null().to_numpy()
         read = [self._read(one, recorded) for one in self.target.series]
-        values = [one.transformed(raw) for one, (raw, _) in zip(self.target.series, read, strict=True)]
+        values = [
+            one.transformed(raw) for one, (raw, _) in zip(self.target.series, read, strict=True)
+        ]
         moments, ended = self.target.moments(values), np.any([e for _, e in read], axis=0)
         rows = iter(np.arange(len(of_run)).reshape(-1, count))
         for parameters, scenario in batch:
@@ -145,7 +147,7 @@ class Simulator:
     def _read(
         self, series: Series, recorded: dict[str, _engine.Recorded]
     ) -> tuple[Array, np.ndarray]:
-        """An output with one row a run and one column a date, and which runs ended before the last."""
+        """An output with a row a run and a column a date, and which runs ended too early."""
         frame, lengths = recorded[self._tables[series.output]]
         cells, ends = np.append(_floats(frame[series.output]), np.nan), lengths.cumsum()
         started = lengths > 0

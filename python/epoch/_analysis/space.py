@@ -37,6 +37,8 @@ class Range:
 
     def value(self, share: float) -> float:
         """The value at a share of the way. Each whole number has a stretch of its own."""
+        if not self.step and share in (0, 1):
+            return self.high if share else self.low
         low, high = self._ends()
         value = low + float(share) * (high - low)
         value = math.exp(value) if self.log else value
@@ -114,7 +116,9 @@ def checked_space(
     """`ranges` around a model, or around the parameters and shocks of a result."""
     if (result := saved(model)) is not None:
         if result._swept:
-            raise InputError("a sweep has many sets of parameters. Start from a model or one result.")
+            raise InputError(
+                "a sweep has many sets of parameters. Start from a model or one result."
+            )
         model, shocks = result.model, shocks or result.shocks
     model = resolve(model, parameters)  # type: ignore[arg-type]
     _engine.require_runnable(model)
@@ -129,7 +133,9 @@ def checked_space(
     for name, _ in _flatten(type(model), parameters or {}):
         if name in given:
             raise InputError(f"{name} has both a fixed value and a range. Give it once.")
-    space = Space(model, checked_shocks(model, shocks), tuple(_range(model, *r) for r in given.items()))
+    space = Space(
+        model, checked_shocks(model, shocks), tuple(_range(model, *r) for r in given.items())
+    )
     return replace(space, ranges=tuple(_tried(space, entry) for entry in space.ranges))
 
 
@@ -177,7 +183,9 @@ def _tried(space: Space, entry: Range) -> Range:
         except InputError as error:
             # The end may suit the other ranges, though not those parameters' fixed values.
             if not space.accepts(middle | {entry.name: end}):
-                raise InputError(f"the range of {entry.name} cannot reach {end:g}: {error}") from None
+                raise InputError(
+                    f"the range of {entry.name} cannot reach {end:g}: {error}"
+                ) from None
     low = int(entry.low)
     if entry.step and [space.accepts({entry.name: low + n}) for n in (1, 2)] == [False, True]:
         return replace(entry, step=2)
