@@ -22,7 +22,7 @@ _GUARDED = re.compile(ALTERED_BY_SPREADSHEETS)
 _GROUPING = " \xa0\u2009\u202f'’"
 _DRESSED = re.compile(
     rf"(?P<sign>[-+−–]?)[$€£¥]?\s?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,{_GROUPING}]*?)"
-    r"(?:[eE](?P<exponent>[-+−]?[0-9]{1,4}))?\s?(?P<unit>[%$€£¥]?)"
+    r"(?:[eE](?P<exponent>[-+−]?[0-9]{1,4}))?(?P<last_sign>-?)\s?(?P<unit>[%$€£¥]?)"
 )
 _SPELLINGS = {
     mark: re.compile(
@@ -31,6 +31,9 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+#: What programs write. It leaves out 1.234, where the point may group thousands.
+_PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(\.[0-9]+)?")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _LONGEST_NUMBER = 400
 
 
@@ -38,6 +41,9 @@ def number(text: str, mark: str) -> int | float | None:
     """The number that `text` spells if `mark` is the decimal mark."""
     if len(text) > _LONGEST_NUMBER:
         return None
+    if plain := _PLAIN.fullmatch(text):
+        return int(text) if not plain[1] else float(text) if mark == "." else None
+    text = text.translate(_FULL_WIDTH)
     # Accountants put a negative number in brackets.
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
@@ -45,7 +51,11 @@ def number(text: str, mark: str) -> int | float | None:
     found = dressed and _SPELLINGS[mark].fullmatch(dressed["digits"])
     if not (dressed and found and (found[1] or found[2])):
         return None
-    sign = "-" if dressed["sign"] not in ("", "+") or dressed["late_sign"] else ""
+    sign = (
+        "-"
+        if dressed["sign"] not in ("", "+") or dressed["late_sign"] or dressed["last_sign"]
+        else ""
+    )
     whole = re.sub("[^0-9]", "", found[1])
     if found[2] is None and not dressed["exponent"] and dressed["unit"] != "%":
         return int(sign + whole)

@@ -1,8 +1,10 @@
 """Edge lists: two labels a row, with or without a header."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from epoch._errors import InputError, shown
@@ -23,7 +25,11 @@ _HEADERS = (
     ("fromnodeid", "tonodeid"),
     ("sourceid", "targetid"),
 )
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+#: A whole number without leading zeros, also as NumPy and pandas write one from a float.
+_INTEGER = re.compile(
+    r"0|-?[1-9][0-9]{0,17}|-?(0|[1-9][0-9]{0,14})(\.0|(\.[0-9]+)?[eE]\+[01][0-9])"
+)
+_GAP = re.compile(r"n/?a|nan|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _ADD_HEADER = "Put the header source,target above the first link."
 
 
@@ -45,21 +51,75 @@ def read_edges(source: "FilePath | pl.DataFrame") -> Edges:
     grid = read_grid(source, lambda row: 2 * (_named_ends(row) is not None))
     body, ends = _body(grid)
     positions: dict[str, int] = {}
+    #: Each label as first spelt, and its line.
+    found: list[tuple[str, int]] = []
     links = []
     for line, row in body:
+        texts = [_text(row[end]) if end < len(row) else "" for end in ends]
+        if texts[1] and not texts[0]:
+            raise InputError(f"{grid.origin.where(line, ends[0] + 1)}: the label is missing.")
         pair = []
-        for end in ends:
-            if end < len(row) and (label := _text(row[end])):
-                if label not in positions:
-                    grid.origin.vouch_for(label, line, end + 1)
-                pair.append(positions.setdefault(label, len(positions)))
+        for end, label in zip(ends, texts, strict=True):
+            if not label:
+                continue
+            # An accent may be stored in its letter or after it.
+            key = unicodedata.normalize("NFC", label)
+            if key not in positions:
+                grid.origin.vouch_for(label, line, end + 1)
+                positions[key] = len(found)
+                found.append((label, line))
+            pair.append(positions[key])
         if len(pair) == 2:
             links.append((pair[0], pair[1]))
     if not links:
         raise InputError(f"{grid.origin.name} has no links. Each row needs two labels.")
-    if all(map(_INTEGER.fullmatch, positions)):
-        return Edges(list(map(int, positions)), links)
-    return Edges(list(positions), links)
+    numbers = [_whole(label) for label, _ in found]
+    if None not in numbers:
+        return _numbered([number or 0 for number in numbers], links)
+    _question_labels(grid, found, links, numbers.count(None))
+    return Edges([label for label, _ in found], links)
+
+
+def _whole(label: str) -> int | None:
+    if not _INTEGER.fullmatch(label):
+        return None
+    number = Decimal(label)
+    return int(number) if number == int(number) else None
+
+
+def _numbered(numbers: list[int], links: list[tuple[int, int]]) -> Edges:
+    """1 and 1.0 are one node."""
+    positions: dict[int, int] = {}
+    moved = [positions.setdefault(number, len(positions)) for number in numbers]
+    return Edges(list(positions), [(moved[first], moved[second]) for first, second in links])
+
+
+def _question_labels(
+    grid: Grid, found: list[tuple[str, int]], links: list[tuple[int, int]], words: int
+) -> None:
+    """Refuse what is surely no label, and warn of what may be a slip. `words` are not numbers."""
+    linked = {found[position][0] for link in links for position in link}
+    alike: dict[str, str] = {}
+    slip = None
+    for label, line in found:
+        if words == 1 and len(found) > 2 and _GAP.fullmatch(label):
+            raise InputError(f"{grid.origin.where(line)}: {shown(label)} is a gap, not a label.")
+        if label.startswith("#") and grid.hashed_line:
+            raise InputError(
+                f"{grid.origin.where(grid.hashed_line)} could be a comment or a link, as labels "
+                f"such as {shown(label)} start with # too. Put such labels in quotes."
+            )
+        parts = [] if label in linked else re.split(r"[\s,;|]+", label)
+        if len(parts) == 2 and (set(parts) <= linked or None not in map(_whole, parts)):
+            raise InputError(
+                f"{grid.origin.where(line)}: {shown(label)} looks like a link, but the other rows "
+                f"have {shown(grid.separator)} between their labels."
+            )
+        twin = alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label and not slip:
+            slip = f"{shown(twin)} and {shown(label)} are taken for different nodes.", line
+    if slip:
+        grid.origin.warn(*slip)
 
 
 def _text(cell: object) -> str:
@@ -79,6 +139,8 @@ def _named_ends(row: list[Any]) -> tuple[int, int] | None:
 def _body(grid: Grid) -> tuple[list[Row], tuple[int, int]]:
     """The rows that hold links, and the two columns that hold their ends."""
     rows = grid.rows
+    while not grid.headed and len(rows) > 1 and _is_footnote(rows[-1][1]):
+        rows.pop()
     for position, (_, row) in enumerate(rows[: 1 if grid.headed else SAMPLE]):
         if ends := _named_ends(row):
             body = [other for other in rows[position + 1 :] if other[1] != row]
@@ -95,6 +157,10 @@ def _body(grid: Grid) -> tuple[list[Row], tuple[int, int]]:
     body = rows[1:] if grid.headed else _without_heading(grid, width, left)
     _check_widths(grid, body, width)
     return body, (left, left + 1)
+
+
+def _is_footnote(row: list[Any]) -> bool:
+    return len(row) == 1 and bool(re.match(r"\w+: |(\S+ ){4}", str(row[0])))
 
 
 def _check_widths(grid: Grid, body: list[Row], width: int) -> None:

@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from epoch._errors import InputError, shown
-from epoch._files.text import FilePath, Origin, checked_path, decode, read_bytes
+from epoch._files.text import MAX_BYTES, FilePath, Origin, checked_path, decode, read_bytes
 
 if TYPE_CHECKING:
     import polars as pl
@@ -22,6 +24,7 @@ Recognise = Callable[[list[Any]], int]
 
 #: A header is looked for among this many rows, and the separator is chosen on them.
 SAMPLE = 200
+_MAX_CELLS = 20_000_000
 _SPACES = " "
 _PADDING = " \t\n\xa0\u2007\u200b\u202f\u3000"
 # Spreadsheets write errors such as #N/A and #DIV/0!, which are cells.
@@ -39,10 +42,12 @@ class Grid:
     separator: str = ""
     #: The first row is known to be the header.
     headed: bool = False
+    #: The first line that was taken for a comment though no space follows its #.
+    hashed_line: int | None = None
 
 
 def read_grid(source: "FilePath | pl.DataFrame", recognise: Recognise) -> Grid:
-    if hasattr(source, "columns"):
+    if hasattr(type(source), "columns"):
         return _from_frame(source, "the table")
     path = checked_path(source)
     data = read_bytes(path)
@@ -85,7 +90,8 @@ def _from_frame(frame: Any, name: str) -> Grid:
         records = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     else:
         raise InputError(f"a file's path or a data frame is needed, not {shown(frame)}.")
-    rows = [(line, cells) for line, row in enumerate(records, 1) if (cells := _trimmed(row))]
+    # A frame's empty row is no accident of saving, so it stays.
+    rows = [(line, _trimmed(row)) for line, row in enumerate(records, 1)]
     return Grid(Origin(name, "row"), [(0, _trimmed(names)), *rows], headed=True)
 
 
@@ -103,6 +109,7 @@ def _from_workbook(data: bytes, name: str, recognise: Recognise) -> Grid:
     """The one visible sheet that has the most known names."""
     import fastexcel
 
+    _check_extent(data, name)
     try:
         book = fastexcel.read_excel(data)
         sheets = {title: rows for title in book.sheet_names if (rows := _sheet_rows(book, title))}
@@ -117,6 +124,27 @@ def _from_workbook(data: bytes, name: str, recognise: Recognise) -> Grid:
             "Hide the others, or save the one that you want as a file of its own."
         )
     return Grid(Origin(name, "row"), sheets[best[0]] if best else [])
+
+
+def _check_extent(data: bytes, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as book:
+            if sum(part.file_size for part in book.infolist()) > MAX_BYTES:
+                raise InputError(f"{name} unpacks to more than the limit of {MAX_BYTES >> 20} MB.")
+            sheets = [book.read(part) for part in book.namelist() if "worksheets/" in part]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        # An older format, or damage that the workbook's reader describes better.
+        return
+    for sheet in sheets:
+        filled = re.findall(rb'<c r="([A-Z]{1,3})([0-9]{1,7})"[^>/]*>', sheet)
+        letters = max((column for column, _ in filled), key=lambda c: (len(c), c), default=b"")
+        rows = max((int(row) for _, row in filled), default=0)
+        if rows * sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])) > _MAX_CELLS:
+            raise InputError(
+                f"{name} has cells as far as column {letters.decode()} and row {rows:,}, which is "
+                f"more than the limit of {_MAX_CELLS:,} cells. Delete any stray ones."
+            )
 
 
 def _sheet_rows(book: Any, title: str) -> list[Row]:
@@ -142,23 +170,26 @@ def _most_names(rows: list[Row], recognise: Recognise) -> int:
 
 
 def _from_text(text: str, origin: Origin, recognise: Recognise) -> Grid:
-    # NetworkX ends each link with a dictionary of its attributes.
-    lines = re.sub(r"(?m) \{('.*)?\}$", "", text).split("\n")
+    # A line may end in a remark, or in the dictionary of attributes that NetworkX gives a link.
+    lines = re.sub(r"""(?m)(?<=\S)[ \t]+#[ \t]+[^\W\d][^"\n]*$| \{('.*)?\}$""", "", text).split(
+        "\n"
+    )
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
         lines[0], separator = "", declared[1]
     else:
         _uncomment_header(lines, recognise)
         separator = _separator(lines, origin, recognise)
-    return Grid(origin, list(_split(lines, separator, origin)), separator)
+    hashed = next((n for n, line in enumerate(lines, 1) if re.match(r"#\w", line)), None)
+    return Grid(origin, list(_split(lines, separator, origin)), separator, hashed_line=hashed)
 
 
 def _uncomment_header(lines: list[str], recognise: Recognise) -> None:
     """NumPy's `savetxt` writes the header as a comment."""
     first = next((i for i, x in enumerate(lines) if x.strip() and not _COMMENT.match(x)), 0)
-    if first and not recognise(re.split(r'[\s,;|"]+', lines[first])):
+    if first:
         header = lines[first - 1].lstrip("#% ")
-        names = re.findall(r'[^\s,;|"]+', header)
-        if 2 * recognise(names) > len(names):
+        names, below = (re.findall(r'[^\s,;|"]+', line) for line in (header, lines[first]))
+        if 2 * recognise(names) > len(names) and 2 * recognise(below) <= len(below):
             lines[first - 1] = header
 
 
@@ -169,17 +200,23 @@ def _separator(lines: list[str], origin: Origin, recognise: Recognise) -> str:
         rows = list(islice(_split(lines, separator, origin, strict=False), SAMPLE))
         names = _most_names(rows, recognise)
         if names:
-            rows = rows[[recognise(cells) for _, cells in rows].index(names) :]
+            start = [recognise(cells) for _, cells in rows].index(names)
+            width, rows = len(rows[start][1]), rows[start + 1 :] or rows[start:]
         split = [row for row in rows if len(row[1]) > 1]
-        width = len(rows[0][1]) if names else usual_width(split)
-        even = sum(len(cells) == width for _, cells in split)
+        # Spaces also find known names in a title, but then they do not split the rows under it.
+        if names and separator == _SPACES and 2 * len(split) < len(rows):
+            names = 0
+        even = len(split) if names and width > 1 else 0
+        if not names:
+            width = usual_width(split)
+            even = sum(len(cells) == width for _, cells in split)
         # Labels and titles hold spaces, so spaces separate only where nothing else does.
         marked = separator != _SPACES and even > 0 and (names > 0 or 2 * len(split) >= len(rows))
         return names, even > 0, marked, even
 
     merits = {separator: merit(separator) for separator in ("\t", ";", ",", "|", _SPACES, "")}
     best = max(merits, key=merits.__getitem__)
-    return best if merits[best][1] else ""
+    return best if merits[best][1] or merits[best][0] > merits[""][0] else ""
 
 
 def _split(lines: list[str], separator: str, origin: Origin, strict: bool = True) -> Iterator[Row]:

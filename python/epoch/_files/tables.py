@@ -16,6 +16,9 @@ from epoch._files.text import FilePath
 if TYPE_CHECKING:
     import polars as pl
 
+_UNIT = re.compile(r"\((?![\d.,]+\))[^(),]+\)|\[(?!true|false)(?:[^\W\d]|[%$€£/ ])+\]|[-%$€£]?")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
+
 
 class Table:
     """Named columns. A column is interpreted when asked for, so an unused one is never an error."""
@@ -81,8 +84,12 @@ class Table:
         if point is None or comma is None or point == comma:
             return comma if point is None else point
         # A mark is taken to group thousands only on proof, never on the separator's word.
-        marks = marks or self._marks or {"," if self._separator == ";" else "."} & set(text)
-        if len(marks) == 1:
+        proved, marks = (
+            marks,
+            marks or self._marks or {"," if self._separator == ";" else "."} & set(text),
+        )
+        # Between commas, 1.234 is a thousand only if its own column says so.
+        if len(marks) == 1 and (proved or marks == {"."} or "," in text or self._separator != ","):
             return point if marks == {"."} else comma
         low, high = sorted((point, comma), key=abs)
         raise InputError(
@@ -120,7 +127,9 @@ def read_table(source: "FilePath | pl.DataFrame", known: Iterable[str] = ()) -> 
     (line, header), body = grid.rows[start], grid.rows[start + 1 :]
     if not (grid.headed or any(_is_word(cell) for cell in header)):
         raise InputError(f"{grid.origin.where(line)}: the first row must name the columns.")
-    body = _without_footnotes([row for row in body if row[1] != header], len(header))
+    if not grid.headed:
+        body = _without_footnotes([row for row in body if row[1] != header], len(header))
+        body = _without_units_and_totals(body)
     if not body:
         raise InputError(f"{grid.origin.name} has no rows under its header.")
     for number, row in body:
@@ -169,6 +178,15 @@ def _without_footnotes(body: list[Row], width: int) -> list[Row]:
     apart = 0 < end < len(body) and body[end][0] > body[end - 1][0] + 1
     worded = all(re.match(r"\W*[^\W\d]{2}", row[0]) for _, row in body[end:])
     return body[:end] if end and worded and numeric + prose + apart >= 2 else body
+
+
+def _without_units_and_totals(body: list[Row]) -> list[Row]:
+    """Drop a row of units such as (USD) under the header, and a last row that starts with Total."""
+    if body and min(len(body), len(body[0][1])) > 1 and all(_UNIT.fullmatch(str(cell)) for cell in body[0][1]):
+        body = body[1:]
+    if len(body) > 1 and _TOTAL.fullmatch(str(body[-1][1][0])):
+        body = body[:-1]
+    return body
 
 
 def _is_filler(column: list[Any], *, first: bool) -> bool:

@@ -39,6 +39,10 @@ _NOT_WESTERN = re.compile(
 _UNREADABLE = "\ufffd"
 
 
+class FileWarning(UserWarning):
+    """A file was read in a way that may not be what its author meant."""
+
+
 def checked_path(path: object) -> Path:
     text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
     if not isinstance(text, str) or not text or "\0" in text:
@@ -84,15 +88,19 @@ class Origin:
         if _UNREADABLE in text:
             raise InputError(
                 f"{self.where(line, column)}: cannot read {shown(text)}, because the file is not "
-                "Unicode and does not say which code page it is in. Save it as UTF-8."
+                "valid Unicode and does not say which code page it is in. Save it as UTF-8."
             )
         if not self._warned:
             self._warned = True
-            message = (
-                f"the file is not Unicode, and was read as {self.code_page}. "
-                f"If {shown(text)} looks wrong, save the file as UTF-8."
+            self.warn(
+                f"the file is not valid Unicode, and was read as {self.code_page}. "
+                f"If {shown(text)} looks wrong, save the file as UTF-8.",
+                line,
             )
-            warnings.warn_explicit(message, UnicodeWarning, self.name, line)
+
+    def warn(self, message: str, line: int) -> None:
+        """Warn of a reading that only the user can confirm."""
+        warnings.warn(f"{self.where(line)}: {message}", FileWarning, stacklevel=2)
 
 
 def decode(data: bytes, name: str) -> tuple[str, Origin]:
@@ -110,8 +118,13 @@ def decode(data: bytes, name: str) -> tuple[str, Origin]:
     # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name} is not a text file.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), origin
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name} is not a text file: line {line} holds a zero byte.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Text copied from a page may bring its Markdown fence.
+    if text.startswith("```"):
+        text = re.sub(r"(?m)^```\w* *$", "", text)
+    return text, origin
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -126,6 +139,10 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes) -> tuple[str, str]:
+    text = data.decode("utf-8", "replace")
+    damaged = text.count(_UNREADABLE)
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * damaged:
+        return text, "UTF-8 with some damaged bytes"
     for encoding, title in _CODE_PAGES.items():
         text = data.decode(encoding, "replace")
         if not _NOT_WESTERN.search(text):
@@ -139,7 +156,8 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     text, origin = decode(read_bytes(path), str(path))
     lines = text.split("\n")
     # Text pasted from a web page or a word processor has no-break spaces around its keys.
-    text = re.sub(r"(?m)^[^=\"'\n]*=?[ \t\xa0]*|[ \t\xa0]+$", _plain_spaces, text)
+    if "\xa0" in text:
+        text = re.sub(r"(?m)^[^=\"'\n]*=?[ \t\xa0]*|[ \t\xa0]+$", _plain_spaces, text)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
