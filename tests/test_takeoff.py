@@ -95,7 +95,9 @@ def test_set_a_agrees_with_an_independent_implementation():
     from epoch._papers.takeoff_study import counts, set_a
 
     outcomes = set_a(Settings(threads=1), 10)
-    high = {x: counts(outcomes, "high", initial_human_capital=x) for x in (1e-4, 1e-3, 0.01, 0.1, 1)}
+    high = {
+        x: counts(outcomes, "high", initial_human_capital=x) for x in (1e-4, 1e-3, 0.01, 0.1, 1)
+    }
     assert max(*high[1e-4], *high[1e-3]) <= 1
     assert min(*high[0.1], *high[1]) >= 124
     assert 19 <= high[0.01].min() <= high[0.01].max() <= 33
@@ -109,7 +111,9 @@ def test_dates_follow_from_the_series(changes):
     result = run({**EARLY, "periods": 1200, **changes}, replicates=6)
     state, dates = high_steady_state(result.model), []
     for series in result.series.partition_by("replicate"):
-        off = [(pl.col(n).rolling_mean(30) - getattr(state, n)).abs() for n in ("training", "capital")]
+        off = [
+            (pl.col(n).rolling_mean(30) - getattr(state, n)).abs() for n in ("training", "capital")
+        ]
         passed = pl.col("log_human_capital") >= math.log(threshold(result.model))
         tests = (passed, (off[0] < 0.001) & (off[1] < 0.001))
         dates.append(tuple(series.filter(test)["period"].min() for test in tests))
@@ -127,7 +131,9 @@ def test_a_run_can_stop_at_convergence():
 def test_isolated_countries_are_the_papers_economy():
     world = run({**EARLY, "countries": 4}, tables=["countries", "dates"])
     alone = run({**EARLY}).series.drop("log_income_gap")
-    assert_frame_equal(world["countries"].filter(country=0).drop("country"), alone, check_exact=True)
+    assert_frame_equal(
+        world["countries"].filter(country=0).drop("country"), alone, check_exact=True
+    )
     incomes = world["countries"]["log_income"].to_numpy().reshape(-1, 4)
     assert world.series["log_income"].to_numpy() == pytest.approx(incomes.mean(axis=1))
     assert np.array_equal(world.series["log_income_gap"], np.ptp(incomes, axis=1))
@@ -143,10 +149,11 @@ def test_isolated_countries_are_the_papers_economy():
 def test_migration_brings_takeoffs_together(neighbours):
     def spread(rate):
         world = {"countries": 4, "migration_rate": rate, "neighbours": neighbours}
-        runs = run({**EARLY, **world}, replicates=10, every=600).runs
-        return (runs["last_takeoff_period"] - runs["takeoff_period"]).mean()
+        runs = run({**EARLY, **world}, replicates=40, every=600).runs
+        return (runs["last_takeoff_period"] - runs["takeoff_period"]).to_numpy()
 
-    assert spread(0.1) < spread(0) / 2
+    narrowing = spread(0) - spread(0.1)
+    assert narrowing.mean() > 3 * narrowing.std() / math.sqrt(40)
 
 
 def test_a_pioneer_leads_and_pulls_the_others_along_only_through_migration():

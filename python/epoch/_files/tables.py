@@ -182,7 +182,11 @@ def _without_footnotes(body: list[Row], width: int) -> list[Row]:
 
 def _without_units_and_totals(body: list[Row]) -> list[Row]:
     """Drop a row of units such as (USD) under the header, and a last row that starts with Total."""
-    if body and min(len(body), len(body[0][1])) > 1 and all(_UNIT.fullmatch(str(cell)) for cell in body[0][1]):
+    if (
+        body
+        and min(len(body), len(body[0][1])) > 1
+        and all(_UNIT.fullmatch(str(cell)) for cell in body[0][1])
+    ):
         body = body[1:]
     if len(body) > 1 and _TOTAL.fullmatch(str(body[-1][1][0])):
         body = body[:-1]

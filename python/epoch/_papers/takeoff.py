@@ -213,5 +213,15 @@ def _dates(settings: Settings, runs: SetB) -> pl.DataFrame:
         spread = (dates.mean(), np.median(dates), dates.std(ddof=1))
         takeoff, ends = np.nanmean(case.takeoff), (int(dates.min()), int(dates.max()))
         rows.append((name, len(case.takeoff), takeoff, len(dates), *spread, *ends))
-    headings = ["Case", "Runs", "Mean takeoff", "Converged", "Mean", "Median", "SD", "First", "Last"]
+    headings = [
+        "Case",
+        "Runs",
+        "Mean takeoff",
+        "Converged",
+        "Mean",
+        "Median",
+        "SD",
+        "First",
+        "Last",
+    ]
     return pl.DataFrame(rows, schema=headings, orient="row")

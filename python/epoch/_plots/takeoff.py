@@ -1,4 +1,4 @@
-"""The takeoff's picture: when economies leave the trap, and the income gaps that the dates leave."""
+"""The takeoff's picture: when economies leave the trap, and the income gaps that follow."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING, cast

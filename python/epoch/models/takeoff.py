@@ -52,7 +52,7 @@ class Takeoff(Model):
     )
     initial_training: float = parameter(0.0, "τ of the first two generations", ge=0, le=1)
     initial_saving: float | None = parameter(
-        None, "their φ; if unset, that of the low steady state", ge=0, le=1
+        None, "φ of the first two generations; if unset, that of the low steady state", ge=0, le=1
     )
     initial_genes: Literal["exact", "bernoulli"] = parameter(
         "exact", "the nearest grid point for all, or bits that are 1 with chance τ and φ"
