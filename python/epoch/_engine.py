@@ -3,13 +3,15 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch import _core, _schema
+from epoch import _core, _rules, _schema
 from epoch._errors import InputError, shown
 from epoch.models._base import Model
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from epoch._core import _Output
 
 _MISSING_INTEGER = np.iinfo(np.int64).min
+#: The replicates that share a call of a Python rule, at most, and the memory that they may hold.
+_COHORT_RUNS, _COHORT_BYTES = 256, 256e6
 
 
 @dataclass(frozen=True)
@@ -89,13 +93,57 @@ def run(
 
     `progress` is told how many runs are done, twenty times a second.
     """
-    name = scenarios[0].model.name
-    encoded = [scenario.json() for scenario in scenarios]
-    output = _core.run(name, encoded, jobs, seed, recording.json(), threads, progress)
-    recorded = frames(name, output)
+    if all(scenario.model._rule() is None for scenario in scenarios):
+        name, encoded = scenarios[0].model.name, [scenario.json() for scenario in scenarios]
+        output = _core.run(name, encoded, jobs, seed, recording.json(), threads, progress)
+        recorded = frames(name, output)
+    else:
+        recorded = _run_with_rules(scenarios, jobs, seed, recording, threads, progress)
     for table in recording.tables:
         recorded[table] = _relabelled(table, recorded[table], scenarios, jobs[0])
     return recorded
+
+
+def _run_with_rules(
+    scenarios: Sequence[Scenario],
+    jobs: tuple[NDArray[np.int64], NDArray[np.int64]],
+    seed: int,
+    recording: Recording,
+    threads: int,
+    progress: Callable[[float], object] | None,
+) -> dict[str, Recorded]:
+    """Run each scenario's replicates in step, so that they share the rule's calls."""
+    parts = []
+    for begin, end in pairwise([*np.flatnonzero(np.diff(jobs[0], prepend=-1)), len(jobs[0])]):
+        scenario = scenarios[jobs[0][begin]]
+        model = scenario.model
+        require_runnable(model)
+        first, last, state_bytes, _ = footprint(model, recording)
+        size = int(np.clip(_COHORT_BYTES // (state_bytes + 1), 1, _COHORT_RUNS))
+        for start in range(begin, end, size):
+            replicates = jobs[1][start : min(start + size, end)].tolist()
+            if rule := _rules.consultation(model, seed, replicates):
+                rule.models += scenario.shocks
+            report = partial(_report, progress, start, len(replicates) / (last + 1 - first))
+            cohort = _core.Cohort(model.name, scenario.json(), seed, replicates, threads)
+            output, error = cohort.advance(last + 1, recording.json(), threads, rule, report)
+            if error:
+                raise error
+            parts.append(frames(model.name, output))
+    return {
+        table: Recorded(
+            pl.concat([part[table].frame for part in parts]),
+            np.concatenate([part[table].lengths for part in parts]),
+        )
+        for table in parts[0]
+    }
+
+
+def _report(
+    progress: Callable[[float], object] | None, start: int, rate: float, period: int
+) -> None:
+    if progress:
+        progress(start + rate * (period - 1))
 
 
 def _relabelled(

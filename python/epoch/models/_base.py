@@ -11,7 +11,11 @@ from epoch._errors import InputError, shown, unknown
 from epoch.models._fields import Parameters, declared, groups
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
+    from numpy.typing import NDArray
+
+    from epoch._rules import Consultation
 
 Statistic: TypeAlias = Literal["mean", "last"]
 
@@ -35,19 +39,11 @@ class Panel:
     rows: Mapping[str, tuple[Cell, ...]]
 
 
-class Model(Parameters):
-    """A model's parameters: checked when made, and frozen.
+class Checked(Parameters):
+    """Parameters that take dotted names, and explain what they refuse."""
 
-    A group such as `ga` is given as a mapping, `ga={"population": 30}`. Bad values raise
-    `InputError`.
-    """
-
-    #: The name in the engine's registry and on the command line.
+    #: For a model, its name in the engine's registry and on the command line.
     name: ClassVar[str]
-    #: How an analysis turns a run into one number, unless told otherwise.
-    _statistic: ClassVar[Statistic] = "last"
-    #: Whether periods are steps through time, so that the model can be stepped and shocked.
-    _steps: ClassVar[bool] = True
 
     if not TYPE_CHECKING:
 
@@ -57,6 +53,19 @@ class Model(Parameters):
                 super().__init__(**_nest(flat))
             except ValidationError as error:
                 raise _explain(type(self), error, flat) from None
+
+
+class Model(Checked):
+    """A model's parameters: checked when made, and frozen.
+
+    A group such as `ga` is given as a mapping, `ga={"population": 30}`. Bad values raise
+    `InputError`.
+    """
+
+    #: How an analysis turns a run into one number, unless told otherwise.
+    _statistic: ClassVar[Statistic] = "last"
+    #: Whether periods are steps through time, so that the model can be stepped and shocked.
+    _steps: ClassVar[bool] = True
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`."""
@@ -93,6 +102,10 @@ class Model(Parameters):
         """The user's decision rule if the model calls one, or its name if that is all there is."""
         return None
 
+    def _consult(self, batch: "Consultation", period: int, rows: "NDArray[np.float64]") -> object:
+        """Call the rule on what the engine shows it: a row for each replicate."""
+        raise NotImplementedError
+
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Put the user's own labels back into an optional table."""
         return frame
@@ -116,7 +129,7 @@ def _given(parameters: Parameters, prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def _flatten(
-    kind: type[Model], values: Mapping[str, Any], prefix: str = ""
+    kind: type[Checked], values: Mapping[str, Any], prefix: str = ""
 ) -> Iterator[tuple[str, Any]]:
     """Values by their dotted names, whether they came dotted or nested."""
     known = declared(kind)
@@ -142,8 +155,8 @@ def _flatten(
     yield from tables.items()
 
 
-def _unknown_parameter(kind: type[Model], name: str) -> InputError:
-    if name in ("seed", "replicates", "every", "threads"):
+def _unknown_parameter(kind: type[Checked], name: str) -> InputError:
+    if issubclass(kind, Model) and name in ("seed", "replicates", "every", "threads"):
         return InputError(
             f"{name} is an option of the run (--{name}), not a parameter of {kind.name}."
         )
@@ -174,7 +187,7 @@ def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     return nested
 
 
-def _explain(kind: type[Model], error: ValidationError, given: Mapping[str, Any]) -> InputError:
+def _explain(kind: type[Checked], error: ValidationError, given: Mapping[str, Any]) -> InputError:
     """One plain sentence for the first thing that pydantic refused."""
     problems = error.errors()
     for problem in problems:

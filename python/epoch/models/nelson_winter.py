@@ -1,20 +1,25 @@
 """A Nelson-Winter industry whose firms learn their R&D share (Yildizoglu 2001)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import log
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
-from pydantic import field_validator, model_validator
+from pydantic import field_serializer, field_validator, model_validator
 
 from epoch._errors import unknown, whole_number
 from epoch.models._base import Cell, Model, Panel, Statistic
 from epoch.models._fields import MAX_PERIODS, Group, Parameters, group, parameter
+from epoch.models._observation import Observation
 from epoch.models._xcs import XcsSettings
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
+    from numpy.typing import NDArray
 
-__all__ = ["NelsonWinter"]
+    from epoch._rules import Consultation
+
+__all__ = ["NelsonWinter", "Observation"]
 
 _Strategy: TypeAlias = Literal["fixed", "ga", "xcs-profit", "xcs-productivity", "random", "custom"]
 _STRATEGIES: tuple[str, ...] = get_args(_Strategy)
@@ -49,6 +54,9 @@ class NelsonWinter(Model):
         "mixed",
         "how firms pick their R&D share; mixed deals out the first four in turn",
         allowed=f"one of {', '.join(_STRATEGIES)}, mixed, or counts such as {{fixed=10, ga=10}}",
+    )
+    rule: Callable[[Observation], Any] | str | None = parameter(
+        None, "your own R&D rule, which the custom firms follow", allowed="a Python function"
     )
     n_firms: int = parameter(20, "firms at the start; none enter", ge=1, le=_MAX_FIRMS)
     periods: int = parameter(2000, "periods, numbered from 1", ge=1, le=MAX_PERIODS)
@@ -86,7 +94,9 @@ class NelsonWinter(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _count_firms(cls, values: dict[str, Any]) -> dict[str, Any]:
+    def _derive(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if values.get("rule") is not None:
+            values = {"strategy": "custom", **values}
         if isinstance(values.get("strategy"), Mapping):
             return {"n_firms": sum(_counts(values["strategy"]).values()), **values}
         return values
@@ -97,7 +107,23 @@ class NelsonWinter(Model):
             raise ValueError(
                 f"n_firms is {self.n_firms}, but the counts in strategy sum to {total}."
             )
+        if "custom" in self._firms() and self.rule is None:
+            raise ValueError("custom firms need a rule: pass a Python function as rule=.")
         return self
+
+    @field_serializer("rule", when_used="json-unless-none")
+    def _name_rule(self, rule: object) -> str:
+        if isinstance(rule, str):
+            return rule
+        named = getattr(rule, "func", rule)
+        return str(getattr(named, "__qualname__", type(named).__qualname__))
+
+    def _rule(self) -> Callable[..., Any] | str | None:
+        return self.rule if "custom" in self._firms() else None
+
+    def _consult(self, batch: "Consultation", period: int, rows: "NDArray[np.float64]") -> object:
+        assert callable(self.rule)
+        return self.rule(Observation(self, batch, period, rows))
 
     def _kept_through(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         kept = super()._kept_through(changes)
@@ -116,7 +142,7 @@ class NelsonWinter(Model):
         return {name: count for name, count in counts.items() if count}
 
     def _for_engine(self) -> dict[str, Any]:
-        shared = self.model_dump(exclude={"strategy", "n_firms"})
+        shared = self.model_dump(exclude={"strategy", "rule", "n_firms"})
         return {"firms": list(self._firms().items()), **shared}
 
     def _panels(self) -> list[Panel]:
@@ -144,6 +170,8 @@ class NelsonWinter(Model):
         ]
 
     def _cautions(self, runs: "pl.DataFrame") -> list[str]:
+        if self.rule is not None and self._rule() is None:
+            return ["No firm follows the rule: give the strategy custom some firms."]
         supply = self.n_firms * self.initial_productivity * self.initial_capital
         log_price = log(self.demand) - log(supply) / self.demand_elasticity
         if self.unit_cost and log_price <= log(self.unit_cost / self.initial_productivity):

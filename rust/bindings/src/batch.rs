@@ -13,6 +13,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(schemas, module)?)?;
     module.add_function(wrap_pyfunction!(defaults, module)?)?;
     module.add_function(wrap_pyfunction!(footprint, module)?)?;
+    module.add_function(wrap_pyfunction!(rule_agents, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)
 }
 
@@ -78,6 +79,11 @@ fn defaults(model: &str) -> PyResult<String> {
 fn footprint(model: &str, parameters: &str, recording: &str) -> PyResult<(u64, u64, f64, f64)> {
     let size = find(model)?.footprint(parameters, &parse_recording(recording)?).map_err(raise)?;
     Ok((*size.periods.start(), *size.periods.end(), size.state_bytes, size.output_bytes))
+}
+
+#[pyfunction]
+fn rule_agents(model: &str, parameters: &str) -> PyResult<usize> {
+    Ok(find(model)?.rule_shape(parameters).map_err(raise)?.map_or(0, |shape| shape.decided))
 }
 
 /// A table's name, its columns' names, their cells, each run's number of rows, and whether a value

@@ -5,8 +5,12 @@ use std::ops::{ControlFlow, RangeInclusive};
 
 use serde::de::DeserializeOwned;
 
+use super::cohort::Runs;
 use super::recorder::key_columns;
-use super::{Batch, Error, Model, Output, Recording, Scenario, Schema, run_batch};
+use super::{
+    Batch, Cohort, Error, Model, Output, Recording, RuleShape, Scenario, Schema, run_batch,
+};
+use crate::random::RunKey;
 
 /// The size of one run.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +38,20 @@ pub trait Engine: Sync {
         batch: &Batch,
         poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
     ) -> Result<Output, Error>;
+
+    fn rule_shape(&self, parameters: &str) -> Result<Option<RuleShape>, Error>;
+
+    /// Starts one run for each key, to be advanced together.
+    fn cohort(
+        &self,
+        scenario: &str,
+        keys: &[RunKey],
+        threads: usize,
+        poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
+    ) -> Result<Box<dyn Cohort>, Error>;
+
+    /// The cohort that gave these bytes.
+    fn restore(&self, bytes: &[u8]) -> Result<Box<dyn Cohort>, Error>;
 }
 
 /// The entry for `M` in a registry of models.
@@ -74,6 +92,25 @@ impl<M: Model> Engine for Typed<M> {
         let scenarios: Vec<Scenario<M::Parameters>> =
             scenarios.iter().map(|json| parse(json)).collect::<Result<_, _>>()?;
         run_batch::<M>(&scenarios, batch, poll)
+    }
+
+    fn rule_shape(&self, parameters: &str) -> Result<Option<RuleShape>, Error> {
+        Ok(M::rule_shape(&parse(parameters)?))
+    }
+
+    fn cohort(
+        &self,
+        scenario: &str,
+        keys: &[RunKey],
+        threads: usize,
+        poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
+    ) -> Result<Box<dyn Cohort>, Error> {
+        Ok(Box::new(Runs::<M>::start(parse(scenario)?, keys, threads, poll)?))
+    }
+
+    fn restore(&self, bytes: &[u8]) -> Result<Box<dyn Cohort>, Error> {
+        let damaged = |error| Error::Refused(format!("the saved state is damaged: {error}"));
+        Ok(Box::new(postcard::from_bytes::<Runs<M>>(bytes).map_err(damaged)?))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Running models: the [`Model`] trait, the recorder and the parallel runner.
 
+mod cohort;
 mod engine;
 mod model;
 mod recorder;
@@ -8,8 +9,9 @@ mod table;
 mod timeline;
 mod watch;
 
+pub use cohort::{Caller, Cohort};
 pub use engine::{Engine, Footprint, engine};
-pub use model::{Halt, Model, Status};
+pub use model::{Halt, Model, RuleShape, Status};
 pub use recorder::{Frame, MISSING, MISSING_INTEGER, Recording, Rows};
 pub use runner::{Batch, Error, Job, Output, Scenario, run_batch, run_once};
 pub use table::{Column, Kind, Schema, Table, When};

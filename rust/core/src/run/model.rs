@@ -24,8 +24,15 @@ pub enum Halt {
     Cancelled,
 }
 
+/// How many numbers a caller's decision rule sees and sets, for one run and period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RuleShape {
+    pub observed: usize,
+    pub decided: usize,
+}
+
 /// The state of one run. Serialising it must keep everything that later periods depend on.
-pub trait Model: Clone + Send + Serialize + DeserializeOwned + 'static {
+pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     type Parameters: Clone + Default + Send + Sync + Serialize + DeserializeOwned;
 
     /// [`Table::series`], [`Table::runs`], and any further tables. Recording only reads the state,
@@ -50,5 +57,21 @@ pub trait Model: Clone + Send + Serialize + DeserializeOwned + 'static {
     /// Roughly the most bytes that one run holds, so that a size that cannot fit is refused.
     fn memory(_parameters: &Self::Parameters) -> f64 {
         0.0
+    }
+
+    /// Present if a caller's rule decides for some agents. A [`super::Cohort`] then calls
+    /// [`Self::observe`] and [`Self::decide`] before each step.
+    fn rule_shape(_parameters: &Self::Parameters) -> Option<RuleShape> {
+        None
+    }
+
+    /// Writes what the rule may see of the coming period.
+    fn observe(&self, _observed: &mut [f64]) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    /// Takes the rule's decisions, or says what is wrong with them.
+    fn decide(&mut self, _decisions: &[f64]) -> Result<(), String> {
+        Ok(())
     }
 }

@@ -163,17 +163,20 @@ pub(super) fn finish<M: Model>(pages: Pages<M>, replicate: u64) {
     }
 }
 
-/// Runs `work` in a pool with one watch for each thread, and polls until it is done.
-///
 /// Each call has a pool of its own, because a global one would hang in a forked child.
-pub(super) fn supervise(
+pub(super) fn pool(threads: usize) -> Result<rayon::ThreadPool, Error> {
+    (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
+        .map_err(|error| Error::Refused(format!("cannot start {threads} threads: {error}")))
+}
+
+/// Runs `work` in a pool with one watch for each thread, and polls until it is done.
+pub(super) fn supervise<T: Send>(
     threads: usize,
     poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
-    work: impl FnOnce(&[Watch]) -> Result<(), Cancelled> + Send,
-) -> Result<(), Error> {
+    work: impl FnOnce(&[Watch]) -> Result<T, Cancelled> + Send,
+) -> Result<T, Error> {
     let threads = threads.max(1);
-    let pool = (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
-        .map_err(|error| Error::Refused(format!("cannot start {threads} threads: {error}")))?;
+    let pool = pool(threads)?;
     let watches: Vec<Watch> = (0..threads).map(|_| Watch::default()).collect();
     let (watches, (sender, receiver)) = (&watches, channel());
     pool.in_place_scope(|scope| {

@@ -11,6 +11,8 @@ use crate::random::RunKey;
 /// How a run ended.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
+    /// It has not yet: a cohort was stopped before its last period.
+    Running,
     /// It reached its last period.
     Ok,
     /// The model's own word for an ending, such as `extinct`.
@@ -23,6 +25,7 @@ impl Ending {
     /// The run's `status` in the `runs` table.
     pub fn status(&self) -> &str {
         match self {
+            Self::Running => "running",
             Self::Ok => "ok",
             Self::Named(name) => name,
             Self::Failed(_) => "failed",
@@ -84,7 +87,7 @@ impl<M: Model> Timeline<M> {
         let (first, last) = (*self.periods.start(), *self.periods.end());
         let share_each = 1.0 / (last - first + 1) as f64;
         self.attempt(|model, period| {
-            let mut due = period.next_multiple_of(every);
+            let mut due = if every == 1 { *period } else { period.next_multiple_of(every) };
             while *period < until {
                 watch.check()?;
                 let ending = match model.step(*period, watch)? {

@@ -14,6 +14,8 @@ use bytemuck::{Pod, Zeroable};
 use pulp::Arch;
 use serde::{Deserialize, Serialize};
 
+#[cfg(target_arch = "x86_64")]
+pub(crate) use self::wide::with_avx2;
 pub use self::wide::{Operand, Plain, Simd, Wide};
 pub(crate) use self::wide::{out_of_line, with_simd};
 use crate::math::larger;

@@ -13,7 +13,8 @@ macro_rules! with_simd {
     (|$simd:ident| $kernel:expr) => {
         match $crate::vector::arch() {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $simd.vectorize(
+            pulp::Arch::V3($simd) => $crate::vector::with_avx2(
+                $simd,
                 #[inline(always)]
                 || $kernel,
             ),
@@ -25,6 +26,14 @@ macro_rules! with_simd {
     };
 }
 pub(crate) use with_simd;
+
+/// The bound makes the closure a true `FnOnce`. Any other goes through a shim that is not inlined,
+/// and every vector instruction inside becomes a call.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn with_avx2<R>(cpu: Avx2, kernel: impl FnOnce() -> R) -> R {
+    cpu.vectorize(kernel)
+}
 
 #[inline(never)]
 pub(crate) fn out_of_line<R>(kernel: impl FnOnce() -> R) -> R {

@@ -142,6 +142,14 @@ impl<I: Input> Xcs<I> {
         }
     }
 
+    /// Cuts an episode short: the next input does not follow from the latest action, which learns
+    /// nothing.
+    pub fn reset(&mut self) {
+        self.waiting = None;
+        self.latest.slots.clear();
+        self.rewarded.slots.clear();
+    }
+
     /// Each action's value for `input`, or minus infinity where no rule matches. Nothing is learnt.
     pub fn values(&self, input: &I) -> impl Iterator<Item = f64> {
         (0..self.settings.n_actions)

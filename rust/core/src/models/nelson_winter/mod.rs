@@ -3,6 +3,7 @@
 //! M. Yildizoglu (2001), *Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &
 //! Winter (1982)*. Firms sell one good and split their profit between R&D and capital.
 
+mod custom_firms;
 mod firms;
 mod ga_firms;
 mod outputs;
@@ -19,7 +20,7 @@ pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::math::{larger, pow};
 use crate::random::{RunKey, Stream};
-use crate::run::{Halt, Model, Status, Table, Watch};
+use crate::run::{Halt, Model, RuleShape, Status, Table, Watch};
 use crate::vector::{LANES, Simd, ones, with_simd};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,7 +36,7 @@ pub struct Industry {
     last_supply: f64,
     /// The active firms of each strategy.
     active: [u32; Strategy::NAMES.len()],
-    /// The firms that leave after this period.
+    /// The firms that leave after this period, in rising order.
     leaving: Vec<usize>,
 }
 
@@ -112,6 +113,18 @@ impl Model for Industry {
         Ok(())
     }
 
+    fn rule_shape(parameters: &Parameters) -> Option<RuleShape> {
+        custom_firms::shape(parameters)
+    }
+
+    fn observe(&self, observed: &mut [f64]) -> Result<(), Halt> {
+        custom_firms::observe(self, observed)
+    }
+
+    fn decide(&mut self, shares: &[f64]) -> Result<(), String> {
+        custom_firms::decide(self, shares)
+    }
+
     fn memory(parameters: &Parameters) -> f64 {
         let learner = |strategy| match strategy {
             Strategy::Ga => 16.0 * parameters.ga.population as f64,
@@ -167,12 +180,7 @@ impl Industry {
         let price = price(&self.parameters, supply);
         self.last_supply = self.market.supply;
         self.market = Market { supply, price, best_productivity: best.lanes.largest() };
-        // No output overflows inside this range, so a run's status does not depend on recording.
-        if (1e-120..1e120).contains(&supply) && (1e-120..1e120).contains(&price) {
-            Ok(())
-        } else {
-            Err(out_of_range(supply, price))
-        }
+        check_range(supply, price)
     }
 
     /// π = pA - c, and Π = πK.
@@ -238,6 +246,16 @@ impl Industry {
 #[cold]
 fn note_exits(leaving: &mut Vec<usize>, block: usize, lanes: u32) {
     leaving.extend(ones(lanes.into()).map(|lane| block * LANES + lane));
+}
+
+/// No output overflows inside this range, so a run's status does not depend on what is recorded.
+#[inline(always)]
+fn check_range(supply: f64, price: f64) -> Result<(), Halt> {
+    if (1e-120..1e120).contains(&supply) && (1e-120..1e120).contains(&price) {
+        Ok(())
+    } else {
+        Err(out_of_range(supply, price))
+    }
 }
 
 #[cold]

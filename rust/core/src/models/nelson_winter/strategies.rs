@@ -14,6 +14,8 @@ use crate::vector::Simd;
 pub struct Strategies {
     /// Each firm's strategy.
     pub of_firm: Vec<Strategy>,
+    /// The firms whose proposals come from the caller.
+    pub custom: Vec<usize>,
     ga: Option<GaFirms>,
     xcs: Option<XcsFirms>,
     random: Vec<(usize, Stream)>,
@@ -27,6 +29,7 @@ impl Strategies {
         };
         let ga = following(Strategy::Ga);
         Self {
+            custom: following(Strategy::Custom),
             ga: (!ga.is_empty()).then(|| GaFirms::new(parameters.ga, &ga, key)),
             xcs: XcsFirms::new(parameters.xcs, &of_firm, key),
             random: (following(Strategy::Random).into_iter())

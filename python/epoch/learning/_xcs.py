@@ -1,0 +1,128 @@
+"""A learning classifier system."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epoch import _core, _machine, _pickling
+from epoch._errors import InputError, whole_number
+from epoch._experiment import MAX_SEED, checked_seed
+from epoch.learning._arrays import numbers
+from epoch.models._base import Checked
+from epoch.models._xcs import XcsSettings
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_MAX_INPUTS = 512
+_RIGHT = 1000.0
+#: Where the usual settings for rewards from 0 to 1000 differ from those of the industry's firms.
+_USUAL = {"beta": 0.2, "theta_ga": 25, "p_explore": 0.5, "initial_fitness": 0.01}
+
+
+class _Settings(Checked, XcsSettings):
+    name = "XCS"
+
+
+class XCS(_core.Classifier):
+    """XCS (Wilson 1995): evolves accurate, general rules from bits to actions.
+
+    Call `act` and `reward` in turn, or `fit` on a table.
+
+    Args:
+        n_inputs: The number of input bits, up to 512.
+        n_actions: The number of actions, from 2 to 1024.
+        seed: Without one, a seed is drawn and kept in `seed`.
+        settings: Any of the `xcs.*` parameters that `epoch models nelson-winter` lists, without
+            the prefix. The defaults suit rewards from 0 to 1000: `beta` is 0.2, `theta_ga` 25,
+            `p_explore` 0.5 and `initial_fitness` 0.01.
+    """
+
+    def __init__(
+        self,
+        n_inputs: int,
+        n_actions: int = 2,
+        *,
+        seed: int | None = None,
+        **settings: float | bool | None,
+    ) -> None:
+        self._inputs = whole_number("n_inputs", n_inputs, 1, _MAX_INPUTS)
+        values: dict[str, Any] = {**_USUAL, **settings, "n_actions": n_actions}
+        checked = _Settings(**values)
+        self._actions, self._seed = checked.n_actions, checked_seed(seed)
+        self._start(self._inputs, checked.model_dump_json(), self._seed)
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    @property
+    def rules(self) -> "pl.DataFrame":
+        """One row for each distinct rule, the fittest first. In a condition, # matches any bit."""
+        import polars as pl
+
+        schema = {
+            "condition": pl.String,
+            "action": pl.Int64,
+            "prediction": pl.Float64,
+            "error": pl.Float64,
+            "fitness": pl.Float64,
+            "numerosity": pl.Int64,
+            "experience": pl.Int64,
+            "niche_size": pl.Float64,
+        }
+        frame = pl.DataFrame(self._rules(), schema=schema, orient="row")
+        return frame.sort("fitness", descending=True, maintain_order=True)
+
+    def fit(self, inputs: ArrayLike, targets: ArrayLike, *, steps: int = 20_000) -> Self:
+        """Learn from a table by `steps` random actions, over its rows in shuffled passes.
+
+        `targets` is the right action for each row, which earns 1000 where the others earn 0, or
+        else a reward for each row and action. What was learnt before is kept.
+        """
+        bits, rewards = self._bits(inputs), numbers("targets", targets)
+        if not len(bits):
+            raise InputError("inputs has no rows to learn from.")
+        if rewards.shape == (len(bits),):
+            rewards = _RIGHT * (rewards[:, np.newaxis] == np.arange(self._actions))
+            if not rewards.any(axis=1).all():
+                raise InputError(f"each target must be an action from 0 to {self._actions - 1}.")
+        elif rewards.shape != (len(bits), self._actions):
+            raise InputError(
+                f"targets must have shape ({len(bits)},) for actions or "
+                f"{(len(bits), self._actions)} for rewards, not {rewards.shape}."
+            )
+        elif not (np.abs(rewards) <= 1e100).all():
+            raise InputError("each reward must be a number from -1e100 to 1e100.")
+        self._fit(bits.ravel(), rewards.ravel(), whole_number("steps", steps, 0, MAX_SEED))
+        return self
+
+    def values(self, inputs: ArrayLike) -> NDArray[np.float64]:
+        """The expected reward for each row and action; minus infinity where no rule matches."""
+        bits = self._bits(inputs)
+        _machine.require_memory(16.0 * len(bits) * self._actions, "Pass fewer rows.")
+        return self._values(bits.ravel()).reshape(len(bits), self._actions)
+
+    def predict(self, inputs: ArrayLike) -> NDArray[np.int64]:
+        """The best action for each row, or -1 where no rule matches. Nothing is learnt."""
+        values = self.values(inputs)
+        return np.where(np.isfinite(values).any(axis=1), values.argmax(axis=1), -1)
+
+    def _bits(self, inputs: ArrayLike) -> NDArray[np.uint8]:
+        rows = np.atleast_2d(numbers("inputs", inputs))
+        if rows.shape[1:] != (self._inputs,):
+            raise InputError(f"inputs must have {self._inputs} columns, not shape {rows.shape}.")
+        if (wrong := (rows != 0) & (rows != 1)).any():
+            row, column = np.argwhere(wrong)[0]
+            raise InputError(
+                f"inputs must be 0 or 1, but row {row}, column {column} is {rows[row, column]}."
+            )
+        return rows.astype(np.uint8)
+
+    def __getstate__(self) -> tuple[dict[str, Any], tuple[str, bytes]]:
+        return vars(self), _pickling.sealed(self._to_bytes())
+
+    def __setstate__(self, state: tuple[dict[str, Any], tuple[str, bytes]]) -> None:
+        vars(self).update(state[0])
+        self._restore(_pickling.unsealed(state[1]))
