@@ -157,6 +157,29 @@ def test_the_shape_of_a_sweep_chooses_its_plot(note):
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"rd_min": [0.1, 0.2, 0.3], "strategy": [{"fixed": n} for n in range(1, 10)]},
+        {"ga.selection": ["roulette", "tournament"], "demand": list(range(1000, 1301))},
+        {"rd_min": FIVE, "demand": list(range(1000, 1301))},
+        {"rd_min": [0.1, 0.2], "unit_cost": [0.1, 0.2], "demand": [1000, 2000, 3000]},
+    ],
+)
+def test_the_default_plot_of_a_grid_is_never_refused(axes):
+    fixed = {"periods": 1} if "strategy" in axes else {"periods": 1, "n_firms": 1}
+    figure = epoch.sweep("nelson-winter", fixed, grid=axes, seed=1, threads=1).plot("price")
+    assert figure.axes[0].has_data()
+
+
+def test_an_outcome_that_some_runs_lack_is_counted(grid):
+    survivors = pl.when(pl.col("rd_min") < 0.5).then("survivors")
+    runs = grid.runs.with_columns(survivors)
+    axes = Result(grid._experiment, {"series": grid.series, "runs": runs}).plot("survivors").axes[0]
+    assert axes.get_title("right") == "16 of 24 runs have a value"
+    assert axes.get_xlim()[1] > 0.6
+
+
 def test_the_scale_is_logarithmic_only_where_needed():
     result = simulate({"periods": 200}, replicates=2)
     scales = [axes.get_yscale() for axes in result.plot("price", "welfare").axes]

@@ -55,6 +55,7 @@ def plot(
     import epoch
     from epoch._plots import check_figure_path, save_figure
     from epoch._report import beside
+    from epoch._screen import printable
 
     result = epoch.load(saved)
     path = check_figure_path(beside(saved, "plot.png") if out is None else out, overwrite)
@@ -63,6 +64,8 @@ def plot(
     )
     save_figure(figure, path)
     _say_written(path)
+    for caution in result._cautions():
+        print(f"Note: {printable(caution)}")
 
 
 @app.command()

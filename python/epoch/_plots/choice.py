@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from epoch._errors import InputError, shown, unknown
-from epoch._plots.kinds import KINDS, MAX_BOXES, Request, failure_note
+from epoch._plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, failure_note
 from epoch._plots.points import Points
 from epoch._plots.style import COLOURS, footnote, literal
 from epoch._statistics import checked_outputs, checked_statistic, numeric_outputs
@@ -128,19 +128,21 @@ def _draw_outputs(
 
 
 def _best_kind(points: Points, x: str | None, by: str | None, *, by_run: bool) -> str:
+    """A kind that suits the sweep's shape and is within its own limits."""
+    few = len(points) <= len(COLOURS)
     if not points.varied:
-        return "histogram" if by_run else "bands"
+        return "boxes" if not few else "histogram" if by_run else "bands"
     named = [name for name in (x, by) if name is not None]
-    shown_axes = named if len(named) == 2 or len(points.varied) > 2 else points.varied
-    if not shown_axes:
-        return "boxes" if len(points) <= len(COLOURS) else "scatter"
-    if len(points.varied) > 1 and not points.form_grid(shown_axes):
-        return "boxes" if len(points) <= len(COLOURS) and not named else "scatter"
-    counts = [len(points.levels(name)) for name in shown_axes]
-    if len(counts) == 2 and min(counts) > 4:
+    axes = named if len(named) == 2 or len(points.varied) > 2 else points.varied
+    if not axes or (len(points.varied) > 1 and not points.form_grid(axes)):
+        return "boxes" if few and not named else "scatter"
+    counts = {name: len(points.levels(name)) for name in axes}
+    fits_map = len(counts) == 2 and max(counts.values()) <= MAX_LEVELS
+    if fits_map and min(counts.values()) > 4:
         return "heatmap"
-    if any(points.is_scale(name) for name in ([x] if x else shown_axes) if name != by):
-        return "lines"
+    for name in [x] if x else [name for name in axes if name != by]:
+        if points.is_scale(name) and all(counts[o] <= len(COLOURS) for o in axes if o != name):
+            return "lines"
     if len(points) <= MAX_BOXES:
         return "boxes"
-    return "heatmap" if len(counts) == 2 else "scatter"
+    return "heatmap" if fits_map else "scatter"

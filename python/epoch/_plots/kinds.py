@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from epoch._result import Result
 
 MAX_BOXES = 24
-_MAX_LEVELS = 300
+MAX_LEVELS = 300
 _MAX_SCATTERED_PARAMETERS = 6
 
 
@@ -99,6 +100,8 @@ def _note_gaps(axes: Axes, request: Request, values: NDArray[np.float64]) -> Non
     if known < finished:
         text = f"{known:,} of {finished:,} runs have a value"
         axes.set_title(text, loc="right", fontsize=8, color=style.GREY)
+    if not known and not any(isinstance(mark, QuadMesh) for mark in axes.collections):
+        axes.set_yticks([])
 
 
 def _averaged_over(request: Request, shown: Sequence[str]) -> str:
@@ -150,6 +153,7 @@ def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.flo
     label(axes, x=output, y="Runs")
     _note_gaps(axes, request, values)
     if not known.size:
+        axes.set_xticks([])
         return
     low, high, count = known.min(), known.max(), min(40, max(5, round(known.size**0.5)))
     if request.wants_log(output, known) and known[known > 0].min() < high:
@@ -216,6 +220,8 @@ def _parameter_axis(axes: Axes, points: Points, name: str) -> NDArray[np.float64
         axes.set_xlim(-0.5, len(levels) - 0.5)
         return np.arange(len(levels), dtype=np.float64)
     places = levels.to_numpy().astype(np.float64)
+    # The axis covers every value, also those at which no run has the output.
+    axes.update_datalim([(places[0], 0), (places[-1], 0)], updatey=False)
     # Evenly spaced values that start near zero span decades too, but a log scale would crowd them.
     if style.spans_decades(places) and np.median(places) < 0.25 * places[-1]:
         style.log_scale(axes, "x")
@@ -253,7 +259,7 @@ def heatmap(request: Request) -> Figure:
     points = request.points
     x, y = request.parameters("heatmap", 2)
     columns, rows = ([level_name(v) for v in points.levels(name).to_list()] for name in (x, y))
-    _at_most(max(len(columns), len(rows)), _MAX_LEVELS, "heatmap", "values an axis", "'scatter'")
+    _at_most(max(len(columns), len(rows)), MAX_LEVELS, "heatmap", "values an axis", "'scatter'")
     figure, panels = style.panels_for(len(request.outputs), most=2)
     values = request.values()
     for axes, output in zip(panels, request.outputs, strict=True):

@@ -47,7 +47,7 @@ class Points:
         names = [", ".join(map(level_name, row)) for row in rows] or [""] * len(self)
         if len(set(names)) == len(names):
             return names
-        return [f"{name} (point {n})" for name, n in zip(names, self.numbers, strict=True)]
+        return [f"{name} (point {n})".strip() for name, n in zip(names, self.numbers, strict=True)]
 
     def is_number(self, name: str) -> bool:
         return self._columns[name].dtype.is_numeric() and not self._columns[name].null_count()

@@ -66,8 +66,6 @@ def result_fragment(result: Result) -> str:
 
 
 def result_page(result: Result, outputs: Iterable[str] | None, title: str | None) -> str:
-    from epoch._report.commands import commands
-
     names = None if outputs is None else checked_outputs(result, outputs)
     about = (getdoc(type(result.model)) or "").split("\n\n")[:2]
     return _render(
@@ -84,7 +82,7 @@ def result_page(result: Result, outputs: Iterable[str] | None, title: str | None
         parameters=tables.all_parameters(result),
         shocks=tables.shocks(result),
         provenance=tables.provenance(result),
-        commands=commands(result),
+        command=result._command(),
     )
 
 

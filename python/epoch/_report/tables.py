@@ -74,7 +74,7 @@ def meanings(result: Result) -> Rows:
     return [["Output", "Meaning"], *([column.name, column.meaning] for column in columns)]
 
 
-def changes(result: Result) -> dict[str, Any]:
+def _changes(result: Result) -> dict[str, Any]:
     """The parameters that all points share and that differ from the defaults, as plain data."""
     stored, defaults = result.model._stored(), type(result.model)()._stored()
     return {
@@ -95,7 +95,7 @@ def _swept_values(result: Result, name: str) -> str:
 def changed_parameters(result: Result) -> Rows:
     known, defaults = declared(type(result.model)), type(result.model)()._stored()
     values = {name: _swept_values(result, name) for name in result._swept}
-    values |= {name: _short(value) for name, value in changes(result).items()}
+    values |= {name: _short(value) for name, value in _changes(result).items()}
     rows = [["Parameter", "Value", "Default", "Meaning"]]
     for name, value in values.items():
         # One entry of a table, such as strategy.ga, is described by its table.
@@ -130,4 +130,5 @@ def facts(record: Mapping[str, Any]) -> Rows:
 
 def provenance(result: Result) -> Rows:
     """What the result records of its origin, less the parts that have their own tables."""
-    return facts({k: v for k, v in result.provenance.items() if k not in ("parameters", "shocks")})
+    elsewhere = ("parameters", "shocks")
+    return facts({k: v for k, v in result.provenance.items() if k not in elsewhere})
