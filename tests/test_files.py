@@ -59,6 +59,7 @@ SAME_TABLE = {
     "footnote": CLEAN + "\nSource: our own runs\n",
     "units and total": CLEAN.replace("gy\n", "gy\n(USD),[strings],\n") + "Total,3020\n",
     "names": CLEAN.replace("demand,ga.population", " DEMAND ,\xa0GA Population"),
+    "remarks": CLEAN.replace("gy\n", "gy,Remarks\n").replace("ga\n", "ga,checked\n"),
     "padding": CLEAN.replace(",", " , "),
     "row numbers": ",demand,ga.population,strategy\n0,1250.5,20,ga\n1,0.125,3000,fixed\n",
     "joined files": CLEAN.replace("ga\n", "ga\n\ufeffdemand,ga.population,strategy\n"),
@@ -180,7 +181,7 @@ def test_western_code_pages_are_read_with_a_warning(saved, code_page):
 
 
 def test_a_column_that_is_not_used_is_never_an_error(saved):
-    table = read_table(saved("demand;note\n1;1.234\n2;Москва\n".encode("cp1251")), KNOWN)
+    table = read_table(saved("demand;other\n1;1.234\n2;Москва\n".encode("cp1251")), KNOWN)
     assert table.numbers("demand") == [1.0, 2.0]
 
 

@@ -32,7 +32,7 @@ _SPELLINGS = {
     for mark, other in (".,", ",.")
 }
 #: What programs write. It leaves out 1.234, where the point may group thousands.
-_PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(\.[0-9]+)?")
+PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,99}(\.[0-9]+)?")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _LONGEST_NUMBER = 400
 
@@ -41,8 +41,6 @@ def number(text: str, mark: str) -> int | float | None:
     """The number that `text` spells if `mark` is the decimal mark."""
     if len(text) > _LONGEST_NUMBER:
         return None
-    if plain := _PLAIN.fullmatch(text):
-        return int(text) if not plain[1] else float(text) if mark == "." else None
     text = text.translate(_FULL_WIDTH)
     # Accountants put a negative number in brackets.
     if text.startswith("(") and text.endswith(")"):
@@ -68,7 +66,8 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell proves: 0,5 and 1,234.5 prove one, and 1,234 does not."""
     proved = set()
     for text in {c for c in cells if isinstance(c, str) and ("." in c or "," in c)}:
-        marks = [mark for mark in ".," if number(text, mark) is not None]
+        plain = PLAIN.fullmatch(text)
+        marks = ["."] if plain else [mark for mark in ".," if number(text, mark) is not None]
         if len(marks) == 1:
             proved.add(marks[0])
     return proved

@@ -83,6 +83,8 @@ def read_edges(source: "FilePath | pl.DataFrame") -> Edges:
 def _whole(label: str) -> int | None:
     if not _INTEGER.fullmatch(label):
         return None
+    if label.isdigit():
+        return int(label)
     number = Decimal(label)
     return int(number) if number == int(number) else None
 
@@ -186,6 +188,8 @@ def _refuse_matrix(grid: Grid, width: int) -> None:
 def _without_heading(grid: Grid, width: int, left: int) -> list[Row]:
     """Drop a title, and a header whose names are not the usual ones."""
     rows = grid.rows
+    if any(_INTEGER.fullmatch(_text(cell)) for cell in rows[0][1][left : left + 2]):
+        return rows
     uses = Counter(_text(cell) for _, row in rows for cell in row[left : left + 2])
 
     def labels(row: Row) -> list[str]:

@@ -179,7 +179,7 @@ def _from_text(text: str, origin: Origin, recognise: Recognise) -> Grid:
     else:
         _uncomment_header(lines, recognise)
         separator = _separator(lines, origin, recognise)
-    hashed = next((n for n, line in enumerate(lines, 1) if re.match(r"#\w", line)), None)
+    hashed = next((n for n, x in enumerate(lines, 1) if x[:1] == "#" and x[1:2].isalnum()), None)
     return Grid(origin, list(_split(lines, separator, origin)), separator, hashed_line=hashed)
 
 

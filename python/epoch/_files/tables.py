@@ -16,6 +16,7 @@ from epoch._files.text import FilePath
 if TYPE_CHECKING:
     import polars as pl
 
+_REMARKS = frozenset(("note", "notes", "remark", "remarks", "comment", "comments"))
 _UNIT = re.compile(r"\((?![\d.,]+\))[^(),]+\)|\[(?!true|false)(?:[^\W\d]|[%$€£/ ])+\]|[-%$€£]?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
 
@@ -75,6 +76,8 @@ class Table:
         return set().union(*map(cells.decimal_marks, self._columns.values()))
 
     def _value(self, text: str, marks: set[str], row: int, name: str) -> Any:
+        if plain := cells.PLAIN.fullmatch(text):
+            return float(text) if plain[1] else int(text)
         if text.lower() in cells.MISSING:
             return None
         point, comma = cells.number(text, "."), cells.number(text, ",")
@@ -114,7 +117,7 @@ def read_table(source: "FilePath | pl.DataFrame", known: Iterable[str] = ()) -> 
 
     `known` are the column names that the caller understands. They find the header under a title,
     and a name that differs from one only in case, spaces or punctuation becomes that one. Other
-    columns are kept: the caller refuses or ignores them.
+    columns, except remarks, are kept: the caller refuses or ignores them.
     """
     exact = set(known)
     spellings = {name_key(name): name for name in sorted(exact)}
@@ -143,6 +146,8 @@ def read_table(source: "FilePath | pl.DataFrame", known: Iterable[str] = ()) -> 
     for position, title in enumerate(map(str, header)):
         column = [row[position] if position < len(row) else "" for _, row in body]
         name = title if title in exact else spellings.get(name_key(title), cells.label(title))
+        if name not in exact and name_key(name) in _REMARKS:
+            continue
         if name in columns:
             raise InputError(f"{grid.origin.where(line)}: two columns are named {shown(name)}.")
         if title not in ("", "#", "Unnamed: 0"):
