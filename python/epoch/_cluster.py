@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from epoch import _core
 from epoch._batches import Backlog, Finished
-from epoch._engine import Recorded
+from epoch._errand import Errand, Parts, installed, require_same
 from epoch._errors import InputError, RuleError, shown
-from epoch._plan import CHUNK_BYTES, Plan, Span, Task
+from epoch._plan import CHUNK_BYTES, Plan, Span
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,35 +24,6 @@ _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2
 #: All the batches under way together hold about this much, in case they come back at once.
 _BYTES_UNDER_WAY = 256 * 2**20
-
-
-def installed() -> tuple[str, int]:
-    return _core.VERSION, _core.STREAM_VERSION
-
-
-def _require_same(worker: str, theirs: tuple[str, int], ours: tuple[str, int]) -> None:
-    if tuple(theirs) != tuple(ours):
-        raise InputError(
-            f"{worker} has epoch {theirs[0]} (streams {theirs[1]}), and this experiment runs on "
-            f"{ours[0]} (streams {ours[1]}). Install the same version everywhere."
-        )
-
-
-class _Errand:
-    """What a worker is sent. It is no tuple or dataclass, which Dask would search for its own."""
-
-    __name__ = "epoch"
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._version = installed()
-
-    def __call__(self) -> tuple[float, dict[str, Recorded]]:
-        # Workers may join at any time, so each errand checks again.
-        _require_same("a worker", installed(), self._version)
-        began = time.monotonic()
-        recorded = self._task.run()
-        return time.monotonic() - began, recorded
 
 
 class Workers:
@@ -75,7 +46,7 @@ class Workers:
     ) -> Generator[list[Finished], None, None]:
         """The tables of `spans`, batch by batch, as they come back."""
         backlog, done = Backlog(plan, spans, threads), 0
-        under_way: dict[futures.Future[tuple[float, dict[str, Recorded]]], list[Span]] = {}
+        under_way: dict[futures.Future[tuple[float, Parts]], Errand] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
@@ -84,17 +55,18 @@ class Workers:
                     size = min(CHUNK_BYTES, _BYTES_UNDER_WAY / window)
                     while backlog.runs and len(under_way) < window:
                         batch = backlog.take(sharers=window, most_bytes=size)
-                        under_way[self._executor.submit(_Errand(plan.task(batch, threads)))] = batch
+                        errand = Errand(plan.task(batch, threads))
+                        under_way[self._executor.submit(errand)] = errand
                 finished, _ = futures.wait(under_way, 0.1, futures.FIRST_COMPLETED)
                 progress(done)
                 # What finished well is handed over before a failure is raised.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                    batch = under_way.pop(future)
+                    errand = under_way.pop(future)
                     with _explained():
-                        seconds, recorded = future.result()
-                    backlog.note(batch, seconds)
-                    done += sum(span.size for span in batch)
-                    yield plan.labelled(batch, recorded)
+                        seconds, parts = future.result()
+                    backlog.note(errand.task.spans, seconds)
+                    done += sum(span.size for span in errand.task.spans)
+                    yield plan.labelled(errand.task.spans, errand.tables(parts))
         finally:
             for future in under_way:
                 future.cancel()
@@ -127,7 +99,7 @@ def connected(executor: Any) -> Iterator[Workers]:
         elif callable(getattr(executor, "submit", None)) and not isinstance(executor, type):
             with _explained():
                 theirs = executor.submit(installed).result()
-            _require_same("the executor's worker", theirs, installed())
+            require_same("the executor's worker", theirs, installed())
             yield Workers(executor, None)
         else:
             raise InputError(
@@ -158,6 +130,6 @@ def _check_workers(client: "Client") -> None:
                 f"the worker {address} cannot run epoch ({answer}). Install epoch {_core.VERSION} "
                 "on every worker and on the scheduler."
             )
-        _require_same(f"the worker {address}", answer, installed())
+        require_same(f"the worker {address}", answer, installed())
     if not answers:
         print("The scheduler has no workers yet. Waiting for one.", file=sys.stderr)

@@ -170,6 +170,7 @@ def _tabulate(kind: type[Model], table: Any) -> Points:
 def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
     from epoch._files import read_table
 
+    source = source.collect() if isinstance(source, pl.LazyFrame) else source
     table = read_table(source, [*declared(kind), *groups(kind), "point"])
     home = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
     columns = {}

@@ -81,6 +81,7 @@ def to_disk(
     from epoch._files.text import checked_path
     from epoch._storage import single
 
+    _machine.require_polars_threads()
     path = checked_path(out)
     if shard != UNSHARDED and (overwrite or single.suits(path)):
         raise InputError(

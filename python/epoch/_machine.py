@@ -1,4 +1,4 @@
-"""How many cores and how much memory this process may use."""
+"""What this process may use: its cores, its memory, and Polars' threads."""
 
 import os
 from contextlib import suppress
@@ -8,6 +8,32 @@ from pathlib import Path
 from epoch._errors import InputError, whole_number
 
 MAX_THREADS = 1024
+
+
+#: The process that last forked with Polars' threads running, which its children lack.
+_forked_with_polars: int | None = None
+
+
+def _note_fork() -> None:
+    global _forked_with_polars
+    with suppress(OSError):
+        names = (file.read_text() for file in Path("/proc/self/task").glob("*/comm"))
+        if any(name.startswith("polars-") for name in names):
+            _forked_with_polars = os.getpid()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_note_fork)
+
+
+def require_polars_threads() -> None:
+    """Refuse to read or write results where Polars would wait for ever for its threads."""
+    if _forked_with_polars not in (None, os.getpid()):
+        raise InputError(
+            "Polars cannot read or write files in a process that was forked after its threads "
+            "started. Start the processes with multiprocessing.get_context('spawn'), or give the "
+            "pool to epoch as executor=."
+        )
 
 
 def thread_count(threads: int | None) -> int:

@@ -115,22 +115,26 @@ class Task:
     recording: _engine.Recording
     threads: int
 
-    def run(
-        self, progress: Callable[[float], object] | None = None, done_before: int = 0
-    ) -> dict[str, _engine.Recorded]:
+    def jobs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each run's position in `scenarios`, and each run's replicate."""
         scenarios, replicates, passed = [], [], 0
         for span in self.spans:
             points, numbers = span.jobs()
             scenarios.append(points - span.points.start + passed)
             replicates.append(numbers)
             passed += len(span.points)
+        return np.concatenate(scenarios), np.concatenate(replicates)
+
+    def run(
+        self, progress: Callable[[float], object], done_before: int = 0
+    ) -> dict[str, _engine.Recorded]:
         return _engine.run(
             self.scenarios,
-            (np.concatenate(scenarios), np.concatenate(replicates)),
+            self.jobs(),
             seed=self.seed,
             recording=self.recording,
             threads=self.threads,
-            progress=progress and (lambda done: progress(done_before + done)),
+            progress=lambda done: progress(done_before + done),
         )
 
 

@@ -1,5 +1,6 @@
 """The points of a sweep. A grid is kept as its axes, and a point is worked out when needed."""
 
+import hashlib
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 MAX_POINTS = 1_000_000
+#: A longer value, such as a whole network, is not repeated in every row of every table.
+_LONGEST_CELL = 2000
 
 _Index = TypeVar("_Index", int, NDArray[np.int64])
 
@@ -83,5 +86,13 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
         return pl.Series(name, values, pl.Boolean)
     if kinds and kinds <= {int, float}:
         return pl.Series(name, values, pl.Float64 if float in kinds else pl.Int64)
-    texts = [v if isinstance(v, str | None) else json.dumps(v, ensure_ascii=False) for v in values]
-    return pl.Series(name, texts, pl.String)
+    return pl.Series(name, list(map(_text, values)), pl.String)
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, str | None):
+        return value
+    text = json.dumps(value, ensure_ascii=False)
+    if len(text) <= _LONGEST_CELL:
+        return text
+    return f"{text[:40]}... #{hashlib.sha256(text.encode()).hexdigest()[:12]}"

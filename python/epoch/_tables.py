@@ -34,7 +34,8 @@ class Tables:
         return self._frames[name].lazy()
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        yield self._frames[name].select(columns)
+        # Unlike `select`, this needs none of Polars' threads, which a forked child lacks.
+        yield self._frames[name][list(columns)]
 
     def select(self, name: str, span: Span) -> pl.DataFrame:
         return rows_of(self._frames[name], span)
@@ -54,5 +55,11 @@ def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
 
 
 def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """A user's labels may be numbers in one part and text in another."""
-    return parts[0] if len(parts) == 1 else pl.concat(parts, how="vertical_relaxed")
+    """One frame, without a copy and without Polars' threads where the columns agree."""
+    # A user's labels may be numbers in one part and text in another.
+    if any(part.schema != parts[0].schema for part in parts[1:]):
+        return pl.concat(parts, how="vertical_relaxed")
+    whole = parts[0].clone()
+    for part in parts[1:]:
+        whole.vstack(part, in_place=True)
+    return whole

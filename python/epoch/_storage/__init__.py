@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from epoch import _machine
 from epoch._errors import InputError
 from epoch._experiment import recorded_tables
 from epoch._files import FilePath, check_output
@@ -26,6 +27,7 @@ def load(path: FilePath) -> Result:
 
 def read(path: FilePath) -> Result:
     """`load`, without its warnings."""
+    _machine.require_polars_threads()
     path = _result_path(path)
     try:
         return folder.read(path) if path.is_dir() else single.read(path)
@@ -53,6 +55,7 @@ def check_new(path: FilePath, source: FilePath, tables: Sequence[str], overwrite
 
 
 def save(result: Result, path: FilePath, overwrite: bool) -> Path:
+    _machine.require_polars_threads()
     path, experiment = checked_path(path), result._experiment
     if not result.complete:
         raise InputError(

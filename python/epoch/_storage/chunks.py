@@ -95,6 +95,11 @@ class Shelf:
                     spans.append(span)
         return sorted(spans)
 
+    def foreign(self) -> int:
+        """How many receipts have another fingerprint. Their chunks are never read or removed."""
+        stems = (name["stem"] for _, name in _matches(self.folder / _RECEIPTS))
+        return sum(not stem.endswith(self.fingerprint) for stem in stems)
+
     def _verified(self, span: Span) -> Chunk | None:
         tables = self.manifest.schemas
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError):

@@ -31,7 +31,7 @@ def read(path: Path) -> Result:
     shelf = Shelf(path.resolve(), manifest.fingerprint(), manifest)
     chunks, damaged = shelf.survey(manifest.layers)
     done, total = sum(chunk.span.size for chunk in chunks), manifest.experiment.run_count
-    notes = []
+    notes = _foreign(shelf, path)
     if damaged:
         notes.append(f"{path} has {_damaged(damaged)}, whose runs are left out.")
     if done < total:
@@ -40,6 +40,11 @@ def read(path: Path) -> Result:
             "resumes it."
         )
     return Result(manifest.experiment, open_tables(shelf, chunks), History(path, tuple(notes)))
+
+
+def _foreign(shelf: Shelf, path: Path) -> list[str]:
+    note = f"{path} has chunks of another experiment than its {NAME} describes. They are ignored."
+    return [note] if shelf.foreign() else []
 
 
 def _damaged(count: int) -> str:
@@ -161,7 +166,7 @@ class Writer:
 
     def result(self) -> Result:
         """The writer's own runs. A shard does not read what the others wrote."""
-        manifest, notes = self._shelf.manifest, []
+        manifest, notes = self._shelf.manifest, _foreign(self._shelf, self._path)
         if self._damaged:
             notes.append(f"{self._path} had {_damaged(self._damaged)}, now computed again.")
         if self._shard.total > 1:

@@ -59,8 +59,9 @@ def write(result: Result, path: Path) -> None:
     runs = result.runs.drop(result._swept)
     own = [name for name in result._columns("series") if name not in result._swept]
     checksums = {"series": _checksum(result._pieces("series", own)), "runs": _checksum([runs])}
+    vouched = {"fingerprint": manifest.fingerprint(), "crc32": checksums}
     if _is_csv(path):
-        text = manifest.text(crc32=checksums, runs=runs.to_dict(as_series=False))
+        text = manifest.text(**vouched, runs=runs.to_dict(as_series=False))
         # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
         with whole_file(path.with_suffix(".json")) as beside:
             beside.write(text.encode())
@@ -70,7 +71,7 @@ def write(result: Result, path: Path) -> None:
     encoded = io.BytesIO()
     runs.write_parquet(encoded)
     metadata = {
-        _MANIFEST: manifest.text(crc32=checksums),
+        _MANIFEST: manifest.text(**vouched),
         _RUNS: base64.b64encode(encoded.getbuffer()).decode(),
     }
     with whole_file(path) as file:
@@ -85,7 +86,9 @@ def read(path: Path) -> Result:
     changed = InputError(f"{path} is damaged, or was changed after epoch wrote it.")
     try:
         manifest, frames = _read_csv(path) if _is_csv(path) else _read_parquet(path)
-        if any(_checksum([f]) != manifest.content["crc32"][name] for name, f in frames.items()):
+        checksums = {name: _checksum([frame]) for name, frame in frames.items()}
+        written = manifest.content["fingerprint"], manifest.content["crc32"]
+        if written != (manifest.fingerprint(), checksums):
             raise changed
     except InputError:
         raise

@@ -1,0 +1,145 @@
+"""How experiments scale: peak memory, ten times the runs, and the cost of orchestration.
+
+python benches/scale.py [RUNS]    by default a million; the orchestration rows take RUNS / 200
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+import epoch
+from epoch import _core, _engine
+
+POINTS = 100
+ROUNDS = 5
+MOST_MEGABYTES = 500
+MOST_TIMES = 11
+MOST_OVERHEAD = 0.10
+
+
+def row(work: str, measured: str, target: str = "", met: bool = True) -> None:
+    verdict = target and f"{target}: {'met' if met else '**missed**'}"
+    print(f"| {work} | {measured} | {verdict} |", flush=True)
+
+
+def process(*arguments: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a Python process."""
+    started = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        sys.exit(f"failed: {' '.join(arguments)}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - started, usage.ru_maxrss * unit / 1e6
+
+
+def stream(runs: int, out: Path) -> tuple[float, float]:
+    """The whole command, summary included, on runs of 20 firms and 10 periods, fully recorded."""
+    demands = ",".join(str(2000 + 20 * point) for point in range(POINTS))
+    return process(
+        *("-m", "epoch", "sweep", "--model", "nelson-winter", "--set", "strategy=fixed"),
+        *("--periods", "10", "--vary", f"demand={demands}", "--seed", "1"),
+        *("--replicates", str(runs // POINTS), "--out", str(out)),
+    )
+
+
+def streaming(runs: int) -> None:
+    with tempfile.TemporaryDirectory() as home:
+        few, many = Path(home, "few"), Path(home, "many")
+        (short, _), (long, peak) = stream(runs // 10, few), stream(runs, many)
+        disk = sum(file.stat().st_size for file in many.rglob("*.parquet")) / 1e6
+        limit = f"under {MOST_MEGABYTES} MB"
+        row(
+            f"{runs:,} short runs to a folder",
+            f"{peak:.0f} MB at peak, {long:.1f} s, {disk:,.0f} MB on disk",
+            limit,
+            peak < MOST_MEGABYTES,
+        )
+        row(
+            "ten times the runs",
+            f"{long / short:.1f} times the time ({short:.1f} s to {long:.1f} s)",
+            f"at most {MOST_TIMES}",
+            long / short <= MOST_TIMES,
+        )
+        seconds, peak = process("-c", f"import epoch; epoch.load({str(many)!r}).summary()")
+        text = f"{peak:.0f} MB at peak, {seconds:.1f} s"
+        row("loading and summarising that folder", text, limit, peak < MOST_MEGABYTES)
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """Processor time counts the thread that writes, which the clock would hide on a spare core."""
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def engine_alone(models: list[epoch.Model], replicates: int, every: int) -> Callable[[], object]:
+    """The same runs as one call of the Rust runner, with everything prepared beforehand."""
+    scenarios = [_engine.Scenario(model).json() for model in models]
+    jobs = np.divmod(np.arange(len(models) * replicates, dtype=np.int64), replicates)
+    recording = _engine.Recording(every).json()
+    return lambda: _core.run(models[0].name, scenarios, jobs, 1, recording, 1, None)
+
+
+def millisecond_model() -> epoch.Model:
+    model = epoch.NelsonWinter(strategy="ga")
+    for _ in range(3):
+        each = cpu_seconds(engine_alone([model], 100, model.periods)) / 100
+        model = model.replace(periods=round(model.periods * 1e-3 / each))
+    return model
+
+
+def overhead(
+    model: epoch.Model, points: int, replicates: int, every: int, disk: bool
+) -> list[float]:
+    demands = np.linspace(2000, 4000, points).tolist()
+    alone = engine_alone([model.replace(demand=d) for d in demands], replicates, every)
+
+    def swept(out: str | None) -> None:
+        options = {"replicates": replicates, "every": every, "seed": 1, "threads": 1}
+        epoch.sweep(model, grid={"demand": demands}, out=out, **options)
+
+    shares = []
+    for _ in range(ROUNDS + 1):
+        with tempfile.TemporaryDirectory() as home:
+            whole = cpu_seconds(lambda home=home: swept(home if disk else None))
+        shares.append(whole / cpu_seconds(alone) - 1)
+    # The first round imports.
+    return shares[1:]
+
+
+def orchestration(runs: int) -> None:
+    model = millisecond_model()
+    shapes = {
+        "50 points, every 100th period": (50, runs // 50, 100),
+        "one run a point, every 100th period": (runs, 1, 100),
+        f"50 points, all {model.periods:,} periods": (50, max(1, runs // 250), 1),
+    }
+    for shape, (points, replicates, every) in shapes.items():
+        for place, disk in (("in memory", False), ("to a folder", True)):
+            shares = overhead(model, points, replicates, every, disk)
+            row(
+                f"orchestration of {points * replicates:,} runs of 1 ms {place}: {shape}",
+                f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})",
+                f"under {MOST_OVERHEAD:.0%}",
+                median(shares) < MOST_OVERHEAD,
+            )
+
+
+def main() -> None:
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+    print("| work | measured | target |\n|---|---|---|")
+    streaming(runs)
+    orchestration(max(runs // 200, 500))
+
+
+if __name__ == "__main__":
+    main()
