@@ -6,6 +6,7 @@ mod north_south;
 mod operators;
 mod takeoff;
 mod unified_growth;
+mod xcs;
 
 use std::time::Duration;
 
@@ -32,6 +33,7 @@ criterion_group! {
         .measurement_time(Duration::from_secs(1));
     targets =
         operators::bench,
+        xcs::bench,
         nelson_winter::bench,
         takeoff::bench,
         north_south::bench,

@@ -1,4 +1,4 @@
-"""The fixed-rule industry in Mesa, with the paper's outputs collected each period."""
+"""The fixed-rule industry in Mesa, with the paper's outputs in a data collector."""
 
 import math
 
@@ -42,10 +42,11 @@ class Industry(mesa.Model):
         "selection_effect within_effect"
     )
 
-    def __init__(self, seed):
+    def __init__(self, every, seed):
         super().__init__(seed=seed)
+        self.every = every
         Firm.create_agents(self, 20)
-        self.first_price, self.aggregate_productivity = DEMAND / 160, 0.16
+        self.first_price, self.last_supply = DEMAND / 160, 160
         self.innovation_yield = 0.05 / 14.5
         self.datacollector = mesa.DataCollector({name: name for name in self.OUTPUTS.split()})
 
@@ -55,9 +56,11 @@ class Industry(mesa.Model):
         self.price = DEMAND / self.supply
         self.max_productivity = max(firm.productivity for firm in firms)
         self.agents.do("sell")
-        self.measure(firms)
-        self.datacollector.collect(self)
+        if self.steps % self.every == 0:
+            self.measure(firms)
+            self.datacollector.collect(self)
         self.agents.do("invest")
+        self.last_supply = self.supply
 
     def measure(self, firms):
         self.active_firms = count = len(firms)
@@ -72,14 +75,13 @@ class Industry(mesa.Model):
         self.instability = sum(
             abs(f.productivity * f.capital / self.supply - f.last_share) for f in firms
         )
-        last, now = self.aggregate_productivity, self.supply / capital
+        last, now = self.last_supply / sum(f.last_capital for f in firms), self.supply / capital
         reweighted = sum(f.last_productivity * f.capital for f in firms) / capital
         self.selection_effect, self.within_effect = reweighted / last - 1, (now - reweighted) / last
-        self.aggregate_productivity = now
 
 
-def run(periods, seed):
-    industry = Industry(seed)
+def run(periods, every, seed):
+    industry = Industry(every, seed)
     for _ in range(periods):
         industry.step()
     return industry.datacollector.get_model_vars_dataframe()

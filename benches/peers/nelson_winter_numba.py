@@ -48,8 +48,8 @@ def rose(now, last):
 
 
 @njit(cache=True)
-def run(strategy, periods, seed):
-    """One run of firms that follow `strategy`; a row of 28 outputs for each period."""
+def run(strategy, periods, every, seed):
+    """One run of firms that follow `strategy`; a row of 28 outputs for each recorded period."""
     np.random.seed(seed)
     n = len(strategy)
     productivity, capital = np.full(n, 0.16), np.full(n, 50.0)
@@ -58,7 +58,7 @@ def run(strategy, periods, seed):
     cumulative, rd, last_rd, last_profit = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     strings, fitness = np.random.randint(0, 1 << BITS, (n, STRINGS)), np.zeros((n, STRINGS))
     systems = xcs.create(n if (strategy >= XCS_PROFIT).any() else 0)
-    out = np.zeros((periods, 28))
+    out = np.zeros((periods // every, 28))
 
     last_supply, last_total_capital = n * 0.16 * 50.0, n * 50.0
     first_price = DEMAND / last_supply
@@ -77,6 +77,7 @@ def run(strategy, periods, seed):
         price, equivalent, mean = DEMAND / supply, total_capital**2 / squares, mean / count
         news = rose(price, last_price) << 3 | rose(-equivalent, -last_equivalent) << 2
         news |= rose(mean, last_mean) << 1 | rose(-count, -last_count)
+        records, line = (t + 1) % every == 0, t // every
         trial = t // TRIAL_PERIODS % STRINGS
         breeds = t > 0 and t % (TRIAL_PERIODS * STRINGS) == 0
 
@@ -108,18 +109,19 @@ def run(strategy, periods, seed):
             rd[j] = share * max(profit, 0.0)
 
             cumulative[j] += profit
-            profits += profit
-            cumulatives += cumulative[j]
-            spending += rd[j]
-            shares += share
-            market_share = a * k * per_supply
-            instability += abs(
-                market_share - last_productivity[j] * last_capital[j] * per_last_supply
-            )
-            reweighted += last_productivity[j] * k
-            improved += (a - last_productivity[j]) * k
-            out[t, 16 + strategy[j]] += market_share
-            out[t, 22 + strategy[j]] += 1
+            if records:
+                profits += profit
+                cumulatives += cumulative[j]
+                spending += rd[j]
+                shares += share
+                market_share = a * k * per_supply
+                instability += abs(
+                    market_share - last_productivity[j] * last_capital[j] * per_last_supply
+                )
+                reweighted += last_productivity[j] * k
+                improved += (a - last_productivity[j]) * k
+                out[line, 16 + strategy[j]] += market_share
+                out[line, 22 + strategy[j]] += 1
 
             last_productivity[j], last_capital[j] = a, k
             if rd[j] > 0:
@@ -130,15 +132,16 @@ def run(strategy, periods, seed):
             active[j] = rate >= 0 or k > EXIT_CAPITAL
             capital[j] = (1 - DEPRECIATION) * k + (1 - share) * max(profit, 0.0)
 
-        unit = last_supply * total_capital / last_total_capital
-        welfare = DEMAND * np.log(first_price / price) + profits
-        row = (
-            price, best, mean, supply / total_capital, profits, profits / count,
-            cumulatives / count, spending, shares / count, total_capital, count, equivalent,
-            welfare, instability, reweighted / unit - 1, improved / unit,
-        )  # fmt: skip
-        for column in range(16):
-            out[t, column] = row[column]
+        if records:
+            unit = last_supply * total_capital / last_total_capital
+            welfare = DEMAND * np.log(first_price / price) + profits
+            row = (
+                price, best, mean, supply / total_capital, profits, profits / count,
+                cumulatives / count, spending, shares / count, total_capital, count, equivalent,
+                welfare, instability, reweighted / unit - 1, improved / unit,
+            )  # fmt: skip
+            for column in range(16):
+                out[line, column] = row[column]
         last_supply, last_total_capital = supply, total_capital
         last_price, last_equivalent, last_mean, last_count = price, equivalent, mean, count
     return out

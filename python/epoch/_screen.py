@@ -4,15 +4,21 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from epoch._statistics import Estimate, estimate, numeric_outputs, run_values
-from epoch.models._base import Cell, Panel
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._statistics import Estimate, estimate, numeric_outputs, point_starts, run_values
+from epoch.models._base import Cell, Panel, Statistic
 
 if TYPE_CHECKING:
     from epoch._result import Result
 
 WIDTH = 80
+_SHOWN_POINTS = 16
+_STATISTICS: dict[Statistic, str] = {"mean": "Mean over periods", "last": "Last period"}
 
 
 def printable(text: object) -> str:
@@ -28,6 +34,7 @@ def number(value: float | None, digits: int = 3) -> str:
         return f"{value + 0.0:.{digits}g}"
     if value == round(value):
         return f"{value:,.0f}"
+    value = float(f"{value:.{digits}g}") if abs(value) < 10**digits else value
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
@@ -53,47 +60,88 @@ def aligned(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def panel_cells(result: "Result") -> list[list[list[str]]]:
-    """The model's summary tables as text, each with its headings first."""
+def _panels(result: "Result") -> list[Panel]:
+    """The model's summary tables, or a list of the outputs if those were chosen."""
     known = numeric_outputs(result)
     panels = [
         Panel(panel.headings, rows)
         for panel in result.model._panels() or ()
         if (rows := {k: v for k, v in panel.rows.items() if all(c.output in known for c in v)})
     ]
-    if not panels or result._experiment.recording.outputs is not None:
-        heading = "Mean over periods" if result.model._statistic == "mean" else "Last period"
-        panels = [Panel(("Output", heading), {name: (Cell(name),) for name in known})]
-    wanted = list({c.output: None for panel in panels for row in panel.rows.values() for c in row})
-    values = {
-        "mean": run_values(result, wanted, "mean"),
-        "last": run_values(result, wanted, "last"),
-    }
-    finished = result.runs["reason"].null_count()
+    if panels and result._experiment.recording.outputs is None:
+        return panels
+    return [Panel(("Output", _STATISTICS[result.model._statistic]), {n: (Cell(n),) for n in known})]
 
-    def text(cell: Cell) -> str:
-        found = estimate(values[cell.statistic or result.model._statistic][cell.output])
-        shown = interval(found, percent=cell.percent)
-        return shown if found.n == finished else f"{shown} ({found.n} of {finished} runs)"
 
+def _cell_text(cell: Cell, values: NDArray[np.float64], finished: int) -> str:
+    found = estimate(values)
+    shown = interval(found, percent=cell.percent)
+    return shown if found.n == finished else f"{shown} ({found.n} of {finished} runs)"
+
+
+def _values(result: "Result", cells: Sequence[Cell]) -> dict[Cell, NDArray[np.float64]]:
+    """Each cell's value in each run."""
+    values: dict[Cell, NDArray[np.float64]] = {}
+    for statistic in _STATISTICS:
+        chosen = [c for c in cells if (c.statistic or result.model._statistic) == statistic]
+        found = run_values(result, list({cell.output: None for cell in chosen}), statistic)
+        values |= {cell: found[cell.output] for cell in chosen}
+    return values
+
+
+def panel_cells(result: "Result") -> list[list[list[str]]]:
+    """The model's summary tables as text, each with its headings first."""
+    panels, finished = _panels(result), result.runs["reason"].null_count()
+    values = _values(result, [c for panel in panels for row in panel.rows.values() for c in row])
     return [
-        [list(panel.headings), *([label, *map(text, row)] for label, row in panel.rows.items())]
+        [list(panel.headings)]
+        + [
+            [label, *(_cell_text(cell, values[cell], finished) for cell in row)]
+            for label, row in panel.rows.items()
+        ]
         for panel in panels
     ]
+
+
+def _sweep_table(result: "Result") -> str:
+    """The first points of a sweep, with as many of the leading outputs as fit the screen."""
+    leading = [row[0].output for panel in _panels(result) for row in panel.rows.values()]
+    cells = [Cell(output) for output in dict.fromkeys(leading)][:4]
+    runs, values = result.runs, _values(result, cells)
+    starts = [*point_starts(runs)[: _SHOWN_POINTS + 1], len(runs)][: _SHOWN_POINTS + 1]
+    rows = [[*result._swept, *(cell.output for cell in cells)]]
+    for start, end in pairwise(starts):
+        point, finished = runs.row(start, named=True), runs["reason"][start:end].null_count()
+        rows.append([_swept_text(point[name]) for name in result._swept])
+        rows[-1] += [_cell_text(cell, values[cell][start:end], finished) for cell in cells]
+    while len(rows[0]) > len(result._swept) + 1 and len(aligned(rows).split("\n")[1]) > WIDTH:
+        rows = [row[:-1] for row in rows]
+    note = f"Series: {_STATISTICS[result.model._statistic].lower()}."
+    if starts[-1] < len(runs):
+        note += f" These are the first {_SHOWN_POINTS} points; summary() has all."
+    return f"{aligned(rows)}\n\n{note}"
+
+
+def _swept_text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else textwrap.shorten(str(value), 40)
 
 
 def heading(result: "Result") -> str:
     statuses = Counter(result.runs["status"])
     count = statuses.total()
-    text = f"{result.model.name}: {count:,} run{'s' * (count != 1)}, seed {result.seed}"
+    text = f"{result.model.name}: {count:,} run{'s' * (count != 1)}"
+    if result._swept:
+        text += f" at {result._experiment.point_count:,} points"
+    text += f", seed {result.seed}"
     if set(statuses) - {"ok"}:
         text += f" ({', '.join(f'{n:,} {printable(status)}' for status, n in statuses.items())})"
     return text
 
 
 def describe(result: "Result") -> str:
-    parts = [heading(result), *map(aligned, panel_cells(result))]
-    if len(result.runs) > 1:
+    tables = [_sweep_table(result)] if result._swept else map(aligned, panel_cells(result))
+    parts = [heading(result), *tables]
+    if result._experiment.replicates > 1:
         parts.append("Means across runs, with 95% intervals in brackets.")
     parts += [textwrap.fill(f"Note: {printable(note)}", WIDTH) for note in result._cautions()]
     return "\n\n".join(parts)

@@ -94,11 +94,17 @@ def _run_ids(frame: pl.DataFrame) -> NDArray[np.int64]:
     return (frame["point"].to_numpy() << 32) + replicates if "point" in frame else replicates
 
 
+def point_starts(runs: pl.DataFrame) -> NDArray[np.intp]:
+    """The first row of each point."""
+    return np.flatnonzero(np.diff(_run_ids(runs) >> 32, prepend=-1))
+
+
 def _reduce(
     values: NDArray[np.float64], starts: NDArray[np.intp], statistic: Statistic
 ) -> NDArray[np.float64]:
     if statistic == "last":
-        return values.take(np.append(starts[1:], len(values)) - 1)
+        ends: NDArray[np.intp] = np.append(starts[1:], len(values)) - 1
+        return values[ends]
     present = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         totals = np.add.reduceat(np.where(present, values, 0.0), starts)
@@ -127,7 +133,7 @@ def summary(
     statistic, confidence = checked_statistic(result, statistic), checked_confidence(confidence)
     values = run_values(result, names, statistic)
     runs = result.runs
-    starts = np.flatnonzero(np.diff(_run_ids(runs) >> 32, prepend=-1))
+    starts = point_starts(runs)
     rows = [
         (
             name,

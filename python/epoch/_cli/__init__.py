@@ -1,5 +1,6 @@
 """The `epoch` command. Commands import what they need when they run, so that help is quick."""
 
+import gc
 import os
 import sys
 import warnings
@@ -49,6 +50,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, and the usual thresholds sweep them again and again.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="epoch")
     except InputError as error:
@@ -58,3 +61,6 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        # Nor is there any use in a last sweep on the way out.
+        gc.freeze()

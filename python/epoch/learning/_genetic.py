@@ -108,7 +108,8 @@ class GeneticAlgorithm:
     def ask(self) -> NDArray[np.float64]:
         """The current generation: a row for each member and a column for each gene."""
         share = self._core.genes().reshape(self._count, -1) / self._steps
-        return np.clip(self._low * (1 - share) + self._high * share, self._low, self._high)
+        genes: NDArray[np.float64] = self._low * (1 - share) + self._high * share
+        return np.clip(genes, self._low, self._high, out=genes)
 
     def tell(self, fitness: ArrayLike) -> None:
         """Breed the next generation from one fitness for each row of `ask()`.

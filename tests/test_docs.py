@@ -1,0 +1,75 @@
+"""The examples, and the code in the README and the docs, run as a user would run them."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+SCRIPTS = sorted(ROOT.glob("examples/*.py"))
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def name(path):
+    return str(path.relative_to(ROOT))
+
+
+def as_script(page):
+    """The page's Python, with its `epoch` commands in their places between the blocks."""
+    parts = []
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            parts.append(code)
+        lines = code.replace("\\\n", " ").splitlines() if language == "sh" else []
+        for line in filter(lambda line: line.startswith("epoch "), lines):
+            command = f"{shlex.quote(sys.executable)} -m {line}"
+            parts.append(f"__import__('subprocess').run({command!r}, shell=True, check=True)")
+    return "\n".join(parts)
+
+
+def run(folder, *arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if as_script(page)], ids=name)
+def test_a_page_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text(as_script(page), encoding="utf-8")
+    run(tmp_path, "page.py")
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=name)
+def test_an_example_runs(script, tmp_path):
+    run(tmp_path, script)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme] == []
+
+
+def test_mypy_accepts_users_scripts_and_catches_a_mistake(tmp_path):
+    (tmp_path / "mistake.py").write_text("import epoch\nepoch.NelsonWinter(demand='high')\n")
+    scripts = [ROOT / "examples" / f"{n}.py" for n in ("own_rule", "counterfactual", "learners")]
+    command = [sys.executable, "-m", "mypy", "--strict", "mistake.py", *scripts]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    errors = [line for line in report.splitlines() if ": error:" in line]
+    assert len(errors) == 1, report
+    assert errors[0].startswith('mistake.py:2: error: Argument "demand"')
