@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import epoch
-from epoch import _batches, _engine, _machine, _plan
+from epoch import _batches, _engine, _machine, _plan, _result
 from epoch._storage import chunks, locks, reading
 from sweep_cases import CASES, FAILING, assert_same, chunk_stamps
 
@@ -309,6 +309,18 @@ def test_a_large_folder_is_read_lazily(out, monkeypatch):
     query = result.scan("series").filter(point=3).select("price")
     assert query.collect().equals(expected.series.filter(point=3).select("price"))
     assert result.summary().equals(expected.summary())
+
+
+@pytest.mark.usefixtures("large")
+@pytest.mark.parametrize("at_once", [1, 9])
+def test_a_summary_in_parts_equals_the_whole(at_once, out, monkeypatch):
+    sweep(replicates=1, out=out)
+    results = [sweep(out=out), sweep(), sweep(out=out.with_name("shard"), shard=(0, 9))]
+    wholes = [result.summary() for result in results]
+    monkeypatch.setattr(_result, "_RUNS_AT_ONCE", at_once)
+    for result, whole in zip(results, wholes, strict=True):
+        assert max(len(part.runs) for part in result._by_points()) <= max(at_once, 4)
+        assert_frame_equal(result.summary(), whole, check_exact=True)
 
 
 @pytest.mark.usefixtures("large")

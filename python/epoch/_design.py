@@ -17,6 +17,7 @@ from epoch._literals import read_value
 from epoch._points import MAX_POINTS, Points
 from epoch.models._base import Model, _flatten
 from epoch.models._fields import Declared, declared, groups
+from epoch.models._registry import find
 
 PointTable: TypeAlias = (
     pl.DataFrame
@@ -153,7 +154,14 @@ def _listed(name: str, values: Any) -> list[Any]:
     return listed
 
 
+def read_points(model: str, path: Path) -> Points:
+    """A file's points, for a caller that must know what they sweep. `sweep` takes them as is."""
+    return _tabulate(find(model), path)
+
+
 def _tabulate(kind: type[Model], table: Any) -> Points:
+    if isinstance(table, Points):
+        return table
     if isinstance(table, str | os.PathLike | pl.LazyFrame) or hasattr(table, "columns"):
         columns, where = _read(kind, table)
     else:
@@ -192,6 +200,9 @@ def _from_cell(cell: Any, entry: Declared | None) -> Any:
     """A cell of text may spell a list or a table, and a spreadsheet may hold true as 1."""
     if isinstance(cell, str) and cell[:1] in ("[", "{"):
         return read_value(cell)
+    if isinstance(cell, str) and entry and entry.allowed.startswith("one of"):
+        # Spreadsheets capitalise words as they are typed.
+        return cell.lower()
     if isinstance(cell, dict):
         # A column of structs has every field in every row.
         return {key: value for key, value in cell.items() if value is not None}

@@ -69,6 +69,9 @@ class Span(NamedTuple):
         points, offsets = np.divmod(np.arange(self.start, self.stop, dtype=np.int64), self.width)
         return points, offsets + self.low
 
+    def within(self, points: range) -> "Span":
+        return self.part(points.start * self.width, points.stop * self.width)
+
     def part(self, start: int, stop: int) -> "Span":
         return Span(self.low, self.high, max(start, self.start), min(stop, self.stop))
 
@@ -240,7 +243,7 @@ class Plan:
                 own = lengths[passed : passed + span.size]
                 rows = frame.slice(int(lengths[:passed].sum()), int(own.sum()))
                 if points is not None:
-                    rows = points.frame(np.repeat(span.jobs()[0], own)).hstack(rows)
+                    rows = points.frame(span.jobs()[0], own).hstack(rows)
                 frames[name] = rows
             parts.append((span, frames))
             passed += span.size

@@ -66,10 +66,16 @@ class Points:
     def at(self, point: int) -> dict[str, Any]:
         return {name: self.values[name][i] for name, i in self.positions(point).items()}
 
-    def frame(self, points: NDArray[np.int64]) -> pl.DataFrame:
-        """The column `point` and the swept parameters, with a row for each of `points`."""
-        swept = [self._columns[name].gather(i) for name, i in self.positions(points).items()]
-        return pl.DataFrame([pl.Series("point", points), *swept])
+    def frame(self, points: NDArray[np.int64], rows: NDArray[np.int64] | int = 1) -> pl.DataFrame:
+        """The column `point` and the swept parameters, with so many `rows` for each of `points`."""
+        columns = [pl.Series("point", np.repeat(points, rows))]
+        for name, positions in self.positions(points).items():
+            column = self._columns[name]
+            if column.dtype.is_numeric() and not column.has_nulls():
+                columns.append(pl.Series(name, np.repeat(column.to_numpy()[positions], rows)))
+            else:
+                columns.append(column.gather(np.repeat(positions.astype(np.uint32), rows)))
+        return pl.DataFrame(columns)
 
     @property
     def schema(self) -> pl.Schema:

@@ -128,7 +128,7 @@ def _narrowed(
     if point is not None:
         point = whole_number("point", point, 0, experiment.point_count - 1)
         experiment = replace(experiment, model=experiment.model_at(point), points=None)
-        span = span.part(point * span.width, (point + 1) * span.width)
+        span = span.within(range(point, point + 1))
     return experiment, span
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 #: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
 _CAUTIONED_POINTS = 200
+_RUNS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,13 @@ class Result:
         A run's series first becomes one number by `statistic`: its `"mean"` over the recorded
         periods, or its `"last"` value. Failed runs are left out, and `n` counts the rest.
         """
-        return _statistics.summary(self, outputs, statistic, confidence)
+        names, parts = _statistics.checked_outputs(self, outputs), []
+        for part in self._by_points():
+            # Only a single point can have so many runs that its outputs must take turns.
+            step = max(1, len(names) * _RUNS_AT_ONCE // max(part._run_count, 1))
+            turns = [names[start : start + step] for start in range(0, len(names) or 1, step)]
+            parts += [_statistics.summary(part, turn, statistic, confidence) for turn in turns]
+        return joined(parts)
 
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs."""
@@ -189,6 +196,15 @@ class Result:
     def _pieces(self, table: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Some columns of a table, in order, in pieces of whole runs that fit in memory."""
         return self._tables.pieces(self._held(table), columns)
+
+    def _by_points(self) -> Iterator["Result"]:
+        """The result in parts of whole points, whose `runs` are small however large the sweep."""
+        total, step = self._experiment.point_count, _RUNS_AT_ONCE // self._experiment.replicates
+        if not self._swept or total <= step:
+            yield self
+            return
+        for first in range(0, total, step := max(step, 1)):
+            yield Result(self._experiment, self._tables.within(range(first, first + step)))
 
     def _cautions(self) -> list[str]:
         count, first = self._failures

@@ -31,7 +31,7 @@ class Tables:
         return self._frames[name]
 
     def scan(self, name: str) -> pl.LazyFrame:
-        return self._frames[name].lazy()
+        return self.frame(name).lazy()
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         # Unlike `select`, this needs none of Polars' threads, which a forked child lacks.
@@ -40,15 +40,28 @@ class Tables:
     def select(self, name: str, span: Span) -> pl.DataFrame:
         return rows_of(self._frames[name], span)
 
+    def within(self, points: range) -> "Tables":
+        """The tables of some of a sweep's points."""
+        frames = {name: between(frame, "point", points) for name, frame in self._frames.items()}
+        return Tables(frames, spans_within(self.spans, points))
+
+
+def spans_within(spans: Sequence[Span], points: range) -> list[Span]:
+    return [part for span in spans if (part := span.within(points)).size > 0]
+
+
+def between(frame: pl.DataFrame, key: str, wanted: range) -> pl.DataFrame:
+    """The rows whose `key`, by which the frame is sorted, is among `wanted`."""
+    start, stop = (frame[key].search_sorted(end, "left") for end in (wanted.start, wanted.stop))
+    return frame[start:stop]
+
 
 def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
     """The rows that belong to the runs of `span`."""
-    key, wanted = ("point", span.points) if "point" in frame else ("replicate", span.replicates)
-    start, stop = (frame[key].search_sorted(end, "left") for end in (wanted.start, wanted.stop))
-    if key == "replicate":
-        return frame[start:stop]
+    if "point" not in frame:
+        return between(frame, "replicate", span.replicates)
     offset = pl.col("replicate") - span.low
-    return frame[start:stop].filter(
+    return between(frame, "point", span.points).filter(
         offset.is_between(0, span.width - 1),
         (pl.col("point") * span.width + offset).is_between(span.start, span.stop - 1),
     )

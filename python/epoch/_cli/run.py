@@ -141,7 +141,13 @@ def sweep(
     if bounds or design is not None or samples is not None:
         flagged["design"] = _design(filed.get("design"), bounds, design, samples)
     # A flag that sweeps a parameter overrides the file's fixed value for it.
-    for name in {*grid, *bounds} - set(options.read_settings(settings, periods)):
+    swept = {*grid, *bounds}
+    if points is not None and config is not None:
+        from epoch._design import read_points
+
+        flagged["points"] = read_points(request["model"], points)
+        swept |= set(flagged["points"].values)
+    for name in swept - set(options.read_settings(settings, periods)):
         request["parameters"].pop(name, None)
     _carry_out(epoch.sweep, request | (flagged or filed), plot, overwrite)
 

@@ -12,7 +12,7 @@ from epoch import _machine
 from epoch._errors import InputError
 from epoch._plan import Span
 from epoch._storage.chunks import Chunk, Shelf
-from epoch._tables import Tables, joined, rows_of
+from epoch._tables import Tables, between, joined, rows_of, spans_within
 
 #: A result up to this size is read at once, and then no longer depends on its folder.
 _SMALL_BYTES = 16 * 2**20
@@ -38,6 +38,7 @@ class _FolderTables(Tables):
     def __init__(self, shelf: Shelf, chunks: Sequence[Chunk]) -> None:
         super().__init__({}, [chunk.span for chunk in chunks])
         self._shelf = shelf
+        self._chunks = chunks
         self._schemas = shelf.manifest.schemas
         self._sizes = {name: sum(chunk.sizes[name] for chunk in chunks) for name in self._schemas}
         self.names = tuple(self._schemas)
@@ -103,6 +104,10 @@ class _FolderTables(Tables):
         rows = joined(parts) if parts else pl.DataFrame(schema=self._schemas[name])
         return rows.sort("point", maintain_order=True) if "point" in rows else rows
 
+    def within(self, points: range) -> Tables:
+        near = [chunk for chunk in self._chunks if chunk.span.within(points).size > 0]
+        return _Window(_FolderTables(self._shelf, near), points)
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
@@ -111,6 +116,24 @@ class _FolderTables(Tables):
             raise InputError(
                 f"{self.folder} has changed since this result was opened. Load it again. ({error})"
             ) from None
+
+
+class _Window(Tables):
+    """Some points of a folder. Its first and last chunks may hold others too."""
+
+    def __init__(self, near: _FolderTables, points: range) -> None:
+        super().__init__({}, spans_within(near.spans, points))
+        self._near, self._points, self.names = near, points, near.names
+
+    def columns(self, name: str) -> list[str]:
+        return self._near.columns(name)
+
+    def frame(self, name: str) -> pl.DataFrame:
+        return between(self._near.frame(name), "point", self._points)
+
+    def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        for piece in self._near.pieces(name, list(dict.fromkeys(["point", *columns]))):
+            yield between(piece, "point", self._points).select(columns)
 
 
 def _merged(layers: Sequence[Iterator[tuple[Span, pl.DataFrame]]]) -> Iterator[pl.DataFrame]:
