@@ -5,6 +5,7 @@ deaths, no ability shocks, no spillovers and a constant cost of school.
 """
 
 from collections.abc import Iterable
+from itertools import islice
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple, Self
 
@@ -291,10 +292,11 @@ def dynasty_paths(
             f"with altruism {gamma:g} and gross_return {gross_return:g}, parents want more "
             "children than they have time for, which only the full model allows for."
         )
+    starts = list(islice(initial_years, _MAX_PATH_ROWS // generations + 1))
+    if len(starts) * generations > _MAX_PATH_ROWS:
+        raise InputError(f"dynasties times generations must be at most {_MAX_PATH_ROWS:,}.")
     rows: list[tuple[int, int, float, float, float]] = []
-    for dynasty, start in enumerate(initial_years):
-        if len(rows) + generations > _MAX_PATH_ROWS:
-            raise InputError(f"dynasties times generations must be at most {_MAX_PATH_ROWS:,}.")
+    for dynasty, start in enumerate(starts):
         years = _number("each of initial_years", start, 0, model.max_schooling)
         for generation in range(generations):
             given, capital = _next_years(years, cost, model), _human_capital(years, model)
@@ -327,12 +329,7 @@ def _checked(model: object) -> UnifiedGrowth:
     return model
 
 
-def _number(name: str, value: object, low: float, high: float) -> float:
-    if (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and not (value < low or high < value)
-    ):
-        if (number := float(value)) == number:
-            return number
-    raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {shown(value)}.")
+def _number(name: str, value: float, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {shown(value)}.")
+    return float(value)

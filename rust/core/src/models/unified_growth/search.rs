@@ -8,9 +8,14 @@ use super::households::{Hazard, Prices, Row, WIDTH, Young, row};
 use crate::math::{pow, smaller, vector_exp, vector_ln};
 use crate::random::Stream;
 
-const ROUNDS: u32 = 1000;
+const ROUNDS: usize = 1000;
 const FIRST_STEP: f64 = 0.3;
 const LAST_STEP: f64 = 0.001;
+
+/// Away from log utility, one good can take so little of the budget that steps in the others drown
+/// it out. A second pass then moves c₁, the family, c₂ and the family again in turn.
+const IN_TURN: [[f64; 4]; 4] =
+    [[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0], [0.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]];
 
 /// A plan for each class of a block.
 #[derive(Clone, Copy)]
@@ -28,10 +33,13 @@ pub fn choose(young: &mut Young, parameters: &Parameters, prices: &Prices, strea
     let beta = parameters.discount_factor;
     let mut best = without_deaths(young, parameters, prices);
     let mut utility = utilities(&best, young, parameters, prices);
-    let cooling = pow(LAST_STEP / FIRST_STEP, 1.0 / f64::from(ROUNDS - 1));
+    let cooling = pow(LAST_STEP / FIRST_STEP, 1.0 / (ROUNDS - 1) as f64);
+    let passes = if parameters.risk_aversion == 1.0 { 1 } else { 2 };
     let mut step = FIRST_STEP;
-    for _ in 0..ROUNDS {
-        let mut trial = best.shaken(parameters, step, stream);
+    for round in 0..passes * ROUNDS {
+        step = if round % ROUNDS == 0 { FIRST_STEP } else { step * cooling };
+        let moving = if round < ROUNDS { [1.0; 4] } else { IN_TURN[round % IN_TURN.len()] };
+        let mut trial = best.shaken(parameters, moving.map(|moves| moves * step), stream);
         if young.imposed_births.is_some() {
             best.bear_imposed_children(young, parameters);
             trial.children = best.children;
@@ -51,7 +59,6 @@ pub fn choose(young: &mut Young, parameters: &Parameters, prices: &Prices, strea
         for (held, offered) in utility.iter_mut().zip(&offered) {
             keep_gains(&gain, held, offered);
         }
-        step *= cooling;
     }
     best.bear_imposed_children(young, parameters);
     (young.consumption, young.children, young.schooling) =
@@ -66,7 +73,7 @@ fn keep_gains(gain: &Row, held: &mut Row, offered: &Row) {
     *held = row(|i| if gain[i] > 0.0 { offered[i] } else { held[i] });
 }
 
-/// Appendix B's plan, for log utility and no deaths.
+/// Appendix B's plan for a life without deaths, extended to any risk aversion C.
 #[inline(always)]
 fn without_deaths(young: &Young, parameters: &Parameters, prices: &Prices) -> Plans {
     let mut immortal = Young {
@@ -76,37 +83,50 @@ fn without_deaths(young: &Young, parameters: &Parameters, prices: &Prices) -> Pl
         ..*young
     };
     immortal.choose(parameters, prices);
-    let growth = parameters.discount_factor * prices.gross_return;
-    Plans {
-        now: immortal.consumption,
-        later: row(|i| growth * immortal.consumption[i]),
-        children: immortal.children,
-        schooling: immortal.schooling,
-    }
+    // The cheapest schooling does not depend on C, but the split of wealth does.
+    let tolerance = parameters.risk_aversion.recip();
+    let growth = pow(parameters.discount_factor * prices.gross_return, tolerance);
+    let discounted = growth / prices.gross_return;
+    let lifetime = 1.0 + discounted + discounted * discounted;
+    let (wealth, schooling) = (young.wealth(prices), immortal.schooling);
+    let cost = row(|i| young.child_cost(parameters, prices, i, schooling[i]));
+    let children = match young.imposed_births {
+        Some(_) => immortal.children,
+        None => row(|i| {
+            let quality =
+                pow(parameters.base_schooling + schooling[i], parameters.schooling_elasticity);
+            let per_consumption = pow(parameters.altruism * quality / cost[i], tolerance) / quality;
+            let wished = wealth[i] / (lifetime / per_consumption + cost[i]);
+            smaller(wished, parameters.child_time_cost.recip())
+        }),
+    };
+    let now = row(|i| (wealth[i] - children[i] * cost[i]) / lifetime);
+    Plans { now, later: row(|i| growth * now[i]), children, schooling }
 }
 
 impl Plans {
-    /// Each entry times 1 + step · U(-1, 1). One random word holds a class's four draws.
+    /// Each entry times 1 + its step · U(-1, 1). One random word holds a class's four draws.
     #[inline(always)]
-    fn shaken(&self, parameters: &Parameters, step: f64, stream: &mut Stream) -> Self {
+    fn shaken(&self, parameters: &Parameters, steps: [f64; 4], stream: &mut Stream) -> Self {
         let mut words = [0; WIDTH];
         for word in &mut words {
             *word = stream.word();
         }
-        let factors = |draw: u32| {
+        let changes = |draw: usize| {
             row(|i| {
                 let level = f64::from((words[i] >> (16 * draw)) as i32 & 0xffff);
-                1.0 + (level - 32767.5) * (step / 32768.0)
+                (level - 32767.5) * (steps[draw] / 32768.0)
             })
         };
-        let (now, later, children, school) = (factors(0), factors(1), factors(2), factors(3));
+        let (now, later, children, school) = (changes(0), changes(1), changes(2), changes(3));
         let (theta, most) = (parameters.base_schooling, 1.0 / parameters.child_time_cost);
         Self {
-            now: row(|i| self.now[i] * now[i]),
-            later: row(|i| self.later[i] * later[i]),
-            children: row(|i| smaller(self.children[i] * children[i], most)),
+            now: row(|i| self.now[i] * (1.0 + now[i])),
+            later: row(|i| self.later[i] * (1.0 + later[i])),
+            children: row(|i| smaller(self.children[i] * (1.0 + children[i]), most)),
             schooling: row(|i| {
-                parameters.feasible_schooling((theta + self.schooling[i]) * school[i] - theta)
+                let years = self.schooling[i];
+                parameters.feasible_schooling(years + (theta + years) * school[i])
             }),
         }
     }
