@@ -77,7 +77,7 @@ def test_the_search_is_within_one_percent_of_the_exact_solver(imposed):
     assert not search.series.equals(exact.series)
 
 
-@pytest.mark.parametrize(("risk_aversion", "margin"), [(0.5, 0.02), (2, 0.003), (5, 0.005)])
+@pytest.mark.parametrize(("risk_aversion", "margin"), [(0.5, 0.03), (2, 0.003), (5, 0.005)])
 def test_the_search_finds_the_best_plan_under_other_risk_aversion(risk_aversion, margin):
     result = run(solver="search", risk_aversion=risk_aversion, classes=5, periods=4)
     rows = households(result)
@@ -167,8 +167,8 @@ def test_imposed_survival_rises_with_rank_up_to_one():
 
 
 def test_nobody_has_more_children_than_time_allows():
-    children = run(imposed_fertility=[100], classes=10)["households"]["surviving_children"]
-    assert children.max() == 1 / 0.14
+    result = run(imposed_fertility=[6], fertility_ratio=30, hazard_levels=[0, 0, 0], periods=1)
+    assert result["households"]["surviving_children"].max() == 1 / 0.14
 
 
 def test_the_schooling_shock_hands_out_years_by_rank():

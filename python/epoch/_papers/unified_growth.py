@@ -178,14 +178,17 @@ def _inequality(settings: Settings) -> Iterator[Finding]:
 
     published = np.array(list(_EXTREMES.values()))
     extremes = last.filter(pl.col("ability_sd").is_in([0.2, 0.8]))[list(_EXTREMES)].to_numpy().T
-    texts = ["; ".join(f"{a:.2f} to {b:.2f}" for a, b in pairs) for pairs in (published, extremes)]
+    theirs, ours = ("; ".join(f"{a:.2f} to {b:.2f}" for a, b in x) for x in (published, extremes))
     what = "higher schooling, fertility, child survival and illiteracy in 2000, at σ 0.2 and 0.8"
     same_signs = (np.diff(published) * np.diff(extremes) > 0).all()
-    yield Claim(f"Section 5.2: directions of {what}", *texts, rule("all as published", same_signs))
+    yield Claim(
+        f"Section 5.2: directions of {what}", theirs, ours, rule("all as published", same_signs)
+    )
     close = np.allclose(extremes, published, rtol=0.1, atol=0.01)
     yield Claim(
         f"Section 5.2: levels of {what}",
-        *texts,
+        theirs,
+        ours,
         rule("each within 10% + 0.01", close),
         reason=_LEVELS,
     )
