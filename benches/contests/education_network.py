@@ -35,7 +35,7 @@ def mesa(replicates: int, periods: int) -> Side:
 
 def contests() -> list[Contest]:
     baseline, work = ours(2000, 401), "education network, 401 periods"
-    teams = ours(300, 51, team_effect=0.05, collaboration_shortcut_probability=0.03)
+    teams = ours(600, 51, team_effect=0.05, collaboration_shortcut_probability=0.03)
     return [
         Contest(work, "run", "Numba", 10, baseline, numba(200, 401), same_mean),
         Contest(

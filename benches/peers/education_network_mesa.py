@@ -1,4 +1,4 @@
-"""The education network's baseline in Mesa: one agent a site, with its neighbours looked up once."""
+"""The education network's baseline in Mesa: an agent a site, with neighbours looked up once."""
 
 import math
 

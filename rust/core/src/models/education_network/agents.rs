@@ -98,8 +98,9 @@ impl Agents {
         watch: &Watch,
     ) -> Result<Workers, Halt> {
         self.juniors ^= 1;
-        // The same voters with the same weight decide the same, and most runs soon come to that.
-        if self.cohorts[self.juniors].settled_at != Some(weight) {
+        // The same voters with much the same weight decide the same, and most runs soon come to that.
+        let settled_at = self.cohorts[self.juniors].settled_at;
+        if !settled_at.is_some_and(|before| self.votes.would_agree(before, weight)) {
             self.vote(weight, parameters, watch)?;
         }
         let unskilled: usize = self.cohorts.iter().map(|cohort| cohort.size - cohort.skilled).sum();
@@ -151,11 +152,14 @@ impl Agents {
     }
 
     pub fn list_skilled_seniors(&self, list: &mut Vec<u32>) {
-        list.clear();
+        list.resize(self.cohorts[self.seniors()].skilled, 0);
+        let mut places = list.iter_mut();
         let words =
             self.sites.skilled.words().iter().zip(self.sites.cohorts[self.seniors()].words());
         for (index, (skilled, senior)) in words.enumerate() {
-            list.extend(ones(skilled & senior).map(|bit| (64 * index + bit) as u32));
+            for (bit, place) in ones(skilled & senior).zip(&mut places) {
+                *place = (64 * index + bit) as u32;
+            }
         }
     }
 

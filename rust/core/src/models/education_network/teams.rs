@@ -25,7 +25,8 @@ struct Workspace {
     network: Option<Network>,
     power_law: Option<PowerLaw>,
     convolution: Option<Convolution>,
-    members: Vec<u32>,
+    /// Each cohort's skilled sites, with the revision that they are for.
+    members: [(Option<u64>, Vec<u32>); 2],
     extra: RandomLinks,
     search: Search,
 }
@@ -76,7 +77,10 @@ impl Teams {
             Some(network) => network,
             None => network.insert(collaboration_network(parameters, self.key, watch)?),
         };
-        agents.list_skilled_seniors(members);
+        let (listed, members) = &mut members[agents.seniors()];
+        if listed.replace(agents.senior_revision()) != Some(agents.senior_revision()) {
+            agents.list_skilled_seniors(members);
+        }
 
         extra.clear();
         let has_hubs = parameters.collaboration_network == Collaboration::PowerLaw;

@@ -58,6 +58,8 @@ pub struct Votes {
     tallies: Vec<Tally>,
     /// Each cohort's sites that have no such neighbour, in rising order.
     lonely: [Vec<u32>; 2],
+    /// No vote without shortcuts has more voters.
+    most_voters: u32,
     /// What each site's newborn would decide.
     studies: NodeSet,
     #[serde(skip)]
@@ -68,20 +70,39 @@ impl Votes {
     pub fn new(network: Network, sites: &Sites, watch: &Watch) -> Result<Self, Halt> {
         let mut tallies = vec![Tally::default(); network.nodes().next_multiple_of(64)];
         let mut lonely = [Vec::new(), Vec::new()];
+        let mut most_voters = 0;
         for (site, tally) in tallies[..network.nodes()].iter_mut().enumerate() {
             watch.check()?;
+            let mut with_itself = 1;
             network.each_neighbour(site, |other| {
+                with_itself += 1;
                 tally.add(sites.ballot(other), sites.differ_in_age(site, other));
             });
+            most_voters = most_voters.max(with_itself);
             if tally.voters == 0 {
                 lonely[usize::from(sites.cohorts[1].contains(site))].push(site as u32);
             }
         }
-        Ok(Self { network, tallies, lonely, studies: sites.skilled.clone(), recounts: Vec::new() })
+        let studies = sites.skilled.clone();
+        Ok(Self { network, tallies, lonely, most_voters, studies, recounts: Vec::new() })
     }
 
     pub fn network(&self) -> &Network {
         &self.network
+    }
+
+    /// Whether every possible vote without shortcuts ends the same way under both weights.
+    #[inline(always)]
+    pub fn would_agree(&self, weight: f64, other: f64) -> bool {
+        let (low, high) = if weight < other { (weight, other) } else { (other, weight) };
+        // They differ if some number of unskilled voters loses to the high weight alone.
+        let splits = |skilled: u32| {
+            let (low, high) = (low * f64::from(skilled), high * f64::from(skilled));
+            let whole = f64::from(low as u32);
+            let fewest_to_win = if whole < low { whole + 1.0 } else { whole };
+            fewest_to_win < high && fewest_to_win <= f64::from(self.most_voters - skilled)
+        };
+        low == high || !(1..=self.most_voters).any(splits)
     }
 
     /// Gives the sites of the cohort `newborn` their new types. Returns how many turned skilled,
