@@ -29,7 +29,7 @@ def popcount(_context, _word):
 def draw_shortcuts(links, taken, reach):
     size, count = len(taken), 0
     while count < len(links):
-        a, b = np.random.randint(size), np.random.randint(size)  # noqa: NPY002
+        a, b = np.random.randint(size), np.random.randint(size)
         if reach < abs(a - b) < size - reach and not taken[a, b]:
             taken[a, b] = taken[b, a] = True
             links[count, 0], links[count, 1] = a, b
@@ -69,7 +69,7 @@ def closeness(members, neighbours, links):
 @njit
 def run(series, neighbours, team_effect, shortcut_probability):
     size, degree = neighbours.shape
-    order = np.random.permutation(size).astype(np.uint32)  # noqa: NPY002
+    order = np.random.permutation(size).astype(np.uint32)
     cohorts = order.reshape(2, size // 2)
     odd, skilled = np.zeros(size, np.uint8), np.zeros(size, np.uint8)
     odd[cohorts[1]] = 1
@@ -121,7 +121,7 @@ def run(series, neighbours, team_effect, shortcut_probability):
 @njit
 def simulate(replicates, seed, periods, team_effect, shortcut_probability, size=400, degree=6):
     """Each replicate's `OUTPUTS` in each period. Shortcuts are in the collaboration network."""
-    np.random.seed(seed)  # noqa: NPY002
+    np.random.seed(seed)
     # Unsigned indices spare Numba its test for negative ones.
     neighbours = np.empty((size, degree), np.uint32)
     for site in range(size):

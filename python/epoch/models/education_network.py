@@ -113,6 +113,10 @@ class EducationNetwork(Model):
     def _check(self) -> Self:
         if self.network is not None:
             self._check_own_network()
+        elif self.population % 2:
+            raise ValueError(
+                f"population must be even, for two generations, not {self.population:,}."
+            )
         elif self.topology == "network":
             raise ValueError("topology is network, but no network is given. Set network.")
         elif self.topology == "mean_field":
@@ -155,8 +159,6 @@ class EducationNetwork(Model):
 
     def _check_lattice(self, name: str, degree: int) -> None:
         population, side = self.population, math.isqrt(self.population)
-        if population % 2:
-            raise ValueError(f"population must be even, for two generations, not {population:,}.")
         if self.topology == "ring" and (degree % 2 or degree >= population):
             raise ValueError(
                 f"{name} must be even and below the population ({population:,}) on the ring, "
