@@ -150,5 +150,6 @@ def test_custom_firms_and_a_rule_go_together():
         NelsonWinter(strategy="custom")
     with pytest.raises(epoch.InputError, match="rule must be a Python function"):
         NelsonWinter(rule=0.1)
-    with pytest.warns(epoch.EpochWarning, match="No firm follows"):
-        epoch.simulate(NelsonWinter(strategy="fixed", rule=restless, periods=1))
+    with pytest.raises(epoch.InputError, match="no firm follows"):
+        NelsonWinter(strategy="fixed", rule=restless)
+    assert NelsonWinter(rule=restless).replace(strategy={"ga": 2}).rule is None

@@ -109,6 +109,8 @@ class NelsonWinter(Model):
             )
         if "custom" in self._firms() and self.rule is None:
             raise ValueError("custom firms need a rule: pass a Python function as rule=.")
+        if "custom" not in self._firms() and self.rule is not None:
+            raise ValueError("no firm follows the rule: give the strategy custom some firms.")
         return self
 
     @field_serializer("rule", when_used="json-unless-none")
@@ -119,7 +121,7 @@ class NelsonWinter(Model):
         return str(getattr(named, "__qualname__", type(named).__qualname__))
 
     def _rule(self) -> Callable[..., Any] | str | None:
-        return self.rule if "custom" in self._firms() else None
+        return self.rule
 
     def _consult(self, batch: "Consultation", period: int, rows: "NDArray[np.float64]") -> object:
         assert callable(self.rule)
@@ -127,8 +129,12 @@ class NelsonWinter(Model):
 
     def _kept_through(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         kept = super()._kept_through(changes)
-        if isinstance(changes.get("strategy"), Mapping):
+        strategy = changes.get("strategy", "custom")
+        if isinstance(strategy, Mapping):
             kept.pop("n_firms", None)
+        # So that a sweep over strategies can have the rule as one of them.
+        if not (strategy.get("custom") if isinstance(strategy, Mapping) else strategy == "custom"):
+            kept.pop("rule", None)
         return kept
 
     def _firms(self) -> dict[str, int]:
@@ -170,8 +176,6 @@ class NelsonWinter(Model):
         ]
 
     def _cautions(self, runs: "pl.DataFrame") -> list[str]:
-        if self.rule is not None and self._rule() is None:
-            return ["No firm follows the rule: give the strategy custom some firms."]
         supply = self.n_firms * self.initial_productivity * self.initial_capital
         log_price = log(self.demand) - log(supply) / self.demand_elasticity
         if self.unit_cost and log_price <= log(self.unit_cost / self.initial_productivity):
