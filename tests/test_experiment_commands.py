@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -48,7 +50,11 @@ def test_flags_give_what_python_gives(command):
     expected = epoch.sweep(
         MODEL,
         grid={"strategy": ["ga", {"fixed": 1, "ga": 2}], "ga.bits": [4, 5]},
-        replicates=2, seed=1, every=2, outputs=["price"], tables=["firms"],
+        replicates=2,
+        seed=1,
+        every=2,
+        outputs=["price"],
+        tables=["firms"],
         shocks=[epoch.Shock(3, {"demand": 4000, "rd_min": 0.1})],
     )
     assert_same(epoch.load("out"), expected)
@@ -344,3 +350,10 @@ def test_labels_in_a_csv_result_stay_text(tmp_path):
     assert loaded.series.equals(result.series)
     with pytest.raises(epoch.InputError, match="holds no code"):
         epoch.rerun(loaded)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_models_example_file_runs_as_its_comment_says(name, command, tmp_path):
+    file = shutil.copy(Path(__file__).parents[1] / f"examples/experiments/{name}.toml", tmp_path)
+    line = re.search(r"(?m)^# epoch (.*)", Path(file).read_text("utf-8"))[1]
+    assert command(line).startswith(f"{name}: ")

@@ -57,8 +57,8 @@ class Shelf:
         checksums, sizes = {}, {}
         for table in self.manifest.schemas:
             encoded = io.BytesIO()
-            # Simulated floats hardly compress, so the quickest codec costs little space.
-            frames[table].write_parquet(encoded, compression="lz4")
+            # Simulated floats hardly compress. Snappy is quick, and every reader knows it.
+            frames[table].write_parquet(encoded, compression="snappy")
             with whole_file(self.file(table, span)) as file:
                 file.write(encoded.getbuffer())
             checksums[table] = zlib.crc32(encoded.getbuffer())
