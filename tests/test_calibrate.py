@@ -14,6 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::Ru
 HISTORY = Path(__file__).parents[2] / "shared/data/us_history.csv"
 GROWTH = epoch.UnifiedGrowth(classes=10, ability_nodes=5)
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=100, n_firms=8)
+#: Frequent innovations make their size known well enough that 5% is no matter of luck.
+BUSY = INDUSTRY.replace(initial_innovation_prob=0.5)
 #: Without innovation there is no luck, and total capital has a closed form.
 STILL = INDUSTRY.replace(periods=30, initial_innovation_prob=0.0)
 DEMAND = {"demand": (1000, 5000)}
@@ -50,9 +52,9 @@ def test_it_recovers_the_parameters_of_unified_growth():
 def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_luck():
     truth = {"demand": 2600.0, "rd_fixed": 0.2, "innovation_sd": 0.04}
     ranges = dict(zip(truth, [(1000, 5000), (0.05, 0.5), (0.01, 0.1)], strict=True))
-    data = epoch.simulate(INDUSTRY, truth, replicates=400, every=20, seed=2)
+    data = epoch.simulate(BUSY, truth, replicates=200, every=20, seed=2)
     match = ["total_capital", "total_rd", "max_productivity:log", "price:log"]
-    found = fit(INDUSTRY, data=data, ranges=ranges, match=match, bootstrap=50)
+    found = fit(BUSY, data=data, ranges=ranges, match=match, replicates=100, bootstrap=20)
     assert estimates(found) == pytest.approx(truth, rel=0.05)
     assert found.estimates["identified"].all()
     assert found.provenance["resampled"] == "units"
@@ -82,13 +84,24 @@ def test_the_interval_of_one_noisy_history_is_near_that_of_least_squares():
 
 
 def test_one_history_of_a_stochastic_model_gets_the_models_own_luck():
-    data = epoch.simulate(INDUSTRY, every=20, seed=2)
+    data = epoch.simulate(BUSY, every=20, seed=2)
     options = {"data": data, "ranges": {"innovation_sd": (0.005, 0.3)}, "bootstrap": 40}
-    found = fit(INDUSTRY, match="max_productivity", **options)
+    found = fit(BUSY, match="max_productivity", **options)
     row = found.estimates.row(0, named=True)
     assert found.provenance["resampled"] == "histories"
     assert row["low"] < 0.05 < row["high"]
-    assert row["high"] - row["low"] > 0.02
+    # Larger steps bring more luck, so the interval reaches further up than down.
+    assert row["high"] - row["estimate"] > 1.5 * (row["estimate"] - row["low"]) > 0.01
+
+
+def test_jumps_in_the_moments_do_not_shrink_the_interval():
+    # With few classes, the share with higher schooling moves in steps.
+    exact = epoch.simulate(GROWTH, seed=1).series
+    noise = np.exp(np.random.default_rng(1).normal(0, 0.3, len(exact)))
+    data = exact.select("year", pl.col("share_higher") * noise)
+    found = fit(GROWTH, data=data, ranges={"school_cost_end": (0.03, 0.09)}, bootstrap=40)
+    row = found.estimates.row(0, named=True)
+    assert row["low"] < 0.055 < row["high"]
 
 
 def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch):

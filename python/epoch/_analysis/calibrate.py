@@ -106,9 +106,9 @@ def calibrate(
     simulator = Simulator(
         space, target, statistic=statistic, replicates=replicates, seed=seed, threads=threads
     )
-    found = estimate(simulator, weights, bootstrap, seed)
+    found = estimate(simulator, weights, bootstrap, confidence, seed)
     doubts: list[str] = []
-    verdicts = diagnosis.verdicts(space, found, confidence, doubts)
+    verdicts = diagnosis.verdicts(space, found, doubts)
     doubts += diagnosis.cautions(simulator, found, intervals=bootstrap > 0)
     calibration = Calibration(
         model=space.scenario(space.values(found.point)).model,

@@ -1,6 +1,7 @@
 """What `calibrate` returns."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,7 @@ PATHS = pl.Schema(
 
 _RESAMPLED = {
     "units": "the data's units",
-    "histories": "histories simulated at the estimate",
+    "histories": "the model's own histories, at each trial value",
     "residuals": "the residuals, with nearby dates kept alike",
 }
 
@@ -77,10 +78,7 @@ class Calibration(Findings):
             f"{facts['runs']:,} in all. Gap is the root mean square of fitted less observed."
         )
         if facts["resampled"]:
-            method += (
-                f" Intervals come from {facts['bootstrap']:,} bootstrap draws of "
-                f"{_RESAMPLED[facts['resampled']]}."
-            )
+            method += f" Intervals come from a bootstrap of {_RESAMPLED[facts['resampled']]}."
         return [title, self._estimates(), self._fit(), method]
 
     def _estimates(self) -> Block:
@@ -105,7 +103,7 @@ class Calibration(Findings):
             observed, fitted = rows["observed"].to_numpy(), rows["fitted"].to_numpy()
             table.append(
                 [
-                    name if len(name) <= 30 else f"{name[:14]}...{name[-13:]}",
+                    name if len(name) <= 30 else re.sub("=.*?(?=:[a-z]+$|$)", "=...", name),
                     counted(len(rows), "date") if kind == "path" else kind[:9],
                     number(float(observed.mean())),
                     number(float(fitted.mean())),

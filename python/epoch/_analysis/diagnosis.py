@@ -28,16 +28,11 @@ class Verdict(NamedTuple):
     range_high: float
 
 
-def verdicts(space: Space, found: Estimation, confidence: float, notes: list[str]) -> list[Verdict]:
+def verdicts(space: Space, found: Estimation, notes: list[str]) -> list[Verdict]:
     """One for each parameter. The reason for any doubt goes into `notes`."""
-    ends = np.array([found.point, found.point])
-    if len(found.draws):
-        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
-        ends = np.quantile(found.draws, tails, axis=0, method="weibull")
-    ends = np.array([np.minimum(ends[0], found.point), np.maximum(ends[1], found.point)])
     rows = []
     for position, entry in enumerate(space.ranges):
-        share, (low, high) = found.point[position], ends[:, position]
+        share, (low, high) = found.point[position], found.ends[:, position]
         if doubt := _doubt(space, found, position, low, high):
             notes.append(f"{entry.name} is not identified: {doubt}.")
             low, high = 0.0, 1.0
@@ -104,12 +99,10 @@ def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Ite
             "or units to resample."
         )
     if found.scheme in ("units", "histories") and _is_misfit(found):
-        yield (
-            "The model misses the data by more than luck explains, so read the estimates as the "
-            "nearest fit."
-            + " The intervals assume that the model is right, and are too narrow."
-            * (found.scheme == "histories")
-        )
+        note = "The model misses the data by more than luck explains: this is only the nearest fit."
+        if found.scheme == "histories":
+            note += " The intervals assume that the model is right, and are too narrow."
+        yield note
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (
             f"The model is on the same side of the data at every date of {listed(biased)}. The "
@@ -120,7 +113,7 @@ def cautions(simulator: Simulator, found: Estimation, *, intervals: bool) -> Ite
             f"The data have {len(target.by_unit):,} units and each point has only {runs:,} runs. "
             "More replicates would give better estimates."
         )
-    if found.rough:
+    if found.rough and len(found.draws):
         yield (
             "The moments bend sharply over the region that the data allow, so the intervals are "
             "rough. Try narrower ranges, or logarithms."

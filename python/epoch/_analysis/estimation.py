@@ -5,13 +5,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from epoch._analysis import resampling, search
+from epoch._analysis import intervals, resampling, search
 from epoch._analysis.moments import average
 from epoch._analysis.search import Loss, Response
 from epoch._analysis.simulator import Histories, Simulator
 from epoch._analysis.space import Array
 from epoch._errors import InputError
-from epoch._progress import progress_bar
 
 Weights: TypeAlias = Literal["two-step", "scaled", "equal"]
 
@@ -37,24 +36,26 @@ class Estimation:
     #: The moments' errors and the refitted point, one row a bootstrap draw.
     errors: Array
     draws: Array
+    #: The intervals' lower ends, and their upper ends.
+    ends: Array
     settled: bool
     #: Whether no quadratic follows the moments over the region that the data allow.
     rough: bool
 
 
-def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> Estimation:
+def estimate(
+    simulator: Simulator, weights: Weights, draws: int, confidence: float, seed: int
+) -> Estimation:
     target, ranges = simulator.target, simulator.space.ranges
     search_rng, error_rng = np.random.default_rng(seed).spawn(2)
     population = search.spread_out(max(16, 8 * len(ranges)), len(ranges), search_rng)
     stochastic = _probe(simulator, population)
     _require_like_units(simulator, simulator.means(population))
 
-    def best(loss: Loss) -> Array:
-        return (
-            search.ranked(simulator, loss)[0]
-            if stochastic
-            else search.local_minima(simulator, loss)
-        )
+    def best(loss: Loss, starts: int) -> Array:
+        if stochastic:
+            return search.ranked(simulator, loss)[0]
+        return search.local_minima(simulator, loss, starts)
 
     def runs_at(point: Array) -> tuple[Histories, Histories | None]:
         fitted = next(simulator.histories(point[None], range(simulator.replicates)))
@@ -70,27 +71,34 @@ def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> E
         raise InputError("the model's outputs are astronomically far from the data. Try :log.")
     settled = search.evolve(simulator, loss, population, search_rng)
     if weights == "two-step":
-        fitted, fresh = runs_at(best(loss)[0])
+        fitted, fresh = runs_at(best(loss, 1)[0])
         means = average(fitted.moments, 0)
         loss = Loss(
             loss.observed, resampling.second_weights(target, means, fresh, simulator.replicates)
         )
         population[0] = search.ranked(simulator, loss)[0][0]
         settled = search.evolve(simulator, loss, population, search_rng)
-    candidates = best(loss)
+    candidates = best(loss, 5)
     point = simulator.space.snapped(candidates[:1])[0]
     fitted, fresh = runs_at(point)
 
     how = resampling.scheme(target, stochastic=stochastic)
+    typical = loss(loss.observed + target.scale)
 
     def errors(count: int) -> Array:
         if how is None or not count:
             return np.zeros((1, len(target.observed)))
-        return resampling.errors(how, target, fitted, fresh, count, error_rng)
+        found = resampling.errors(how, target, fitted, fresh, count, error_rng)
+        if how != "residuals":
+            return found
+        leaning = search.slopes(simulator.means, point, 0.02, central=True)
+        return resampling.unshrunk(found, target, leaning, loss.weights)
 
     response: Response = simulator.means
-    box, surface, rough = (np.zeros(len(ranges)), np.ones(len(ranges))), None, False
-    if stochastic or any(entry.step for entry in ranges):
+    surface, rough = None, False
+    coarse = stochastic or any(entry.step for entry in ranges)
+    # Even a model without luck may jump at thresholds, and a refit would stop at the first jump.
+    if coarse or (how and draws):
         trial = errors(200)
         surface, centre = search.smooth(simulator, loss, point, trial, search_rng, move=stochastic)
         if surface is None:
@@ -99,32 +107,40 @@ def estimate(simulator: Simulator, weights: Weights, draws: int, seed: int) -> E
                 f"{simulator.refusals[-1]}. Narrow the ranges."
             )
         luck = (trial**2).mean(axis=0) @ loss.weights**2
-        rough = stochastic and surface.scatter @ loss.weights**2 > 2 * luck
+        rough = surface.scatter @ loss.weights**2 > 2 * luck + 1e-4 * typical
         centre = simulator.space.snapped(centre[None])[0]
         if stochastic and not rough and np.isfinite(simulator.means(centre[None])).all():
             point, response = centre, surface
             fitted, fresh = runs_at(point)
         else:
-            response = _through(surface, point, average(fitted.moments, 0))
-        box = np.minimum(surface.box[0], point), np.maximum(surface.box[1], point)
+            response = surface.through(point, average(fitted.moments, 0))
 
     how = how if draws else None
     drawn = errors(max(draws, 200) if how else 0)
     losses = loss(simulator.means(np.vstack([point, candidates])))
+    slopes = search.slopes(response if coarse else simulator.means, point, 1e-3, central=True)
+    slopes *= loss.weights[:, None]
+    refitted = np.zeros((0, len(ranges)))
+    if how and surface:
+        local = response, surface
+        refitted = intervals.refits(simulator, loss, point, drawn[:draws], local, search_rng)
+    if how == "histories":
+        ends = intervals.inverted(simulator, loss, point, refitted, slopes, confidence)
+    else:
+        ends = intervals.percentiles(point, refitted, confidence)
     return Estimation(
         point=point,
         loss=loss,
         fitted=fitted,
         fresh=fresh,
-        slopes=search.slopes(response, point, 1e-3, central=True) * loss.weights[:, None],
-        smoothed=surface is not None,
+        slopes=slopes,
+        smoothed=coarse,
         inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
-        rivals=candidates[
-            losses[1:] <= 1.02 * losses[0] + 1e-9 * loss(loss.observed + target.scale)
-        ],
+        rivals=candidates[losses[1:] <= 1.02 * losses[0] + 1e-9 * typical],
         scheme=how,
         errors=drawn,
-        draws=_refits(response, loss, point, box, drawn[: draws if how else 0]),
+        draws=refitted,
+        ends=ends,
         settled=settled,
         rough=rough,
     )
@@ -166,28 +182,10 @@ def _require_like_units(simulator: Simulator, moments: Array) -> None:
                 f"{series.column} is about {seen:.3g} in the data, but {low:.3g} to {high:.3g} in "
                 f"the model across these ranges. If the units differ, match {name}:index or "
                 f"{name}:growth, which have none; {name}:level matches it as it is."
-                + f"\nThe other series are: {others}"
-                * bool(others)
+                + (f"\nThe other series are: {others}" if others else "")
             )
 
 
 def _is_inert(simulator: Simulator, point: Array, axis: np.ndarray) -> bool:
     moments = simulator.means(np.array([point, np.where(axis, 0, point), np.where(axis, 1, point)]))
     return np.allclose(moments[1:], moments[0], rtol=1e-12, atol=0)
-
-
-def _through(surface: search.Surface, point: Array, moments: Array) -> Response:
-    offset = moments - surface(point[None])
-    return lambda points: surface(points) + offset
-
-
-def _refits(
-    response: Response, loss: Loss, point: Array, box: tuple[Array, Array], errors: Array
-) -> Array:
-    draws = np.empty((len(errors), len(point)))
-    with progress_bar("bootstrap", len(errors), "draws") as progress:
-        for draw, error in enumerate(errors):
-            moved = Loss(loss.observed + error, loss.weights)
-            draws[draw] = search.descend(response, moved, point, box, tolerance=1e-3)
-            progress(draw + 1)
-    return draws

@@ -183,7 +183,9 @@ def headline_outputs(model: Model, known: Iterable[str]) -> list[str]:
     """Those of `known` in the model's own summary, up to its first table with a series in it."""
     known, tables, chosen = list(known), output_tables(model), list[str]()
     for panel in model._panels() or ():
-        chosen += [cell.output for row in panel.rows.values() for cell in row if cell.output in known]
+        chosen += [
+            cell.output for row in panel.rows.values() for cell in row if cell.output in known
+        ]
         if any(tables[name] == "series" for name in chosen):
             break
     return list(dict.fromkeys(chosen)) or known

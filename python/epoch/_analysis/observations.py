@@ -265,8 +265,7 @@ class _Calendar:
             notes.append(
                 f"{np.count_nonzero(~used):,} of the data's {len(used):,} dates match no period of "
                 "the model and are not used."
-                + " `window` averages those between periods."
-                * between
+                + (" A window would average those between periods." if between else "")
             )
 
     def align(self, values: Array) -> tuple[NDArray[np.int64], Array, Array]:

@@ -62,22 +62,26 @@ def errors(
     if how == "residuals":
         found = _wild(target, fitted, draws, rng)
     elif how == "units":
-        found = _means(target.by_unit, np.zeros((units, 1)), draws, rng)
+        found = mean_errors(target.by_unit, np.zeros((units, 1)), draws, rng)
         found *= math.sqrt(units / (units - 1))
     else:
         assert fresh is not None
         # The data are the truth plus their luck, so a candidate for the truth is the data less it.
-        found = -_means(fresh.moments, target.by_unit * 0, draws, rng)
+        found = -mean_errors(fresh.moments, target.by_unit * 0, draws, rng)
     if fresh is not None:
-        found += _means(fresh.moments, np.zeros((len(fitted.moments), 1)), draws, rng)
+        found += mean_errors(fresh.moments, np.zeros((len(fitted.moments), 1)), draws, rng)
     return found
 
 
-def _means(pool: Array, gaps: Array, draws: int, rng: np.random.Generator) -> Array:
+def mean_errors(pool: Array, gaps: Array, draws: int, rng: np.random.Generator) -> Array:
     """Errors of the mean of as many rows of `pool` as `gaps` has. `gaps` is 0, or NaN to skip."""
     centred = pool - average(pool, 0)
-    picks = (rng.integers(len(pool), size=len(gaps)) for _ in range(draws))
-    return np.nan_to_num([average(centred[rows] + gaps, 0) for rows in picks])
+    totals, counts = np.zeros((2, draws, pool.shape[1]))
+    for own in gaps:
+        picked = centred[rng.integers(len(pool), size=draws)] + own
+        totals += np.nan_to_num(picked)
+        counts += ~np.isnan(picked)
+    return np.asarray(totals / np.maximum(counts, 1))
 
 
 def _dates(target: Target) -> Array:
@@ -109,3 +113,19 @@ def _wild(target: Target, fitted: Histories, draws: int, rng: np.random.Generato
         parts.append([average(series.moments(values[0] + row * residuals), 0) for row in own])
     moments = np.concatenate(parts, axis=-1)
     return np.asarray(moments - moments.mean(axis=0))
+
+
+def unshrunk(errors: Array, target: Target, slopes: Array, weights: Array) -> Array:
+    """Errors made from residuals, as large as if each date had been left out of the fit.
+
+    The fit leans toward every date, and most toward those that decide a parameter. This is the
+    jackknife correction of cluster-robust errors (CR3), capped at four times.
+    """
+    weighted = slopes * weights[:, None]
+    inverse, grown = np.linalg.pinv(weighted, rcond=1e-6), errors * weights
+    dates = np.array([date for _, _, date in target.labels], np.float64)
+    for date in np.unique(dates[~np.isnan(dates)]):
+        own = dates == date
+        leverages, directions = np.linalg.eigh(weighted[own] @ inverse[:, own])
+        grown[:, own] = grown[:, own] @ directions / np.maximum(1 - leverages, 0.25) @ directions.T
+    return grown / weights

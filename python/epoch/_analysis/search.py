@@ -92,7 +92,7 @@ def descend(
     loss: Loss,
     start: Array,
     box: tuple[Array, Array],
-    tolerance: float = 1e-8,
+    tolerance: float = 1e-6,
 ) -> Array:
     """The nearest minimum within `box`. A coordinate for which the box has no width stays."""
     free = box[1] > box[0]
@@ -123,10 +123,10 @@ def descend(
     return point
 
 
-def local_minima(simulator: Simulator, loss: Loss) -> Array:
-    """Minima reached from the best few points that lie far apart, best first."""
+def local_minima(simulator: Simulator, loss: Loss, count: int) -> Array:
+    """Minima reached from the best `count` points that lie far apart, best first."""
     points, starts = ranked(simulator, loss)[0], list[Array]()
-    while len(points) and len(starts) < 5:
+    while len(points) and len(starts) < count:
         starts.append(points[0])
         points = points[np.abs(points - points[0]).max(axis=1) > 0.25]
     whole = np.array([entry.step > 0 for entry in simulator.space.ranges])
@@ -147,7 +147,8 @@ class Surface:
     """
 
     def __init__(self, centre: Array, axes: Array, points: Array, moments: Array) -> None:
-        self._centre, self._to_local = centre, np.linalg.inv(axes)
+        self._centre, self.axes = centre, axes
+        self._to_local = np.linalg.inv(axes)
         self._pairs = np.array(list(combinations_with_replacement(range(len(centre) + 1), 2))).T
         terms = self._terms(points)
         self._level = moments[0]
@@ -162,9 +163,28 @@ class Surface:
     def __call__(self, points: Array) -> Array:
         return np.asarray(self._level + self._terms(points) @ self._coefficients)
 
+    def through(self, point: Array, moments: Array) -> Response:
+        """The same shape, moved so that it gives `moments` at `point`."""
+        offset = moments - self(point[None])
+        return lambda points: self(points) + offset
+
     def _terms(self, points: Array) -> Array:
         local = np.column_stack([np.ones(len(points)), (points - self._centre) @ self._to_local])
         return np.asarray(local[:, self._pairs[0]] * local[:, self._pairs[1]])
+
+
+def survey(
+    simulator: Simulator, centre: Array, axes: Array, rng: np.random.Generator
+) -> Surface | None:
+    """The surface over a region with these axes, unless too little of it can be run."""
+    terms = (len(centre) + 1) * (len(centre) + 2) // 2
+    offsets = 2 * spread_out(max(64, 4 * terms), len(centre), rng) - 1
+    points = simulator.space.snapped(np.clip(centre + offsets @ axes, 0, 1))
+    moments = simulator.means(points)
+    usable = (np.abs(moments) < 1e100).all(axis=1)
+    if usable.sum() < 2 * terms:
+        return None
+    return Surface(centre, axes, points[usable], moments[usable])
 
 
 def smooth(
@@ -180,20 +200,15 @@ def smooth(
 
     `errors` are draws of the observed moments' errors. Without `move`, the centre stays.
     """
-    ranges, size = simulator.space.ranges, len(centre)
-    terms = (size + 1) * (size + 2) // 2
+    ranges = simulator.space.ranges
     # A whole number needs its neighbours in the design.
     least = np.array([max(0.01, 2 * r.step / (r.high - r.low + r.step)) for r in ranges])
     axes, surface = np.diag(np.maximum(least, 0.15)), None
     for _ in range(6):
-        offsets = 2 * spread_out(max(64, 4 * terms), size, rng) - 1
-        points = simulator.space.snapped(np.clip(centre + offsets @ axes, 0, 1))
-        moments = simulator.means(points)
-        usable = np.isfinite(loss(moments))
-        if usable.sum() < 2 * terms:
+        if (found := survey(simulator, centre, axes, rng)) is None:
             axes = axes / 2
             continue
-        surface = Surface(centre, axes, points[usable], moments[usable])
+        surface = found
         best = descend(surface, loss, centre, surface.box) if move else centre
         wanted = _reach(slopes(surface, best, 1e-3, central=True), loss.weights, errors, least)
         stretch = np.linalg.svd(wanted @ np.linalg.inv(axes), compute_uv=False)

@@ -163,7 +163,7 @@ def _points(
     if method == "sobol" and samples & (samples - 1):
         below = 1 << samples.bit_length() - 1
         raise InputError(
-            f"Sobol's samples must be a power of two, such as {below} or {2 * below}, not {samples}."
+            f"Sobol's samples must be a power of 2, such as {below} or {2 * below}, not {samples}."
         )
     columns = designs.sample(method, space.ranges, samples, second_order, seed)
     rows = [
