@@ -93,7 +93,8 @@ def solve(
             profile = _search(game._boxes, [slice(None)], joint, options, seed)
         else:
             profile = _search(game._boxes, list(game._players.values()), own, options, seed)
-        amounts, gaps = zip(*map(gain, count(), game._players.values()), strict=True)
+        gains = [gain(player, rows) for player, rows in enumerate(game._players.values())]
+        amounts, gaps = zip(*gains, strict=True)
         if regime == "cooperative":
             gaps = (best_gain(joint, profile, game._boxes, slice(None)).relative,)
         payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile)

@@ -73,7 +73,8 @@ fn search_game<'py>(
     let settings: Settings = serde_json::from_str(settings).map_err(refuse)?;
     let grid = |&(low, high): &(f64, f64)| Grid::new(low, high, Spacing::Even, &settings);
     let grids = boxes.iter().map(|own| own.iter().map(grid).collect()).collect();
-    let shapes: Vec<Shape> = boxes.iter().map(|own| Shape { genes: own.len(), terms: 0 }).collect();
+    let shapes: Vec<Shape> =
+        boxes.iter().map(|own| Shape { genes: own.len(), keeps_terms: false }).collect();
     let posting = if in_turn { Posting::InTurn } else { Posting::Together };
     let mut search = Search::new(settings, &shapes, posting, RunKey { seed, replicate: 0 });
     let mut game = PythonGame { grids, payoffs };

@@ -39,7 +39,18 @@ impl Selection {
         match self {
             // The usual sizes get unrolled copies.
             Self::Tournament(2) => hold_tournaments(fitness, 2, parents, stream),
-            Self::Tournament(3) => hold_tournaments(fitness, 3, parents, stream),
+            // Among so few, one word draws two tournaments with a bias under 2^-22.
+            Self::Tournament(3) if fitness.len() <= 128 => {
+                let (pairs, odd) = parents.as_chunks_mut();
+                for pair in pairs {
+                    let word = &mut stream.word();
+                    *pair = [
+                        tournament(fitness, 3, word, stream),
+                        tournament(fitness, 3, word, stream),
+                    ];
+                }
+                hold_tournaments(fitness, 3, odd, stream);
+            }
             Self::Tournament(size) => hold_tournaments(fitness, size, parents, stream),
             Self::Roulette(baseline) => {
                 let total = build_wheel(fitness, baseline, wheel);
@@ -78,23 +89,27 @@ pub(super) fn take_below(word: &mut u64, count: usize) -> usize {
     (product >> 64) as usize
 }
 
-/// One word of the stream draws three entrants.
 #[inline(always)]
 fn hold_tournaments(fitness: &[f64], size: usize, parents: &mut [u32], stream: &mut Stream) {
     for parent in parents {
-        let mut word = stream.word();
-        let mut winner = take_below(&mut word, fitness.len());
-        let mut best = rank(fitness[winner]);
-        for entrant in 1..size {
-            if entrant % 3 == 0 {
-                word = stream.word();
-            }
-            let rival = take_below(&mut word, fitness.len());
-            winner = std::hint::select_unpredictable(fitness[rival] > best, rival, winner);
-            best = larger(fitness[rival], best);
-        }
-        *parent = winner as u32;
+        *parent = tournament(fitness, size, &mut stream.word(), stream);
     }
+}
+
+/// The first three entrants come out of `word`, and each further three out of a new one.
+#[inline(always)]
+fn tournament(fitness: &[f64], size: usize, word: &mut u64, stream: &mut Stream) -> u32 {
+    let mut winner = take_below(word, fitness.len());
+    let mut best = rank(fitness[winner]);
+    for entrant in 1..size {
+        if entrant % 3 == 0 {
+            *word = stream.word();
+        }
+        let rival = take_below(word, fitness.len());
+        winner = std::hint::select_unpredictable(fitness[rival] > best, rival, winner);
+        best = larger(fitness[rival], best);
+    }
+    winner as u32
 }
 
 /// Fills `wheel` with the running total of the slices, and returns the whole.

@@ -11,26 +11,22 @@ const MOST_THROWN: f64 = 0.1;
 ///
 /// Throw a Poisson number of flips, with mean λ for each bit, at bits chosen at random. The numbers
 /// of hits on the bits are then independent, and odd with chance p = (1 - e^(-2λ)) / 2. So the
-/// right λ gives exactly the chance p, at one word a flip and with no draw waiting for another.
+/// right λ gives exactly the chance p, at half a word a flip and with no draw waiting for another.
 pub struct Flips {
     /// The members, each member's genes and each gene's bits.
     sizes: [usize; 3],
-    method: Method,
-}
-
-enum Method {
-    /// The running total of the chances of `fewest` throws, one more, and so on.
-    Throw {
-        fewest: usize,
-        chances: Vec<f64>,
-    },
-    Skip(Bernoulli),
+    trials: Bernoulli,
+    /// The running total of the chances of `fewest` throws, one more, and so on. Empty if flips are
+    /// too common to be thrown.
+    chances: Vec<f64>,
+    fewest: usize,
 }
 
 impl Flips {
     pub fn new(probability: f64, sizes: [usize; 3]) -> Self {
+        let trials = Bernoulli::new(probability);
         if probability > MOST_THROWN {
-            return Self { sizes, method: Method::Skip(Bernoulli::new(probability)) };
+            return Self { sizes, trials, chances: Vec::new(), fewest: 0 };
         }
         let mean = -0.5 * ln_1p(-2.0 * probability) * sizes.iter().product::<usize>() as f64;
         // Less than 2^-53 of the chance lies further from the mean.
@@ -42,38 +38,37 @@ impl Flips {
             chance *= mean / (throws + 1) as f64;
             total
         };
-        let chances = (fewest..=most).map(running_total).collect();
-        Self { sizes, method: Method::Throw { fewest, chances } }
+        Self { sizes, trials, chances: (fewest..=most).map(running_total).collect(), fewest }
     }
 
-    /// The most flips of one generation, if that is only a small share of the bits.
-    pub fn most(&self) -> Option<usize> {
-        match &self.method {
-            Method::Throw { fewest, chances } => Some(fewest + chances.len()),
-            Method::Skip(_) => None,
-        }
+    /// The most throws of one generation.
+    pub fn most(&self) -> usize {
+        self.fewest + self.chances.len()
     }
 
-    /// Calls `flip` with the member, gene and bit of each flip. A bit may flip back.
+    /// Draws a generation's number of throws. None if flips are so common that [`Self::each`] must
+    /// find them.
+    #[inline(always)]
+    pub fn count(&self, stream: &mut Stream) -> Option<usize> {
+        let point = self.chances.last()? * stream.uniform();
+        Some(self.fewest + self.chances.partition_point(|&total| total <= point))
+    }
+
+    /// A function that takes the member, gene and bit of a throw out of a random word. A word holds
+    /// two throws, and a bit may flip back.
+    #[inline(always)]
+    pub fn thrower(&self) -> impl Fn(&mut u64) -> [usize; 3] + use<> {
+        let [members, genes, bits] = self.sizes;
+        move |word| [take_below(word, members), take_below(word, genes), take_below(word, bits)]
+    }
+
+    /// Calls `flip` with the member, gene and bit of each flip, without throwing.
     #[inline(always)]
     pub fn each(&self, stream: &mut Stream, mut flip: impl FnMut(usize, usize, usize)) {
         let [members, genes, bits] = self.sizes;
-        match &self.method {
-            Method::Throw { fewest, chances } => {
-                let point = stream.uniform() * chances[chances.len() - 1];
-                for _ in 0..fewest + chances.partition_point(|&total| total <= point) {
-                    let word = &mut stream.word();
-                    flip(
-                        take_below(word, members),
-                        take_below(word, genes),
-                        take_below(word, bits),
-                    );
-                }
-            }
-            Method::Skip(trials) => trials.each(members * genes * bits, stream, |position| {
-                flip(position / bits / genes, position / bits % genes, position % bits);
-            }),
-        }
+        self.trials.each(members * genes * bits, stream, |position| {
+            flip(position / bits / genes, position / bits % genes, position % bits);
+        });
     }
 }
 
@@ -91,9 +86,16 @@ mod tests {
             let (mut counts, mut both) = ([0; 30], 0);
             for _ in 0..40_000 {
                 let mut flipped = vec![0; members * 15];
-                flips.each(&mut stream, |member, gene, bit| {
+                let mut flip = |member: usize, gene: usize, bit: usize| {
                     flipped[member * 15 + gene * 5 + bit] ^= 1
-                });
+                };
+                match flips.count(&mut stream) {
+                    Some(count) => (0..count).for_each(|_| {
+                        let [member, gene, bit] = flips.thrower()(&mut stream.word());
+                        flip(member, gene, bit);
+                    }),
+                    None => flips.each(&mut stream, flip),
+                }
                 counts.iter_mut().zip(&flipped).for_each(|(count, flip)| *count += flip);
                 both += flipped[0] & flipped[1];
             }

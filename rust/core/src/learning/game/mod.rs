@@ -20,7 +20,6 @@ pub use self::population::{Population, Shape};
 use super::selection::{Baseline, Selection};
 use crate::math::smaller;
 use crate::random::{RunKey, Stream};
-use crate::vector;
 
 /// Python's `GaSettings` documents these and checks their ranges.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,27 +75,26 @@ pub enum Posting {
     InTurn,
 }
 
-/// The payoffs that a [`Search`] climbs.
-pub trait Game {
-    /// How many consecutive genes make a stage; see [`Population::rescore`].
-    const STAGE: usize = 1;
-
+/// The payoffs that a [`Search`] climbs. `STAGE` genes make a stage; see [`Population::rescore`].
+pub trait Game<const STAGE: usize = 1> {
     type Error;
 
     /// Sets the fitness of every player's members, each against the other players' posts.
-    fn score(&mut self, players: &mut [Player]) -> Result<(), Self::Error>;
+    fn score(&mut self, players: &mut [Player<STAGE>]) -> Result<(), Self::Error>;
 }
 
-pub struct Player {
-    pub population: Population,
+pub struct Player<const STAGE: usize = 1> {
+    pub population: Population<STAGE>,
     post: Vec<u32>,
     post_is_new: bool,
+    /// Whether the population has a better member than the post.
+    has_news: bool,
     /// The worst payoff of each recent generation.
     worst: VecDeque<f64>,
     stream: Stream,
 }
 
-impl Player {
+impl<const STAGE: usize> Player<STAGE> {
     /// The genes that the others play against.
     #[inline(always)]
     pub fn post(&self) -> &[u32] {
@@ -109,60 +107,63 @@ impl Player {
         self.post_is_new
     }
 
-    #[inline(always)]
-    fn breed(&mut self, settings: &Settings, stage: usize) {
+    fn breed(&mut self, settings: &Settings) {
         let selection = match settings.selection {
             Scheme::Tournament => Selection::Tournament(settings.tournament_size),
             Scheme::Universal => Selection::Universal(self.baseline(settings.scaling_window)),
             Scheme::Roulette => Selection::Roulette(self.baseline(settings.scaling_window)),
         };
-        // A local copy stays in registers.
-        let mut stream = self.stream.clone();
-        self.population.breed(selection, stage, &mut stream);
-        self.stream = stream;
+        self.population.breed(selection, &mut self.stream);
     }
 
     /// Window scaling (Grefenstette 1986): the worst payoff of the last `window` generations.
     #[inline(always)]
     fn baseline(&mut self, window: usize) -> Baseline {
         let (level, fitness) = (self.population.level(), self.population.fitness());
-        let finite = fitness.iter().copied().filter(|value| value.is_finite());
+        let finite = fitness.iter().map(|&value| if value > f64::MIN { value } else { f64::MAX });
         self.worst.truncate(window - 1);
         self.worst.push_front(level + finite.fold(f64::MAX, smaller));
         Baseline::At(self.worst.iter().copied().fold(f64::MAX, smaller) - level)
     }
 
-    #[inline(always)]
-    fn post_best(&mut self) {
-        let best = self.population.genes(self.population.elite());
-        self.post_is_new = self.post != best;
+    /// Finds the best member and, if it is this player's `turn`, posts it.
+    fn post_best(&mut self, turn: bool) {
+        self.has_news |= self.population.choose_elite();
+        self.post_is_new = turn && std::mem::take(&mut self.has_news);
         if self.post_is_new {
-            self.post.copy_from_slice(best);
+            self.post.copy_from_slice(self.population.genes(self.population.elite()));
         }
     }
 }
 
 /// One genetic algorithm for each player, and the board on which they post.
-pub struct Search {
+pub struct Search<const STAGE: usize = 1> {
     settings: Settings,
     posting: Posting,
-    players: Vec<Player>,
+    players: Vec<Player<STAGE>>,
     generation: u64,
 }
 
-impl Search {
+impl<const STAGE: usize> Search<STAGE> {
     /// Random populations, of which each posts a random member.
     pub fn new(settings: Settings, shapes: &[Shape], posting: Posting, key: RunKey) -> Self {
         let player = |(number, &shape): (u64, &Shape)| {
             let mut stream = key.stream("player", number);
             let population = Population::random(&settings, shape, &mut stream);
             let post = population.genes(population.elite()).to_vec();
-            Player { population, post, post_is_new: true, worst: VecDeque::new(), stream }
+            Player {
+                population,
+                post,
+                post_is_new: true,
+                has_news: false,
+                worst: VecDeque::new(),
+                stream,
+            }
         };
         Self { settings, posting, players: (0..).zip(shapes).map(player).collect(), generation: 0 }
     }
 
-    pub fn players(&self) -> &[Player] {
+    pub fn players(&self) -> &[Player<STAGE>] {
         &self.players
     }
 
@@ -172,35 +173,25 @@ impl Search {
     }
 
     /// Breeds, scores and posts until `generation` generations have been scored.
-    pub fn advance<G: Game>(&mut self, game: &mut G, generation: u64) -> Result<(), G::Error> {
-        vector::dispatch(
-            #[inline(always)]
-            || {
-                while self.generation < generation {
-                    if self.generation > 0 {
-                        for player in &mut self.players {
-                            player.breed(&self.settings, G::STAGE);
-                        }
-                    }
-                    game.score(&mut self.players)?;
-                    self.post();
-                    self.generation += 1;
-                }
-                Ok(())
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn post(&mut self) {
+    pub fn advance<G: Game<STAGE>>(
+        &mut self,
+        game: &mut G,
+        generation: u64,
+    ) -> Result<(), G::Error> {
         let count = self.players.len() as u64;
-        for (number, player) in (0..).zip(&mut self.players) {
-            player.population.choose_elite();
-            player.post_is_new = false;
-            if self.posting == Posting::Together || self.generation % count == number {
-                player.post_best();
+        while self.generation < generation {
+            if self.generation > 0 {
+                self.players.iter_mut().for_each(|player| player.breed(&self.settings));
             }
+            game.score(&mut self.players)?;
+            for (number, player) in (0..).zip(&mut self.players) {
+                player.post_best(
+                    self.posting == Posting::Together || self.generation % count == number,
+                );
+            }
+            self.generation += 1;
         }
+        Ok(())
     }
 }
 
@@ -233,7 +224,7 @@ mod tests {
     fn cournot_error(firms: usize, selection: Scheme, posting: Posting) -> f64 {
         let settings = Settings { selection, ..Settings::default() };
         let mut game = Cournot(Grid::new(0.0, 1.0, Spacing::Even, &settings));
-        let shapes = vec![Shape { genes: 1, terms: 0 }; firms];
+        let shapes = vec![Shape { genes: 1, keeps_terms: false }; firms];
         let mut search = Search::new(settings, &shapes, posting, RunKey { seed: 1, replicate: 0 });
         search.advance(&mut game, 1000).unwrap();
         let error = |firm: &Player| game.0.value(firm.post()[0]) - 1.0 / (firms + 1) as f64;

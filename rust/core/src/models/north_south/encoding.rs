@@ -3,9 +3,11 @@
 //! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
 //! K_1, p_1, R_1, K_2 and so on to p_M, R_M.
 
+use std::hint::select_unpredictable;
+
 use super::economy::Choice;
 use super::{Parameters, Regime};
-use crate::learning::game::{Grid, Player, Settings, Shape, Spacing};
+use crate::learning::game::{Grid, Settings, Shape, Spacing};
 use crate::math::{larger, smaller};
 
 /// A derived box reaches this factor beyond the least and the greatest value that it must hold.
@@ -47,10 +49,10 @@ impl Encoding {
         }
     }
 
-    /// The players' members. Each keeps a term for every node.
+    /// The players' members. Each keeps its payoff at every node.
     pub fn shapes(parameters: &Parameters) -> Vec<Shape> {
         let nodes = parameters.periods as usize + 1;
-        let shape = |genes| Shape { genes, terms: nodes };
+        let shape = |genes| Shape { genes, keeps_terms: true };
         match parameters.regime {
             Regime::Noncooperative => vec![shape(nodes - 1), shape(nodes)],
             Regime::Cooperative => vec![shape(PLANNER_STAGE * nodes - 1)],
@@ -80,36 +82,48 @@ impl Encoding {
     }
 
     /// Whether a posted gene is at either end of its box. The ends are the same genes in all boxes.
-    pub fn touches_bound(&self, players: &[Player]) -> bool {
-        players.iter().flat_map(Player::post).any(|&gene| self.knowledge.is_at_bound(gene))
+    pub fn touches_bound(&self, posts: &[&[u32]]) -> bool {
+        posts.iter().copied().flatten().any(|&gene| self.knowledge.is_at_bound(gene))
     }
 }
 
 /// Functions of a gene's value, computed once for every gene if the search will repay that.
+///
+/// Callers say with `TABULATED` whether it was. A loop that might call out to compute a value would
+/// keep nothing in its registers.
 pub struct Tabulated<const N: usize> {
+    /// An entry for each gene, if any, and last one for the value that is given and not chosen.
     table: Vec<[f64; N]>,
     compute: Box<dyn Fn(u32) -> [f64; N]>,
 }
 
 impl<const N: usize> Tabulated<N> {
-    pub fn new(grid: Grid, settings: &Settings, of: impl Fn(f64) -> [f64; N] + 'static) -> Self {
-        let compute = move |gene| of(grid.value(gene));
-        let table = (0..tabulated_genes(settings)).map(&compute).collect();
-        Self { table, compute: Box::new(compute) }
+    pub fn new(
+        grid: Grid,
+        given: f64,
+        settings: &Settings,
+        of: impl Fn(f64) -> [f64; N] + 'static,
+    ) -> Self {
+        let values = (0..tabulated_genes(settings)).map(|gene| grid.value(gene)).chain([given]);
+        let table = values.map(&of).collect();
+        Self { table, compute: Box::new(move |gene| of(grid.value(gene))) }
     }
 
+    pub fn is_tabulated(&self) -> bool {
+        self.table.len() > 1
+    }
+
+    /// A function from a gene to its entry, or to the given value's if its first argument says so.
     #[inline(always)]
-    pub fn get(&self, gene: u32) -> [f64; N] {
-        match self.table.get(gene as usize) {
-            Some(entry) => *entry,
-            None => self.compute(gene),
+    pub fn reader<const TABULATED: bool>(&self) -> impl Fn(bool, u32) -> [f64; N] + Copy {
+        let (table, compute) = (&self.table[..], &*self.compute);
+        move |given, gene| {
+            if TABULATED || given {
+                table[select_unpredictable(given, table.len() - 1, gene as usize)]
+            } else {
+                compute(gene)
+            }
         }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn compute(&self, gene: u32) -> [f64; N] {
-        (self.compute)(gene)
     }
 }
 

@@ -10,13 +10,14 @@ use super::Parameters;
 use super::economy::Choice;
 use super::encoding::{Encoding, PLANNER_STAGE, Tabulated};
 use super::utility::Utility;
-use crate::learning::game::{Game, Player};
+use crate::learning::game::{Game, Player, Population};
 use crate::math::{exp, larger, ln, pow, smaller};
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
 
 /// North's side of a node, in both regimes.
+#[derive(Clone, Copy)]
 struct North {
     utility: Utility,
     /// 1/Δ - δ and 1/Δ: what a unit of this node's and of the next node's K does to consumption.
@@ -78,7 +79,6 @@ pub struct Rivals<'a> {
     north: North,
     /// K, and the factor in North's income, (1 - β)Y, that depends on K.
     stocks: Tabulated<2>,
-    first_stock: [f64; 2],
     /// The factors in u(C_S) and in P that depend on p.
     prices: Tabulated<2>,
     /// The posts that the next two were computed from.
@@ -109,9 +109,13 @@ impl<'a> Rivals<'a> {
             encoding,
             weights: parameters.weights(),
             north: North::new(parameters, exact),
-            stocks: Tabulated::new(encoding.knowledge, &parameters.ga, stock),
-            first_stock: stock(parameters.initial_knowledge),
-            prices: Tabulated::new(encoding.price, &parameters.ga, price),
+            stocks: Tabulated::new(
+                encoding.knowledge,
+                parameters.initial_knowledge,
+                &parameters.ga,
+                stock,
+            ),
+            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
             posts: [vec![None; exact.len() - 1], vec![None; exact.len()]],
             incomes: vec![0.0; exact.len()],
             sales: vec![[0.0; 3]; exact.len()],
@@ -139,7 +143,7 @@ impl<'a> Rivals<'a> {
     fn read_knowledge(&mut self, post: &[u32]) {
         for (before, &gene) in post.iter().enumerate() {
             if self.posts[0][before].replace(gene) != Some(gene) {
-                self.set_sales(before + 1, self.stocks.get(gene)[0]);
+                self.set_sales(before + 1, self.encoding.knowledge.value(gene));
                 self.stale.push(before + 1);
             }
         }
@@ -156,73 +160,80 @@ impl<'a> Rivals<'a> {
         self.sales[node] = factors.map(|factor| self.weights[node] * factor);
     }
 
-    /// The gene of `stage` is the K of the next node, and bears on consumption at both.
-    #[inline(always)]
-    fn score_north(&self, genes: &[u32], stage: usize, terms: &mut [f64]) {
-        let before = self.stocks.get(genes[stage.saturating_sub(1)]);
-        let before = if stage == 0 { self.first_stock } else { before };
-        let own = self.stocks.get(genes[stage]);
-        let after = self.stocks.get(genes[(stage + 1).min(genes.len() - 1)]);
-        let (incomes, weights) = (&self.incomes[stage..stage + 2], &self.weights[stage..stage + 2]);
-        let incomes = [incomes[0] * before[1], incomes[1] * own[1]];
-        let consumption = self.north.consumption(incomes, [before[0], own[0], after[0]]);
-        let utility = self.north.utility.of(consumption);
-        let term = |n: usize| {
-            larger(self.north.term(consumption[n], weights[n] * utility[n]), LOWEST_TERM)
-        };
-        terms[stage..stage + 2].copy_from_slice(&[term(0), term(1)]);
+    /// The gene of a stage is the K of the next node, and bears on consumption at both.
+    fn score_north<const TABULATED: bool>(&self, population: &mut Population<1>) {
+        let (north, stock) = (self.north, self.stocks.reader::<TABULATED>());
+        let (incomes, weights) = (&self.incomes[..], &self.weights[..]);
+        population.rescore(
+            &self.stale,
+            #[inline(always)]
+            move |stage, near| {
+                let weights = &weights[..incomes.len()];
+                let after = select_unpredictable(stage + 2 < incomes.len(), near[2], near[1]);
+                let stocks =
+                    [stock(stage == 0, near[0]), stock(false, near[1]), stock(false, after)];
+                let (incomes, weights) = (&incomes[stage..stage + 2], &weights[stage..stage + 2]);
+                let incomes = [incomes[0] * stocks[0][1], incomes[1] * stocks[1][1]];
+                let consumption =
+                    north.consumption(incomes, [stocks[0][0], stocks[1][0], stocks[2][0]]);
+                let utility = north.utility.of(consumption);
+                let term = |n: usize| north.term(consumption[n], weights[n] * utility[n]);
+                [larger(term(0), LOWEST_TERM), larger(term(1), LOWEST_TERM)]
+            },
+        );
     }
 
-    #[inline(always)]
-    fn score_south(&self, genes: &[u32], node: usize, terms: &mut [f64]) {
-        let ([utility, pollution], factors) = (self.prices.get(genes[node]), self.sales[node]);
-        terms[node] =
-            larger(factors[0] + factors[1] * utility + factors[2] * pollution, LOWEST_TERM);
+    fn score_south<const TABULATED: bool>(&self, population: &mut Population<1>) {
+        let (sales, price) = (&self.sales[..], self.prices.reader::<TABULATED>());
+        population.rescore(
+            &self.stale,
+            #[inline(always)]
+            move |node, near| {
+                let ([utility, pollution], factors) = (price(false, near[1]), sales[node]);
+                [larger(factors[0] + factors[1] * utility + factors[2] * pollution, LOWEST_TERM)]
+            },
+        );
+    }
+
+    fn score_both<const TABULATED: bool>(&mut self, north: &mut Player, south: &mut Player) {
+        if south.post_is_new() {
+            self.read_prices(south.post());
+        }
+        self.score_north::<TABULATED>(&mut north.population);
+        self.stale.clear();
+        if north.post_is_new() {
+            self.read_knowledge(north.post());
+        }
+        self.score_south::<TABULATED>(&mut south.population);
+        self.stale.clear();
     }
 }
 
 impl Game for Rivals<'_> {
     type Error = Infallible;
 
-    #[inline(always)]
     fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
         let [north, south] = players else { unreachable!("the game has two players") };
-        let nodes = self.weights.len();
-        if south.post_is_new() {
-            self.read_prices(south.post());
+        match self.stocks.is_tabulated() {
+            true => self.score_both::<true>(north, south),
+            false => self.score_both::<false>(north, south),
         }
-        north.population.rescore(
-            nodes - 1,
-            &self.stale,
-            #[inline(always)]
-            |genes, stage, terms| self.score_north(genes, stage, terms),
-        );
-        self.stale.clear();
-        if north.post_is_new() {
-            self.read_knowledge(north.post());
-        }
-        south.population.rescore(
-            nodes,
-            &self.stale,
-            #[inline(always)]
-            |genes, stage, terms| self.score_south(genes, stage, terms),
-        );
-        self.stale.clear();
         Ok(())
     }
 }
 
 /// One player who maximises ω J_N + (1 - ω) J_S.
 pub struct Planner {
+    /// With a zero for the node after the last.
     weights: Vec<f64>,
     north_weight: f64,
     north: North,
     /// K, and the factors in Y and in dP that depend on K.
     stocks: Tabulated<3>,
-    first_stock: [f64; 3],
-    prices: Tabulated<1>,
-    /// R, and the factors in Y and in dP that depend on R.
-    resources: Tabulated<3>,
+    /// p, and u(C_S) at the top of R's box.
+    prices: Tabulated<2>,
+    /// R, the factors in Y and in dP that depend on R, and what R multiplies u(C_S) by and adds to it.
+    resources: Tabulated<5>,
 }
 
 impl Planner {
@@ -241,161 +252,82 @@ impl Planner {
             (at_top.output, parameters.knowledge_share),
             (harm, -parameters.spillover),
         );
-        let resource = factors(
-            resource,
-            (1.0, parameters.resource_share),
-            (1.0, parameters.pollution_exponent),
-        );
+        let (top, north, power) =
+            (resource, North::new(parameters, exact), 1.0 - parameters.risk_aversion);
+        let production =
+            factors(top, (1.0, parameters.resource_share), (1.0, parameters.pollution_exponent));
+        let resource = move |value: f64| {
+            let ([_, output, harm], log) = (production(value), ln(value / top));
+            [value, output, harm, exp(power * log), if power == 0.0 { log } else { 0.0 }]
+        };
+        let price = move |price: f64| [price, north.utility.of([price * top])[0]];
         Self {
-            weights: parameters.weights(),
+            weights: [parameters.weights(), vec![0.0]].concat(),
             north_weight: parameters.north_weight,
-            north: North::new(parameters, exact),
-            stocks: Tabulated::new(encoding.knowledge, &parameters.ga, stock),
-            first_stock: stock(parameters.initial_knowledge),
-            prices: Tabulated::new(encoding.price, &parameters.ga, |price| [price]),
-            resources: Tabulated::new(encoding.resource, &parameters.ga, resource),
+            north,
+            stocks: Tabulated::new(
+                encoding.knowledge,
+                parameters.initial_knowledge,
+                &parameters.ga,
+                stock,
+            ),
+            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
+            resources: Tabulated::new(
+                encoding.resource,
+                encoding.resource.high(),
+                &parameters.ga,
+                resource,
+            ),
         }
     }
 
-    /// The genes of `stage` bear on its node and, through K, on the next.
-    #[inline(always)]
-    fn score_stage(&self, genes: &[u32], stage: usize, terms: &mut [f64]) {
-        let node = stage.min(self.weights.len() - 2);
-        let first = PLANNER_STAGE * node;
-        let near = &genes[first..first + 5];
-        let before = self.stocks.get(genes[first.saturating_sub(1)]);
-        let stocks = [if node == 0 { self.first_stock } else { before }, self.stocks.get(near[2])];
-        let after = self.stocks.get(*genes.get(first + 5).unwrap_or(&near[2]));
-        let prices = [self.prices.get(near[0]), self.prices.get(near[3])];
-        let resources = [self.resources.get(near[1]), self.resources.get(near[4])];
+    /// A stage is a node's p and R and the next node's K, and so bears on both nodes.
+    fn score_plans<const TABULATED: bool>(&self, population: &mut Population<PLANNER_STAGE>) {
+        let (north, north_weight, weights) = (self.north, self.north_weight, &self.weights[..]);
+        let (stock, price) = (self.stocks.reader::<TABULATED>(), self.prices.reader::<TABULATED>());
+        let (resource, last) = (self.resources.reader::<TABULATED>(), weights.len() - 2);
+        population.rescore(
+            &[],
+            #[inline(always)]
+            move |node, near| {
+                let next = select_unpredictable(node < last, near[5], near[2]);
+                let after = select_unpredictable(node + 1 < last, near[8], next);
+                let stocks = [stock(node == 0, near[2]), stock(false, next), stock(false, after)];
+                let resources = [resource(false, near[4]), resource(false, near[7])];
+                let prices = [price(false, near[3]), price(false, near[6])];
 
-        let sales = [prices[0][0] * resources[0][0], prices[1][0] * resources[1][0]];
-        let income = |n: usize| stocks[n][1] * resources[n][1] - sales[n];
-        let consumption =
-            self.north.consumption([income(0), income(1)], [stocks[0][0], stocks[1][0], after[0]]);
-        let utility = self.north.utility.of([consumption[0], consumption[1], sales[0], sales[1]]);
-        let weights = &self.weights[node..node + 2];
-        let term = |n: usize| {
-            let north = self.north.term(consumption[n], weights[n] * utility[n]);
-            let south = weights[n] * (utility[2 + n] - stocks[n][2] * resources[n][2]);
-            larger(self.north_weight * north + (1.0 - self.north_weight) * south, LOWEST_TERM)
-        };
-        terms[node..node + 2].copy_from_slice(&[term(0), term(1)]);
+                let sales = [prices[0][0] * resources[0][0], prices[1][0] * resources[1][0]];
+                let income = |n: usize| stocks[n][1] * resources[n][1] - sales[n];
+                let consumption = north.consumption(
+                    [income(0), income(1)],
+                    [stocks[0][0], stocks[1][0], stocks[2][0]],
+                );
+                let utility = north.utility.of(consumption);
+                let weights = &weights[node..node + 2];
+                let term = |n: usize| {
+                    let north = north.term(consumption[n], weights[n] * utility[n]);
+                    let [_, _, harm, factor, addend] = resources[n];
+                    let south = weights[n] * (prices[n][1] * factor + addend - stocks[n][2] * harm);
+                    larger(north_weight * north + (1.0 - north_weight) * south, LOWEST_TERM)
+                };
+                let counted = [1.0, f64::from(node < last)];
+                [term(0) * counted[0], term(1) * counted[1]]
+            },
+        );
     }
 }
 
-impl Game for Planner {
-    const STAGE: usize = PLANNER_STAGE;
-
+impl Game<PLANNER_STAGE> for Planner {
     type Error = Infallible;
 
-    #[inline(always)]
-    fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
-        players[0].population.rescore(
-            self.weights.len(),
-            &[],
-            #[inline(always)]
-            |genes, stage, terms| self.score_stage(genes, stage, terms),
-        );
+    fn score(&mut self, players: &mut [Player<PLANNER_STAGE>]) -> Result<(), Infallible> {
+        match self.stocks.is_tabulated() {
+            true => self.score_plans::<true>(&mut players[0].population),
+            false => self.score_plans::<false>(&mut players[0].population),
+        }
         Ok(())
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::super::{Regime, exact};
-    use super::*;
-    use crate::learning::game::{Posting, Search, Settings};
-    use crate::random::RunKey;
-    use crate::run::Watch;
-    use crate::testing::seeded;
-
-    /// Scores by `game`, and then again, whole and by `economy`'s equations.
-    struct Checked<'a, G> {
-        game: G,
-        parameters: &'a Parameters,
-        encoding: Encoding,
-        penalty: Penalty,
-    }
-
-    impl<G> Checked<'_, G> {
-        /// The terms of the payoff of `player`.
-        fn plain_terms(&self, player: usize, genes: &[&[u32]]) -> Vec<f64> {
-            let (parameters, path) = (self.parameters, self.encoding.path(self.parameters, genes));
-            let north_weight = match parameters.regime {
-                Regime::Noncooperative => f64::from(player == 0),
-                Regime::Cooperative => parameters.north_weight,
-            };
-            let term = |(node, weight): (usize, f64)| {
-                let node = parameters.node_of(&path, node);
-                let north = match node.consumption_north {
-                    c if c > 0.0 => weight * parameters.utility(c),
-                    c => self.penalty.slope * c - self.penalty.charge,
-                };
-                north_weight * north + (1.0 - north_weight) * weight * parameters.south_flow(&node)
-            };
-            parameters.weights().into_iter().enumerate().map(term).collect()
-        }
-    }
-
-    impl<G: Game<Error = Infallible>> Game for Checked<'_, G> {
-        const STAGE: usize = G::STAGE;
-
-        type Error = TestCaseError;
-
-        fn score(&mut self, players: &mut [Player]) -> Result<(), TestCaseError> {
-            let Ok(()) = self.game.score(players);
-            for (number, Player { population, .. }) in players.iter().enumerate() {
-                for (member, fitness) in population.fitness().iter().enumerate() {
-                    let mut genes: Vec<&[u32]> = players.iter().map(Player::post).collect();
-                    genes[number] = population.genes(member);
-                    let terms = self.plain_terms(number, &genes);
-                    let size =
-                        terms.iter().fold(population.level().abs(), |size, term| size + term.abs());
-                    let (tuned, plain) = (population.level() + fitness, terms.iter().sum::<f64>());
-                    prop_assert!((tuned - plain).abs() < 1e-9 * size, "{} and {}", tuned, plain);
-                }
-            }
-            Ok(())
-        }
-    }
-
-    proptest! {
-        #![proptest_config(seeded(40))]
-
-        #[test]
-        fn fitness_agrees_with_the_plain_equations(
-            cooperative: bool, periods in 1..30u64, bits in 4..14u32, spillover in 0.0..0.3,
-            risk_aversion in prop_oneof![Just(1.0), Just(1.5), 0.7..3.0], north_weight in 0.3..0.7,
-            seed in 0..1000u64,
-        ) {
-            let regime = if cooperative { Regime::Cooperative } else { Regime::Noncooperative };
-            let ga = Settings { population: 9, bits, generations: 60, ..Settings::default() };
-            let parameters = &Parameters {
-                regime, periods, spillover, risk_aversion, north_weight, ga, ..Parameters::default()
-            };
-            let exact = exact::path(parameters, &Watch::default()).unwrap().unwrap();
-            let (encoding, penalty) = (Encoding::new(parameters, &exact), North::new(parameters, &exact).penalty);
-            let key = RunKey { seed, replicate: 0 };
-            let mut search = Search::new(ga, &Encoding::shapes(parameters), Posting::Together, key);
-            if cooperative {
-                let game = Planner::new(parameters, encoding, &exact);
-                search.advance(&mut Checked { game, parameters, encoding, penalty }, ga.generations)?;
-            } else {
-                let game = Rivals::new(parameters, encoding, &exact);
-                search.advance(&mut Checked { game, parameters, encoding, penalty }, ga.generations)?;
-            }
-        }
-    }
-
-    #[test]
-    fn at_the_papers_scale_the_penalty_is_one_less_consumption() {
-        for regime in [Regime::Noncooperative, Regime::Cooperative] {
-            let parameters = Parameters { regime, ..Parameters::default() };
-            let exact = exact::path(&parameters, &Watch::default()).unwrap().unwrap();
-            assert_eq!(North::new(&parameters, &exact).term(-7.0, 0.0), -8.0);
-        }
-    }
-}
+mod tests;

@@ -17,7 +17,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use self::economy::Choice;
-use self::encoding::{Encoding, tabulated_genes};
+use self::encoding::{Encoding, PLANNER_STAGE, tabulated_genes};
 use self::fitness::{Planner, Rivals};
 pub use self::parameters::{Bounds, Parameters, Regime, Solver};
 use crate::learning::game::{Game, Player, Population, Posting, Search};
@@ -101,9 +101,12 @@ impl Model for Trade {
     }
 
     fn memory(parameters: &Parameters) -> f64 {
-        let population = |shape| Population::memory(&parameters.ga, shape);
+        let population = |shape| match parameters.regime {
+            Regime::Noncooperative => Population::<1>::memory(&parameters.ga, shape),
+            Regime::Cooperative => Population::<PLANNER_STAGE>::memory(&parameters.ga, shape),
+        };
         let populations: f64 = Encoding::shapes(parameters).into_iter().map(population).sum();
-        let search = populations + 56.0 * f64::from(tabulated_genes(&parameters.ga));
+        let search = populations + 80.0 * f64::from(tabulated_genes(&parameters.ga));
         400.0 * parameters.periods as f64
             + if parameters.solver == Solver::Ga { search } else { 0.0 }
     }
@@ -132,9 +135,9 @@ fn milestones(last: u64) -> impl Iterator<Item = u64> {
 
 impl Trade {
     /// Runs the coupled GAs. Their posts after the last generation are the answer.
-    fn search(
+    fn search<const STAGE: usize>(
         &mut self,
-        mut game: impl Game<Error = Infallible>,
+        mut game: impl Game<STAGE, Error = Infallible>,
         encoding: Encoding,
         key: RunKey,
         watch: &Watch,
@@ -154,10 +157,10 @@ impl Trade {
             }
             let posts: Vec<&[u32]> = search.players().iter().map(Player::post).collect();
             self.path = encoding.path(&self.parameters, &posts);
+            self.at_bound = encoding.touches_bound(&posts);
             self.quality = self.assess(watch)?;
             self.trace.push((milestone, self.quality));
         }
-        self.at_bound = encoding.touches_bound(search.players());
         Ok(())
     }
 

@@ -1,0 +1,63 @@
+"""The noncooperative game in Table 2's boxes. The answers are the errors on the way down."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+import epoch
+from contests import Contest, Side, same_mean
+from peers import north_south_deap, north_south_numba
+from peers.north_south_numba import ALPHA, BETA, KNOWLEDGE, PRICE
+
+MODEL = epoch.NorthSouth(bounds={"knowledge": KNOWLEDGE, "price": PRICE})
+PAPER = MODEL.replace(ga={"bits": 10, "mutation_rate": 0.015, "selection": "universal"})
+
+
+def ours(model, milestones):
+    """A whole default solve, with its exact path, its tables and its trace."""
+
+    def run(seed):
+        with warnings.catch_warnings(action="ignore", category=epoch.EpochWarning):
+            trace = epoch.simulate(model, seed=seed, threads=1)["trace"]
+        return np.log([trace.filter(pl.col("generation").is_in(milestones))["error"]])
+
+    return Side(run, model.ga.generations)
+
+
+def theirs(solve, milestones):
+    exact = epoch.simulate(MODEL, {"solver": "exact"}).series
+    exact = exact.select("knowledge", "price", "resource").to_numpy().T
+
+    def run(seed):
+        knowledge, price = solve(milestones, seed).transpose(1, 0, 2)
+        resource = (BETA * knowledge**ALPHA / price) ** (1 / (1 - BETA))
+        found = np.stack([knowledge, price, resource], axis=1)
+        return np.log([np.abs(found / exact - 1).max(axis=(1, 2))])
+
+    return Side(run, milestones[-1])
+
+
+def contests():
+    numba, deap = north_south_numba.solve, north_south_deap.solve
+    long, short = [100, 2000, 20_000], [30, 100]
+    rows = [
+        ("north-south", "Numba", 10, MODEL, numba, long),
+        ("north-south, the paper's GA", "Numba", 10, PAPER, partial(numba, paper=True), long),
+        ("north-south", "DEAP", 4000, MODEL, deap, short),
+        (
+            "north-south",
+            "DEAP, scored in one NumPy call",
+            4000,
+            MODEL,
+            partial(deap, batched=True),
+            short,
+        ),
+    ]
+    return [
+        Contest(
+            work, "generation", against, target, ours(model, marks), theirs(solve, marks), same_mean
+        )
+        for work, against, target, model, solve, marks in rows
+    ]

@@ -1,0 +1,95 @@
+use proptest::prelude::*;
+
+use super::super::{Regime, exact};
+use super::*;
+use crate::learning::game::{Posting, Search, Settings};
+use crate::random::RunKey;
+use crate::run::Watch;
+use crate::testing::seeded;
+
+/// Scores by `game`, and then again, whole and by `economy`'s equations.
+struct Checked<'a, G> {
+    game: G,
+    parameters: &'a Parameters,
+    encoding: Encoding,
+    penalty: Penalty,
+}
+
+impl<G> Checked<'_, G> {
+    /// The terms of the payoff of `player`.
+    fn plain_terms(&self, player: usize, genes: &[&[u32]]) -> Vec<f64> {
+        let (parameters, path) = (self.parameters, self.encoding.path(self.parameters, genes));
+        let north_weight = match parameters.regime {
+            Regime::Noncooperative => f64::from(player == 0),
+            Regime::Cooperative => parameters.north_weight,
+        };
+        let term = |(node, weight): (usize, f64)| {
+            let node = parameters.node_of(&path, node);
+            let north = match node.consumption_north {
+                c if c > 0.0 => weight * parameters.utility(c),
+                c => self.penalty.slope * c - self.penalty.charge,
+            };
+            north_weight * north + (1.0 - north_weight) * weight * parameters.south_flow(&node)
+        };
+        parameters.weights().into_iter().enumerate().map(term).collect()
+    }
+}
+
+impl<const STAGE: usize, G: Game<STAGE, Error = Infallible>> Game<STAGE> for Checked<'_, G> {
+    type Error = TestCaseError;
+
+    fn score(&mut self, players: &mut [Player<STAGE>]) -> Result<(), TestCaseError> {
+        let Ok(()) = self.game.score(players);
+        for (number, Player { population, .. }) in players.iter().enumerate() {
+            for (member, fitness) in population.fitness().iter().enumerate() {
+                let mut genes: Vec<&[u32]> = players.iter().map(Player::post).collect();
+                genes[number] = population.genes(member);
+                let terms = self.plain_terms(number, &genes);
+                let size =
+                    terms.iter().fold(population.level().abs(), |size, term| size + term.abs());
+                let (tuned, plain) = (population.level() + fitness, terms.iter().sum::<f64>());
+                prop_assert!((tuned - plain).abs() < 1e-9 * size, "{} and {}", tuned, plain);
+            }
+        }
+        Ok(())
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn fitness_agrees_with_the_plain_equations(
+        cooperative: bool, periods in 1..30u64, bits in 4..14u32, spillover in 0.0..0.3,
+        risk_aversion in prop_oneof![Just(1.0), Just(1.5), 0.7..3.0], north_weight in 0.3..0.7,
+        seed in 0..1000u64,
+    ) {
+        let regime = if cooperative { Regime::Cooperative } else { Regime::Noncooperative };
+        let ga = Settings { population: 9, bits, generations: 60, ..Settings::default() };
+        let parameters = &Parameters {
+            regime, periods, spillover, risk_aversion, north_weight, ga, ..Parameters::default()
+        };
+        let exact = exact::path(parameters, &Watch::default()).unwrap().unwrap();
+        let (encoding, penalty) = (Encoding::new(parameters, &exact), North::new(parameters, &exact).penalty);
+        let key = RunKey { seed, replicate: 0 };
+        let shapes = Encoding::shapes(parameters);
+        if cooperative {
+            let game = Planner::new(parameters, encoding, &exact);
+            let mut checked = Checked { game, parameters, encoding, penalty };
+            Search::<PLANNER_STAGE>::new(ga, &shapes, Posting::Together, key).advance(&mut checked, 60)?;
+        } else {
+            let game = Rivals::new(parameters, encoding, &exact);
+            let mut checked = Checked { game, parameters, encoding, penalty };
+            Search::<1>::new(ga, &shapes, Posting::Together, key).advance(&mut checked, 60)?;
+        }
+    }
+}
+
+#[test]
+fn at_the_papers_scale_the_penalty_is_one_less_consumption() {
+    for regime in [Regime::Noncooperative, Regime::Cooperative] {
+        let parameters = Parameters { regime, ..Parameters::default() };
+        let exact = exact::path(&parameters, &Watch::default()).unwrap().unwrap();
+        assert_eq!(North::new(&parameters, &exact).term(-7.0, 0.0), -8.0);
+    }
+}
