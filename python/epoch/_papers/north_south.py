@@ -111,7 +111,7 @@ def _path(case: Case, solved: Result) -> Iterator[Finding]:
         max(errors),
         below(2),
         reason="The paper's GA had not converged in the late periods, which carry little weight.",
-        note="K, p and R are off by {:.2f}%, {:.2f}% and {:.2f}%. {}.".format(*errors, gap),
+        note="K, p and R are off by {:.2f}%, {:.2f}% and {:.2f}%. ".format(*errors) + f"{gap}.",
     )
     symbols = dict(zip(printed.columns[1:], ("K", "p", "R", "P", "CN", "CS"), strict=True))
     columns = [
@@ -221,7 +221,8 @@ def _genetic_algorithm(settings: Settings) -> Iterator[Finding]:
     }
     runs = results[_PAPER].runs
     yield Claim(
-        f"The paper's GA finds Table 1: the worst distance after {longest:,} generations, in percent",
+        f"The paper's GA finds Table 1: the worst distance after {longest:,} generations, in "
+        "percent",
         "no difference",
         _off_table_1(runs, CASES),
         below(1),
@@ -274,7 +275,8 @@ def _full_length(settings: Settings) -> Iterator[Finding]:
             distance = _off_table_1(runs, cases)
             note = "The errors are {:.2%} and {:.2%}.".format(*runs["error"])
         yield Claim(
-            f"The paper's {generations:,} {regime} generations find Table 1: the worst distance, in percent",
+            f"The paper's {generations:,} {regime} generations find Table 1: the worst "
+            "distance, in percent",
             "no difference",
             distance,
             below(1),

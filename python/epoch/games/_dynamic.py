@@ -144,9 +144,9 @@ class DynamicGame(Game):
                 states[-1], alike = mean, np.equal(self._rates, rate)
                 flows[alike] = self._flows(states, controls)[alike]
         else:
-            values = self._terminal(self._by_name(states[-1]))
+            scrap = self._terminal(self._by_name(states[-1]))
             values = _checks.returned(
-                "terminal", values, self._players, states.shape[2:], constants=True
+                "terminal", scrap, self._players, states.shape[2:], constants=True
             )
             flows[:, :, :-1] = self._flows(states[:-1], controls)
             flows[:, :, -1] = np.array(self._rates)[:, None] * values

@@ -99,7 +99,8 @@ def _box(name: str, bounds: Any, length: int | None) -> Array:
     shapes = {end.shape for end in ends if end.ndim} or {() if length is None else (length,)}
     if len(shapes) > 1:
         raise InputError(f"{label} differ in length: {len(ends[0])} and {len(ends[1])}.")
-    box = np.stack([np.broadcast_to(end, *shapes) for end in ends], axis=-1)
+    shape = shapes.pop()
+    box = np.stack([np.broadcast_to(end, shape) for end in ends], axis=-1)
     if (box[..., 0] > box[..., 1]).any():
         raise InputError(f"{label} must be (low, high) with low <= high, not {shown(bounds)}.")
     return box
