@@ -100,13 +100,15 @@ class NorthSouth(Model):
             name.title(): (Cell(name), Cell(f"exact_{name}"), Cell(f"steady_{name}"))
             for name in ("knowledge", "price", "resource")
         }
+        measures = {
+            "consumption": "last consumption",
+            "objective": "objective J",
+            "welfare": "welfare W",
+        }
         regions: dict[str, tuple[Cell, ...]] = {
-            label: (Cell(f"{name}_north"), Cell(f"{name}_south"))
-            for label, name in (
-                ("Last consumption", "consumption"),
-                ("Objective J", "objective"),
-                ("Welfare W", "welfare"),
-            )
+            f"{region.title()}'s {label}": (Cell(f"{name}_{region}"),)
+            for region in ("north", "south")
+            for name, label in measures.items()
         }
         gainer = "a region" if self.regime == "noncooperative" else "the planner"
         trust: dict[str, tuple[Cell, ...]] = {
@@ -115,7 +117,7 @@ class NorthSouth(Model):
         }
         return [
             Panel((self.regime.title(), "Last period", "Exact", "Steady state"), path),
-            Panel(("Region", "North", "South"), regions),
+            Panel(("Regions", "Value"), regions),
             Panel(("Accuracy", "Relative"), trust),
         ]
 
