@@ -188,3 +188,20 @@ def test_dask_gives_the_local_result_and_survives_a_killed_worker(
     cluster.client.run(exec, "import epoch._core as core; core.VERSION = '0.0.1'")
     with pytest.raises(epoch.InputError, match=r"worker tcp://127.0.0.1:\d+ has epoch 0\.0\.1"):
         sweep(executor=cluster.client)
+    cluster.client.run(exec, f"import epoch._core as core; core.VERSION = {_core.VERSION!r}")
+    lose_the_scheduler(cluster, tmp_path / "lost")
+
+
+def lose_the_scheduler(cluster, out):
+    """One message, and the finished runs stay. This shares its cluster, which is slow to start."""
+    command = [sys.executable, "-m", "epoch", "simulate", "--model", "takeoff", "--out", str(out)]
+    command += ["--replicates", "1000000", "--every", "5000", "--scheduler", cluster.address]
+    cluster.client.close()
+    with running(command, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: any(out.glob("chunks/*.json")), process)
+        cluster.scheduler.kill()
+        errors = process.communicate(timeout=240)[1]
+    assert process.returncode == 2
+    assert "the same command resumes" in errors
+    assert "Traceback" not in errors
+    assert epoch.rerun(out, threads=1).matches

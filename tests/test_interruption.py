@@ -42,7 +42,7 @@ def chunks(out):
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 def test_a_sweep_that_dies_again_and_again_resumes_exactly(sent, tmp_path):
     out, finished = tmp_path / "out", {}
-    for moment in (0, 1, 12, 30):
+    for moment in (0, 3, 25):
         with start(tmp_path) as process:
             wait_for(
                 lambda m=moment: (out / "manifest.json").exists() and chunks(out) >= m, process

@@ -295,6 +295,9 @@ def test_a_folder_without_runs_loads_and_says_so(out):
         empty = epoch.load(out)
     assert (empty.series.schema, len(empty.series)) == (expected.series.schema, 0)
     assert "unfinished" in str(empty)
+    assert empty.summary().is_empty()
+    with pytest.raises(epoch.InputError, match="no finished run"):
+        empty.plot()
     with pytest.raises(epoch.InputError, match="unfinished"):
         empty.save(out.with_name("copy"))
 

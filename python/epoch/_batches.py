@@ -15,7 +15,7 @@ Finished: TypeAlias = tuple[Span, dict[str, pl.DataFrame]]
 
 #: A batch should take a tenth of the time so far, within these limits. That bounds both what a
 #: kill loses and the number of files.
-_SECONDS = (0.5, 60.0)
+_SECONDS = (1.0, 60.0)
 _MOST_RUNS = 32_768
 #: How many times the runs of any finished batch the next may have, as costs are only guessed.
 _GROWTH = 16

@@ -81,6 +81,8 @@ def _explained() -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".rstrip(":. ")
+        if isinstance(error, futures.CancelledError):
+            cause = "it was cancelled, as when the scheduler is lost"
         hint = "Finished runs in a result folder are kept, and the same command resumes it."
         if "pickle" in cause.lower() and not isinstance(error, futures.BrokenExecutor):
             hint = "A rule must be a function or object that its workers can import."

@@ -145,6 +145,8 @@ class Result:
         """Draw the result: the model's own picture, or the given outputs."""
         from epoch._plots import plot
 
+        if not self._run_count:
+            raise InputError("this result has no finished run to draw.")
         return plot(self, *outputs, **options)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -165,10 +167,10 @@ class Result:
 
         return describe(self)
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from epoch._report import notebook_html
 
-        return notebook_html(self)
+        return notebook_html(self) if self._run_count else None
 
     @property
     def _run_count(self) -> int:
@@ -248,11 +250,12 @@ class Result:
         return cautions
 
     def _runs_by_point(self, sought: Sequence[int]) -> Iterator[tuple[int, pl.DataFrame]]:
-        current, parts = 0, []
+        current = 0
+        parts: list[pl.DataFrame] = []
         for piece in self._pieces("runs", self._columns("runs")):
             points = piece["point"].to_numpy()
             starts, stops = (np.searchsorted(points, sought, side) for side in ("left", "right"))
-            for position in np.flatnonzero(stops > starts):
+            for position in np.flatnonzero(stops > starts).tolist():
                 if sought[position] != current and parts:
                     yield current, joined(parts)
                     parts = []

@@ -169,6 +169,7 @@ def _carry_out(
     _check_plot(plot, overwrite)
     if plot is not None and "shard" in request:
         raise InputError("a shard has only some of the runs. Plot the folder once it is finished.")
+    _hush_dask(request.get("executor"))
     try:
         result = work(**request, overwrite=overwrite)
     except KeyboardInterrupt:
@@ -178,6 +179,14 @@ def _carry_out(
         raise
     _present(result, plot)
     raise typer.Exit(int(result._failures[0] > 0))
+
+
+def _hush_dask(scheduler: str | None) -> None:
+    """Dask and asyncio log tracebacks for a lost scheduler, which epoch reports in one line."""
+    if scheduler is not None:
+        import logging
+
+        logging.disable(logging.ERROR)
 
 
 def _check_plot(plot: Path | None, overwrite: bool) -> None:
@@ -232,6 +241,7 @@ def rerun(
     _check_plot(plot, overwrite)
     if out is not None:
         check_new(out, source, tables or (), overwrite)
+    _hush_dask(scheduler)
     repeated = epoch.rerun(
         source,
         point=point,
