@@ -40,6 +40,7 @@ def picture(result: "Result") -> Figure:
         )
         steady = result.runs[f"steady_{name}"].drop_nulls()[0]
         axes.axhline(steady, color=style.GREY, linestyle=":", linewidth=1, label="steady state")
+        axes.autoscale()
         style.label(axes, title=name.title(), y=symbol)
     marks.bands(
         panels[3],
