@@ -134,7 +134,7 @@ def _column_labels(labels: Sequence[Any]) -> tuple[Any, ...]:
 
 def _of_one_kind(values: Sequence[Any]) -> list[Any] | None:
     kinds = set(map(type, values))
-    if all(issubclass(kind, numbers.Integral) and kind is not bool for kind in kinds):
+    if bool not in kinds and all(issubclass(kind, numbers.Integral) for kind in kinds):
         whole = list(map(int, values))
         return whole if min(whole) >= -(2**63) and max(whole) < 2**63 else None
     if all(issubclass(kind, float | np.floating) for kind in kinds):
