@@ -129,7 +129,7 @@ class Task:
         return np.concatenate(scenarios), np.concatenate(replicates)
 
     def run(
-        self, progress: Callable[[float], object], done_before: int = 0
+        self, progress: Callable[[float], object] | None, done_before: int = 0
     ) -> dict[str, _engine.Recorded]:
         return _engine.run(
             self.scenarios,
@@ -137,7 +137,7 @@ class Task:
             seed=self.seed,
             recording=self.recording,
             threads=self.threads,
-            progress=lambda done: progress(done_before + done),
+            progress=None if progress is None else lambda done: progress(done_before + done),
         )
 
 
