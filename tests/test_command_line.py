@@ -100,3 +100,9 @@ def test_a_long_run_shows_a_bar_and_stops_on_ctrl_c():
             process.kill()
             os.close(ours)
     assert b"0/1" in screen
+
+
+def test_a_guess_about_a_file_is_a_note(cli, tmp_path):
+    (tmp_path / "links.csv").write_bytes("München,Köln\nKöln,Bonn\nBonn,Ulm\n".encode("cp1252"))
+    done = cli("simulate", "--model", "education-network", "--set", "network=links.csv")
+    assert done.stderr.startswith("Note: links.csv")

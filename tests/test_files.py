@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epoch import InputError
+from epoch._errors import FileWarning
 from epoch._files import cells, read_table, read_toml
-from epoch._files.text import FileWarning
 
 KNOWN = ("demand", "ga.population", "strategy", "ga")
 CLEAN = "demand,ga.population,strategy\n1250.5,20,ga\n0.125,3000,fixed\n"

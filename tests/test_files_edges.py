@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from epoch import InputError
+from epoch._errors import FileWarning
 from epoch._files import Edges, read_edges
-from epoch._files.text import FileWarning
 
 TRIANGLE = [(0, 1), (1, 2), (2, 0)]
 

@@ -17,6 +17,10 @@ class EpochWarning(UserWarning):
     """A result that exists but should not be taken at face value."""
 
 
+class FileWarning(EpochWarning):
+    """A file was read under a guess that may be wrong."""
+
+
 def shown(value: object) -> str:
     """A user's value for a message: short, and with control characters escaped."""
     short = reprlib.Repr()

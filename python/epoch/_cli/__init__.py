@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from epoch._cli import analyse, describe, present, run
-from epoch._errors import EpochWarning, InputError
+from epoch._errors import EpochWarning, FileWarning, InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -41,10 +41,18 @@ def _epoch(
     """
 
 
+def _tell(kind: str, message: object) -> None:
+    from epoch._screen import printable
+
+    print(kind, "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
+
+
 def main() -> None:
     """Exit with 0, with 1 if a run failed, with 2 after bad input, or with 130 after Ctrl-C."""
-    # Each command prints its cautions as notes.
+    # Each command prints its result's cautions itself. A file's come before there is a result.
     warnings.simplefilter("ignore", EpochWarning)
+    warnings.simplefilter("default", FileWarning)
+    warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -55,9 +63,7 @@ def main() -> None:
     try:
         app(prog_name="epoch")
     except InputError as error:
-        from epoch._screen import printable
-
-        print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        _tell("Error:", error)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epoch._errors import InputError, shown
+from epoch._errors import FileWarning, InputError, shown
 
 FilePath = str | os.PathLike[str]
 
@@ -37,10 +37,6 @@ _NOT_WESTERN = re.compile(
     f"|[£¥€][{_SMALL}]"
 )
 _UNREADABLE = "\ufffd"
-
-
-class FileWarning(UserWarning):
-    """A file was read in a way that may not be what its author meant."""
 
 
 def checked_path(path: object) -> Path:

@@ -5,5 +5,4 @@ pub mod ga;
 pub mod game;
 pub mod selection;
 pub mod short;
-pub mod words;
 pub mod xcs;

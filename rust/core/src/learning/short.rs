@@ -8,9 +8,8 @@ use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
-use super::words::Words;
 use crate::random::{Bernoulli, Stream};
-use crate::vector::{LANES, Simd, Wide};
+use crate::vector::{LANES, Simd, Wide, Words};
 
 /// Gene number `gene` of each string, read as a binary fraction in [0, 1). Genes have `bits` bits,
 /// at most 52.

@@ -5,6 +5,7 @@
 //! Setting the environment variable `EPOCH_VECTOR=off` forces the plain copy.
 
 mod wide;
+mod words;
 
 use std::array;
 use std::ops::{Add, Div, Mul, Sub};
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::wide::with_avx2;
 pub use self::wide::{Operand, Plain, Simd, Wide};
 pub(crate) use self::wide::{out_of_line, with_simd};
+pub use self::words::Words;
 use crate::math::larger;
 
 static ARCH: LazyLock<Arch> = LazyLock::new(|| {

@@ -6,9 +6,8 @@ use super::steady_states::Low;
 use super::{InitialGenes, Parameters, SelectionPool};
 use crate::learning::bits::{Strings, set_gene};
 use crate::learning::short::{ShortBreeder, fractions};
-use crate::learning::words::Words;
 use crate::random::{Bernoulli, RunKey};
-use crate::vector::{LANES, Plain, Simd, Wide};
+use crate::vector::{LANES, Plain, Simd, Wide, Words};
 
 /// A rule's genes: τ, the share of youth spent in training, and φ, the share of the wage saved.
 const TRAINING: usize = 0;
