@@ -268,6 +268,7 @@ impl<const STAGE: usize> Population<STAGE> {
                 let pair = start + number / 2;
                 let (stage, uncut) = (cuts[pair][number % 2], self.uncut[pair][number % 2]);
                 let places = [0, 1].map(|child| (2 * pair + child) * stride + stage as usize);
+                #[expect(clippy::needless_range_loop, reason = "it indexes two of the cells")]
                 for gene in 0..STAGE {
                     let tail = ((gene as u32 + 1) * bits).saturating_sub(uncut).min(bits);
                     let exchanged = cells[places[0]][gene] ^ cells[places[1]][gene];

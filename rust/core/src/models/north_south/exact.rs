@@ -99,7 +99,7 @@ impl<F: Fn(usize, f64, f64) -> Choice> Euler<'_, F> {
     fn stocks(&self, logs: &[f64]) -> impl Iterator<Item = (usize, (f64, f64))> {
         let later = logs.iter().map(|&log| exp(log));
         let own = [self.start].into_iter().chain(later.clone());
-        own.zip(later.clone().chain(later.last())).enumerate()
+        own.zip(later.chain(logs.last().map(|&log| exp(log)))).enumerate()
     }
 
     fn choices(&self, logs: &[f64]) -> Vec<Choice> {
