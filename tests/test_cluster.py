@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import epoch
-from epoch import _batches, _cluster, _core, _errand
+from epoch import _batches, _cluster, _core
 from sweep_cases import CASES, assert_same, running, wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "ignore:.*fork")
@@ -83,7 +83,7 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
-    errand = _errand.Errand(task=None)
+    errand = _cluster.Errand(task=None)
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):
         errand()
@@ -104,10 +104,32 @@ def test_a_rules_error_leaves_finished_runs_in_the_folder(tmp_path):
 
 
 def in_a_forked_child(out):
-    prices = sweep(tables=[]).series["price"].to_list()
+    result = sweep(tables=[])
+    assert len(result.summary(["price"])) == len(result.points)
+    prices = result.series["price"].to_list()
     with pytest.raises(epoch.InputError, match="forked"):
         sweep(out=out)
     return prices
+
+
+@pytest.mark.parametrize(
+    ("networks", "labels"),
+    [
+        ([[[1, 2]], [[0.5, 2.5]]], {1.0, 2.0, 0.5, 2.5}),
+        ([[[1, 2]], [["a", "b"]]], {"1", "2", "a", "b"}),
+        ([[[1, 2]], [[(0, 0), (0, 1)]]], {"1", "2", "(0, 0)", "(0, 1)"}),
+    ],
+)
+def test_a_forked_worker_joins_labels_of_different_kinds(networks, labels, tmp_path):
+    options = {"grid": {"network": networks}, "tables": ["agents"], "replicates": 3, "seed": 1}
+    local = epoch.sweep("education-network", {"periods": 2}, **options)
+    assert set(local["agents"]["agent"]) == labels
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
+        for out in (None, tmp_path / "out"):
+            sent = epoch.sweep(
+                "education-network", {"periods": 2}, **options, executor=executor, out=out
+            )
+            assert_same(sent, local)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's threads")

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from epoch import _core
 from epoch._batches import Backlog, Finished
-from epoch._errand import Errand, Parts, installed, require_same
+from epoch._engine import Recorded
 from epoch._errors import InputError, RuleError, shown
-from epoch._plan import CHUNK_BYTES, Plan, Span
+from epoch._plan import CHUNK_BYTES, Plan, Span, Task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,6 +24,37 @@ _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2
 #: All the batches under way together hold about this much, in case they come back at once.
 _BYTES_UNDER_WAY = 256 * 2**20
+
+
+def installed() -> tuple[str, int]:
+    return _core.VERSION, _core.STREAM_VERSION
+
+
+def require_same(worker: str, theirs: tuple[str, int], ours: tuple[str, int]) -> None:
+    if tuple(theirs) != tuple(ours):
+        raise InputError(
+            f"{worker} has epoch {theirs[0]} (streams {theirs[1]}), and this experiment runs on "
+            f"{ours[0]} (streams {ours[1]}). Install the same version everywhere."
+        )
+
+
+class Errand:
+    """A task on its way to a worker. It is no tuple or dataclass, which Dask would take apart."""
+
+    #: What Dask's dashboard calls it.
+    __name__ = "epoch"
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._version = installed()
+
+    def __call__(self) -> tuple[float, dict[str, Recorded]]:
+        """The seconds that the runs took, and their tables."""
+        # Workers may join at any time, so each errand checks again.
+        require_same("a worker", installed(), self._version)
+        began = time.monotonic()
+        recorded = self.task.run(None)
+        return time.monotonic() - began, recorded
 
 
 class Workers:
@@ -46,7 +77,7 @@ class Workers:
     ) -> Generator[list[Finished], None, None]:
         """The tables of `spans`, batch by batch, as they come back."""
         backlog, done = Backlog(plan, spans, threads), 0
-        under_way: dict[futures.Future[tuple[float, Parts]], Errand] = {}
+        under_way: dict[futures.Future[tuple[float, dict[str, Recorded]]], Errand] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
@@ -63,10 +94,10 @@ class Workers:
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                     errand = under_way.pop(future)
                     with _explained():
-                        seconds, parts = future.result()
+                        seconds, recorded = future.result()
                     backlog.note(errand.task.spans, seconds)
                     done += sum(span.size for span in errand.task.spans)
-                    yield plan.labelled(errand.task.spans, errand.tables(parts))
+                    yield plan.labelled(errand.task.spans, recorded)
         finally:
             for future in under_way:
                 future.cancel()

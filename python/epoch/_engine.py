@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from epoch import _core, _rules, _schema
 from epoch._errors import InputError, shown
+from epoch._joining import joined
 from epoch.models._base import Model
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def _run_with_rules(
             parts.append(frames(model.name, output))
     return {
         table: Recorded(
-            pl.concat([part[table].frame for part in parts]),
+            joined([part[table].frame for part in parts]),
             np.concatenate([part[table].lengths for part in parts]),
         )
         for table in parts[0]
@@ -155,7 +156,7 @@ def _relabelled(
         scenarios[of_job[job]].model._relabel(table, recorded.frame.slice(end - size, size))
         for job, size, end in zip(starts, sizes, sizes.cumsum(), strict=True)
     ]
-    return recorded._replace(frame=pl.concat(parts, how="vertical_relaxed"))
+    return recorded._replace(frame=joined(parts))
 
 
 def frames(model: str, output: "_Output") -> dict[str, Recorded]:

@@ -11,10 +11,10 @@ from epoch import _machine
 from epoch._batches import Finished, compute_here
 from epoch._errors import InputError
 from epoch._experiment import Experiment
+from epoch._joining import joined
 from epoch._plan import UNSHARDED, Plan, Shard, Span, all_runs
 from epoch._progress import progress_bar
 from epoch._result import Result
-from epoch._tables import joined
 
 if TYPE_CHECKING:
     from epoch._cluster import Workers

@@ -15,8 +15,9 @@ import polars as pl
 from epoch import _schema, _statistics
 from epoch._errors import EpochWarning, InputError, unknown
 from epoch._experiment import Experiment, Shock, recorded_tables
+from epoch._joining import joined
 from epoch._plan import all_runs
-from epoch._tables import Tables, joined
+from epoch._tables import Tables
 from epoch.models._base import Model, Statistic
 
 if TYPE_CHECKING:

@@ -28,13 +28,13 @@ class Draws:
     ) -> NDArray[np.float64]:
         """Uniform from `low` up to, but not including, `high`."""
         draws = self._streams.uniform(self._columns(size)).reshape(self._rows, -1)
-        return np.asarray(np.subtract(high, low) * draws + low, dtype=np.float64)
+        return np.asarray(np.add(np.subtract(high, low) * draws, low), dtype=np.float64)
 
     def normal(
         self, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0, *, size: int | None = None
     ) -> NDArray[np.float64]:
         draws = self._streams.normal(self._columns(size)).reshape(self._rows, -1)
-        return np.asarray(np.multiply(sd, draws) + mean, dtype=np.float64)
+        return np.asarray(np.add(np.multiply(sd, draws), mean), dtype=np.float64)
 
     def integers(self, low: int, high: int, *, size: int | None = None) -> NDArray[np.int64]:
         """Whole numbers from `low` up to, but not including, `high`."""

@@ -155,7 +155,7 @@ def summary(
     frame = pl.DataFrame(rows, schema=schema, orient="row")
     if not result._swept:
         return frame
-    return runs.select("point", *result._swept)[np.repeat(starts, len(names))].hstack(frame)
+    return runs[["point", *result._swept]][np.repeat(starts, len(names))].hstack(frame)
 
 
 @cache

@@ -65,14 +65,3 @@ def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
         offset.is_between(0, span.width - 1),
         (pl.col("point") * span.width + offset).is_between(span.start, span.stop - 1),
     )
-
-
-def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """One frame, without a copy and without Polars' threads where the columns agree."""
-    # A user's labels may be numbers in one part and text in another.
-    if any(part.schema != parts[0].schema for part in parts[1:]):
-        return pl.concat(parts, how="vertical_relaxed")
-    whole = parts[0].clone()
-    for part in parts[1:]:
-        whole.vstack(part, in_place=True)
-    return whole

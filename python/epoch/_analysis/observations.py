@@ -140,7 +140,7 @@ def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
         output, _, column = (part.strip() for part in rest.partition("="))
         if output not in outputs:
             raise unknown("output", output, outputs)
-        found.append(Match(output, column or output, transform))  # type: ignore[arg-type]
+        found.append(Match(output, column or output, transform))
     return list({(*one[:2], one.transform or "level"): one for one in found}.values())
 
 

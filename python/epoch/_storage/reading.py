@@ -10,9 +10,10 @@ import polars as pl
 
 from epoch import _machine
 from epoch._errors import InputError
+from epoch._joining import joined, joined_lazily
 from epoch._plan import Span
 from epoch._storage.chunks import Chunk, Shelf
-from epoch._tables import Tables, between, joined, rows_of, spans_within
+from epoch._tables import Tables, between, rows_of, spans_within
 
 #: A result up to this size is read at once, and then no longer depends on its folder.
 _SMALL_BYTES = 16 * 2**20
@@ -74,9 +75,10 @@ class _FolderTables(Tables):
         files = [self._shelf.file(name, span) for span in spans]
         experiment = self._shelf.manifest.experiment
         if experiment.points and name in experiment.recording.tables:
-            # A user's labels may be numbers at one point and text at another.
-            scans = [pl.scan_parquet(file, glob=False, hive_partitioning=False) for file in files]
-            return pl.concat(scans, how="vertical_relaxed")
+            with self._reading():
+                return joined_lazily(
+                    [pl.scan_parquet(file, glob=False, hive_partitioning=False) for file in files]
+                )
         return pl.scan_parquet(files, glob=False, hive_partitioning=False)
 
     def _read(

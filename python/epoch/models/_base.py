@@ -1,11 +1,11 @@
 """What all models share: checked, frozen parameters, and the hooks that a model may fill."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import ValidationError
+from pydantic_core import to_json
 
 from epoch._errors import InputError, shown, unknown
 from epoch.models._fields import Parameters, declared, groups
@@ -96,7 +96,7 @@ class Model(Checked):
         return self.model_dump()
 
     def _engine_json(self) -> str:
-        return json.dumps(self._for_engine())
+        return to_json(self._for_engine()).decode()
 
     def _rule(self) -> Callable[..., Any] | str | None:
         """The user's decision rule if the model calls one, or its name if that is all there is."""

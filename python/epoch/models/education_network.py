@@ -205,7 +205,8 @@ class EducationNetwork(Model):
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         if self.network is None:
             return frame
-        return frame.with_columns(self.network.labelled(frame["agent"]))
+        labels = self.network.labelled(frame["agent"])
+        return frame.clone().replace_column(frame.get_column_index("agent"), labels)
 
     def _panels(self) -> list[Panel]:
         outputs = {
