@@ -11,14 +11,15 @@ from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from epoch import _core
+from epoch import _core, _engine
 from epoch._batches import Backlog, Finished
-from epoch._engine import Recorded
 from epoch._errors import InputError, RuleError, shown
 from epoch._plan import CHUNK_BYTES, Plan, Span, Task
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from epoch._core import _Output
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2
@@ -48,13 +49,15 @@ class Errand:
         self.task = task
         self._version = installed()
 
-    def __call__(self) -> tuple[float, dict[str, Recorded]]:
-        """The seconds that the runs took, and their tables."""
+    def __call__(self) -> "tuple[float, list[_Output]]":
+        """The seconds that the runs took, and their output."""
         # Workers may join at any time, so each errand checks again.
         require_same("a worker", installed(), self._version)
-        began = time.monotonic()
-        recorded = self.task.run(None)
-        return time.monotonic() - began, recorded
+        began, task = time.monotonic(), self.task
+        parts = _engine.compute(
+            task.scenarios, task.jobs(), task.seed, task.recording, task.threads, None
+        )
+        return time.monotonic() - began, parts
 
 
 class Workers:
@@ -77,7 +80,7 @@ class Workers:
     ) -> Generator[list[Finished], None, None]:
         """The tables of `spans`, batch by batch, as they come back."""
         backlog, done = Backlog(plan, spans, threads), 0
-        under_way: dict[futures.Future[tuple[float, dict[str, Recorded]]], Errand] = {}
+        under_way: dict[futures.Future[tuple[float, list[_Output]]], Task] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
@@ -86,18 +89,19 @@ class Workers:
                     size = min(CHUNK_BYTES, _BYTES_UNDER_WAY / window)
                     while backlog.runs and len(under_way) < window:
                         batch = backlog.take(sharers=window, most_bytes=size)
-                        errand = Errand(plan.task(batch, threads))
-                        under_way[self._executor.submit(errand)] = errand
+                        task = plan.task(batch, threads)
+                        under_way[self._executor.submit(Errand(task))] = task
                 finished, _ = futures.wait(under_way, 0.1, futures.FIRST_COMPLETED)
                 progress(done)
                 # What finished well is handed over before a failure is raised.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                    errand = under_way.pop(future)
+                    task = under_way.pop(future)
                     with _explained():
-                        seconds, recorded = future.result()
-                    backlog.note(errand.task.spans, seconds)
-                    done += sum(span.size for span in errand.task.spans)
-                    yield plan.labelled(errand.task.spans, recorded)
+                        seconds, parts = future.result()
+                    backlog.note(task.spans, seconds)
+                    done += sum(span.size for span in task.spans)
+                    recorded = _engine.tables(parts, task.scenarios, task.jobs()[0], task.recording)
+                    yield plan.labelled(task.spans, recorded)
         finally:
             for future in under_way:
                 future.cancel()

@@ -94,14 +94,42 @@ def run(
 
     `progress` is told how many runs are done, twenty times a second.
     """
-    if all(scenario.model._rule() is None for scenario in scenarios):
-        name, encoded = scenarios[0].model.name, [scenario.json() for scenario in scenarios]
-        output = _core.run(name, encoded, jobs, seed, recording.json(), threads, progress)
-        recorded = frames(name, output)
-    else:
-        recorded = _run_with_rules(scenarios, jobs, seed, recording, threads, progress)
+    parts = compute(scenarios, jobs, seed, recording, threads, progress)
+    return tables(parts, scenarios, jobs[0], recording)
+
+
+def compute(
+    scenarios: Sequence[Scenario],
+    jobs: tuple[NDArray[np.int64], NDArray[np.int64]],
+    seed: int,
+    recording: Recording,
+    threads: int,
+    progress: Callable[[float], object] | None,
+) -> "list[_Output]":
+    """The first half of `run`. Unlike frames, its arrays can be pickled in a forked child."""
+    if any(scenario.model._rule() is not None for scenario in scenarios):
+        return _run_with_rules(scenarios, jobs, seed, recording, threads, progress)
+    name, encoded = scenarios[0].model.name, [scenario.json() for scenario in scenarios]
+    return [_core.run(name, encoded, jobs, seed, recording.json(), threads, progress)]
+
+
+def tables(
+    parts: "Sequence[_Output]",
+    scenarios: Sequence[Scenario],
+    of_job: NDArray[np.int64],
+    recording: Recording,
+) -> dict[str, Recorded]:
+    """The second half of `run`."""
+    framed = [frames(scenarios[0].model.name, part) for part in parts]
+    recorded = {
+        table: Recorded(
+            joined([part[table].frame for part in framed]),
+            np.concatenate([part[table].lengths for part in framed]),
+        )
+        for table in framed[0]
+    }
     for table in recording.tables:
-        recorded[table] = _relabelled(table, recorded[table], scenarios, jobs[0])
+        recorded[table] = _relabelled(table, recorded[table], scenarios, of_job)
     return recorded
 
 
@@ -112,7 +140,7 @@ def _run_with_rules(
     recording: Recording,
     threads: int,
     progress: Callable[[float], object] | None,
-) -> dict[str, Recorded]:
+) -> "list[_Output]":
     """Run each scenario's replicates in step, so that they share the rule's calls."""
     parts = []
     for begin, end in pairwise([*np.flatnonzero(np.diff(jobs[0], prepend=-1)), len(jobs[0])]):
@@ -130,14 +158,8 @@ def _run_with_rules(
             output, error = cohort.advance(last + 1, recording.json(), threads, rule, report)
             if error:
                 raise error
-            parts.append(frames(model.name, output))
-    return {
-        table: Recorded(
-            joined([part[table].frame for part in parts]),
-            np.concatenate([part[table].lengths for part in parts]),
-        )
-        for table in parts[0]
-    }
+            parts.append(output)
+    return parts
 
 
 def _report(

@@ -155,7 +155,11 @@ def summary(
     frame = pl.DataFrame(rows, schema=schema, orient="row")
     if not result._swept:
         return frame
-    return runs[["point", *result._swept]][np.repeat(starts, len(names))].hstack(frame)
+    # Column by column, this needs none of Polars' threads, which a forked child lacks.
+    first_runs = np.repeat(starts, len(names))
+    return pl.DataFrame([runs[n].gather(first_runs) for n in ("point", *result._swept)]).hstack(
+        frame
+    )
 
 
 @cache
