@@ -139,6 +139,8 @@ class Reproduction:
         images = {}
         for name, figure in self.figures.items():
             images[name] = save_figure(figure, folder / f"{name}.png")
+            # Finding the layout again would take as long as drawing.
+            figure.set_layout_engine("none")
             save_figure(figure, folder / f"{name}.pdf")
         write_text(reproduction_page(self, images), folder / "report.html")
         return folder

@@ -1,10 +1,12 @@
 //! One generation of a genetic algorithm: select, cross, mutate, keep the best.
 
+use std::slice::from_mut;
+
 use serde::{Deserialize, Serialize};
 
 use super::bits::{Crossover, Strings, swap_bits};
 use super::selection::{Selection, fittest, rank};
-use crate::random::{Bernoulli, Stream};
+use crate::random::{Bernoulli, Stream, drawing};
 
 /// The operators of a genetic algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +44,15 @@ impl Breeder {
 
     /// Replaces `population`, whose members have `fitness`, by its next generation.
     pub fn breed(&mut self, population: &mut Strings, fitness: &[f64], stream: &mut Stream) {
+        drawing(
+            stream,
+            #[inline(always)]
+            move |stream| self.breed_inline(population, fitness, stream),
+        );
+    }
+
+    #[inline(always)]
+    fn breed_inline(&mut self, population: &mut Strings, fitness: &[f64], stream: &mut Stream) {
         let (count, bits, width) = (population.count(), population.bits(), population.width());
         let Operators { selection, crossover, crossover_rate, mutation, elites } = self.operators;
         let elites = elites.min(count);
@@ -66,14 +77,19 @@ impl Breeder {
             let crosses = stream.chance(crossover_rate);
             let cut = crossover.positions(bits, stream);
             let end = std::hint::select_unpredictable(crosses, cut.end, cut.start);
-            let (first, second) = pair.split_at_mut(width);
-            swap_bits(first, second, cut.start..end);
+            if let [first, second] = pair {
+                swap_bits(from_mut(first), from_mut(second), cut.start..end);
+            } else {
+                let (first, second) = pair.split_at_mut(width);
+                swap_bits(first, second, cut.start..end);
+            }
         }
         self.children.mutate(elites..count, mutation, stream);
         population.words_mut().copy_from_slice(&self.children.words()[..count * width]);
     }
 
     /// Leaves the positions of the `elites` fittest in `parents`, best first.
+    #[inline(always)]
     fn choose_elites(&mut self, fitness: &[f64], elites: usize) {
         self.parents.clear();
         match elites {

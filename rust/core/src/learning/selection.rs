@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::math::{larger, smaller};
 use crate::random::Stream;
 
+/// On a wheel of up to this many slices, counting beats bisection.
+const SMALL_WHEEL: usize = 32;
+
 /// The fitness that gets no slice of the wheel. Slices are proportional to the excess over it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Baseline {
@@ -54,8 +57,10 @@ impl Selection {
             Self::Tournament(size) => hold_tournaments(fitness, size, parents, stream),
             Self::Roulette(baseline) => {
                 let total = build_wheel(fitness, baseline, wheel);
-                for parent in parents {
-                    *parent = slice_at(wheel, stream.uniform() * total) as u32;
+                if wheel.len() <= SMALL_WHEEL {
+                    spin_small_wheel(wheel, total, parents, stream);
+                } else {
+                    parents.fill_with(|| slice_at(wheel, stream.uniform() * total) as u32);
                 }
             }
             Self::Universal(baseline) => {
@@ -172,6 +177,22 @@ fn place_pointers(wheel: &[f64], total: f64, offset: f64, pointers: &mut [u32]) 
     }
 }
 
+/// Gives each parent the slice that [`slice_at`] would, by counting the slices that end before its
+/// point. Vector instructions do that for eight points at once.
+#[inline(always)]
+fn spin_small_wheel(wheel: &[f64], total: f64, parents: &mut [u32], stream: &mut Stream) {
+    for parents in parents.chunks_mut(8) {
+        let (mut points, mut ended) = ([0.0; 8], [0u64; 8]);
+        points[..parents.len()].fill_with(|| stream.uniform() * total);
+        for &end in &wheel[..wheel.len() - 1] {
+            for (ended, &point) in ended.iter_mut().zip(&points) {
+                *ended += u64::from(end <= point);
+            }
+        }
+        parents.iter_mut().zip(ended).for_each(|(parent, ended)| *parent = ended as u32);
+    }
+}
+
 /// The slice that holds `point`, which is less than the wheel's total.
 #[inline(always)]
 fn slice_at(wheel: &[f64], point: f64) -> usize {
@@ -217,6 +238,20 @@ mod tests {
             for wheel in [Selection::Roulette, Selection::Universal] {
                 assert_chances(wheel(Baseline::Lowest), &fitness, &shifted);
                 assert_chances(wheel(Baseline::At(0.0)), &fitness, &clipped);
+            }
+        }
+    }
+
+    #[test]
+    fn counting_and_bisection_pick_the_same_slices() {
+        for size in 1..=SMALL_WHEEL {
+            let (mut wheel, mut parents) = (Vec::new(), vec![0; 3 * size]);
+            let fitness: Vec<f64> = (1..=size).map(|member| (member * 7 % 3) as f64).collect();
+            let total = build_wheel(&fitness, Baseline::At(0.0), &mut wheel);
+            spin_small_wheel(&wheel, total, &mut parents, &mut stream(2));
+            let mut twin = stream(2);
+            for parent in parents {
+                assert_eq!(parent as usize, slice_at(&wheel, twin.uniform() * total));
             }
         }
     }

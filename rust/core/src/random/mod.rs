@@ -89,6 +89,20 @@ impl Stream {
     }
 }
 
+/// Runs a loop of draws as a kernel of its own, on a copy of `stream` that can stay in registers.
+#[inline(always)]
+pub(crate) fn drawing<R>(stream: &mut Stream, kernel: impl FnOnce(&mut Stream) -> R) -> R {
+    crate::vector::dispatch(
+        #[inline(always)]
+        move || {
+            let mut copy = stream.clone();
+            let result = kernel(&mut copy);
+            *stream = copy;
+            result
+        },
+    )
+}
+
 #[inline(always)]
 fn unit_interval(word: u64) -> f64 {
     (word >> 11) as i64 as f64 * (1.0 / (1u64 << 53) as f64)

@@ -266,12 +266,22 @@ impl Rows<'_> {
         let columns = self.schema.columns;
         let own = &mut self.cells[key_columns(self.schema).len()..];
         for (cells, &column) in own.iter_mut().zip(self.kept) {
-            let cells = cells[self.filled.rows..self.rows].iter_mut();
+            let cells = &mut cells[self.filled.rows..self.rows];
+            let Some(&first) = self.tile.get(column) else { break };
             let values = self.tile.chunks_exact(columns.len()).map(|row| row[column]);
-            if columns[column].kind == Kind::Real {
-                cells.zip(values).for_each(|(cell, value)| *cell = value.to_bits());
+            let real = columns[column].kind == Kind::Real;
+            if values.clone().all(|value| value.to_bits() == first.to_bits()) {
+                // Cells start as zeros, and memory that is never written costs nothing.
+                if first.to_bits() != 0 {
+                    cells.fill(if real { first.to_bits() } else { integer(first) as u64 });
+                }
+            } else if real {
+                cells.iter_mut().zip(values).for_each(|(cell, value)| *cell = value.to_bits());
             } else {
-                cells.zip(values).for_each(|(cell, value)| *cell = integer(value) as u64);
+                cells
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(cell, value)| *cell = integer(value) as u64);
             }
         }
         self.filled.rows = self.rows;

@@ -9,7 +9,7 @@ use super::flips::Flips;
 use super::rows::{PAGE, Rows};
 use crate::learning::bits::Crossover;
 use crate::learning::selection::{Selection, fittest, rank};
-use crate::random::Stream;
+use crate::random::{Stream, drawing};
 use crate::vector::{self, LANES, Lanes, ones};
 
 /// The size of a member.
@@ -316,20 +316,6 @@ impl<const STAGE: usize> Population<STAGE> {
         );
         Some(changed + throws)
     }
-}
-
-/// Runs a loop of draws as a kernel of its own, on a copy of `stream` that can stay in registers.
-#[inline(always)]
-fn drawing<R>(stream: &mut Stream, kernel: impl FnOnce(&mut Stream) -> R) -> R {
-    vector::dispatch(
-        #[inline(always)]
-        move || {
-            let mut copy = stream.clone();
-            let result = kernel(&mut copy);
-            *stream = copy;
-            result
-        },
-    )
 }
 
 #[cfg(test)]

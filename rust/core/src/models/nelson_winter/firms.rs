@@ -33,6 +33,15 @@ pub struct Block {
     pub follows: [Lanes; Strategy::NAMES.len()],
 }
 
+impl Block {
+    /// Takes a firm out before the next market.
+    pub fn remove(&mut self, lane: usize) {
+        for values in [&mut self.active, &mut self.next_productivity, &mut self.next_capital] {
+            values.0[lane] = 0.0;
+        }
+    }
+}
+
 /// The block and the lane of a firm.
 #[inline(always)]
 pub fn place(firm: usize) -> (usize, usize) {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::GaParameters;
 use super::firms::{Block, place};
 use super::parameters::GaSelection;
+use super::{GaParameters, Strategy};
 use crate::learning::bits::{Crossover, Strings, gene};
 use crate::learning::ga::{Breeder, Operators};
 use crate::learning::selection::{Baseline, Selection};
@@ -19,16 +19,22 @@ pub struct GaFirms {
     breeder: Breeder,
     /// The string on trial.
     trial: usize,
-    /// The profit rates that count for this trial so far: how many, and each firm's sum.
+    /// How many profit rates have counted for this trial.
     scored: u64,
+    /// How many blocks reach the last GA firm. The next two have so many for each trial.
+    width: usize,
+    /// What each string proposes, and 0 for other firms.
+    shares: Vec<Lanes>,
+    /// The sum of each string's profit rates, which selects as their mean does.
     scores: Vec<Lanes>,
+    /// One firm's scores.
+    fitness: Vec<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct GaFirm {
     number: usize,
     strings: Strings,
-    fitness: Vec<f64>,
     stream: Stream,
 }
 
@@ -37,17 +43,22 @@ impl GaFirms {
         let GaParameters { population, bits, .. } = parameters;
         let firm = |&number: &usize| {
             let mut stream = key.stream("ga", number as u64);
-            let strings = Strings::random(population, bits, &mut stream);
-            GaFirm { number, strings, fitness: vec![0.0; population], stream }
+            GaFirm { number, strings: Strings::random(population, bits, &mut stream), stream }
         };
-        Self {
+        let width = numbers.last().map_or(0, |last| last / LANES + 1);
+        let mut firms = Self {
             parameters,
             firms: numbers.iter().map(firm).collect(),
             breeder: Breeder::new(operators(&parameters), population, bits),
             trial: 0,
             scored: 0,
-            scores: vec![Lanes::ZERO; numbers.last().map_or(0, |last| last / LANES + 1)],
-        }
+            width,
+            shares: vec![Lanes::ZERO; population * width],
+            scores: vec![Lanes::ZERO; population * width],
+            fitness: vec![0.0; population],
+        };
+        firms.decode();
+        firms
     }
 
     pub fn change(&mut self, parameters: GaParameters) {
@@ -66,7 +77,7 @@ impl GaFirms {
             self.end_trial(blocks);
         }
         if self.scored == 0 {
-            self.begin_trial(blocks);
+            self.begin_trial(blocks, simd);
         }
         if !lagged {
             self.score(blocks, simd);
@@ -75,32 +86,24 @@ impl GaFirms {
 
     #[inline(always)]
     fn score(&mut self, blocks: &[Block], simd: impl Simd) {
-        for (score, block) in self.scores.iter_mut().zip(blocks) {
+        let scores = &mut self.scores[self.trial * self.width..][..self.width];
+        for (score, block) in scores.iter_mut().zip(blocks) {
             *score = (simd.of(*score) + block.profit_rate).lanes;
         }
         self.scored += 1;
     }
 
-    /// A string of value v proposes v / (2^bits - 1).
     #[inline(always)]
-    fn begin_trial(&mut self, blocks: &mut [Block]) {
-        let bits = self.parameters.bits;
-        let largest = ((1u64 << bits) - 1) as f64;
-        for firm in &self.firms {
-            let (block, lane) = place(firm.number);
-            let value = gene(&firm.strings.words()[self.trial..], 0, bits);
-            blocks[block].proposal.0[lane] = value as i64 as f64 / largest;
+    fn begin_trial(&mut self, blocks: &mut [Block], simd: impl Simd) {
+        let shares = &self.shares[self.trial * self.width..][..self.width];
+        for (&shares, block) in shares.iter().zip(blocks) {
+            let others = simd.of(1.0) - block.follows[Strategy::Ga as usize];
+            block.proposal = (others * block.proposal + shares).lanes;
         }
     }
 
-    /// Fitness is the sum of the trial's profit rates, which selects as their mean does.
     #[inline(always)]
     fn end_trial(&mut self, blocks: &[Block]) {
-        for firm in &mut self.firms {
-            let (block, lane) = place(firm.number);
-            firm.fitness[self.trial] = self.scores[block].0[lane];
-        }
-        self.scores.fill(Lanes::ZERO);
         self.scored = 0;
         self.trial += 1;
         if self.trial == self.parameters.population {
@@ -115,7 +118,27 @@ impl GaFirms {
             blocks[block].active.0[lane] > 0.0
         });
         for firm in &mut self.firms {
-            self.breeder.breed(&mut firm.strings, &firm.fitness, &mut firm.stream);
+            let (block, lane) = place(firm.number);
+            for (fitness, scores) in self.fitness.iter_mut().zip(self.scores.chunks(self.width)) {
+                *fitness = scores[block].0[lane];
+            }
+            self.breeder.breed(&mut firm.strings, &self.fitness, &mut firm.stream);
+        }
+        self.scores.fill(Lanes::ZERO);
+        self.decode();
+    }
+
+    /// A string of value v proposes v / (2^bits - 1).
+    fn decode(&mut self) {
+        let bits = self.parameters.bits;
+        let largest = ((1u64 << bits) - 1) as f64;
+        for firm in &self.firms {
+            let (block, lane) = place(firm.number);
+            for (&word, shares) in
+                firm.strings.words().iter().zip(self.shares.chunks_mut(self.width))
+            {
+                shares[block].0[lane] = gene(&[word], 0, bits) as i64 as f64 / largest;
+            }
         }
     }
 }

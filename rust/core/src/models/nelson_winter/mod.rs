@@ -96,6 +96,7 @@ impl Model for Industry {
         })
     }
 
+    #[inline(always)]
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
         with_simd!(|simd| {
             self.clear_market(simd)?;
@@ -127,14 +128,17 @@ impl Model for Industry {
 
     fn memory(parameters: &Parameters) -> f64 {
         let learner = |strategy| match strategy {
-            Strategy::Ga => 16.0 * parameters.ga.population as f64,
+            Strategy::Ga => 8.0 * parameters.ga.population as f64,
             Strategy::XcsProfit | Strategy::XcsProductivity => {
                 xcs_firms::Learner::memory(&parameters.xcs)
             }
             _ => 0.0,
         };
+        // With any GA firm, every firm has a place in the tables of trials.
+        let any_ga = parameters.firms.iter().any(|&(strategy, _)| strategy == Strategy::Ga);
+        let each = 400.0 + if any_ga { 16.0 * parameters.ga.population as f64 } else { 0.0 };
         let firms = parameters.firms.iter();
-        firms.map(|&(strategy, count)| count as f64 * (400.0 + learner(strategy))).sum()
+        firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy))).sum()
     }
 }
 
@@ -164,14 +168,14 @@ impl Industry {
     fn clear_market(&mut self, simd: impl Simd) -> Result<(), Halt> {
         while let Some(firm) = self.leaving.pop() {
             let (block, lane) = place(firm);
-            self.blocks[block].active.0[lane] = 0.0;
+            self.blocks[block].remove(lane);
             self.active[self.strategies.of_firm[firm] as usize] -= 1;
         }
         let (mut supply, mut best) = (simd.of(0.0), simd.of(0.0));
         for firms in &mut self.blocks {
             (firms.last_productivity, firms.last_capital) = (firms.productivity, firms.capital);
-            let productivity = simd.of(firms.next_productivity) * firms.active;
-            let capital = simd.of(firms.next_capital) * firms.active;
+            let (productivity, capital) =
+                (simd.of(firms.next_productivity), simd.of(firms.next_capital));
             (firms.productivity, firms.capital) = (productivity.lanes, capital.lanes);
             supply = supply + productivity * capital;
             best = best.max(productivity);
@@ -202,8 +206,8 @@ impl Industry {
     fn invest_or_exit(&mut self, simd: impl Simd) -> Status {
         let Parameters { rd_min, depreciation, exit_capital, .. } = self.parameters;
         let least_invested = if self.parameters.losses_erode_capital { f64::MIN } else { 0.0 };
-        let mut producing = 0;
-        for (block, firms) in self.blocks.iter_mut().enumerate() {
+        let (mut most, mut any_exit) = (simd.of(0.0), 0);
+        for firms in &mut self.blocks {
             let (profit, capital) = (simd.of(firms.profit), simd.of(firms.capital));
             let share = simd.of(firms.proposal).max(rd_min) * firms.active;
             let investment = (simd.of(1.0) - share) * profit.max(least_invested);
@@ -211,15 +215,29 @@ impl Industry {
             firms.rd_share = share.lanes;
             firms.rd = (share * profit.max(0.0)).lanes;
             firms.next_capital = next_capital.lanes;
-
+            most = most.max(next_capital);
             let losing = (simd.of(firms.profit_rate) * firms.active).below(0.0);
-            let leaving = losing & !capital.above(exit_capital);
-            if leaving != 0 {
-                note_exits(&mut self.leaving, block, leaving);
-            }
-            producing |= next_capital.above(0.0) & !leaving;
+            any_exit |= losing & !capital.above(exit_capital);
         }
-        if producing == 0 { Status::Ended("extinct") } else { Status::Running }
+        let producing = if any_exit == 0 { most.above(0.0) != 0 } else { self.note_exits() };
+        if producing { Status::Running } else { Status::Ended("extinct") }
+    }
+
+    /// Lists the firms that leave, and returns whether one that stays has any capital.
+    #[cold]
+    fn note_exits(&mut self) -> bool {
+        let mut producing = false;
+        for firm in 0..self.strategies.of_firm.len() {
+            let (block, lane) = place(firm);
+            let firms = &self.blocks[block];
+            let losing = firms.active.0[lane] > 0.0 && firms.profit_rate.0[lane] < 0.0;
+            if losing && firms.capital.0[lane] <= self.parameters.exit_capital {
+                self.leaving.push(firm);
+            } else {
+                producing |= firms.next_capital.0[lane] > 0.0;
+            }
+        }
+        producing
     }
 
     /// With chance a_n·RD a firm draws from Normal(A, σ²), and with chance a_m·RD it finds the best
@@ -241,11 +259,6 @@ impl Industry {
             }
         }
     }
-}
-
-#[cold]
-fn note_exits(leaving: &mut Vec<usize>, block: usize, lanes: u32) {
-    leaving.extend(ones(lanes.into()).map(|lane| block * LANES + lane));
 }
 
 /// No output overflows inside this range, so a run's status does not depend on what is recorded.

@@ -2,7 +2,7 @@
 
 use super::firms::place;
 use super::{Industry, Parameters, Strategy};
-use crate::math::{expm1, ln};
+use crate::math::{expm1, vector_ln};
 use crate::run::{Column, MISSING, Rows, Table};
 use crate::vector::{Lanes, Simd, Wide, with_simd};
 
@@ -74,7 +74,7 @@ const FIRMS: &[Column] = &[
 /// The area beside the demand curve between the first price and this one. It is D ln(p₁/p) if η = 1.
 #[inline(always)]
 fn surplus_gained(parameters: &Parameters, first_price: f64, price: f64, supply: f64) -> f64 {
-    let (fall, bend) = (ln(first_price / price), 1.0 - parameters.demand_elasticity);
+    let (fall, bend) = (vector_ln(first_price / price), 1.0 - parameters.demand_elasticity);
     if bend == 0.0 { parameters.demand * fall } else { price * supply * expm1(bend * fall) / bend }
 }
 
