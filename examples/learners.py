@@ -8,7 +8,8 @@ for _ in range(50):
     ga.tell((price - 20) * (100 - price))
 print(f"The most profitable price is {ga.best[0]:.1f}")
 
-xcs = XCS(3, seed=1, gamma=0.8)
+# With so few inputs, subsumption would let a rule that is too general swallow the exact ones.
+xcs = XCS(3, seed=1, gamma=0.8, action_set_subsumption=False, ga_subsumption=False)
 for episode in range(5000):
     cell = episode % 7
     for _ in range(2):
