@@ -44,10 +44,11 @@ def interval(found: Estimate, *, percent: bool = False) -> str:
     def show(value: float | None) -> str:
         return f"{value:z.1%}" if percent and value is not None else number(value, digits)
 
-    digits = 3 if found.sd else 4
+    digits = 3
     while found.sd and digits < 7 and not percent and show(found.low) == show(found.high):
         digits += 1
     if not found.sd or show(found.low) == show(found.high):
+        digits = 4
         return show(found.mean)
     return f"{show(found.mean)} [{show(found.low)}, {show(found.high)}]"
 
@@ -139,9 +140,10 @@ def heading(result: "Result") -> str:
 
 
 def describe(result: "Result") -> str:
-    tables = [_sweep_table(result)] if result._swept else map(aligned, panel_cells(result))
+    tables = [_sweep_table(result)] if result._swept else [*map(aligned, panel_cells(result))]
     parts = [heading(result), *tables]
     if result._experiment.replicates > 1:
-        parts.append("Means across runs, with 95% intervals in brackets.")
+        brackets = ", with 95% intervals in brackets" * any(" [" in table for table in tables)
+        parts.append(f"Means across runs{brackets}.")
     parts += [textwrap.fill(f"Note: {printable(note)}", WIDTH) for note in result._cautions()]
     return "\n\n".join(parts)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from epoch._plots import marks, style
 
@@ -77,6 +78,7 @@ def _progress(axes: Axes, result: "Result") -> None:
             shown = np.where(values > 0, values, np.nan)
             marks.bands(axes, generations, shown, label=name, colour=colour, dashes=dashes)
     style.log_scale(axes, "x")
+    axes.xaxis.set_major_locator(LogLocator(numticks=4))
     style.log_scale(axes)
     style.label(axes, title="Search", x="Generation", y="Relative to the exact path")
     style.legend(axes)
