@@ -1,15 +1,15 @@
 """The one door to the Rust runner: scenarios and jobs in, Polars frames out."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from pydantic_core import to_json
 
 from epoch import _core, _rules, _schema
 from epoch._errors import InputError, shown
@@ -35,7 +35,7 @@ class Recording:
     outputs: tuple[str, ...] | None = None
 
     def json(self) -> str:
-        return json.dumps(vars(self))
+        return to_json(vars(self)).decode()
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,16 @@ class Scenario:
     #: The whole model as it stands from each of these periods on, in rising order.
     shocks: tuple[tuple[int, Model], ...] = ()
 
+    @cached_property
+    def _parameters(self) -> str:
+        return self.model._engine_json()
+
+    def footprint(self, recording: Recording) -> "Footprint":
+        return Footprint(*_core.footprint(self.model.name, self._parameters, recording.json()))
+
     def json(self) -> str:
         shocks = ",".join(f"[{period},{model._engine_json()}]" for period, model in self.shocks)
-        return f'{{"parameters":{self.model._engine_json()},"shocks":[{shocks}]}}'
+        return f'{{"parameters":{self._parameters},"shocks":[{shocks}]}}'
 
 
 class Footprint(NamedTuple):
@@ -78,7 +85,7 @@ def require_runnable(model: Model) -> None:
 
 
 def footprint(model: Model, recording: Recording) -> Footprint:
-    return Footprint(*_core.footprint(model.name, model._engine_json(), recording.json()))
+    return Scenario(model).footprint(recording)
 
 
 def run(
@@ -147,7 +154,7 @@ def _run_with_rules(
         scenario = scenarios[jobs[0][begin]]
         model = scenario.model
         require_runnable(model)
-        first, last, state_bytes, _ = footprint(model, recording)
+        first, last, state_bytes, _ = scenario.footprint(recording)
         size = int(np.clip(_COHORT_BYTES // (state_bytes + 1), 1, _COHORT_RUNS))
         for start in range(begin, end, size):
             replicates = jobs[1][start : min(start + size, end)].tolist()

@@ -199,7 +199,7 @@ class Plan:
     def _check(self, point: int) -> _engine.Scenario:
         scenario = self.experiment.scenario(point)
         _engine.require_runnable(scenario.model)
-        size = _engine.footprint(scenario.model, self.experiment.recording)
+        size = scenario.footprint(self.experiment.recording)
         for period, _ in scenario.shocks:
             if not size.first_period <= period <= size.last_period:
                 raise InputError(

@@ -84,7 +84,7 @@ class Simulator:
             values = self.space.values(point)
             try:
                 scenario = self.space.scenario(values)
-                footprint = _engine.footprint(scenario.model, self._recording)
+                footprint = scenario.footprint(self._recording)
             except InputError as error:
                 self._refuse(values, str(error))
                 batch.append((values, None))

@@ -103,13 +103,14 @@ class NelsonWinter(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (total := sum(self._firms().values())) != self.n_firms:
+        firms = self._firms()
+        if (total := sum(firms.values())) != self.n_firms:
             raise ValueError(
                 f"n_firms is {self.n_firms}, but the counts in strategy sum to {total}."
             )
-        if "custom" in self._firms() and self.rule is None:
+        if "custom" in firms and self.rule is None:
             raise ValueError("custom firms need a rule: pass a Python function as rule=.")
-        if "custom" not in self._firms() and self.rule is not None:
+        if "custom" not in firms and self.rule is not None:
             raise ValueError("no firm follows the rule: give the strategy custom some firms.")
         return self
 
