@@ -6,6 +6,7 @@ mod north_south;
 mod operators;
 mod takeoff;
 mod unified_growth;
+mod units;
 mod xcs;
 
 use std::time::Duration;
@@ -32,6 +33,7 @@ criterion_group! {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
     targets =
+        units::bench,
         operators::bench,
         xcs::bench,
         nelson_winter::bench,

@@ -9,7 +9,6 @@ use epoch_core::random::{Bernoulli, RunKey};
 
 pub fn bench(criterion: &mut Criterion) {
     let mut stream = RunKey { seed: 1, replicate: 0 }.stream("bench", 0);
-    criterion.bench_function("random/word", |b| b.iter(|| stream.word()));
     criterion.bench_function("random/normal", |b| b.iter(|| stream.normal()));
     criterion.bench_function("random/exponential", |b| b.iter(|| stream.exponential()));
 
