@@ -9,16 +9,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 import numpy as np
 
 import epoch
-from epoch import _core, _engine
+from epoch import _core
 
 POINTS = 100
-ROUNDS = 5
+ROUNDS = 3
 MOST_MEGABYTES = 500
 MOST_TIMES = 11
 MOST_OVERHEAD = 0.10
@@ -74,46 +77,57 @@ def streaming(runs: int) -> None:
         row("loading and summarising that folder", text, limit, peak < MOST_MEGABYTES)
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    """Processor time counts the thread that writes, which the clock would hide on a spare core."""
-    started = time.process_time()
-    work()
-    return time.process_time() - started
+class WaitingWriter(ThreadPoolExecutor):
+    """Writes between batches and not beside them, so that a spare core cannot hide its cost."""
+
+    def submit(self, *arguments):
+        future = super().submit(*arguments)
+        wait([future])
+        return future
 
 
-def engine_alone(models: list[epoch.Model], replicates: int, every: int) -> Callable[[], object]:
-    """The same runs as one call of the Rust runner, with everything prepared beforehand."""
-    scenarios = [_engine.Scenario(model).json() for model in models]
-    jobs = np.divmod(np.arange(len(models) * replicates, dtype=np.int64), replicates)
-    recording = _engine.Recording(every).json()
-    return lambda: _core.run(models[0].name, scenarios, jobs, 1, recording, 1, None)
+def split_seconds(work: Callable[[], object]) -> tuple[float, float]:
+    """The processor time that `work` spends in the Rust runner, and that which it spends outside.
+
+    Both come from one call, so a machine whose speed drifts slows them alike.
+    """
+    inside, run = 0.0, _core.run
+
+    def timed(*arguments):
+        nonlocal inside
+        started = time.process_time()
+        output = run(*arguments)
+        inside += time.process_time() - started
+        return output
+
+    with (
+        patch("epoch._core.run", timed),
+        patch("epoch._execution.ThreadPoolExecutor", WaitingWriter),
+    ):
+        started = time.process_time()
+        work()
+    return inside, time.process_time() - started - inside
 
 
 def millisecond_model() -> epoch.Model:
     model = epoch.NelsonWinter(strategy="ga")
     for _ in range(3):
-        each = cpu_seconds(engine_alone([model], 100, model.periods)) / 100
-        model = model.replace(periods=round(model.periods * 1e-3 / each))
+        runs = partial(epoch.simulate, model, replicates=300, every=model.periods, threads=1)
+        model = model.replace(periods=round(model.periods * 0.3 / split_seconds(runs)[0]))
     return model
 
 
 def overhead(
     model: epoch.Model, points: int, replicates: int, every: int, disk: bool
 ) -> list[float]:
-    demands = np.linspace(2000, 4000, points).tolist()
-    alone = engine_alone([model.replace(demand=d) for d in demands], replicates, every)
-
-    def swept(out: str | None) -> None:
-        options = {"replicates": replicates, "every": every, "seed": 1, "threads": 1}
-        epoch.sweep(model, grid={"demand": demands}, out=out, **options)
-
+    grid = {"demand": np.linspace(2000, 4000, points).tolist()}
+    sweep = partial(epoch.sweep, model, grid=grid, replicates=replicates, every=every, threads=1)
     shares = []
-    for _ in range(ROUNDS + 1):
+    for _ in range(ROUNDS):
         with tempfile.TemporaryDirectory() as home:
-            whole = cpu_seconds(lambda home=home: swept(home if disk else None))
-        shares.append(whole / cpu_seconds(alone) - 1)
-    # The first round imports.
-    return shares[1:]
+            inside, outside = split_seconds(partial(sweep, seed=1, out=home if disk else None))
+        shares.append(outside / inside)
+    return shares
 
 
 def orchestration(runs: int) -> None:

@@ -59,7 +59,8 @@ def parameter(
 
 def group(kind: Callable[[], Parameters]) -> Any:
     """Declare a group of parameters, as in `ga: Group[GaSettings] = group(GaSettings)`."""
-    return Field(default_factory=kind)
+    # A group is frozen, so all models share one default. That spares each point of a sweep a check.
+    return Field(default_factory=cache(lambda: kind()))
 
 
 @dataclass(frozen=True)
