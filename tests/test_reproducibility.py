@@ -47,6 +47,7 @@ CASES = {
         "north-south",
         {"ga.generations": 300, "regime": "cooperative", "ga.selection": "universal"},
     ),
+    "game, risk": ("north-south", {"ga.generations": 300, "risk_aversion": 2}),
     "game, exact": ("north-south", {"solver": "exact"}),
     "growth": ("unified-growth", {"periods": 3}),
     "growth, search": (
