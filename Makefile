@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml \
 	$(shell find rust python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run test checks python-tests rust-tests lint bench clean
+.PHONY: run docs test checks python-tests rust-tests lint bench clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
@@ -17,6 +17,7 @@ test:
 checks: dist/wheel.stamp lint rust-tests python-tests
 
 python-tests: $(VENV)/extras.stamp
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest epoch._core
 	$(BIN)/pytest -n auto --dist worksteal
@@ -34,6 +35,9 @@ bench: $(VENV)/epoch.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/side_by_side.py
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/scale.py
+
+docs: $(VENV)/epoch.stamp
+	$(BIN)/python docs/generate.py
 
 clean:
 	rm -rf .venv dist target

@@ -24,7 +24,7 @@ def memory(field):
     status = dict(line.split(":") for line in open("/proc/self/status"))
     return 1024 * int(status[field].split()[0])
 epoch.simulate("nelson-winter", dict(periods=1, n_firms=1))
-model = epoch.models._registry.resolve({name!r}, {parameters!r})
+model = getattr(epoch, {name!r}.title().replace("-", ""))().replace({parameters!r})
 print(flush=True)
 sys.stdin.readline()
 before, started = memory("VmRSS"), time.perf_counter()

@@ -102,7 +102,7 @@ def split_seconds(work: Callable[[], object]) -> tuple[float, float]:
 
     with (
         patch("epoch._core.run", timed),
-        patch("epoch._execution.ThreadPoolExecutor", WaitingWriter),
+        patch("epoch._runner.saving.ThreadPoolExecutor", WaitingWriter),
     ):
         started = time.process_time()
         work()

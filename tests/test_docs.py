@@ -1,6 +1,7 @@
 """The examples, and the code in the README and the docs, run as a user would run them."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -73,3 +74,9 @@ def test_mypy_accepts_users_scripts_and_catches_a_mistake(tmp_path):
     errors = [line for line in report.splitlines() if ": error:" in line]
     assert len(errors) == 1, report
     assert errors[0].startswith('mistake.py:2: error: Argument "demand"')
+
+
+def test_the_generated_pages_are_current():
+    pages = runpy.run_path(ROOT / "docs" / "generate.py")["pages"]()
+    stale = [name(page) for page, text in pages.items() if page.read_text(encoding="utf-8") != text]
+    assert stale == [], "run `make docs`"

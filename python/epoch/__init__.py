@@ -8,29 +8,34 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from epoch import games, learning, models
-    from epoch._analysis.calibrate import calibrate
-    from epoch._analysis.compare import compare
-    from epoch._analysis.sensitivity import sensitivity
-    from epoch._design import LatinHypercube, Sobol
-    from epoch._errors import EpochWarning, InputError, RuleError
-    from epoch._experiment import Shock
-    from epoch._papers import reproduce
-    from epoch._report import report
-    from epoch._rerun import rerun
-    from epoch._result import Result
-    from epoch._simulate import simulate, sweep
-    from epoch._simulation import Simulation
-    from epoch._storage import load
-    from epoch.models._base import Model
-    from epoch.models.education_network import EducationNetwork
-    from epoch.models.nelson_winter import NelsonWinter
-    from epoch.models.north_south import NorthSouth
-    from epoch.models.takeoff import Takeoff
-    from epoch.models.unified_growth import UnifiedGrowth
+    from epoch._analysis.calibrate.entry import calibrate
+    from epoch._analysis.calibrate.outcome import Calibration
+    from epoch._analysis.compare.entry import compare
+    from epoch._analysis.compare.outcome import Comparison
+    from epoch._analysis.sensitivity.entry import sensitivity
+    from epoch._analysis.sensitivity.outcome import Sensitivity
+    from epoch._api.report import report
+    from epoch._api.rerun import Rerun, rerun
+    from epoch._api.result import Result, load
+    from epoch._api.simulate import simulate, sweep
+    from epoch._api.stepping import Simulation
+    from epoch._base.errors import EpochWarning, InputError, RuleError
+    from epoch._experiment.experiment import Shock
+    from epoch._experiment.sampling import LatinHypercube, Sobol
+    from epoch._model.base import Model
+    from epoch._papers.entry import reproduce
+    from epoch._papers.reproduction import Reproduction
+    from epoch.models.education_network.parameters import EducationNetwork
+    from epoch.models.nelson_winter.parameters import NelsonWinter
+    from epoch.models.north_south.parameters import NorthSouth
+    from epoch.models.takeoff.parameters import Takeoff
+    from epoch.models.unified_growth.parameters import UnifiedGrowth
 
     __version__: str
 
 __all__ = [
+    "Calibration",
+    "Comparison",
     "EducationNetwork",
     "EpochWarning",
     "InputError",
@@ -38,8 +43,11 @@ __all__ = [
     "Model",
     "NelsonWinter",
     "NorthSouth",
+    "Reproduction",
+    "Rerun",
     "Result",
     "RuleError",
+    "Sensitivity",
     "Shock",
     "Simulation",
     "Sobol",
@@ -61,24 +69,23 @@ __all__ = [
 
 # Names load on first use, so that `epoch --help` does not wait for Polars.
 _HOMES = {
-    "EpochWarning": "_errors",
-    "InputError": "_errors",
-    "LatinHypercube": "_design",
-    "Model": "models._base",
-    "Result": "_result",
-    "RuleError": "_errors",
-    "Shock": "_experiment",
-    "Simulation": "_simulation",
-    "Sobol": "_design",
-    "calibrate": "_analysis.calibrate",
-    "compare": "_analysis.compare",
-    "load": "_storage",
-    "report": "_report",
-    "reproduce": "_papers",
-    "rerun": "_rerun",
-    "sensitivity": "_analysis.sensitivity",
-    "simulate": "_simulate",
-    "sweep": "_simulate",
+    "_analysis.calibrate.entry": ["calibrate"],
+    "_analysis.calibrate.outcome": ["Calibration"],
+    "_analysis.compare.entry": ["compare"],
+    "_analysis.compare.outcome": ["Comparison"],
+    "_analysis.sensitivity.entry": ["sensitivity"],
+    "_analysis.sensitivity.outcome": ["Sensitivity"],
+    "_api.report": ["report"],
+    "_api.rerun": ["Rerun", "rerun"],
+    "_api.result": ["Result", "load"],
+    "_api.simulate": ["simulate", "sweep"],
+    "_api.stepping": ["Simulation"],
+    "_base.errors": ["EpochWarning", "InputError", "RuleError"],
+    "_experiment.experiment": ["Shock"],
+    "_experiment.sampling": ["LatinHypercube", "Sobol"],
+    "_model.base": ["Model"],
+    "_papers.entry": ["reproduce"],
+    "_papers.reproduction": ["Reproduction"],
 }
 
 if not TYPE_CHECKING:
@@ -86,11 +93,12 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name in ("games", "learning", "models"):
             return import_module(f"epoch.{name}")
-        if name in _HOMES:
-            return getattr(import_module(f"epoch.{_HOMES[name]}"), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"epoch.{home}"), name)
         if name == "__version__":
             return import_module("epoch._core").VERSION
-        registry = import_module("epoch.models._registry")
+        registry = import_module("epoch._model.registry")
         for model in registry.names():
             if registry.class_name(model) == name:
                 return registry.find(model)

@@ -1,27 +1,23 @@
-"""What the three analyses share: reading their sources, and showing what they found."""
+"""What the analyses share: reading their sources, and showing what they found."""
 
 import contextlib
 import html
 import json
 import os
-import textwrap
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import polars as pl
 
-from epoch import _schema
-from epoch._errors import EpochWarning, InputError, shown, unknown
-from epoch._experiment import Experiment
+from epoch._api.result import Result
+from epoch._base.errors import InputError, chosen_names, shown
+from epoch._base.text import aligned, filled, printable
 from epoch._files import FilePath, check_output, whole_file, write_csv, write_text
 from epoch._files.text import checked_path
-from epoch._result import Result
-from epoch._screen import WIDTH, aligned, printable
+from epoch._records.record import Record
 from epoch._storage import manifest, read
-from epoch.models._base import Model, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,19 +96,12 @@ class Findings(ABC):
     def _blocks(self) -> list[Block]:
         """A title, then tables and paragraphs."""
 
-    def _warn(self) -> None:
-        for note in self.notes:
-            warnings.warn(note, EpochWarning, stacklevel=3)
-
     def _page(self) -> list[Block]:
         return [*self._blocks(), *(f"Note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            textwrap.fill(printable(block), WIDTH, break_on_hyphens=False)
-            if isinstance(block, str)
-            else aligned(block)
-            for block in self._page()
+            filled(block) if isinstance(block, str) else aligned(block) for block in self._page()
         )
 
     def _repr_html_(self) -> str:
@@ -138,10 +127,10 @@ def _html(block: Block) -> str:
     return f"<table><thead><tr>{row('th', block[0])}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def opened(source: Source) -> Result:
+def opened(source: Source) -> Record:
     """A result, given as itself or as the path where it was saved."""
     if isinstance(source, Result):
-        return source
+        return source._record
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a result or the path of a saved one, not {shown(source)}.")
     if os.path.isfile(os.path.join(source, RUNS, manifest.NAME)):
@@ -149,81 +138,10 @@ def opened(source: Source) -> Result:
     return read(source)
 
 
-def output_tables(model: Model) -> dict[str, str]:
-    """The table of each output that is a number."""
-    tables = _schema.tables(model.name)
-    return {
-        name: table
-        for table in ("series", "runs")
-        for name, column in tables[table].columns.items()
-        if column.kind != "label"
-    }
-
-
-def origin(experiment: Experiment) -> dict[str, Any]:
-    """What the provenance of an analysis says of the runs that it made."""
-    return {
-        "model": experiment.model.name,
-        "parameters": experiment.model._stored(),
-        "shocks": experiment.stored_shocks(),
-        "seed": experiment.seed,
-        "replicates": experiment.replicates,
-        "version": experiment.version,
-        "stream_version": experiment.stream_version,
-    }
-
-
-def statistic_for(model: Model, statistic: Statistic | None) -> Statistic:
-    if statistic not in (None, *get_args(Statistic)):
-        raise unknown("statistic", statistic, get_args(Statistic))
-    return statistic or model._statistic
-
-
-def headline_outputs(model: Model, known: Iterable[str]) -> list[str]:
-    """Those of `known` in the model's own summary, up to its first table with a series in it."""
-    known, tables, chosen = list(known), output_tables(model), list[str]()
-    for panel in model._panels() or ():
-        chosen += [
-            cell.output for row in panel.rows.values() for cell in row if cell.output in known
-        ]
-        if any(tables[name] == "series" for name in chosen):
-            break
-    return list(dict.fromkeys(chosen)) or known
-
-
-def chosen_outputs(
-    model: Model, known: Mapping[str, str], outputs: Iterable[str] | None
-) -> list[str]:
-    if outputs is None:
-        return headline_outputs(model, known)
-    names = [outputs] if isinstance(outputs, str) else outputs
-    if not isinstance(names, Iterable) or not (names := list(names)):
-        raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
-    for name in names:
-        if not isinstance(name, str) or name not in known:
-            raise unknown("output", name, known)
-    return list(dict.fromkeys(names))
-
-
 def drawn_outputs(table: pl.DataFrame, chosen: Sequence[str]) -> list[str]:
     """The outputs that a figure shows: those chosen from a table's, or else its first twelve."""
     known = table["output"].unique(maintain_order=True).to_list()
-    for name in chosen:
-        if name not in known:
-            raise unknown("analysed output", name, known)
-    return list(dict.fromkeys(chosen)) or known[:12]
-
-
-def listed(names: Iterable[str]) -> str:
-    """`a, b and c`, cut short if there are many."""
-    *most, last = dict.fromkeys(names)
-    if len(most) > 5:
-        most, last = most[:4], f"{len(most) - 3} more"
-    return f"{', '.join(most)} and {last}" if most else last
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return chosen_names("analysed output", chosen, known) or known[:12]
 
 
 def shortened(table: list[list[str]]) -> Block:

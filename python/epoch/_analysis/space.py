@@ -1,7 +1,6 @@
 """The parameters that an analysis varies, as a unit cube around a model."""
 
 import math
-import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,15 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch import _engine
 from epoch._analysis.findings import Source, opened
-from epoch._design import dotted
-from epoch._errors import InputError, shown
-from epoch._experiment import Experiment, Shock, checked_shocks
-from epoch._result import Result
-from epoch.models._base import Model, _flatten, _unknown_parameter
-from epoch.models._fields import declared
-from epoch.models._registry import names, resolve
+from epoch._api.result import Result
+from epoch._base.errors import InputError, shown
+from epoch._experiment.experiment import Experiment, Shock, checked_shocks, footprint
+from epoch._experiment.points import Points
+from epoch._experiment.sampling import checked_range, dotted
+from epoch._model.backend import Recording, Scenario
+from epoch._model.base import Model, flatten, look_up, unknown_parameter
+from epoch._model.fields import declared
+from epoch._model.registry import names, resolve
+from epoch._records.record import Record
 
 Array: TypeAlias = NDArray[np.float64]
 #: Each parameter's lowest and highest value, and then "log" to space it evenly in its logarithm.
@@ -84,12 +85,16 @@ class Space:
                 changes[name] = value
             else:
                 owner, _, position = name.rpartition(".")
-                changes.setdefault(owner, list(self.model._get(owner)))[int(position)] = value
+                changes.setdefault(owner, list(look_up(self.model, owner)))[int(position)] = value
         return changes
 
-    def scenario(self, values: Mapping[str, float]) -> _engine.Scenario:
+    def points(self, rows: Iterable[Mapping[str, float]]) -> Points:
+        changes = list(map(self.changes, rows))
+        return Points({name: [row[name] for row in changes] for name in changes[0]}, crossed=False)
+
+    def scenario(self, values: Mapping[str, float]) -> Scenario[Model]:
         model = self.model.replace(self.changes(values))
-        return Experiment(model, 1, 0, _engine.Recording(), self.shocks).scenario(0)
+        return Experiment(model, 1, 0, Recording(), self.shocks).scenario(0)
 
     def accepts(self, values: Mapping[str, float]) -> bool:
         try:
@@ -99,7 +104,7 @@ class Space:
         return True
 
 
-def saved(model: Model | Source) -> Result | None:
+def saved(model: Model | Source) -> Record | None:
     """The result that stands in a model's place, if one does."""
     if isinstance(model, str) and (model in names() or not os.path.lexists(model)):
         return None
@@ -115,13 +120,13 @@ def checked_space(
 ) -> Space:
     """`ranges` around a model, or around the parameters and shocks of a result."""
     if (result := saved(model)) is not None:
-        if result._swept:
+        if result.swept:
             raise InputError(
                 "a sweep has many sets of parameters. Start from a model or one result."
             )
-        model, shocks = result.model, shocks or result.shocks
+        model, shocks = result.model, shocks or result.experiment.shocks
     model = resolve(model, parameters)  # type: ignore[arg-type]
-    _engine.require_runnable(model)
+    footprint(model, Recording())
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(
             "give each parameter's lowest and highest value, as in --range demand=2000:4000 or "
@@ -130,7 +135,7 @@ def checked_space(
     given = dict(dotted(ranges))
     if len(given) > most:
         raise InputError(f"at most {most} parameters can have a range, not {len(given):,}.")
-    for name, _ in _flatten(type(model), parameters or {}):
+    for name, _ in flatten(type(model), parameters or {}):
         if name in given:
             raise InputError(f"{name} has both a fixed value and a range. Give it once.")
     space = Space(
@@ -140,15 +145,8 @@ def checked_space(
 
 
 def _range(model: Model, name: str, ends: Any) -> Range:
-    parts = list(ends) if isinstance(ends, list | tuple | np.ndarray) else []
-    log = len(parts) == 3 and isinstance(parts[2], str) and parts.pop() == "log"
-    real = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in parts)
-    if not (real and parts and len(ends) == 2 + log and -1e300 < parts[0] < parts[1] < 1e300):
-        raise InputError(
-            f"the range of {name} must be two numbers, the lower first, and may end in 'log'; "
-            f"not {shown(ends)}."
-        )
-    low, high = map(float, parts)
+    log = isinstance(ends, list | tuple) and len(ends) == 3 and str(ends[2]) == "log"
+    low, high = checked_range(name, ends[:2] if log else ends)
     if log and low <= 0:
         raise InputError(f"a log range must start above 0, and that of {name} starts at {low:g}.")
     whole = _is_whole(model, name)
@@ -160,16 +158,16 @@ def _range(model: Model, name: str, ends: Any) -> Range:
 def _is_whole(model: Model, name: str) -> bool:
     known = declared(type(model))
     owner, _, position = name.rpartition(".")
-    if name not in known and owner in known and isinstance(entries := model._get(owner), tuple):
+    if name not in known and owner in known and isinstance(entries := look_up(model, owner), tuple):
         if position not in map(str, range(len(entries))):
             raise InputError(f"the entries of {owner} are {owner}.0 to {owner}.{len(entries) - 1}.")
         if type(entry := entries[int(position)]) in (int, float):
             return isinstance(entry, int)
     elif name not in known:
-        raise _unknown_parameter(type(model), name)
+        raise unknown_parameter(type(model), name)
     elif known[name].types & {int, float}:
         return float not in known[name].types
-    elif isinstance(model._get(name), tuple):
+    elif isinstance(look_up(model, name), tuple):
         raise InputError(f"{name} is a list. Give a range to one entry, such as {name}.0.")
     raise InputError(f"{name} is not a number, so it has no range. `compare` takes any values.")
 

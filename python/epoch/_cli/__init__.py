@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
+from epoch._base.errors import EpochWarning, FileWarning, InputError
+from epoch._base.text import printable
 from epoch._cli import analyse, describe, present, run
-from epoch._errors import EpochWarning, FileWarning, InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -42,7 +43,6 @@ def _epoch(
 
 
 def _tell(kind: str, message: object) -> None:
-    from epoch._screen import printable
 
     print(kind, "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 

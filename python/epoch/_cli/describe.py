@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epoch._errors import InputError
+from epoch._base.errors import InputError
 
 app = typer.Typer()
 
@@ -24,13 +24,13 @@ def models(
     elif name is None:
         raise InputError("--toml needs a model's name, as in `epoch models takeoff --toml`.")
     else:
-        from epoch._experiment_file import starter
+        from epoch._experiment.toml import starter
 
         print(starter(name))
 
 
 def _overview() -> str:
-    from epoch.models._registry import find, names
+    from epoch._model.registry import find, names
 
     lines = [_entry(name, (find(name).__doc__ or "").partition("\n")[0], 20) for name in names()]
     return "\n".join([*lines, "", "`epoch models NAME` lists a model's parameters and outputs."])
@@ -39,9 +39,8 @@ def _overview() -> str:
 def _details(name: str) -> str:
     from inspect import getdoc
 
-    from epoch import _schema
-    from epoch.models._fields import declared
-    from epoch.models._registry import find
+    from epoch._model.fields import declared
+    from epoch._model.registry import find
 
     model = find(name)
     paragraphs = f"{name}: {getdoc(model)}".split("\n\n")[:2]
@@ -51,7 +50,7 @@ def _details(name: str) -> str:
         default = "unset" if entry.default is None else json.dumps(entry.default)
         label = f"  {entry.name}{'*' * entry.shock} = {default}"
         lines.append(_entry(label, f"{entry.meaning} ({entry.allowed})", 36))
-    for table in _schema.tables(name).values():
+    for table in model()._tables().values():
         request = f" (--table {table.name})" if table.optional else ""
         lines += ["", f"Table {table.name}: {table.meaning}{request}"]
         lines += [_entry(f"  {c.name}", c.meaning, 36) for c in table.columns.values()]

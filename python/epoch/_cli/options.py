@@ -1,33 +1,21 @@
 """Options that several commands share, and how their text is read."""
 
+import inspect
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epoch._errors import InputError, shown
-from epoch._literals import read_value
+from epoch._base.errors import InputError, shown
+from epoch._base.literals import read_value
 
 if TYPE_CHECKING:
-    from epoch._experiment import Shock
+    from epoch._experiment.experiment import Shock
 
-ModelName = Annotated[
-    str | None, typer.Option("--model", metavar="NAME", help="The model; see `epoch models`.")
-]
-Replicates = Annotated[int | None, typer.Option(metavar="R", help="The number of runs.")]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="Without one, a seed is drawn.")]
-Periods = Annotated[int | None, typer.Option(metavar="T", help="Short for --set periods=T.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, one a core.")]
 Every = Annotated[int | None, typer.Option(metavar="K", help="Record every Kth period.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter. May be repeated."),
-]
-Config = Annotated[
-    Path | None,
-    typer.Option("--config", metavar="FILE.toml", help="An experiment file. Flags override it."),
-]
 Ranges = Annotated[
     list[str] | None,
     typer.Option("--range", metavar="KEY=LOW:HIGH", help="A parameter's range. May be repeated."),
@@ -42,46 +30,140 @@ Scheduler = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
 
 
+Plot = Annotated[str | None, typer.Option(metavar="FILE", help="Draw it: PNG, SVG or PDF.")]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=V1,V2,...", help="An axis of the grid. May be repeated."),
+]
+Outputs = Annotated[
+    list[str] | None,
+    typer.Option("--output", metavar="NAME", help="Only this output. May be repeated."),
+]
+Statistic = Annotated[
+    str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
+]
+
+
+class Group:
+    """Options that go together. A command takes them as one argument; see `grouped`."""
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        owners = reversed(cls.__mro__)
+        return {k: v for owner in owners for k, v in inspect.get_annotations(owner).items()}
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """A command as Typer reads it, with each `Group` spelt out as its options."""
+    groups, flat, keyword = {}, [], inspect.Parameter.KEYWORD_ONLY
+    for name, argument in inspect.signature(command).parameters.items():
+        if isinstance(kind := argument.annotation, type) and issubclass(kind, Group):
+            groups[name] = kind
+            flat += [
+                inspect.Parameter(option, keyword, default=getattr(kind, option), annotation=hint)
+                for option, hint in kind.options().items()
+            ]
+        else:
+            flat.append(argument.replace(kind=keyword))
+
+    def run(**values: Any) -> None:
+        for name, kind in groups.items():
+            values[name] = kind(**{option: values.pop(option) for option in kind.options()})
+        command(**values)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {argument.name: argument.annotation for argument in flat}
+    return run
+
+
+class Runs(Group):
+    """Which model to run, how often and where."""
+
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="NAME", help="The model; see `epoch models`.")
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter. May be repeated."),
+    ] = None
+    periods: Annotated[int | None, typer.Option(metavar="T", help="Short for --set periods=T.")] = (
+        None
+    )
+    shocks: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--shock", metavar="PERIOD:KEY=VALUE", help="Change a parameter during each run."
+        ),
+    ] = None
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="An experiment file. Flags override it."),
+    ] = None
+    replicates: Annotated[int | None, typer.Option(metavar="R", help="The runs at each point.")] = (
+        None
+    )
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Without one, a seed is drawn.")] = (
+        None
+    )
+    threads: Threads = None
+    scheduler: Scheduler = None
+
+    def fixed(self) -> dict[str, Any]:
+        """The parameters that `--set` and `--periods` give."""
+        pairs = (split_assignment("--set", setting) for setting in self.settings or ())
+        parameters = {key: read_value(value) for key, value in pairs}
+        return parameters if self.periods is None else {**parameters, "periods": self.periods}
+
+    def request(self, **flags: Any) -> dict[str, Any]:
+        """Arguments for `simulate` or `sweep`: the file's, then the flags that were given.
+
+        There is always a `model` and a mapping of `parameters`, with dotted names.
+        """
+        if self.config is None and self.model is None:
+            raise InputError("name a model with --model. `epoch models` lists them.")
+        request: dict[str, Any] = {"model": self.model, "parameters": self.fixed()}
+        if self.config is not None:
+            from epoch._experiment.toml import read_experiment
+            from epoch._model.base import flatten
+            from epoch._model.registry import find
+
+            filed = read_experiment(self.config, self.model)
+            fixed = dict(flatten(find(filed["model"]), request["parameters"]))
+            request = filed | {"parameters": filed["parameters"] | fixed}
+            if "grid" in filed:
+                # To set a parameter that the file sweeps pins it.
+                request["grid"] = {k: axis for k, axis in filed["grid"].items() if k not in fixed}
+        flags |= {"replicates": self.replicates, "seed": self.seed, "threads": self.threads}
+        flags |= {"executor": self.scheduler, "shocks": read_shocks(self.shocks)}
+        request |= {flag: value for flag, value in flags.items() if value not in (None, [])}
+        hush_dask(request.get("executor"))
+        return request
+
+
+def hush_dask(scheduler: str | None) -> None:
+    """Dask and asyncio log tracebacks for a lost scheduler, which epoch reports in one line."""
+    if scheduler is not None:
+        import logging
+
+        logging.disable(logging.ERROR)
+
+
+def check_plot(plot: str | None, overwrite: bool) -> None:
+    if plot is not None:
+        from epoch._show.plots.saving import check_figure_path
+
+        check_figure_path(plot, overwrite)
+
+
 def split_assignment(flag: str, text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not (key.strip() and equals):
         raise InputError(f"{flag} takes KEY=VALUE, not {shown(text)}.")
     return key.strip(), value.strip()
-
-
-def read_settings(settings: list[str] | None, periods: int | None = None) -> dict[str, Any]:
-    """The parameters that `--set` and `--periods` give."""
-    pairs = (split_assignment("--set", setting) for setting in settings or ())
-    parameters = {key: read_value(value) for key, value in pairs}
-    return parameters if periods is None else {**parameters, "periods": periods}
-
-
-def read_request(
-    config: Path | None,
-    model: str | None,
-    settings: list[str] | None,
-    periods: int | None = None,
-    **flags: Any,
-) -> dict[str, Any]:
-    """Arguments for `simulate` or `sweep`: the experiment file's, then the flags that were given.
-
-    There is always a `model` and a mapping of `parameters`, with dotted names.
-    """
-    if config is None and model is None:
-        raise InputError("name a model with --model. `epoch models` lists them.")
-    request: dict[str, Any] = {"model": model, "parameters": read_settings(settings, periods)}
-    if config is not None:
-        from epoch._experiment_file import read_experiment
-        from epoch.models._base import _flatten
-        from epoch.models._registry import find
-
-        filed = read_experiment(config, model)
-        fixed = dict(_flatten(find(filed["model"]), request["parameters"]))
-        request = filed | {"parameters": filed["parameters"] | fixed}
-        if "grid" in filed:
-            # To set a parameter that the file sweeps pins it.
-            request["grid"] = {k: axis for k, axis in filed["grid"].items() if k not in fixed}
-    return request | {flag: value for flag, value in flags.items() if value not in (None, [])}
 
 
 def _by_key(flag: str, texts: list[str] | None) -> dict[str, str]:
@@ -128,7 +210,7 @@ def _split(text: str) -> list[str]:
 
 def read_shocks(shocks: list[str] | None) -> "list[Shock]":
     """Each `--shock PERIOD:KEY=VALUE`."""
-    from epoch._experiment import Shock
+    from epoch._experiment.experiment import Shock
 
     found = []
     for text in shocks or ():

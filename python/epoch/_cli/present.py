@@ -4,20 +4,16 @@ from typing import Annotated
 
 import typer
 
+from epoch._base.text import printable
 from epoch._cli import options
 
 app = typer.Typer()
 
 _Saved = Annotated[str, typer.Argument(metavar="DIR", help="A saved result: a folder or a file.")]
-_Outputs = Annotated[
-    list[str] | None,
-    typer.Option("--output", metavar="NAME", help="An output to draw. May be repeated."),
-]
 _Title = Annotated[str | None, typer.Option(metavar="TEXT", help="A heading.")]
 
 
 def _say_written(path: object) -> None:
-    from epoch._screen import printable
 
     print(f"Wrote {printable(path)}")
 
@@ -29,7 +25,7 @@ def plot(
         str | None,
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf file. By default, DIR/plot.png."),
     ] = None,
-    outputs: _Outputs = None,
+    outputs: options.Outputs = None,
     kind: Annotated[
         str | None,
         typer.Option(
@@ -42,9 +38,7 @@ def plot(
     by: Annotated[
         str | None, typer.Option(metavar="KEY", help="The one for colours, or a heat map's rows.")
     ] = None,
-    statistic: Annotated[
-        str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
-    ] = None,
+    statistic: options.Statistic = None,
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
     ] = None,
@@ -53,9 +47,8 @@ def plot(
 ) -> None:
     """Draw a saved result."""
     import epoch
-    from epoch._plots import check_figure_path, save_figure
-    from epoch._report import beside
-    from epoch._screen import printable
+    from epoch._api.report import beside
+    from epoch._show.plots.saving import check_figure_path, save_figure
 
     result = epoch.load(saved)
     path = check_figure_path(beside(saved, "plot.png") if out is None else out, overwrite)
@@ -64,7 +57,7 @@ def plot(
     )
     save_figure(figure, path)
     _say_written(path)
-    for caution in result._cautions():
+    for caution in result._record.cautions():
         print(f"Note: {printable(caution)}")
 
 
@@ -74,7 +67,7 @@ def report(
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="The page. By default, DIR/report.html.")
     ] = None,
-    outputs: _Outputs = None,
+    outputs: options.Outputs = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -107,12 +100,12 @@ def reproduce(
 
     A claim that fails is a finding: the exit code is still 0.
     """
-    from epoch import _papers
+    from epoch._papers import entry
     from epoch._papers.reproduction import check_folder
 
     if out is not None:
-        check_folder(out, _papers.modules(name), overwrite)
-    found = _papers.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, data=data)
+        check_folder(out, entry.modules(name), overwrite)
+    found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, data=data)
     try:
         print(found, end="\n" if out is None else "\n\n", flush=True)
     finally:

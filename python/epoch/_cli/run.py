@@ -7,86 +7,59 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from epoch._base.errors import InputError
+from epoch._base.text import printable
 from epoch._cli import options
-from epoch._errors import InputError
 
 if TYPE_CHECKING:
-    from epoch._result import Result
+    from epoch._api.result import Result
 
 app = typer.Typer()
 
-_Outputs = Annotated[
-    list[str] | None,
-    typer.Option("--output", metavar="NAME", help="Keep only these columns of the series."),
-]
-_Shocks = Annotated[
-    list[str] | None,
-    typer.Option("--shock", metavar="PERIOD:KEY=VALUE", help="Change a parameter during each run."),
-]
-# Text, because a Path would turn an unset shell variable into the current folder.
-_Out = Annotated[
-    str | None,
-    typer.Option("--out", metavar="PATH", help="x.parquet, x.csv, or a folder, which resumes."),
-]
-_Plot = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Draw the result: PNG, SVG or PDF.")
-]
-_Shard = Annotated[
-    str | None, typer.Option(metavar="I/N", help="Do share I of N, from 0, into the --out folder.")
-]
 _DESIGNS = ("grid", "points", "design")
 
 
+class _Kept(options.Group):
+    """What to keep of the runs, and where."""
+
+    every: options.Every = None
+    tables: options.Tables = None
+    outputs: options.Outputs = None
+    # Text, because a Path would turn an unset shell variable into the current folder.
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="x.parquet, x.csv, or a folder, which resumes."),
+    ] = None
+    plot: options.Plot = None
+    overwrite: options.Overwrite = False
+    shard: Annotated[
+        str | None,
+        typer.Option(metavar="I/N", help="Do share I of N, from 0, into the --out folder."),
+    ] = None
+
+    def flags(self) -> dict[str, Any]:
+        kept = {"every": self.every, "tables": self.tables, "outputs": self.outputs}
+        return kept | {"out": self.out, "shard": options.read_shard(self.shard)}
+
+
 @app.command()
-def simulate(
-    model: options.ModelName = None,
-    replicates: options.Replicates = None,
-    seed: options.Seed = None,
-    periods: options.Periods = None,
-    every: options.Every = None,
-    threads: options.Threads = None,
-    settings: options.Settings = None,
-    config: options.Config = None,
-    shocks: _Shocks = None,
-    tables: options.Tables = None,
-    outputs: _Outputs = None,
-    out: _Out = None,
-    plot: _Plot = None,
-    overwrite: options.Overwrite = False,
-    scheduler: options.Scheduler = None,
-    shard: _Shard = None,
-) -> None:
+@options.grouped
+def simulate(runs: options.Runs, kept: _Kept) -> None:
     """Run a model and summarise its replicates."""
     import epoch
 
-    request = options.read_request(
-        config,
-        model,
-        settings,
-        periods,
-        replicates=replicates,
-        seed=seed,
-        every=every,
-        threads=threads,
-        shocks=options.read_shocks(shocks),
-        tables=tables,
-        outputs=outputs,
-        out=out,
-        executor=scheduler,
-        shard=options.read_shard(shard),
-    )
+    request = runs.request(**kept.flags())
     if any(request.pop(way, None) for way in _DESIGNS):
-        raise InputError(f"{config} describes a sweep. Run it with `epoch sweep`.")
-    _carry_out(epoch.simulate, request, plot, overwrite)
+        raise InputError(f"{runs.config} describes a sweep. Run it with `epoch sweep`.")
+    _carry_out(epoch.simulate, request, kept.plot, kept.overwrite)
 
 
 @app.command()
+@options.grouped
 def sweep(
-    model: options.ModelName = None,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=V1,V2,...", help="An axis of the grid. May be repeated."),
-    ] = None,
+    runs: options.Runs,
+    kept: _Kept,
+    vary: options.Vary = None,
     points: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table with one point a row.")
     ] = None,
@@ -98,41 +71,11 @@ def sweep(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="For --range: the number of points.")
     ] = None,
-    replicates: options.Replicates = None,
-    seed: options.Seed = None,
-    periods: options.Periods = None,
-    every: options.Every = None,
-    threads: options.Threads = None,
-    settings: options.Settings = None,
-    config: options.Config = None,
-    shocks: _Shocks = None,
-    tables: options.Tables = None,
-    outputs: _Outputs = None,
-    out: _Out = None,
-    plot: _Plot = None,
-    overwrite: options.Overwrite = False,
-    scheduler: options.Scheduler = None,
-    shard: _Shard = None,
 ) -> None:
     """Run a model at many parameter points: a grid, a table of points or a design."""
     import epoch
 
-    request = options.read_request(
-        config,
-        model,
-        settings,
-        periods,
-        replicates=replicates,
-        seed=seed,
-        every=every,
-        threads=threads,
-        shocks=options.read_shocks(shocks),
-        tables=tables,
-        outputs=outputs,
-        out=out,
-        executor=scheduler,
-        shard=options.read_shard(shard),
-    )
+    request = runs.request(**kept.flags())
     grid, bounds = options.read_grid(vary), options.read_ranges(ranges)
     filed = {way: request.pop(way) for way in _DESIGNS if way in request}
     flagged: dict[str, Any] = {} if points is None else {"points": points}
@@ -142,18 +85,18 @@ def sweep(
         flagged["design"] = _design(filed.get("design"), bounds, design, samples)
     # A flag that sweeps a parameter overrides the file's fixed value for it.
     swept = {*grid, *bounds}
-    if points is not None and config is not None:
-        from epoch._design import read_points
+    if points is not None and runs.config is not None:
+        from epoch._experiment.sampling import read_points
 
         flagged["points"] = read_points(request["model"], points)
         swept |= set(flagged["points"].values)
-    for name in swept - set(options.read_settings(settings, periods)):
+    for name in swept - set(runs.fixed()):
         request["parameters"].pop(name, None)
-    _carry_out(epoch.sweep, request | (flagged or filed), plot, overwrite)
+    _carry_out(epoch.sweep, request | (flagged or filed), kept.plot, kept.overwrite)
 
 
 def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int | None) -> Any:
-    from epoch._experiment_file import design_named
+    from epoch._experiment.toml import design_named
 
     if filed is None and (not ranges or samples is None):
         raise InputError("a design needs --range KEY=LOW:HIGH and --samples N.")
@@ -164,12 +107,11 @@ def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int
 
 
 def _carry_out(
-    work: "Callable[..., Result]", request: dict[str, Any], plot: Path | None, overwrite: bool
+    work: "Callable[..., Result]", request: dict[str, Any], plot: str | None, overwrite: bool
 ) -> None:
-    _check_plot(plot, overwrite)
+    options.check_plot(plot, overwrite)
     if plot is not None and "shard" in request:
         raise InputError("a shard has only some of the runs. Plot the folder once it is finished.")
-    _hush_dask(request.get("executor"))
     try:
         result = work(**request, overwrite=overwrite)
     except KeyboardInterrupt:
@@ -178,35 +120,19 @@ def _carry_out(
             print(f"Stopped. Finished runs are kept, and {advice} resumes.", file=sys.stderr)
         raise
     _present(result, plot)
-    raise typer.Exit(int(result._failures[0] > 0))
+    raise typer.Exit(int(result._record.failures[0] > 0))
 
 
-def _hush_dask(scheduler: str | None) -> None:
-    """Dask and asyncio log tracebacks for a lost scheduler, which epoch reports in one line."""
-    if scheduler is not None:
-        import logging
-
-        logging.disable(logging.ERROR)
-
-
-def _check_plot(plot: Path | None, overwrite: bool) -> None:
-    if plot is not None:
-        from epoch._plots import check_figure_path
-
-        check_figure_path(plot, overwrite)
-
-
-def _present(result: "Result", plot: Path | None) -> None:
-    from epoch._screen import printable
+def _present(result: "Result", plot: str | None) -> None:
 
     print(result)
-    if (path := result._history.path) is not None:
-        resumed = result._history.resumed
+    if (path := result._record.history.path) is not None:
+        resumed = result._record.history.resumed
         earlier = f", where {resumed:,} of the runs were already" if resumed else ""
         print(f"\nSaved to {printable(path)}{earlier}.")
     # Where every run failed there is nothing to draw, and the exit code should say that they did.
-    if plot is not None and result._failures[0] < result._run_count:
-        from epoch._plots import save_figure
+    if plot is not None and result._record.failures[0] < result._record.run_count:
+        from epoch._show.plots.saving import save_figure
 
         save_figure(result.plot(), plot)
         print(f"Drew {printable(plot)}.")
@@ -223,7 +149,7 @@ def rerun(
     out: Annotated[
         str | None, typer.Option("--out", metavar="PATH", help="Store the chosen runs.")
     ] = None,
-    plot: _Plot = None,
+    plot: options.Plot = None,
     overwrite: options.Overwrite = False,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -233,15 +159,14 @@ def rerun(
     code is 1 if the bits differ.
     """
     import epoch
-    from epoch._screen import printable
     from epoch._storage import check_new
 
     if point is None and replicate is None and (out is not None or plot is not None):
         raise InputError("--out and --plot are for chosen runs: give --replicate or --point too.")
-    _check_plot(plot, overwrite)
+    options.check_plot(plot, overwrite)
     if out is not None:
         check_new(out, source, tables or (), overwrite)
-    _hush_dask(scheduler)
+    options.hush_dask(scheduler)
     repeated = epoch.rerun(
         source,
         point=point,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
 from epoch._files import cells
 from epoch._files.grid import SAMPLE, Grid, Row, read_grid, usual_width
 from epoch._files.tables import name_key

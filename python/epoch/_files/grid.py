@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
 from epoch._files.text import MAX_BYTES, FilePath, Origin, checked_path, decode, read_bytes
 
 if TYPE_CHECKING:

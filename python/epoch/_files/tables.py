@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from epoch._errors import InputError, shown, unknown
+from epoch._base.errors import InputError, shown, unknown
 from epoch._files import cells
 from epoch._files.grid import SAMPLE, Grid, Recognise, Row, read_grid, usual_width
 from epoch._files.text import FilePath

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epoch._errors import FileWarning, InputError, shown
+from epoch._base.errors import FileWarning, InputError, shown
 
 FilePath = str | os.PathLike[str]
 

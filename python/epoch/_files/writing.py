@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from epoch._errors import InputError
+from epoch._base.errors import InputError
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
 from epoch._files.text import FilePath, checked_path
 
@@ -47,7 +47,7 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
     except InputError:
         raise
     except OSError as error:
-        raise _write_error(path, error) from None
+        raise write_error(path, error) from None
     return path
 
 
@@ -83,11 +83,11 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
     except Exception as error:
         # Polars reports the system's errors as its own, with the number in the text.
         if isinstance(error, OSError) or "(os error " in str(error):
-            raise _write_error(path, error) from None
+            raise write_error(path, error) from None
         raise
 
 
-def _write_error(path: Path, error: Exception) -> WriteError:
+def write_error(path: Path, error: Exception) -> WriteError:
     for code in (errno.ENOSPC, errno.EDQUOT):
         if getattr(error, "errno", None) == code or os.strerror(code) in str(error):
             return WriteError(

@@ -3,21 +3,20 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
-import epoch
-from epoch._screen import number
-from epoch._statistics import Estimate, estimate
+from epoch._api.result import Result
+from epoch._api.simulate import simulate, sweep
+from epoch._base.text import number
+from epoch._model.base import Model
+from epoch._statistics.estimates import Estimate, Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from epoch._result import Result
-    from epoch.models._base import Model
 
 T = TypeVar("T")
 Size: TypeAlias = Literal["quick", "default", "full"]
@@ -41,55 +40,19 @@ class Settings:
         return quick if self.size == "quick" else default
 
     def simulate(
-        self, model: "Model | str", parameters: Mapping[str, Any] | None = None, **options: Any
-    ) -> "Result":
+        self, model: Model | str, parameters: Mapping[str, Any] | None = None, **options: Any
+    ) -> Result:
         """`epoch.simulate` with this seed and these threads."""
-        return epoch.simulate(model, parameters, **{**self._run_options(), **options})
+        return simulate(model, parameters, **{**self._run_options(), **options})
 
     def sweep(
-        self, model: "Model | str", parameters: Mapping[str, Any] | None = None, **options: Any
-    ) -> "Result":
+        self, model: Model | str, parameters: Mapping[str, Any] | None = None, **options: Any
+    ) -> Result:
         """`epoch.sweep` with this seed and these threads."""
-        return epoch.sweep(model, parameters, **{**self._run_options(), **options})
+        return sweep(model, parameters, **{**self._run_options(), **options})
 
     def _run_options(self) -> dict[str, Any]:
         return {"seed": self.seed, "threads": self.threads}
-
-
-class Measured(NamedTuple):
-    """epoch's value, with its 95% interval unless it is exact."""
-
-    value: float | None
-    low: float | None = None
-    high: float | None = None
-
-
-def mean_of(values: ArrayLike) -> Measured:
-    """The mean of one value a run, with a Student t interval. NaN is left out."""
-    return Measured(*estimate(np.asarray(values, dtype=np.float64))[:3])
-
-
-def median_of(values: ArrayLike) -> Measured:
-    """The median, with the interval that order statistics give from six runs on."""
-    ordered = np.sort(np.asarray(values, dtype=np.float64))
-    ordered = ordered[~np.isnan(ordered)]
-    n = len(ordered)
-    if n < 6:
-        return Measured(float(np.median(ordered)) if n else None)
-    from scipy.special import bdtr
-
-    outside = int((bdtr(np.arange(n), n, 0.5) <= 0.025).sum()) - 1
-    return Measured(float(np.median(ordered)), float(ordered[outside]), float(ordered[~outside]))
-
-
-def share_of(successes: int, trials: int) -> Measured:
-    """A proportion, with Wilson's interval."""
-    if not trials:
-        return Measured(None)
-    share, spread = successes / trials, 1.959964**2 / trials
-    margin = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    low, high = ((share + spread / 2 + sign * margin) / (1 + spread) for sign in (-1, 1))
-    return Measured(share, low if successes else 0.0, high if successes < trials else 1.0)
 
 
 class Tolerance(NamedTuple):
@@ -226,3 +189,8 @@ class Chart:
 
 
 Finding: TypeAlias = Claim | Table | Chart
+
+
+def drawn_by(module: str, function: str, *arguments: object) -> "Callable[[], Figure]":
+    """What a `Chart` calls. The module loads Matplotlib, so it is imported only then."""
+    return lambda: getattr(import_module(module), function)(*arguments)

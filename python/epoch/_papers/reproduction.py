@@ -1,7 +1,6 @@
 """What `reproduce` gives back."""
 
 import shlex
-import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._errors import InputError
+from epoch._base.errors import InputError
+from epoch._base.text import aligned, filled
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._papers import latex
 from epoch._papers.claims import Chart, Claim, Finding, Table
-from epoch._plots import save_figure
-from epoch._screen import WIDTH, aligned, printable
+from epoch._show.plots.saving import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,7 +126,7 @@ class Reproduction:
 
     def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
         """Write `report.html`, `claims.csv`, and each paper's tables and figures in a subfolder."""
-        from epoch._report.pages import reproduction_page
+        from epoch._show.html import pages, tables
 
         folder = check_folder(folder, [paper.name for paper in self._papers], overwrite)
         write_csv(self.claims, folder / "claims.csv")
@@ -138,11 +137,19 @@ class Reproduction:
                 write_text(_table_latex(paper, table), folder / paper.name / f"{table.name}.tex")
         images = {}
         for name, figure in self.figures.items():
-            images[name] = save_figure(figure, folder / f"{name}.png")
+            images[name] = pages.image(save_figure(figure, folder / f"{name}.png"))
             # Finding the layout again would take as long as drawing.
             figure.set_layout_engine("none")
             save_figure(figure, folder / f"{name}.pdf")
-        write_text(reproduction_page(self, images), folder / "report.html")
+        name = self.provenance["paper"]
+        page = self._render(
+            "reproduction",
+            title="The papers, rerun" if name == "all" else f"The {name} paper, rerun",
+            images=images,
+            provenance=tables.facts(self.provenance),
+            command=self._command,
+        )
+        write_text(page, folder / "report.html")
         return folder
 
     @property
@@ -163,27 +170,21 @@ class Reproduction:
     def __repr__(self) -> str:
         parts = []
         for paper in self._papers:
-            parts += [_filled(f"{paper.name}: {paper.citation}"), _filled(paper.preface)]
+            parts += [filled(f"{paper.name}: {paper.citation}"), filled(paper.preface)]
             parts += map(_claim_text, paper.claims)
         parts.append(aligned(self._scorecard_cells()))
         parts.append(f"Seed {self.provenance['seed']}. Brackets hold 95% intervals.")
-        parts += [_filled(f"Note: {caution}") for caution in self._cautions]
+        parts += [filled(f"Note: {caution}") for caution in self._cautions]
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
-        from epoch._report.pages import reproduction_fragment
+        return self._render("reproduction_fragment")
 
-        return reproduction_fragment(self)
+    def _render(self, template: str, **more: Any) -> str:
+        from epoch._show.html.pages import render
 
-
-def _filled(text: str, label: str = "") -> str:
-    return textwrap.fill(
-        printable(text),
-        WIDTH,
-        initial_indent=label,
-        subsequent_indent=" " * len(label),
-        break_on_hyphens=False,
-    )
+        cells = self._scorecard_cells()
+        return render(template, papers=self._papers, notes=self._cautions, scorecard=cells, **more)
 
 
 def _claim_text(claim: Claim) -> str:
@@ -195,8 +196,8 @@ def _claim_text(claim: Claim) -> str:
         "reason": claim.explanation,
         "note": claim.note,
     }
-    lines = [_filled(text, f"{name:>14}  ") for name, text in details.items() if text]
-    return "\n".join([_filled(claim.statement, f"{verdict:<16}"), *lines])
+    lines = [filled(text, f"{name:>14}  ") for name, text in details.items() if text]
+    return "\n".join([filled(claim.statement, f"{verdict:<16}"), *lines])
 
 
 def _claims_latex(paper: Paper) -> str:

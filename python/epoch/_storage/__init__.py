@@ -5,29 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from epoch import _machine
-from epoch._errors import InputError
-from epoch._experiment import recorded_tables
+from epoch._base import machine
+from epoch._base.errors import InputError
 from epoch._files import FilePath, check_output
 from epoch._files.text import checked_path
-from epoch._result import Result
+from epoch._records.record import Record
 from epoch._storage import folder, manifest, single
 
 
-def load(path: FilePath) -> Result:
-    """Read a result: a folder, or a `.parquet` or `.csv` file that epoch wrote.
-
-    A large folder stays on disk until a table is asked for; see `Result.scan`. An unfinished or
-    damaged folder gives the runs that are whole, with an `EpochWarning`. No code is ever run.
-    """
-    result = read(path)
-    result._warn(result._history.notes)
-    return result
-
-
-def read(path: FilePath) -> Result:
-    """`load`, without its warnings."""
-    _machine.require_polars_threads()
+def read(path: FilePath) -> Record:
+    machine.require_polars_threads()
     path = _result_path(path)
     try:
         return folder.read(path) if path.is_dir() else single.read(path)
@@ -54,9 +41,9 @@ def check_new(path: FilePath, source: FilePath, tables: Sequence[str], overwrite
         folder.inspect(path, overwrite)
 
 
-def save(result: Result, path: FilePath, overwrite: bool) -> Path:
-    _machine.require_polars_threads()
-    path, experiment = checked_path(path), result._experiment
+def save(result: Record, path: FilePath, overwrite: bool) -> Path:
+    machine.require_polars_threads()
+    path, experiment = checked_path(path), result.experiment
     if not result.complete:
         raise InputError(
             "this result is unfinished, so it cannot be saved. Finish it with the command that "
@@ -65,15 +52,15 @@ def save(result: Result, path: FilePath, overwrite: bool) -> Path:
     if single.suits(path):
         single.check(path, overwrite, runs=experiment.run_count)
         single.write(result, path)
-    elif absent := [name for name in recorded_tables(experiment) if name not in result.tables]:
+    elif absent := [name for name in experiment.tables() if name not in result.tables.names]:
         raise InputError(
             f"a result folder needs the table {absent[0]!r}, which this result's file did not keep."
         )
     else:
         check_output(path, folder=True)
         # To empty the folder that a result still reads from would lose it.
-        own = result._tables.folder == path.resolve()
+        own = result.tables.folder == path.resolve()
         with folder.Writer(path, lambda _: experiment, overwrite=overwrite and not own) as writer:
-            writer.copy(result._tables)
-    result._history = replace(result._history, path=path)
+            writer.copy(result.tables)
+    result.history = replace(result.history, path=path)
     return path

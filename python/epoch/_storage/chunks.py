@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from epoch._base.progress import progress_bar
+from epoch._experiment.spans import Span
 from epoch._files import whole_file, write_text
-from epoch._plan import Span
-from epoch._progress import progress_bar
-from epoch._storage.manifest import Manifest
+from epoch._storage.manifest import NAME, Manifest
 
 _RECEIPTS = "chunks"
 #: A chunk's file, also while it is being written: first replicate, start, stop and fingerprint.
@@ -124,15 +124,16 @@ def chunk_files(folder: Path) -> Iterator[tuple[Path, re.Match[str]]]:
     """The files of every chunk in a result folder, with the receipts first."""
     with os.scandir(folder) as entries:
         names = [entry.name for entry in entries if entry.is_dir()]
-    for name in sorted(set(names) & _shelves(), key=lambda name: name != _RECEIPTS):
+    for name in sorted(set(names) & _shelves(folder), key=lambda name: name != _RECEIPTS):
         yield from _matches(folder / name)
 
 
-def _shelves() -> set[str]:
+def _shelves(folder: Path) -> set[str]:
     """The folders that epoch puts chunks in. A user's copies in any other are left alone."""
-    from epoch import _core, _schema
-
-    return {_RECEIPTS, *(table for model in _core.model_names() for table in _schema.tables(model))}
+    tables: Iterable[str] = ()
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        tables = list(json.loads((folder / NAME).read_bytes())["columns"])
+    return {_RECEIPTS, "series", "runs", *tables}
 
 
 def _matches(folder: Path) -> list[tuple[Path, re.Match[str]]]:

@@ -9,22 +9,23 @@ from typing import Self
 
 import polars as pl
 
-from epoch._errors import InputError
-from epoch._experiment import Experiment
+from epoch._base.errors import InputError
+from epoch._base.text import counted
+from epoch._experiment.experiment import Experiment
+from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
 from epoch._files import write_text
-from epoch._files.writing import PARTIAL, _write_error
-from epoch._plan import CHUNK_BYTES, UNSHARDED, Shard, Span
-from epoch._result import History, Result
+from epoch._files.writing import PARTIAL, write_error
+from epoch._records.record import History, Record
+from epoch._records.tables import Tables
 from epoch._storage import locks
 from epoch._storage.chunks import Shelf, chunk_files, gaps
 from epoch._storage.manifest import FORMAT, NAME, Manifest
 from epoch._storage.reading import open_tables
-from epoch._tables import Tables
 
 _OVERWRITE = "--overwrite or overwrite=True"
 
 
-def read(path: Path) -> Result:
+def read(path: Path) -> Record:
     if not (path / NAME).exists():
         raise InputError(f"{path} is not a result folder: it has no {NAME}.")
     manifest = Manifest.parse((path / NAME).read_bytes(), path / NAME)
@@ -33,22 +34,18 @@ def read(path: Path) -> Result:
     done, total = sum(chunk.span.size for chunk in chunks), manifest.experiment.run_count
     notes = _foreign(shelf, path)
     if damaged:
-        notes.append(f"{path} has {_damaged(damaged)}, whose runs are left out.")
+        notes.append(f"{path} has {counted(damaged, 'damaged chunk')}, whose runs are left out.")
     if done < total:
         notes.append(
             f"{path} is unfinished: it has {done:,} of {total:,} runs. The command that began it "
             "resumes it."
         )
-    return Result(manifest.experiment, open_tables(shelf, chunks), History(path, tuple(notes)))
+    return Record(manifest.experiment, open_tables(shelf, chunks), History(path, tuple(notes)))
 
 
 def _foreign(shelf: Shelf, path: Path) -> list[str]:
     note = f"{path} has chunks of another experiment than its {NAME} describes. They are ignored."
     return [note] if shelf.foreign() else []
-
-
-def _damaged(count: int) -> str:
-    return f"{count:,} damaged chunk{'s' * (count != 1)}"
 
 
 def inspect(path: Path, overwrite: bool) -> bytes | None:
@@ -95,7 +92,7 @@ class Writer:
             except InputError:
                 raise
             except OSError as error:
-                raise _write_error(self._path, error) from None
+                raise write_error(self._path, error) from None
             self._held = held.pop_all()
         return self
 
@@ -164,11 +161,13 @@ class Writer:
                 span = gap.part(start, start + step)
                 self.write(span, {name: tables.select(name, span) for name in tables.names})
 
-    def result(self) -> Result:
+    def result(self) -> Record:
         """The writer's own runs. A shard does not read what the others wrote."""
         manifest, notes = self._shelf.manifest, _foreign(self._shelf, self._path)
         if self._damaged:
-            notes.append(f"{self._path} had {_damaged(self._damaged)}, now computed again.")
+            notes.append(
+                f"{self._path} had {counted(self._damaged, 'damaged chunk')}, now computed again."
+            )
         if self._shard.total > 1:
             left = gaps(manifest.layers, self._shelf.claimed())
             total = manifest.experiment.run_count
@@ -178,4 +177,4 @@ class Writer:
                 "runs; load it for them all."
             )
         history = History(self._path, tuple(notes), self.resumed)
-        return Result(manifest.experiment, open_tables(self._shelf, self._chunks), history)
+        return Record(manifest.experiment, open_tables(self._shelf, self._chunks), history)

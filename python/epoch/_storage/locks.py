@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from epoch._errors import InputError
-from epoch._plan import MAX_SHARDS, Shard
+from epoch._base.errors import InputError
+from epoch._experiment.spans import MAX_SHARDS, Shard
 
 NAME = ".epoch-lock"
 

@@ -10,23 +10,21 @@ from typing import Any
 
 import polars as pl
 
-from epoch._engine import Recording
-from epoch._errors import InputError, shown, whole_number
-from epoch._experiment import (
+from epoch._base.errors import InputError, shown, whole_number
+from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_RUNS,
     MAX_SEED,
     Experiment,
     Shock,
     checked_shocks,
-    look_up,
-    recorded_tables,
 )
-from epoch._plan import Span
-from epoch._points import Points
-from epoch.models._base import Model, _given
-from epoch.models._fields import declared
-from epoch.models._registry import find
+from epoch._experiment.points import Points
+from epoch._experiment.spans import Span
+from epoch._model.backend import Recording
+from epoch._model.base import Model, given_values, look_up
+from epoch._model.fields import declared
+from epoch._model.registry import find
 
 NAME = "manifest.json"
 FORMAT = "epoch-result"
@@ -59,7 +57,7 @@ class Manifest:
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             **experiment.stored(),
-            "given": sorted(name for name, _ in _given(experiment.model, "")),
+            "given": sorted(name for name, _ in given_values(experiment.model, "")),
             "columns": _columns(experiment),
             "layers": [experiment.replicates],
         }
@@ -178,7 +176,7 @@ def _columns(experiment: Experiment) -> dict[str, dict[str, str]]:
     swept = experiment.points.schema if experiment.points else {}
     chosen = experiment.recording.outputs
     found = {}
-    for name, table in recorded_tables(experiment).items():
+    for name, table in experiment.tables().items():
         columns = {column: kinds[dtype] for column, dtype in swept.items()}
         columns["replicate"] = "integer"
         if table.each_period:

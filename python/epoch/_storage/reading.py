@@ -8,12 +8,12 @@ from itertools import groupby
 
 import polars as pl
 
-from epoch import _machine
-from epoch._errors import InputError
-from epoch._joining import joined, joined_lazily
-from epoch._plan import Span
+from epoch._base import machine
+from epoch._base.errors import InputError
+from epoch._base.joining import joined, joined_lazily
+from epoch._experiment.spans import Span
+from epoch._records.tables import Tables, between, rows_of, spans_within
 from epoch._storage.chunks import Chunk, Shelf
-from epoch._tables import Tables, between, rows_of, spans_within
 
 #: A result up to this size is read at once, and then no longer depends on its folder.
 _SMALL_BYTES = 16 * 2**20
@@ -54,7 +54,7 @@ class _FolderTables(Tables):
     def frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
             remedy = f"Read part of it with result.scan({name!r})."
-            _machine.require_memory(self.size(name), remedy)
+            machine.require_memory(self.size(name), remedy)
             with self._reading():
                 self._frames[name] = self.scan(name).collect()
         return self._frames[name]

@@ -14,9 +14,9 @@ from typing import Any
 
 import polars as pl
 
-from epoch._errors import InputError
+from epoch._base.errors import InputError
 from epoch._files import check_output, whole_file, write_csv
-from epoch._result import History, Result
+from epoch._records.record import History, Record
 from epoch._storage.manifest import FORMAT, Manifest
 
 #: Other programs cannot open a Parquet file whose metadata is much larger than this makes it.
@@ -54,11 +54,11 @@ def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] =
         check_output(beside, overwrite=True)
 
 
-def write(result: Result, path: Path) -> None:
-    manifest = Manifest.of(result._experiment)
-    runs = result.runs.drop(result._swept)
-    own = [name for name in result._columns("series") if name not in result._swept]
-    checksums = {"series": _checksum(result._pieces("series", own)), "runs": _checksum([runs])}
+def write(result: Record, path: Path) -> None:
+    manifest = Manifest.of(result.experiment)
+    runs = result.runs.drop(result.swept)
+    own = [name for name in result.columns("series") if name not in result.swept]
+    checksums = {"series": _checksum(result.pieces("series", own)), "runs": _checksum([runs])}
     vouched = {"fingerprint": manifest.fingerprint(), "crc32": checksums}
     if _is_csv(path):
         text = manifest.text(**vouched, runs=runs.to_dict(as_series=False))
@@ -66,7 +66,7 @@ def write(result: Result, path: Path) -> None:
         with whole_file(path.with_suffix(".json")) as beside:
             beside.write(text.encode())
             beside.flush()
-            write_csv(result.scan("series"), path)
+            write_csv(result.tables.scan("series"), path)
         return
     encoded = io.BytesIO()
     runs.write_parquet(encoded)
@@ -75,10 +75,10 @@ def write(result: Result, path: Path) -> None:
         _RUNS: base64.b64encode(encoded.getbuffer()).decode(),
     }
     with whole_file(path) as file:
-        result.scan("series").sink_parquet(file, metadata=metadata)
+        result.tables.scan("series").sink_parquet(file, metadata=metadata)
 
 
-def read(path: Path) -> Result:
+def read(path: Path) -> Record:
     if not path.exists():
         raise InputError(f"there is no result at {path}.")
     if not suits(path):
@@ -99,7 +99,7 @@ def read(path: Path) -> Result:
             name: points.frame(frame["point"].to_numpy()).hstack(frame.drop("point"))
             for name, frame in frames.items()
         }
-    return Result(manifest.experiment, frames, History(path))
+    return Record(manifest.experiment, frames, History(path))
 
 
 def _own_columns(manifest: Manifest, table: str) -> dict[str, Any]:

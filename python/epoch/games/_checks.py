@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
 
 Array: TypeAlias = NDArray[np.float64]
 

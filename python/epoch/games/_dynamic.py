@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epoch import _core
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
 from epoch.games import _checks
 from epoch.games._checks import Array
 from epoch.games._game import Answer, Arrays, Controls, Game, Motion

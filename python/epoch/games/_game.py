@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epoch._errors import InputError, shown, whole_number
+from epoch._base.errors import InputError, shown, whole_number
 from epoch.games import _checks
 from epoch.games._checks import MAX_GENES, Array
 

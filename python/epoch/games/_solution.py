@@ -1,12 +1,12 @@
 """The answer to a game."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
+from epoch._base.text import aligned, filled, number
 from epoch.games._checks import Array
 
 if TYPE_CHECKING:
@@ -53,8 +53,6 @@ class Solution:
         )
 
     def __repr__(self) -> str:
-        from epoch._screen import WIDTH, aligned, number, printable
-
         def text(value: float, digits: int = 5) -> str:
             return number(None if np.isnan(value) else value, digits)
 
@@ -71,6 +69,6 @@ class Solution:
             f"{asked['seed']}, gap {text(self.gap, 2)}",
             aligned([["Player", "Payoff", "Gain from deviating"], *players]),
             aligned([["Control or state", "Value, or first ... last"], *paths]),
-            *(textwrap.fill(f"Note: {printable(note)}", WIDTH) for note in self.cautions),
+            *(filled(f"Note: {note}") for note in self.cautions),
         ]
         return "\n\n".join(parts)

@@ -1,7 +1,6 @@
 """Solving a game with the engine's coupled genetic algorithms."""
 
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from itertools import count
 from typing import Any, ClassVar, Literal
@@ -9,18 +8,18 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from epoch import _core
-from epoch._errors import EpochWarning, InputError, shown
-from epoch._experiment import checked_seed
-from epoch._ga_settings import MAX_BRED_GENES, GaSettings
-from epoch._machine import require_memory
-from epoch._progress import progress_bar
+from epoch._base.errors import InputError, shown, warn
+from epoch._base.machine import require_memory
+from epoch._base.progress import progress_bar
+from epoch._experiment.experiment import checked_seed, provenance
+from epoch._model.base import Model
+from epoch._model.fields import Group, group, parameter
+from epoch._model.learners import MAX_BRED_GENES, GaSettings
 from epoch.games import _checks
 from epoch.games._checks import Array
 from epoch.games._deviation import best_gain
 from epoch.games._game import Game
 from epoch.games._solution import Solution
-from epoch.models._base import Model
-from epoch.models._fields import Group, group, parameter
 
 
 class _Options(Model):
@@ -100,8 +99,7 @@ def solve(
         payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile)
     gap = float(np.max(gaps))
     cautions = (*_cautions(game, profile, gap, options), *motion.cautions)
-    for caution in cautions:
-        warnings.warn(caution, EpochWarning, stacklevel=2)
+    warn(cautions)
     return Solution(
         controls={name: np.array(profile[rows]) for name, rows in game._controls.items()},
         states=motion.states,
@@ -111,13 +109,9 @@ def solve(
         gap=gap,
         converged=gap <= options.tolerance,
         cautions=cautions,
-        provenance={
-            **options._stored(),
-            "weights": None if weights is None else dict(weights),
-            "seed": seed,
-            "version": _core.VERSION,
-            "stream_version": _core.STREAM_VERSION,
-        },
+        provenance=provenance(
+            **options._stored(), weights=None if weights is None else dict(weights), seed=seed
+        ),
     )
 
 

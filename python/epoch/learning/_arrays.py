@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epoch._errors import InputError, shown
+from epoch._base.errors import InputError, shown
 
 
 def numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:

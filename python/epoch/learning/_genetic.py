@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epoch import _core, _machine, _pickling
-from epoch._errors import InputError, shown
-from epoch._experiment import checked_seed
+from epoch import _core
+from epoch._base import machine, pickling
+from epoch._base.errors import InputError, shown
+from epoch._experiment.experiment import checked_seed
+from epoch._model.base import Checked
+from epoch._model.fields import parameter
 from epoch.learning._arrays import numbers
-from epoch.models._base import Checked
-from epoch.models._fields import parameter
 
 
 class _Settings(Checked):
@@ -72,7 +73,7 @@ class GeneticAlgorithm:
             raise InputError(
                 f"elites must be fewer than the population ({self._count}), not {elites}."
             )
-        _machine.require_memory(64.0 * self._count * genes, "Use a smaller population.")
+        machine.require_memory(64.0 * self._count * genes, "Use a smaller population.")
         values = settings.model_dump()
         if mutation_rate is None:
             values["mutation_rate"] = min(0.5, 1 / (genes * settings.bits))
@@ -127,10 +128,10 @@ class GeneticAlgorithm:
         self._generation += 1
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_core": _pickling.sealed(self._core.to_bytes())}
+        return {**vars(self), "_core": pickling.sealed(self._core.to_bytes())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _core=_core.Genetic.from_bytes(_pickling.unsealed(state["_core"])))
+        vars(self).update(state, _core=_core.Genetic.from_bytes(pickling.unsealed(state["_core"])))
 
 
 def _checked_bounds(bounds: ArrayLike) -> NDArray[np.float64]:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epoch import _core, _machine, _pickling
-from epoch._errors import InputError, whole_number
-from epoch._experiment import MAX_SEED, checked_seed
+from epoch import _core
+from epoch._base import machine, pickling
+from epoch._base.errors import InputError, whole_number
+from epoch._experiment.experiment import MAX_SEED, checked_seed
+from epoch._model.base import Checked
+from epoch._model.learners import XcsSettings
 from epoch.learning._arrays import numbers
-from epoch.models._base import Checked
-from epoch.models._xcs import XcsSettings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -101,7 +102,7 @@ class XCS(_core.Classifier):
     def values(self, inputs: ArrayLike) -> NDArray[np.float64]:
         """The expected reward for each row and action; minus infinity where no rule matches."""
         bits = self._bits(inputs)
-        _machine.require_memory(16.0 * len(bits) * self._actions, "Pass fewer rows.")
+        machine.require_memory(16.0 * len(bits) * self._actions, "Pass fewer rows.")
         return self._values(bits.ravel()).reshape(len(bits), self._actions)
 
     def predict(self, inputs: ArrayLike) -> NDArray[np.int64]:
@@ -121,8 +122,8 @@ class XCS(_core.Classifier):
         return rows.astype(np.uint8)
 
     def __getstate__(self) -> tuple[dict[str, Any], tuple[str, bytes]]:
-        return vars(self), _pickling.sealed(self._to_bytes())
+        return vars(self), pickling.sealed(self._to_bytes())
 
     def __setstate__(self, state: tuple[dict[str, Any], tuple[str, bytes]]) -> None:
         vars(self).update(state[0])
-        self._restore(_pickling.unsealed(state[1]))
+        self._restore(pickling.unsealed(state[1]))

@@ -1,4 +1,4 @@
-"""The models: one module and one parameter class each."""
+"""The models: a folder each, with its parameters, summary, picture and paper."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -24,7 +24,7 @@ pub fn find(model: &str) -> PyResult<&'static dyn Engine> {
 
 /// An `epoch.InputError`.
 pub fn refuse(reason: impl ToString) -> PyErr {
-    pyo3::import_exception!(epoch._errors, InputError);
+    pyo3::import_exception!(epoch._base.errors, InputError);
     InputError::new_err(reason.to_string())
 }
 

@@ -236,7 +236,7 @@ fn read<I: Input>(inputs: &Bound<'_, PyAny>, bits: usize) -> PyResult<I> {
         .or_else(|| from_array(inputs, bits, <f64 as From<bool>>::from))
         .or_else(slowly)
         .ok_or_else(|| {
-            let errors = inputs.py().import("epoch._errors");
+            let errors = inputs.py().import("epoch._base.errors");
             match errors.and_then(|errors| errors.call_method1("shown", (inputs,))) {
                 Ok(shown) => refuse(format!(
                     "inputs must be {bits} values that are each 0 or 1, not {shown}."

@@ -89,7 +89,7 @@ impl PythonCaller {
     }
 }
 
-pyo3::import_exception!(epoch._errors, RuleError);
+pyo3::import_exception!(epoch._base.errors, RuleError);
 
 impl Caller for PythonCaller {
     fn poll(&mut self, period: u64) -> ControlFlow<()> {

@@ -1,0 +1,209 @@
+"""Estimating parameters from data by the method of simulated moments."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.calibrate import doubts
+from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate
+from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allowed
+from epoch._analysis.calibrate.observations import Data, Layout, read_series
+from epoch._analysis.calibrate.outcome import ESTIMATES, MOMENTS, PATHS, Calibration
+from epoch._analysis.calibrate.runs import MomentRuns
+from epoch._analysis.findings import Source, opened
+from epoch._analysis.space import Ranges, checked_space
+from epoch._api.result import Result
+from epoch._base.errors import InputError, shown, unknown, warn, whole_number
+from epoch._base.text import counted
+from epoch._experiment.experiment import MAX_SEED, Experiment, Shock, checked_seed, provenance
+from epoch._model.backend import Recording
+from epoch._model.base import Model, Statistic
+from epoch._model.summary import checked_statistic
+from epoch._runner.execution import Runner
+from epoch._runner.plan import Plan
+from epoch._statistics.estimates import checked_confidence
+
+MAX_PARAMETERS = 20
+MAX_MOMENTS = 20_000
+
+
+def calibrate(
+    model: Model | Source,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    data: Data,
+    ranges: Ranges,
+    match: Iterable[str] | None = None,
+    moments: Iterable[Moment] = ("path",),
+    time: str | None = None,
+    unit: str | None = None,
+    dates: tuple[float, float] | None = None,
+    window: float = 0,
+    statistic: Statistic | None = None,
+    weights: Weights = "two-step",
+    replicates: int | None = None,
+    bootstrap: int = 200,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+    shocks: Iterable[Shock] = (),
+    executor: Any = None,
+) -> Calibration:
+    """Find the parameters at which a model's moments come nearest to those of some data.
+
+    Args:
+        model: A model object or name, or a result whose parameters to start from.
+        parameters: Fixed values to change.
+        data: A table's file, a frame, or a result or its folder.
+        ranges: The parameters to estimate: `{"demand": (2000, 4000)}`, or `(0.01, 1, "log")`.
+        match: The series to match, each as `OUTPUT[=COLUMN][:TRANSFORM]`. The transforms are
+            `level`, `log`, `index` (the log, less its first value) and `growth`. By default,
+            every column that is named as an output.
+        moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`
+            or `"autocorrelation"` over the dates.
+        time: The column of dates. By default `period`, or else `year`.
+        unit: The column that tells independent economies apart. By default `replicate`.
+        dates: The date of the first period and the length of a period, if the model has no
+            output that is named as the column of dates.
+        window: Match each period to the data's mean over this much time up to its date.
+        statistic: For data without dates, how a run's series becomes one number.
+        weights: `"equal"`, `"scaled"` by each series' spread, or `"two-step"`: scaled first, and
+            then by the size of each moment's error at that first fit.
+        replicates: The runs at each point. By default twice the data's units, from 20 to 200.
+            A model without luck gets one.
+        bootstrap: The number of draws behind the intervals, or 0 for none.
+        confidence: Of the intervals.
+        seed: Fixes the runs, the search and the bootstrap. Without one, a seed is drawn.
+        threads: By default, one a core. The numbers do not depend on it.
+        shocks: Changes to parameters during every run.
+        executor: As for `simulate`. The numbers do not depend on it.
+    """
+    if weights not in get_args(Weights):
+        raise unknown("weights", weights, get_args(Weights))
+    if replicates is not None:
+        replicates = whole_number("replicates", replicates, 2, 1_000_000)
+    if bootstrap != 0:
+        bootstrap = whole_number("bootstrap, if not 0,", bootstrap, 20, 10_000)
+    confidence, seed = checked_confidence(confidence), checked_seed(seed)
+    layout = Layout(time, unit, dates, window)
+    # The search has a progress bar of its own.
+    runner = Runner(threads, executor, progress=lambda *_: None)
+    space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
+    statistic = checked_statistic(space.model, statistic)
+    # Making a plan refuses a shock that lies outside the run.
+    experiment = Plan(
+        Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
+    ).experiment
+    notes: list[str] = []
+    source = (
+        Result(opened(data))
+        if isinstance(data, str | os.PathLike) and os.path.isdir(data)
+        else data
+    )
+    matched, layout = read_series(source, space.model, match, _kinds(moments), layout, notes)
+    target = Target(matched)
+    _require_enough(target, space.names)
+    if isinstance(source, Result) and source.seed == seed:
+        notes.append(
+            "The data were simulated from the same seed, so they share their luck with the runs "
+            "and the fit is better than it should be. Use another seed."
+        )
+
+    replicates = replicates or min(max(20, 2 * len(target.by_unit)), 200)
+    simulator = MomentRuns(
+        space, target, statistic=statistic, replicates=replicates, seed=seed, runner=runner
+    )
+    with runner:
+        found = estimate(simulator, weights, bootstrap, confidence, seed)
+    warned: list[str] = []
+    verdicts = doubts.verdicts(space, found, warned)
+    warned += doubts.cautions(simulator, found, intervals=bootstrap > 0)
+    calibration = Calibration(
+        model=space.scenario(space.values(found.point)).model,
+        estimates=pl.DataFrame(verdicts, schema=ESTIMATES, orient="row"),
+        moments=_moment_table(target, found),
+        paths=_path_table(target, found),
+        draws=pl.DataFrame(list(map(space.values, found.draws)), schema=space.names),
+        notes=(*warned, *notes),
+        provenance=provenance(
+            experiment,
+            replicates=simulator.replicates,
+            ranges={r.name: [r.low, r.high, *["log"] * r.log] for r in space.ranges},
+            data=_described(source),
+            match=[series.name for series in target.series],
+            moments=list(_kinds(moments)),
+            **vars(layout),
+            units=len(target.by_unit),
+            statistic=statistic,
+            weights=weights,
+            runs=simulator.run_count,
+            bootstrap=len(found.draws),
+            resampled=found.scheme,
+            confidence=confidence,
+        ),
+    )
+    warn(calibration.notes)
+    return calibration
+
+
+def _kinds(moments: Iterable[Moment]) -> tuple[Moment, ...]:
+    names = [moments] if isinstance(moments, str) else moments
+    if not isinstance(names, list | tuple) or not names:
+        raise InputError(f"moments must be a list such as ['mean', 'sd'], not {shown(moments)}.")
+    for name in names:
+        if name not in get_args(Moment):
+            raise unknown("moment", name, get_args(Moment))
+    return tuple(name for name in get_args(Moment) if name in names)
+
+
+def _require_enough(target: Target, names: list[str]) -> None:
+    count = len(target.observed)
+    if "periods" in names and any(series.periods is not None for series in target.series):
+        raise InputError("periods cannot be estimated from data with dates.")
+    if count < len(names):
+        raise InputError(
+            f"{counted(count, 'moment')} cannot identify {len(names)} parameters. Match more "
+            "series or dates, or estimate fewer parameters."
+        )
+    if count > MAX_MOMENTS:
+        raise InputError(
+            f"the data give {count:,} moments, and the limit is {MAX_MOMENTS:,}. Use fewer dates "
+            "or series, or moments over time such as the mean."
+        )
+    if not np.abs([target.observed, target.scale]).max() < 1e100:
+        raise InputError("the data hold numbers beyond 1e100. Match their logarithms, with :log.")
+
+
+def _described(data: Data) -> Any:
+    if isinstance(data, Result):
+        return data.provenance
+    return os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
+
+
+def _moment_table(target: Target, found: Estimation) -> pl.DataFrame:
+    labels = [(series.name, kind, date) for series, kind, date in target.labels]
+    fitted = average(found.fitted.moments, 0)
+    columns = [
+        *zip(*labels, strict=True),
+        target.observed,
+        fitted,
+        found.loss.weights,
+        target.counts,
+    ]
+    return pl.DataFrame(dict(zip(MOMENTS, columns, strict=True)), schema=MOMENTS)
+
+
+def _path_table(target: Target, found: Estimation) -> pl.DataFrame:
+    parts = []
+    wider = found.fresh or found.fitted
+    for series, runs, more in zip(target.series, found.fitted.values, wider.values, strict=True):
+        with gaps_allowed():
+            low, high = np.nanquantile(more, [0.05, 0.95], axis=0)
+        dates = series.dates * (np.nan if series.periods is None else 1)
+        means = average(series.observed, 0), average(runs, 0)
+        columns = [[series.name] * len(dates), dates, *means, low, high]
+        parts.append(pl.DataFrame(dict(zip(PATHS, columns, strict=True)), PATHS, nan_to_null=True))
+    return pl.concat(parts)

@@ -1,0 +1,191 @@
+"""The method of simulated moments, from the first trial points to the bootstrap draws."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from epoch._analysis.calibrate import intervals, resampling, search
+from epoch._analysis.calibrate.moments import average
+from epoch._analysis.calibrate.runs import Histories, MomentRuns
+from epoch._analysis.calibrate.search import Loss, Response
+from epoch._analysis.space import Array
+from epoch._base.errors import InputError
+
+Weights: TypeAlias = Literal["two-step", "scaled", "equal"]
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """Points lie in the unit cube."""
+
+    point: Array
+    loss: Loss
+    #: The runs at the point, and more of them if the model is stochastic.
+    fitted: Histories
+    fresh: Histories | None
+    #: How each weighted moment moves with each parameter, one row a moment.
+    slopes: Array
+    #: Whether the slopes come from a fitted surface, and so have noise of their own.
+    smoothed: bool
+    #: For each parameter, whether the ends of its range give the very same moments.
+    inert: list[bool]
+    #: Other points that fit as well.
+    rivals: Array
+    scheme: resampling.Scheme | None
+    #: The moments' errors and the refitted point, one row a bootstrap draw.
+    errors: Array
+    draws: Array
+    #: The intervals' lower ends, and their upper ends.
+    ends: Array
+    settled: bool
+    #: Whether no quadratic follows the moments over the region that the data allow.
+    rough: bool
+
+
+def estimate(
+    simulator: MomentRuns, weights: Weights, draws: int, confidence: float, seed: int
+) -> Estimation:
+    target, ranges = simulator.target, simulator.space.ranges
+    search_rng, error_rng = np.random.default_rng(seed).spawn(2)
+    population = search.spread_out(max(16, 8 * len(ranges)), len(ranges), search_rng)
+    stochastic = _probe(simulator, population)
+    _require_like_units(simulator, simulator.means(population))
+
+    def best(loss: Loss, starts: int) -> Array:
+        if stochastic:
+            return search.ranked(simulator, loss)[0]
+        return search.local_minima(simulator, loss, starts)
+
+    def runs_at(point: Array) -> tuple[Histories, Histories | None]:
+        fitted = next(simulator.histories(point[None], range(simulator.replicates)))
+        fresh = simulator.fresh(point) if stochastic else None
+        if fitted is None or (stochastic and fresh is None):
+            raise InputError(f"the best fit cannot be used: {simulator.refusals[-1]}.")
+        return fitted, fresh
+
+    loss = Loss(
+        target.observed, np.ones_like(target.scale) if weights == "equal" else 1 / target.scale
+    )
+    if not np.isfinite(loss(simulator.means(population))).any():
+        raise InputError("the model's outputs are astronomically far from the data. Try :log.")
+    settled = search.evolve(simulator, loss, population, search_rng)
+    if weights == "two-step":
+        fitted, fresh = runs_at(best(loss, 1)[0])
+        means = average(fitted.moments, 0)
+        loss = Loss(
+            loss.observed, resampling.second_weights(target, means, fresh, simulator.replicates)
+        )
+        population[0] = search.ranked(simulator, loss)[0][0]
+        settled = search.evolve(simulator, loss, population, search_rng)
+    candidates = best(loss, 5)
+    point = simulator.space.snapped(candidates[:1])[0]
+    fitted, fresh = runs_at(point)
+
+    how = resampling.scheme(target, stochastic=stochastic)
+    typical = loss(loss.observed + target.scale)
+
+    def errors(count: int) -> Array:
+        if how is None or not count:
+            return np.zeros((1, len(target.observed)))
+        found = resampling.errors(how, target, fitted, fresh, count, error_rng)
+        if how != "residuals":
+            return found
+        leaning = search.slopes(simulator.means, point, 0.02, central=True)
+        return resampling.unshrunk(found, target, leaning, loss.weights)
+
+    response: Response = simulator.means
+    surface, rough = None, False
+    coarse = stochastic or any(entry.step for entry in ranges)
+    # Even a model without luck may jump at thresholds, and a refit would stop at the first jump.
+    if coarse or (how and draws):
+        trial = errors(200)
+        surface, centre = search.smooth(simulator, loss, point, trial, search_rng, move=stochastic)
+        if surface is None:
+            raise InputError(
+                "too few points near the best fit can be run to tell how well it is determined: "
+                f"{simulator.refusals[-1]}. Narrow the ranges."
+            )
+        luck = (trial**2).mean(axis=0) @ loss.weights**2
+        rough = surface.scatter @ loss.weights**2 > 2 * luck + 1e-4 * typical
+        centre = simulator.space.snapped(centre[None])[0]
+        if stochastic and not rough and np.isfinite(simulator.means(centre[None])).all():
+            point, response = centre, surface
+            fitted, fresh = runs_at(point)
+        else:
+            response = surface.through(point, average(fitted.moments, 0))
+
+    how = how if draws else None
+    drawn = errors(max(draws, 200) if how else 0)
+    losses = loss(simulator.means(np.vstack([point, candidates])))
+    slopes = search.slopes(response if coarse else simulator.means, point, 1e-3, central=True)
+    slopes *= loss.weights[:, None]
+    refitted = np.zeros((0, len(ranges)))
+    if how and surface:
+        local = response, surface
+        refitted = intervals.refits(simulator, loss, point, drawn[:draws], local, search_rng)
+    if how == "histories":
+        ends = intervals.inverted(simulator, loss, point, refitted, slopes, confidence)
+    else:
+        ends = intervals.percentiles(point, refitted, confidence)
+    return Estimation(
+        point=point,
+        loss=loss,
+        fitted=fitted,
+        fresh=fresh,
+        slopes=slopes,
+        smoothed=coarse,
+        inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
+        rivals=candidates[losses[1:] <= 1.02 * losses[0] + 1e-9 * typical],
+        scheme=how,
+        errors=drawn,
+        draws=refitted,
+        ends=ends,
+        settled=settled,
+        rough=rough,
+    )
+
+
+def _probe(simulator: MomentRuns, points: Array) -> bool:
+    """Whether luck moves the moments. If it does not, one run a point is enough from now on."""
+    usable = False
+    for part in (points[:4], points[4:]):
+        for runs in simulator.histories(part, range(simulator.replicates)):
+            if runs is not None:
+                usable, first = True, runs.moments[0]
+                if not all(np.array_equal(row, first, equal_nan=True) for row in runs.moments):
+                    return True
+    if not usable:
+        raise InputError(
+            f"none of {len(points)} points across the ranges can be used. The first: "
+            f"{simulator.refusals[0]}."
+        )
+    simulator.replicates = 1
+    return False
+
+
+def _require_like_units(simulator: MomentRuns, moments: Array) -> None:
+    """Refuse a series that is on another scale than anything that the model gives."""
+    for series in simulator.target.series:
+        levels = [s is series and k != "autocorrelation" for s, k, _ in simulator.target.labels]
+        if series.transform is not None or not any(levels):
+            continue
+        seen = float(np.abs(simulator.target.observed[levels]).mean())
+        sizes = np.abs(moments[:, levels]).mean(axis=1)
+        low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
+        if seen and high and not low / 20 < seen < high * 20:
+            name = series.name
+            others = " ".join(
+                f"--match {s.name}" for s in simulator.target.series if s is not series
+            )
+            raise InputError(
+                f"{series.column} is about {seen:.3g} in the data, but {low:.3g} to {high:.3g} in "
+                f"the model across these ranges. If the units differ, match {name}:index or "
+                f"{name}:growth, which have none; {name}:level matches it as it is."
+                + (f"\nThe other series are: {others}" if others else "")
+            )
+
+
+def _is_inert(simulator: MomentRuns, point: Array, axis: np.ndarray) -> bool:
+    moments = simulator.means(np.array([point, np.where(axis, 0, point), np.where(axis, 1, point)]))
+    return np.allclose(moments[1:], moments[0], rtol=1e-12, atol=0)

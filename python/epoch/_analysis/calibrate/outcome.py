@@ -1,0 +1,118 @@
+"""What `calibrate` returns."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.findings import Block, Findings, shortened
+from epoch._base.text import counted, number
+from epoch._model.base import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ESTIMATES = pl.Schema(
+    {"parameter": pl.String()}
+    | dict.fromkeys(("estimate", "low", "high"), pl.Float64())
+    | dict.fromkeys(("identified", "on_bound"), pl.Boolean())
+    | dict.fromkeys(("range_low", "range_high"), pl.Float64())
+)
+MOMENTS = pl.Schema(
+    dict.fromkeys(("series", "moment"), pl.String())
+    | dict.fromkeys(("date", "observed", "fitted", "weight"), pl.Float64())
+    | {"units": pl.Int64()}
+)
+PATHS = pl.Schema(
+    {"series": pl.String()}
+    | dict.fromkeys(("date", "observed", "fitted", "low", "high"), pl.Float64())
+)
+
+_RESAMPLED = {
+    "units": "the data's units",
+    "histories": "the model's own histories, at each trial value",
+    "residuals": "the residuals, with nearby dates kept alike",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Findings):
+    """A model fitted to data."""
+
+    #: The model with the estimates in place, ready for `epoch.simulate`.
+    model: Model
+    #: One row a parameter: its estimate and interval, and whether it is identified or on a bound.
+    estimates: pl.DataFrame
+    #: One row a matched moment: its observed and fitted value, and its weight.
+    moments: pl.DataFrame
+    #: One row a series and date: the data, the runs' mean, and the middle 90% of the runs.
+    paths: pl.DataFrame
+    #: One row a bootstrap draw, and one column a parameter.
+    draws: pl.DataFrame
+    notes: tuple[str, ...]
+    provenance: dict[str, Any]
+
+    _name = "calibration"
+    _tables = ("estimates", "moments", "paths", "draws")
+
+    def plot(self) -> "Figure":
+        """Draw each matched series: the data, and the model at the estimate."""
+        from epoch._analysis.calibrate.figure import draw
+
+        return draw(self.paths, self.provenance)
+
+    def _blocks(self) -> list[Block]:
+        facts = self.provenance
+        data = "simulated data" if isinstance(facts["data"], dict) else facts["data"] or "the data"
+        title = (
+            f"{facts['model']}: a new estimate from {data}, seed {facts['seed']}. These are not "
+            "a paper's values."
+        )
+        units = f" of {facts['units']:,} units" * (facts["units"] > 1)
+        method = (
+            f"Simulated moments: {counted(len(self.moments), 'moment')}{units}, "
+            f"{facts['weights']} weights, {counted(facts['replicates'], 'run')} a point and "
+            f"{facts['runs']:,} in all. Gap is the root mean square of fitted less observed."
+        )
+        if facts["resampled"]:
+            method += f" Intervals come from a bootstrap of {_RESAMPLED[facts['resampled']]}."
+        return [title, self._estimates(), self._fit(), method]
+
+    def _estimates(self) -> Block:
+        level = f"{100 * self.provenance['confidence']:g}% interval"
+        table = [["Parameter", "Estimate", level, "Range"]]
+        for row in self.estimates.iter_rows(named=True):
+            estimate, low, high = (_figure(row[name]) for name in ("estimate", "low", "high"))
+            interval = "-" if row["low"] is None else f"[{low}, {high}]"
+            table.append(
+                [
+                    row["parameter"],
+                    estimate + " (bound)" * (row["on_bound"] and row["identified"]),
+                    interval if row["identified"] else "not identified",
+                    f"{row['range_low']:g} to {row['range_high']:g}",
+                ]
+            )
+        return table
+
+    def _fit(self) -> Block:
+        table = [["Series", "Moments", "Observed", "Fitted", "Gap"]]
+        for (name, kind), rows in self.moments.group_by("series", "moment", maintain_order=True):
+            observed, fitted = rows["observed"].to_numpy(), rows["fitted"].to_numpy()
+            table.append(
+                [
+                    name if len(name) <= 30 else re.sub("=.*?(?=:[a-z]+$|$)", "=...", name),
+                    counted(len(rows), "date") if kind == "path" else kind[:9],
+                    number(float(observed.mean())),
+                    number(float(fitted.mean())),
+                    number(math.sqrt(np.mean((fitted - observed) ** 2))),
+                ]
+            )
+        return shortened(table)
+
+
+def _figure(value: float | None) -> str:
+    """Rounded first, so that 0.09999999 and 0.1 read alike."""
+    return number(None if value is None else float(f"{value:.6g}"), 4)

@@ -1,0 +1,156 @@
+"""A model's moments at many parameter points at once, always on the same random numbers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epoch._analysis.calibrate.moments import Series, Target, average
+from epoch._analysis.space import Array, Space, assignments
+from epoch._backends.frames import Recorded
+from epoch._base import machine
+from epoch._experiment.experiment import MAX_SEED, Experiment
+from epoch._model.backend import Recording
+from epoch._model.base import Statistic
+from epoch._model.summary import numeric_outputs
+from epoch._records.outputs import floats, reduce_runs
+from epoch._runner.execution import Runner
+from epoch._runner.plan import Finished, Plan
+
+#: The most that the runs of the points in hand may hold. More points take turns.
+_BATCH_BYTES = 2e8
+#: The runs at one point that have a statistic of their own taken, such as a spread.
+FRESH_RUNS = 200
+
+
+class Histories(NamedTuple):
+    """The runs at one point."""
+
+    #: For each series, its transformed values: one row a run, and one column a date.
+    values: list[Array]
+    #: One row a run.
+    moments: Array
+    #: The number of runs that ended before the last date.
+    ended: int
+
+
+class MomentRuns:
+    def __init__(
+        self,
+        space: Space,
+        target: Target,
+        *,
+        statistic: Statistic,
+        replicates: int,
+        seed: int,
+        runner: Runner,
+    ) -> None:
+        self.space, self.target, self.replicates = space, target, replicates
+        self._statistic, self._seed, self._runner = statistic, seed, runner
+        self._tables = numeric_outputs(space.model)
+        over_time = [one for one in target.series if self._tables[one.output] == "series"]
+        periods = [
+            np.array([statistic == "mean"], np.int64) if one.periods is None else one.periods
+            for one in over_time
+        ]
+        every = int(np.gcd.reduce(np.concatenate([[0], *periods]))) or MAX_SEED
+        outputs = tuple(dict.fromkeys(one.output for one in over_time))
+        self._recording = Recording(every, (), outputs)
+        #: Every point tried so far, by its parameter values, and its mean moments.
+        self.tried: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self.run_count = 0
+        #: Why each point that could not be used was not.
+        self.refusals: list[str] = []
+
+    def means(self, points: Array) -> Array:
+        """The moments' means across runs, one row a point. A point that cannot be used is NaN."""
+        keys = [tuple(self.space.values(point).values()) for point in points]
+        new = {key: p for key, p in zip(keys, points, strict=True) if key not in self.tried}
+        found = self.histories(np.array(list(new.values())), range(self.replicates))
+        for (key, point), runs in zip(new.items(), found, strict=True):
+            means = np.full(len(self.target.observed), np.nan)
+            self.tried[key] = point.copy(), means if runs is None else average(runs.moments, 0)
+        return np.array([self.tried[key][1] for key in keys])
+
+    def fresh(self, point: Array) -> Histories | None:
+        """Runs that have no luck in common with those that the search uses."""
+        numbers = range(self.replicates, self.replicates + FRESH_RUNS)
+        return next(self.histories(point[None], numbers, keep_survivors=True))
+
+    def histories(
+        self, points: Array, replicates: range, *, keep_survivors: bool = False
+    ) -> Iterator[Histories | None]:
+        """Each point's runs, or None if the model refuses it or one of them fails."""
+        each = 32 * len(replicates) * sum(len(one.raw_dates) for one in self.target.series)
+        machine.require_memory(each, "Use fewer replicates or dates.")
+        step = max(1, int(_BATCH_BYTES / each))
+        for start in range(0, len(points), step):
+            rows = list(map(self.space.values, points[start : start + step]))
+            yield from self._run(rows, replicates, keep_survivors)
+
+    def _run(
+        self, rows: list[dict[str, float]], replicates: range, keep_survivors: bool
+    ) -> Iterator[Histories | None]:
+        space, series, count = self.space, self.target.series, len(replicates)
+        experiment = Experiment(
+            space.model,
+            count,
+            self._seed,
+            self._recording,
+            space.shocks,
+            space.points(rows),
+            replicates.start,
+        )
+        plan = Plan(experiment, skip_refused=True)
+        raw = [np.empty((len(rows), count, len(one.raw_dates))) for one in series]
+        ended, reasons = np.zeros((len(rows), count), bool), np.full((len(rows), count), None)
+
+        def read(batch: Finished) -> None:
+            places = batch.jobs[0], batch.jobs[1] - replicates.start
+            reasons[places] = batch.tables["runs"].frame["reason"].to_list()
+            for one, cells in zip(series, raw, strict=True):
+                cells[places], short = self._read(one, batch.tables)
+                ended[places] |= short
+
+        self._runner.compute(plan, read)
+        self.run_count += count * (len(rows) - len(plan.refused))
+        for point, parameters in enumerate(rows):
+            failures = [reason for reason in reasons[point] if reason]
+            if point in plan.refused or count - len(failures) < (2 if keep_survivors else count):
+                self._refuse(parameters, plan.refused.get(point) or f"a run failed: {failures[0]}")
+                yield None
+                continue
+            kept = ~reasons[point].astype(bool)
+            values = [
+                one.transformed(cells[point, kept]) for one, cells in zip(series, raw, strict=True)
+            ]
+            moments = self.target.moments(values)
+            if (absent := np.isnan(moments).all(axis=0)).any():
+                name = self.target.labels[int(absent.argmax())][0].name
+                self._refuse(parameters, f"no run gives a value for {name}")
+                yield None
+            else:
+                yield Histories(values, moments, int(ended[point, kept].sum()))
+
+    def _read(self, series: Series, recorded: dict[str, Recorded]) -> tuple[Array, np.ndarray]:
+        """An output with a row a run and a column a date, and which runs ended too early."""
+        frame, lengths = recorded[self._tables[series.output]]
+        cells, ends = np.append(floats(frame[series.output]), np.nan), lengths.cumsum()
+        started = lengths > 0
+        if series.periods is None:
+            values = np.full((len(lengths), 1), np.nan)
+            if started.any():
+                values[started, 0] = reduce_runs(
+                    cells[:-1], (ends - lengths)[started], self._statistic
+                )
+            return values, np.zeros(len(lengths), bool)
+        runs = np.arange(len(lengths), dtype=np.int64) << 32
+        keys = np.append(np.repeat(runs, lengths) + frame["period"].to_numpy(), -1)
+        wanted = runs[:, None] + series.periods
+        # The row at or before each date, so that a run that has ended keeps its last state.
+        rows = np.searchsorted(keys[:-1], wanted, "right") - 1
+        rows[rows < (ends - lengths)[:, None]] = -1
+        return cells[rows], keys[rows[:, -1]] < wanted[:, -1]
+
+    def _refuse(self, values: dict[str, float], reason: str) -> None:
+        self.refusals.append(f"at {assignments(values)}, {reason.rstrip('.')}")

@@ -1,0 +1,232 @@
+"""Finding the parameters whose moments are nearest to the data's. Points lie in the unit cube."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import optimize
+from scipy.stats import qmc
+
+from epoch._analysis.calibrate.runs import MomentRuns
+from epoch._analysis.space import Array
+from epoch._base.progress import progress_bar
+
+#: Moments for a batch of points, one row each.
+Response: TypeAlias = Callable[[Array], Array]
+
+MOST_GENERATIONS = 100
+#: The search ends when this many generations gain under 2%. A local fit takes over from there.
+_PATIENCE = 6
+
+
+def spread_out(count: int, dimensions: int, rng: np.random.Generator) -> Array:
+    """At least `count` points that fill the unit cube evenly."""
+    points: Array = qmc.Sobol(dimensions, rng=rng).random_base2((count - 1).bit_length())
+    return points
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The sum of the squared, weighted gaps between simulated and observed moments."""
+
+    observed: Array
+    weights: Array
+
+    def __call__(self, moments: Array) -> Array:
+        with np.errstate(over="ignore"):
+            total = (((moments - self.observed) * self.weights) ** 2).sum(axis=-1)
+        # SciPy squares the losses to measure their spread.
+        return np.where(total < 1e150, total, np.inf)
+
+
+def ranked(simulator: MomentRuns, loss: Loss) -> tuple[Array, Array]:
+    """The usable points tried so far, best first, and their losses."""
+    points, moments = map(np.array, zip(*simulator.tried.values(), strict=True))
+    losses = loss(moments)
+    order = np.argsort(losses, kind="stable")[: np.isfinite(losses).sum()]
+    return points[order], losses[order]
+
+
+def evolve(simulator: MomentRuns, loss: Loss, population: Array, rng: np.random.Generator) -> bool:
+    """Differential evolution, with each generation run as one batch. Whether it settled."""
+    best: list[float] = []
+    first = loss(simulator.means(population))
+    negligible = 1e-5 * float(np.median(first[np.isfinite(first)]))
+    with progress_bar("searching", MOST_GENERATIONS, "generations at most") as progress:
+
+        def settled(intermediate_result: Any) -> bool:
+            best.append(intermediate_result.fun)
+            progress(len(best))
+            return len(best) > _PATIENCE and best[-1] >= 0.98 * best[-1 - _PATIENCE] - negligible
+
+        optimize.differential_evolution(
+            lambda points: loss(simulator.means(points.T)),
+            [(0, 1)] * population.shape[1],
+            init=population,
+            maxiter=MOST_GENERATIONS,
+            vectorized=True,
+            updating="deferred",
+            polish=False,
+            callback=settled,
+            rng=rng,
+        )
+    return len(best) < MOST_GENERATIONS
+
+
+def slopes(response: Response, point: Array, step: float, *, central: bool = False) -> Array:
+    """The Jacobian, one row a moment, from one batch of neighbours."""
+    moves = step * np.eye(len(point))
+    if central:
+        ahead, behind = np.clip(point + moves, 0, 1), np.clip(point - moves, 0, 1)
+    else:
+        ahead, behind = point + moves * np.where(point > 0.5, -1, 1), point + 0 * moves
+    upper, lower = np.split(response(np.vstack([ahead, behind])), 2)
+    # A neighbour that cannot be run leaves no slope.
+    return np.nan_to_num((upper - lower).T / np.diag(ahead - behind))
+
+
+def descend(
+    response: Response,
+    loss: Loss,
+    start: Array,
+    box: tuple[Array, Array],
+    tolerance: float = 1e-6,
+) -> Array:
+    """The nearest minimum within `box`. A coordinate for which the box has no width stays."""
+    free = box[1] > box[0]
+
+    def weighted(moved: Array) -> Array:
+        points = np.tile(start, (len(moved), 1))
+        points[:, free] = moved
+        return (response(points) - loss.observed) * loss.weights
+
+    # The solver would shift a start on a bound by itself, perhaps to a point that cannot be run.
+    margin = 1e-7 * (box[1] - box[0])
+    inside = np.clip(start, box[0] + margin, box[1] - margin)[free]
+    if not free.any() or not np.isfinite(weighted(inside[None])).all():
+        return start
+    with np.errstate(all="ignore"):
+        found = optimize.least_squares(
+            # Its first step is as long as the start is far from 0, so the cube is moved off 0.
+            lambda moved: weighted(np.nan_to_num(moved[None] - 1))[0],
+            inside + 1,
+            jac=lambda moved: slopes(weighted, moved - 1, 1e-5),
+            bounds=(box[0][free] + 1, box[1][free] + 1),
+            xtol=tolerance,
+            ftol=tolerance,
+            max_nfev=50,
+        )
+    point = start.copy()
+    point[free] = found.x - 1
+    return point
+
+
+def local_minima(simulator: MomentRuns, loss: Loss, count: int) -> Array:
+    """Minima reached from the best `count` points that lie far apart, best first."""
+    points, starts = ranked(simulator, loss)[0], list[Array]()
+    while len(points) and len(starts) < count:
+        starts.append(points[0])
+        points = points[np.abs(points - points[0]).max(axis=1) > 0.25]
+    whole = np.array([entry.step > 0 for entry in simulator.space.ranges])
+    minima = np.array(
+        [
+            descend(simulator.means, loss, start, (start * whole, np.where(whole, start, 1.0)))
+            for start in starts
+        ]
+    )
+    return minima[np.argsort(loss(simulator.means(minima)), kind="stable")]
+
+
+class Surface:
+    """A quadratic through the moments at points around a centre.
+
+    In a model where a small change reshuffles the luck, moments are rugged even on common random
+    numbers, and the lowest point found is partly a lucky one. The quadratic averages that out.
+    """
+
+    def __init__(self, centre: Array, axes: Array, points: Array, moments: Array) -> None:
+        self._centre, self.axes = centre, axes
+        self._to_local = np.linalg.inv(axes)
+        self._pairs = np.array(list(combinations_with_replacement(range(len(centre) + 1), 2))).T
+        terms = self._terms(points)
+        self._level = moments[0]
+        self._coefficients = np.linalg.lstsq(terms, moments - self._level, rcond=1e-8)[0]
+        #: Where the quadratic may be trusted.
+        self.box = points.min(axis=0), points.max(axis=0)
+        #: The variance of each moment around the quadratic.
+        self.scatter: Array = ((moments - self(points)) ** 2).sum(axis=0) / (
+            len(points) - terms.shape[1]
+        )
+
+    def __call__(self, points: Array) -> Array:
+        return np.asarray(self._level + self._terms(points) @ self._coefficients)
+
+    def through(self, point: Array, moments: Array) -> Response:
+        """The same shape, moved so that it gives `moments` at `point`."""
+        offset = moments - self(point[None])
+        return lambda points: self(points) + offset
+
+    def _terms(self, points: Array) -> Array:
+        local = np.column_stack([np.ones(len(points)), (points - self._centre) @ self._to_local])
+        return np.asarray(local[:, self._pairs[0]] * local[:, self._pairs[1]])
+
+
+def survey(
+    simulator: MomentRuns, centre: Array, axes: Array, rng: np.random.Generator
+) -> Surface | None:
+    """The surface over a region with these axes, unless too little of it can be run."""
+    terms = (len(centre) + 1) * (len(centre) + 2) // 2
+    offsets = 2 * spread_out(max(64, 4 * terms), len(centre), rng) - 1
+    points = simulator.space.snapped(np.clip(centre + offsets @ axes, 0, 1))
+    moments = simulator.means(points)
+    usable = (np.abs(moments) < 1e100).all(axis=1)
+    if usable.sum() < 2 * terms:
+        return None
+    return Surface(centre, axes, points[usable], moments[usable])
+
+
+def smooth(
+    simulator: MomentRuns,
+    loss: Loss,
+    centre: Array,
+    errors: Array,
+    rng: np.random.Generator,
+    *,
+    move: bool,
+) -> tuple[Surface | None, Array]:
+    """A surface that reaches about three standard errors around the minimum, and that minimum.
+
+    `errors` are draws of the observed moments' errors. Without `move`, the centre stays.
+    """
+    ranges = simulator.space.ranges
+    # A whole number needs its neighbours in the design.
+    least = np.array([max(0.01, 2 * r.step / (r.high - r.low + r.step)) for r in ranges])
+    axes, surface = np.diag(np.maximum(least, 0.15)), None
+    for _ in range(6):
+        if (found := survey(simulator, centre, axes, rng)) is None:
+            axes = axes / 2
+            continue
+        surface = found
+        best = descend(surface, loss, centre, surface.box) if move else centre
+        wanted = _reach(slopes(surface, best, 1e-3, central=True), loss.weights, errors, least)
+        stretch = np.linalg.svd(wanted @ np.linalg.inv(axes), compute_uv=False)
+        shift = np.abs((best - centre) @ np.linalg.inv(axes)).max()
+        centre, axes = best, wanted
+        if shift < 0.4 and stretch.max() < 1.3 and stretch.min() > 0.6:
+            break
+    return surface, centre
+
+
+def _reach(jacobian: Array, weights: Array, errors: Array, least: Array) -> Array:
+    """The axes of the region within three standard errors, one row each."""
+    weighted = jacobian * weights[:, None]
+    information = weighted.T @ weighted
+    ridge = 1e-10 * np.trace(information) or 1.0
+    inverse = np.linalg.inv(information + ridge * np.eye(len(least)))
+    moves = (errors * weights) @ weighted @ inverse
+    # The second term is 1 in a direction that moves no moment, and near 0 in the others.
+    spread = 9 * moves.T @ moves / len(moves) + ridge * inverse + np.diag(least**2)
+    variances, directions = np.linalg.eigh(spread)
+    return np.asarray(np.sqrt(np.clip(variances, 1e-4, 0.5))[:, None] * directions.T)

@@ -1,0 +1,305 @@
+"""Scenarios side by side: differences, rank tests, and the replicates that a precision needs."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.compare.groups import Contender, gather, pairs
+from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison
+from epoch._analysis.findings import Source
+from epoch._base.errors import InputError, shown, unknown, warn
+from epoch._base.text import counted, listed
+from epoch._experiment.experiment import provenance
+from epoch._model.base import Model, Statistic
+from epoch._model.summary import checked_statistic, chosen_outputs
+from epoch._records.outputs import run_ids, run_values
+from epoch._records.record import Record
+from epoch._statistics import two_samples
+from epoch._statistics.estimates import Sample, checked_confidence, estimate
+
+Test: TypeAlias = Literal["replicates", "pooled"]
+
+
+def compare(
+    *results: Source | Mapping[str, Source],
+    by: str | Iterable[str] | None = None,
+    baseline: object = None,
+    outputs: Iterable[str] | None = None,
+    statistic: Statistic | None = None,
+    test: Test = "replicates",
+    paired: bool = True,
+    confidence: float = 0.95,
+    precision: float = 0.05,
+) -> Comparison:
+    """Compare scenarios across their replicates.
+
+    Args:
+        results: Results or the paths of saved ones, one mapping of names to these, or one sweep.
+        by: The swept parameter to compare. Other swept parameters are held equal in each pair.
+            By default, every point of a sweep is compared with every other.
+        baseline: The scenario to measure all others against. By default, all pairs are compared.
+        outputs: By default, those that lead the model's summary.
+        statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        test: `"replicates"` tests one number a run. `"pooled"` is a Mann-Whitney test on every
+            recorded period of every run, which wrongly treats a run's periods as independent.
+        paired: Whether scenarios that share a seed are compared replicate by replicate.
+        confidence: Of the intervals. A test is significant if its adjusted p is below 1 less this.
+        precision: `replicates_needed` is for an interval within this share of the mean.
+    """
+    check_options(statistic, test, paired, confidence, precision)
+    scenarios = gather(results, by)
+    positions = pairs(scenarios, baseline)
+    sources = list(dict.fromkeys(scenario.result for scenario in scenarios))
+    names = _checked_outputs(sources, outputs, test)
+    statistic = checked_statistic(sources[0].model, statistic)
+    readers = {result: _Reader(result, names, statistic) for result in sources}
+    study = _Study(readers, statistic, test, paired, confidence, precision)
+
+    summaries = [study.summary(scenario, name) for name in names for scenario in scenarios]
+    rows = [study.contrast(scenarios[a], scenarios[b], n) for n in names for a, b in positions]
+    differences = pl.DataFrame(rows, schema=DIFFERENCES)
+    adjusted = pl.Series(two_samples.holm(differences["p"].to_numpy()), nan_to_null=True)
+    differences = differences.with_columns(
+        p_adjusted=adjusted, significant=(adjusted < 1 - confidence).fill_null(False)
+    )
+    comparison = Comparison(
+        scenarios=pl.DataFrame(summaries, schema=SCENARIOS),
+        differences=differences,
+        runs=pl.concat(study.run_table(scenario) for scenario in scenarios),
+        notes=(*study.data_notes(scenarios), *study.test_notes(differences, scenarios)),
+        provenance=provenance(
+            model=sources[0].model.name,
+            statistic=statistic,
+            test=test,
+            paired=paired,
+            confidence=confidence,
+            precision=precision,
+            results=[result.experiment.stored() for result in sources],
+        ),
+    )
+    warn(comparison.notes)
+    return comparison
+
+
+def check_options(
+    statistic: object, test: object, paired: object, confidence: float, precision: object
+) -> None:
+    checked_statistic(Model, statistic)
+    if test not in get_args(Test):
+        raise unknown("test", test, get_args(Test))
+    if not isinstance(paired, bool):
+        raise InputError(f"paired must be True or False, not {shown(paired)}.")
+    if not isinstance(precision, float) or not 0 < precision < 1:
+        raise InputError(
+            f"precision must be a share above 0 and below 1, such as 0.05, not {shown(precision)}."
+        )
+    checked_confidence(confidence)
+
+
+def _checked_outputs(results: list[Record], outputs: Iterable[str] | None, test: Test) -> list[str]:
+    shared = {
+        name: table
+        for name, table in results[0].outputs.items()
+        if all(name in result.outputs for result in results)
+        and (test != "pooled" or table == "series" or outputs is not None)
+    }
+    names = chosen_outputs(results[0].model, shared, outputs)
+    for name in names if test == "pooled" else ():
+        if shared[name] != "series":
+            raise InputError(f"{name} has one value a run, so the pooled test has nothing to pool.")
+    return names
+
+
+class _Reader:
+    """One result's values, each read at most once."""
+
+    def __init__(self, result: Record, outputs: list[str], statistic: Statistic) -> None:
+        self.result = result
+        self.tables = result.outputs
+        values = run_values(result, outputs, statistic)
+        self.values = {name: np.where(np.isinf(v), np.nan, v) for name, v in values.items()}
+        self.replicates = result.runs["replicate"].to_numpy()
+        self.failed = result.runs["reason"].is_not_null().to_numpy()
+
+    def is_deterministic(self, rows: slice) -> bool:
+        """Whether there are several runs, and they agree on every output, compared or not."""
+
+        def agree(columns: Iterable[Sample]) -> bool:
+            return all(len(np.unique(column[rows])) == 1 for column in columns)
+
+        several = rows.stop - rows.start > 1
+        return several and agree(self.values.values()) and agree(self._everything)
+
+    def pooled(self, output: str, rows: slice) -> Sample:
+        """An output in every recorded period of those runs that did not fail."""
+        run_of, columns = self._periods
+        start, end = np.searchsorted(run_of, [rows.start, rows.stop])
+        values = columns[output][start:end]
+        return np.extract(np.isfinite(values) & ~self.failed[run_of[start:end]], values)
+
+    @cached_property
+    def _everything(self) -> list[Sample]:
+        return list(run_values(self.result, list(self.tables), "mean").values())
+
+    @cached_property
+    def _periods(self) -> tuple[np.ndarray, dict[str, Sample]]:
+        keys = ["point", "replicate"] if self.result.swept else ["replicate"]
+        series = pl.concat(self.result.pieces("series", [*keys, *self.values]))
+        columns = {name: series[name].cast(pl.Float64).to_numpy() for name in self.values}
+        return np.searchsorted(run_ids(self.result.runs), run_ids(series)), columns
+
+
+@dataclass(frozen=True)
+class _Study:
+    readers: Mapping[Record, _Reader]
+    statistic: Statistic
+    test: Test
+    paired: bool
+    confidence: float
+    precision: float
+
+    def values(self, scenario: Contender, output: str) -> Sample:
+        return self.readers[scenario.result].values[output][scenario.rows]
+
+    def run_table(self, scenario: Contender) -> pl.DataFrame:
+        outputs = self.readers[scenario.result].values
+        return scenario.runs.select(
+            pl.lit(scenario.label).alias("scenario"),
+            "replicate",
+            "status",
+            *(pl.Series(name, self.values(scenario, name), nan_to_null=True) for name in outputs),
+        )
+
+    def summary(self, scenario: Contender, output: str) -> dict[str, Any]:
+        values, reader = self.values(scenario, output), self.readers[scenario.result]
+        found = estimate(values, self.confidence)
+        return {
+            "output": output,
+            "statistic": self.statistic if reader.tables[output] == "series" else "run",
+            "scenario": scenario.label,
+            **found._asdict(),
+            "median": float(np.nanmedian(values)) if found.n else None,
+            "replicates": len(values),
+            "replicates_needed": self.needed(found.sd, found.mean or 0.0, found.n / len(values)),
+        }
+
+    def needed(self, sd: float | None, level: float, usable_share: float) -> int | None:
+        count = two_samples.runs_needed(sd, self.precision * abs(level), self.confidence)
+        return None if count is None else math.ceil(count / usable_share)
+
+    def contrast(self, scenario: Contender, baseline: Contender, output: str) -> dict[str, Any]:
+        sides = [(self.readers[side.result], side.rows) for side in (scenario, baseline)]
+        one, other = self.values(scenario, output), self.values(baseline, output)
+        paired = self.paired and scenario.result.experiment.seed == baseline.result.experiment.seed
+        if paired:
+            ours, theirs = (reader.replicates[rows] for reader, rows in sides)
+            _, left, right = np.intersect1d(ours, theirs, return_indices=True)
+            one, other = one[left], other[right]
+        tried = len(one) + len(other)
+        kept = ~np.isnan(one), ~np.isnan(other)
+        if paired:
+            kept = (kept[0] & kept[1],) * 2
+        one, other = one[kept[0]], other[kept[1]]
+        row = {
+            "output": output,
+            "scenario": scenario.label,
+            "baseline": baseline.label,
+            "n": len(one),
+            "n_baseline": len(other),
+        }
+        if not (len(one) and len(other)):
+            return row
+
+        measure = two_samples.paired_difference if paired else two_samples.welch_difference
+        gap = measure(one, other, self.confidence)
+        name, p = None, None
+        if all(reader.is_deterministic(rows) for reader, rows in sides):
+            pass  # Copies of one run are no evidence: p would fall with their number.
+        elif self.test == "pooled":
+            pools = (reader.pooled(output, rows) for reader, rows in sides)
+            name, p = "pooled Mann-Whitney", two_samples.mann_whitney(*pools)
+        elif gap.sd is not None and paired:
+            name, p = "Wilcoxon signed-rank", two_samples.signed_rank(one, other)
+        elif gap.sd is not None:
+            name, p = "Mann-Whitney", two_samples.mann_whitney(one, other)
+        level, base = float(one.mean()), float(other.mean())
+        usable_share = (len(one) + len(other)) / tried
+        return row | {
+            "difference": gap.difference,
+            "low": gap.low,
+            "high": gap.high,
+            "relative": (gap.difference or 0.0) / abs(base) if base else None,
+            "effect_size": two_samples.effect_size(one, other),
+            "chance_higher": two_samples.chance_higher(one, other).value,
+            "paired": paired,
+            "test": None if p is None else name,
+            "p": p,
+            "replicates_needed": self.needed(gap.sd, max(abs(level), abs(base)), usable_share),
+        }
+
+    def data_notes(self, scenarios: list[Contender]) -> Iterable[str]:
+        failures, gaps = [], []
+        for scenario in scenarios:
+            reader = self.readers[scenario.result]
+            failed = reader.failed[scenario.rows]
+            if failed.any():
+                failures.append(f"{failed.sum():,} of {len(failed):,} in {scenario.label}")
+            for name in reader.values:
+                if (np.isnan(self.values(scenario, name)) & ~failed).any():
+                    gaps.append(name)
+        if failures:
+            reasons = pl.concat(result.runs["reason"] for result in self.readers).drop_nulls()
+            yield (
+                f"Failed runs are left out, so the rest may be a biased sample: "
+                f"{listed(failures)}. The first: {reasons[0]}."
+            )
+        if gaps:
+            yield (
+                f"Some runs have no value of {listed(gaps)}. The figures describe only the runs "
+                "that have one; `n` counts them."
+            )
+        for result in (result for result in self.readers if not result.complete):
+            yield (
+                f"{result.history.path} has only {len(result.runs):,} of its "
+                f"{result.experiment.run_count:,} runs."
+            )
+        spacings = {result.experiment.recording.every for result in self.readers}
+        if len(spacings) > 1 and (self.statistic == "mean" or self.test == "pooled"):
+            yield (
+                "The results record different periods (`every` differs), which can make a "
+                "difference of its own."
+            )
+
+    def test_notes(self, differences: pl.DataFrame, scenarios: list[Contender]) -> Iterable[str]:
+        exact = [s for s in scenarios if self.readers[s.result].is_deterministic(s.rows)]
+        if len(exact) > 1:
+            yield (
+                f"All runs agree within {listed(scenario.label for scenario in exact)}, so the "
+                "differences between these are exact and are not tested."
+            )
+        if self.test == "pooled":
+            yield (
+                "The pooled test treats the periods of a run as independent. They are not, so it "
+                "often finds a difference between a scenario and itself. Use it to follow a paper, "
+                "and draw conclusions from the test over replicates."
+            )
+            return
+        if single := [s.label for s in scenarios if s.rows.stop - s.rows.start == 1]:
+            yield f"With one run there is no interval and no test: {listed(single)}."
+        tested = differences.drop_nulls("p")
+        if tested.is_empty():
+            return
+        floor = min(
+            2.0 ** (1 - n) if paired else 2 / math.comb(min(n, 99) + min(m, 99), min(n, 99))
+            for paired, n, m in tested.select("paired", "n", "n_baseline").iter_rows()
+        )
+        if floor * len(tested) >= 1 - self.confidence:
+            yield (
+                f"With so few replicates and {counted(len(tested), 'test')}, no difference can be "
+                "significant, however large. Run more replicates."
+            )

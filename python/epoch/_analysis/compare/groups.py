@@ -1,0 +1,185 @@
+"""From results to the named scenarios of a comparison, and the pairs of them to compare."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.findings import Source, opened
+from epoch._api.result import Result
+from epoch._base.errors import InputError, shown, unknown
+from epoch._model.base import look_up
+from epoch._model.fields import declared
+from epoch._records.record import Record
+
+MAX_SCENARIOS = 1_000
+MAX_PAIRS = 2_000
+
+
+@dataclass(frozen=True)
+class Contender:
+    """The runs of one result, or of one point of a sweep."""
+
+    result: Record
+    #: Its rows of `result.runs`.
+    rows: slice
+    #: What sets it apart from the scenarios that it is compared with.
+    name: str
+    #: The swept values that it shares with them.
+    setting: str
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, (self.name, self.setting))) or self.result.model.name
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        return self.result.runs[self.rows]
+
+
+def gather(
+    sources: Sequence[Source | Mapping[str, Source]], by: str | Iterable[str] | None
+) -> list[Contender]:
+    named = _named(sources)
+    results = [result for _, result in named]
+    if len(models := dict.fromkeys(result.model.name for result in results)) > 1:
+        raise InputError(f"results of different models cannot be compared: {', '.join(models)}.")
+    if by is None:
+        by = results[0].swept if len(results) == 1 else ()
+    if not isinstance(by, Iterable):
+        raise InputError(f"by must name a swept parameter, not {shown(by)}.")
+    by = [by] if isinstance(by, str) else list(by)
+    scenarios = [scenario for name, result in named for scenario in _points(name, result, by)]
+    counts, seen = Counter(scenario.label for scenario in scenarios), Counter[str]()
+    for position, scenario in enumerate(scenarios):
+        if counts[scenario.label] > 1:
+            seen[scenario.label] += 1
+            name = f"{scenario.name} #{seen[scenario.label]}".strip()
+            scenarios[position] = replace(scenario, name=name)
+    return scenarios
+
+
+def pairs(scenarios: Sequence[Contender], baseline: object) -> list[tuple[int, int]]:
+    """The positions of each scenario and of the one that it is measured against."""
+    settings = defaultdict(list)
+    for position, scenario in enumerate(scenarios):
+        settings[scenario.setting].append(position)
+    if baseline is None:
+        found = [(b, a) for group in settings.values() for a, b in combinations(group, 2)]
+    else:
+        name = _baseline_name(baseline, [scenario.name for scenario in scenarios])
+        found = [
+            (other, base)
+            for group in settings.values()
+            for base in group
+            if scenarios[base].name == name
+            for other in group
+            if other != base
+        ]
+    if len(scenarios) > 1 and not found:
+        raise InputError(
+            "there is nothing to compare: no two scenarios agree on the other swept parameters. "
+            "Sweep over a grid, or give one sweep without `by` to compare all its points."
+        )
+    if len(found) > MAX_PAIRS:
+        raise InputError(
+            f"this makes {len(found):,} pairs of scenarios, and the limit is {MAX_PAIRS:,}. "
+            "Name a baseline, or the parameter to compare by."
+        )
+    return found
+
+
+def _baseline_name(baseline: object, names: list[str]) -> str:
+    """The scenario that a user means by its name, or by its value alone."""
+    text = _text(baseline)
+    if text in names:
+        return text
+    if len(matches := {name for name in names if name.partition("=")[2] == text}) == 1:
+        return matches.pop()
+    raise unknown("baseline", text, dict.fromkeys(names))
+
+
+def _named(sources: Sequence[Any]) -> list[tuple[str, Record]]:
+    if len(sources) == 1 and isinstance(sources[0], list | tuple):
+        sources = sources[0]
+    if not sources or sources[0] == {}:
+        raise InputError("give the results to compare, or one sweep.")
+    if len(sources) == 1 and isinstance(sources[0], Mapping):
+        return [(_text(name), opened(source)) for name, source in sources[0].items()]
+    results = [opened(source) for source in sources]
+    if len(results) == 1:
+        return [("", results[0])]
+    return [
+        (name if isinstance(source, Result) else str(source), result)
+        for source, name, result in zip(sources, _distinctions(results), results, strict=True)
+    ]
+
+
+def _distinctions(results: Sequence[Record]) -> list[str]:
+    """For each result, the parameters and shocks in which they differ, or else its seed."""
+    traits = [
+        {name: look_up(result.model, name) for name in declared(type(result.model))}
+        for result in results
+    ]
+    differing = [key for key in traits[0] if any(t.get(key) != traits[0][key] for t in traits)]
+    names = [_assignments({key: t.get(key) for key in differing}, bare=True) for t in traits]
+    shocks = [result.experiment.shocks for result in results]
+    if any(shock != shocks[0] for shock in shocks):
+        names = [
+            ", ".join(filter(None, (name, "shock" if shock else "no shock")))
+            for name, shock in zip(names, shocks, strict=True)
+        ]
+    if len(set(names)) < len(names) and len({result.experiment.seed for result in results}) > 1:
+        names = [
+            ", ".join(filter(None, (name, f"seed {result.experiment.seed}")))
+            for name, result in zip(names, results, strict=True)
+        ]
+    return names
+
+
+def _points(name: str, result: Record, by: list[str]) -> list[Contender]:
+    runs = result.runs
+    for parameter in by:
+        if not result.swept:
+            raise InputError(f"by={shown(parameter)} needs a sweep, and this result is not one.")
+        if parameter not in result.swept:
+            raise unknown("swept parameter", parameter, result.swept)
+    if runs.is_empty():
+        raise InputError(f"{name or 'the result'} has no finished run.")
+    if not result.swept:
+        return [Contender(result, slice(0, len(runs)), name, "")]
+    starts = np.flatnonzero(np.diff(runs["point"].to_numpy(), prepend=-1)).tolist()
+    if len(starts) > MAX_SCENARIOS:
+        raise InputError(
+            f"the sweep has {len(starts):,} points, and a comparison takes at most "
+            f"{MAX_SCENARIOS:,}. `result.summary()` describes any number."
+        )
+    found = []
+    for start, end in zip(starts, [*starts[1:], len(runs)], strict=True):
+        row = runs.row(start, named=True)
+        own = _assignments({key: row[key] for key in by}, bare=True)
+        shared = _assignments({key: row[key] for key in sorted(result.swept) if key not in by})
+        found.append(
+            Contender(result, slice(start, end), ", ".join(filter(None, (name, own))), shared)
+        )
+    return found
+
+
+def _assignments(values: Mapping[str, Any], *, bare: bool = False) -> str:
+    """`key=value, ...`. With `bare`, a single word such as `ga` stands for itself."""
+    if bare and len(values) == 1 and isinstance(word := next(iter(values.values())), str):
+        return word
+    return ", ".join(f"{key}={_text(value)}" for key, value in values.items())
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, bool | Mapping | list | tuple):
+        return json.dumps(value, default=str, separators=(",", ":")).replace('"', "")
+    return str(getattr(value, "__name__", value))

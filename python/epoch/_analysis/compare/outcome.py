@@ -1,0 +1,139 @@
+"""What `compare` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from epoch._analysis.findings import STATISTICS, Block, Findings, drawn_outputs, shortened
+from epoch._base.text import counted, listed
+from epoch._show.screen import interval
+from epoch._statistics.estimates import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCENARIOS = pl.Schema(
+    dict.fromkeys(("output", "statistic", "scenario"), pl.String())
+    | dict.fromkeys(("mean", "low", "high", "sd", "median"), pl.Float64())
+    | dict.fromkeys(("n", "replicates", "replicates_needed"), pl.Int64())
+)
+DIFFERENCES = pl.Schema(
+    dict.fromkeys(("output", "scenario", "baseline"), pl.String())
+    | dict.fromkeys(("difference", "low", "high"), pl.Float64())
+    | dict.fromkeys(("relative", "effect_size", "chance_higher"), pl.Float64())
+    | {"paired": pl.Boolean(), "test": pl.String()}
+    | {"p": pl.Float64(), "p_adjusted": pl.Float64(), "significant": pl.Boolean()}
+    | dict.fromkeys(("n", "n_baseline", "replicates_needed"), pl.Int64())
+)
+
+#: Longer labels are listed once and then go by number, so that a row fits 80 columns.
+_LONGEST_LABEL = 16
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Findings):
+    """Scenarios side by side."""
+
+    #: One row an output and scenario: its mean with an interval, and the replicates needed.
+    scenarios: pl.DataFrame
+    #: One row an output and pair: `scenario` less `baseline`, with effect sizes and the test.
+    differences: pl.DataFrame
+    #: One row a run: the numbers that were compared.
+    runs: pl.DataFrame
+    notes: tuple[str, ...]
+    provenance: dict[str, Any]
+
+    _name = "comparison"
+    _tables = ("differences", "scenarios", "runs")
+
+    def plot(self, *outputs: str) -> "Figure":
+        """Draw each output's runs by scenario, beside the differences with their intervals."""
+        from epoch._analysis.compare.figure import draw
+
+        names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
+        return draw(self.scenarios, self.differences, self.runs, names, short, self.provenance)
+
+    def _short_names(self) -> dict[str, str]:
+        """Each scenario's label, or its number if any label is long."""
+        labels = self.scenarios["scenario"].unique(maintain_order=True).to_list()
+        numbered = len(labels) > 1 and max(map(len, labels)) > _LONGEST_LABEL
+        return {label: f"({n})" if numbered else label for n, label in enumerate(labels, 1)}
+
+    def _blocks(self) -> list[Block]:
+        names = self._short_names()
+        blocks: list[Block] = [self._title(len(names))]
+        if list(names) != list(names.values()):
+            key = [[name, label[:72]] for label, name in names.items()]
+            blocks.append(shortened([["", "Scenario"], *key]))
+        for (output, statistic), rows in self.scenarios.group_by(
+            "output", "statistic", maintain_order=True
+        ):
+            blocks += [f"{output}, {STATISTICS[statistic]}", self._means(rows, names)]
+            if len(differences := self.differences.filter(output=output)):
+                blocks.append(_differences(differences, names))
+        return [*blocks, self._legend(), self._enough()]
+
+    def _title(self, scenarios: int) -> str:
+        seeds = dict.fromkeys(str(result["seed"]) for result in self.provenance["results"])
+        return (
+            f"{self.provenance['model']}: {counted(scenarios, 'scenario')}, "
+            f"{counted(len(self.runs), 'run')}, seed{'s' * (len(seeds) > 1)} {listed(seeds)}"
+        )
+
+    def _means(self, rows: pl.DataFrame, names: dict[str, str]) -> Block:
+        table = [["Scenario", "Mean", "Runs", f"Needed for ±{self._percent('precision')}"]]
+        for row in rows.iter_rows(named=True):
+            found = Estimate(*(row[field] for field in Estimate._fields))
+            runs = f"{found.n:,}" + f" of {row['replicates']:,}" * (found.n < row["replicates"])
+            needed = "-" if row["replicates_needed"] is None else f"{row['replicates_needed']:,}"
+            table.append([names[row["scenario"]], interval(found), runs, needed])
+        return shortened(table)
+
+    def _legend(self) -> str:
+        text = f"Brackets hold {self._percent('confidence')} intervals."
+        tests = self.differences["test"].drop_nulls()
+        if len(self.differences):
+            text += " Higher is the chance that a run of the first is above a run of the second."
+        if len(tests):
+            kinds = {"Wilcoxon signed-rank": "Wilcoxon signed-rank test (runs paired by seed)"}
+            text += f" p is from the {listed(kinds.get(name, f'{name} test') for name in tests)}"
+            text += f", Holm-adjusted for {len(tests):,} tests" * (len(tests) > 1)
+            text += f"; * marks p < {1 - self.provenance['confidence']:.3g}."
+        return text
+
+    def _enough(self) -> str:
+        known = self.scenarios.drop_nulls("replicates_needed")
+        short = known.filter(pl.col("replicates_needed") > pl.col("replicates"))
+        goal = f"every mean within ±{self._percent('precision')}"
+        if len(short):
+            worst = short.row(short["replicates_needed"].arg_max() or 0, named=True)
+            return (
+                f"To know {goal} takes about {worst['replicates_needed']:,} replicates; "
+                f"{worst['output']} in {worst['scenario']} needs the most."
+            )
+        if len(known) < len(self.scenarios):
+            return f"The runs cannot tell how many replicates it takes to know {goal}."
+        return f"These replicates are enough to know {goal}."
+
+    def _percent(self, option: str) -> str:
+        return f"{100 * self.provenance[option]:g}%"
+
+
+def _differences(rows: pl.DataFrame, names: dict[str, str]) -> Block:
+    table = [["Pair", "Difference", "Higher", "p"]]
+    for row in rows.iter_rows(named=True):
+        width = row["high"] - row["low"] if row["low"] is not None else None
+        gap = interval(Estimate(row["difference"], row["low"], row["high"], width, row["n"]))
+        p, chance = row["p_adjusted"], row["chance_higher"]
+        table.append(
+            [
+                f"{names[row['scenario']]} - {names[row['baseline']]}",
+                gap,
+                "-" if chance is None else f"{chance:.0%}",
+                "-"
+                if p is None
+                else ("<.001" if p < 0.001 else f"{p:.3f}") + "*" * row["significant"],
+            ]
+        )
+    return shortened(table)

@@ -1,0 +1,301 @@
+"""Which parameters move an output: Sobol's indices and Morris's screening, through SALib."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.findings import RUNS, Source, opened
+from epoch._analysis.sensitivity import salib
+from epoch._analysis.sensitivity.outcome import INDICES, INTERACTIONS, Sensitivity
+from epoch._analysis.sensitivity.salib import Design, Method
+from epoch._analysis.sensitivity.values import has_luck, new_values, saved_values, varied
+from epoch._analysis.space import Array, Ranges, Space, checked_space, saved
+from epoch._api.result import Result
+from epoch._base.errors import InputError, unknown, warn, whole_number
+from epoch._base.text import listed
+from epoch._experiment.experiment import (
+    MAX_SEED,
+    Experiment,
+    Shock,
+    checked_recording,
+    checked_seed,
+    provenance,
+)
+from epoch._experiment.points import MAX_POINTS, Points
+from epoch._files import FilePath
+from epoch._model.backend import Recording
+from epoch._model.base import Model, Statistic
+from epoch._model.summary import checked_statistic, chosen_outputs, numeric_outputs
+from epoch._records.record import Record
+from epoch._runner.execution import Runner
+from epoch._runner.saving import to_folder
+from epoch._statistics.estimates import checked_confidence
+
+MAX_PARAMETERS = 50
+MAX_RUNS = 20_000_000
+
+
+def sensitivity(
+    model: Model | Source,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    ranges: Ranges | None = None,
+    method: Method | None = None,
+    samples: int | None = None,
+    second_order: bool = False,
+    outputs: Iterable[str] | None = None,
+    statistic: Statistic | None = None,
+    confidence: float = 0.95,
+    replicates: int | None = None,
+    seed: int | None = None,
+    every: int | None = None,
+    threads: int | None = None,
+    shocks: Iterable[Shock] = (),
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    executor: Any = None,
+) -> Sensitivity:
+    """Measure how much each parameter moves each output, across the given ranges.
+
+    Args:
+        model: A model object or name, or a result whose parameters to start from. Without
+            `ranges`, the folder of an earlier analysis, whose runs are then analysed again.
+        parameters: Fixed values to change.
+        ranges: The parameters to vary: `{"demand": (2000, 4000)}`, or `(0.01, 1, "log")`.
+        method: `"sobol"` (the default) splits an output's variance. `"morris"` only ranks the
+            parameters, from far fewer runs.
+        samples: Sobol's base samples, a power of two (256), or Morris's trajectories (30).
+        second_order: Also give Sobol's index of each pair. It nearly doubles the runs.
+        outputs: By default, those that lead the model's summary.
+        statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        confidence: Of the intervals.
+        replicates: The runs that are averaged at each point: 10, or 1 for a model without luck.
+        seed: Fixes the design and the runs. Without one, a seed is drawn.
+        every: Record the periods that this divides. By default, those that `statistic` needs.
+        threads: By default, one a core. The numbers do not depend on it.
+        shocks: Changes to parameters during every run.
+        out: As for `Sensitivity.save`. A folder also gets the runs, and can be resumed.
+        overwrite: Whether earlier output may be replaced.
+        executor: As for `simulate`. The numbers do not depend on it.
+    """
+    salib.require_salib()
+    if method not in (None, *get_args(Method)):
+        raise unknown("method", method, get_args(Method))
+    confidence, runner = checked_confidence(confidence), Runner(threads, executor)
+    folder = None if out is None else Sensitivity._check_out(out, overwrite)
+    result, notes = saved(model), list[str]()
+    if ranges is None and result is not None and result.swept:
+        new = {"parameters": parameters, "samples": samples, "replicates": replicates}
+        _refuse_new_runs({**new, "seed": seed, "every": every, "shocks": shocks or None})
+        experiment = result.experiment
+        design = _design_of(experiment, method, second_order)
+        known = result.outputs
+        names, statistic = (
+            chosen_outputs(result.model, known, outputs),
+            _statistic_of(result, statistic),
+        )
+        values = saved_values(result, names, statistic)
+    else:
+        space = checked_space(
+            Result(result) if result else model, parameters, ranges, shocks, MAX_PARAMETERS
+        )
+        names = chosen_outputs(space.model, numeric_outputs(space.model), outputs)
+        statistic = checked_statistic(space.model, statistic)
+        if seed is None and folder is not None and not overwrite:
+            seed = _seed_in(folder / RUNS)
+        experiment = Experiment(
+            space.model,
+            10 if replicates is None else whole_number("replicates", replicates, 1, MAX_RUNS),
+            seed := checked_seed(seed),
+            _recording(space.model, names, statistic, every),
+            space.shocks,
+            _points(space, method or "sobol", samples, second_order, seed),
+        )
+        design = _design_of(experiment, method, second_order)
+        with runner:
+            if replicates in (None, 1) and not has_luck(experiment, runner):
+                experiment = replace(experiment, replicates=1)
+            elif replicates == 1:
+                notes.append(
+                    "With one replicate, the effects of the parameters and of luck are mixed."
+                )
+            if experiment.run_count > MAX_RUNS:
+                raise InputError(
+                    f"this takes {experiment.run_count:,} runs, and the limit is {MAX_RUNS:,}."
+                )
+            if folder is None:
+                values = new_values(experiment, names, statistic, runner)
+            else:
+                result = to_folder(experiment, folder / RUNS, runner, overwrite=overwrite)
+                values = saved_values(result, names, statistic)
+    values = _without_gaps(values, notes, named=outputs is not None)
+    found = _analysis(experiment, design, values, statistic, confidence, notes)
+    if out is not None:
+        found.save(out, overwrite=overwrite)
+    warn(found.notes)
+    return found
+
+
+def _recording(
+    model: Model, outputs: list[str], statistic: Statistic, every: int | None
+) -> Recording:
+    """One row a run costs little, so it keeps every output for a later look."""
+    if every is None and statistic == "last":
+        return Recording(MAX_SEED)
+    series = [name for name in outputs if numeric_outputs(model)[name] == "series"]
+    return checked_recording(
+        model, (1 if series else MAX_SEED) if every is None else every, (), series
+    )
+
+
+def _statistic_of(result: Record, statistic: Statistic | None) -> Statistic:
+    if result.experiment.recording.every < MAX_SEED:
+        return checked_statistic(result.model, statistic)
+    if checked_statistic(result.model, statistic or "last") == "mean":
+        raise InputError("these runs hold only their last period, so they have no mean.")
+    return "last"
+
+
+def _points(
+    space: Space, method: Method, samples: int | None, second_order: bool, seed: int
+) -> Points:
+    if second_order and method != "sobol":
+        raise InputError("second-order indices need the method sobol.")
+    most = MAX_POINTS // salib.block_size(method, len(space.ranges), second_order)
+    samples = {"sobol": 256, "morris": 30}[method] if samples is None else samples
+    samples = whole_number("samples", samples, salib.FEWEST_SAMPLES, most)
+    if method == "sobol" and samples & (samples - 1):
+        below = 1 << samples.bit_length() - 1
+        raise InputError(
+            f"Sobol's samples must be a power of 2, such as {below} or {2 * below}, not {samples}."
+        )
+    columns = salib.sample(method, space.ranges, samples, second_order, seed)
+    return space.points(
+        dict(zip(space.names, row, strict=True)) for row in zip(*columns, strict=True)
+    )
+
+
+def _design_of(experiment: Experiment, method: Method | None, second_order: bool) -> Design:
+    columns = varied(experiment)
+    design = salib.recognise(np.array([*columns.values()], np.float64).T) if columns else None
+    if design is None:
+        raise InputError(
+            "the points of this sweep are not a Sobol (Saltelli) or Morris design, so indices "
+            "from them would mean nothing. Give `sensitivity` a model and ranges, and it runs "
+            "the design that it needs."
+        )
+    if method not in (None, design.method) or second_order > design.second_order:
+        wanted = "second-order indices" if method in (None, design.method) else method
+        raise InputError(
+            f"these runs are a design for {design.method}, and {wanted} would need another."
+        )
+    return design
+
+
+def _refuse_new_runs(options: Mapping[str, object]) -> None:
+    if given := [name for name, value in options.items() if value not in (None, {})]:
+        raise InputError(
+            f"saved runs are analysed as they are, so {listed(given)} cannot be given."
+        )
+
+
+def _seed_in(folder: Path) -> int | None:
+    """The seed of an unfinished analysis, so that the same command makes the same design."""
+    try:
+        return opened(folder).experiment.seed
+    except InputError:
+        return None
+
+
+def _without_gaps(values: dict[str, Array], notes: list[str], *, named: bool) -> dict[str, Array]:
+    whole = {name: runs for name, runs in values.items() if np.isfinite(runs).all()}
+    for name in (name for name in values if name not in whole):
+        gaps = f"{np.count_nonzero(~np.isfinite(values[name])):,} of {values[name].size:,} runs"
+        if named or not whole:
+            raise InputError(
+                f"{name} has no value in {gaps}, and indices from the rest would be wrong. Narrow "
+                "the ranges, run more periods, or choose another output."
+            )
+        notes.append(f"{name} is left out: it has no value in {gaps}.")
+    return whole
+
+
+def _analysis(
+    experiment: Experiment,
+    design: Design,
+    values: dict[str, Array],
+    statistic: Statistic,
+    confidence: float,
+    notes: list[str],
+) -> Sensitivity:
+    columns, tables = varied(experiment), numeric_outputs(experiment.model)
+    rows, pairs, constant = [], [], []
+    for output, runs in values.items():
+        head: dict[str, Any] = {
+            "output": output,
+            "statistic": statistic if tables[output] == "series" else "run",
+        }
+        # Indices are shares of the variance, so they would make much of mere rounding.
+        if np.ptp(runs.mean(axis=1)) <= 1e-12 * np.abs(runs).max():
+            constant.append(output)
+            rows += [{**head, "parameter": name} for name in columns]
+            continue
+        found, luck = design.indices(runs, confidence, experiment.seed), design.luck(runs)
+        second = {name: found.pop(name) for name in list(found) if "second" in name}
+        for position, name in enumerate(columns):
+            rows.append(
+                {**head, "parameter": name, **_with_intervals(found, position), "luck": luck}
+            )
+        for (i, one), (j, other) in combinations(enumerate(columns), 2) if second else ():
+            pairs.append(
+                {**head, "parameter": one, "other": other, **_with_intervals(second, (i, j))}
+            )
+    if constant:
+        notes.append(f"No parameter moves {listed(constant)}, so there is nothing to share out.")
+    indices = pl.DataFrame(rows, schema=INDICES[design.method])
+    means = {output: runs.mean(axis=1) for output, runs in values.items()}
+    return Sensitivity(
+        indices=indices,
+        interactions=pl.DataFrame(pairs, schema=INTERACTIONS),
+        points=pl.DataFrame({"point": range(len(design.points)), **columns, **means}, strict=False),
+        notes=(*notes, *_cautions(indices, design.method)),
+        provenance=provenance(
+            experiment,
+            method=design.method,
+            samples=design.samples,
+            second_order=design.second_order,
+            ranges={name: [min(column), max(column)] for name, column in columns.items()},
+            every=experiment.recording.every,
+            statistic=statistic,
+            confidence=confidence,
+        ),
+    )
+
+
+def _with_intervals(found: Mapping[str, Array], at: int | tuple[int, int]) -> dict[str, float]:
+    row = {name: float(values[at]) for name, values in found.items()}
+    for name in [name for name in row if f"{name}_margin" in row]:
+        margin = row.pop(f"{name}_margin")
+        # The estimates of the other indices can be below 0.
+        floor = 0.0 if name in ("total", "mu_star") else -np.inf
+        row |= {f"{name}_low": max(floor, row[name] - margin), f"{name}_high": row[name] + margin}
+    return row
+
+
+def _cautions(indices: pl.DataFrame, method: Method) -> Iterator[str]:
+    main = pl.col("total" if method == "sobol" else "mu_star")
+    share = (
+        pl.col("luck") if method == "sobol" else (pl.col("luck") / main.max().over("output")) ** 2
+    )
+    if len(noisy := indices.filter(share > 0.1)):
+        yield (
+            f"Luck is much of what varies in {listed(noisy['output'])}, and it is counted as an "
+            "effect of any parameter that changes the draws. Run more replicates."
+        )
+    if method == "sobol" and len(wide := indices.filter(pl.col("total_high") - main > 0.25)):
+        yield f"The intervals of {listed(wide['output'])} are wide. Run more samples or replicates."

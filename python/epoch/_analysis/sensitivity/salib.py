@@ -1,0 +1,150 @@
+"""SALib's designs and indices. A design is always recognised from its points, never assumed."""
+
+import importlib.util
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from epoch._analysis.space import Array, Range
+from epoch._base.errors import InputError
+
+Method: TypeAlias = Literal["sobol", "morris"]
+
+#: Morris's grid has this many levels, and a step crosses this share of a range.
+_LEVELS, _STEP = 4, 2 / 3
+FEWEST_SAMPLES = 4
+_RESAMPLES = 200
+
+
+def require_salib() -> None:
+    if importlib.util.find_spec("SALib") is None:
+        raise InputError('sensitivity needs SALib: pip install "epoch-sim[sensitivity]"')
+
+
+def block_size(method: Method, parameters: int, second_order: bool) -> int:
+    """The points that each sample takes."""
+    return parameters + 1 if method == "morris" else parameters * (1 + second_order) + 2
+
+
+def sample(
+    method: Method, ranges: tuple[Range, ...], samples: int, second_order: bool, seed: int
+) -> list[list[float]]:
+    """Each parameter's value at each point."""
+    from SALib.sample import morris, sobol
+
+    problem, rng = _problem(len(ranges)), np.random.default_rng(seed)
+    if method == "sobol":
+        shares = sobol.sample(problem, samples, calc_second_order=second_order, seed=rng)
+        return [list(map(r.value, column)) for r, column in zip(ranges, shares.T, strict=True)]
+    shares = morris.sample(problem, samples, num_levels=_LEVELS, seed=rng)
+    positions = np.rint(shares * (_LEVELS - 1)).astype(int)
+    levels = [[r.value(level / (_LEVELS - 1)) for level in range(_LEVELS)] for r in ranges]
+    return [[own[p] for p in column] for own, column in zip(levels, positions.T, strict=True)]
+
+
+def _problem(size: int) -> dict[str, Any]:
+    return {"num_vars": size, "names": list(map(str, range(size))), "bounds": [[0.0, 1.0]] * size}
+
+
+@dataclass(frozen=True)
+class Design:
+    method: Method
+    second_order: bool
+    #: One row a point, and one column a parameter.
+    points: Array
+
+    @property
+    def samples(self) -> int:
+        return len(self.points) // block_size(self.method, self.points.shape[1], self.second_order)
+
+    def indices(self, runs: Array, confidence: float, seed: int) -> dict[str, Array]:
+        """Each index by name, from one output with a row a point and a column a replicate.
+
+        Beside the first of Morris's and each of Sobol's is the half-width of its interval, under
+        the name with `_margin` added.
+        """
+        from scipy.special import stdtrit
+
+        found = self._analyse(runs.mean(axis=1), confidence, seed, _RESAMPLES)
+        # SALib's bootstrap takes the replicates as given. Their own luck is added by a jackknife.
+        if (count := min(runs.shape[1], 10)) > 1:
+            group = np.arange(runs.shape[1]) % count
+            rests = [runs[:, group != left_out].mean(axis=1) for left_out in range(count)]
+            again = [self._analyse(rest, confidence, seed, 2) for rest in rests]
+            critical = stdtrit(count - 1, (1 + confidence) / 2)
+            for name in [name for name in found if f"{name}_margin" in found]:
+                error = np.std([one[name] for one in again], axis=0) * math.sqrt(count - 1)
+                found[f"{name}_margin"] = np.hypot(found[f"{name}_margin"], critical * error)
+        return found
+
+    def luck(self, runs: Array) -> float | None:
+        """The total index, or the μ*, of a parameter that did nothing but reshuffle the luck."""
+        if runs.shape[1] < 2:
+            return None
+        unit = float(np.abs(runs).max())
+        gaps = (runs - runs[:, :1]) / unit
+        variance = float((gaps - gaps.mean(axis=0)).var(axis=1, ddof=1).mean()) / runs.shape[1]
+        if self.method == "sobol":
+            return min(1.0, variance / float((runs / unit).mean(axis=1).var()))
+        return 2 * math.sqrt(variance / math.pi) / _STEP * unit
+
+    def _analyse(self, means: Array, confidence: float, seed: int, draws: int) -> dict[str, Array]:
+        from SALib.analyze import morris, sobol
+
+        size, unit = self.points.shape[1], float(np.abs(means).max()) or 1.0
+        options = {
+            "num_resamples": draws,
+            "conf_level": confidence,
+            "seed": np.random.default_rng(seed),
+        }
+        if self.method == "morris":
+            ranks = np.column_stack([np.unique(c, return_inverse=True)[1] for c in self.points.T])
+            shares = ranks / ranks.max(axis=0)
+            found = morris.analyze(
+                _problem(size), shares, means / unit, num_levels=_LEVELS, **options
+            )
+            # A whole number with few values takes a step of another length than SALib assumes.
+            steps = np.abs(np.diff(shares.reshape(-1, size + 1, size), axis=1)).sum(axis=1)
+            names = {
+                "mu_star": "mu_star",
+                "mu_star_margin": "mu_star_conf",
+                "mu": "mu",
+                "sigma": "sigma",
+            }
+            factor = unit * _STEP / steps.mean(axis=0)
+            return {ours: np.asarray(found[theirs]) * factor for ours, theirs in names.items()}
+        with warnings.catch_warnings(action="ignore"):
+            found = sobol.analyze(_problem(size), means / unit, self.second_order, **options)
+        names = {"first": "S1", "total": "ST"} | ({"second": "S2"} if self.second_order else {})
+        names |= {f"{ours}_margin": f"{theirs}_conf" for ours, theirs in names.items()}
+        return {ours: np.asarray(found[theirs]) for ours, theirs in names.items()}
+
+
+def recognise(points: Array) -> Design | None:
+    """The design that these points follow, whole and in order, if they follow one."""
+    count, size = points.shape
+    kinds: list[tuple[Method, bool]] = [("sobol", True), ("sobol", False), ("morris", False)]
+    for method, second_order in kinds:
+        length = block_size(method, size, second_order)
+        if count % length == 0 and count >= FEWEST_SAMPLES * length:
+            blocks = points.reshape(-1, length, size)
+            if _is_morris(blocks) if method == "morris" else _is_saltelli(blocks, second_order):
+                return Design(method, second_order, points)
+    return None
+
+
+def _is_saltelli(blocks: Array, second_order: bool) -> bool:
+    """Each block is A, A with each column in turn from B, perhaps the reverse, and B."""
+    first, last, swapped = blocks[:, :1], blocks[:, -1:], np.eye(blocks.shape[2], dtype=bool)
+    crossed = [np.where(swapped, last, first), *[np.where(swapped, first, last)] * second_order]
+    return np.array_equal(blocks[:, 1:-1], np.concatenate(crossed, axis=1))
+
+
+def _is_morris(blocks: Array) -> bool:
+    """Each block moves every parameter once, one at a time, on a small grid."""
+    moves = np.diff(blocks, axis=1) != 0
+    on_grid = all(len(np.unique(column)) <= _LEVELS for column in blocks.T)
+    return on_grid and bool((moves.sum(axis=1) == 1).all() and (moves.sum(axis=2) == 1).all())

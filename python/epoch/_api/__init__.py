@@ -1,0 +1,1 @@
+"""Running experiments and reading their results, as users call them."""

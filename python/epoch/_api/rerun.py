@@ -1,0 +1,173 @@
+"""Repeating a stored result, to check it or to look closer at some of its runs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from epoch import _core
+from epoch._api.result import Result
+from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.text import counted
+from epoch._experiment.experiment import Experiment, checked_recording
+from epoch._experiment.spans import Span, all_runs
+from epoch._files import FilePath
+from epoch._records.record import Record
+from epoch._runner.execution import Runner
+from epoch._runner.plan import Finished, Plan
+from epoch._storage import read
+
+_KEYS = ("point", "replicate", "period")
+
+
+@dataclass(frozen=True, repr=False)
+class Rerun:
+    """What came of `epoch.rerun`. It is true if the bits match."""
+
+    #: Whether every number that both have is the same to the last bit.
+    matches: bool
+    #: How many runs were repeated.
+    runs: int
+    #: Where the two first part, in words.
+    difference: str | None
+    #: The new runs, if a point or a replicate was chosen.
+    result: Result | None
+    #: What may explain a difference, or limits the check.
+    notes: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.matches
+
+    def __repr__(self) -> str:
+        runs = counted(self.runs, "run")
+        verdict = "The bits match." if self.matches else f"The bits differ: {self.difference}."
+        return "\n".join([f"Repeated {runs}. {verdict}", *(f"Note: {n}" for n in self.notes)])
+
+
+def rerun(
+    source: Result | FilePath,
+    *,
+    point: int | None = None,
+    replicate: int | None = None,
+    every: int | None = None,
+    tables: Iterable[str] = (),
+    threads: int | None = None,
+    executor: Any = None,
+) -> Rerun:
+    """Repeat a result, and say whether the bits match. The stored result is never changed.
+
+    With a `point`, a `replicate` or both, only those runs are repeated, and they come back in
+    `.result` in full detail: every output and period, and the further `tables`.
+
+    Args:
+        source: A result, or the path of a stored one.
+        point: One point of a sweep.
+        replicate: One replicate.
+        every: For the chosen runs, record the periods that this divides. By default, all.
+        tables: For the chosen runs, further tables to record, such as `"firms"`.
+        threads: As for `simulate`.
+        executor: As for `simulate`.
+    """
+    stored = source._record if isinstance(source, Result) else read(source)
+    made = stored.experiment
+    experiment = replace(made, version=_core.VERSION, stream_version=_core.STREAM_VERSION)
+    detail = checked_recording(made.model, 1 if every is None else every, tables, None)
+    notes = list(stored.history.notes)
+    if made.stream_version != _core.STREAM_VERSION:
+        notes.append(
+            f"epoch {made.version} made the result with streams {made.stream_version}, and this "
+            f"one has streams {_core.STREAM_VERSION}."
+        )
+    if point is None and replicate is None:
+        if every is not None or detail.tables:
+            raise InputError("more detail is for chosen runs: give a replicate or a point too.")
+        if not stored.run_count:
+            raise InputError("the result has no finished run to repeat.")
+        with Runner(threads, executor) as runner:
+            difference = _repeat_all(stored, Plan(experiment), runner)
+        return Rerun(difference is None, stored.run_count, difference, None, tuple(notes))
+
+    kept = (*made.recording.tables, *detail.tables)
+    recording = checked_recording(made.model, detail.every, kept, None)
+    chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
+    before = {name: stored.tables.select(name, span) for name in stored.tables.names}
+    if len(before["runs"]) < span.size:
+        raise InputError("the result is unfinished, and lacks some of the chosen runs.")
+    with Runner(threads, executor) as runner:
+        result = Result(runner.record(Plan(chosen)))
+    after = {name: result[name] for name in result.tables}
+    difference = _difference(before, after, same_periods=made.recording.every == detail.every)
+    return Rerun(difference is None, span.size, difference, result, tuple(notes))
+
+
+def _repeat_all(stored: Record, plan: Plan, runner: Runner) -> str | None:
+    """Each batch is compared and dropped, so a result of any size can be checked."""
+    found: list[tuple[Span, str]] = []
+
+    def compare(batch: Finished) -> None:
+        for span, after in batch.labelled():
+            if not found or span < found[0][0]:
+                before = {name: stored.tables.select(name, span) for name in stored.tables.names}
+                if difference := _difference(before, after, same_periods=True):
+                    found[:] = [(span, difference)]
+
+    runner.compute(plan, compare, stored.tables.spans)
+    return found[0][1] if found else None
+
+
+def _narrowed(
+    experiment: Experiment, point: int | None, replicate: int | None
+) -> tuple[Experiment, Span]:
+    """The chosen runs as an experiment of their own, and their place in the whole one."""
+    span = all_runs(experiment)
+    if replicate is not None:
+        replicate = whole_number("replicate", replicate, span.low, span.high - 1)
+        experiment = replace(experiment, replicates=1, first_replicate=replicate)
+        span = all_runs(experiment)
+    if point is not None:
+        point = whole_number("point", point, 0, experiment.point_count - 1)
+        experiment = replace(experiment, model=experiment.model_at(point), points=None)
+        span = span.within(range(point, point + 1))
+    return experiment, span
+
+
+def _difference(
+    before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame], *, same_periods: bool
+) -> str | None:
+    for table in (name for name in before if name in after):
+        old, new = before[table], after[table]
+        keys = [key for key in _KEYS if key in old and key in new]
+        if "period" in keys and not same_periods:
+            old, new = (
+                one.join(other.select(keys), on=keys, how="semi", maintain_order="left")
+                for one, other in ((old, new), (new, old))
+            )
+        rows = min(len(old), len(new))
+        firsts = {
+            name: row
+            for name in old.columns
+            if name in new and (row := _first_unequal(old[name][:rows], new[name][:rows])) >= 0
+        }
+        if firsts:
+            name = min(firsts, key=firsts.__getitem__)
+            row = firsts[name]
+            place = ", ".join(f"{key} {old[key][row]}" for key in _KEYS if key in old)
+            return (
+                f"in {table} at {place}, {name} was {shown(old[name][row])} and is now "
+                f"{shown(new[name][row])}"
+            )
+        if len(old) != len(new):
+            return f"some runs had {len(old):,} rows of {table} and now have {len(new):,}"
+    return None
+
+
+def _first_unequal(old: pl.Series, new: pl.Series) -> int:
+    """The first row that differs, or -1."""
+    if old.dtype != new.dtype:
+        old, new = old.cast(pl.String), new.cast(pl.String)
+    elif old.dtype == pl.Float64:
+        # As numbers, 0.0 and -0.0 would be equal.
+        old, new = (column.reinterpret(dtype=pl.Int64) for column in (old, new))
+    unequal = old.ne_missing(new).arg_true()
+    return int(unequal[0]) if len(unequal) else -1

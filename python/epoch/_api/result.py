@@ -1,0 +1,137 @@
+"""What users get from an experiment."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from epoch._base.errors import warn
+from epoch._experiment.experiment import Shock
+from epoch._model.base import Model, Statistic
+from epoch._records.outputs import summary
+from epoch._records.record import Record
+from epoch._show.screen import describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epoch._files import FilePath
+
+
+class Result:
+    """The tables of an experiment, with what is needed to repeat it.
+
+    Rows are in order of point, replicate and period. A sweep's tables start with `point` and a
+    column for each swept parameter.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def model(self) -> Model:
+        """The parameters; in a sweep, those that all points share."""
+        return self._record.model
+
+    @property
+    def seed(self) -> int:
+        """The one that was given, or else the one that was drawn."""
+        return self._record.experiment.seed
+
+    @property
+    def shocks(self) -> tuple[Shock, ...]:
+        return self._record.experiment.shocks
+
+    @property
+    def series(self) -> pl.DataFrame:
+        """One row a run and recorded period: `replicate`, `period` and the model's outputs."""
+        return self["series"]
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        """One row a run: `replicate`, `status`, a failure's `reason` and the model's outcomes."""
+        return self["runs"]
+
+    @property
+    def points(self) -> pl.DataFrame:
+        """One row a point of a sweep: `point` and the swept parameters."""
+        return self._record.points
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names of the tables that `result[name]` gives."""
+        return self._record.tables.names
+
+    @property
+    def complete(self) -> bool:
+        """False for an unfinished folder or for one shard, which lack some runs."""
+        return self._record.complete
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """Where the result came from, as plain data."""
+        return self._record.experiment.stored()
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        return self._record[table]
+
+    def scan(self, table: str = "series") -> pl.LazyFrame:
+        """A table as a Polars lazy frame, which reads from a folder only what a query needs."""
+        return self._record.tables.scan(self._record.held(table))
+
+    def summary(
+        self,
+        outputs: Iterable[str] | None = None,
+        *,
+        statistic: Statistic | None = None,
+        confidence: float = 0.95,
+    ) -> pl.DataFrame:
+        """Each output's mean across replicates, with a Student t interval from `low` to `high`.
+
+        A run's series first becomes one number by `statistic`: its `"mean"` over the recorded
+        periods, or its `"last"` value. Failed runs are left out, and `n` counts the rest.
+        """
+        return summary(self._record, outputs, statistic, confidence)
+
+    def plot(self, *outputs: str, **options: Any) -> "Figure":
+        """Draw the result: the model's own picture, or the given outputs.
+
+        The options are `kind`, `x`, `by`, `statistic`, `log` and `title`.
+        """
+        from epoch._show.plots.choice import draw
+
+        return draw(self._record, outputs, options)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Store the result for `epoch.load`, and return its path.
+
+        `x.parquet` gets `series` with the provenance inside, and `x.csv` gets it with `x.json`
+        beside it. Any other path is a folder with every table. A folder of the same experiment is
+        completed; anything else that exists needs `overwrite`.
+        """
+        from epoch._storage import save
+
+        return save(self._record, path, overwrite)
+
+    def __repr__(self) -> str:
+        return describe(self._record)
+
+    def _repr_html_(self) -> str | None:
+        from epoch._show.html.pages import result_fragment
+
+        return result_fragment(self._record) if self._record.run_count else None
+
+
+def load(path: "FilePath") -> Result:
+    """Read a result: a folder, or a `.parquet` or `.csv` file that epoch wrote.
+
+    A large folder stays on disk until a table is asked for; see `Result.scan`. An unfinished or
+    damaged folder gives the runs that are whole, with an `EpochWarning`. No code is ever run.
+    """
+    from epoch._storage import read
+
+    record = read(path)
+    warn(record.history.notes)
+    return Result(record)

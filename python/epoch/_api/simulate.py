@@ -1,0 +1,146 @@
+"""Running an experiment."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from epoch._api.result import Result
+from epoch._base.errors import InputError, warn
+from epoch._experiment.experiment import (
+    Experiment,
+    Shock,
+    checked_experiment,
+    checked_seed,
+)
+from epoch._experiment.points import Points
+from epoch._experiment.spans import UNSHARDED, checked_shard
+from epoch._model.base import Model, flatten
+from epoch._model.registry import resolve
+from epoch._runner.execution import Runner
+from epoch._runner.plan import Plan
+
+if TYPE_CHECKING:
+    from epoch._experiment.sampling import LatinHypercube, PointTable, Sobol
+    from epoch._files import FilePath
+
+
+def simulate(
+    model: Model | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    replicates: int = 1,
+    seed: int | None = None,
+    every: int = 1,
+    threads: int | None = None,
+    tables: Iterable[str] = (),
+    outputs: Iterable[str] | None = None,
+    shocks: Iterable[Shock] = (),
+    out: "FilePath | None" = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
+) -> Result:
+    """Run `replicates` independent runs of a model.
+
+    Args:
+        model: A model object, or a model's name.
+        parameters: Values to change, by name: `{"strategy": "ga", "ga.population": 30}`.
+        replicates: The number of runs. More replicates leave the earlier ones as they were.
+        seed: From 0 to 2^53 - 1. Without one, a seed is drawn and kept in `result.seed`.
+        every: Record the periods that this divides, and always the last.
+        threads: By default, one a core; with an executor, one a task. The numbers do not depend
+            on it.
+        tables: The optional tables to record, such as `"firms"`.
+        outputs: The columns of `series` to keep. By default, all.
+        shocks: Changes to the parameters during each run.
+        out: Where to store the result, as for `Result.save`. Runs stream to a folder, which the
+            same call resumes, also with more replicates.
+        overwrite: Replace what is at `out`, instead of resuming or refusing it.
+        executor: What computes the runs in place of this process: a Dask client, the address of
+            a Dask scheduler, or a `concurrent.futures` executor.
+        shard: `(i, n)` does the `i`th of `n` shares of the runs, counted from 0, into the folder
+            `out`.
+    """
+    model = resolve(model, parameters)
+    experiment = checked_experiment(model, replicates, seed, every, tables, outputs, shocks)
+    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
+
+
+def sweep(
+    model: Model | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    points: "PointTable | None" = None,
+    design: "LatinHypercube | Sobol | None" = None,
+    replicates: int = 1,
+    seed: int | None = None,
+    every: int = 1,
+    threads: int | None = None,
+    tables: Iterable[str] = (),
+    outputs: Iterable[str] | None = None,
+    shocks: Iterable[Shock] = (),
+    out: "FilePath | None" = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
+) -> Result:
+    """Run `replicates` runs at each of many parameter points, which all share their luck.
+
+    Every point is checked before the first run. Give one of `grid`, `points` and `design`. The
+    other arguments are those of `simulate`, and `parameters` holds the values that stay fixed.
+
+    Args:
+        grid: Values by parameter, as in `{"demand": [2000, 4000]}`. Every combination is a point,
+            and the last parameter changes fastest.
+        points: A table with a column for each swept parameter and a row for each point: a data
+            frame, a CSV, TSV, Parquet or Excel file, or a list of mappings.
+        design: A `LatinHypercube` or a `Sobol` design.
+    """
+    from epoch._experiment.sampling import choose_points
+
+    model, drawn = resolve(model), checked_seed(seed)
+    chosen = choose_points(type(model), grid, points, design, drawn)
+    model = _shared(model, parameters, chosen)
+    experiment = checked_experiment(model, replicates, drawn, every, tables, outputs, shocks)
+    experiment = replace(experiment, points=chosen)
+    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
+
+
+def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) -> Model:
+    """The model with a sweep's fixed values."""
+    if not isinstance(parameters, Mapping):
+        return resolve(model, parameters)
+    for name, _ in flatten(type(model), parameters):
+        if name in points.values:
+            raise InputError(f"{name} is both fixed and swept. Give it once.")
+    try:
+        return model.replace(parameters)
+    except InputError:
+        # A fixed value may fit the swept values, though not their defaults.
+        return model.replace({**parameters, **points.at(0)})
+
+
+def _run(
+    experiment: Experiment,
+    seed_drawn: bool,
+    threads: int | None,
+    out: "FilePath | None",
+    overwrite: bool,
+    executor: Any,
+    shard: tuple[int, int] | None,
+) -> Result:
+    if out is None and shard is not None:
+        raise InputError("a shard needs a result folder to share: give --out or out=.")
+    with Runner(threads, executor) as runner:
+        if out is None:
+            record = runner.record(Plan(experiment))
+        else:
+            from epoch._runner.saving import to_disk
+
+            share = UNSHARDED if shard is None else checked_shard(shard)
+            record = to_disk(
+                experiment, out, runner, overwrite=overwrite, shard=share, seed_drawn=seed_drawn
+            )
+    warn(record.cautions())
+    return Result(record)

@@ -1,0 +1,115 @@
+"""The back end of the models that are written in Rust."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, ClassVar
+
+from pydantic_core import to_json
+
+from epoch import _core
+from epoch._base import pickling
+from epoch._model.backend import (
+    Backend,
+    Column,
+    Columns,
+    Footprint,
+    Progress,
+    Recording,
+    Scenario,
+    Table,
+    Work,
+)
+from epoch._model.base import Model
+
+
+class RustBackend:
+    def tables(self, model: Model) -> Mapping[str, Table]:
+        return _schemas(model.name)
+
+    def footprint(self, scenario: Scenario[Any], recording: Recording) -> Footprint:
+        name = scenario.model.name
+        return Footprint(*_core.footprint(name, scenario.encoded, recording_json(recording)))
+
+    def compute(self, work: Work[Any], progress: Progress | None) -> list[Columns]:
+        scenarios, jobs, seed, recording, threads = work
+        name, encoded = scenarios[0].model.name, list(map(scenario_json, scenarios))
+        return [_core.run(name, encoded, jobs, seed, recording_json(recording), threads, progress)]
+
+    def start(self, model: Any, seed: int, replicate: int) -> "RustStepper":
+        return RustStepper(model, seed, replicate)
+
+
+class RustModel(Model):
+    """A model that the engine lists under its `name`, and whose fields go to Rust as they are."""
+
+    _backend: ClassVar[Backend[Any]] = RustBackend()
+
+    def _for_engine(self) -> dict[str, Any]:
+        """The fields of the Rust `Parameters`."""
+        return self.model_dump()
+
+    def _encoded(self) -> str:
+        return to_json(self._for_engine()).decode()
+
+
+class RustStepper:
+    #: What decides for some agents in each period, if the model lets a caller do so.
+    rule: Any = None
+
+    def __init__(self, model: Model, seed: int, replicate: int) -> None:
+        self._name = model.name
+        self._cohort = _core.Cohort(
+            model.name, scenario_json(Scenario(model)), seed, [replicate], 1
+        )
+
+    @property
+    def period(self) -> int:
+        return self._cohort.period
+
+    def advance(self, until: int, recording: Recording) -> tuple[Columns, BaseException | None]:
+        return self._cohort.advance(until, recording_json(recording), 1, self.rule, None)
+
+    def change(self, model: Model) -> None:
+        self._cohort.change(model._encoded())
+        if self.rule:
+            self.rule.models = [(0, model)]
+
+    def snapshot(self, recording: Recording) -> Columns:
+        return self._cohort.snapshot(recording_json(recording))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cohort": pickling.sealed(self._cohort.to_bytes())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        cohort = _core.Cohort.from_bytes(state["_name"], pickling.unsealed(state["_cohort"]))
+        vars(self).update(state, _cohort=cohort)
+
+
+def recording_json(recording: Recording) -> str:
+    return to_json(vars(recording)).decode()
+
+
+def scenario_json(scenario: Scenario[Any]) -> str:
+    shocks = ",".join(f"[{period},{model._encoded()}]" for period, model in scenario.shocks)
+    return f'{{"parameters":{scenario.encoded},"shocks":[{shocks}]}}'
+
+
+@cache
+def _schemas(model: str) -> dict[str, Table]:
+    found = {}
+    for table in json.loads(_core.schemas(model)):
+        columns = {
+            c["name"]: Column(
+                c["name"], c["meaning"], c["kind"]["type"], (*c["kind"].get("labels", ()),)
+            )
+            for c in table["columns"]
+        }
+        found[table["name"]] = Table(
+            table["name"],
+            table["meaning"],
+            columns,
+            table["when"] == "each_period",
+            table["optional"],
+        )
+    return found

@@ -1,0 +1,79 @@
+"""Errors and warnings, and the checks that many arguments share."""
+
+import numbers
+import reprlib
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the field, the value and what is allowed."""
+
+
+class RuleError(RuntimeError):
+    """A user's decision rule raised an exception or gave an answer that cannot be used."""
+
+
+class EpochWarning(UserWarning):
+    """A result that exists but should not be taken at face value."""
+
+
+class FileWarning(EpochWarning):
+    """A file was read under a guess that may be wrong."""
+
+
+def warn(cautions: Iterable[str]) -> None:
+    """Raise each as a warning at the line of the user's code that led here."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("epoch."):
+        level, frame = level + 1, frame.f_back
+    for caution in cautions:
+        warnings.warn(caution, EpochWarning, stacklevel=level)
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: short, and with control characters escaped."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 80
+    try:
+        return short.repr(value)
+    except ValueError:
+        return "an integer too long to print"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    from difflib import get_close_matches
+
+    known = list(known)
+    text = str(name).lower()
+    # A key at the wrong level of a group, `population` for `ga.population`, is nearest of all.
+    misplaced = [option for option in known if option.split(".")[-1] == text.split(".")[-1]]
+    if nearest := misplaced or get_close_matches(text, known, n=1):
+        hint = f"Did you mean {' or '.join(map(shown, nearest))}?"
+    else:
+        hint = f"Choose from: {', '.join(known)}." if known else "There are none."
+    return InputError(f"unknown {kind} {shown(name)}. {hint}")
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        value = int(value)
+        if low <= value <= high:
+            return value
+    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}.")
+
+
+def chosen_names(kind: str, names: object, known: Iterable[str]) -> list[str]:
+    """One name or several, each once and in the order given, if all are among `known`."""
+    if not isinstance(names, Iterable):
+        raise InputError(f"{kind}s must be a list of names, not {shown(names)}.")
+    names, known = [names] if isinstance(names, str) else list(names), list(known)
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown(kind, name, known)
+    return list(dict.fromkeys(names))

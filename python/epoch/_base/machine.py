@@ -1,0 +1,70 @@
+"""What this process may use: its cores, its memory, and Polars' threads."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from epoch._base.errors import InputError, whole_number
+
+MAX_THREADS = 1024
+
+
+#: The process that last forked with Polars' threads running, which its children lack.
+_forked_with_polars: int | None = None
+
+
+def _note_fork() -> None:
+    global _forked_with_polars
+    with suppress(OSError):
+        names = (file.read_text() for file in Path("/proc/self/task").glob("*/comm"))
+        if any(name.startswith("polars-") for name in names):
+            _forked_with_polars = os.getpid()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_note_fork)
+
+
+def require_polars_threads() -> None:
+    """Refuse to read or write results where Polars would wait for ever for its threads."""
+    if _forked_with_polars not in (None, os.getpid()):
+        raise InputError(
+            "Polars cannot read or write files in a process that was forked after its threads "
+            "started. Start the processes with multiprocessing.get_context('spawn'), or give the "
+            "pool to epoch as executor=."
+        )
+
+
+def thread_count(threads: int | None) -> int:
+    """The checked number of threads; by default one for each core that this process may use."""
+    if threads is not None:
+        return whole_number("threads", threads, 1, MAX_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def memory_limit() -> float:
+    """Bytes: the machine's memory, or less if a container or `ulimit -v` says so."""
+    limits = [float(2**46)]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(needed: float, remedy: str) -> None:
+    """Refuse work that needs over three quarters of the memory: frames need room to be used."""
+    if needed > 0.75 * memory_limit():
+        raise InputError(
+            f"this needs about {needed / 1e9:,.1f} GB of memory, and the limit is "
+            f"{0.75 * memory_limit() / 1e9:,.1f} GB (three quarters of what there is). {remedy}"
+        )

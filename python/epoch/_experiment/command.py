@@ -1,0 +1,58 @@
+"""The shell command that repeats an experiment."""
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from epoch._base.literals import write_value, write_word
+from epoch._experiment.experiment import Experiment
+from epoch._experiment.points import Points
+from epoch._model.base import given_values, look_up
+from epoch._model.fields import declared
+
+#: A longer command, as with a whole network in it, is of no use to a reader.
+_LONGEST = 2000
+
+
+def command(experiment: Experiment, path: Path | None) -> str:
+    points = experiment.points
+    for model in (experiment.model, experiment.model_at(0)):
+        if model._is_code():
+            return "# This result uses a Python rule, so only its own script can repeat it."
+    if not experiment.first_replicate and (not points or points.crossed or points.design):
+        words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
+        if len(text := shlex.join(words)) <= _LONGEST:
+            return text
+    if path is None:
+        return "epoch rerun result  # after result.save('result')"
+    return shlex.join(["epoch", "rerun", str(path)])
+
+
+def _options(experiment: Experiment) -> Iterator[str]:
+    model, points, recording = experiment.model, experiment.points, experiment.recording
+    yield from ("--model", model.name)
+    stored, given = model._stored(), dict(given_values(model, ""))
+    for name in declared(type(model)):
+        if name in given and not (points and name in points.values):
+            yield from ("--set", f"{name}={write_word(look_up(stored, name))}")
+    if points:
+        yield from _sweep_options(points)
+    for shock in experiment.stored_shocks():
+        for name, value in shock["changes"].items():
+            yield from ("--shock", f"{shock['period']}:{name}={write_word(value)}")
+    yield from ("--replicates", str(experiment.replicates), "--seed", str(experiment.seed))
+    if recording.every != 1:
+        yield from ("--every", str(recording.every))
+    for flag, names in (("--table", recording.tables), ("--output", recording.outputs or ())):
+        for name in names:
+            yield from (flag, name)
+
+
+def _sweep_options(points: Points) -> Iterator[str]:
+    if points.design:
+        for name, (low, high) in points.design["ranges"].items():
+            yield from ("--range", f"{name}={write_value(low)}:{write_value(high)}")
+        yield from ("--design", points.design["method"], "--samples", str(points.count))
+    else:
+        for name, axis in points.stored.items():
+            yield from ("--vary", f"{name}={','.join(map(write_word, axis))}")

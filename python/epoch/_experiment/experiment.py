@@ -1,0 +1,195 @@
+"""What to run: a model, its points and shocks, a seed and what to record."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from epoch import _core
+from epoch._base.errors import InputError, chosen_names, shown, whole_number
+from epoch._experiment.points import Points
+from epoch._model.backend import Footprint, Recording, Scenario, Table
+from epoch._model.base import Model, flatten, look_up
+from epoch._model.fields import MAX_PERIODS, declared
+
+#: JSON and TOML keep whole numbers exactly up to here.
+MAX_SEED = 2**53 - 1
+MAX_REPLICATES = 1_000_000_000
+MAX_RUNS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Shock:
+    """New values for some parameters, in force from `period` on: `Shock(500, {"demand": 4000})`.
+
+    A run with a shock draws the same random numbers as the run without it, so the two are equal
+    in every period before `period`.
+    """
+
+    period: int
+    changes: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.changes, Mapping) or not self.changes:
+            raise InputError(
+                "a shock's changes must map parameters to their new values, as in "
+                f"{{'demand': 4000}}, not {shown(self.changes)}."
+            )
+        period = whole_number("a shock's period", self.period, 0, MAX_PERIODS)
+        object.__setattr__(self, "period", period)
+        object.__setattr__(self, "changes", dict(self.changes))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    #: In a sweep, what each point changes.
+    model: Model
+    replicates: int
+    seed: int
+    recording: Recording
+    #: In rising order, one a period, with dotted names.
+    shocks: tuple[Shock, ...] = ()
+    points: Points | None = None
+    #: Above 0 only where one replicate of another result was repeated.
+    first_replicate: int = 0
+    #: The release that made the result.
+    version: str = _core.VERSION
+    stream_version: int = _core.STREAM_VERSION
+
+    @property
+    def point_count(self) -> int:
+        return 1 if self.points is None else self.points.count
+
+    @property
+    def run_count(self) -> int:
+        return self.point_count * self.replicates
+
+    def model_at(self, point: int) -> Model:
+        if self.points is None:
+            return self.model
+        changes = self.points.at(point)
+        # To sweep one entry of a table, such as strategy.ga, leaves its other entries alone.
+        for table in {name.partition(".")[0] for name in changes if "." in name}:
+            if isinstance(entries := getattr(self.model, table), Mapping):
+                changes = {f"{table}.{key}": value for key, value in entries.items()} | changes
+        return self.model.replace(changes)
+
+    def scenario(self, point: int) -> Scenario[Model]:
+        model = shocked = self.model_at(point)
+        stages = []
+        for shock in self.shocks:
+            try:
+                shocked = shocked.replace(shock.changes)
+            except InputError as error:
+                raise InputError(f"the shock in period {shock.period}: {error}") from None
+            stages.append((shock.period, shocked))
+        return Scenario(model, tuple(stages))
+
+    def stored(self) -> dict[str, Any]:
+        """The experiment as plain data."""
+        outputs = self.recording.outputs
+        return {
+            "model": self.model.name,
+            "parameters": self.model._stored(),
+            "sweep": self.points and self.points.description(),
+            "shocks": self.stored_shocks(),
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "first_replicate": self.first_replicate,
+            "every": self.recording.every,
+            "tables": list(self.recording.tables),
+            "outputs": None if outputs is None else list(outputs),
+            "version": self.version,
+            "stream_version": self.stream_version,
+        }
+
+    def stored_shocks(self) -> list[dict[str, Any]]:
+        stages = self.scenario(0).shocks if self.shocks else ()
+        return [
+            {"period": period, "changes": {n: look_up(model._stored(), n) for n in shock.changes}}
+            for shock, (period, model) in zip(self.shocks, stages, strict=True)
+        ]
+
+    def tables(self) -> dict[str, Table]:
+        """Those that are recorded."""
+        known, chosen = self.model._tables().items(), self.recording.tables
+        return {name: table for name, table in known if name in chosen or not table.optional}
+
+
+def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, Any]:
+    """Where a finding came from: the runs behind it, its own options, and the release."""
+    release = {"version": _core.VERSION, "stream_version": _core.STREAM_VERSION}
+    if experiment is None:
+        return facts | release
+    stored = replace(experiment, points=None).stored()
+    shared = ("model", "parameters", "shocks", "seed", "replicates", *release)
+    return {key: stored[key] for key in shared} | facts
+
+
+def footprint(model: Model, recording: Recording) -> Footprint:
+    """The size of one run. A model that cannot run is refused."""
+    return model._backend.footprint(Scenario(model), recording)
+
+
+def checked_shocks(model: Model, shocks: Shock | Iterable[Shock]) -> tuple[Shock, ...]:
+    """The shocks in order, with those of one period joined."""
+    listed = list(shocks) if isinstance(shocks, Iterable) else [shocks]
+    if not all(isinstance(shock, Shock) for shock in listed):
+        raise InputError(
+            f"shocks must be a list such as [epoch.Shock(500, {{'demand': 4000}})], "
+            f"not {shown(shocks)}."
+        )
+    by_period: dict[int, dict[str, Any]] = {}
+    for shock in listed:
+        changes = by_period.setdefault(shock.period, {})
+        for name, value in flatten(type(model), shock.changes):
+            _require_shockable(model, name)
+            if name in changes:
+                raise InputError(f"{name} has two shocks in period {shock.period}.")
+            changes[name] = value
+    return tuple(Shock(period, by_period[period]) for period in sorted(by_period))
+
+
+def _require_shockable(model: Model, name: str) -> None:
+    known = declared(type(model))
+    if not model._steps:
+        raise InputError(
+            f"{name} cannot change during a run: {model.name} solves all its periods at once."
+        )
+    if not known[name].shock:
+        others = ", ".join(entry.name for entry in known.values() if entry.shock)
+        raise InputError(f"{name} cannot change during a run. These can: {others}.")
+
+
+def checked_seed(seed: int | None) -> int:
+    """The given seed, or a new one that is short enough to retype."""
+    if seed is None:
+        return int.from_bytes(os.urandom(4))
+    return whole_number("seed", seed, 0, MAX_SEED)
+
+
+def checked_recording(
+    model: Model, every: int, tables: Iterable[str], outputs: Iterable[str] | None
+) -> Recording:
+    known = model._tables()
+    columns, chosen = known["series"].columns, chosen_names("table", tables, known)
+    kept = None if outputs is None else chosen_names("output", outputs, columns)
+    return Recording(
+        every=whole_number("every", every, 1, MAX_SEED),
+        tables=tuple(name for name in known if name in chosen and known[name].optional),
+        outputs=None if kept is None else tuple(name for name in columns if name in kept),
+    )
+
+
+def checked_experiment(
+    model: Model,
+    replicates: int,
+    seed: int | None,
+    every: int,
+    tables: Iterable[str],
+    outputs: Iterable[str] | None,
+    shocks: Iterable[Shock],
+) -> Experiment:
+    count = whole_number("replicates", replicates, 1, MAX_REPLICATES)
+    recording = checked_recording(model, every, tables, outputs)
+    return Experiment(model, count, checked_seed(seed), recording, checked_shocks(model, shocks))

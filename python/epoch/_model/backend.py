@@ -1,0 +1,119 @@
+"""What a model's back end does: it names its tables, sizes a run, and computes runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch import _core
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    meaning: str
+    kind: Literal["real", "integer", "flag", "label"]
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    #: The model's own columns, without `replicate`, `period`, `status` and `reason`.
+    columns: dict[str, Column]
+    each_period: bool
+    optional: bool
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What to keep of each run."""
+
+    every: int = 1
+    #: The optional tables to record.
+    tables: tuple[str, ...] = ()
+    #: The columns of `series` to keep, if not all.
+    outputs: tuple[str, ...] | None = None
+
+
+class Footprint(NamedTuple):
+    """The size of one run."""
+
+    first_period: int
+    last_period: int
+    state_bytes: float
+    output_bytes: float
+
+
+class Encodable(Protocol):
+    def _encoded(self) -> str:
+        """The parameters as the JSON that the back end takes."""
+
+
+P = TypeVar("P", bound=Encodable)
+
+
+@dataclass(frozen=True)
+class Scenario(Generic[P]):
+    """One point of an experiment."""
+
+    model: P
+    #: The whole model as it stands from each of these periods on, in rising order.
+    shocks: tuple[tuple[int, P], ...] = ()
+
+    @cached_property
+    def encoded(self) -> str:
+        return self.model._encoded()
+
+
+#: Each run's position among some scenarios, and each run's replicate.
+Jobs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]
+#: Is told how many runs are done, many times a second. An exception from it cancels the work.
+Progress: TypeAlias = Callable[[float], object]
+#: The tables of some runs, and each run's status and reason. A table is its name, its columns'
+#: names, the bits of their cells column by column, each run's number of rows, and whether a value
+#: is missing. Unlike frames, these can be pickled in a forked child.
+Columns: TypeAlias = "_core._Output"
+
+
+class Work(NamedTuple, Generic[P]):
+    """All that a back end needs for a batch of runs, here or on another machine."""
+
+    scenarios: Sequence[Scenario[P]]
+    jobs: Jobs
+    seed: int
+    recording: Recording
+    threads: int
+
+
+class Stepper(Protocol[P]):  # type: ignore[misc]
+    """One run that advances when told to. It can be copied and pickled."""
+
+    @property
+    def period(self) -> int:
+        """The next period to run."""
+
+    def advance(self, until: int, recording: Recording) -> tuple[Columns, BaseException | None]:
+        """The rows of the periods before `until`, and whatever stopped the run short of it."""
+
+    def change(self, model: P) -> None: ...
+
+    def snapshot(self, recording: Recording) -> Columns:
+        """The rows of the period that ran last."""
+
+
+class Backend(Protocol[P]):
+    def tables(self, model: P) -> Mapping[str, Table]:
+        """Every table that the model can record, by name."""
+
+    def footprint(self, scenario: Scenario[P], recording: Recording) -> Footprint:
+        """Raises `InputError` for a scenario that cannot run."""
+
+    def compute(self, work: Work[P], progress: Progress | None) -> list[Columns]:
+        """The runs in the order of their jobs, in as many parts as suits the back end."""
+
+    def start(self, model: P, seed: int, replicate: int) -> Stepper[P]: ...

@@ -1,0 +1,166 @@
+"""What all models share: checked, frozen parameters, and the hooks that a model may fill."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
+
+from pydantic import ValidationError
+
+from epoch._base.errors import InputError, shown, unknown
+from epoch._model.backend import Backend, Table
+from epoch._model.fields import Parameters, declared, groups
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+Statistic: TypeAlias = Literal["mean", "last"]
+
+
+class Checked(Parameters):
+    """Parameters that take dotted names, and explain what they refuse."""
+
+    #: For a model, its name in the engine's registry and on the command line.
+    name: ClassVar[str]
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **values: Any) -> None:
+            flat = dict(flatten(type(self), values))
+            try:
+                super().__init__(**_nest(flat))
+            except ValidationError as error:
+                raise _explain(type(self), error, flat) from None
+
+
+class Model(Checked):
+    """A model's parameters: checked when made, and frozen.
+
+    A group such as `ga` is given as a mapping, `ga={"population": 30}`. Bad values raise
+    `InputError`.
+    """
+
+    _backend: ClassVar[Backend[Any]]
+    #: How an analysis turns a run into one number, unless told otherwise.
+    _statistic: ClassVar[Statistic] = "last"
+    #: Whether periods are steps through time, so that the model can be stepped and shocked.
+    _steps: ClassVar[bool] = True
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`."""
+        if not isinstance(changes, Mapping | None):
+            raise InputError(
+                f"parameters must be a mapping of names to values, not {shown(changes)}."
+            )
+        new = dict(flatten(type(self), {**(changes or {}), **more}))
+        return type(self)(**{**self._kept_through(new), **new})
+
+    def _kept_through(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The given values that outlast `changes`. A model drops those derived from others."""
+        return dict(given_values(self, ""))
+
+    def _stored(self) -> dict[str, Any]:
+        """Every parameter as plain JSON data, from which the class rebuilds an equal model."""
+        return self.model_dump(mode="json")
+
+    def _encoded(self) -> str:
+        return self.model_dump_json()
+
+    def _tables(self) -> Mapping[str, Table]:
+        return self._backend.tables(self)
+
+    def _is_code(self) -> bool:
+        """Whether it holds Python objects, which neither a command nor a stored result can."""
+        return False
+
+    def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
+        """Put the user's own labels back into an optional table."""
+        return frame
+
+
+def given_values(parameters: Parameters, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name in parameters.model_fields_set:
+        value = getattr(parameters, name)
+        if isinstance(value, Parameters):
+            yield from given_values(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def flatten(
+    kind: type[Checked], values: Mapping[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """Values by their dotted names, whether they came dotted or nested."""
+    known = declared(kind)
+    tables: dict[str, dict[str, Any]] = {}
+    for key, value in values.items():
+        name = f"{prefix}{key}"
+        table, _, entry = name.partition(".")
+        if name in known:
+            yield name, _plain(value, known[name].types)
+        elif table in known and dict in known[table].types:
+            tables.setdefault(table, {})[entry] = _plain(value)
+        elif name not in groups(kind):
+            raise unknown_parameter(kind, name)
+        elif isinstance(value, Parameters):
+            yield from given_values(value, f"{name}.")
+        elif isinstance(value, Mapping):
+            yield from flatten(kind, value, f"{name}.")
+        else:
+            example = next(member for member in known if member.startswith(f"{name}."))
+            raise InputError(
+                f"{name} is a group of parameters such as {example}, not {shown(value)}."
+            )
+    yield from tables.items()
+
+
+def unknown_parameter(kind: type[Checked], name: str) -> InputError:
+    if issubclass(kind, Model) and name in ("seed", "replicates", "every", "threads"):
+        return InputError(
+            f"{name} is an option of the run (--{name}), not a parameter of {kind.name}."
+        )
+    return unknown(f"{kind.name} parameter", name, declared(kind))
+
+
+def _plain(value: Any, types: frozenset[type] = frozenset()) -> Any:
+    """NumPy's numbers as Python's, lists as tuples, and 1e3 as 1000 where only integers fit."""
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float) and value.is_integer() and int in types and float not in types:
+        return int(value)
+    if isinstance(value, list | tuple) and tuple in types:
+        return tuple(_plain(item, frozenset({tuple})) for item in value)
+    if isinstance(value, Mapping) and dict in types:
+        return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for name, value in flat.items():
+        *path, last = name.split(".")
+        level = nested
+        for part in path:
+            level = level.setdefault(part, {})
+        level[last] = value
+    return nested
+
+
+def _explain(kind: type[Checked], error: ValidationError, given: Mapping[str, Any]) -> InputError:
+    """One plain sentence for the first thing that pydantic refused."""
+    problems = error.errors()
+    for problem in problems:
+        # A model's own validators raise ValueError with a finished sentence.
+        if problem["type"] == "value_error":
+            return InputError(str(problem["ctx"]["error"]))
+    path = [str(part) for part in problems[0]["loc"]]
+    name = next(n for end in range(len(path)) if (n := ".".join(path[: end + 1])) in declared(kind))
+    return InputError(
+        f"{name} must be {declared(kind)[name].allowed}, not {shown(given.get(name))}."
+    )
+
+
+def look_up(parameters: Any, name: str) -> Any:
+    """A value by its dotted name, in a model or in a model's stored form."""
+    for part in name.split("."):
+        parameters = parameters[part] if type(parameters) is dict else getattr(parameters, part)
+    return parameters

@@ -1,0 +1,1 @@
+"""What came out of an experiment, and how its runs become numbers."""

@@ -1,0 +1,169 @@
+"""What came out of an experiment."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from epoch._base.errors import InputError, unknown
+from epoch._base.joining import joined
+from epoch._experiment.experiment import Experiment
+from epoch._experiment.spans import all_runs
+from epoch._model import registry
+from epoch._model.summary import numeric_outputs
+from epoch._records.tables import Tables
+
+#: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
+_CAUTIONED_POINTS = 200
+RUNS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class History:
+    """Where a result is stored, and what happened to it there."""
+
+    path: Path | None = None
+    notes: tuple[str, ...] = ()
+    #: The runs that an earlier command had finished.
+    resumed: int = 0
+
+
+class Record:
+    """An experiment, its tables and its history."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        tables: Tables | Mapping[str, pl.DataFrame],
+        history: History | None = None,
+    ) -> None:
+        self.experiment = experiment
+        if not isinstance(tables, Tables):
+            tables = Tables(tables, [all_runs(experiment)])
+        self.tables = tables
+        self.history = history or History()
+        self.model = experiment.model
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        return self.tables.frame(self.held(table))
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        return self["runs"]
+
+    @property
+    def points(self) -> pl.DataFrame:
+        if (points := self.experiment.points) is None:
+            return pl.DataFrame({"point": [0]})
+        return points.frame(np.arange(points.count, dtype=np.int64))
+
+    @property
+    def complete(self) -> bool:
+        return self.run_count == self.experiment.run_count
+
+    @cached_property
+    def outputs(self) -> dict[str, str]:
+        """The table of each numeric output that is here."""
+        here = {table: self.columns(table) for table in ("series", "runs")}
+        return {n: table for n, table in numeric_outputs(self.model).items() if n in here[table]}
+
+    def held(self, table: str) -> str:
+        if table in self.tables.names:
+            return table
+        if table in list(self.experiment.tables()):
+            raise InputError(f"the table {table!r} is kept only in a result folder, not in a file.")
+        if table in list(self.model._tables()):
+            raise InputError(
+                f"the table {table!r} was not recorded. Ask for it with tables=[{table!r}] "
+                f"or --table {table}."
+            )
+        raise unknown("table", table, self.tables.names)
+
+    @property
+    def run_count(self) -> int:
+        return sum(span.size for span in self.tables.spans)
+
+    @property
+    def swept(self) -> tuple[str, ...]:
+        """The names of the swept parameters. With any, the tables also have `point`."""
+        points = self.experiment.points
+        return () if points is None else tuple(points.values)
+
+    def columns(self, table: str) -> list[str]:
+        return self.tables.columns(self.held(table))
+
+    def pieces(self, table: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        """Some columns of a table, in order, in pieces of whole runs that fit in memory."""
+        return self.tables.pieces(self.held(table), columns)
+
+    def first_run(self, table: str, columns: Sequence[str]) -> tuple[int, pl.DataFrame]:
+        """The first replicate that did not fail, and its rows of a table."""
+        replicate = self.runs.filter(pl.col("reason").is_null())["replicate"][0]
+        pieces = self.pieces(table, ["replicate", "period", *columns])
+        return replicate, next(rows for p in pieces if len(rows := p.filter(replicate=replicate)))
+
+    def by_points(self) -> Iterator["Record"]:
+        """The result in parts of whole points, whose `runs` are small however large the sweep."""
+        total, step = self.experiment.point_count, RUNS_AT_ONCE // self.experiment.replicates
+        if not self.swept or total <= step:
+            yield self
+            return
+        for first in range(0, total, step := max(step, 1)):
+            yield Record(self.experiment, self.tables.within(range(first, first + step)))
+
+    def cautions(self) -> list[str]:
+        count, first = self.failures
+        failures = [f"{count:,} of {self.run_count:,} runs failed. The first: {first}."]
+        return [*self.history.notes, *(failures if count else ()), *self._model_cautions]
+
+    @cached_property
+    def failures(self) -> tuple[int, str | None]:
+        """How many runs failed, and the first one's reason."""
+        count, first = 0, None
+        for piece in self.pieces("runs", ["reason"]):
+            if reasons := len(piece) - piece["reason"].null_count():
+                count, first = count + reasons, first or piece["reason"].drop_nulls()[0]
+        return count, first
+
+    @cached_property
+    def _model_cautions(self) -> list[str]:
+        own = getattr(registry.part(self.model.name, "summary"), "cautions", None)
+        if own is None or not self.run_count:
+            return []
+        if not self.swept:
+            return list(own(self.model, self.runs))
+        total = self.experiment.point_count
+        sought = np.linspace(0, total - 1, min(total, _CAUTIONED_POINTS)).round().astype(np.int64)
+        where: dict[str, list[int]] = {}
+        for point, runs in self._runs_by_point(sought.tolist()):
+            for caution in own(self.experiment.model_at(point), runs):
+                where.setdefault(caution, []).append(point)
+        cautions = [f"{_at(points)}: {caution}" for caution, points in where.items()]
+        if others := sorted({point for points in list(where.values())[3:] for point in points}):
+            cautions[3:] = [f"{_at(others)} there are further notes of this kind."]
+        if cautions and len(sought) < total:
+            cautions.append(f"Only {len(sought)} of the {total:,} points were checked for these.")
+        return cautions
+
+    def _runs_by_point(self, sought: Sequence[int]) -> Iterator[tuple[int, pl.DataFrame]]:
+        current = 0
+        parts: list[pl.DataFrame] = []
+        for piece in self.pieces("runs", self.columns("runs")):
+            points = piece["point"].to_numpy()
+            starts, stops = (np.searchsorted(points, sought, side) for side in ("left", "right"))
+            for position in np.flatnonzero(stops > starts).tolist():
+                if sought[position] != current and parts:
+                    yield current, joined(parts)
+                    parts = []
+                current = sought[position]
+                parts.append(piece[int(starts[position]) : int(stops[position])])
+        if parts:
+            yield current, joined(parts)
+
+
+def _at(points: Sequence[int]) -> str:
+    more = f" and {len(points) - 5} more" * (len(points) > 5)
+    return f"At point{'s' * (len(points) > 1)} {', '.join(map(str, points[:5]))}{more}"

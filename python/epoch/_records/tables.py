@@ -1,0 +1,67 @@
+"""A result's tables in memory. Those of a large folder answer the same questions from disk."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from epoch._experiment.spans import Span
+
+
+class Tables:
+    """Frames whose rows are in order of point, and then of replicate."""
+
+    #: The folder that the tables still depend on.
+    folder: Path | None = None
+
+    def __init__(self, frames: Mapping[str, pl.DataFrame], spans: Sequence[Span]) -> None:
+        self._frames = dict(frames)
+        self.names = tuple(frames)
+        #: The runs that are here.
+        self.spans = spans
+
+    def size(self, name: str) -> int:
+        """The bytes that a table takes in memory."""
+        return int(self._frames[name].estimated_size())
+
+    def columns(self, name: str) -> list[str]:
+        return self._frames[name].columns
+
+    def frame(self, name: str) -> pl.DataFrame:
+        return self._frames[name]
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return self.frame(name).lazy()
+
+    def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        # Unlike `select`, this needs none of Polars' threads, which a forked child lacks.
+        yield self._frames[name][list(columns)]
+
+    def select(self, name: str, span: Span) -> pl.DataFrame:
+        return rows_of(self._frames[name], span)
+
+    def within(self, points: range) -> "Tables":
+        """The tables of some of a sweep's points."""
+        frames = {name: between(frame, "point", points) for name, frame in self._frames.items()}
+        return Tables(frames, spans_within(self.spans, points))
+
+
+def spans_within(spans: Sequence[Span], points: range) -> list[Span]:
+    return [part for span in spans if (part := span.within(points)).size > 0]
+
+
+def between(frame: pl.DataFrame, key: str, wanted: range) -> pl.DataFrame:
+    """The rows whose `key`, by which the frame is sorted, is among `wanted`."""
+    start, stop = (frame[key].search_sorted(end, "left") for end in (wanted.start, wanted.stop))
+    return frame[start:stop]
+
+
+def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
+    """The rows that belong to the runs of `span`."""
+    if "point" not in frame:
+        return between(frame, "replicate", span.replicates)
+    offset = pl.col("replicate") - span.low
+    return between(frame, "point", span.points).filter(
+        offset.is_between(0, span.width - 1),
+        (pl.col("point") * span.width + offset).is_between(span.start, span.stop - 1),
+    )

@@ -1,0 +1,86 @@
+"""Cutting the runs into batches."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epoch._experiment.spans import CHUNK_BYTES, Span
+from epoch._runner.plan import Plan, Task
+
+#: A batch should take a tenth of the time so far, within these limits. That bounds both what a
+#: kill loses and the number of files.
+_SECONDS = (1.0, 60.0)
+_MOST_RUNS = 32_768
+#: How many times the runs of any finished batch the next may have, as costs are only guessed.
+_GROWTH = 16
+
+
+@dataclass
+class Pace:
+    """How fast the finished batches went."""
+
+    began: float = field(default_factory=time.monotonic)
+    cost_a_second: float = 0.0
+    largest: int = 0
+
+
+class Backlog:
+    """The runs that are still to start."""
+
+    def __init__(self, plan: Plan, spans: Iterable[Span], threads: int, pace: Pace) -> None:
+        self._plan = plan
+        self._spans = deque(spans)
+        self._threads = threads
+        self._pace = pace
+        self.runs = sum(span.size for span in self._spans)
+
+    def take(self, *, sharers: int = 1, most_bytes: float = CHUNK_BYTES) -> Task:
+        """The next batch. With `sharers` at work, batches shrink so that all finish together."""
+        threads = self._threads
+        most = max(min(_GROWTH * self._pace.largest, _MOST_RUNS), threads)
+        points = np.concatenate([span.jobs()[0] for span in _first(self._spans, most)])
+        seconds = float(np.clip((time.monotonic() - self._pace.began) / 10, *_SECONDS))
+        count = _within(self._plan.run_cost[points], self._pace.cost_a_second * seconds)
+        count = min(count, max(math.ceil(self.runs / sharers), count // 16))
+        # Threads wait for a batch's last run, which matters less if each has had several.
+        count = max(count, 4 * threads if threads > 1 else 1)
+        count = min(
+            count,
+            _within(self._plan.run_bytes[points], most_bytes),
+            _within(np.diff(points, prepend=-1) != 0, self._plan.batch_points),
+        )
+        if count < self.runs:
+            count = max(count - count % threads, threads)
+        batch = list(_first(self._spans, count))
+        for span in batch:
+            if (whole := self._spans.popleft()).stop > span.stop:
+                self._spans.appendleft(whole.part(span.stop, whole.stop))
+            self.runs -= span.size
+        return self._plan.task(batch, threads)
+
+    def take_all(self) -> Task:
+        """One batch keeps every thread busy to the end, and its columns need no joining."""
+        self.runs = 0
+        return self._plan.task(list(self._spans), self._threads)
+
+    def note(self, batch: Sequence[Span], seconds: float) -> None:
+        cost = sum(float(self._plan.run_cost[span.jobs()[0]].sum()) for span in batch)
+        self._pace.cost_a_second = cost / max(seconds, 1e-6)
+        self._pace.largest = max(self._pace.largest, sum(span.size for span in batch))
+
+
+def _first(spans: Iterable[Span], runs: int) -> Iterator[Span]:
+    for span in spans:
+        if runs <= 0:
+            return
+        yield span.part(span.start, span.start + runs)
+        runs -= span.size
+
+
+def _within(amounts: np.ndarray, budget: float) -> int:
+    """How many of the first amounts add up to no more than `budget`."""
+    return int(np.searchsorted(np.cumsum(amounts), budget, "right"))

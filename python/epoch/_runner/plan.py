@@ -1,0 +1,195 @@
+"""An experiment with every point checked and sized, and the tasks that it is cut into."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from epoch._backends.frames import framed
+from epoch._base import machine
+from epoch._base.errors import InputError, shown
+from epoch._base.progress import progress_bar
+from epoch._experiment.experiment import MAX_RUNS, Experiment
+from epoch._experiment.spans import Span, all_runs
+from epoch._model.backend import Columns, Progress, Scenario, Work
+from epoch._model.base import Model, look_up
+from epoch._records.record import Record
+from epoch._records.tables import Tables
+
+#: What a run costs besides its rows: its job, its status and its reason.
+_RUN_BYTES = 300
+#: The parameters that are held at once, by the length of their JSON.
+_PARAMETER_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Task:
+    spans: Sequence[Span]
+    work: Work[Model]
+
+    def compute(self, progress: Progress | None = None) -> list[Columns]:
+        return self.work.scenarios[0].model._backend.compute(self.work, progress)
+
+
+class Finished:
+    """The tables of a task, with the runs in the order of its spans."""
+
+    def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns]) -> None:
+        self.experiment, self.spans = experiment, task.spans
+        work = task.work
+        self.tables = framed(parts, work.scenarios, work.jobs[0], work.recording)
+        #: Each run's point, and each run's replicate.
+        self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
+
+    def record(self) -> Record:
+        """The tables get `point` but not the parameters, which would double their size."""
+        frames = {
+            name: frame.hstack([pl.Series("point", np.repeat(self.jobs[0], lengths))])
+            for name, (frame, lengths) in self.tables.items()
+        }
+        return Record(self.experiment, Tables(frames, self.spans))
+
+    def labelled(self) -> Iterator[tuple[Span, dict[str, pl.DataFrame]]]:
+        """The tables of each span, with a sweep's own columns in front."""
+        points, passed = self.experiment.points, 0
+        for span in self.spans:
+            frames = {}
+            for name, (frame, lengths) in self.tables.items():
+                own = lengths[passed : passed + span.size]
+                rows = frame.slice(int(lengths[:passed].sum()), int(own.sum()))
+                if points is not None:
+                    rows = points.frame(span.jobs()[0], own).hstack(rows)
+                frames[name] = rows
+            yield span, frames
+            passed += span.size
+
+
+class Plan:
+    """Making one refuses any point that cannot run, so that no sweep stops halfway.
+
+    With `skip_refused`, such points of a table are noted in `refused` and left out of `spans`.
+    """
+
+    def __init__(self, experiment: Experiment, *, skip_refused: bool = False) -> None:
+        if experiment.run_count > MAX_RUNS:
+            raise InputError(
+                f"an experiment has at most {MAX_RUNS:,} runs, not {experiment.run_count:,}."
+            )
+        self.experiment = experiment
+        count = experiment.point_count
+        #: The bytes that a run of each point records.
+        self.run_bytes = np.zeros(count)
+        #: A guess at how long a run of each point takes, in no unit.
+        self.run_cost = np.zeros(count)
+        self.state_bytes = 0.0
+        #: The most points in one batch.
+        self.batch_points = 1
+        self._widening = _widening(experiment)
+        self._scenarios: dict[int, Scenario[Model]] = {}
+        self.refused: dict[int, str] = {}
+        if experiment.points is None:
+            self._scenarios[0] = self._check(0)
+        else:
+            self._check_points(skip_refused)
+        whole, gaps = all_runs(experiment), pairwise([-1, *self.refused, count])
+        self.spans = [whole.within(range(low + 1, high)) for low, high in gaps if high > low + 1]
+
+    def _check_points(self, skip_refused: bool) -> None:
+        points = self.experiment.points
+        assert points is not None
+        length = len(self.experiment.model._encoded()) * (1 + len(self.experiment.shocks))
+        self.batch_points = max(16, _PARAMETER_BYTES // length)
+        values: dict[str, list[Any]] = {name: [] for name in points.values}
+        stored: dict[str, list[Any]] = {name: [] for name in points.values}
+        with progress_bar("checking", points.count, "points") as progress:
+            for point in range(points.count):
+                try:
+                    scenario = self._check(point)
+                except InputError as error:
+                    if skip_refused:
+                        self.refused[point] = str(error)
+                        continue
+                    given = ", ".join(f"{k} = {shown(v)}" for k, v in points.at(point).items())
+                    place = points.where(point) if points.where else f"point {point}"
+                    raise InputError(f"{place} ({given}): {error}") from None
+                if point < self.batch_points:
+                    self._scenarios[point] = scenario
+                for name, position in () if skip_refused else points.positions(point).items():
+                    if position == len(values[name]):
+                        # The model's own form of the value: a file is read once, here.
+                        values[name].append(value := look_up(scenario.model, name))
+                        if not isinstance(value, int | float):
+                            value = look_up(scenario.model._stored(), name)
+                        stored[name].append(value)
+                if point % 256 == 0:
+                    progress(point)
+        if points.crossed:
+            _refuse_repeats(values, stored)
+        if not skip_refused:
+            checked = replace(points, values=values, stored=stored, where=None)
+            self.experiment = replace(self.experiment, points=checked)
+
+    def _check(self, point: int) -> Scenario[Model]:
+        scenario = self.experiment.scenario(point)
+        size = scenario.model._backend.footprint(scenario, self.experiment.recording)
+        for period, _ in scenario.shocks:
+            if not size.first_period <= period <= size.last_period:
+                raise InputError(
+                    f"the shock in period {period} is outside the run, which has the periods "
+                    f"{size.first_period} to {size.last_period}."
+                )
+        self.run_bytes[point] = size.output_bytes * self._widening + _RUN_BYTES
+        self.run_cost[point] = (size.last_period + 1) * (size.state_bytes + 1000)
+        self.state_bytes = max(self.state_bytes, size.state_bytes)
+        return scenario
+
+    def task(self, batch: Sequence[Span], threads: int) -> Task:
+        kept, experiment = self._scenarios, self.experiment
+        points = (point for span in batch for point in span.points)
+        scenarios = [kept.get(p) or experiment.scenario(p) for p in points]
+        numbers, replicates = zip(*map(Span.jobs, batch), strict=True)
+        passed = accumulate((len(span.points) for span in batch), initial=0)
+        places = [own - own[0] + before for own, before in zip(numbers, passed, strict=False)]
+        jobs = np.concatenate(places), np.concatenate(replicates)
+        return Task(batch, Work(scenarios, jobs, experiment.seed, experiment.recording, threads))
+
+    def require_memory(self, threads: int, *, streamed: bool, remote: bool = False) -> None:
+        """Refuse an experiment if its runs in progress and the rows that it holds do not fit."""
+        threads = min(threads, self.experiment.run_count)
+        if streamed:
+            # One chunk is written while the next is computed.
+            rows = 3 * threads * float(self.run_bytes.max())
+            remedy = "Use a smaller model, fewer threads or tables, or a larger `every`."
+        else:
+            rows = float(self.run_bytes.sum()) * self.experiment.replicates
+            remedy = (
+                "Use a smaller model, fewer replicates or tables, or a larger `every`, or stream "
+                "the runs to a folder with `out`."
+            )
+        machine.require_memory((0 if remote else self.state_bytes * threads) + rows, remedy)
+
+
+def _widening(experiment: Experiment) -> float:
+    """How many times as large a sweep's own columns make the narrowest table of many rows."""
+    if experiment.points is None:
+        return 1.0
+    tables, outputs = experiment.tables(), experiment.recording.outputs
+    widths = [len(table.columns) for table in tables.values() if table.each_period]
+    width = 2 + min(widths if outputs is None else [*widths, len(outputs)])
+    # A cell of text takes twice the room of a number.
+    first = experiment.points.at(0).values()
+    return 1 + (1 + sum(1 if isinstance(value, int | float) else 2 for value in first)) / width
+
+
+def _refuse_repeats(axes: Mapping[str, list[Any]], stored: Mapping[str, list[Any]]) -> None:
+    """Equal points have equal runs, which an analysis would count as further evidence."""
+    for name, axis in axes.items():
+        seen = set()
+        for value, plain in zip(axis, stored[name], strict=True):
+            # Two rules may have one name.
+            if (key := id(value) if callable(value) else repr(plain)) in seen:
+                raise InputError(f"the grid has {name} = {shown(plain)} twice.")
+            seen.add(key)

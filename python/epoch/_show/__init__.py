@@ -1,0 +1,1 @@
+"""A record as text, as a figure or as a page."""

@@ -1,0 +1,111 @@
+"""A result as tables of text, each with its headings first."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from epoch._base.literals import level_name, write_value, write_word
+from epoch._model.base import look_up
+from epoch._model.fields import declared
+from epoch._records.record import Record
+from epoch._show.screen import panel_cells, point_rows, shown_outputs
+
+Rows: TypeAlias = list[list[str]]
+
+MAX_ROWS = 200
+_MAX_CELL = 400
+
+
+class Summary(NamedTuple):
+    tables: list[Rows]
+    note: str
+
+
+def _short(value: Any) -> str:
+    """A network's edges can run to megabytes."""
+    text = value if isinstance(value, str) else write_word(value)
+    return text if len(text) <= _MAX_CELL else f"{text[:_MAX_CELL]}… ({len(text):,} characters)"
+
+
+def summary(result: Record, outputs: list[str] | None, most_rows: int = MAX_ROWS) -> Summary:
+    if not result.runs["reason"].null_count():
+        return Summary([], "No run finished.")
+    note = "Means across runs, with 95% intervals in brackets." * (result.experiment.replicates > 1)
+    if not result.swept and outputs is None:
+        return Summary(panel_cells(result), note)
+    rows, more = point_rows(result, outputs or shown_outputs(result), most_rows)
+    return Summary([rows], f"{note} {more}".strip())
+
+
+def failures(result: Record) -> Rows:
+    reasons = Counter(result.runs["reason"].drop_nulls())
+    rows = [["Runs", "Reason"], *([f"{n:,}", text] for text, n in reasons.most_common(10))]
+    if others := sum(n for _, n in reasons.most_common()[10:]):
+        rows.append([f"{others:,}", "other reasons"])
+    return rows
+
+
+def meanings(result: Record) -> Rows:
+    known = result.model._tables()
+    columns = (known[table].columns[name] for name, table in result.outputs.items())
+    return [["Output", "Meaning"], *([column.name, column.meaning] for column in columns)]
+
+
+def _changes(result: Record) -> dict[str, Any]:
+    """The parameters that all points share and that differ from the defaults, as plain data."""
+    stored, defaults = result.model._stored(), type(result.model)()._stored()
+    return {
+        name: look_up(stored, name)
+        for name in declared(type(result.model))
+        if name not in result.swept and look_up(stored, name) != look_up(defaults, name)
+    }
+
+
+def _swept_values(result: Record, name: str) -> str:
+    levels = result.points[name].unique(maintain_order=True)
+    if len(levels) > 12 and levels.dtype.is_numeric():
+        ends = f"from {level_name(levels.min())} to {level_name(levels.max())}"
+        return f"swept: {len(levels):,} values {ends}"
+    return _short(f"swept: {', '.join(map(level_name, levels))}")
+
+
+def changed_parameters(result: Record) -> Rows:
+    known, defaults = declared(type(result.model)), type(result.model)()._stored()
+    values = {name: _swept_values(result, name) for name in result.swept}
+    values |= {name: _short(value) for name, value in _changes(result).items()}
+    rows = [["Parameter", "Value", "Default", "Meaning"]]
+    for name, value in values.items():
+        # One entry of a table, such as strategy.ga, is described by its table.
+        whole = name if name in known else name.partition(".")[0]
+        rows.append([name, value, _short(look_up(defaults, whole)), known[whole].meaning])
+    return rows
+
+
+def all_parameters(result: Record) -> Rows:
+    stored = result.model._stored()
+    return [["Parameter", "Value", "Meaning"]] + [
+        [name, "swept" if name in result.swept else _short(look_up(stored, name)), entry.meaning]
+        for name, entry in declared(type(result.model)).items()
+    ]
+
+
+def shocks(result: Record) -> Rows:
+    return [["From period", "Parameter", "Value"]] + [
+        [str(shock["period"]), name, _short(value)]
+        for shock in result.experiment.stored_shocks()
+        for name, value in shock["changes"].items()
+    ]
+
+
+def facts(record: Mapping[str, Any]) -> Rows:
+    return [["Item", "Value"]] + [
+        [name.replace("_", " "), _short(value if isinstance(value, str) else write_value(value))]
+        for name, value in record.items()
+        if value not in (None, [], {}, ())
+    ]
+
+
+def provenance(result: Record) -> Rows:
+    """What the result records of its origin, less the parts that have their own tables."""
+    elsewhere = ("parameters", "shocks")
+    return facts({k: v for k, v in result.experiment.stored().items() if k not in elsewhere})

@@ -1,0 +1,1 @@
+"""Figures. Nothing here uses pyplot, changes Matplotlib's settings or runs a model."""

@@ -1,0 +1,136 @@
+"""Which figure a result gets.
+
+A model's `picture.py` has `picture(result)`, and `NEEDS`: the columns of `series` that it reads.
+It gets one scenario, never a sweep, with at least one run that did not fail. It must cope with one
+run or thousands, with a single recorded period, and with runs that end early.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from epoch._base.errors import InputError, chosen_names, shown, unknown
+from epoch._model import registry
+from epoch._model.summary import checked_statistic
+from epoch._records.record import Record
+from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, failure_note
+from epoch._show.plots.layout import SweepLayout
+from epoch._show.plots.style import COLOURS, footnote, literal
+from epoch._show.screen import shown_outputs
+
+_OPTIONS = ("kind", "x", "by", "statistic", "log", "title")
+_MAX_OUTPUTS = 36
+
+
+def _has_picture(result: Record) -> bool:
+    """Whether the model has its own picture, and the result holds what that needs."""
+    own = registry.part(result.model.name, "picture")
+    if own is None or result.swept:
+        return False
+    return set(own.NEEDS) <= set(result.columns("series"))
+
+
+def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> Figure:
+    for option in options:
+        if option not in _OPTIONS:
+            raise unknown("plot option", option, _OPTIONS)
+    given = {option: value for option, value in options.items() if value is not None}
+    title = given.pop("title", None)
+    reasons = result.runs["reason"]
+    if not reasons.null_count():
+        first = f" The first failure: {reasons[0]}." if len(reasons) else ""
+        raise InputError(f"no run finished, so there is nothing to draw.{first}")
+    own = registry.part(result.model.name, "picture")
+    if own and not outputs and not given and _has_picture(result):
+        figure: Figure = own.picture(result)
+        if failures := failure_note(result):
+            footnote(figure, f"{figure.get_supxlabel()} {failures}".strip())
+    else:
+        figure = _draw_outputs(result, outputs, **given)
+    if title is not None:
+        _entitle(figure, literal(title))
+    return figure
+
+
+def gallery(result: Record, outputs: Sequence[str] | None) -> Iterator[tuple[Figure, str]]:
+    """The figures of a report, each with its caption."""
+    points, tables = SweepLayout(result), result.outputs
+    names = list(outputs or shown_outputs(result))
+    series = [name for name in names if tables[name] == "series"]
+    if outputs is None and _has_picture(result):
+        yield draw(result, (), {}), f"The {result.model.name} model at a glance."
+    if points.varied:
+        for some in _batches(names):
+            yield draw(result, some, {}), f"{', '.join(some)} by {', '.join(points.varied)}."
+    if len(points) <= len(COLOURS):
+        for some in _batches(series):
+            yield draw(result, some, {"kind": "bands"}), f"{', '.join(some)} over time."
+    if not points.varied and len(points) == 1 and len(result.runs) >= 10:
+        for some in _batches(names):
+            yield draw(result, some, {"kind": "histogram"}), f"{', '.join(some)} across runs."
+
+
+def _batches(names: list[str]) -> Iterator[list[str]]:
+    return (names[start : start + 6] for start in range(0, len(names), 6))
+
+
+def _entitle(figure: Figure, title: str) -> None:
+    """The layout would put a title and a legend above the panels in the same place."""
+    heading = figure.suptitle(title, fontsize=11, fontweight="bold", y=0.99, va="top")
+    heading.set_in_layout(False)
+    inches = 0.1 + 0.2 * (title.count("\n") + 1)
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - inches / figure.get_figheight()))
+    for legend in figure.legends:
+        legend.borderaxespad += 72 * inches / legend.prop.get_size_in_points()
+
+
+def _draw_outputs(
+    result: Record,
+    outputs: Sequence[Any],
+    kind: Any = None,
+    x: Any = None,
+    by: Any = None,
+    statistic: Any = None,
+    log: Any = None,
+) -> Figure:
+    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
+        outputs = outputs[0]
+    names = chosen_names("output", outputs or shown_outputs(result), result.outputs)
+    if not 0 < len(names) <= _MAX_OUTPUTS:
+        raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")
+    if not isinstance(log, bool | None):
+        raise InputError(f"log must be True, False or None, not {shown(log)}.")
+    if kind not in (None, *KINDS):
+        raise unknown("kind of plot", kind, KINDS)
+    points = SweepLayout(result)
+    for name in (x, by):
+        if name not in (None, *result.swept):
+            raise unknown("swept parameter", name, result.swept)
+    if x is not None and x == by:
+        raise InputError(f"x and by must be different parameters, not both {shown(x)}.")
+    if kind is None:
+        kind = _best_kind(points, x, by, by_run=statistic is not None)
+    request = Request(result, points, names, checked_statistic(result.model, statistic), x, by, log)
+    return KINDS[kind](request)
+
+
+def _best_kind(points: SweepLayout, x: str | None, by: str | None, *, by_run: bool) -> str:
+    """A kind that suits the sweep's shape and is within its own limits."""
+    few = len(points) <= len(COLOURS)
+    if not points.varied:
+        return "boxes" if not few else "histogram" if by_run else "bands"
+    named = [name for name in (x, by) if name is not None]
+    axes = named if len(named) == 2 or len(points.varied) > 2 else points.varied
+    if not axes or (len(points.varied) > 1 and not points.form_grid(axes)):
+        return "boxes" if few and not named else "scatter"
+    counts = {name: len(points.levels(name)) for name in axes}
+    fits_map = len(counts) == 2 and max(counts.values()) <= MAX_LEVELS
+    if fits_map and min(counts.values()) > 4:
+        return "heatmap"
+    for name in [x] if x else [name for name in axes if name != by]:
+        if points.is_scale(name) and all(counts[o] <= len(COLOURS) for o in axes if o != name):
+            return "lines"
+    if len(points) <= MAX_BOXES:
+        return "boxes"
+    return "heatmap" if fits_map else "scatter"

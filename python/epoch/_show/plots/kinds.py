@@ -1,0 +1,321 @@
+"""The figures that suit any model: one panel an output, over time or over a sweep."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
+
+from epoch._base.errors import InputError
+from epoch._base.literals import level_name
+from epoch._model.base import Statistic
+from epoch._records.outputs import run_values
+from epoch._records.record import Record
+from epoch._show.plots import marks, style
+from epoch._show.plots.layout import SweepLayout
+from epoch._show.plots.style import BLUE, COLOURS, DASHES, label, literal
+from epoch._statistics.estimates import estimate
+
+MAX_BOXES = 24
+MAX_LEVELS = 300
+_MAX_SCATTERED_PARAMETERS = 6
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `plot`."""
+
+    result: Record
+    points: SweepLayout
+    outputs: list[str]
+    statistic: Statistic
+    x: str | None
+    by: str | None
+    log: bool | None
+
+    def values(self) -> dict[str, NDArray[np.float64]]:
+        return run_values(self.result, self.outputs, self.statistic)
+
+    def is_series(self, output: str) -> bool:
+        return self.result.outputs[output] == "series"
+
+    def wants_log(self, output: str, values: ArrayLike) -> bool:
+        if self.log is None:
+            return style.spans_decades(values)
+        if self.log and not (np.asarray(values) > 0).any():
+            raise InputError(f"{output} has no value above 0, so it cannot have a log scale.")
+        return self.log
+
+    def parameters(self, kind: str, least: int) -> list[str]:
+        """The parameter for the horizontal axis, and then the second one if there is one."""
+        points = self.points
+        free = [name for name in points.varied if name not in (self.x, self.by)]
+        free.sort(key=lambda name: (not points.is_scale(name), -len(points.levels(name))))
+        x = self.x or (free.pop(0) if free else None)
+        by = self.by or (free[0] if len(free) == 1 or (free and least == 2) else None)
+        if x is None or (least == 2 and by is None):
+            count = "two parameters" if least == 2 else "a parameter for its horizontal axis"
+            raise InputError(f"a plot of kind {kind!r} needs a sweep that varies {count}.")
+        return [x] if by is None else [x, by]
+
+    def refuse_parameters(self, kind: str) -> None:
+        if self.x or self.by:
+            raise InputError(
+                f"a plot of kind {kind!r} shows every point, so it takes no x or by. "
+                "Those are for 'lines', 'heatmap' and 'scatter'."
+            )
+
+
+def failure_note(result: Record) -> str:
+    failed = len(result.runs) - result.runs["reason"].null_count()
+    return f"{failed:,} of {len(result.runs):,} runs failed and are left out." if failed else ""
+
+
+def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) -> Figure:
+    """Say under the figure what the marks mean, and which runs are not in it."""
+    said = list(notes)
+    if by_run and any(map(request.is_series, request.outputs)):
+        how = "mean over the recorded periods" if request.statistic == "mean" else "last period"
+        said.append(f"A run counts by its {how}.")
+    said.append(failure_note(request.result))
+    if text := " ".join(filter(None, said)):
+        style.footnote(figure, text)
+    return figure
+
+
+def _panels(request: Request) -> tuple[Figure, Iterator[tuple[Axes, str]]]:
+    figure, panels = style.panels_for(len(request.outputs))
+    return figure, zip(panels, request.outputs, strict=True)
+
+
+def _note_gaps(axes: Axes, request: Request, values: NDArray[np.float64]) -> None:
+    """An outcome such as a date of takeoff exists only in some runs."""
+    finished, known = request.result.runs["reason"].null_count(), np.isfinite(values).sum()
+    if known < finished:
+        text = f"{known:,} of {finished:,} runs have a value"
+        axes.set_title(text, loc="right", fontsize=8, color=style.GREY)
+    if not known and not any(isinstance(mark, QuadMesh) for mark in axes.collections):
+        axes.set_yticks([])
+
+
+def _averaged_over(request: Request, shown: Sequence[str]) -> str:
+    hidden = [name for name in request.points.varied if name not in shown]
+    return f"Averaged over {', '.join(hidden)}." if hidden else ""
+
+
+def _at_most(count: int, limit: int, kind: str, things: str, others: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"a plot of kind {kind!r} shows at most {limit} {things}, and this has {count:,}. "
+            f"Try {others}."
+        )
+
+
+def bands(request: Request) -> Figure:
+    result, points = request.result, request.points
+    request.refuse_parameters("bands")
+    _at_most(len(points), len(COLOURS), "bands", "points", "'lines', 'heatmap' or 'scatter'")
+    figure, panels = _panels(request)
+    alone = len(points) == 1
+    for axes, output in panels:
+        if not request.is_series(output):
+            _histogram(axes, request, output, run_values(result, [output], "last")[output])
+            continue
+        drawn = []
+        looks = zip(points.numbers, points.names(), COLOURS, cycle(DASHES), strict=False)
+        for point, name, colour, dashes in looks:
+            periods, values = marks.by_period(
+                result, output, point=int(point) if result.swept else None
+            )
+            text = None if alone else name
+            marks.bands(
+                axes, periods, values, label=text, colour=colour, dashes=dashes, outer=alone
+            )
+            drawn.append(values.ravel())
+        if request.wants_log(output, np.concatenate(drawn)):
+            style.log_scale(axes)
+        marks.time_axis(axes, result)
+        label(axes, y=output)
+    style.legend(figure, title=", ".join(points.varied))
+    note = marks.BANDS_NOTE if alone else marks.BAND_NOTE
+    has_bands = len(result.runs) > len(points) and any(map(request.is_series, request.outputs))
+    return _finish(figure, request, note if has_bands else "", by_run=False)
+
+
+def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.float64]) -> None:
+    points, known = request.points, values[np.isfinite(values)]
+    label(axes, x=output, y="Runs")
+    _note_gaps(axes, request, values)
+    if not known.size:
+        axes.set_xticks([])
+        return
+    low, high, count = known.min(), known.max(), min(40, max(5, round(known.size**0.5)))
+    if request.wants_log(output, known) and known[known > 0].min() < high:
+        edges = np.geomspace(known[known > 0].min(), high, count + 1)
+        style.log_scale(axes, "x")
+    elif high - low <= 40 and abs(high) < 1e12 and (known == known.round()).all():
+        edges = np.arange(low - 0.5, high + 1)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    else:
+        # Runs that agree to the last bits still need bins of some width.
+        margin = 0.01 * abs(high) if high - low < 1e-9 * abs(high) else 0
+        edges = np.linspace(low - margin, high + margin, count + 1)
+    alone = len(points) == 1
+    looks = zip(points.by_point(values), points.names(), COLOURS, cycle(DASHES), strict=False)
+    for sample, name, colour, dashes in looks:
+        counts = np.histogram(sample[np.isfinite(sample)], edges)[0]
+        axes.stairs(counts, edges, color=colour, fill=True, alpha=0.45 if alone else 0.15)
+        text = None if alone else literal(name)
+        axes.stairs(counts, edges, color=colour, linestyle=dashes, label=text)
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def histogram(request: Request) -> Figure:
+    request.refuse_parameters("histogram")
+    _at_most(len(request.points), len(COLOURS), "histogram", "points", "'boxes' or 'lines'")
+    (figure, panels), values = _panels(request), request.values()
+    for axes, output in panels:
+        _histogram(axes, request, output, values[output])
+    style.legend(figure, title=", ".join(request.points.varied))
+    return _finish(figure, request)
+
+
+def boxes(request: Request) -> Figure:
+    points = request.points
+    _at_most(len(points), MAX_BOXES, "boxes", "points", "'lines', 'heatmap' or 'scatter'")
+    (figure, panels), values = _panels(request), request.values()
+    colours: Sequence[str] = COLOURS if len(points) <= len(COLOURS) else [BLUE]
+    if len(points.varied) > 1:
+        levels = points.positions(request.by or points.varied[-1])
+        colours = [COLOURS[level % len(COLOURS)] for level in levels]
+    order = list(range(len(points)))
+    if request.x:
+        order = np.argsort(points.positions(request.x), kind="stable").tolist()
+    names = points.names()
+    for axes, output in panels:
+        samples = points.by_point(values[output])
+        marks.boxes(
+            axes,
+            {names[i]: samples[i] for i in order},
+            colours=[colours[i % len(colours)] for i in order],
+            log=request.wants_log(output, values[output]),
+        )
+        label(axes, x=", ".join(points.varied), y=output)
+        _note_gaps(axes, request, values[output])
+    return _finish(figure, request, marks.BOXES_NOTE)
+
+
+def _parameter_axis(axes: Axes, points: SweepLayout, name: str) -> NDArray[np.float64]:
+    """Set up the horizontal axis for a parameter, and give the place of each of its levels."""
+    levels = points.levels(name)
+    label(axes, x=name)
+    if not points.is_number(name):
+        marks.name_ticks(axes, [level_name(level) for level in levels.to_list()])
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+        return np.arange(len(levels), dtype=np.float64)
+    places = levels.to_numpy().astype(np.float64)
+    # The axis covers every value, also those at which no run has the output.
+    axes.update_datalim([(places[0], 0), (places[-1], 0)], updatey=False)
+    # Evenly spaced values that start near zero span decades too, but a log scale would crowd them.
+    if style.spans_decades(places) and np.median(places) < 0.25 * places[-1]:
+        style.log_scale(axes, "x")
+    elif levels.dtype.is_integer():
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return places
+
+
+def lines(request: Request) -> Figure:
+    points = request.points
+    x, *by = shown = request.parameters("lines", 1)
+    names = [level_name(level) for level in points.levels(by[0]).to_list()] if by else [None]
+    _at_most(len(names), len(COLOURS), "lines", "lines", "'heatmap' or 'scatter'")
+    (figure, panels), values = _panels(request), request.values()
+    for axes, output in panels:
+        places = _parameter_axis(axes, points, x)
+        cells = points.by_cell(values[output], shown).reshape(len(places), len(names), -1)
+        found = np.array([[estimate(cell)[:3] for cell in row] for row in cells], dtype=np.float64)
+        looks = zip(found.transpose(1, 2, 0), names, COLOURS, cycle(DASHES), strict=False)
+        for (mean, low, high), name, colour, dashes in looks:
+            text = None if name is None else literal(name)
+            marker = "o" if len(places) <= 40 or np.isnan(mean).any() else ""
+            axes.plot(places, mean, color=colour, ls=dashes, marker=marker, ms=3.5, label=text)
+            axes.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
+        if request.wants_log(output, found[..., 0]):
+            style.log_scale(axes)
+        label(axes, y=output)
+        _note_gaps(axes, request, values[output])
+    style.legend(figure, title=by[0] if by else None)
+    note = "Line: mean. Band: its 95% interval." if cells.shape[-1] > 1 else ""
+    return _finish(figure, request, note, _averaged_over(request, shown))
+
+
+def heatmap(request: Request) -> Figure:
+    points = request.points
+    x, y = request.parameters("heatmap", 2)
+    columns, rows = ([level_name(v) for v in points.levels(name).to_list()] for name in (x, y))
+    _at_most(max(len(columns), len(rows)), MAX_LEVELS, "heatmap", "values an axis", "'scatter'")
+    figure, panels = style.panels_for(len(request.outputs), most=2)
+    values = request.values()
+    for axes, output in zip(panels, request.outputs, strict=True):
+        means = points.cell_means(values[output], (y, x))
+        log = request.wants_log(output, means)
+        marks.heat_map(axes, means, x=columns, y=rows, label=output, log=log)
+        label(axes, x=x, y=y)
+        _note_gaps(axes, request, values[output])
+    return _finish(figure, request, "Colour: mean across runs.", _averaged_over(request, (x, y)))
+
+
+def scatter(request: Request) -> Figure:
+    """Each output against each parameter, one dot a point: for designs that are not grids."""
+    points = request.points
+    request.parameters("scatter", 1)
+    names = [request.x] if request.x else [name for name in points.varied if name != request.by]
+    names, left_out = names[:_MAX_SCATTERED_PARAMETERS], names[_MAX_SCATTERED_PARAMETERS:]
+    if len(names) == 1:
+        figure, panels = style.panels_for(len(request.outputs))
+    else:
+        size = (max(7.6, 1.0 + 1.9 * len(names)), 0.9 + 1.9 * len(request.outputs))
+        figure, panels = style.new_figure(len(request.outputs), len(names), size=size)
+    values, remaining = request.values(), iter(panels)
+    for output in request.outputs:
+        means, row = points.means(values[output]), [next(remaining) for _ in names]
+        for axes, name in zip(row, names, strict=True):
+            places = _parameter_axis(axes, points, name)[points.positions(name)]
+            _dots(axes, request, places, means)
+            if request.wants_log(output, means):
+                style.log_scale(axes)
+            axes.tick_params(which="both", labelleft=axes is row[0])
+        label(row[0], y=output)
+        _note_gaps(row[-1], request, values[output])
+    style.legend(figure, title=request.by)
+    if request.by and not figure.legends:
+        marks.colour_bar(panels, panels[0].collections[0], request.by)
+    unshown = f"Not shown: {', '.join(left_out)}." if left_out else ""
+    return _finish(figure, request, "Dots: each point's mean across runs.", unshown)
+
+
+def _dots(axes: Axes, request: Request, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
+    points, by = request.points, request.by
+    size, many = 14 if len(x) < 300 else 4, len(x) > 2000
+    if by is None:
+        axes.scatter(x, y, size, BLUE, alpha=0.7, linewidths=0, rasterized=many)
+        return
+    levels, of_point = points.levels(by), points.positions(by)
+    if points.is_number(by) and len(levels) > len(COLOURS):
+        shades = levels.to_numpy()[of_point]
+        axes.scatter(x, y, size, shades, cmap=style.SHADES, linewidths=0, rasterized=many)
+        return
+    _at_most(len(levels), len(COLOURS), "scatter", "colours", "another parameter for by")
+    for position, (level, colour) in enumerate(zip(levels.to_list(), COLOURS, strict=False)):
+        here, text = of_point == position, literal(level_name(level))
+        axes.scatter(x[here], y[here], size, colour, linewidths=0, label=text, rasterized=many)
+
+
+KINDS: dict[str, Callable[[Request], Figure]] = {
+    kind.__name__: kind for kind in (bands, histogram, boxes, lines, heatmap, scatter)
+}

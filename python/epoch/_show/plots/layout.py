@@ -1,0 +1,92 @@
+"""A result's scenarios, arranged for drawing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epoch._base.literals import level_name
+from epoch._records.record import Record
+
+
+class SweepLayout:
+    """The points of a sweep. A result that is no sweep has one point and varies nothing."""
+
+    def __init__(self, result: Record) -> None:
+        runs = result.runs
+        ids = runs["point"].to_numpy() if result.swept else np.zeros(len(runs), dtype=np.int64)
+        #: The points' numbers, and the position among them of each row of `runs`.
+        self.numbers, first_rows, self.of_run = np.unique(
+            ids, return_index=True, return_inverse=True
+        )
+        self._replicate_of_run = np.unique(runs["replicate"].to_numpy(), return_inverse=True)[1]
+        self._columns = {name: runs[name].gather(first_rows) for name in result.swept}
+        #: The parameters that differ between points.
+        self.varied = [name for name, column in self._columns.items() if column.n_unique() > 1]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def names(self) -> list[str]:
+        """A name for each point: its values of the varied parameters."""
+        rows = zip(*(self._columns[name] for name in self.varied), strict=True)
+        names = [", ".join(map(level_name, row)) for row in rows] or [""] * len(self)
+        if len(set(names)) == len(names):
+            return names
+        return [f"{name} (point {n})".strip() for name, n in zip(names, self.numbers, strict=True)]
+
+    def is_number(self, name: str) -> bool:
+        return self._columns[name].dtype.is_numeric() and not self._columns[name].null_count()
+
+    def is_scale(self, name: str) -> bool:
+        """Whether a parameter has enough numbers to draw a line through."""
+        return self.is_number(name) and self._columns[name].n_unique() > 2
+
+    def levels(self, name: str) -> pl.Series:
+        """A parameter's distinct values: numbers in rising order, others as they were given."""
+        levels = self._columns[name].unique(maintain_order=True)
+        return levels.sort() if self.is_number(name) else levels
+
+    def positions(self, name: str) -> NDArray[np.intp]:
+        """Each point's position among a parameter's levels."""
+        place = {repr(level): i for i, level in enumerate(self.levels(name).to_list())}
+        return np.array([place[repr(value)] for value in self._columns[name].to_list()])
+
+    def form_grid(self, names: Sequence[str]) -> bool:
+        """Whether the points fill at least half of the grid over these parameters' levels."""
+        cells = math.prod(len(self.levels(name)) for name in names)
+        return cells <= 2 * len(self) and all(len(self.levels(n)) < len(self) for n in names)
+
+    def by_point(self, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+        """One value a run, split into one array a point."""
+        return np.split(values, np.flatnonzero(np.diff(self.of_run)) + 1)
+
+    def means(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each point's mean over its runs that have a value."""
+        return _means(values, self.of_run, len(self))
+
+    def cell_means(self, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
+        """The mean of the runs at each combination of some parameters' levels."""
+        shape = tuple(len(self.levels(name)) for name in names)
+        cells = np.ravel_multi_index([self.positions(name) for name in names], shape)
+        return _means(values, cells[self.of_run], math.prod(shape)).reshape(shape)
+
+    def by_cell(self, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
+        """Values by the levels of some parameters, then by replicate.
+
+        SweepLayout that share a cell also share their luck, so each replicate is averaged over them
+        and counts once.
+        """
+        shape = (*(len(self.levels(name)) for name in names), self._replicate_of_run.max() + 1)
+        places = (*(self.positions(name)[self.of_run] for name in names), self._replicate_of_run)
+        return _means(values, np.ravel_multi_index(places, shape), math.prod(shape)).reshape(shape)
+
+
+def _means(values: NDArray[np.float64], groups: Any, count: int) -> NDArray[np.float64]:
+    known = np.isfinite(values)
+    totals = np.bincount(groups[known], values[known], count)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(totals / np.bincount(groups[known], minlength=count), dtype=np.float64)

@@ -1,0 +1,131 @@
+"""The statistics of a comparison: two samples in, a difference and a rank test out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from epoch._statistics.estimates import Measured, Sample, estimate
+
+#: Values that agree to this many bits are tied: a rank test would take rounding for an effect.
+_BITS = 40
+#: Up to this many arrangements of two samples with ties are counted one by one.
+_MOST_ARRANGEMENTS = 5_000
+
+
+class Difference(NamedTuple):
+    """The first sample's mean less the second's. What too few runs cannot give is None."""
+
+    difference: float | None = None
+    low: float | None = None
+    high: float | None = None
+    #: The standard deviation of the difference between one run of each.
+    sd: float | None = None
+
+
+def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:
+    found = estimate(_gaps(first, second), confidence)
+    return Difference(found.mean, found.low, found.high, found.sd)
+
+
+def welch_difference(first: Sample, second: Sample, confidence: float) -> Difference:
+    one, other = estimate(first), estimate(second)
+    if one.mean is None or other.mean is None:
+        return Difference()
+    gap = one.mean - other.mean
+    if one.sd is None or other.sd is None:
+        return Difference(gap)
+    errors = one.sd / math.sqrt(one.n), other.sd / math.sqrt(other.n)
+    if not (error := math.hypot(*errors)):
+        return Difference(gap, gap, gap, 0.0)
+    shares = [(part / error) ** 2 for part in errors]
+    degrees = 1 / (shares[0] ** 2 / (one.n - 1) + shares[1] ** 2 / (other.n - 1))
+    margin = float(special.stdtrit(degrees, (1 + confidence) / 2)) * error
+    return Difference(gap, gap - margin, gap + margin, math.hypot(one.sd, other.sd))
+
+
+def effect_size(first: Sample, second: Sample) -> float | None:
+    """Cohen's d: the gap between the means, in root mean square standard deviations."""
+    one, other = estimate(_rounded(first)), estimate(_rounded(second))
+    if one.mean is None or other.mean is None or one.sd is None or other.sd is None:
+        return None
+    spread = math.hypot(one.sd, other.sd) / math.sqrt(2)
+    return (one.mean - other.mean) / spread if spread else None
+
+
+def chance_higher(first: Sample, second: Sample) -> Measured:
+    """The chance that a draw of `first` is above one of `second`, with DeLong's 95% interval."""
+    wins, losses = _placements(first, second), _placements(second, first)
+    chance = float(wins.mean())
+    if min(len(wins), len(losses)) < 2:
+        return Measured(chance)
+    error = float(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses)) ** 0.5
+    return Measured(chance, max(0.0, chance - 1.96 * error), min(1.0, chance + 1.96 * error))
+
+
+def _placements(values: Sample, among: Sample) -> Sample:
+    """For each value, the share of `among` that is below it. A tie counts half."""
+    values, among = _rounded(values), np.sort(_rounded(among))
+    below = np.searchsorted(among, values, "left") + np.searchsorted(among, values, "right")
+    return below / (2 * len(among))
+
+
+def signed_rank(first: Sample, second: Sample) -> float | None:
+    """Wilcoxon's two-sided p, or None if no pair differs."""
+    gaps = _gaps(first, second)
+    gaps = _rounded(gaps[gaps != 0])
+    if not len(gaps):
+        return None
+    if len(gaps) == 1:
+        return 1.0
+    if np.ptp(np.abs(gaps)) == 0:
+        # With all ranks tied, as for an output that is true or false, this is the sign test.
+        return float(stats.binomtest(int((gaps > 0).sum()), len(gaps)).pvalue)
+    return float(stats.wilcoxon(gaps, correction=True).pvalue)
+
+
+def mann_whitney(first: Sample, second: Sample) -> float | None:
+    """The two-sided p, or None if all the values are equal."""
+    first, second = _rounded(first), _rounded(second)
+    distinct, total = len(np.unique(np.concatenate([first, second]))), len(first) + len(second)
+    if distinct < 2:
+        return None
+    method = "exact" if distinct == total and total <= 60 else "asymptotic"
+    if distinct < total <= 60 and math.comb(total, len(first)) <= _MOST_ARRANGEMENTS:
+        method = stats.PermutationMethod(n_resamples=np.inf)
+    return float(stats.mannwhitneyu(first, second, method=method).pvalue)
+
+
+def holm(p_values: Sample) -> Sample:
+    """Holm's step-down adjustment, which holds however the tests depend on each other.
+
+    NaN marks a test that was not made, and does not count.
+    """
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    adjusted = np.full_like(p_values, np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def runs_needed(sd: float | None, margin: float, confidence: float) -> int | None:
+    """The fewest runs whose t interval reaches no further than `margin` from the mean."""
+    if sd == 0:
+        return 2
+    if sd is None or not sd < 1e6 * margin:
+        return None
+    quantile = (1 + confidence) / 2
+    count = max(2, math.ceil((special.ndtri(quantile) * sd / margin) ** 2))
+    while special.stdtrit(count - 1, quantile) * sd / math.sqrt(count) > margin:
+        count += 1
+    return count
+
+
+def _gaps(first: Sample, second: Sample) -> Sample:
+    return np.where(np.isclose(first, second, rtol=2.0**-_BITS, atol=0), 0.0, first - second)
+
+
+def _rounded(values: Sample) -> Sample:
+    mantissas, exponents = np.frexp(values)
+    rounded: Sample = np.ldexp(np.rint(mantissas * 2.0**_BITS), exponents - _BITS)
+    return rounded

@@ -1,0 +1,5 @@
+"""A Nelson-Winter industry whose firms learn their R&D share (Yildizoglu 2001)."""
+
+from epoch.models.nelson_winter.parameters import NelsonWinter, Observation
+
+__all__ = ["NelsonWinter", "Observation"]

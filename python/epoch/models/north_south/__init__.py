@@ -1,0 +1,5 @@
+"""North/South trade with knowledge spillovers, as a dynamic game (Alemdar and Özyıldırım 1998)."""
+
+from epoch.models.north_south.parameters import NorthSouth
+
+__all__ = ["NorthSouth"]

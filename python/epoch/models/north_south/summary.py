@@ -1,0 +1,61 @@
+"""What the terminal shows of a result."""
+
+import polars as pl
+
+from epoch._model.summary import Cell, Panel
+from epoch.models.north_south.parameters import NorthSouth
+
+
+def panels(model: NorthSouth) -> list[Panel]:
+    path: dict[str, tuple[Cell, ...]] = {
+        name.title(): (Cell(name), Cell(f"exact_{name}"), Cell(f"steady_{name}"))
+        for name in ("knowledge", "price", "resource")
+    }
+    measures = {
+        "consumption": "last consumption",
+        "objective": "objective J",
+        "welfare": "welfare W",
+    }
+    regions: dict[str, tuple[Cell, ...]] = {
+        f"{region.title()}'s {label}": (Cell(f"{name}_{region}"),)
+        for region in ("north", "south")
+        for name, label in measures.items()
+    }
+    gainer = "a region" if model.regime == "noncooperative" else "the planner"
+    trust: dict[str, tuple[Cell, ...]] = {
+        "Error: distance from the exact path": (Cell("error"),),
+        f"Gap: what {gainer} could still gain": (Cell("gap"),),
+    }
+    return [
+        Panel((model.regime.title(), "Last period", "Exact", "Steady state"), path),
+        Panel(("Regions", "Value"), regions),
+        Panel(("Accuracy", "Relative"), trust),
+    ]
+
+
+def cautions(model: NorthSouth, runs: pl.DataFrame) -> list[str]:
+    def counted(chosen: pl.DataFrame) -> str:
+        return (
+            "The GA's answer"
+            if len(runs) == 1
+            else f"In {len(chosen):,} of {len(runs):,} runs the GA's answer"
+        )
+
+    cautions = []
+    if len(infeasible := runs.filter(status="infeasible")):
+        cautions.append(
+            f"{counted(infeasible)} is infeasible: North has nothing to consume at some node, "
+            "so there are no objectives. Raise ga.generations, or check the bounds."
+        )
+    if len(unconverged := runs.filter(status="ok", converged=False)):
+        cautions.append(
+            f"{counted(unconverged)} has not converged: it is up to "
+            f"{max(unconverged['error']):.2%} from the exact path, which is more than the "
+            "tolerance. Raise ga.generations or ga.bits, or set solver to exact."
+        )
+    if len(bounded := runs.filter(at_bound=True)):
+        cautions.append(
+            f"{counted(bounded)} touches a bound. If it stays there with more generations, "
+            "widen bounds.knowledge, bounds.price or bounds.resource."
+        )
+    return cautions

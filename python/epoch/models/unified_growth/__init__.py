@@ -1,0 +1,23 @@
+"""Unified growth: fertility, mortality and schooling in the United States (Murtin 2006).
+
+`UnifiedGrowth` is the full model. The functions describe the paper's simple model, which has no
+deaths, no ability shocks, no spillovers and a constant cost of school.
+"""
+
+from epoch.models.unified_growth.parameters import (
+    CostThresholds,
+    UnifiedGrowth,
+    child_schooling,
+    cost_thresholds,
+    dynasty_paths,
+    regime,
+)
+
+__all__ = [
+    "CostThresholds",
+    "UnifiedGrowth",
+    "child_schooling",
+    "cost_thresholds",
+    "dynasty_paths",
+    "regime",
+]

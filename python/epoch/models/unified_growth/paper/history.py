@@ -1,0 +1,228 @@
+"""Murtin's section 4: the default run beside observed series, and the estimation he proposes."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epoch._base.errors import InputError
+from epoch._files import read_table
+from epoch._model.base import look_up
+from epoch._papers.claims import Claim, Finding, Settings, Table, rule, within
+from epoch.models.unified_growth.paper.theory import chart, listed
+from epoch.models.unified_growth.parameters import UnifiedGrowth
+
+YEARS = tuple(range(1860, 2001, 20))
+
+_SURVIVAL = ("survival_0_20", "survival_20_40", "survival_40_60")
+_ATTAINMENT = ("share_no_school", "share_primary", "share_secondary", "share_higher")
+_AGES = ("population_children", "population_young", "population_middle", "population_old")
+#: In any unit: only their growth is compared.
+_INDICES = ("gdp_per_capita", "gdp_per_worker", "population", *_AGES)
+_RANGES = {
+    **dict.fromkeys(_INDICES, (1e-30, 1e30)),
+    "total_fertility": (0.01, 100.0),
+    "years_schooling": (0.0, 100.0),
+    **dict.fromkeys((*_SURVIVAL, *_ATTAINMENT), (0.0, 1.0)),
+}
+_ESTIMATED = ("school_cost_start", "school_cost_end", "tfp_growth_scale")
+_FIRST_GUESS = (0.07, 0.07, 0.15)
+_FINISHED = "then Nelder-Mead"
+
+
+def read_data(path: Path) -> pl.DataFrame:
+    """A row for each of `YEARS`, with each series' mean over the twenty years up to it."""
+    table = read_table(path, ["year", "population_thousands", *_RANGES])
+    years = table.numbers("year")
+    seen = set()
+    for row, year in enumerate(years):
+        if year is None or year in seen:
+            problem = "every row needs a year" if year is None else f"{year:g} is there twice"
+            raise InputError(f"{table.where(row, 'year')}: {problem}.")
+        seen.add(year)
+    sources = {name: name for name in _RANGES if name in table.names}
+    if "population_thousands" in table.names:
+        sources.setdefault("population", "population_thousands")
+    dates, means = np.array(years, dtype=float), {}
+    for name, source in sources.items():
+        values, (low, high) = np.array(table.numbers(source), dtype=float), _RANGES[name]
+        if len(wrong := np.flatnonzero((values < low) | (values > high))):
+            allowed = "above 0" if name in _INDICES else f"from {low:g} to {high:g}"
+            raise InputError(
+                f"{table.where(int(wrong[0]), source)}: must be {allowed}, "
+                f"not {values[wrong[0]]:g}."
+            )
+        windows = [values[(abs(dates - year + 10) <= 10) & ~np.isnan(values)] for year in YEARS]
+        if any(map(len, windows)):
+            means[name] = [float(window.mean()) if len(window) else None for window in windows]
+    if not means:
+        raise InputError(
+            f"{table.name} has no value from 1840 to 2000 in any of the columns that can be laid "
+            f"over unified-growth: {', '.join(_RANGES)}."
+        )
+    return pl.DataFrame({"year": YEARS, **means})
+
+
+def findings(settings: Settings) -> Iterator[Finding]:
+    series = settings.simulate("unified-growth").series
+    observed = _in_model_units(settings.data, series)
+    yield from _against_the_papers_facts(series)
+    yield from _against_the_data(series, observed)
+    names = [name for name in _RANGES if name in observed or name not in (*_AGES, "gdp_per_worker")]
+    sides = {"epoch": series, "observed": observed}
+    rows = [(n, side, *frame[n]) for n in names for side, frame in sides.items() if n in frame]
+    schema = {"output": str, "source": str, **dict.fromkeys(map(str, YEARS), float)}
+    if settings.data is None:
+        dots = "To add observed series, pass --data FILE."
+    else:
+        dots = "Observed values are means over the twenty years up to each date."
+    scaled = "" if settings.data is None else " Income and population start at the model's level."
+    frame = pl.DataFrame(rows, schema=schema, orient="row")
+    yield Table("default-run", f"The default run. {dots}{scaled}", frame)
+    for number, caption, drawing in (
+        (4, f"Income and population by age. {dots}{scaled}", "income_and_population"),
+        (5, f"Fertility. {dots}", "fertility"),
+        (6, f"Survival at each age. {dots}", "survival"),
+        (7, f"The schooling of workers. {dots}", "attainment"),
+    ):
+        yield chart(f"figure-{number}", caption, drawing, series, observed)
+    yield from _simulated_moments(settings, series, observed)
+
+
+def _in_model_units(data: pl.DataFrame | None, series: pl.DataFrame) -> pl.DataFrame:
+    """Each index is scaled to meet the model at the first date that it has."""
+    observed = pl.DataFrame({"year": YEARS}) if data is None else data
+    for name in _INDICES:
+        if name in observed:
+            first = observed[name].is_not_null().arg_true()[0]
+            observed = observed.with_columns(
+                pl.col(name) * (series[name][first] / observed[name][first])
+            )
+    return observed
+
+
+def _against_the_papers_facts(series: pl.DataFrame) -> Iterator[Finding]:
+    rising = ["gdp_per_capita", "years_schooling", *_SURVIVAL]
+    changes = [series[name][-1] - series[name][0] for name in rising]
+    agreeing = sum(change > 0 for change in changes)
+    agreeing += series["total_fertility"][-1] < series["total_fertility"][0]
+    yield Claim(
+        "Section 4: income, schooling and three survivals rise to 2000, and fertility falls",
+        "6 of 6",
+        f"{agreeing} of 6",
+        rule("all", agreeing == 6),
+    )
+    yield Claim(
+        "Section 4, a good fit: births per woman in 2000",
+        2,
+        series["total_fertility"][-1],
+        within(relative=0.1),
+        reason="Fertility rises again once most children get the full 16 years.",
+        note="The observed value is from section 2.2.",
+    )
+    yield Claim(
+        "Section 4, a good fit: share of workers with secondary schooling in 1940",
+        0.267,
+        series.filter(year=1940)["share_secondary"][0],
+        within(relative=0.1),
+        reason="Schooling falls until 1900, and takes off two generations late.",
+        note="The observed value is from section 4.1.",
+    )
+
+
+def _against_the_data(series: pl.DataFrame, observed: pl.DataFrame) -> Iterator[Finding]:
+    for name, words, reason in (
+        ("gdp_per_capita", "GDP per capita", "The model fits the direction, but not the pace."),
+        ("population", "population", "The paper adds migration, but does not print it."),
+    ):
+        known = observed.drop_nulls(name) if name in observed else observed.clear()
+        if len(known) < 2:
+            continue
+        first, last = known["year"][0], known["year"][-1]
+        ends = (
+            frame.filter(pl.col("year").is_in([first, last]))[name] for frame in (known, series)
+        )
+        theirs, ours = (100 * math.log(end / start) / (last - first) for start, end in ends)
+        yield Claim(
+            f"Section 4, a good fit: growth of {words} from {first} to {last}, in percent a year",
+            round(theirs, 2),
+            ours,
+            within(relative=0.1),
+            reason=reason,
+            note="The observed value is from the data file.",
+        )
+
+
+def _moments(frame: pl.DataFrame, income: str, base: int) -> NDArray[np.float64]:
+    """Log income over that of a base period, log fertility, survival and attainment, or NaN."""
+    names = (income, "total_fertility", *_SURVIVAL, *_ATTAINMENT[1:])
+    absent = np.full(len(YEARS), np.nan)
+    moments = np.array([frame[name].to_numpy() if name in frame else absent for name in names])
+    moments[0] /= moments[0, base]
+    moments[:2] = np.log(moments[:2])
+    return moments
+
+
+def _estimates(settings: Settings, target: pl.DataFrame) -> dict[str, tuple[float, ...]]:
+    """The parameters and their RMSE after each stage. Empty if there are too few moments.
+
+    The paper's shrinking random search crawls along the valley in which a higher final cost
+    offsets a higher ν, so a simplex search takes over from it. All moments weigh the same.
+    """
+    from scipy.optimize import minimize
+
+    income = "gdp_per_worker" if "gdp_per_worker" in target else "gdp_per_capita"
+    base = int(target[income].is_not_null().arg_true()[0]) if income in target else 0
+    wanted = _moments(target, income, base)
+    if np.isfinite(wanted).sum() <= len(_ESTIMATED) + 1:
+        return {}
+
+    def error(values: NDArray[np.float64]) -> float:
+        if not ((values >= 1e-6) & (values <= 10)).all():
+            return math.inf
+        parameters = dict(zip(_ESTIMATED, values, strict=True))
+        series = settings.simulate("unified-growth", parameters, threads=1).series
+        if len(series) < len(YEARS):
+            return math.inf
+        return math.sqrt(np.nanmean((_moments(series, income, base) - wanted) ** 2))
+
+    draws, best = np.random.default_rng(settings.seed), np.array(_FIRST_GUESS)
+    least = error(best)
+    for step in np.geomspace(0.3, 0.01, 300):
+        trial = best * (1 + step * draws.uniform(-1, 1, len(best)))
+        if (found := error(trial)) < least:
+            best, least = trial, found
+    last = minimize(error, best, method="Nelder-Mead", options={"xatol": 1e-4, "fatol": 1e-4})
+    return {"300 random draws": (*best, least), _FINISHED: (*last.x, last.fun)}
+
+
+def _simulated_moments(
+    settings: Settings, series: pl.DataFrame, observed: pl.DataFrame
+) -> Iterator[Finding]:
+    truth = [look_up(UnifiedGrowth(), name) for name in _ESTIMATED]
+    fits = {
+        "the model's own output": (recovered := _estimates(settings, series)),
+        "the data file: a new estimate": _estimates(settings, observed),
+    }
+    found = recovered[_FINISHED][:-1]
+    yield Claim(
+        "Section 4.2: simulated moments recover both costs of school and ν from the model's output",
+        listed(truth, "g"),
+        listed(found),
+        rule("each within 5%", np.allclose(found, truth, rtol=0.05, atol=0)),
+        reason="The search stopped at a local minimum with this seed.",
+        note="The paper proposes this estimation and does not run it. Its random search alone "
+        f"reaches {listed(recovered['300 random draws'][:-1])} in 300 draws.",
+    )
+    rows = [(to, stage, *values) for to, fit in fits.items() for stage, values in fit.items()]
+    schema = {"fitted to": str, "by": str, **dict.fromkeys([*_ESTIMATED, "RMSE"], float)}
+    yield Table(
+        "simulated-moments",
+        f"Estimates by simulated moments. Table 1 has {listed(truth, 'g')}, and every other "
+        "result uses those.",
+        pl.DataFrame(rows, schema=schema, orient="row"),
+        digits=3,
+    )

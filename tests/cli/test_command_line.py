@@ -1,0 +1,108 @@
+import os
+import signal
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from epoch._model.fields import declared
+from epoch._model.registry import find, names
+
+pty = pytest.importorskip("pty")
+
+
+def test_the_main_job_fits_one_screen(cli):
+    done = cli("simulate", "--model", "nelson-winter", "--replicates", 20)
+    lines = done.stdout.splitlines()
+    assert lines[0].startswith("nelson-winter: 20 runs, seed ")
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    shares = [float(line.split()[2].rstrip("%")) for line in lines if "(5)" in line]
+    assert len(shares) == 4
+    assert sum(shares) == pytest.approx(100, abs=0.21)
+    assert done.stderr == ""
+    seed = lines[0].split()[-1]
+    assert (
+        cli("simulate", "--model", "nelson-winter", "--replicates", 20, "--seed", seed).stdout
+        == done.stdout
+    )
+
+
+def test_version(cli):
+    assert cli("--version").stdout.split()[:2] == ["epoch", version("epoch-sim")]
+
+
+@pytest.mark.parametrize("name", names())
+def test_models_lists_every_parameter_even_on_an_ascii_terminal(cli, name):
+    text = cli("models", name, env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
+    assert all(f"  {key}" in text for key in declared(find(name)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "--model"),
+        (["--model", "nelsonwinter"], "Did you mean 'nelson-winter'?"),
+        (["--model", "nelson-winter", "--set", "demand=nan"], "demand must be"),
+        (["--model", "nelson-winter", "--set", "demand"], "KEY=VALUE"),
+        (["--model", "nelson-winter", "--set", "\x1b[2J=1"], r"\x1b[2J"),
+        (["--model", "nelson-winter", "--periods", 10**9, "--replicates", 10**4], "memory"),
+    ],
+)
+def test_bad_input_gets_one_message_and_code_2(cli, arguments, message):
+    done = cli("simulate", *arguments, code=2)
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+    assert message in done.stderr
+
+
+def test_a_failed_run_gets_code_1(cli):
+    done = cli("simulate", "--model", "nelson-winter", "--set", "demand_elasticity=0.01", code=1)
+    assert "1 of 1 runs failed" in done.stdout
+
+
+def test_help_and_the_main_job_import_only_what_they_need():
+    def imported(*arguments):
+        command = [sys.executable, "-X", "importtime", "-m", "epoch", *arguments]
+        log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+    heavy = {"scipy", "matplotlib", "jinja2", "distributed", "rich.progress"}
+    assert not imported("--help") & {"numpy", "polars", "pydantic", *heavy}
+    assert not imported("simulate", "--model", "nelson-winter", "--periods", "1") & heavy
+
+
+def test_a_long_run_shows_a_bar_and_stops_on_ctrl_c():
+    ours, theirs = pty.openpty()
+    arguments = [
+        "simulate",
+        "--model",
+        "nelson-winter",
+        "--periods",
+        "1000000000",
+        "--every",
+        "1000000",
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-m", "epoch", *arguments],
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(theirs)
+        try:
+            screen = b""
+            while b"left" not in screen:
+                screen += os.read(ours, 4096)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=30) == 130
+        finally:
+            process.kill()
+            os.close(ours)
+    assert b"0/1" in screen
+
+
+def test_a_guess_about_a_file_is_a_note(cli, tmp_path):
+    (tmp_path / "links.csv").write_bytes("München,Köln\nKöln,Bonn\nBonn,Ulm\n".encode("cp1252"))
+    done = cli("simulate", "--model", "education-network", "--set", "network=links.csv")
+    assert done.stderr.startswith("Note: links.csv")
