@@ -97,7 +97,7 @@ def point_rows(result: Record, outputs: Sequence[str], most: int) -> tuple[list[
         rows[-1] += [_cell_text(cell, values[cell][start:end], finished) for cell in cells]
     note = f"Series: {_STATISTICS[result.model._statistic].lower()}."
     if starts[-1] < len(runs):
-        note += f" These are the first {most} points; summary() has all."
+        note += f" The first {most} of {result.experiment.point_count:,} points; summary() has all."
     return rows, note
 
 
