@@ -4,6 +4,7 @@
 //! a fixed order and nothing fuses a multiply with an add, so both copies give the same bits.
 //! Setting the environment variable `EPOCH_VECTOR=off` forces the plain copy.
 
+mod number;
 mod wide;
 mod words;
 
@@ -15,6 +16,7 @@ use bytemuck::{Pod, Zeroable};
 use pulp::Arch;
 use serde::{Deserialize, Serialize};
 
+pub use self::number::Number;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use self::wide::with_avx2;
 pub use self::wide::{Operand, Plain, Simd, Wide};

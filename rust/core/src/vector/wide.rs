@@ -144,7 +144,7 @@ pub trait Simd: Copy {
 #[derive(Clone, Copy, Debug)]
 pub struct Wide<S> {
     pub lanes: Lanes,
-    simd: S,
+    pub(super) simd: S,
 }
 
 pub trait Operand {
