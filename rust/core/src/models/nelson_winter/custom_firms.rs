@@ -1,7 +1,8 @@
 //! Firms whose R&D share comes from the caller's own rule.
 
 use super::firms::place;
-use super::{Industry, Parameters, Strategy, price};
+use super::kernels::check_range;
+use super::{Industry, Parameters, Strategy, equations};
 use crate::run::{Halt, RuleShape};
 use crate::vector::{LANES, Lanes, Simd, with_simd};
 
@@ -28,7 +29,7 @@ pub fn observe(industry: &Industry, observed: &mut [f64]) -> Result<(), Halt> {
             let active = simd.of(staying(industry, index));
             let (productivity, capital) =
                 (active * block.next_productivity, active * block.next_capital);
-            supply = supply + productivity * capital;
+            supply = supply + equations::output(productivity, capital);
             best = best.max(productivity);
             for (field, values) in
                 [productivity, capital, active * block.rd_share].into_iter().enumerate()
@@ -42,12 +43,12 @@ pub fn observe(industry: &Industry, observed: &mut [f64]) -> Result<(), Halt> {
         }
         let supply = supply.sum();
         market.copy_from_slice(&[
-            price(&industry.parameters, supply),
+            equations::price(&industry.parameters, supply),
             supply,
             best.lanes.largest(),
         ]);
     });
-    super::check_range(market[1], market[0])
+    check_range(market[1], market[0])
 }
 
 /// 1 for each firm of a block that is still there in the coming period.

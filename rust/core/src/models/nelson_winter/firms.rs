@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Strategy;
+use super::{Strategy, equations};
 use crate::vector::{LANES, Lanes};
 
 /// Four firms. One that has left, or only fills the last block, has no capital, productivity or
@@ -62,6 +62,11 @@ pub fn found(strategies: &[Strategy], productivity: f64, capital: f64) -> Vec<Bl
         (block.next_productivity, block.next_capital) = (block.productivity, block.capital);
     }
     blocks
+}
+
+/// Q, the output of all firms.
+pub fn supply(blocks: &[Block]) -> f64 {
+    total(blocks, |firms| firms.productivity.zip(firms.capital, equations::output))
 }
 
 /// The sum over all firms of `term`.

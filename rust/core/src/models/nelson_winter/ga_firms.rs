@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::firms::{Block, place};
 use super::parameters::GaSelection;
-use super::{GaParameters, Strategy};
+use super::{GaParameters, Strategy, equations};
 use crate::learning::bits::{Crossover, Strings, gene};
 use crate::learning::ga::{Breeder, Operators};
 use crate::learning::selection::{Baseline, Selection};
@@ -128,7 +128,7 @@ impl GaFirms {
         self.decode();
     }
 
-    /// A string of value v proposes v / (2^bits - 1).
+    /// Works out what each string proposes.
     fn decode(&mut self) {
         let bits = self.parameters.bits;
         let largest = ((1u64 << bits) - 1) as f64;
@@ -137,7 +137,8 @@ impl GaFirms {
             for (&word, shares) in
                 firm.strings.words().iter().zip(self.shares.chunks_mut(self.width))
             {
-                shares[block].0[lane] = gene(&[word], 0, bits) as i64 as f64 / largest;
+                let value = gene(&[word], 0, bits) as i64 as f64;
+                shares[block].0[lane] = equations::proposal(value, largest);
             }
         }
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::firms::{Block, place, total};
-use super::{Market, Strategy};
+use super::{Market, Strategy, equations};
 use crate::learning::xcs::{Choice, Settings, Xcs};
 use crate::random::RunKey;
 use crate::run::{Halt, Watch};
@@ -64,7 +64,7 @@ impl XcsFirms {
         let capital = total(blocks, |firms| firms.capital);
         let industry = [
             market.price,
-            total(blocks, |firms| firms.capital * firms.capital) / (capital * capital),
+            equations::concentration(total(blocks, |firms| firms.capital * firms.capital), capital),
             total(blocks, |firms| firms.productivity) / active,
             -active,
         ];
