@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::equations::{self, Weights};
 use super::steady_states::Low;
 use super::{InitialGenes, Parameters, SelectionPool};
 use crate::learning::bits::{Strings, set_gene};
@@ -14,16 +15,12 @@ const TRAINING: usize = 0;
 const SAVING: usize = 1;
 
 /// Each list has two halves, which hold the young in turn.
-///
-/// Utility is ln c₁ + ln c₂, with c₁ = (1 - φ)(1 - τ)w₋₁ and c₂ = rφ(1 - τ)w₋₁ + (1 + γτ)w. Only
-/// ranks matter, so fitness is c₁c₂ / (w₋₁w). That has a term for each source of old-age income,
-/// and a rule's weights on the three are the same at any prices.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Agents {
     /// Where the young start: at 0 or at N.
     young: usize,
     rules: Vec<u64>,
-    /// On work, (1 - φ)(1 - τ); on training, that times τ; on savings, that times φ(1 - τ).
+    /// Each rule's [`Weights`]: on work, on training and on savings.
     weights: [Vec<f64>; 3],
     fitness: Vec<f64>,
     breeder: ShortBreeder<2>,
@@ -95,8 +92,9 @@ impl Agents {
     pub fn score(&mut self, interest: f64, training_return: f64) {
         let [work, training, savings] = &self.weights;
         let weights = work.iter().zip(training).zip(savings);
-        for (fitness, ((work, training), savings)) in self.fitness.iter_mut().zip(weights) {
-            *fitness = work + training * training_return + savings * interest;
+        for (fitness, ((&work, &training), &savings)) in self.fitness.iter_mut().zip(weights) {
+            *fitness =
+                equations::fitness(Weights { work, training, savings }, training_return, interest);
         }
     }
 
@@ -134,11 +132,10 @@ fn weigh<S: Simd>(
 ) -> [[f64; LANES]; 3] {
     let rules = Words::new(simd, rules);
     let (training, saving) = (fractions(rules, TRAINING, bits), fractions(rules, SAVING, bits));
-    let working = simd.of(1.0) - training;
-    let savings = saving * working;
+    let savings = equations::savings(training, saving);
     *totals = [totals[0] + training, totals[1] + saving, totals[2] + savings];
-    let consumed = working - savings;
-    [consumed.lanes.0, (consumed * training).lanes.0, (consumed * savings).lanes.0]
+    let weights = equations::weights(training, savings);
+    [weights.work.lanes.0, weights.training.lanes.0, weights.savings.lanes.0]
 }
 
 fn initial_rules(parameters: &Parameters, key: RunKey, country: u64) -> Strings {

@@ -4,12 +4,13 @@ use std::f64::consts::LN_2;
 
 use serde::{Deserialize, Serialize};
 
-use super::Parameters;
 use super::agents::{Agents, Means};
+use super::logarithms::Logarithms;
 use super::steady_states::{Dates, High, Low};
-use crate::math::{larger, smaller, tanh, vector_exp, vector_ln};
+use super::{Parameters, equations};
+use crate::math::{larger, smaller};
 use crate::random::{Bernoulli, RunKey};
-use crate::vector::{Lanes, Simd};
+use crate::vector::Simd;
 
 /// Keeps prices finite when nobody has saved.
 const LEAST_CAPITAL: f64 = 1e-300;
@@ -27,8 +28,7 @@ pub(super) struct Country {
     growth: f64,
     /// k, for each effective worker.
     pub capital: f64,
-    /// The logarithms of k, of x's level, and of the share of time that goes to work.
-    logs: Lanes,
+    logs: Logarithms,
     pub wage: f64,
     last_wage: f64,
     /// α / (1 - α), as it was when the wage was set.
@@ -69,7 +69,7 @@ impl Country {
             training_return: 0.0,
             growth: 1.0,
             capital: larger(capital, LEAST_CAPITAL),
-            logs: Lanes::ZERO,
+            logs: Logarithms::default(),
             wage: 0.0,
             last_wage: 0.0,
             share_ratio: 0.0,
@@ -83,8 +83,7 @@ impl Country {
     /// which scores every rule on the last period's prices.
     #[inline(always)]
     pub fn learn(&mut self, simd: impl Simd, parameters: &Parameters) {
-        // rw₋₁/w, without waiting for w: r/w = α / ((1 - α)k).
-        let interest = self.share_ratio * self.last_wage / self.capital;
+        let interest = equations::interest(self.share_ratio, self.last_wage, self.capital);
         self.agents.score(smaller(interest, 1.0 / LEAST_CAPITAL), self.training_return);
         self.agents.breed(simd, parameters, self.mutation);
         self.old = self.young;
@@ -96,69 +95,52 @@ impl Country {
         self.young = self.agents.decide(simd, parameters.ga.bits);
     }
 
-    /// x(t) = x(t-1)(1 + γτ), from the training of the old, with γ(x) = (λ/2) tanh(x/2).
+    /// The training of the old bears fruit, and the young inherit it.
     #[inline(always)]
     pub fn accumulate_human_capital(&mut self, parameters: &Parameters) {
         self.training_return =
-            parameters.training_yield / 2.0 * efficiency(self.human_capital.level);
-        self.growth = 1.0 + self.training_return * self.old.training;
+            equations::training_return(parameters.training_yield, self.human_capital.level);
+        self.growth = equations::human_capital_growth(self.training_return, self.old.training);
         self.human_capital.grow(self.growth);
     }
 
-    /// k(t) is the savings of the old over the effective labour of both generations.
+    /// The savings of the old equip both generations.
     #[inline(always)]
     pub fn accumulate_capital(&mut self) {
-        let labour = self.growth * (2.0 - self.young.training);
-        self.capital = larger(self.wage * self.old.savings / labour, LEAST_CAPITAL);
+        let labour = equations::effective_labour(self.growth, self.young.training);
+        let capital = equations::capital(self.wage, self.old.savings, labour);
+        self.capital = larger(capital, LEAST_CAPITAL);
     }
 
-    /// w = (1 - α)k^α.
+    /// Labour earns its marginal product.
     #[inline(always)]
     pub fn set_wage(&mut self, parameters: &Parameters) {
         let alpha = parameters.capital_share;
         self.last_wage = self.wage;
-        // The outputs' logarithms come almost free in the lanes beside that of k.
-        let work = 1.0 - self.young.training / 2.0;
-        self.logs = Lanes([self.capital, self.human_capital.level, work, 1.0]).map(vector_ln);
-        self.wage = (1.0 - alpha) * vector_exp(alpha * self.logs.0[0]);
-        self.share_ratio = alpha / (1.0 - alpha);
+        let work = equations::working_share(self.young.training);
+        self.logs = Logarithms::of(self.capital, self.human_capital.level, work);
+        self.wage = equations::wage(alpha, self.logs.capital());
+        self.share_ratio = equations::share_ratio(alpha);
     }
 
     #[inline(always)]
     pub fn log_human_capital(&self) -> f64 {
-        self.logs.0[1] + self.human_capital.doublings * LN_2
+        self.logs.human_capital() + self.human_capital.doublings * LN_2
     }
 
-    /// Output per head is xk^α times the share of both generations' time that goes to work.
     #[inline(always)]
     pub fn log_income(&self, parameters: &Parameters) -> f64 {
-        self.log_human_capital() + parameters.capital_share * self.logs.0[0] + self.logs.0[2]
+        let (capital, work) = (self.logs.capital(), self.logs.working_share());
+        equations::log_income(parameters.capital_share, self.log_human_capital(), capital, work)
     }
 
-    /// r = αk^(α-1).
     #[inline(always)]
     pub fn gross_return(&self) -> f64 {
-        self.share_ratio * self.wage / self.capital
+        equations::gross_return(self.share_ratio, self.wage, self.capital)
     }
 
     #[inline(always)]
     pub fn note_dates(&mut self, period: u64, high: Option<&High>) {
         self.dates.note(period, high, self.human_capital.level, self.young.training, self.capital);
-    }
-}
-
-/// tanh(x/2), the share of its greatest yield that training has at human capital x.
-#[inline(always)]
-pub(super) fn efficiency(human_capital: f64) -> f64 {
-    let y = human_capital / 2.0;
-    if y < 0.25 {
-        // Seven terms of Lambert's continued fraction, which are exact to rounding here.
-        let z = y * y;
-        y * (135_135.0 + z * (17_325.0 + z * (378.0 + z)))
-            / (135_135.0 + z * (62_370.0 + z * (3_150.0 + z * 28.0)))
-    } else if y < 20.0 {
-        tanh(y)
-    } else {
-        1.0
     }
 }

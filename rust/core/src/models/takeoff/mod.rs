@@ -3,9 +3,13 @@
 //! J. Arifovic, J. Bullard and J. Duffy (1997), *The Transition from Stagnation to Growth: An
 //! Adaptive Learning Approach*. The young choose how much to train and to save. Training pays only
 //! once human capital is high, but mutants train anyway, until the economy takes off.
+//!
+//! To read it beside the paper, start at `step` below and go on to `equations.rs`.
 
 mod agents;
 mod country;
+mod equations;
+mod logarithms;
 mod outputs;
 mod parameters;
 mod steady_states;

@@ -1,4 +1,4 @@
-use super::country::efficiency;
+use super::equations::efficiency;
 use super::*;
 use crate::math::{exp, tanh};
 
