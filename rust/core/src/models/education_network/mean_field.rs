@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Parameters, Workers};
+use super::{Parameters, Workers, equations};
 
 /// Fewer students than this count as none, before the wage gU / S loses its digits to underflow.
 const FEWEST: f64 = 1e-200;
@@ -26,14 +26,14 @@ impl MeanField {
         }
     }
 
-    /// Equation 15: the odds of studying are `weight` times the seniors' ratio of skilled to
-    /// unskilled. Head counts stand in for the paper's R, which is infinite if all are skilled.
+    /// Head counts stand in for the paper's R, which is infinite if all are skilled.
     #[inline]
     pub fn turn_over(&mut self, weight: f64) -> Workers {
         let (skilled, unskilled) = (self.students, self.unskilled_juniors);
         let votes = weight * skilled + unskilled;
         (self.students, self.unskilled_juniors) = if weight * skilled > FEWEST * votes {
-            (self.generation * (weight * skilled / votes), self.generation * (unskilled / votes))
+            let (studying, working) = equations::mean_field_shares(weight, skilled, unskilled);
+            (self.generation * studying, self.generation * working)
         } else {
             (0.0, self.generation)
         };

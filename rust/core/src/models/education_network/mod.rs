@@ -4,8 +4,11 @@
 //! capital based economic growth model*, Physica A 388. Agents live for two periods on fixed sites.
 //! A newborn studies if a wage-weighted vote of the seniors around it says so. Skilled seniors make
 //! ideas, faster when they are close to each other, and the unskilled make goods.
+//!
+//! To read it beside the paper, start at `step` below and go on to `equations.rs`.
 
 mod agents;
+mod equations;
 mod mean_field;
 mod outputs;
 mod parameters;
@@ -111,11 +114,10 @@ impl Model for Society {
 }
 
 impl Society {
-    /// Juniors become seniors, and newborns take the old seniors' sites. Equation 6: a skilled
-    /// senior's example weighs r = α′·w(t-1) times as much as an unskilled one's.
+    /// Juniors become seniors, and newborns take the old seniors' sites.
     #[inline(always)]
     fn age_and_decide(&mut self, watch: &Watch) -> Result<(), Halt> {
-        let weight = self.parameters.education_bias * self.relative_wage;
+        let weight = equations::skilled_weight(self.parameters.education_bias, self.relative_wage);
         self.workers = match &mut self.people {
             People::Agents(agents) => agents.turn_over(weight, &self.parameters, watch)?,
             People::MeanField(field) => field.turn_over(weight),
@@ -123,27 +125,28 @@ impl Society {
         Ok(())
     }
 
-    /// The team term γD of equation 8.
+    /// Skilled seniors gain from being close to each other.
     #[inline(always)]
     fn collaborate(&mut self, watch: &Watch) -> Result<(), Halt> {
         let team_effect = self.parameters.team_effect;
         self.team_term = match &self.people {
             People::Agents(agents) if team_effect > 0.0 => {
-                team_effect * self.teams.closeness(agents, &self.parameters, watch)?
+                let closeness = self.teams.closeness(agents, &self.parameters, watch)?;
+                equations::team_term(team_effect, closeness)
             }
             _ => 0.0,
         };
         Ok(())
     }
 
-    /// Equation 8: ideas grow at the rate g = δS + γD. Equations 11 and 12: the skilled share the
-    /// output that the new ideas add, so w = gU / S.
+    /// The skilled make ideas, the unskilled make goods, and both are paid.
     #[inline(always)]
     fn produce(&mut self) {
         let Workers { skilled, unskilled } = self.workers;
-        self.growth_rate = self.parameters.skilled_productivity * skilled + self.team_term;
+        self.growth_rate =
+            equations::growth_rate(self.parameters.skilled_productivity, skilled, self.team_term);
         self.log_ideas += ln_1p(self.growth_rate);
-        self.relative_wage = self.growth_rate * unskilled / skilled;
+        self.relative_wage = equations::relative_wage(self.growth_rate, skilled, unskilled);
     }
 
     /// Nobody makes ideas (the poverty trap), or nobody makes goods.

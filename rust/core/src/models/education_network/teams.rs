@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::agents::{Agents, LINK_BYTES};
-use super::{Collaboration, Parameters, ShortcutEnds};
+use super::{Collaboration, Parameters, ShortcutEnds, equations};
 use crate::graph::{Convolution, Network, PowerLaw, RandomLinks, Search};
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Watch};
@@ -60,7 +60,7 @@ impl Teams {
         self.work.power_law = None;
     }
 
-    /// D = (1/S) Σ 1/d(i, j) over the ordered pairs of skilled seniors, with d in hops.
+    /// D, on this period's collaboration network.
     pub fn closeness(
         &mut self,
         agents: &Agents,
@@ -104,8 +104,7 @@ impl Teams {
                 .pairs_by_distance(members),
             _ => search.pairs_by_distance(network, extra.links(), members, watch)?,
         };
-        let total = (1..).zip(pairs).fold(0.0, |sum, (hops, &n)| sum + n as f64 / f64::from(hops));
-        let closeness = total / members.len().max(1) as f64;
+        let closeness = equations::closeness(pairs, members.len());
         self.known[agents.seniors()] = fixed.then_some((agents.senior_revision(), closeness));
         Ok(closeness)
     }

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::NoSeniorRule;
+use super::{NoSeniorRule, equations};
 use crate::graph::{Link, Network, NodeSet};
 use crate::run::{Halt, Watch};
 use crate::vector::ones;
@@ -37,10 +37,9 @@ struct Tally {
 }
 
 impl Tally {
-    /// Equation 5: the skilled, each with this weight, outvote the unskilled.
     #[inline(always)]
     fn favours_study(self, weight: f64) -> bool {
-        weight * f64::from(self.skilled) > f64::from(self.voters - self.skilled)
+        equations::studies(weight, self.skilled.into(), (self.voters - self.skilled).into())
     }
 
     #[inline(always)]
