@@ -1,4 +1,4 @@
-//! What households choose at given prices.
+//! Solves the households' `equations` at given prices.
 //!
 //! Choices depend on survival and survival on consumption, so each class is a fixed point in one
 //! unknown, its consumption. Newton's method finds it, for a block of classes at a time: every
@@ -7,7 +7,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Parameters;
-use crate::math::{larger, smaller, vector_exp, vector_ln};
+use super::equations::{self, Prices};
+use super::newton::Newton;
+use crate::math::smaller;
 
 /// The classes in a block. A cohort's last block is filled up with copies of no mass.
 pub const WIDTH: usize = 20;
@@ -24,20 +26,12 @@ pub fn row(value: impl Fn(usize) -> f64) -> Row {
     row
 }
 
-/// What every household takes as given.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Prices {
-    /// w, for a unit of human capital.
-    pub wage: f64,
-    /// R = 1 + r.
-    pub gross_return: f64,
-    /// g: the wage expected in the next period, over this one.
-    pub wage_growth: f64,
-    /// τ: a year of school costs τw.
-    pub school_cost: f64,
+/// A value for each class of a block. The last class stands in for those past the end.
+pub fn block_of<T>(classes: &[T], block: usize, value: impl Fn(&T) -> f64) -> Row {
+    row(|i| value(&classes[(block * WIDTH + i).min(classes.len() - 1)]))
 }
 
-/// The risk of dying at one age: S(c) = exp(-λ exp(-πc)).
+/// The risk of dying at one age.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Hazard {
     /// λ. It differs between classes only when survival is imposed, and π is then 0.
@@ -52,11 +46,11 @@ impl Hazard {
     pub fn survival(&self, consumption: &Row) -> (Row, Row) {
         let (mut survival, mut elasticity) = ([0.0; WIDTH], [0.0; WIDTH]);
         for i in 0..WIDTH {
-            survival[i] = self.level[i] * vector_exp(-self.slope * consumption[i]);
-            elasticity[i] = survival[i] * self.slope * consumption[i];
+            survival[i] = equations::hazard(self.level[i], self.slope, consumption[i]);
+            elasticity[i] = equations::survival_elasticity(survival[i], self.slope, consumption[i]);
         }
         for hazard in &mut survival {
-            *hazard = vector_exp(-*hazard);
+            *hazard = equations::survival(*hazard);
         }
         (survival, elasticity)
     }
@@ -87,11 +81,9 @@ pub struct Young {
 }
 
 impl Young {
-    /// W = wh (1 + g/R): what both working ages could earn, at present value.
     #[inline(always)]
     pub fn wealth(&self, prices: &Prices) -> Row {
-        let lifetime_wage = prices.wage * (1.0 + prices.wage_growth / prices.gross_return);
-        row(|i| lifetime_wage * self.human_capital[i])
+        row(|i| equations::wealth(prices, self.human_capital[i]))
     }
 
     /// Maximises ln c₁ + βs₁ ln c₂ + β²s₁s₂ ln c₃ + γ ln(m (θ + e)^η), with survival taken as given.
@@ -103,19 +95,22 @@ impl Young {
         let (beta, gamma) = (parameters.discount_factor, parameters.altruism);
         let (wealth, family_size) = (self.wealth(prices), self.family_size(parameters, prices));
         let weight =
-            |i: usize| 1.0 + beta * self.survival[i] * (1.0 + beta * self.later_survival[i]);
-        let mut newton = Newton::new(row(|i| wealth[i] / (weight(i) + gamma)), wealth);
+            |i: usize| equations::lifetime_weight(beta, self.survival[i], self.later_survival[i]);
+        let mut newton = Newton::new(
+            row(|i| equations::consumption_when_young(wealth[i], weight(i), gamma)),
+            wealth,
+        );
         loop {
             let c1 = newton.point;
             let (s1, s1_elasticity) = self.hazards[1].survival(&c1);
-            let c2 = row(|i| beta * prices.gross_return * s1[i] * c1[i]);
+            let c2 = row(|i| equations::planned_consumption(beta, prices, s1[i], c1[i]));
             let (s2, s2_elasticity) = self.hazards[2].survival(&c2);
             let s2_elasticity = row(|i| s2_elasticity[i] * (1.0 + s1_elasticity[i]));
             let (mut excess, mut slope) =
                 self.raise_children(parameters, prices, &family_size, &c1);
             for i in 0..WIDTH {
-                let middle = beta * s1[i] * c1[i];
-                let old = beta * s2[i] * middle;
+                let middle = equations::provision(beta, s1[i], c1[i]);
+                let old = equations::provision(beta, s2[i], middle);
                 excess[i] += c1[i] + middle + old - wealth[i];
                 slope[i] +=
                     c1[i] + (middle + old) * (1.0 + s1_elasticity[i]) + old * s2_elasticity[i];
@@ -131,21 +126,17 @@ impl Young {
         self.save_the_rest(parameters, prices);
     }
 
-    /// m/c₁ = γ / (w (φh + τe)) for parents who are free to choose, at e = (ηφh/τ - θ) / (1 - η).
+    /// m/c₁, for parents who are free to choose.
     #[inline(always)]
     fn family_size(&self, parameters: &Parameters, prices: &Prices) -> Row {
-        let (eta, tau) = (parameters.schooling_elasticity, prices.school_cost);
-        let (per_time_cost, offset) =
-            (eta / (tau * (1.0 - eta)), parameters.base_schooling / (1.0 - eta));
         row(|i| {
-            let time_cost = parameters.child_time_cost * self.human_capital[i];
-            let schooling = parameters.feasible_schooling(per_time_cost * time_cost - offset);
-            parameters.altruism / (prices.wage * (time_cost + tau * schooling))
+            let schooling = equations::chosen_schooling(parameters, prices, self.human_capital[i]);
+            equations::family_size(parameters, self.child_cost(parameters, prices, i, schooling))
         })
     }
 
-    /// Sets m and e to what goes with c₁: m as wished or imposed but at most 1/φ, and
-    /// e = γηc₁ / (τwm) - θ. Returns their cost, and its derivative with respect to ln c₁.
+    /// Sets m and e to what goes with c₁: m as wished or imposed, if there is time for them.
+    /// Returns their cost, and its derivative with respect to ln c₁.
     #[inline(always)]
     fn raise_children(
         &mut self,
@@ -161,14 +152,15 @@ impl Young {
                 (row(|i| births[i] * s0[i]), elasticity)
             }
         };
-        let most = 1.0 / parameters.child_time_cost;
+        let most = equations::most_children(parameters);
         let school_weight = parameters.altruism * parameters.schooling_elasticity;
-        let school_years = school_weight / (prices.school_cost * prices.wage);
+        let school_years = equations::school_demand(parameters, prices);
         let (mut cost, mut slope) = ([0.0; WIDTH], [0.0; WIDTH]);
         for i in 0..WIDTH {
             let elasticity = if wished[i] < most { elasticity[i] } else { 0.0 };
             self.children[i] = smaller(wished[i], most);
-            let best = school_years * c1[i] / self.children[i] - parameters.base_schooling;
+            let best =
+                equations::schooling_of_each(parameters, school_years, c1[i], self.children[i]);
             self.schooling[i] = parameters.feasible_schooling(best);
             cost[i] = self.children[i] * self.child_cost(parameters, prices, i, self.schooling[i]);
             let school_slope = school_weight * c1[i] * (1.0 - elasticity);
@@ -178,7 +170,6 @@ impl Young {
         (cost, slope)
     }
 
-    /// w (φh + τe): the earnings forgone for one child, and its school bill.
     #[inline(always)]
     pub fn child_cost(
         &self,
@@ -187,17 +178,15 @@ impl Young {
         class: usize,
         schooling: f64,
     ) -> f64 {
-        let time_cost = parameters.child_time_cost * self.human_capital[class];
-        prices.wage * (time_cost + prices.school_cost * schooling)
+        equations::child_cost(parameters, prices, self.human_capital[class], schooling)
     }
 
-    /// a₁ = wh - wm (φh + τe) - c₁. They may borrow against middle age.
     #[inline(always)]
     pub fn save_the_rest(&mut self, parameters: &Parameters, prices: &Prices) {
         self.saving = row(|i| {
             let family =
                 self.children[i] * self.child_cost(parameters, prices, i, self.schooling[i]);
-            prices.wage * self.human_capital[i] - family - self.consumption[i]
+            equations::saving_when_young(prices, self.human_capital[i], family, self.consumption[i])
         });
     }
 }
@@ -219,15 +208,17 @@ pub struct MiddleAged {
 }
 
 impl MiddleAged {
-    /// Splits cash = wh + carried/s₂ between now and old age. Dividing by s₂ hands the wealth of
-    /// a class's dead to its survivors. Debt leaves them a billionth of their earnings at least.
+    /// Splits their cash between now and old age.
     #[inline(always)]
     pub fn choose(&mut self, parameters: &Parameters, prices: &Prices) {
-        let earnings = row(|i| prices.wage * self.human_capital[i]);
-        let cash = |i: usize, wealth: f64| larger(earnings[i] + wealth, 1e-9 * earnings[i]);
+        let earnings = row(|i| equations::earnings(prices, self.human_capital[i]));
+        let cash = |i: usize, wealth: f64| equations::cash(earnings[i], wealth);
         let thrift_now = thrift(parameters, prices, &self.survival);
         let mut newton = Newton::new(
-            row(|i| cash(i, self.carried[i] / self.survival[i]) / (1.0 + thrift_now[i])),
+            row(|i| {
+                cash(i, equations::pooled_wealth(self.carried[i], self.survival[i]))
+                    / (1.0 + thrift_now[i])
+            }),
             row(|i| earnings[i] + self.carried[i].abs() * Parameters::LEAST_SURVIVAL.recip()),
         );
         let tolerance = 1.0 / parameters.risk_aversion;
@@ -237,7 +228,8 @@ impl MiddleAged {
             let thrift = thrift(parameters, prices, &s2);
             let (mut excess, mut slope) = ([0.0; WIDTH], [0.0; WIDTH]);
             for i in 0..WIDTH {
-                let (wealth, saving) = (self.carried[i] / s2[i], thrift[i] * c2[i]);
+                let (wealth, saving) =
+                    (equations::pooled_wealth(self.carried[i], s2[i]), thrift[i] * c2[i]);
                 let counted = if cash(i, wealth) == earnings[i] + wealth { wealth } else { 0.0 };
                 excess[i] = c2[i] + saving - cash(i, wealth);
                 slope[i] = c2[i] + saving + (saving * tolerance + counted) * elasticity[i];
@@ -248,64 +240,21 @@ impl MiddleAged {
             }
         }
         self.consumption = newton.point;
-        self.saving = row(|i| cash(i, self.carried[i] / self.survival[i]) - self.consumption[i]);
+        self.saving = row(|i| {
+            cash(i, equations::pooled_wealth(self.carried[i], self.survival[i]))
+                - self.consumption[i]
+        });
     }
 }
 
-/// a₂/c₂ = (βs₂R)^(1/C) / R, from the Euler equation. It is βs₂ under log utility.
+/// a₂/c₂.
 #[inline(always)]
 fn thrift(parameters: &Parameters, prices: &Prices, survival: &Row) -> Row {
-    let mut thrift = row(|i| parameters.discount_factor * survival[i]);
+    let mut thrift = row(|i| equations::log_utility_thrift(parameters, survival[i]));
     if parameters.risk_aversion != 1.0 {
         for ratio in &mut thrift {
-            let growth = vector_ln(*ratio * prices.gross_return) / parameters.risk_aversion;
-            *ratio = vector_exp(growth) / prices.gross_return;
+            *ratio = equations::thrift(parameters, prices, *ratio);
         }
     }
     thrift
-}
-
-/// Newton's method for a row of positive roots of rising functions, each kept inside a bracket.
-struct Newton {
-    point: Row,
-    low: Row,
-    high: Row,
-    rounds: u32,
-}
-
-impl Newton {
-    /// The error after a relative step this small is about its square.
-    const SMALL_STEP: f64 = 1e-6;
-
-    #[inline(always)]
-    fn new(guess: Row, high: Row) -> Self {
-        Self { point: guess, low: [0.0; WIDTH], high, rounds: 0 }
-    }
-
-    /// Moves on, given each function and its derivative with respect to the logarithm of the point.
-    /// Returns the relative steps if they were the last.
-    #[inline(always)]
-    fn advance(&mut self, excess: &Row, slope: &Row) -> Option<Row> {
-        let step = row(|i| -excess[i] / slope[i]);
-        let small = |i: usize| step[i].abs() < Self::SMALL_STEP;
-        self.rounds += 1;
-        // Halving has long since reached the last bit, so only an overflow gets this far. The
-        // market then reports it.
-        if (0..WIDTH).fold(true, |all, i| all & small(i)) || self.rounds > 300 {
-            self.point = row(|i| self.point[i] * (1.0 + step[i]));
-            return Some(step);
-        }
-        // On a steep survival curve Newton's steps can cycle, so later rounds halve the bracket.
-        let trusted = self.rounds < 10;
-        for i in 0..WIDTH {
-            let (point, over) = (self.point[i], excess[i] > 0.0);
-            self.low[i] = if over { self.low[i] } else { point };
-            self.high[i] = if over { point } else { self.high[i] };
-            let next = point * (1.0 + step[i]);
-            let inside = (next > self.low[i]) & (next < self.high[i]);
-            let middle = 0.5 * (self.low[i] + self.high[i]);
-            self.point[i] = if (inside & trusted) | small(i) { next } else { middle };
-        }
-        None
-    }
 }

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::households::{Prices, Row, WIDTH, row};
+use super::equations::{self, Prices};
+use super::households::{Row, WIDTH, row};
 use super::{Economy, Solver, search};
 use crate::math::{exp, ln};
 use crate::run::{Halt, Watch};
@@ -36,11 +37,11 @@ impl Economy {
         let gap = falling_root(last.log_intensity, range, tolerance, |log_intensity| {
             let prices = self.prices(log_intensity, &last.prices, school_cost);
             let (labour, saving) = self.choose(&prices, watch)?;
-            let capital = exp(log_intensity) * self.tfp * labour;
+            let capital = equations::capital_demand(log_intensity, self.tfp, labour);
             self.market = Market { log_intensity, prices, labour, capital };
             let supply = match self.period {
-                0 => saving / self.parameters.depreciation,
-                _ => (1.0 - self.parameters.depreciation) * last.capital + saving,
+                0 => equations::stationary_capital(self.parameters.depreciation, saving),
+                _ => equations::capital_supply(self.parameters.depreciation, last.capital, saving),
             };
             if !(supply.is_finite() && capital.is_normal()) {
                 return Err(super::out_of_range("capital"));
@@ -59,16 +60,16 @@ impl Economy {
         )))
     }
 
-    /// w = A (1 - α) k^α and R = 1 + α k^(α-1). Beliefs move towards the wage growth just seen.
+    /// What households face at a trial k.
     fn prices(&self, log_intensity: f64, last: &Prices, school_cost: f64) -> Prices {
         let (alpha, gain) = (self.parameters.capital_share, self.parameters.expectation_gain);
-        let wage = self.tfp * (1.0 - alpha) * exp(alpha * log_intensity);
+        let wage = equations::wage(self.tfp, alpha, log_intensity);
         Prices {
             wage,
-            gross_return: 1.0 + alpha * exp((alpha - 1.0) * log_intensity),
+            gross_return: equations::gross_return(alpha, log_intensity),
             wage_growth: match self.period {
                 0 => 1.0,
-                _ => last.wage_growth + gain * (wage / last.wage - last.wage_growth),
+                _ => equations::expected_wage_growth(gain, last, wage),
             },
             school_cost,
         }
@@ -101,9 +102,9 @@ impl Economy {
                             young.mass[i] * young.survival[i],
                             middle.mass[i] * middle.survival[i],
                         );
-                        let hours = 1.0 - parameters.child_time_cost * young.children[i];
-                        labour[i] += workers.0 * young.human_capital[i] * hours
-                            + workers.1 * middle.human_capital[i];
+                        let hours = equations::hours(parameters, young.children[i]);
+                        labour[i] += equations::labour(workers.0, young.human_capital[i], hours)
+                            + equations::labour(workers.1, middle.human_capital[i], 1.0);
                         saving[i] += workers.0 * young.saving[i] + workers.1 * middle.saving[i];
                     }
                 },

@@ -3,10 +3,15 @@
 //! F. Murtin (2006), *American Economic Development Since the Civil War*. Lives have four ages of
 //! twenty years. Young adults trade the number of their children against their schooling,
 //! consumption buys survival, and schooling drives technology.
+//!
+//! To read it beside the paper, start at `step` below and go on to `equations.rs`.
 
 mod cohort;
+mod equations;
+mod generations;
 mod households;
 mod market;
+mod newton;
 mod outputs;
 mod parameters;
 mod search;
@@ -18,15 +23,14 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use self::cohort::{Class, Talent, Traits};
-use self::households::{Hazard, MiddleAged, Row, WIDTH, Young, row};
+use self::cohort::{Class, Traits};
+use self::households::{MiddleAged, WIDTH, Young};
 use self::market::Market;
 use self::outputs::Census;
 pub use self::parameters::{Ability, Parameters, Solver};
-use crate::math::{exp, ln, pow, vector_exp, vector_ln};
+use crate::math::ln;
 use crate::random::RunKey;
 use crate::run::{Halt, Model, Status, Table, Watch};
-use crate::vector;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Economy {
@@ -88,7 +92,7 @@ impl Model for Economy {
         self.clear_market(watch)?;
         self.bring_up_children();
         self.take_census();
-        self.next_tfp = self.tfp * exp(self.tfp_growth());
+        self.advance_technology();
         Ok(Status::Running)
     }
 
@@ -109,92 +113,6 @@ impl Model for Economy {
 }
 
 impl Economy {
-    /// The children come of age and learn their ability, and the young become middle-aged.
-    fn age(&mut self, watch: &Watch) -> Result<(), Halt> {
-        let within = |value: f64| (1e-100..1e100).contains(&value);
-        if !within(self.tfp) {
-            return Err(out_of_range("technology"));
-        } else if !within(cohort::total_mass(&self.children)) {
-            return Err(out_of_range("the population"));
-        } else if !self.children.iter().all(|class| within(class.traits.human_capital())) {
-            return Err(out_of_range("human capital"));
-        }
-        let grown = self.grown_children(watch)?;
-        self.middle_classes = std::mem::replace(&mut self.young_classes, grown);
-        if self.period == 0 {
-            self.middle_classes = self.young_classes.clone();
-        }
-        for (block, (young, middle)) in self.young.iter_mut().zip(&mut self.middle_aged).enumerate()
-        {
-            middle.mass = row(|i| young.mass[i] * young.survival[i]);
-            middle.carried = row(|i| self.market.prices.gross_return * young.saving[i]);
-            let human_capital = |class: &Class| class.traits.human_capital();
-            middle.human_capital = block_of(&self.middle_classes, block, human_capital);
-            young.human_capital = block_of(&self.young_classes, block, human_capital);
-            young.mass = row(|i| self.young_classes.get(block * WIDTH + i).map_or(0.0, |c| c.mass));
-        }
-        if self.period > 0 {
-            let masses = self.middle_aged.iter().flat_map(|block| block.mass);
-            self.middle_classes.iter_mut().zip(masses).for_each(|(class, mass)| class.mass = mass);
-        }
-        Ok(())
-    }
-
-    fn grown_children(&self, watch: &Watch) -> Result<Vec<Class>, Halt> {
-        let (sd, count) = (self.parameters.ability_sd, self.parameters.classes);
-        if self.parameters.ability == Ability::Quadrature {
-            return sorting::into_classes(&self.children, &self.abilities, count, watch);
-        }
-        let mut stream = self.key.stream("ability", self.period);
-        let mut draw = || Talent::new(exp(sd * stream.normal() - 0.5 * sd * sd));
-        let grow = |class: &Class| Class { traits: class.traits.with(draw()), ..*class };
-        Ok(self.children.iter().map(grow).collect())
-    }
-
-    /// Survival follows consumption, unless section 5.1 imposes it: a class of rank p then gets
-    /// the mean times 1 + gap (p - ½).
-    fn set_mortality(&mut self) {
-        let parameters = &self.parameters;
-        let imposed = parameters.imposed_survival.as_ref().map(|path| {
-            let ranks = [&self.young_classes, &self.middle_classes].map(|c| cohort::ranks(c));
-            (entry_for(path, self.period), ranks)
-        });
-        let hazard = |age: usize, cohort: usize, block: usize| match &imposed {
-            None => Hazard {
-                level: [parameters.hazard_levels[age]; WIDTH],
-                slope: parameters.hazard_slopes[age],
-            },
-            Some((means, ranks)) => Hazard {
-                level: block_of(&ranks[cohort], block, |rank| {
-                    -ln((means[age] * (1.0 + parameters.survival_gap * (rank - 0.5))).min(1.0))
-                }),
-                slope: 0.0,
-            },
-        };
-        for (block, (young, middle)) in self.young.iter_mut().zip(&mut self.middle_aged).enumerate()
-        {
-            young.hazards = [0, 1, 2].map(|age| hazard(age, 0, block));
-            middle.hazard = hazard(2, 1, block);
-        }
-    }
-
-    /// Section 5.1: births keep their imposed mean, and fall by `fertility_ratio` from the 10th
-    /// percentile of human capital to the 90th.
-    fn impose_fertility(&mut self) {
-        let births = self.parameters.imposed_fertility.as_ref().map(|path| {
-            let relative = |rank: f64| pow(self.parameters.fertility_ratio, (0.5 - rank) / 0.8);
-            let shape: Vec<f64> =
-                cohort::ranks(&self.young_classes).into_iter().map(relative).collect();
-            let mean = cohort::mean(&self.young_classes, shape.iter().copied());
-            (shape, 0.5 * entry_for(path, self.period) / mean)
-        });
-        for (block, young) in self.young.iter_mut().enumerate() {
-            young.imposed_births = births
-                .as_ref()
-                .map(|(shape, scale)| block_of(shape, block, |births| births * scale));
-        }
-    }
-
     /// τ falls in a line from 1860 to 2000. The paper's wage leaves out A, and so does its bill.
     fn school_cost(&self) -> f64 {
         let parameters = &self.parameters;
@@ -215,80 +133,26 @@ impl Economy {
         cohort::mean(classes, classes.iter().map(|class| class.traits.human_capital()))
     }
 
-    /// Each class leaves m children for each survivor, with h' = (θ + e)^η h^ρ h̄^κ.
-    fn bring_up_children(&mut self) {
-        let parameters = &self.parameters;
-        let community = parameters.community_elasticity * ln(self.mean_young_capital());
-        // Appendix A's reform hands out 0 to 16 years by rank, whatever parents have paid for.
-        let reform = (parameters.schooling_shock_period == Some(self.period))
-            .then(|| cohort::ranks(&self.young_classes));
-        self.children.clear();
-        for (block, young) in self.young.iter().enumerate() {
-            let schooling = reform.as_ref().map_or(young.schooling, |ranks| {
-                block_of(ranks, block, |rank| parameters.max_schooling * rank)
-            });
-            let human_capital = vector::dispatch(
-                #[inline(always)]
-                || {
-                    let mut capital = [0.0; WIDTH];
-                    for i in 0..WIDTH {
-                        let school = vector_ln(parameters.base_schooling + schooling[i]);
-                        let home = parameters.parent_elasticity * vector_ln(young.human_capital[i]);
-                        capital[i] =
-                            vector_exp(parameters.schooling_elasticity * school + home + community);
-                    }
-                    capital
-                },
-            );
-            self.children.extend((0..WIDTH).map(|i| Class {
-                mass: young.mass[i] * young.survival[i] * young.children[i],
-                traits: Traits::new(human_capital[i], schooling[i]),
-            }));
-        }
-        self.children.truncate(parameters.classes);
-        if !parameters.fertility_weights {
-            let growth =
-                cohort::total_mass(&self.children) / cohort::total_mass(&self.young_classes);
-            for (children, parents) in self.children.iter_mut().zip(&self.young_classes) {
-                children.mass = growth * parents.mass;
-            }
-        }
-    }
-
-    /// ln A'/A = ν H_low^μ H_high^μ_S, with both kinds of human capital per worker, and 0⁰ = 1.
-    fn tfp_growth(&self) -> f64 {
-        let (parameters, worker) = (&self.parameters, &self.census.mean_worker);
-        parameters.tfp_growth_scale
-            * pow(worker.basic_capital(), parameters.tfp_elasticity_basic)
-            * pow(worker.higher_capital(), parameters.tfp_elasticity_higher)
+    /// The workers' human capital sets the next period's technology.
+    fn advance_technology(&mut self) {
+        let worker = &self.census.mean_worker;
+        let (basic, higher) = (worker.basic_capital(), worker.higher_capital());
+        self.next_tfp = equations::next_tfp(&self.parameters, self.tfp, basic, higher);
     }
 }
 
-/// The first cohort, of mass 1, with h = (θ + e)^η before ability.
+/// The first cohort, of mass 1, before its ability shows.
 fn founders(parameters: &Parameters, watch: &Watch) -> Result<Vec<Class>, Halt> {
     let total: f64 = parameters.initial_schooling.iter().map(|&(_, share)| share).sum();
     let group = |&(years, share): &(f64, f64)| Class {
         mass: share / total,
-        traits: Traits::new(
-            pow(parameters.base_schooling + years, parameters.schooling_elasticity),
-            years,
-        ),
+        traits: Traits::new(equations::founder_human_capital(parameters, years), years),
     };
     let groups: Vec<Class> = parameters.initial_schooling.iter().map(group).collect();
     match parameters.ability {
         Ability::Quadrature => Ok(groups),
         Ability::Sampled => sorting::into_classes(&groups, &[1.0], parameters.classes, watch),
     }
-}
-
-/// A value for each class of a block. The last class stands in for those past the end.
-fn block_of<T>(classes: &[T], block: usize, value: impl Fn(&T) -> f64) -> Row {
-    row(|i| value(&classes[(block * WIDTH + i).min(classes.len() - 1)]))
-}
-
-/// A path's last entry holds for all later periods.
-fn entry_for<T: Copy>(path: &[T], period: u64) -> T {
-    path[(period as usize).min(path.len() - 1)]
 }
 
 fn out_of_range(what: &str) -> Halt {

@@ -4,7 +4,8 @@
 //! Here the steps are in c₁, c₂, m and θ + e, and c₃ is what the budget leaves.
 
 use super::Parameters;
-use super::households::{Hazard, Prices, Row, WIDTH, Young, row};
+use super::equations::{self, Prices};
+use super::households::{Hazard, Row, WIDTH, Young, row};
 use crate::math::{pow, smaller, vector_exp, vector_ln};
 use crate::random::Stream;
 
@@ -50,7 +51,7 @@ pub fn choose(young: &mut Young, parameters: &Parameters, prices: &Prices, strea
         let s2 = young.hazards[2].survival(&best.later).0;
         let gain = row(|i| {
             let gain = |age: usize| offered[age][i] - utility[age][i];
-            gain(0) + beta * s1[i] * (gain(1) + beta * s2[i] * gain(2))
+            equations::expected_utility(beta, s1[i], s2[i], [gain(0), gain(1), gain(2)])
         });
         keep_gains(&gain, &mut best.now, &trial.now);
         keep_gains(&gain, &mut best.later, &trial.later);
@@ -97,7 +98,7 @@ fn without_deaths(young: &Young, parameters: &Parameters, prices: &Prices) -> Pl
                 pow(parameters.base_schooling + schooling[i], parameters.schooling_elasticity);
             let per_consumption = pow(parameters.altruism * quality / cost[i], tolerance) / quality;
             let wished = wealth[i] / (lifetime / per_consumption + cost[i]);
-            smaller(wished, parameters.child_time_cost.recip())
+            smaller(wished, equations::most_children(parameters))
         }),
     };
     let now = row(|i| (wealth[i] - children[i] * cost[i]) / lifetime);
@@ -119,7 +120,7 @@ impl Plans {
             })
         };
         let (now, later, children, school) = (changes(0), changes(1), changes(2), changes(3));
-        let (theta, most) = (parameters.base_schooling, 1.0 / parameters.child_time_cost);
+        let (theta, most) = (parameters.base_schooling, equations::most_children(parameters));
         Self {
             now: row(|i| self.now[i] * (1.0 + now[i])),
             later: row(|i| self.later[i] * (1.0 + later[i])),
@@ -135,7 +136,7 @@ impl Plans {
     fn bear_imposed_children(&mut self, young: &Young, parameters: &Parameters) {
         if let Some(births) = &young.imposed_births {
             let survival = young.hazards[0].survival(&self.now).0;
-            let most = 1.0 / parameters.child_time_cost;
+            let most = equations::most_children(parameters);
             self.children = row(|i| smaller(births[i] * survival[i], most));
         }
     }
@@ -144,11 +145,11 @@ impl Plans {
 /// The utility of each age, children included in the first. It is -∞ if nothing is left for the last.
 #[inline(always)]
 fn utilities(plans: &Plans, young: &Young, parameters: &Parameters, prices: &Prices) -> [Row; 3] {
-    let (wealth, gross_return) = (young.wealth(prices), prices.gross_return);
+    let wealth = young.wealth(prices);
     let old_age = row(|i| {
         let family =
             plans.children[i] * young.child_cost(parameters, prices, i, plans.schooling[i]);
-        ((wealth[i] - family - plans.now[i]) * gross_return - plans.later[i]) * gross_return
+        equations::consumption_when_old(prices, wealth[i], family, plans.now[i], plans.later[i])
     });
     let mut terms = [
         plans.now,

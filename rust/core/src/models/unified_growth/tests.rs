@@ -2,8 +2,11 @@
 
 use proptest::prelude::*;
 
-use super::households::Prices;
+use super::cohort::Talent;
+use super::equations::Prices;
+use super::households::{Hazard, row};
 use super::*;
+use crate::math::{exp, pow};
 use crate::testing::{seeded, stream};
 
 #[track_caller]
