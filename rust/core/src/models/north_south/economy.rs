@@ -29,7 +29,7 @@ pub struct Node {
 }
 
 impl Parameters {
-    /// Y = a K^α R^β.
+    /// Section 4: Y = a K^α R^β.
     fn output(&self, knowledge: f64, resource: f64) -> f64 {
         self.productivity
             * exp(self.knowledge_share * ln(knowledge) + self.resource_share * ln(resource))
@@ -41,12 +41,12 @@ impl Parameters {
         exp(exponent * ln(resource) - self.spillover * ln(knowledge)) / exponent
     }
 
-    /// What North must put aside to reach `next`: δK + (K' - K) / Δ.
+    /// Equations 1 and 5: what North must put aside to reach `next`: δK + (K' - K) / Δ.
     fn investment(&self, knowledge: f64, next: f64) -> f64 {
         self.depreciation * knowledge + (next - knowledge) / self.period_length
     }
 
-    /// u(c) = c^(1-σ) / (1 - σ), or ln c if σ = 1.
+    /// Section 4: u(c) = c^(1-σ) / (1 - σ), or ln c if σ = 1.
     pub(super) fn utility(&self, consumption: f64) -> f64 {
         let power = 1.0 - self.risk_aversion;
         if power == 0.0 { ln(consumption) } else { pow(consumption, power) / power }
@@ -168,6 +168,12 @@ impl Parameters {
             Regime::Cooperative => self.plan(knowledge, next),
         }
     }
+}
+
+/// Section 2.2: the planner maximises ω J_N + (1 - ω) J_S.
+#[inline(always)]
+pub fn joint_payoff(north_weight: f64, north: f64, south: f64) -> f64 {
+    north_weight * north + (1.0 - north_weight) * south
 }
 
 /// The x with a ln x + b ln(x + shift) = level, for positive a and b and a shift that is not negative.

@@ -91,18 +91,18 @@ impl Encoding {
 ///
 /// Callers say with `TABULATED` whether it was. A loop that might call out to compute a value would
 /// keep nothing in its registers.
-pub struct Tabulated<const N: usize> {
+pub struct Tabulated<T> {
     /// An entry for each gene, if any, and last one for the value that is given and not chosen.
-    table: Vec<[f64; N]>,
-    compute: Box<dyn Fn(u32) -> [f64; N]>,
+    table: Vec<T>,
+    compute: Box<dyn Fn(u32) -> T>,
 }
 
-impl<const N: usize> Tabulated<N> {
+impl<T: Copy> Tabulated<T> {
     pub fn new(
         grid: Grid,
         given: f64,
         settings: &Settings,
-        of: impl Fn(f64) -> [f64; N] + 'static,
+        of: impl Fn(f64) -> T + 'static,
     ) -> Self {
         let values = (0..tabulated_genes(settings)).map(|gene| grid.value(gene)).chain([given]);
         let table = values.map(&of).collect();
@@ -115,8 +115,9 @@ impl<const N: usize> Tabulated<N> {
 
     /// A function from a gene to its entry, or to the given value's if its first argument says so.
     #[inline(always)]
-    pub fn reader<const TABULATED: bool>(&self) -> impl Fn(bool, u32) -> [f64; N] + Copy {
+    pub fn reader<const TABULATED: bool>(&self) -> impl Fn(bool, u32) -> T + Copy {
         let (table, compute) = (&self.table[..], &*self.compute);
+        #[inline(always)]
         move |given, gene| {
             if TABULATED || given {
                 table[select_unpredictable(given, table.len() - 1, gene as usize)]

@@ -1,75 +1,20 @@
-//! The two regimes as games for the coupled GAs: `economy`'s payoffs, arranged for speed.
+//! The two regimes as games for the coupled GAs: tabulates the factors in `terms`, and finds the
+//! ones that a changed gene bears on.
 //!
-//! Every power in a payoff but North's utility is a product of powers of single genes. Those are
-//! tabulated, as powers of a value's ratio to the top of its box, so that none overflows.
+//! Factors are powers of a value's ratio to the top of its box, so that none overflows.
 
 use std::convert::Infallible;
 use std::hint::select_unpredictable;
 
 use super::Parameters;
-use super::economy::Choice;
+use super::economy::{Choice, joint_payoff};
 use super::encoding::{Encoding, PLANNER_STAGE, Tabulated};
-use super::utility::Utility;
+use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Price, Sales, Stock};
 use crate::learning::game::{Game, Player, Population};
-use crate::math::{exp, larger, ln, pow, smaller};
+use crate::math::{exp, larger, ln};
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
-
-/// North's side of a node, in both regimes.
-#[derive(Clone, Copy)]
-struct North {
-    utility: Utility,
-    /// 1/Δ - δ and 1/Δ: what a unit of this node's and of the next node's K does to consumption.
-    release: f64,
-    cost: f64,
-    penalty: Penalty,
-}
-
-/// What a node scores, in place of its utility, if North's consumption C is not positive there.
-///
-/// It is -(1 - C) at the paper's scale. It falls with the shortfall because a flat charge is a trap:
-/// K leaps to its upper bound and pays once. At other scales the charge stays above a whole path's
-/// utility, and doubles within a ten-thousandth of the usual consumption.
-#[derive(Clone, Copy)]
-struct Penalty {
-    charge: f64,
-    slope: f64,
-}
-
-impl North {
-    fn new(parameters: &Parameters, exact: &[Choice]) -> Self {
-        let consumptions =
-            (0..exact.len()).map(|node| parameters.node_of(exact, node).consumption_north);
-        let stake = |c| larger(parameters.utility(c).abs(), pow(c, 1.0 - parameters.risk_aversion));
-        let stakes =
-            consumptions.clone().zip(parameters.weights()).map(|(c, weight)| weight * stake(c));
-        let charge = larger(stakes.sum(), 1.0);
-        let slope = charge / smaller(consumptions.fold(f64::MAX, smaller) / 1e4, 1.0);
-        let cost = 1.0 / parameters.period_length;
-        Self {
-            utility: Utility::new(parameters.risk_aversion),
-            release: cost - parameters.depreciation,
-            cost,
-            penalty: Penalty { charge, slope },
-        }
-    }
-
-    /// Consumption at two nodes in a row, given their `incomes` and three stocks of knowledge.
-    #[inline(always)]
-    fn consumption(&self, incomes: [f64; 2], stocks: [f64; 3]) -> [f64; 2] {
-        let at = |node: usize| {
-            incomes[node] + self.release * stocks[node] - self.cost * stocks[node + 1]
-        };
-        [at(0), at(1)]
-    }
-
-    #[inline(always)]
-    fn term(&self, consumption: f64, weighted_utility: f64) -> f64 {
-        let penalty = self.penalty.slope * consumption - self.penalty.charge;
-        select_unpredictable(consumption > 0.0, weighted_utility, penalty)
-    }
-}
 
 /// North against South's posted prices, and South against North's posted knowledge.
 pub struct Rivals<'a> {
@@ -77,16 +22,13 @@ pub struct Rivals<'a> {
     encoding: Encoding,
     weights: Vec<f64>,
     north: North,
-    /// K, and the factor in North's income, (1 - β)Y, that depends on K.
-    stocks: Tabulated<2>,
-    /// The factors in u(C_S) and in P that depend on p.
-    prices: Tabulated<2>,
+    stocks: Tabulated<Stock>,
+    prices: Tabulated<Price>,
     /// The posts that the next two were computed from.
     posts: [Vec<Option<u32>>; 2],
     /// At each node, the factor in North's income that depends on South's price.
     incomes: Vec<f64>,
-    /// At each node, South's term is a constant plus multiples of the two factors in `prices`.
-    sales: Vec<[f64; 3]>,
+    sales: Vec<Sales>,
     stale: Vec<usize>,
 }
 
@@ -96,13 +38,16 @@ impl<'a> Rivals<'a> {
         let (top_stock, top_price) = (encoding.knowledge.high(), encoding.price.high());
         // On North's demand curve, R varies as (K^α / p) to this power.
         let elasticity = 1.0 / (1.0 - resource_share);
-        let stock = move |k: f64| [k, exp(knowledge_share * elasticity * ln(k / top_stock))];
+        let stock = move |k: f64| Stock {
+            knowledge: k,
+            income: exp(knowledge_share * elasticity * ln(k / top_stock)),
+        };
         let power = 1.0 - parameters.risk_aversion;
         let price = move |price: f64| {
             let log_resource = -elasticity * ln(price / top_price);
             let log_sales = resource_share * log_resource;
             let utility = if power == 0.0 { log_sales } else { exp(power * log_sales) / power };
-            [utility, exp(pollution_exponent * log_resource)]
+            Price { utility, pollution: exp(pollution_exponent * log_resource) }
         };
         let mut rivals = Self {
             parameters,
@@ -118,7 +63,7 @@ impl<'a> Rivals<'a> {
             prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
             posts: [vec![None; exact.len() - 1], vec![None; exact.len()]],
             incomes: vec![0.0; exact.len()],
-            sales: vec![[0.0; 3]; exact.len()],
+            sales: vec![Sales::default(); exact.len()],
             stale: Vec::new(),
         };
         rivals.set_sales(0, parameters.initial_knowledge);
@@ -131,9 +76,7 @@ impl<'a> Rivals<'a> {
         for (node, &gene) in post.iter().enumerate() {
             if self.posts[1][node].replace(gene) != Some(gene) {
                 let choice = self.parameters.demand(top_stock, self.encoding.price.value(gene));
-                // North pays βY for the resource.
-                self.incomes[node] =
-                    choice.price * choice.resource * (1.0 / self.parameters.resource_share - 1.0);
+                self.incomes[node] = terms::income_on_demand_curve(self.parameters, choice);
                 self.stale.push(node.saturating_sub(1));
             }
         }
@@ -155,9 +98,12 @@ impl<'a> Rivals<'a> {
             parameters.node(parameters.demand(knowledge, self.encoding.price.high()), knowledge);
         let (log_sales, power) = (ln(at_top.consumption_south), 1.0 - parameters.risk_aversion);
         let constant = if power == 0.0 { log_sales } else { 0.0 };
-        let factors =
-            [constant, exp(power * log_sales), -parameters.pollution_disutility * at_top.pollution];
-        self.sales[node] = factors.map(|factor| self.weights[node] * factor);
+        let weight = self.weights[node];
+        self.sales[node] = Sales {
+            constant: weight * constant,
+            utility: weight * exp(power * log_sales),
+            pollution: weight * (-parameters.pollution_disutility * at_top.pollution),
+        };
     }
 
     /// The gene of a stage is the K of the next node, and bears on consumption at both.
@@ -173,9 +119,11 @@ impl<'a> Rivals<'a> {
                 let stocks =
                     [stock(stage == 0, near[0]), stock(false, near[1]), stock(false, after)];
                 let (incomes, weights) = (&incomes[stage..stage + 2], &weights[stage..stage + 2]);
-                let incomes = [incomes[0] * stocks[0][1], incomes[1] * stocks[1][1]];
-                let consumption =
-                    north.consumption(incomes, [stocks[0][0], stocks[1][0], stocks[2][0]]);
+                let incomes = [incomes[0] * stocks[0].income, incomes[1] * stocks[1].income];
+                let at = |n: usize| {
+                    north.consumption(incomes[n], stocks[n].knowledge, stocks[n + 1].knowledge)
+                };
+                let consumption = [at(0), at(1)];
                 let utility = north.utility.of(consumption);
                 let term = |n: usize| north.term(consumption[n], weights[n] * utility[n]);
                 [larger(term(0), LOWEST_TERM), larger(term(1), LOWEST_TERM)]
@@ -189,8 +137,7 @@ impl<'a> Rivals<'a> {
             &self.stale,
             #[inline(always)]
             move |node, near| {
-                let ([utility, pollution], factors) = (price(false, near[1]), sales[node]);
-                [larger(factors[0] + factors[1] * utility + factors[2] * pollution, LOWEST_TERM)]
+                [larger(terms::south(sales[node], price(false, near[1])), LOWEST_TERM)]
             },
         );
     }
@@ -228,39 +175,42 @@ pub struct Planner {
     weights: Vec<f64>,
     north_weight: f64,
     north: North,
-    /// K, and the factors in Y and in dP that depend on K.
-    stocks: Tabulated<3>,
-    /// p, and u(C_S) at the top of R's box.
-    prices: Tabulated<2>,
-    /// R, the factors in Y and in dP that depend on R, and what R multiplies u(C_S) by and adds to it.
-    resources: Tabulated<5>,
+    stocks: Tabulated<PlannedStock>,
+    prices: Tabulated<PlannedPrice>,
+    resources: Tabulated<PlannedResource>,
 }
 
 impl Planner {
     pub fn new(parameters: &Parameters, encoding: Encoding, exact: &[Choice]) -> Self {
-        let (knowledge, resource) = (encoding.knowledge.high(), encoding.resource.high());
-        let at_top = parameters.node(Choice { knowledge, price: 0.0, resource }, knowledge);
-        let factors = |top: f64, output: (f64, f64), harm: (f64, f64)| {
-            move |value: f64| {
-                let log = ln(value / top);
-                [value, output.0 * exp(output.1 * log), harm.0 * exp(harm.1 * log)]
+        let (top_stock, top_resource) = (encoding.knowledge.high(), encoding.resource.high());
+        let top = Choice { knowledge: top_stock, price: 0.0, resource: top_resource };
+        let at_top = parameters.node(top, top_stock);
+        let Parameters { knowledge_share, resource_share, spillover, pollution_exponent, .. } =
+            *parameters;
+        let harm = parameters.pollution_disutility * at_top.pollution;
+        let stock = move |knowledge: f64| {
+            let log = ln(knowledge / top_stock);
+            PlannedStock {
+                knowledge,
+                output: at_top.output * exp(knowledge_share * log),
+                harm: harm * exp(-spillover * log),
             }
         };
-        let harm = parameters.pollution_disutility * at_top.pollution;
-        let stock = factors(
-            knowledge,
-            (at_top.output, parameters.knowledge_share),
-            (harm, -parameters.spillover),
-        );
-        let (top, north, power) =
-            (resource, North::new(parameters, exact), 1.0 - parameters.risk_aversion);
-        let production =
-            factors(top, (1.0, parameters.resource_share), (1.0, parameters.pollution_exponent));
-        let resource = move |value: f64| {
-            let ([_, output, harm], log) = (production(value), ln(value / top));
-            [value, output, harm, exp(power * log), if power == 0.0 { log } else { 0.0 }]
+        let (north, power) = (North::new(parameters, exact), 1.0 - parameters.risk_aversion);
+        let resource = move |resource: f64| {
+            let log = ln(resource / top_resource);
+            PlannedResource {
+                resource,
+                output: exp(resource_share * log),
+                harm: exp(pollution_exponent * log),
+                utility_factor: exp(power * log),
+                utility_addend: if power == 0.0 { log } else { 0.0 },
+            }
         };
-        let price = move |price: f64| [price, north.utility.of([price * top])[0]];
+        let price = move |price: f64| PlannedPrice {
+            price,
+            utility: north.utility.of([price * top_resource])[0],
+        };
         Self {
             weights: [parameters.weights(), vec![0.0]].concat(),
             north_weight: parameters.north_weight,
@@ -296,19 +246,18 @@ impl Planner {
                 let resources = [resource(false, near[4]), resource(false, near[7])];
                 let prices = [price(false, near[3]), price(false, near[6])];
 
-                let sales = [prices[0][0] * resources[0][0], prices[1][0] * resources[1][0]];
-                let income = |n: usize| stocks[n][1] * resources[n][1] - sales[n];
-                let consumption = north.consumption(
-                    [income(0), income(1)],
-                    [stocks[0][0], stocks[1][0], stocks[2][0]],
-                );
+                let income = |n: usize| terms::planned_income(stocks[n], prices[n], resources[n]);
+                let at = |n: usize| {
+                    north.consumption(income(n), stocks[n].knowledge, stocks[n + 1].knowledge)
+                };
+                let consumption = [at(0), at(1)];
                 let utility = north.utility.of(consumption);
                 let weights = &weights[node..node + 2];
                 let term = |n: usize| {
                     let north = north.term(consumption[n], weights[n] * utility[n]);
-                    let [_, _, harm, factor, addend] = resources[n];
-                    let south = weights[n] * (prices[n][1] * factor + addend - stocks[n][2] * harm);
-                    larger(north_weight * north + (1.0 - north_weight) * south, LOWEST_TERM)
+                    let south =
+                        weights[n] * terms::planned_south_flow(stocks[n], prices[n], resources[n]);
+                    larger(joint_payoff(north_weight, north, south), LOWEST_TERM)
                 };
                 let counted = [1.0, f64::from(node < last)];
                 [term(0) * counted[0], term(1) * counted[1]]

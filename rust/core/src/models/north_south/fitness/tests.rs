@@ -1,5 +1,6 @@
 use proptest::prelude::*;
 
+use super::super::terms::Penalty;
 use super::super::{Regime, exact};
 use super::*;
 use crate::learning::game::{Posting, Search, Settings};
