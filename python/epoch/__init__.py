@@ -91,7 +91,7 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in ("games", "learning", "models"):
+        if name in ("_core", "games", "learning", "models"):
             return import_module(f"epoch.{name}")
         for home, names in _HOMES.items():
             if name in names:
