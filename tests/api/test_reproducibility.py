@@ -56,6 +56,7 @@ CASES = {
         {"periods": 2, "classes": 8, "ability": "sampled", "solver": "search"},
     ),
 }
+LATER = ["rd_intensity", "trapped"]
 GOLDEN = Path(__file__).parents[1] / "golden.json"
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 
@@ -67,10 +68,19 @@ def run(case, **options):
 
 
 def fingerprint(case):
-    """A hash of every value in every table. A float's repr keeps all its bits."""
+    """A hash of every value in every table. A float's repr keeps all its bits.
+
+    Columns that came after the first release are hashed apart, so its hashes stay as they were.
+    """
     result = run(case)
-    text = repr([result[table].to_dict(as_series=False) for table in result.tables])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    first = [result[table].drop(LATER, strict=False) for table in result.tables]
+    later = [
+        result[table][[name]] for table in result.tables for name in LATER if name in result[table]
+    ]
+    texts = [
+        repr([f.to_dict(as_series=False) for f in frames]) for frames in (first, later) if frames
+    ]
+    return " ".join(hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts)
 
 
 def fingerprints():

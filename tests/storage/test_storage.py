@@ -18,7 +18,7 @@ import epoch
 from epoch import _core
 from epoch._base import machine
 from epoch._experiment.spans import Shard, Span
-from epoch._records import outputs, record
+from epoch._records import record, summary
 from epoch._runner import batches as _batches
 from epoch._storage import chunks, locks, reading
 from sweep_cases import CASES, FAILING, assert_same, chunk_stamps
@@ -330,7 +330,7 @@ def test_a_summary_in_parts_equals_the_whole(at_once, out, monkeypatch):
     sweep(replicates=1, out=out)
     results = [sweep(out=out), sweep(), sweep(out=out.with_name("shard"), shard=(0, 9))]
     wholes = [result.summary() for result in results]
-    for module in (record, outputs):
+    for module in (record, summary):
         monkeypatch.setattr(module, "RUNS_AT_ONCE", at_once)
     for result, whole in zip(results, wholes, strict=True):
         assert max(len(part.runs) for part in result._record.by_points()) <= max(at_once, 4)

@@ -6,6 +6,7 @@ import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
@@ -14,8 +15,13 @@ import polars as pl
 from epoch._api.result import Result
 from epoch._base.errors import InputError, chosen_names, shown
 from epoch._base.text import aligned, filled, printable
+from epoch._experiment.experiment import MAX_SEED, checked_recording
 from epoch._files import FilePath, check_output, whole_file, write_csv, write_text
 from epoch._files.text import checked_path
+from epoch._model.backend import Recording
+from epoch._model.base import Model, Statistic
+from epoch._model.derived import definitions
+from epoch._model.summary import headline, numeric_outputs
 from epoch._records.record import Record
 from epoch._storage import manifest, read
 
@@ -26,7 +32,6 @@ Source: TypeAlias = Result | str | os.PathLike[str]
 #: A paragraph, or a table with its headings first.
 Block: TypeAlias = str | Sequence[Sequence[str]]
 
-STATISTICS = {"mean": "mean over periods", "last": "last period", "run": "one value a run"}
 #: In the folder of an analysis that keeps its runs, their result folder.
 RUNS = "runs"
 _MOST_ROWS = 30
@@ -149,3 +154,16 @@ def shortened(table: list[list[str]]) -> Block:
         return table
     rest = [f"{len(table) - _MOST_ROWS:,} more", *[""] * (len(table[0]) - 1)]
     return [*table[:_MOST_ROWS], rest]
+
+
+def lean_recording(
+    model: Model, outputs: object, statistic: Statistic, during: object, every: int | None = None
+) -> tuple[Recording, list[str]]:
+    """What an analysis of one number a run must keep of its own runs, and its outputs' names."""
+    known = numeric_outputs(model)
+    names, derived = definitions(model, headline(model, known) if outputs is None else outputs)
+    if not (chosen := chosen_names("output", names, [*known, *derived])):
+        raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
+    series = [f"{n}={derived[n]}" if n in derived else n for n in chosen if known.get(n) != "runs"]
+    recording = checked_recording(model, MAX_SEED if every is None else every, (), series, during)
+    return replace(recording, means=recording.means and statistic == "mean"), chosen

@@ -7,6 +7,7 @@ from epoch._api.result import Result, load
 from epoch._base.errors import InputError, shown
 from epoch._files import FilePath, check_output, write_text
 from epoch._files.text import checked_path
+from epoch._model.backend import Window
 
 
 def beside(saved: FilePath, name: str) -> Path:
@@ -20,6 +21,7 @@ def report(
     out: FilePath | None = None,
     *,
     outputs: Iterable[str] | None = None,
+    during: Window | None = None,
     title: str | None = None,
     overwrite: bool = False,
 ) -> Path:
@@ -32,6 +34,7 @@ def report(
         out: The page's file. By default `report.html` in a saved result's folder, or a saved
             file's name with `.html` for its ending.
         outputs: The outputs to draw. By default, the model's main ones.
+        during: The first and last period that the summary and the figures cover.
         title: The page's heading.
         overwrite: Whether a file at `out` may be replaced.
     """
@@ -45,5 +48,5 @@ def report(
     if checked_path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report's file must end in .html, not {shown(Path(out).name)}.")
     path = check_output(out, overwrite=overwrite)
-    write_text(result_page(result._record, outputs, title), path)
+    write_text(result_page(result._record.over(during), outputs, title), path)
     return path

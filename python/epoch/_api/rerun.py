@@ -1,6 +1,6 @@
 """Repeating a stored result, to check it or to look closer at some of its runs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 from epoch._storage import read
+from epoch._storage.manifest import code_differences
 
 _KEYS = ("point", "replicate", "period")
 
@@ -52,6 +53,7 @@ def rerun(
     replicate: int | None = None,
     every: int | None = None,
     tables: Iterable[str] = (),
+    rule: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     threads: int | None = None,
     executor: Any = None,
 ) -> Rerun:
@@ -66,12 +68,18 @@ def rerun(
         replicate: One replicate.
         every: For the chosen runs, record the periods that this divides. By default, all.
         tables: For the chosen runs, further tables to record, such as `"firms"`.
+        rule: The result's Python rule, which a stored result does not hold; for a sweep over
+            rules, all of them in order. A note says if one has changed.
         threads: As for `simulate`.
         executor: As for `simulate`.
     """
     stored = source._record if isinstance(source, Result) else read(source)
     made = stored.experiment
-    experiment = replace(made, version=_core.VERSION, stream_version=_core.STREAM_VERSION)
+    experiment = replace(
+        made, version=_core.VERSION, stream_version=_core.STREAM_VERSION, absent=frozenset()
+    )
+    if rule is not None:
+        experiment = _with_rules(experiment, [*rule] if isinstance(rule, Sequence) else [rule])
     detail = checked_recording(made.model, 1 if every is None else every, tables, None)
     notes = list(stored.history.notes)
     if made.stream_version != _core.STREAM_VERSION:
@@ -79,6 +87,9 @@ def rerun(
             f"epoch {made.version} made the result with streams {made.stream_version}, and this "
             f"one has streams {_core.STREAM_VERSION}."
         )
+    if made.code:
+        now = Plan(experiment).experiment
+        notes += [f"Since the result was made, {change}." for change in code_differences(made, now)]
     if point is None and replicate is None:
         if every is not None or detail.tables:
             raise InputError("more detail is for chosen runs: give a replicate or a point too.")
@@ -89,16 +100,33 @@ def rerun(
         return Rerun(difference is None, stored.run_count, difference, None, tuple(notes))
 
     kept = (*made.recording.tables, *detail.tables)
-    recording = checked_recording(made.model, detail.every, kept, None)
+    outputs = made.recording.written_outputs() if made.recording.derived else None
+    outputs = outputs and [*made.model._tables()["series"].columns, *outputs]
+    recording = checked_recording(made.model, detail.every, kept, outputs, made.recording.during)
     chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}
     if len(before["runs"]) < span.size:
         raise InputError("the result is unfinished, and lacks some of the chosen runs.")
     with Runner(threads, executor) as runner:
         result = Result(runner.record(Plan(chosen)))
-    after = {name: result[name] for name in result.tables}
+    after = {name: result._record[name] for name in result._record.tables.names}
     difference = _difference(before, after, same_periods=made.recording.every == detail.every)
     return Rerun(difference is None, span.size, difference, result, tuple(notes))
+
+
+def _with_rules(experiment: Experiment, rules: list[Any]) -> Experiment:
+    """The experiment with functions where it had their names."""
+    points = experiment.points
+    swept = list(points.values["rule"]) if points and "rule" in points.values else None
+    if swept is None and getattr(experiment.model, "rule", None) is None:
+        raise InputError("this result was made without a Python rule, so it takes none.")
+    count = 1 if swept is None else len(swept) - swept.count(None)
+    if len(rules) != count or not all(map(callable, rules)):
+        raise InputError(f"rule must be {counted(count, 'function')}, not {shown(rules)}.")
+    if points is None or swept is None:
+        return replace(experiment, model=experiment.model.replace(rule=rules[0]))
+    values = {**points.values, "rule": [old and rules.pop(0) for old in swept]}
+    return replace(experiment, points=replace(points, values=values))
 
 
 def _repeat_all(stored: Record, plan: Plan, runner: Runner) -> str | None:

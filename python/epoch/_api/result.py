@@ -9,10 +9,13 @@ import polars as pl
 
 from epoch._base.errors import warn
 from epoch._experiment.experiment import Shock
+from epoch._model.backend import Window
 from epoch._model.base import Model, Statistic
-from epoch._records.outputs import summary
+from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
+from epoch._records.summary import summary
 from epoch._show.screen import describe
+from epoch._statistics.estimates import checked_confidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +65,7 @@ class Result:
     @property
     def tables(self) -> tuple[str, ...]:
         """The names of the tables that `result[name]` gives."""
-        return self._record.tables.names
+        return self._record.names
 
     @property
     def complete(self) -> bool:
@@ -87,18 +90,25 @@ class Result:
         *,
         statistic: Statistic | None = None,
         confidence: float = 0.95,
+        during: Window | None = None,
     ) -> pl.DataFrame:
-        """Each output's mean across replicates, with a Student t interval from `low` to `high`.
+        """Each output's mean across replicates, with an interval from `low` to `high`.
 
-        A run's series first becomes one number by `statistic`: its `"mean"` over the recorded
-        periods, or its `"last"` value. Failed runs are left out, and `n` counts the rest.
+        A run's series first becomes one number by `statistic`: its `"mean"` over the periods
+        `during`, by default all, or its value in the `"last"` of them. `outputs` may define new
+        ones, as in `"hhi=1/equivalent_firms"`. `n` counts the runs that have a value, and an
+        `EpochWarning` says if runs ended early or if only some periods were there to read.
         """
-        return summary(self._record, outputs, statistic, confidence)
+        (record,), names = with_outputs([self._record.over(during)], outputs, list)
+        reading = Reading([record], statistic)
+        found = summary(record, names, reading, checked_confidence(confidence))
+        warn(reading.notes(names))
+        return found
 
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs.
 
-        The options are `kind`, `x`, `by`, `statistic`, `log` and `title`.
+        The options are `kind`, `x`, `by`, `statistic`, `during`, `log` and `title`.
         """
         from epoch._show.plots.choice import draw
 

@@ -10,10 +10,12 @@ from epoch._experiment.experiment import (
     Experiment,
     Shock,
     checked_experiment,
+    checked_recording,
     checked_seed,
 )
 from epoch._experiment.points import Points
 from epoch._experiment.spans import UNSHARDED, checked_shard
+from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
 from epoch._model.registry import resolve
 from epoch._runner.execution import Runner
@@ -34,6 +36,7 @@ def simulate(
     threads: int | None = None,
     tables: Iterable[str] = (),
     outputs: Iterable[str] | None = None,
+    during: Window | None = None,
     shocks: Iterable[Shock] = (),
     out: "FilePath | None" = None,
     overwrite: bool = False,
@@ -47,11 +50,15 @@ def simulate(
         parameters: Values to change, by name: `{"strategy": "ga", "ga.population": 30}`.
         replicates: The number of runs. More replicates leave the earlier ones as they were.
         seed: From 0 to 2^53 - 1. Without one, a seed is drawn and kept in `result.seed`.
-        every: Record the periods that this divides, and always the last.
+        every: Record the periods that this divides, and always the last. Means still cover
+            every period.
         threads: By default, one a core; with an executor, one a task. The numbers do not depend
             on it.
         tables: The optional tables to record, such as `"firms"`.
-        outputs: The columns of `series` to keep. By default, all.
+        outputs: The columns of `series` to keep. By default, all. `"hhi=1/equivalent_firms"`
+            defines a new one, as an SQL expression.
+        during: The first and last period that the result's statistics cover by default, such as
+            `(501, None)`. Its means are exact whatever `every` is.
         shocks: Changes to the parameters during each run.
         out: Where to store the result, as for `Result.save`. Runs stream to a folder, which the
             same call resumes, also with more replicates.
@@ -62,7 +69,8 @@ def simulate(
             `out`.
     """
     model = resolve(model, parameters)
-    experiment = checked_experiment(model, replicates, seed, every, tables, outputs, shocks)
+    recording = checked_recording(model, every, tables, outputs, during)
+    experiment = checked_experiment(model, replicates, seed, recording, shocks)
     return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
 
 
@@ -79,6 +87,7 @@ def sweep(
     threads: int | None = None,
     tables: Iterable[str] = (),
     outputs: Iterable[str] | None = None,
+    during: Window | None = None,
     shocks: Iterable[Shock] = (),
     out: "FilePath | None" = None,
     overwrite: bool = False,
@@ -102,7 +111,8 @@ def sweep(
     model, drawn = resolve(model), checked_seed(seed)
     chosen = choose_points(type(model), grid, points, design, drawn)
     model = _shared(model, parameters, chosen)
-    experiment = checked_experiment(model, replicates, drawn, every, tables, outputs, shocks)
+    recording = checked_recording(model, every, tables, outputs, during)
+    experiment = checked_experiment(model, replicates, drawn, recording, shocks)
     experiment = replace(experiment, points=chosen)
     return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
 

@@ -22,7 +22,7 @@ from epoch._experiment.experiment import (
     checked_shocks,
     footprint,
 )
-from epoch._model.backend import Columns, Recording, Scenario
+from epoch._model.backend import MEAN_TABLES, Columns, Recording, Scenario
 from epoch._model.base import Model
 from epoch._model.registry import resolve
 from epoch._records.record import Record
@@ -161,5 +161,5 @@ class Simulation:
     def _joined(self) -> dict[str, pl.DataFrame]:
         *_, last = self._pieces
         joined = {name: pl.concat([piece[name] for piece in self._pieces]) for name in last}
-        self._pieces = [joined | {"runs": last["runs"]}]
+        self._pieces = [joined | {n: last[n] for n in ("runs", *MEAN_TABLES) if n in last}]
         return self._pieces[0]

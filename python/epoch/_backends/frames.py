@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epoch._base.joining import joined
 from epoch._model.backend import Column, Columns, Recording, Scenario, Table
 from epoch._model.base import Model
+from epoch._model.derived import evaluated, inputs
 
 MISSING_INTEGER = np.iinfo(np.int64).min
 
@@ -38,9 +39,78 @@ def framed(
         )
         for table in pieces[0]
     }
+    if recording.derived:
+        recorded = _with_derived(recorded, recording)
     for table in recording.tables:
         recorded[table] = _relabelled(table, recorded[table], scenarios, of_job)
     return recorded
+
+
+def for_backend(recording: Recording) -> Recording:
+    """What a back end must record. Derived outputs need their inputs in every period."""
+    if not recording.derived:
+        return recording
+    needed = [
+        *(recording.outputs or ()),
+        *(n for _, text in recording.derived for n in inputs(text)),
+    ]
+    own = [name for name in needed if name not in ("period", *dict(recording.derived))]
+    return Recording(tables=recording.tables, outputs=tuple(dict.fromkeys(own)))
+
+
+def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str, Recorded]:
+    """From the tables of `for_backend(recording)` to those of `recording`."""
+    (rows, lengths), names = tables["series"], recording.outputs or ()
+    rows = rows.hstack([evaluated(name, text, rows) for name, text in recording.derived])
+    tables["series"] = Recorded(rows[["replicate", "period", *names]], lengths)
+    runs, periods = np.repeat(np.arange(len(lengths)), lengths), rows["period"].to_numpy()
+    for table, (first, last) in zip(
+        recording.mean_tables, [(0, None), recording.during or (0, 0)], strict=False
+    ):
+        inside = (periods >= first) & (periods <= (np.inf if last is None else last))
+        means = {
+            name: run_means(
+                floats(rows[name])[inside],
+                runs[inside],
+                len(lengths),
+                whole=name in dict(recording.derived),
+            )
+            for name in names
+        }
+        frame = pl.DataFrame(
+            {"replicate": tables["runs"].frame["replicate"], **means}, nan_to_null=True
+        )
+        tables[table] = Recorded(frame, np.ones_like(lengths))
+    ended = tables["runs"].frame["reason"].is_null().to_numpy() & (lengths > 0)
+    ends = np.where(ended, np.append(periods, -1)[lengths.cumsum() - 1], -1)
+    window_end = (recording.during or (0, None))[1]
+    for table, (frame, counts) in tables.items():
+        if "period" in frame and recording.every > 1:
+            runs, periods = np.repeat(np.arange(len(counts)), counts), frame["period"].to_numpy()
+            kept = (
+                (periods % recording.every == 0) | (periods == ends[runs]) | (periods == window_end)
+            )
+            tables[table] = Recorded(
+                frame.filter(kept), np.bincount(runs[kept], minlength=len(counts))
+            )
+    return tables
+
+
+def floats(column: pl.Series) -> NDArray[np.float64]:
+    return np.asarray(column.cast(pl.Float64) if column.null_count() else column, dtype=np.float64)
+
+
+def run_means(
+    values: NDArray[np.float64], runs: NDArray[np.intp], count: int, *, whole: bool = False
+) -> NDArray[np.float64]:
+    """Each of `count` runs' mean over its values; with `whole`, only if none of them is missing.
+
+    They are added one by one, as in the engine, so that both give the same bits.
+    """
+    if not whole and (missing := np.isnan(values)).any():
+        values, runs = values[~missing], runs[~missing]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.bincount(runs, values, count) / np.bincount(runs, minlength=count))
 
 
 def _relabelled(
@@ -61,7 +131,9 @@ def _frames(known: Mapping[str, Table], output: Columns) -> dict[str, Recorded]:
     recorded = {}
     for name, names, cells, lengths, has_missing in tables:
         columns = zip(names, cells.reshape(len(names), -1), strict=True)
-        own = known[name].columns
+        own = (
+            known[name].columns if name in known else {n: Column(n, "", "real") for n in names[1:]}
+        )
         series = [_series(column, values, own, has_missing) for column, values in columns]
         if name == "runs":
             series[1:1] = [

@@ -107,14 +107,15 @@ class RuleBackend(RustBackend):
         if isinstance(rule := scenario.model._rule(), str):
             raise InputError(
                 f"this model uses the Python rule {shown(rule)}, and a stored result holds no "
-                "code. Pass the function again in Python: model.replace(rule=...)."
+                "code. Pass the function again: epoch.rerun(result, rule=...), or "
+                "model.replace(rule=...)."
             )
         return super().footprint(scenario, recording)
 
     def compute(self, work: Work["RuledModel"], progress: Progress | None) -> list[Columns]:
         """Each scenario's replicates run in step, so that they share the rule's calls."""
         scenarios, jobs, seed, recording, threads = work
-        if not any(scenario.model._is_code() for scenario in scenarios):
+        if not any(scenario.model._code() for scenario in scenarios):
             return super().compute(work, progress)
         parts, kept = [], recording_json(recording)
         for begin, end in pairwise([*np.flatnonzero(np.diff(jobs[0], prepend=-1)), len(jobs[0])]):
@@ -126,7 +127,7 @@ class RuleBackend(RustBackend):
             size = int(np.clip(_COHORT_BYTES // (state_bytes + 1), 1, _COHORT_RUNS))
             for start in range(begin, end, size):
                 replicates = jobs[1][start : min(start + size, end)].tolist()
-                rule = Consultation(scenario, seed, replicates) if model._is_code() else None
+                rule = Consultation(scenario, seed, replicates) if model._code() else None
                 report = partial(_report, progress, start, len(replicates) / (last + 1 - first))
                 cohort = _core.Cohort(
                     model.name, scenario_json(scenario), seed, replicates, threads
@@ -139,7 +140,7 @@ class RuleBackend(RustBackend):
 
     def start(self, model: "RuledModel", seed: int, replicate: int) -> RustStepper:
         stepper = super().start(model, seed, replicate)
-        if model._is_code():
+        if model._code():
             stepper.rule = Consultation(Scenario(model), seed, [replicate])
         return stepper
 
@@ -162,5 +163,5 @@ class RuledModel(RustModel):
         """Call the rule on what the engine shows it: a row for each replicate."""
         raise NotImplementedError
 
-    def _is_code(self) -> bool:
-        return self._rule() is not None
+    def _code(self) -> dict[str, object]:
+        return {} if (rule := self._rule()) is None else {"rule": rule}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epoch._base.errors import InputError, shown
+from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.text import printable
 from epoch._cli import options
 
@@ -26,6 +26,7 @@ class _Analysis(options.Group):
     """What every analysis takes, and where its findings go."""
 
     statistic: options.Statistic = None
+    during: options.During = None
     confidence: Annotated[float, typer.Option(metavar="LEVEL", help="Of the intervals.")] = 0.95
     out: Annotated[
         str | None,
@@ -41,7 +42,8 @@ class _Analysis(options.Group):
         if self.out is not None:
             kind._check_out(self.out, self.overwrite)
         options.check_plot(self.plot, self.overwrite)
-        return {"statistic": self.statistic, "confidence": self.confidence}
+        during = options.read_window(self.during)
+        return {"statistic": self.statistic, "during": during, "confidence": self.confidence}
 
     def present(self, found: "Findings", *, saved: bool = False) -> None:
         from epoch._show.plots.saving import save_figure
@@ -106,6 +108,8 @@ def compare(
     shared = analysis.checked(Comparison)
     check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision)
     sources: list[Any] = list(results or ())
+    if every is not None:
+        whole_number("every", every, 1, 2**53 - 1)
     if results:
         for name, value in {**vars(runs), "vary": vary, "every": every}.items():
             if value not in (None, []) and name != "threads":
@@ -114,8 +118,8 @@ def compare(
     elif runs.model is None and runs.config is None:
         raise InputError("give saved results, or --model and --vary to run the scenarios now.")
     else:
-        request = runs.request(every=every)
-        sources = [_scenarios(request, options.read_grid(vary), outputs)]
+        request = runs.request(every=every, during=shared["during"])
+        sources = [_scenarios(request, options.read_grid(vary), outputs, test)]
     found = epoch.compare(
         *sources,
         by=by or None,
@@ -130,19 +134,22 @@ def compare(
     raise typer.Exit(int(not results and "failed" in found.runs["status"]))
 
 
-def _scenarios(request: dict[str, Any], grid: dict[str, Any], outputs: list[str] | None) -> Any:
+def _scenarios(
+    request: dict[str, Any], grid: dict[str, Any], outputs: list[str] | None, test: str
+) -> Any:
     """Run what is to be compared, and record no more than that needs."""
     import epoch
+    from epoch._analysis.findings import lean_recording
     from epoch._model.registry import resolve
-    from epoch._model.summary import chosen_outputs, numeric_outputs
 
     if grid:
         request["grid"] = request.get("grid", {}) | grid
-    model = resolve(request["model"])
-    tables = numeric_outputs(model)
-    request["outputs"] = [
-        o for o in chosen_outputs(model, tables, outputs or None) if tables[o] == "series"
-    ]
+    recording, _ = lean_recording(resolve(request["model"]), outputs or None, "mean", None)
+    request["outputs"] = recording.written_outputs()
+    if test != "pooled" and "out" not in request:
+        # Runs of unequal length are compared on their common periods, which takes every row.
+        unequal = "periods" in request.get("grid", ()) or {"points", "design"} & set(request)
+        request["every"] = 1 if unequal else recording.every
     swept = any(request.get(way) is not None for way in ("grid", "points", "design"))
     return (epoch.sweep if swept else epoch.simulate)(**{"replicates": 20, **request})
 
@@ -183,7 +190,7 @@ def sensitivity(
     from epoch._analysis.sensitivity.values import FailedRuns
 
     shared = analysis.checked(Sensitivity)
-    request = _request(saved, runs, ranges, every=every)
+    request = _request(saved, runs, ranges, every=every, during=shared.pop("during"))
     try:
         found = epoch.sensitivity(
             **request,
@@ -221,6 +228,10 @@ def calibrate(
             help="A series to match, as its level, log, index or growth. May be repeated. "
             "By default, every column that is named as an output.",
         ),
+    ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option("--output", metavar="NAME=EXPRESSION", help="Define an output to match."),
     ] = None,
     moments: Annotated[
         list[str] | None,
@@ -267,9 +278,10 @@ def calibrate(
         except InputError:
             raise InputError("name a model with --model. `epoch models` lists them.") from None
     found = epoch.calibrate(
-        **_request(saved, runs, ranges),
+        **_request(saved, runs, ranges, during=shared.pop("during")),
         data=data,
         match=match or None,
+        outputs=outputs or (),
         moments=moments or ["path"],  # type: ignore[arg-type]
         time=time,
         unit=unit,

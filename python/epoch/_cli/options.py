@@ -14,6 +14,8 @@ from epoch._base.literals import read_value
 if TYPE_CHECKING:
     from epoch._experiment.experiment import Shock
 
+_MOST_STEPS = 1_000_000
+
 Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, one a core.")]
 Every = Annotated[int | None, typer.Option(metavar="K", help="Record every Kth period.")]
 Ranges = Annotated[
@@ -33,14 +35,27 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier ou
 Plot = Annotated[str | None, typer.Option(metavar="FILE", help="Draw it: PNG, SVG or PDF.")]
 Vary = Annotated[
     list[str] | None,
-    typer.Option(metavar="KEY=V1,V2,...", help="An axis of the grid. May be repeated."),
+    typer.Option(
+        metavar="KEY=V1,V2,...",
+        help="An axis of the grid, also as KEY=FROM:TO:STEP. May be repeated.",
+    ),
 ]
 Outputs = Annotated[
     list[str] | None,
-    typer.Option("--output", metavar="NAME", help="Only this output. May be repeated."),
+    typer.Option(
+        "--output",
+        metavar="NAME",
+        help="Only this output; NAME=EXPRESSION defines one. May be repeated.",
+    ),
 ]
 Statistic = Annotated[
     str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
+]
+
+
+During = Annotated[
+    str | None,
+    typer.Option(metavar="FIRST:LAST", help="The periods that count; 501: runs to the end."),
 ]
 
 
@@ -188,13 +203,49 @@ def read_ranges(ranges: list[str] | None, flag: str = "--range") -> dict[str, tu
 
 
 def read_grid(axes: list[str] | None) -> dict[str, list[Any]]:
-    """Each `--vary KEY=V1,V2,...`."""
+    """Each `--vary KEY=V1,V2,...` or `KEY=FROM:TO:STEP`."""
     grid = {}
     for key, text in _by_key("--vary", axes).items():
+        if steps := _steps(key, text):
+            grid[key] = steps
+            continue
         if "" in (values := _split(text)):
             raise InputError(f"--vary takes KEY=V1,V2,..., not {shown(f'{key}={text}')}.")
         grid[key] = list(map(read_value, values))
     return grid
+
+
+def _steps(key: str, text: str) -> list[Any] | None:
+    """FROM, FROM + STEP and so on up to TO. In decimals, so that 0.1 + 0.2 is 0.3."""
+    parts = text.split(":")
+    if len(parts) < 2 or not all(type(read_value(part.strip())) in (int, float) for part in parts):
+        return None
+    from decimal import Decimal
+
+    numbers = [Decimal(repr(read_value(part.strip()))) for part in parts]
+    if (
+        len(numbers) != 3
+        or not all(n.is_finite() for n in numbers)
+        or not numbers[2]
+        or (numbers[1] - numbers[0]) / numbers[2] < 0
+    ):
+        raise InputError(
+            "--vary takes KEY=FROM:TO:STEP, with a step that leads from FROM to TO, not "
+            f"{shown(f'{key}={text}')}."
+        )
+    start, stop, step = numbers
+    if (count := (stop - start) / step + 1) > _MOST_STEPS + 1:
+        raise InputError(f"--vary {key}={text} has over {_MOST_STEPS:,} values.")
+    kind = int if all(type(read_value(part.strip())) is int for part in parts) else float
+    return [kind(start + number * step) for number in range(int(count))]
+
+
+def read_window(text: str | None) -> tuple[int, int | None] | None:
+    if text is None:
+        return None
+    if not (parts := re.fullmatch(r"\s*([0-9]{0,18})\s*:\s*([0-9]{0,18})\s*", text)):
+        raise InputError(f"--during takes FIRST:LAST, as in 501:2000 or 501:, not {shown(text)}.")
+    return int(parts[1] or 0), int(parts[2]) if parts[2] else None
 
 
 def _split(text: str) -> list[str]:

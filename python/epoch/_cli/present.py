@@ -42,6 +42,7 @@ def plot(
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
     ] = None,
+    during: options.During = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -53,7 +54,14 @@ def plot(
     result = epoch.load(saved)
     path = check_figure_path(beside(saved, "plot.png") if out is None else out, overwrite)
     figure = result.plot(
-        *outputs or (), kind=kind, x=x, by=by, statistic=statistic, log=log, title=title
+        *outputs or (),
+        kind=kind,
+        x=x,
+        by=by,
+        statistic=statistic,
+        during=options.read_window(during),
+        log=log,
+        title=title,
     )
     save_figure(figure, path)
     _say_written(path)
@@ -68,13 +76,23 @@ def report(
         str | None, typer.Option(metavar="FILE", help="The page. By default, DIR/report.html.")
     ] = None,
     outputs: options.Outputs = None,
+    during: options.During = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a saved result as one HTML page that works offline."""
     import epoch
 
-    _say_written(epoch.report(saved, out, outputs=outputs, title=title, overwrite=overwrite))
+    _say_written(
+        epoch.report(
+            saved,
+            out,
+            outputs=outputs,
+            during=options.read_window(during),
+            title=title,
+            overwrite=overwrite,
+        )
+    )
 
 
 @app.command()

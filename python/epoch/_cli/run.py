@@ -25,6 +25,7 @@ class _Kept(options.Group):
     every: options.Every = None
     tables: options.Tables = None
     outputs: options.Outputs = None
+    during: options.During = None
     # Text, because a Path would turn an unset shell variable into the current folder.
     out: Annotated[
         str | None,
@@ -38,7 +39,8 @@ class _Kept(options.Group):
     ] = None
 
     def flags(self) -> dict[str, Any]:
-        kept = {"every": self.every, "tables": self.tables, "outputs": self.outputs}
+        kept: dict[str, Any] = {"every": self.every, "tables": self.tables, "outputs": self.outputs}
+        kept["during"] = options.read_window(self.during)
         return kept | {"out": self.out, "shard": options.read_shard(self.shard)}
 
 

@@ -17,7 +17,7 @@ _LONGEST = 2000
 def command(experiment: Experiment, path: Path | None) -> str:
     points = experiment.points
     for model in (experiment.model, experiment.model_at(0)):
-        if model._is_code():
+        if model._code():
             return "# This result uses a Python rule, so only its own script can repeat it."
     if not experiment.first_replicate and (not points or points.crossed or points.design):
         words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
@@ -43,7 +43,15 @@ def _options(experiment: Experiment) -> Iterator[str]:
     yield from ("--replicates", str(experiment.replicates), "--seed", str(experiment.seed))
     if recording.every != 1:
         yield from ("--every", str(recording.every))
-    for flag, names in (("--table", recording.tables), ("--output", recording.outputs or ())):
+    if recording.during:
+        yield from (
+            "--during",
+            ":".join("" if end is None else str(end) for end in recording.during),
+        )
+    for flag, names in (
+        ("--table", recording.tables),
+        ("--output", recording.written_outputs() or ()),
+    ):
         for name in names:
             yield from (flag, name)
 

@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from epoch import _core
+from epoch._backends.frames import for_backend
 from epoch._base.errors import InputError, chosen_names, shown, whole_number
 from epoch._experiment.points import Points
-from epoch._model.backend import Footprint, Recording, Scenario, Table
+from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
+from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
 
 #: JSON and TOML keep whole numbers exactly up to here.
@@ -55,6 +59,10 @@ class Experiment:
     #: The release that made the result.
     version: str = _core.VERSION
     stream_version: int = _core.STREAM_VERSION
+    #: The fingerprint of each piece of the user's code, by its role. A plan fills it in.
+    code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    #: Each table and column that the model has gained since the release that made the result.
+    absent: frozenset[tuple[str, str]] = frozenset()
 
     @property
     def point_count(self) -> int:
@@ -87,7 +95,6 @@ class Experiment:
 
     def stored(self) -> dict[str, Any]:
         """The experiment as plain data."""
-        outputs = self.recording.outputs
         return {
             "model": self.model.name,
             "parameters": self.model._stored(),
@@ -98,7 +105,9 @@ class Experiment:
             "first_replicate": self.first_replicate,
             "every": self.recording.every,
             "tables": list(self.recording.tables),
-            "outputs": None if outputs is None else list(outputs),
+            "outputs": self.recording.written_outputs(),
+            "during": self.recording.during and list(self.recording.during),
+            "code": dict(self.code),
             "version": self.version,
             "stream_version": self.stream_version,
         }
@@ -111,9 +120,28 @@ class Experiment:
         ]
 
     def tables(self) -> dict[str, Table]:
-        """Those that are recorded."""
-        known, chosen = self.model._tables().items(), self.recording.tables
-        return {name: table for name, table in known if name in chosen or not table.optional}
+        """Those that are recorded, with the columns that are kept."""
+        recording, found = self.recording, {}
+        for name, table in self.model._tables().items():
+            columns = table.columns
+            if name == "series" and recording.outputs is not None:
+                columns = columns | {n: Column(n, text, "real") for n, text in recording.derived}
+                columns = {output: columns[output] for output in recording.outputs}
+            if name in recording.tables or not table.optional:
+                kept = {n: c for n, c in columns.items() if (name, n) not in self.absent}
+                found[name] = replace(table, columns=kept)
+        means = {name: Column(name, "", "real") for name in found["series"].columns}
+        return found | {n: Table(n, "", means, False, False) for n in recording.mean_tables}
+
+    def periods(self) -> list[range]:
+        """Those of a full run at each point, or at all if they do not differ."""
+        if self.points is None or "periods" not in self.points.values:
+            return [self.model._periods()]
+        full = self.model._periods()
+        extra = full.stop - look_up(self.model, "periods")
+        counts = self.points.values["periods"]
+        places = self.points.positions(np.arange(self.points.count))["periods"]
+        return [range(full.start, int(counts[place]) + extra) for place in places]
 
 
 def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, Any]:
@@ -128,7 +156,7 @@ def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, 
 
 def footprint(model: Model, recording: Recording) -> Footprint:
     """The size of one run. A model that cannot run is refused."""
-    return model._backend.footprint(Scenario(model), recording)
+    return model._backend.footprint(Scenario(model), for_backend(recording))
 
 
 def checked_shocks(model: Model, shocks: Shock | Iterable[Shock]) -> tuple[Shock, ...]:
@@ -169,27 +197,52 @@ def checked_seed(seed: int | None) -> int:
 
 
 def checked_recording(
-    model: Model, every: int, tables: Iterable[str], outputs: Iterable[str] | None
-) -> Recording:
-    known = model._tables()
-    columns, chosen = known["series"].columns, chosen_names("table", tables, known)
-    kept = None if outputs is None else chosen_names("output", outputs, columns)
-    return Recording(
-        every=whole_number("every", every, 1, MAX_SEED),
-        tables=tuple(name for name in known if name in chosen and known[name].optional),
-        outputs=None if kept is None else tuple(name for name in columns if name in kept),
-    )
-
-
-def checked_experiment(
     model: Model,
-    replicates: int,
-    seed: int | None,
     every: int,
     tables: Iterable[str],
     outputs: Iterable[str] | None,
-    shocks: Iterable[Shock],
+    during: object = None,
+) -> Recording:
+    known = model._tables()
+    chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1, MAX_SEED)
+    names, derived = definitions(model, () if outputs is None else outputs)
+    columns = [*known["series"].columns, *derived]
+    kept = chosen_names("output", names, columns)
+    return Recording(
+        every=every,
+        tables=tuple(name for name in known if name in chosen and known[name].optional),
+        outputs=None if outputs is None else tuple(name for name in columns if name in kept),
+        means=every > 1 and (outputs is None or bool(kept)),
+        during=checked_window(during),
+        derived=tuple(derived.items()),
+    )
+
+
+def checked_window(during: object) -> Window | None:
+    if during is None:
+        return None
+    if not isinstance(during, tuple | list) or len(during) != 2:
+        raise InputError(
+            "during must be the first and the last period, such as (501, 2000) or (501, None), "
+            f"not {shown(during)}."
+        )
+    first = whole_number("the first period of during", during[0] or 0, 0, MAX_SEED)
+    if during[1] is None:
+        return first, None
+    return first, whole_number("the last period of during", during[1], first, MAX_SEED)
+
+
+def require_within(during: Window | None, periods: range) -> None:
+    first, last = during or (0, None)
+    if during and (first >= periods.stop or (last is not None and last not in periods)):
+        raise InputError(
+            f"the window {first}:{'' if last is None else last} reaches outside a run, which has "
+            f"the periods {periods.start} to {periods.stop - 1}."
+        )
+
+
+def checked_experiment(
+    model: Model, replicates: int, seed: int | None, recording: Recording, shocks: Iterable[Shock]
 ) -> Experiment:
     count = whole_number("replicates", replicates, 1, MAX_REPLICATES)
-    recording = checked_recording(model, every, tables, outputs)
     return Experiment(model, count, checked_seed(seed), recording, checked_shocks(model, shocks))

@@ -25,6 +25,7 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], str]] = {
     "model": (str, "a name in quotes"),
     **dict.fromkeys(("replicates", "seed", "every", "threads"), ((int, float), "a whole number")),
     **dict.fromkeys(("tables", "outputs"), ((list, str), "a list of names")),
+    "during": (list, "a list of the first period and perhaps the last"),
     "out": (str, "a path in quotes"),
     "scheduler": (str, "an address in quotes"),
     "parameters": (dict, "a table, under [parameters]"),
@@ -63,6 +64,8 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
     for key in ("out", "points"):
         if isinstance(content.get(key), str):
             arguments[key] = home / checked_path(content[key])
+    if len(content.get("during", ())) == 1:
+        arguments["during"] = (content["during"][0], None)
     if "scheduler" in content:
         arguments["executor"] = arguments.pop("scheduler")
     fixed = flatten(kind, content.get("parameters", {}))
@@ -133,6 +136,7 @@ def starter(name: str) -> str:
         "replicates = 10",
         "seed = 1",
         "# every = 10  # record every 10th period, and the last",
+        "# during = [5, 7]  # the periods that statistics cover; [5] runs to the end",
         f"# outputs = {_spaced(list(tables['series'].columns)[:2])}  # keep only these",
         *([f"# tables = {_spaced(optional)}  # record further tables"] if optional else []),
         "# threads = 4  # by default, one a core",

@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 
 from epoch import _core
 
+#: The first and the last period that a statistic covers. Without a last, it runs to the end.
+Window: TypeAlias = tuple[int, int | None]
+#: The tables of each run's means over all its periods, and over a window's. Users never see them.
+MEAN_TABLES = ("means", "window_means")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -38,6 +43,21 @@ class Recording:
     tables: tuple[str, ...] = ()
     #: The columns of `series` to keep, if not all.
     outputs: tuple[str, ...] | None = None
+    #: Whether each run's means over all its periods are kept, where `every` drops some of them.
+    means: bool = False
+    #: A window whose means are kept too, and whose last period is recorded.
+    during: Window | None = None
+    #: The expression of each of `outputs` that is not the model's own. No back end sees these.
+    derived: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def mean_tables(self) -> tuple[str, ...]:
+        return MEAN_TABLES[: self.means * (1 + (self.during is not None))]
+
+    def written_outputs(self) -> list[str] | None:
+        """As a user gives them."""
+        texts = {name: f"{name}={text}" for name, text in self.derived}
+        return None if self.outputs is None else [texts.get(name, name) for name in self.outputs]
 
 
 class Footprint(NamedTuple):

@@ -68,9 +68,13 @@ class Model(Checked):
     def _tables(self) -> Mapping[str, Table]:
         return self._backend.tables(self)
 
-    def _is_code(self) -> bool:
-        """Whether it holds Python objects, which neither a command nor a stored result can."""
-        return False
+    def _periods(self) -> range:
+        """The periods of a run that does not end early."""
+        return range(1, look_up(self, "periods") + 1)
+
+    def _code(self) -> dict[str, object]:
+        """The user's Python code that its runs depend on, by its role. A name if it is absent."""
+        return {}
 
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Put the user's own labels back into an optional table."""

@@ -1,16 +1,26 @@
 """What a model's `summary.py` declares, and what a model without one gets.
 
-That file may have `panels(model)`, the tables of the terminal summary, and `cautions(model, runs)`,
-what a user must know before trusting these rows of `runs`, one sentence each.
+That file may have:
+
+- `panels(model)`: the tables of the terminal summary;
+- `cautions(model, runs)`: what a user must know before trusting these runs, one sentence each;
+- `REMARKS`: what a user who asks for an output must know of it, by its name;
+- `limits(model, output)`: the values that an output can take;
+- `ENDINGS`: an `Ending` for each status with which a run can end early, and `endings(runs, last)`
+  if a status does not say enough. `last(output)` gives each run's last value, or NaN.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
-from epoch._base.errors import InputError, chosen_names, unknown
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._base.errors import unknown
 from epoch._model import registry
 from epoch._model.base import Model, Statistic
+from epoch._statistics.estimates import Limits, Sample
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,9 @@ class Cell:
     #: How a series becomes one number a run. The default is the model's.
     statistic: Statistic | None = None
     percent: bool = False
+    #: What is shown instead, from each run's value and whether the run had ended by then. A flag is
+    #: shown as a count of runs.
+    instead: Callable[[Sample, NDArray[np.bool_]], NDArray[Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -30,11 +43,35 @@ class Panel:
 
     headings: tuple[str, ...]
     rows: Mapping[str, tuple[Cell, ...]]
+    #: A sentence under the table, with `{}` for a cell. It is left out where that is 0 of all runs.
+    remark: tuple[str, Cell] | None = None
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What each output of `series` is once a run has ended. Any that is not named is unknown."""
+
+    stays: Collection[str] = ()
+    zero: Collection[str] = ()
+    #: Whether that holds through later shocks too.
+    final: bool = True
+
+
+def declaration(model: Model, name: str) -> Any:
+    return getattr(registry.part(model.name, "summary"), name, None)
 
 
 def panels(model: Model) -> list[Panel]:
-    own = getattr(registry.part(model.name, "summary"), "panels", None)
-    return own(model) if own else []
+    return own(model) if (own := declaration(model, "panels")) else []
+
+
+def limits(model: Model, output: str) -> Limits:
+    tables = model._tables()
+    column = tables["runs"].columns.get(output) or tables["series"].columns.get(output)
+    if column and column.kind == "flag":
+        return Limits(0, 1, lumpy=True)
+    own = declaration(model, "limits")
+    return own(model, output) if own and column else Limits()
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:
@@ -61,16 +98,6 @@ def headline(model: Model, known: Mapping[str, str], *, leading: bool = False) -
         if not leading and any(known[name] == "series" for name in chosen):
             break
     return list(dict.fromkeys(chosen or known))
-
-
-def chosen_outputs(model: Model, known: Mapping[str, str], outputs: object) -> list[str]:
-    """The outputs that a user asked for, or else the headline ones."""
-    names = headline(model, known) if outputs is None else chosen_names("output", outputs, known)
-    if not names:
-        raise InputError(
-            "there is no output to use: outputs must be a list of names that were recorded."
-        )
-    return names
 
 
 def checked_statistic(model: Model | type[Model], statistic: object) -> Statistic:

@@ -1,7 +1,8 @@
 """What came out of an experiment."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,11 +11,14 @@ import polars as pl
 
 from epoch._base.errors import InputError, unknown
 from epoch._base.joining import joined
-from epoch._experiment.experiment import Experiment
+from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
 from epoch._experiment.spans import all_runs
-from epoch._model import registry
-from epoch._model.summary import numeric_outputs
-from epoch._records.tables import Tables
+from epoch._model.backend import MEAN_TABLES
+from epoch._model.base import Model
+from epoch._model.derived import derived_limits, inputs
+from epoch._model.summary import declaration, limits
+from epoch._records.tables import DerivedTables, Tables
+from epoch._statistics.estimates import ANY, Limits
 
 #: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
 _CAUTIONED_POINTS = 200
@@ -46,6 +50,8 @@ class Record:
         self.tables = tables
         self.history = history or History()
         self.model = experiment.model
+        #: The periods that statistics and figures cover.
+        self.during = experiment.recording.during
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables.frame(self.held(table))
@@ -64,11 +70,48 @@ class Record:
     def complete(self) -> bool:
         return self.run_count == self.experiment.run_count
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the tables that users see."""
+        return tuple(name for name in self.tables.names if name not in MEAN_TABLES)
+
     @cached_property
     def outputs(self) -> dict[str, str]:
         """The table of each numeric output that is here."""
-        here = {table: self.columns(table) for table in ("series", "runs")}
-        return {n: table for n, table in numeric_outputs(self.model).items() if n in here[table]}
+        tables = self.experiment.tables()
+        kept = ((table, c) for table in ("series", "runs") for c in tables[table].columns.values())
+        return {column.name: table for table, column in kept if column.kind != "label"}
+
+    def limits(self, model: Model, output: str) -> Limits:
+        """What an output can be under the parameters of one of the points."""
+        if (text := dict(self.experiment.recording.derived).get(output)) is None:
+            return limits(model, output)
+        sources = inputs(text)
+        return derived_limits(text, limits(model, sources[0])) if len(sources) == 1 else ANY
+
+    def deriving(self, derived: Mapping[str, str]) -> "Record":
+        """The same runs with further outputs, which are computed from the recorded rows."""
+        recording, known = self.experiment.recording, dict(self.experiment.recording.derived)
+        if not (new := {name: text for name, text in derived.items() if known.get(name) != text}):
+            return self
+        for name, text in new.items():
+            if name in known:
+                raise InputError(f"this result has an output {name} already: {known[name]}.")
+            if absent := [n for n in inputs(text) if n not in self.columns("series")]:
+                raise InputError(f"{name} needs {absent[0]}, which this result did not record.")
+        outputs = (*self.experiment.tables()["series"].columns, *new)
+        recording = replace(recording, outputs=outputs, derived=(*known.items(), *new.items()))
+        experiment = replace(self.experiment, recording=recording)
+        return Record(experiment, DerivedTables(self.tables, new), self.history).over(self.during)
+
+    def over(self, during: object) -> "Record":
+        """The same runs, seen through a user's window if there is one."""
+        if during is None:
+            return self
+        view = copy.copy(self)
+        view.during = checked_window(during)
+        require_within(view.during, min(self.experiment.periods(), key=len))
+        return view
 
     def held(self, table: str) -> str:
         if table in self.tables.names:
@@ -80,7 +123,7 @@ class Record:
                 f"the table {table!r} was not recorded. Ask for it with tables=[{table!r}] "
                 f"or --table {table}."
             )
-        raise unknown("table", table, self.tables.names)
+        raise unknown("table", table, self.names)
 
     @property
     def run_count(self) -> int:
@@ -100,10 +143,13 @@ class Record:
         return self.tables.pieces(self.held(table), columns)
 
     def first_run(self, table: str, columns: Sequence[str]) -> tuple[int, pl.DataFrame]:
-        """The first replicate that did not fail, and its rows of a table."""
+        """The first run that did not fail, and its rows of a table: the window's, if it has any."""
         replicate = self.runs.filter(pl.col("reason").is_null())["replicate"][0]
         pieces = self.pieces(table, ["replicate", "period", *columns])
-        return replicate, next(rows for p in pieces if len(rows := p.filter(replicate=replicate)))
+        rows = next(rows for piece in pieces if len(rows := piece.filter(replicate=replicate)))
+        first, last = self.during or (0, None)
+        inside = rows.filter(pl.col("period").is_between(first, MAX_SEED if last is None else last))
+        return replicate, inside if len(inside) else rows
 
     def by_points(self) -> Iterator["Record"]:
         """The result in parts of whole points, whose `runs` are small however large the sweep."""
@@ -130,7 +176,7 @@ class Record:
 
     @cached_property
     def _model_cautions(self) -> list[str]:
-        own = getattr(registry.part(self.model.name, "summary"), "cautions", None)
+        own = declaration(self.model, "cautions")
         if own is None or not self.run_count:
             return []
         if not self.swept:

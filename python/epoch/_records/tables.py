@@ -5,7 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
+from epoch._base.joining import joined
 from epoch._experiment.spans import Span
+from epoch._model.derived import evaluated, inputs
 
 
 class Tables:
@@ -65,3 +67,29 @@ def rows_of(frame: pl.DataFrame, span: Span) -> pl.DataFrame:
         offset.is_between(0, span.width - 1),
         (pl.col("point") * span.width + offset).is_between(span.start, span.stop - 1),
     )
+
+
+class DerivedTables(Tables):
+    """Other tables, with further columns of `series` that are computed as they are read."""
+
+    def __init__(self, source: Tables, derived: Mapping[str, str]) -> None:
+        super().__init__({}, source.spans)
+        self._source, self._derived, self.names = source, derived, source.names
+
+    def columns(self, name: str) -> list[str]:
+        return [*self._source.columns(name), *(self._derived if name == "series" else ())]
+
+    def frame(self, name: str) -> pl.DataFrame:
+        if name == "series":
+            return joined(list(self.pieces(name, self.columns(name))))
+        return self._source.frame(name)
+
+    def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        new = {column: self._derived[column] for column in columns if column in self._derived}
+        needed = [c for c in columns if c not in new]
+        needed += [c for text in new.values() for c in ("period", *inputs(text))]
+        for piece in self._source.pieces(name, list(dict.fromkeys(needed))):
+            yield piece.hstack([evaluated(*item, piece) for item in new.items()])[list(columns)]
+
+    def within(self, points: range) -> Tables:
+        return DerivedTables(self._source.within(points), self._derived)

@@ -84,7 +84,8 @@ class Runner(ExitStack):
         self.connect()
         backlog = Backlog(plan, plan.spans if spans is None else spans, self.threads, self._pace)
         before, total = saved or 0, (saved or 0) + backlog.runs
-        fits = kept or backlog.runs * plan.run_bytes.max() <= CHUNK_BYTES
+        whole = kept and not plan.experiment.recording.derived
+        fits = whole or backlog.runs * plan.run_bytes.max() <= CHUNK_BYTES
         at_once = saved is None and fits and plan.experiment.point_count <= plan.batch_points
         with progress_bar(plan.experiment.model.name, total) as bar:
 

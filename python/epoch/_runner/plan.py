@@ -1,5 +1,6 @@
 """An experiment with every point checked and sized, and the tasks that it is cut into."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._backends.frames import framed
+from epoch._backends.frames import for_backend, framed
 from epoch._base import machine
 from epoch._base.errors import InputError, shown
 from epoch._base.progress import progress_bar
-from epoch._experiment.experiment import MAX_RUNS, Experiment
+from epoch._experiment.experiment import MAX_RUNS, Experiment, require_within
 from epoch._experiment.spans import Span, all_runs
 from epoch._model.backend import Columns, Progress, Scenario, Work
 from epoch._model.base import Model, look_up
@@ -40,7 +41,7 @@ class Finished:
     def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns]) -> None:
         self.experiment, self.spans = experiment, task.spans
         work = task.work
-        self.tables = framed(parts, work.scenarios, work.jobs[0], work.recording)
+        self.tables = framed(parts, work.scenarios, work.jobs[0], experiment.recording)
         #: Each run's point, and each run's replicate.
         self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
 
@@ -87,6 +88,8 @@ class Plan:
         self.state_bytes = 0.0
         #: The most points in one batch.
         self.batch_points = 1
+        self._asked = for_backend(experiment.recording)
+        self._code: dict[tuple[str, int], object] = {}
         self._widening = _widening(experiment)
         self._scenarios: dict[int, Scenario[Model]] = {}
         self.refused: dict[int, str] = {}
@@ -94,6 +97,8 @@ class Plan:
             self._scenarios[0] = self._check(0)
         else:
             self._check_points(skip_refused)
+        if self._code:
+            self.experiment = replace(self.experiment, code=_fingerprints(self._code))
         whole, gaps = all_runs(experiment), pairwise([-1, *self.refused, count])
         self.spans = [whole.within(range(low + 1, high)) for low, high in gaps if high > low + 1]
 
@@ -134,7 +139,12 @@ class Plan:
 
     def _check(self, point: int) -> Scenario[Model]:
         scenario = self.experiment.scenario(point)
-        size = scenario.model._backend.footprint(scenario, self.experiment.recording)
+        size = scenario.model._backend.footprint(scenario, self._asked)
+        require_within(
+            self.experiment.recording.during, range(size.first_period, size.last_period + 1)
+        )
+        for role, code in scenario.model._code().items():
+            self._code.setdefault((role, id(code)), code)
         for period, _ in scenario.shocks:
             if not size.first_period <= period <= size.last_period:
                 raise InputError(
@@ -154,7 +164,7 @@ class Plan:
         passed = accumulate((len(span.points) for span in batch), initial=0)
         places = [own - own[0] + before for own, before in zip(numbers, passed, strict=False)]
         jobs = np.concatenate(places), np.concatenate(replicates)
-        return Task(batch, Work(scenarios, jobs, experiment.seed, experiment.recording, threads))
+        return Task(batch, Work(scenarios, jobs, experiment.seed, self._asked, threads))
 
     def require_memory(self, threads: int, *, streamed: bool, remote: bool = False) -> None:
         """Refuse an experiment if its runs in progress and the rows that it holds do not fit."""
@@ -165,6 +175,10 @@ class Plan:
             remedy = "Use a smaller model, fewer threads or tables, or a larger `every`."
         else:
             rows = float(self.run_bytes.sum()) * self.experiment.replicates
+            # Derived outputs are computed in every period, but only some periods are kept.
+            rows = max(
+                rows * self._asked.every / self.experiment.recording.every, self.run_bytes.max()
+            )
             remedy = (
                 "Use a smaller model, fewer replicates or tables, or a larger `every`, or stream "
                 "the runs to a folder with `out`."
@@ -176,9 +190,7 @@ def _widening(experiment: Experiment) -> float:
     """How many times as large a sweep's own columns make the narrowest table of many rows."""
     if experiment.points is None:
         return 1.0
-    tables, outputs = experiment.tables(), experiment.recording.outputs
-    widths = [len(table.columns) for table in tables.values() if table.each_period]
-    width = 2 + min(widths if outputs is None else [*widths, len(outputs)])
+    width = 2 + min(len(t.columns) for t in experiment.tables().values() if t.each_period)
     # A cell of text takes twice the room of a number.
     first = experiment.points.at(0).values()
     return 1 + (1 + sum(1 if isinstance(value, int | float) else 2 for value in first)) / width
@@ -193,3 +205,14 @@ def _refuse_repeats(axes: Mapping[str, list[Any]], stored: Mapping[str, list[Any
             if (key := id(value) if callable(value) else repr(plain)) in seen:
                 raise InputError(f"the grid has {name} = {shown(plain)} twice.")
             seen.add(key)
+
+
+def _fingerprints(found: Mapping[tuple[str, int], object]) -> dict[str, dict[str, str]]:
+    """By role, and numbered where a sweep has several of one role."""
+    from epoch._base.fingerprint import fingerprint
+
+    seen, prints = Counter[str](), {}
+    for (role, _), code in found.items():
+        seen[role] += 1
+        prints[role + f" {seen[role]}" * (seen[role] > 1)] = fingerprint(code)
+    return prints

@@ -1,27 +1,29 @@
-"""A result as one screen of plain text."""
+"""A result as tables of text, and as one screen of them."""
 
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from typing import TypeAlias, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epoch._base.literals import level_name
 from epoch._base.text import WIDTH, aligned, counted, filled, number, printable
-from epoch._model.base import Statistic
+from epoch._model.base import Model, Statistic
 from epoch._model.summary import Cell, Panel, headline, panels
-from epoch._records.outputs import point_starts, run_values
+from epoch._records.courses import Courses, point_starts
+from epoch._records.reading import Reading
 from epoch._records.record import Record
-from epoch._statistics.estimates import Estimate, estimate
+from epoch._records.summary import by_point
+from epoch._statistics.estimates import Estimate, Sample, estimate
 
 _SHOWN_POINTS = 16
-_STATISTICS: dict[Statistic, str] = {"mean": "Mean over periods", "last": "Last period"}
+Rows: TypeAlias = list[list[str]]
 
 
 def interval(found: Estimate, *, percent: bool = False) -> str:
-    """`mean [low, high]`, or the mean alone if the runs agree or there is only one."""
+    """`mean [low, high]`, or the mean alone if the runs leave no doubt or there is only one."""
 
     def show(value: float | None) -> str:
         return f"{value:z.1%}" if percent and value is not None else number(value, digits)
@@ -29,107 +31,140 @@ def interval(found: Estimate, *, percent: bool = False) -> str:
     digits = 3
     while found.sd and digits < 7 and not percent and show(found.low) == show(found.high):
         digits += 1
-    if not found.sd or show(found.low) == show(found.high):
+    if show(found.low) == show(found.high):
         digits = 4
         return show(found.mean)
     return f"{show(found.mean)} [{show(found.low)}, {show(found.high)}]"
 
 
-def _panels(result: Record) -> list[Panel]:
-    """The model's summary tables, or a list of the outputs if those were chosen."""
-    known = result.outputs
-    own = [
-        Panel(panel.headings, rows)
-        for panel in panels(result.model)
-        if (rows := {k: v for k, v in panel.rows.items() if all(c.output in known for c in v)})
-    ]
-    if own and result.experiment.recording.outputs is None:
-        return own
-    return [Panel(("Output", _STATISTICS[result.model._statistic]), {n: (Cell(n),) for n in known})]
-
-
-def shown_outputs(result: Record) -> list[str]:
+def shown_outputs(record: Record) -> list[str]:
     """The outputs to show when the user names none."""
-    chosen = [name for name in result.experiment.recording.outputs or () if name in result.outputs]
-    return (chosen or headline(result.model, result.outputs, leading=True))[:6]
+    chosen = [name for name in record.experiment.recording.outputs or () if name in record.outputs]
+    return (chosen or headline(record.model, record.outputs, leading=True))[:6]
 
 
-def _cell_text(cell: Cell, values: NDArray[np.float64], finished: int) -> str:
-    found = estimate(values)
-    shown = interval(found, percent=cell.percent)
-    return shown if found.n == finished else f"{shown} ({found.n} of {finished} runs)"
+class Digest:
+    """A record's summary as text. Its `notes` are those of the tables that have been asked for."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._courses = record, Courses(record)
+        reading = Reading([record])
+        self._readings = {statistic: reading.by(statistic) for statistic in get_args(Statistic)}
+        self._values: dict[Statistic, dict[str, Sample]] = {s: {} for s in self._readings}
+        self._default = self._readings[record.model._statistic]
+
+    def panels(self) -> list[Rows | str]:
+        """The model's summary tables, each with its headings first, and sentences on them."""
+        record, own = self._record, []
+        for panel in panels(record.model) if record.experiment.recording.outputs is None else ():
+            rows = {
+                k: v for k, v in panel.rows.items() if all(c.output in record.outputs for c in v)
+            }
+            own += [replace(panel, rows=rows)] * bool(rows)
+        if not own:
+            heading = self._default.heading().capitalize()
+            own = [Panel(("Output", heading), {name: (Cell(name),) for name in record.outputs})]
+        self._read([cell for panel in own for row in panel.rows.values() for cell in row])
+        blocks: list[Rows | str] = []
+        for panel in own:
+            cells = [[label, *map(self._text, row)] for label, row in panel.rows.items()]
+            blocks.append([self._headings(panel), *cells])
+            if panel.remark and not (text := self._text(panel.remark[1])).startswith("0 of"):
+                blocks.append(panel.remark[0].format(text))
+        return blocks
+
+    def _headings(self, panel: Panel) -> list[str]:
+        """A model's own headings are for whole runs."""
+        headings = list(panel.headings)
+        for place, cell in enumerate(next(iter(panel.rows.values())), 1):
+            covers = self._reading(cell).heading(cell.output)
+            plain = covers in ("mean over periods", "last period", "one value a run")
+            if not plain and headings[place].startswith(("Mean over", "Last period", "In ")):
+                headings[place] = covers.capitalize()
+        return headings
+
+    def points(self, outputs: Sequence[str], most: int) -> tuple[Rows, str]:
+        """Some outputs at the first points, with the headings first, and what the figures are."""
+        record, cells = self._record, [Cell(output) for output in outputs]
+        keys = ["point", *record.swept] if record.swept else []
+        rows = [[*keys, *outputs]]
+        self._read(cells)
+        for runs, model in by_point(record, most):
+            point = record.runs.row(runs.start, named=True)
+            rows.append([textwrap.shorten(level_name(point[name]), 40) for name in keys])
+            rows[-1] += [self._text(cell, runs, model) for cell in cells]
+        series = (name for name in outputs if record.outputs[name] == "series")
+        covers = [*dict.fromkeys(map(self._default.heading, series))]
+        note = f"Series: {' or '.join(covers)}." * bool(covers)
+        if len(point_starts(record.runs)) > most:
+            note += (
+                f" The first {most} of {record.experiment.point_count:,} points; summary() has all."
+            )
+        return rows, note.strip()
+
+    def notes(self) -> list[str]:
+        notes = self._record.cautions()
+        if (last := self._readings["last"].heading()) != "last period" and self._values["last"]:
+            notes.append(f"Last values are those of {last}.")
+        notes += [n for s, values in self._values.items() for n in self._readings[s].notes(values)]
+        return list(dict.fromkeys(notes))
+
+    def _reading(self, cell: Cell) -> Reading:
+        return self._readings[cell.statistic] if cell.statistic else self._default
+
+    def _read(self, cells: Sequence[Cell]) -> None:
+        for statistic, reading in self._readings.items():
+            own, known = (
+                {c.output: None for c in cells if self._reading(c) is reading},
+                self._values[statistic],
+            )
+            known |= reading.values(self._record, [n for n in own if n not in known], self._courses)
+
+    def _text(self, cell: Cell, runs: slice = slice(None), model: Model | None = None) -> str:
+        self._read([cell])
+        reading, kept = self._reading(cell), ~self._courses.failed[runs]
+        values = self._values[reading.statistic][cell.output][runs][kept]
+        if cell.instead:
+            values = cell.instead(values, reading.ended(self._courses)[runs][kept])
+        if values.dtype == np.bool_:
+            return f"{values.sum():,} of {len(values):,}"
+        found = estimate(
+            values, limits=self._record.limits(model or self._record.model, cell.output)
+        )
+        text = interval(found, percent=cell.percent)
+        return text if found.n == len(values) else f"{text} ({found.n} of {len(values)} runs)"
 
 
-def _values(result: Record, cells: Sequence[Cell]) -> dict[Cell, NDArray[np.float64]]:
-    """Each cell's value in each run."""
-    values: dict[Cell, NDArray[np.float64]] = {}
-    for statistic in _STATISTICS:
-        chosen = [c for c in cells if (c.statistic or result.model._statistic) == statistic]
-        found = run_values(result, list({cell.output: None for cell in chosen}), statistic)
-        values |= {cell: found[cell.output] for cell in chosen}
-    return values
-
-
-def panel_cells(result: Record) -> list[list[list[str]]]:
-    """The model's summary tables as text, each with its headings first."""
-    panels, finished = _panels(result), result.runs["reason"].null_count()
-    values = _values(result, [c for panel in panels for row in panel.rows.values() for c in row])
-    return [
-        [list(panel.headings)]
-        + [
-            [label, *(_cell_text(cell, values[cell], finished) for cell in row)]
-            for label, row in panel.rows.items()
-        ]
-        for panel in panels
-    ]
-
-
-def point_rows(result: Record, outputs: Sequence[str], most: int) -> tuple[list[list[str]], str]:
-    """Some outputs at the first points, with the headings first, and what the figures are."""
-    cells = [Cell(output) for output in outputs]
-    runs, values = result.runs, _values(result, cells)
-    starts = [*point_starts(runs)[: most + 1], len(runs)][: most + 1]
-    keys = ["point", *result.swept] if result.swept else []
-    rows = [[*keys, *outputs]]
-    for start, end in pairwise(starts):
-        point, finished = runs.row(start, named=True), runs["reason"][start:end].null_count()
-        rows.append([textwrap.shorten(level_name(point[name]), 40) for name in keys])
-        rows[-1] += [_cell_text(cell, values[cell][start:end], finished) for cell in cells]
-    note = f"Series: {_STATISTICS[result.model._statistic].lower()}."
-    if starts[-1] < len(runs):
-        note += f" The first {most} of {result.experiment.point_count:,} points; summary() has all."
-    return rows, note
-
-
-def _sweep_table(result: Record) -> str:
-    """The first points of a sweep, with as many of the leading outputs as fit the screen."""
-    rows, note = point_rows(result, shown_outputs(result)[:4], _SHOWN_POINTS)
-    rows = [row[1:] for row in rows]
-    while len(rows[0]) > len(result.swept) + 1 and len(aligned(rows).split("\n")[1]) > WIDTH:
-        rows = [row[:-1] for row in rows]
-    return f"{aligned(rows)}\n\n{note}"
-
-
-def heading(result: Record) -> str:
-    statuses = Counter(result.runs["status"])
-    text = f"{result.model.name}: {counted(statuses.total(), 'run')}"
-    if result.swept:
-        text += f" at {result.experiment.point_count:,} points"
-    text += f", seed {result.experiment.seed}"
+def heading(record: Record) -> str:
+    statuses = Counter(record.runs["status"])
+    text = f"{record.model.name}: {counted(statuses.total(), 'run')}"
+    if record.swept:
+        text += f" at {record.experiment.point_count:,} points"
+    text += f", seed {record.experiment.seed}"
     if set(statuses) - {"ok"}:
         text += f" ({', '.join(f'{n:,} {printable(status)}' for status, n in statuses.items())})"
     return text
 
 
-def describe(result: Record) -> str:
-    if not result.run_count:
-        return "\n".join(
-            [f"{result.model.name}: no runs, seed {result.experiment.seed}", *result.cautions()]
-        )
-    tables = [_sweep_table(result)] if result.swept else [*map(aligned, panel_cells(result))]
-    parts = [heading(result), *tables]
-    if result.experiment.replicates > 1:
-        brackets = ", with 95% intervals in brackets" * any(" [" in table for table in tables)
+def describe(record: Record) -> str:
+    if not record.run_count:
+        empty = f"{record.model.name}: no runs, seed {record.experiment.seed}"
+        return "\n".join([empty, *record.cautions()])
+    digest = Digest(record)
+    blocks = _sweep_table(digest, record) if record.swept else digest.panels()
+    parts = [
+        filled(block) if isinstance(block, str) else aligned(block) for block in blocks if block
+    ]
+    if record.experiment.replicates > 1:
+        brackets = ", with 95% intervals in brackets" * any(" [" in part for part in parts)
         parts.append(f"Means across runs{brackets}.")
-    parts += [filled(f"Note: {note}") for note in result.cautions()]
-    return "\n\n".join(parts)
+    return "\n\n".join([heading(record), *parts, *(filled(f"Note: {n}") for n in digest.notes())])
+
+
+def _sweep_table(digest: Digest, record: Record) -> list[Rows | str]:
+    """The first points of a sweep, with as many of the leading outputs as fit the screen."""
+    rows, note = digest.points(shown_outputs(record)[:4], _SHOWN_POINTS)
+    rows = [row[1:] for row in rows]
+    while len(rows[0]) > len(record.swept) + 1 and len(aligned(rows).split("\n")[1]) > WIDTH:
+        rows = [row[:-1] for row in rows]
+    return [rows, note]

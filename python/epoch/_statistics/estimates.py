@@ -36,8 +36,29 @@ def checked_confidence(confidence: float) -> float:
     return confidence
 
 
-def estimate(values: NDArray[np.float64], confidence: float = 0.95) -> Estimate:
-    """The mean of the values that are not NaN, with a Student t interval."""
+class Limits(NamedTuple):
+    """The values that an outcome can take."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    #: Whether runs tend to end a whole unit apart, as where one side wins all. A sample in which
+    #: none has won then still leaves room for a rare win.
+    lumpy: bool = False
+
+    def around(self, values: Sample) -> "Limits":
+        """Widened to hold these values, as after a shock or a run's end."""
+        low, high = min(self.low, float(values.min())), max(self.high, float(values.max()))
+        return Limits(float(low), float(high), self.lumpy)
+
+
+ANY = Limits()
+
+
+def estimate(values: Sample, confidence: float = 0.95, limits: Limits = ANY) -> Estimate:
+    """The mean of the values that are not NaN, with an interval that stays inside the limits.
+
+    It is Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy.
+    """
     values = values[~np.isnan(values)]
     n = len(values)
     if n < 2:
@@ -46,12 +67,59 @@ def estimate(values: NDArray[np.float64], confidence: float = 0.95) -> Estimate:
     gaps = values - values[0]
     unit = float(np.abs(gaps).max()) or 1.0
     mean, sd = float(values[0] + gaps.mean()), float((gaps / unit).std(ddof=1)) * unit
-    margin = t_critical(confidence, n - 1) * sd / math.sqrt(n)
-    return Estimate(mean, mean - margin, mean + margin, sd, n)
+    least, most, lumpy = limits.around(values)
+    t = t_critical(confidence, n - 1)
+    reach = _reach_for_skew((gaps - gaps.mean()) / sd, t) if sd else 0.0
+    error = sd / math.sqrt(n)
+    low, high = mean - (t - min(reach, 0)) * error, mean + (t + max(reach, 0)) * error
+    if lumpy and mean - least <= 1 <= most - least:
+        ends = _score_interval(values - least, t * error, confidence)
+        low = least + ends[0]
+        high = least + ends[1] if values.max() - least <= 1 else max(high, least + ends[1])
+    return Estimate(mean, max(low, least), min(high, most), sd, n)
+
+
+def _reach_for_skew(standard: Sample, t: float) -> float:
+    """How many further standard errors the interval needs: above if positive, below if negative.
+
+    A sample that misses the long tail has both a low mean and a low spread. This is the first term
+    of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
+    sample also understates the skew, so the term is doubled.
+    """
+    n = len(standard)
+    return 2 * float((standard**3).mean()) * (2 * t * t + 1) / (6 * math.sqrt(n))
+
+
+def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:
+    """Wilson's interval, for a variance of φμ(1 - μ). For zeros and ones φ is 1.
+
+    Otherwise φ is such that a small t `margin` is kept, but at least the share of runs at an end.
+    """
+    n, mean = len(shares), float(shares.mean())
+    at_an_end = float((np.abs(shares - 0.5) > 0.49).mean())
+    most = z_critical(confidence) ** 2 / n
+    spread = margin**2 / (mean * (1 - mean)) if 0 < mean < 1 else 0.0
+    return wilson(mean, min(max(spread, at_an_end * most), most))
+
+
+def wilson(share: float, spread: float) -> tuple[float, float]:
+    """The μ with (share - μ)² = spread × μ(1 - μ)."""
+    margin = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = ((share + spread / 2 + sign * margin) / (1 + spread) for sign in (-1, 1))
+    return (min(low, share) if share > 0 else 0.0), (max(high, share) if share < 1 else 1.0)
+
+
+@cache
+def z_critical(confidence: float) -> float:
+    low, high = 0.0, 10.0
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if math.erf(middle / 2**0.5) < confidence else (low, middle)
+    return low
 
 
 def mean_of(values: ArrayLike) -> Measured:
-    """The mean of one value a run, with a Student t interval. NaN is left out."""
+    """The mean of one value a run, with its interval. NaN is left out."""
     return Measured(*estimate(np.asarray(values, dtype=np.float64))[:3])
 
 
@@ -72,10 +140,7 @@ def share_of(successes: int, trials: int) -> Measured:
     """A proportion, with Wilson's interval."""
     if not trials:
         return Measured(None)
-    share, spread = successes / trials, 1.959964**2 / trials
-    margin = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    low, high = ((share + spread / 2 + sign * margin) / (1 + spread) for sign in (-1, 1))
-    return Measured(share, low if successes else 0.0, high if successes < trials else 1.0)
+    return Measured(successes / trials, *wilson(successes / trials, z_critical(0.95) ** 2 / trials))
 
 
 @cache

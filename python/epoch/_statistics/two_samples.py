@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from epoch._statistics.estimates import Measured, Sample, estimate
+from epoch._statistics.estimates import Limits, Measured, Sample, estimate
 
 #: Values that agree to this many bits are tied: a rank test would take rounding for an effect.
 _BITS = 40
@@ -22,6 +22,12 @@ class Difference(NamedTuple):
     high: float | None = None
     #: The standard deviation of the difference between one run of each.
     sd: float | None = None
+
+    def within(self, first: Limits, second: Limits) -> "Difference":
+        if self.low is None or self.high is None:
+            return self
+        low, high = max(self.low, first.low - second.high), min(self.high, first.high - second.low)
+        return self._replace(low=low, high=high)
 
 
 def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:

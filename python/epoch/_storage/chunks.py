@@ -20,6 +20,7 @@ import polars as pl
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import Span
 from epoch._files import whole_file, write_text
+from epoch._model.backend import MEAN_TABLES
 from epoch._storage.manifest import NAME, Manifest
 
 _RECEIPTS = "chunks"
@@ -55,14 +56,14 @@ class Shelf:
 
     def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> Chunk:
         checksums, sizes = {}, {}
-        for table in self.manifest.schemas:
-            encoded = io.BytesIO()
+        for table, schema in self.manifest.schemas.items():
+            encoded, frame = io.BytesIO(), frames[table][list(schema)]
             # Simulated floats hardly compress. Snappy is quick, and every reader knows it.
-            frames[table].write_parquet(encoded, compression="snappy")
+            frame.write_parquet(encoded, compression="snappy")
             with whole_file(self.file(table, span)) as file:
                 file.write(encoded.getbuffer())
             checksums[table] = zlib.crc32(encoded.getbuffer())
-            sizes[table] = int(frames[table].estimated_size())
+            sizes[table] = int(frame.estimated_size())
         receipt = {"chunk": self.stem(span), "crc32": checksums, "memory": sizes}
         write_text(json.dumps(receipt), self._receipt(span))
         return Chunk(span, sizes)
@@ -133,7 +134,7 @@ def _shelves(folder: Path) -> set[str]:
     tables: Iterable[str] = ()
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         tables = list(json.loads((folder / NAME).read_bytes())["columns"])
-    return {_RECEIPTS, "series", "runs", *tables}
+    return {_RECEIPTS, "series", "runs", *MEAN_TABLES, *tables}
 
 
 def _matches(folder: Path) -> list[tuple[Path, re.Match[str]]]:

@@ -130,7 +130,7 @@ class Writer:
             found = Manifest.parse(text, self._path / NAME)
         except InputError as error:
             raise InputError(f"{error} To replace the result, use {_OVERWRITE}.") from None
-        asked = self._settle(found.experiment)
+        asked = found.narrowed(self._settle(found.experiment))
         if differences := found.differences(asked):
             more = f"; and {len(differences) - 4} more" * (len(differences) > 4)
             raise InputError(
@@ -164,6 +164,11 @@ class Writer:
     def result(self) -> Record:
         """The writer's own runs. A shard does not read what the others wrote."""
         manifest, notes = self._shelf.manifest, _foreign(self._shelf, self._path)
+        if manifest.experiment.code and "code" not in manifest.content:
+            notes.append(
+                f"{self._path} knows its rule by name only, so nothing shows whether the runs that "
+                "were there used the same code."
+            )
         if self._damaged:
             notes.append(
                 f"{self._path} had {counted(self._damaged, 'damaged chunk')}, now computed again."

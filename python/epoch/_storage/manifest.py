@@ -11,17 +11,18 @@ from typing import Any
 import polars as pl
 
 from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.text import listed
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_RUNS,
     MAX_SEED,
     Experiment,
     Shock,
+    checked_recording,
     checked_shocks,
 )
 from epoch._experiment.points import Points
 from epoch._experiment.spans import Span
-from epoch._model.backend import Recording
 from epoch._model.base import Model, given_values, look_up
 from epoch._model.fields import declared
 from epoch._model.registry import find
@@ -29,7 +30,7 @@ from epoch._model.registry import find
 NAME = "manifest.json"
 FORMAT = "epoch-result"
 #: Raised when an older release could not read what a newer one writes.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TYPES = {
     "real": pl.Float64(),
@@ -39,6 +40,7 @@ _TYPES = {
 }
 #: What a run's numbers depend on, or what is kept of them.
 _IDENTITY = ("model", "parameters", "sweep", "shocks", "seed", "stream_version", "every", "columns")
+_IDENTITY_FROM_2 = ("outputs", "during", "code")
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,10 @@ class Manifest:
             raise InputError(f"{path} is damaged: it is not valid JSON.") from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise InputError(f"{path} does not describe a result of epoch.")
-        if (version := content.get("format_version")) != FORMAT_VERSION:
+        if (version := content.get("format_version")) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"{path} has format version {shown(version)}, and this epoch reads version "
-                f"{FORMAT_VERSION}. Upgrade epoch."
+                f"{path} has format version {shown(version)}, and this epoch reads versions "
+                f"up to {FORMAT_VERSION}. Upgrade epoch."
             )
         try:
             return cls._with(content, _restore(content))
@@ -110,7 +112,8 @@ class Manifest:
 
     def fingerprint(self) -> str:
         """A short name for the experiment, which further replicates leave as it is."""
-        identity = json.dumps([self.content[key] for key in _IDENTITY], sort_keys=True)
+        later = _IDENTITY_FROM_2 if self.content["format_version"] > 1 else ()
+        identity = json.dumps([self.content[key] for key in (*_IDENTITY, *later)], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:8]
 
     def extended(self, experiment: Experiment) -> "Manifest":
@@ -119,6 +122,12 @@ class Manifest:
         content = {**self.content, "replicates": experiment.replicates, "layers": layers}
         return self._with(content, replace(experiment, version=self.experiment.version))
 
+    def narrowed(self, asked: Experiment) -> Experiment:
+        """`asked`, less what an earlier release did not record, so that its runs can join these."""
+        held = self.experiment
+        recording = replace(asked.recording, means=asked.recording.means and held.recording.means)
+        return replace(asked, recording=recording, absent=asked.absent | held.absent)
+
     def differences(self, asked: Experiment) -> list[str]:
         """What keeps `asked` from going on with this result, in words."""
         held = self.experiment
@@ -126,8 +135,18 @@ class Manifest:
             return [_differ("the model", held.model.name, asked.model.name)]
         there, here = held.stored(), asked.stored()
         found = [*_parameter_differences(held, asked), *_point_differences(held, asked)]
-        keys = ("shocks", "seed", "every", "tables", "outputs", "first_replicate", "stream_version")
+        keys = (
+            "shocks",
+            "seed",
+            "every",
+            "tables",
+            "outputs",
+            "during",
+            "first_replicate",
+            "stream_version",
+        )
         found += [_differ(key, there[key], here[key]) for key in keys if there[key] != here[key]]
+        found += code_differences(held, asked)
         if asked.replicates < held.replicates:
             found.append(_differ("replicates", held.replicates, asked.replicates))
         if not found and self.content["columns"] != _columns(asked):
@@ -137,6 +156,17 @@ class Manifest:
 
 def _differ(name: str, there: object, here: object) -> str:
     return f"{name} is {shown(there)} there and {shown(here)} here"
+
+
+def code_differences(held: Experiment, asked: Experiment) -> list[str]:
+    """How the user's code has changed, in words. Format 1 holds no fingerprints to compare."""
+    from epoch._base.fingerprint import changes
+
+    return [
+        f"the {role} has changed ({listed(parts)})"
+        for role, before in held.code.items()
+        if role in asked.code and (parts := changes(before, asked.code[role]))
+    ]
 
 
 def _parameter_differences(held: Experiment, asked: Experiment) -> Iterator[str]:
@@ -174,7 +204,6 @@ def _columns(experiment: Experiment) -> dict[str, dict[str, str]]:
     """The kind of each column of each table."""
     kinds = {dtype: kind for kind, dtype in _TYPES.items()}
     swept = experiment.points.schema if experiment.points else {}
-    chosen = experiment.recording.outputs
     found = {}
     for name, table in experiment.tables().items():
         columns = {column: kinds[dtype] for column, dtype in swept.items()}
@@ -183,31 +212,35 @@ def _columns(experiment: Experiment) -> dict[str, dict[str, str]]:
             columns["period"] = "integer"
         if name == "runs":
             columns |= {"status": "label", "reason": "label"}
-        kept = chosen if name == "series" and chosen is not None else table.columns
-        found[name] = columns | {column: table.columns[column].kind for column in kept}
+        found[name] = columns | {column.name: column.kind for column in table.columns.values()}
     return found
 
 
 def _restore(content: Mapping[str, Any]) -> Experiment:
     model = _restore_model(find(content["model"]), content["parameters"], content["given"])
-    outputs = content["outputs"]
+    columns, kept = (
+        content["columns"],
+        (content["tables"], content["outputs"], content.get("during")),
+    )
+    recording = checked_recording(model, content["every"], *kept)
     experiment = Experiment(
         model,
         whole_number("replicates", content["replicates"], 1, MAX_REPLICATES),
         whole_number("seed", content["seed"], 0, MAX_SEED),
-        Recording(
-            whole_number("every", content["every"], 1, MAX_SEED),
-            tuple(map(str, content["tables"])),
-            None if outputs is None else tuple(map(str, outputs)),
-        ),
+        replace(recording, means="means" in columns),
         checked_shocks(model, [Shock(**shock) for shock in content["shocks"]]),
         None if content["sweep"] is None else Points.restore(content["sweep"]),
         whole_number("first_replicate", content["first_replicate"], 0, MAX_REPLICATES),
         str(content["version"]),
         whole_number("stream_version", content["stream_version"], 0, MAX_SEED),
+        {str(role): dict(parts) for role, parts in content.get("code", {}).items()},
     )
     whole_number("the number of runs", experiment.run_count, 1, MAX_RUNS)
-    return experiment
+    known = ((name, column) for name, t in experiment.tables().items() for column in t.columns)
+    return replace(
+        experiment,
+        absent=frozenset((t, c) for t, c in known if t in columns and c not in columns[t]),
+    )
 
 
 def _restore_model(kind: type[Model], parameters: Mapping[str, Any], given: list[str]) -> Model:

@@ -1,7 +1,7 @@
 """A result's `series` as one Parquet file, or as a CSV file with a JSON file beside it.
 
-The manifest travels in the Parquet file's metadata or in the JSON file, and so does `runs`,
-without which the series could not be summarised.
+The manifest travels in the Parquet file's metadata or in the JSON file, and so do `runs` and
+the runs' means, without which the series could not be summarised.
 """
 
 import base64
@@ -9,12 +9,13 @@ import io
 import json
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from epoch._base.errors import InputError
+from epoch._base.errors import InputError, warn
 from epoch._files import check_output, whole_file, write_csv
 from epoch._records.record import History, Record
 from epoch._storage.manifest import FORMAT, Manifest
@@ -22,7 +23,8 @@ from epoch._storage.manifest import FORMAT, Manifest
 #: Other programs cannot open a Parquet file whose metadata is much larger than this makes it.
 MAX_RUNS = 1_000_000
 
-_MANIFEST, _RUNS = "epoch", "epoch.runs"
+_MOST_MEANS = 6_000_000
+_MANIFEST = "epoch"
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -55,25 +57,34 @@ def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] =
 
 
 def write(result: Record, path: Path) -> None:
-    manifest = Manifest.of(result.experiment)
-    runs = result.runs.drop(result.swept)
+    experiment = result.experiment
+    means = experiment.recording.mean_tables
+    if result.run_count * sum(len(result.columns(table)) for table in means) > _MOST_MEANS:
+        warn([f"{path} has no room for the means of so many runs, which a folder would keep."])
+        experiment, means = (
+            replace(experiment, recording=replace(experiment.recording, means=False)),
+            (),
+        )
+    manifest = Manifest.of(experiment)
+    beside = {table: result[table].drop(result.swept) for table in ("runs", *means)}
     own = [name for name in result.columns("series") if name not in result.swept]
-    checksums = {"series": _checksum(result.pieces("series", own)), "runs": _checksum([runs])}
+    checksums = {"series": _checksum(result.pieces("series", own))}
+    checksums |= {table: _checksum([frame]) for table, frame in beside.items()}
     vouched = {"fingerprint": manifest.fingerprint(), "crc32": checksums}
     if _is_csv(path):
-        text = manifest.text(**vouched, runs=runs.to_dict(as_series=False))
+        text = manifest.text(
+            **vouched, **{t: frame.to_dict(as_series=False) for t, frame in beside.items()}
+        )
         # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
-        with whole_file(path.with_suffix(".json")) as beside:
-            beside.write(text.encode())
-            beside.flush()
+        with whole_file(path.with_suffix(".json")) as file:
+            file.write(text.encode())
+            file.flush()
             write_csv(result.tables.scan("series"), path)
         return
-    encoded = io.BytesIO()
-    runs.write_parquet(encoded)
-    metadata = {
-        _MANIFEST: manifest.text(**vouched),
-        _RUNS: base64.b64encode(encoded.getbuffer()).decode(),
-    }
+    metadata = {_MANIFEST: manifest.text(**vouched)}
+    for table, frame in beside.items():
+        frame.write_parquet(encoded := io.BytesIO())
+        metadata[f"{_MANIFEST}.{table}"] = base64.b64encode(encoded.getbuffer()).decode()
     with whole_file(path) as file:
         result.tables.scan("series").sink_parquet(file, metadata=metadata)
 
@@ -116,8 +127,10 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     manifest = Manifest.parse(beside.read_bytes(), beside)
     columns = _own_columns(manifest, "series")
     series = pl.scan_csv(path, infer_schema=False, schema_overrides=columns, glob=False)
-    runs = pl.DataFrame(manifest.content["runs"], schema=_own_columns(manifest, "runs"))
-    return manifest, {"series": series.select(*columns).collect(), "runs": runs}
+    return manifest, {"series": series.select(*columns).collect()} | {
+        table: pl.DataFrame(manifest.content[table], schema=_own_columns(manifest, table))
+        for table in ("runs", *manifest.experiment.recording.mean_tables)
+    }
 
 
 def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
@@ -127,9 +140,9 @@ def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
         raise InputError(f"{path} is not a result: epoch did not write it.")
     manifest = Manifest.parse(metadata[_MANIFEST], path)
     series = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    return manifest, {
-        "series": series.select(*_own_columns(manifest, "series")).collect(),
-        "runs": pl.read_parquet(io.BytesIO(base64.b64decode(metadata[_RUNS]))),
+    return manifest, {"series": series.select(*_own_columns(manifest, "series")).collect()} | {
+        table: pl.read_parquet(io.BytesIO(base64.b64decode(metadata[f"{_MANIFEST}.{table}"])))
+        for table in ("runs", *manifest.experiment.recording.mean_tables)
     }
 
 

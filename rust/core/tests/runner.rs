@@ -131,3 +131,16 @@ fn a_table_that_cannot_be_allocated_is_refused() {
         });
     assert_eq!(outcome, Err(Error::Refused("the table series does not fit in memory".into())));
 }
+
+#[test]
+fn means_cover_every_period_whatever_is_recorded() {
+    let recording =
+        Recording { every: 40, means: true, during: Some((5, Some(50))), ..Recording::default() };
+    let batch = Batch { recording, ..Batch::replicates(2, 1) };
+    let mut carry_on = |_| ControlFlow::Continue(());
+    let output = run_batch::<Counter>(&[(100, 1.0).into()], &batch, &mut carry_on).unwrap();
+    assert_eq!(output.frame("series").integers("period"), [40, 50, 80, 100, 7]);
+    assert_eq!(output.frame("means").reals("value"), [50.5, 4.0]);
+    assert_eq!(output.frame("means").reals("if_even"), [51.0, 4.0]);
+    assert_eq!(output.frame("window_means").reals("value"), [27.5, 6.0]);
+}

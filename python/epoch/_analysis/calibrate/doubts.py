@@ -11,6 +11,7 @@ from epoch._analysis.calibrate.runs import MomentRuns
 from epoch._analysis.calibrate.search import MOST_GENERATIONS
 from epoch._analysis.space import Array, Range, Space
 from epoch._base.text import listed
+from epoch._records.gaps import AFTERWARDS
 
 #: An interval over this share of a range has learnt next to nothing from the data.
 _MOST_OF_THE_RANGE = 0.7
@@ -129,7 +130,7 @@ def cautions(simulator: MomentRuns, found: Estimation, *, intervals: bool) -> It
     if found.fitted.ended:
         yield (
             f"At the estimate, {found.fitted.ended:,} of {runs:,} runs end before the last date. "
-            "Each keeps its last values from then on."
+            + AFTERWARDS
         )
     if (gaps := np.isnan(found.fitted.moments).any(axis=0)).any():
         names = listed(target.labels[position][0].name for position in np.flatnonzero(gaps))

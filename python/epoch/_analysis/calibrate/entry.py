@@ -13,14 +13,23 @@ from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allo
 from epoch._analysis.calibrate.observations import Data, Layout, read_series
 from epoch._analysis.calibrate.outcome import ESTIMATES, MOMENTS, PATHS, Calibration
 from epoch._analysis.calibrate.runs import MomentRuns
-from epoch._analysis.findings import Source, opened
+from epoch._analysis.findings import Source, lean_recording, opened
 from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
 from epoch._base.text import counted
-from epoch._experiment.experiment import MAX_SEED, Experiment, Shock, checked_seed, provenance
-from epoch._model.backend import Recording
+from epoch._experiment.experiment import (
+    MAX_SEED,
+    Experiment,
+    Shock,
+    checked_seed,
+    checked_window,
+    provenance,
+    require_within,
+)
+from epoch._model.backend import Recording, Window
 from epoch._model.base import Model, Statistic
+from epoch._model.derived import definitions
 from epoch._model.summary import checked_statistic
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
@@ -43,6 +52,8 @@ def calibrate(
     dates: tuple[float, float] | None = None,
     window: float = 0,
     statistic: Statistic | None = None,
+    during: Window | None = None,
+    outputs: Iterable[str] = (),
     weights: Weights = "two-step",
     replicates: int | None = None,
     bootstrap: int = 200,
@@ -70,6 +81,8 @@ def calibrate(
             output that is named as the column of dates.
         window: Match each period to the data's mean over this much time up to its date.
         statistic: For data without dates, how a run's series becomes one number.
+        during: The first and last period of the model that count. Other dates are left out.
+        outputs: Derived outputs to match besides the model's own: `"hhi=1/equivalent_firms"`.
         weights: `"equal"`, `"scaled"` by each series' spread, or `"two-step"`: scaled first, and
             then by the size of each moment's error at that first fit.
         replicates: The runs at each point. By default twice the data's units, from 20 to 200.
@@ -97,13 +110,19 @@ def calibrate(
     experiment = Plan(
         Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
     ).experiment
+    require_within(during := checked_window(during), space.model._periods())
+    given, derived = definitions(space.model, outputs)
+    if plain := [name for name in given if name not in derived]:
+        raise InputError(f"outputs takes NAME=EXPRESSION. To choose {shown(plain[0])}, use match.")
     notes: list[str] = []
     source = (
         Result(opened(data))
         if isinstance(data, str | os.PathLike) and os.path.isdir(data)
         else data
     )
-    matched, layout = read_series(source, space.model, match, _kinds(moments), layout, notes)
+    matched, layout = read_series(
+        source, space.model, match, _kinds(moments), layout, notes, during=during, derived=derived
+    )
     target = Target(matched)
     _require_enough(target, space.names)
     if isinstance(source, Result) and source.seed == seed:
@@ -113,8 +132,16 @@ def calibrate(
         )
 
     replicates = replicates or min(max(20, 2 * len(target.by_unit)), 200)
+    used = [f"{s.output}={derived[s.output]}" if s.output in derived else s.output for s in matched]
+    recording, _ = lean_recording(space.model, used, statistic, during)
     simulator = MomentRuns(
-        space, target, statistic=statistic, replicates=replicates, seed=seed, runner=runner
+        space,
+        target,
+        recording=recording,
+        statistic=statistic,
+        replicates=replicates,
+        seed=seed,
+        runner=runner,
     )
     with runner:
         found = estimate(simulator, weights, bootstrap, confidence, seed)
@@ -138,6 +165,8 @@ def calibrate(
             **vars(layout),
             units=len(target.by_unit),
             statistic=statistic,
+            during=during,
+            outputs=[f"{name}={text}" for name, text in derived.items()],
             weights=weights,
             runs=simulator.run_count,
             bootstrap=len(found.draws),

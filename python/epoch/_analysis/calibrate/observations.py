@@ -1,7 +1,7 @@
 """Reading observed data, and lining their dates up with a model's periods."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, get_args
 
@@ -18,9 +18,10 @@ from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, footprint
 from epoch._files import Table, read_table
 from epoch._files.tables import name_key
-from epoch._model.backend import Recording
+from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.summary import headline, numeric_outputs
+from epoch._records.courses import Courses
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
@@ -74,13 +75,16 @@ def read_series(
     kinds: tuple[Moment, ...],
     layout: Layout,
     notes: list[str],
+    *,
+    during: Window | None,
+    derived: Mapping[str, str],
 ) -> tuple[list[Series], Layout]:
     """The series to match, and the layout as found. What is left out goes into `notes`."""
-    outputs = numeric_outputs(model)
+    outputs = numeric_outputs(model) | dict.fromkeys(derived, "series")
     matches = None if match is None else _parsed(match, outputs)
     named = [*(m.column for m in matches or ()), *filter(None, (layout.time, layout.unit))]
     if isinstance(data, Result):
-        data = _frame(data._record, named if matches else None)
+        data = _frame(data._record.deriving(derived), named if matches else [*derived] or None)
     known = {name_key(name): name for name in (*outputs, *_CLOCKS, "replicate", *named)}
     table = read_table(data, known.values())
     time = layout.time or next((name for name in _CLOCKS if name in table.names), None)
@@ -100,7 +104,7 @@ def read_series(
                 "its own, the column that names them with --unit."
             )
     units = _units(table, unit, timed=time is not None)
-    calendar = None if time is None else _Calendar(table, time, units, model, layout, notes)
+    calendar = None if time is None else _Calendar(table, time, units, model, layout, during, notes)
     found = []
     for one in matches:
         values = _numbers(table, one.column)
@@ -157,13 +161,14 @@ def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
     runs = result.runs.select("replicate", *(c for c in columns if known.get(c) == "runs"))
     if not series:
         return runs
-    frame = pl.concat(result.pieces("series", ["replicate", "period", *series]))
-    if len(frame) * len(series) > MAX_VALUES:
+    courses = Courses(result)
+    periods = courses.recorded_periods(None, MAX_VALUES + 1)
+    if len(periods) * courses.count * len(series) > MAX_VALUES:
         raise InputError(f"the data have over {MAX_VALUES:,} values. Record fewer periods.")
-    # A run that ended early keeps its last state, as the runs that it is matched with do.
-    periods = frame.select("period").unique().sort("period")
-    grid = runs.join(periods, how="cross", maintain_order="left_right")
-    return grid.join_asof(frame, on="period", by="replicate", check_sortedness=False)
+    # A run that ended early goes on as the runs that it is matched with do.
+    values = courses.at(series, periods).items()
+    grid = runs.join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right")
+    return grid.hstack([pl.Series(name, cells.ravel(), nan_to_null=True) for name, cells in values])
 
 
 def _by_name(
@@ -226,6 +231,7 @@ class _Calendar:
         units: NDArray[np.int64],
         model: Model,
         layout: Layout,
+        during: Window | None,
         notes: list[str],
     ) -> None:
         times = table.numbers(time)
@@ -247,11 +253,14 @@ class _Calendar:
         slack = 1e-9 * np.abs(dates)
         starts = np.searchsorted(self._times, dates - layout.window - slack)
         ends = np.searchsorted(self._times, dates + slack, "right")
-        kept = ends > starts
+        first, last = during or (0, None)
+        kept = (
+            (ends > starts) & (periods >= first) & (periods <= (np.inf if last is None else last))
+        )
         if not kept.any():
             raise InputError(
                 f"{table.name} has {time} {self._times[0]:g} to {self._times[-1]:g}, and none of "
-                "these is a date of the model. Check `periods`, --dates and --window."
+                "these is a date of the model. Check `periods`, --dates, --during and --window."
             )
         self._periods, self._dates = periods[kept], dates[kept]
         self._spans = list(zip(starts[kept], ends[kept], strict=True))
@@ -262,7 +271,7 @@ class _Calendar:
             between = not used[starts[kept][0] : ends[kept][-1]].all()
             notes.append(
                 f"{np.count_nonzero(~used):,} of the data's {len(used):,} dates match no period of "
-                "the model and are not used."
+                f"the model{' in the window' * bool(during)} and are not used."
                 + (" A window would average those between periods." if between else "")
             )
 

@@ -1,19 +1,19 @@
 """A model's moments at many parameter points at once, always on the same random numbers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from epoch._analysis.calibrate.moments import Series, Target, average
+from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.space import Array, Space, assignments
-from epoch._backends.frames import Recorded
 from epoch._base import machine
 from epoch._experiment.experiment import MAX_SEED, Experiment
 from epoch._model.backend import Recording
 from epoch._model.base import Statistic
-from epoch._model.summary import numeric_outputs
-from epoch._records.outputs import floats, reduce_runs
+from epoch._records.courses import Courses
+from epoch._records.reading import Reading
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 
@@ -40,22 +40,21 @@ class MomentRuns:
         space: Space,
         target: Target,
         *,
+        recording: Recording,
         statistic: Statistic,
         replicates: int,
         seed: int,
         runner: Runner,
     ) -> None:
+        """`recording` is what the matched outputs need if they have no dates."""
         self.space, self.target, self.replicates = space, target, replicates
         self._statistic, self._seed, self._runner = statistic, seed, runner
-        self._tables = numeric_outputs(space.model)
-        over_time = [one for one in target.series if self._tables[one.output] == "series"]
-        periods = [
-            np.array([statistic == "mean"], np.int64) if one.periods is None else one.periods
-            for one in over_time
-        ]
-        every = int(np.gcd.reduce(np.concatenate([[0], *periods]))) or MAX_SEED
-        outputs = tuple(dict.fromkeys(one.output for one in over_time))
-        self._recording = Recording(every, (), outputs)
+        dated = [one.periods for one in target.series if one.periods is not None]
+        undated = any(
+            one.periods is None and one.output in (recording.outputs or ()) for one in target.series
+        )
+        every = int(np.gcd.reduce(np.concatenate([[0], *dated]))) or MAX_SEED
+        self._recording = replace(recording, every=every, means=recording.means and undated)
         #: Every point tried so far, by its parameter values, and its mean moments.
         self.tried: dict[tuple[float, ...], tuple[Array, Array]] = {}
         self.run_count = 0
@@ -107,10 +106,18 @@ class MomentRuns:
 
         def read(batch: Finished) -> None:
             places = batch.jobs[0], batch.jobs[1] - replicates.start
-            reasons[places] = batch.tables["runs"].frame["reason"].to_list()
+            record = batch.record()
+            courses, reading = Courses(record), Reading([record], self._statistic)
+            reasons[places] = record.runs["reason"].to_list()
             for one, cells in zip(series, raw, strict=True):
-                cells[places], short = self._read(one, batch.tables)
-                ended[places] |= short
+                if one.periods is None:
+                    cells[places] = reading.values(record, [one.output], courses)[one.output][
+                        :, None
+                    ]
+                    ended[places] |= courses.early & (record.outputs[one.output] == "series")
+                else:
+                    cells[places] = courses.at([one.output], one.periods)[one.output]
+                    ended[places] |= courses.ends < one.periods[-1]
 
         self._runner.compute(plan, read)
         self.run_count += count * (len(rows) - len(plan.refused))
@@ -131,26 +138,6 @@ class MomentRuns:
                 yield None
             else:
                 yield Histories(values, moments, int(ended[point, kept].sum()))
-
-    def _read(self, series: Series, recorded: dict[str, Recorded]) -> tuple[Array, np.ndarray]:
-        """An output with a row a run and a column a date, and which runs ended too early."""
-        frame, lengths = recorded[self._tables[series.output]]
-        cells, ends = np.append(floats(frame[series.output]), np.nan), lengths.cumsum()
-        started = lengths > 0
-        if series.periods is None:
-            values = np.full((len(lengths), 1), np.nan)
-            if started.any():
-                values[started, 0] = reduce_runs(
-                    cells[:-1], (ends - lengths)[started], self._statistic
-                )
-            return values, np.zeros(len(lengths), bool)
-        runs = np.arange(len(lengths), dtype=np.int64) << 32
-        keys = np.append(np.repeat(runs, lengths) + frame["period"].to_numpy(), -1)
-        wanted = runs[:, None] + series.periods
-        # The row at or before each date, so that a run that has ended keeps its last state.
-        rows = np.searchsorted(keys[:-1], wanted, "right") - 1
-        rows[rows < (ends - lengths)[:, None]] = -1
-        return cells[rows], keys[rows[:, -1]] < wanted[:, -1]
 
     def _refuse(self, values: dict[str, float], reason: str) -> None:
         self.refusals.append(f"at {assignments(values)}, {reason.rstrip('.')}")

@@ -9,15 +9,17 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
-from epoch._analysis.compare.groups import Contender, gather, pairs
+from epoch._analysis.compare.groups import Contender, gather, named_records, pairs
 from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison
 from epoch._analysis.findings import Source
 from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import counted, listed
 from epoch._experiment.experiment import provenance
+from epoch._model.backend import Window
 from epoch._model.base import Model, Statistic
-from epoch._model.summary import checked_statistic, chosen_outputs
-from epoch._records.outputs import run_ids, run_values
+from epoch._model.summary import checked_statistic, headline
+from epoch._records.courses import Courses
+from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._statistics import two_samples
 from epoch._statistics.estimates import Sample, checked_confidence, estimate
@@ -31,6 +33,7 @@ def compare(
     baseline: object = None,
     outputs: Iterable[str] | None = None,
     statistic: Statistic | None = None,
+    during: Window | None = None,
     test: Test = "replicates",
     paired: bool = True,
     confidence: float = 0.95,
@@ -43,8 +46,11 @@ def compare(
         by: The swept parameter to compare. Other swept parameters are held equal in each pair.
             By default, every point of a sweep is compared with every other.
         baseline: The scenario to measure all others against. By default, all pairs are compared.
-        outputs: By default, those that lead the model's summary.
+        outputs: By default, those that lead the model's summary. `"hhi=1/equivalent_firms"`
+            defines a new one.
         statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        during: The first and last period that count, such as `(501, None)`. By default, all the
+            periods that every scenario has.
         test: `"replicates"` tests one number a run. `"pooled"` is a Mann-Whitney test on every
             recorded period of every run, which wrongly treats a run's periods as independent.
         paired: Whether scenarios that share a seed are compared replicate by replicate.
@@ -52,13 +58,13 @@ def compare(
         precision: `replicates_needed` is for an interval within this share of the mean.
     """
     check_options(statistic, test, paired, confidence, precision)
-    scenarios = gather(results, by)
+    labels, sources = zip(*named_records(results), strict=True)
+    records, names = _with_outputs([source.over(during) for source in sources], outputs, test)
+    scenarios = gather(list(zip(labels, records, strict=True)), by)
     positions = pairs(scenarios, baseline)
-    sources = list(dict.fromkeys(scenario.result for scenario in scenarios))
-    names = _checked_outputs(sources, outputs, test)
-    statistic = checked_statistic(sources[0].model, statistic)
-    readers = {result: _Reader(result, names, statistic) for result in sources}
-    study = _Study(readers, statistic, test, paired, confidence, precision)
+    reading = Reading(records, statistic, common=True)
+    readers = {record: _Reader(record, names, reading) for record in dict.fromkeys(records)}
+    study = _Study(readers, reading, test, paired, confidence, precision)
 
     summaries = [study.summary(scenario, name) for name in names for scenario in scenarios]
     rows = [study.contrast(scenarios[a], scenarios[b], n) for n in names for a, b in positions]
@@ -71,15 +77,21 @@ def compare(
         scenarios=pl.DataFrame(summaries, schema=SCENARIOS),
         differences=differences,
         runs=pl.concat(study.run_table(scenario) for scenario in scenarios),
-        notes=(*study.data_notes(scenarios), *study.test_notes(differences, scenarios)),
+        notes=(
+            *reading.notes(names),
+            *study.data_notes(scenarios),
+            *study.test_notes(differences, scenarios),
+        ),
         provenance=provenance(
             model=sources[0].model.name,
-            statistic=statistic,
+            statistic=reading.statistic,
+            during=reading.during,
+            covers={name: reading.heading(name) for name in names},
             test=test,
             paired=paired,
             confidence=confidence,
             precision=precision,
-            results=[result.experiment.stored() for result in sources],
+            results=[result.experiment.stored() for result in dict.fromkeys(sources)],
         ),
     )
     warn(comparison.notes)
@@ -101,30 +113,32 @@ def check_options(
     checked_confidence(confidence)
 
 
-def _checked_outputs(results: list[Record], outputs: Iterable[str] | None, test: Test) -> list[str]:
-    shared = {
-        name: table
-        for name, table in results[0].outputs.items()
-        if all(name in result.outputs for result in results)
-        and (test != "pooled" or table == "series" or outputs is not None)
-    }
-    names = chosen_outputs(results[0].model, shared, outputs)
+def _with_outputs(
+    records: list[Record], outputs: object, test: Test
+) -> tuple[list[Record], list[str]]:
+    def default(known: dict[str, str]) -> list[str]:
+        usable = {n: table for n, table in known.items() if test != "pooled" or table == "series"}
+        return headline(records[0].model, usable)
+
+    records, names = with_outputs(records, outputs, default)
+    if not names:
+        raise InputError("there is no output to compare: name one that every result recorded.")
     for name in names if test == "pooled" else ():
-        if shared[name] != "series":
+        if records[0].outputs[name] != "series":
             raise InputError(f"{name} has one value a run, so the pooled test has nothing to pool.")
-    return names
+    return records, names
 
 
 class _Reader:
     """One result's values, each read at most once."""
 
-    def __init__(self, result: Record, outputs: list[str], statistic: Statistic) -> None:
-        self.result = result
+    def __init__(self, result: Record, outputs: list[str], reading: Reading) -> None:
+        self.result, self.courses = result, Courses(result)
         self.tables = result.outputs
-        values = run_values(result, outputs, statistic)
+        values = reading.values(result, outputs, self.courses)
         self.values = {name: np.where(np.isinf(v), np.nan, v) for name, v in values.items()}
         self.replicates = result.runs["replicate"].to_numpy()
-        self.failed = result.runs["reason"].is_not_null().to_numpy()
+        self.failed = self.courses.failed
 
     def is_deterministic(self, rows: slice) -> bool:
         """Whether there are several runs, and they agree on every output, compared or not."""
@@ -135,29 +149,15 @@ class _Reader:
         several = rows.stop - rows.start > 1
         return several and agree(self.values.values()) and agree(self._everything)
 
-    def pooled(self, output: str, rows: slice) -> Sample:
-        """An output in every recorded period of those runs that did not fail."""
-        run_of, columns = self._periods
-        start, end = np.searchsorted(run_of, [rows.start, rows.stop])
-        values = columns[output][start:end]
-        return np.extract(np.isfinite(values) & ~self.failed[run_of[start:end]], values)
-
     @cached_property
     def _everything(self) -> list[Sample]:
-        return list(run_values(self.result, list(self.tables), "mean").values())
-
-    @cached_property
-    def _periods(self) -> tuple[np.ndarray, dict[str, Sample]]:
-        keys = ["point", "replicate"] if self.result.swept else ["replicate"]
-        series = pl.concat(self.result.pieces("series", [*keys, *self.values]))
-        columns = {name: series[name].cast(pl.Float64).to_numpy() for name in self.values}
-        return np.searchsorted(run_ids(self.result.runs), run_ids(series)), columns
+        return list(Reading([self.result], "mean").values(self.result, list(self.tables)).values())
 
 
 @dataclass(frozen=True)
 class _Study:
     readers: Mapping[Record, _Reader]
-    statistic: Statistic
+    reading: Reading
     test: Test
     paired: bool
     confidence: float
@@ -177,10 +177,10 @@ class _Study:
 
     def summary(self, scenario: Contender, output: str) -> dict[str, Any]:
         values, reader = self.values(scenario, output), self.readers[scenario.result]
-        found = estimate(values, self.confidence)
+        found = estimate(values, self.confidence, scenario.limits(output))
         return {
             "output": output,
-            "statistic": self.statistic if reader.tables[output] == "series" else "run",
+            "statistic": self.reading.statistic if reader.tables[output] == "series" else "run",
             "scenario": scenario.label,
             **found._asdict(),
             "median": float(np.nanmedian(values)) if found.n else None,
@@ -216,12 +216,15 @@ class _Study:
             return row
 
         measure = two_samples.paired_difference if paired else two_samples.welch_difference
-        gap = measure(one, other, self.confidence)
+        own, base_limits = scenario.limits(output), baseline.limits(output)
+        gap = measure(one, other, self.confidence).within(
+            own.around(one), base_limits.around(other)
+        )
         name, p = None, None
         if all(reader.is_deterministic(rows) for reader, rows in sides):
             pass  # Copies of one run are no evidence: p would fall with their number.
         elif self.test == "pooled":
-            pools = (reader.pooled(output, rows) for reader, rows in sides)
+            pools = (self.reading.pooled(reader.courses, output, rows) for reader, rows in sides)
             name, p = "pooled Mann-Whitney", two_samples.mann_whitney(*pools)
         elif gap.sd is not None and paired:
             name, p = "Wilcoxon signed-rank", two_samples.signed_rank(one, other)
@@ -249,7 +252,12 @@ class _Study:
             failed = reader.failed[scenario.rows]
             if failed.any():
                 failures.append(f"{failed.sum():,} of {len(failed):,} in {scenario.label}")
-            for name in reader.values:
+            # What a series lacks, the reading explains.
+            for name in (
+                name
+                for name in reader.values
+                if not reader.courses.early.any() or reader.tables[name] == "runs"
+            ):
                 if (np.isnan(self.values(scenario, name)) & ~failed).any():
                     gaps.append(name)
         if failures:
@@ -267,12 +275,6 @@ class _Study:
             yield (
                 f"{result.history.path} has only {len(result.runs):,} of its "
                 f"{result.experiment.run_count:,} runs."
-            )
-        spacings = {result.experiment.recording.every for result in self.readers}
-        if len(spacings) > 1 and (self.statistic == "mean" or self.test == "pooled"):
-            yield (
-                "The results record different periods (`every` differs), which can make a "
-                "difference of its own."
             )
 
     def test_notes(self, differences: pl.DataFrame, scenarios: list[Contender]) -> Iterable[str]:

@@ -8,7 +8,6 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epoch._analysis.findings import STATISTICS
 from epoch._base.errors import InputError
 from epoch._show.plots.marks import BOXES_NOTE, boxes
 from epoch._show.plots.style import BLACK, BLUE, footnote, label, literal, new_figure
@@ -17,7 +16,6 @@ _MOST_PAIRS = 60
 
 
 def draw(
-    scenarios: pl.DataFrame,
     differences: pl.DataFrame,
     values: pl.DataFrame,
     names: Sequence[str],
@@ -36,8 +34,7 @@ def draw(
     for row, name in enumerate(names):
         axes = panels[row * columns]
         boxes(axes, {short[key]: part[name].to_numpy() for (key,), part in runs.items()})
-        statistic = scenarios.filter(output=name)["statistic"][0]
-        label(axes, title=name, y=STATISTICS[statistic].capitalize())
+        label(axes, title=name, y=facts["covers"][name].capitalize())
         if pairs:
             _differences(panels[row * columns + 1], differences.filter(output=name), short)
     note = BOXES_NOTE

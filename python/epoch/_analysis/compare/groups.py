@@ -4,18 +4,20 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from epoch._analysis.findings import Source, opened
+from epoch._analysis.findings import opened
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, unknown
-from epoch._model.base import look_up
+from epoch._model.base import Model, look_up
 from epoch._model.fields import declared
 from epoch._records.record import Record
+from epoch._statistics.estimates import Limits
 
 MAX_SCENARIOS = 1_000
 MAX_PAIRS = 2_000
@@ -41,14 +43,16 @@ class Contender:
     def runs(self) -> pl.DataFrame:
         return self.result.runs[self.rows]
 
+    @cached_property
+    def model(self) -> Model:
+        return self.result.experiment.model_at(self.runs["point"][0] if self.result.swept else 0)
 
-def gather(
-    sources: Sequence[Source | Mapping[str, Source]], by: str | Iterable[str] | None
-) -> list[Contender]:
-    named = _named(sources)
+    def limits(self, output: str) -> Limits:
+        return self.result.limits(self.model, output)
+
+
+def gather(named: Sequence[tuple[str, Record]], by: str | Iterable[str] | None) -> list[Contender]:
     results = [result for _, result in named]
-    if len(models := dict.fromkeys(result.model.name for result in results)) > 1:
-        raise InputError(f"results of different models cannot be compared: {', '.join(models)}.")
     if by is None:
         by = results[0].swept if len(results) == 1 else ()
     if not isinstance(by, Iterable):
@@ -102,6 +106,13 @@ def _baseline_name(baseline: object, names: list[str]) -> str:
     if len(matches := {name for name in names if name.partition("=")[2] == text}) == 1:
         return matches.pop()
     raise unknown("baseline", text, dict.fromkeys(names))
+
+
+def named_records(sources: Sequence[Any]) -> list[tuple[str, Record]]:
+    named = _named(sources)
+    if len(models := dict.fromkeys(result.model.name for _, result in named)) > 1:
+        raise InputError(f"results of different models cannot be compared: {', '.join(models)}.")
+    return named
 
 
 def _named(sources: Sequence[Any]) -> list[tuple[str, Record]]:

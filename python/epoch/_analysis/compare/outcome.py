@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.findings import STATISTICS, Block, Findings, drawn_outputs, shortened
+from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, listed
 from epoch._show.screen import interval
 from epoch._statistics.estimates import Estimate
@@ -52,7 +52,7 @@ class Comparison(Findings):
         from epoch._analysis.compare.figure import draw
 
         names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
-        return draw(self.scenarios, self.differences, self.runs, names, short, self.provenance)
+        return draw(self.differences, self.runs, names, short, self.provenance)
 
     def _short_names(self) -> dict[str, str]:
         """Each scenario's label, or its number if any label is long."""
@@ -66,10 +66,8 @@ class Comparison(Findings):
         if list(names) != list(names.values()):
             key = [[name, label[:72]] for label, name in names.items()]
             blocks.append(shortened([["", "Scenario"], *key]))
-        for (output, statistic), rows in self.scenarios.group_by(
-            "output", "statistic", maintain_order=True
-        ):
-            blocks += [f"{output}, {STATISTICS[statistic]}", self._means(rows, names)]
+        for (output,), rows in self.scenarios.group_by("output", maintain_order=True):
+            blocks += [f"{output}, {self.provenance['covers'][output]}", self._means(rows, names)]
             if len(differences := self.differences.filter(output=output)):
                 blocks.append(_differences(differences, names))
         return [*blocks, self._legend(), self._enough()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any, get_args
@@ -9,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from epoch._analysis.findings import RUNS, Source, opened
+from epoch._analysis.findings import RUNS, Source, lean_recording, opened
 from epoch._analysis.sensitivity import salib
 from epoch._analysis.sensitivity.outcome import INDICES, INTERACTIONS, Sensitivity
 from epoch._analysis.sensitivity.salib import Design, Method
@@ -22,15 +23,15 @@ from epoch._experiment.experiment import (
     MAX_SEED,
     Experiment,
     Shock,
-    checked_recording,
     checked_seed,
     provenance,
 )
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._files import FilePath
-from epoch._model.backend import Recording
+from epoch._model.backend import Recording, Window
 from epoch._model.base import Model, Statistic
-from epoch._model.summary import checked_statistic, chosen_outputs, numeric_outputs
+from epoch._model.summary import checked_statistic, headline, numeric_outputs
+from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.saving import to_folder
@@ -50,6 +51,7 @@ def sensitivity(
     second_order: bool = False,
     outputs: Iterable[str] | None = None,
     statistic: Statistic | None = None,
+    during: Window | None = None,
     confidence: float = 0.95,
     replicates: int | None = None,
     seed: int | None = None,
@@ -71,12 +73,14 @@ def sensitivity(
             parameters, from far fewer runs.
         samples: Sobol's base samples, a power of two (256), or Morris's trajectories (30).
         second_order: Also give Sobol's index of each pair. It nearly doubles the runs.
-        outputs: By default, those that lead the model's summary.
+        outputs: By default, those that lead the model's summary. `"hhi=1/equivalent_firms"`
+            defines a new one.
         statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        during: The first and last period that count, such as `(501, None)`. By default, all.
         confidence: Of the intervals.
         replicates: The runs that are averaged at each point: 10, or 1 for a model without luck.
         seed: Fixes the design and the runs. Without one, a seed is drawn.
-        every: Record the periods that this divides. By default, those that `statistic` needs.
+        every: Keep the periods that this divides, in `out`. The indices do not depend on it.
         threads: By default, one a core. The numbers do not depend on it.
         shocks: Changes to parameters during every run.
         out: As for `Sensitivity.save`. A folder also gets the runs, and can be resumed.
@@ -94,25 +98,25 @@ def sensitivity(
         _refuse_new_runs({**new, "seed": seed, "every": every, "shocks": shocks or None})
         experiment = result.experiment
         design = _design_of(experiment, method, second_order)
-        known = result.outputs
-        names, statistic = (
-            chosen_outputs(result.model, known, outputs),
-            _statistic_of(result, statistic),
-        )
-        values = saved_values(result, names, statistic)
+        default = partial(headline, result.model)
+        (result,), names = with_outputs([result.over(during)], outputs, default)
+        values, reading = saved_values(result, names, _statistic_of(result, statistic))
     else:
         space = checked_space(
             Result(result) if result else model, parameters, ranges, shocks, MAX_PARAMETERS
         )
-        names = chosen_outputs(space.model, numeric_outputs(space.model), outputs)
         statistic = checked_statistic(space.model, statistic)
-        if seed is None and folder is not None and not overwrite:
-            seed = _seed_in(folder / RUNS)
+        recording, names = lean_recording(space.model, outputs, statistic, during, every)
+        if folder is not None:
+            held = None if overwrite else _held(folder / RUNS)
+            # The same command must make the same design again.
+            seed = held.experiment.seed if held and seed is None else seed
+            recording = _for_folder(recording, held, every=every)
         experiment = Experiment(
             space.model,
             10 if replicates is None else whole_number("replicates", replicates, 1, MAX_RUNS),
             seed := checked_seed(seed),
-            _recording(space.model, names, statistic, every),
+            recording,
             space.shocks,
             _points(space, method or "sobol", samples, second_order, seed),
         )
@@ -129,36 +133,54 @@ def sensitivity(
                     f"this takes {experiment.run_count:,} runs, and the limit is {MAX_RUNS:,}."
                 )
             if folder is None:
-                values = new_values(experiment, names, statistic, runner)
+                values, reading = new_values(experiment, names, statistic, runner)
             else:
                 result = to_folder(experiment, folder / RUNS, runner, overwrite=overwrite)
-                values = saved_values(result, names, statistic)
-    values = _without_gaps(values, notes, named=outputs is not None)
-    found = _analysis(experiment, design, values, statistic, confidence, notes)
+                values, reading = saved_values(result, names, statistic)
+    remarks = reading.notes(names)
+    values = _without_gaps(values, notes, remarks, named=outputs is not None)
+    found = _analysis(experiment, design, values, reading, confidence, [*notes, *remarks])
     if out is not None:
         found.save(out, overwrite=overwrite)
     warn(found.notes)
     return found
 
 
-def _recording(
-    model: Model, outputs: list[str], statistic: Statistic, every: int | None
-) -> Recording:
-    """One row a run costs little, so it keeps every output for a later look."""
-    if every is None and statistic == "last":
-        return Recording(MAX_SEED)
-    series = [name for name in outputs if numeric_outputs(model)[name] == "series"]
-    return checked_recording(
-        model, (1 if series else MAX_SEED) if every is None else every, (), series
-    )
-
-
 def _statistic_of(result: Record, statistic: Statistic | None) -> Statistic:
-    if result.experiment.recording.every < MAX_SEED:
+    recording = result.experiment.recording
+    if recording.every < MAX_SEED or recording.outputs == ():
         return checked_statistic(result.model, statistic)
+    if recording.means:
+        return checked_statistic(result.model, statistic or "mean")
     if checked_statistic(result.model, statistic or "last") == "mean":
         raise InputError("these runs hold only their last period, so they have no mean.")
     return "last"
+
+
+def _for_folder(recording: Recording, held: Record | None, *, every: int | None) -> Recording:
+    """What a folder's runs keep: that of the runs there if it will do, so that they are resumed."""
+    if held is not None and every is None:
+        there = held.experiment.recording
+        has_outputs = (
+            set(recording.outputs or ()) <= set(held.outputs) and there.derived == recording.derived
+        )
+        if (
+            has_outputs
+            and there.during == recording.during
+            and (there.every == 1 or there.means >= recording.means)
+        ):
+            return there
+    # One row a run costs little, so it keeps every output for a later look.
+    if every is None and not recording.derived:
+        return replace(recording, outputs=None)
+    return recording
+
+
+def _held(folder: Path) -> Record | None:
+    try:
+        return opened(folder)
+    except InputError:
+        return None
 
 
 def _points(
@@ -204,22 +226,17 @@ def _refuse_new_runs(options: Mapping[str, object]) -> None:
         )
 
 
-def _seed_in(folder: Path) -> int | None:
-    """The seed of an unfinished analysis, so that the same command makes the same design."""
-    try:
-        return opened(folder).experiment.seed
-    except InputError:
-        return None
-
-
-def _without_gaps(values: dict[str, Array], notes: list[str], *, named: bool) -> dict[str, Array]:
+def _without_gaps(
+    values: dict[str, Array], notes: list[str], remarks: list[str], *, named: bool
+) -> dict[str, Array]:
     whole = {name: runs for name, runs in values.items() if np.isfinite(runs).all()}
     for name in (name for name in values if name not in whole):
         gaps = f"{np.count_nonzero(~np.isfinite(values[name])):,} of {values[name].size:,} runs"
         if named or not whole:
             raise InputError(
                 f"{name} has no value in {gaps}, and indices from the rest would be wrong. Narrow "
-                "the ranges, run more periods, or choose another output."
+                "the ranges, change the periods, or choose another output."
+                + "".join(f"\n{remark}" for remark in remarks)
             )
         notes.append(f"{name} is left out: it has no value in {gaps}.")
     return whole
@@ -229,7 +246,7 @@ def _analysis(
     experiment: Experiment,
     design: Design,
     values: dict[str, Array],
-    statistic: Statistic,
+    reading: Reading,
     confidence: float,
     notes: list[str],
 ) -> Sensitivity:
@@ -238,7 +255,7 @@ def _analysis(
     for output, runs in values.items():
         head: dict[str, Any] = {
             "output": output,
-            "statistic": statistic if tables[output] == "series" else "run",
+            "statistic": "run" if tables.get(output) == "runs" else reading.statistic,
         }
         # Indices are shares of the variance, so they would make much of mere rounding.
         if np.ptp(runs.mean(axis=1)) <= 1e-12 * np.abs(runs).max():
@@ -271,7 +288,9 @@ def _analysis(
             second_order=design.second_order,
             ranges={name: [min(column), max(column)] for name, column in columns.items()},
             every=experiment.recording.every,
-            statistic=statistic,
+            statistic=reading.statistic,
+            during=reading.during,
+            covers={name: reading.heading(name) for name in values},
             confidence=confidence,
         ),
     )

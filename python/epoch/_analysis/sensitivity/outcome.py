@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.findings import STATISTICS, Block, Findings, drawn_outputs, shortened
+from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, number
 
 if TYPE_CHECKING:
@@ -65,9 +65,9 @@ class Sensitivity(Findings):
         ]
         main = "total" if facts["method"] == "sobol" else "mu_star"
         known = self.indices.drop_nulls(main)
-        for (output, statistic), rows in known.group_by("output", "statistic", maintain_order=True):
+        for (output,), rows in known.group_by("output", maintain_order=True):
             ranked = rows.sort(main, descending=True, maintain_order=True)
-            blocks += [f"{output}, {STATISTICS[statistic]}", _table(ranked, main)]
+            blocks += [f"{output}, {facts['covers'][output]}", _table(ranked, main)]
             if len(pairs := self.interactions.filter(output=output)):
                 blocks.append(_pairs(pairs.sort("second", descending=True, maintain_order=True)))
         legend = (

@@ -12,7 +12,7 @@ from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment, footprint
 from epoch._model.backend import Recording
 from epoch._model.base import Statistic
-from epoch._records.outputs import run_values
+from epoch._records.reading import Reading
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
@@ -38,8 +38,10 @@ def varied(experiment: Experiment) -> dict[str, Sequence[Any]]:
     return columns if numeric else {}
 
 
-def saved_values(result: Record, outputs: list[str], statistic: Statistic) -> dict[str, Array]:
-    """For each output, one row a point and one column a replicate."""
+def saved_values(
+    result: Record, outputs: list[str], statistic: Statistic
+) -> tuple[dict[str, Array], Reading]:
+    """For each output, one row a point and one column a replicate; and how they were read."""
     experiment = result.experiment
     if missing := experiment.run_count - len(result.runs):
         raise InputError(
@@ -47,24 +49,27 @@ def saved_values(result: Record, outputs: list[str], statistic: Statistic) -> di
             "need them all. Finish it with the command that started it."
         )
     _refuse_failures(experiment, result.runs)
-    values = run_values(result, outputs, statistic)
-    return {name: values[name].reshape(experiment.point_count, -1) for name in outputs}
+    reading = Reading([result], statistic)
+    values = reading.values(result, outputs)
+    return {name: values[name].reshape(experiment.point_count, -1) for name in outputs}, reading
 
 
 def new_values(
     experiment: Experiment, outputs: list[str], statistic: Statistic, runner: Runner
-) -> dict[str, Array]:
+) -> tuple[dict[str, Array], Reading]:
     """As `saved_values`, holding only a batch of series at a time and stopping at a failure."""
     values = {name: np.empty((experiment.point_count, experiment.replicates)) for name in outputs}
+    readings: list[Reading] = []
 
     def reduce(batch: Finished) -> None:
         part = batch.record()
         _refuse_failures(experiment, part.runs)
-        for name, column in run_values(part, outputs, statistic).items():
+        readings[:] = readings or [Reading([part], statistic)]
+        for name, column in readings[0].values(part, outputs).items():
             values[name][batch.jobs] = column
 
     runner.compute(Plan(experiment), reduce)
-    return values
+    return values, readings[0]
 
 
 def has_luck(experiment: Experiment, runner: Runner) -> bool:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import jinja2
 import polars as pl
 
-from epoch._base.errors import chosen_names
 from epoch._base.text import printable
 from epoch._experiment.command import command
+from epoch._records.reading import with_outputs
 from epoch._records.record import Record
 from epoch._show.html import tables
 from epoch._show.screen import heading
@@ -59,20 +59,20 @@ def result_fragment(result: Record) -> str:
         "result_fragment",
         heading=heading(result),
         summary=tables.summary(result, None, most_rows=20),
-        notes=result.cautions(),
         changed=tables.changed_parameters(result),
     )
 
 
 def result_page(result: Record, outputs: Iterable[str] | None, title: str | None) -> str:
-    names = None if outputs is None else chosen_names("output", outputs, result.outputs)
+    repeat, made = command(result.experiment, result.history.path), tables.provenance(result)
+    (result,), chosen = with_outputs([result], outputs, list)
+    names = None if outputs is None else chosen
     about = (getdoc(type(result.model)) or "").split("\n\n")[:2]
     return render(
         "result",
         title=result.model.name if title is None else str(title),
         heading=heading(result),
         about=" ".join(about),
-        notes=result.cautions(),
         summary=tables.summary(result, names),
         failures=tables.failures(result),
         figures=_figures(result, names) if result.runs["reason"].null_count() else [],
@@ -80,8 +80,8 @@ def result_page(result: Record, outputs: Iterable[str] | None, title: str | None
         changed=tables.changed_parameters(result),
         parameters=tables.all_parameters(result),
         shocks=tables.shocks(result),
-        provenance=tables.provenance(result),
-        command=command(result.experiment, result.history.path),
+        provenance=made,
+        command=repeat,
     )
 
 

@@ -2,23 +2,23 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from epoch._base.literals import level_name, write_value, write_word
 from epoch._model.base import look_up
 from epoch._model.fields import declared
 from epoch._records.record import Record
-from epoch._show.screen import panel_cells, point_rows, shown_outputs
-
-Rows: TypeAlias = list[list[str]]
+from epoch._show.screen import Digest, Rows, shown_outputs
 
 MAX_ROWS = 200
 _MAX_CELL = 400
 
 
 class Summary(NamedTuple):
-    tables: list[Rows]
-    note: str
+    #: Tables, and sentences on them.
+    blocks: list[Rows | str]
+    legend: str
+    notes: list[str]
 
 
 def _short(value: Any) -> str:
@@ -29,12 +29,15 @@ def _short(value: Any) -> str:
 
 def summary(result: Record, outputs: list[str] | None, most_rows: int = MAX_ROWS) -> Summary:
     if not result.runs["reason"].null_count():
-        return Summary([], "No run finished.")
-    note = "Means across runs, with 95% intervals in brackets." * (result.experiment.replicates > 1)
+        return Summary([], "No run finished.", result.cautions())
+    digest = Digest(result)
+    legend = "Means across runs, with 95% intervals in brackets." * (
+        result.experiment.replicates > 1
+    )
     if not result.swept and outputs is None:
-        return Summary(panel_cells(result), note)
-    rows, more = point_rows(result, outputs or shown_outputs(result), most_rows)
-    return Summary([rows], f"{note} {more}".strip())
+        return Summary(digest.panels(), legend, digest.notes())
+    rows, more = digest.points(outputs or shown_outputs(result), most_rows)
+    return Summary([rows], f"{legend} {more}".strip(), digest.notes())
 
 
 def failures(result: Record) -> Rows:
@@ -46,7 +49,7 @@ def failures(result: Record) -> Rows:
 
 
 def meanings(result: Record) -> Rows:
-    known = result.model._tables()
+    known = result.experiment.tables()
     columns = (known[table].columns[name] for name, table in result.outputs.items())
     return [["Output", "Meaning"], *([column.name, column.meaning] for column in columns)]
 
@@ -107,5 +110,5 @@ def facts(record: Mapping[str, Any]) -> Rows:
 
 def provenance(result: Record) -> Rows:
     """What the result records of its origin, less the parts that have their own tables."""
-    elsewhere = ("parameters", "shocks")
+    elsewhere = ("parameters", "shocks", "code")
     return facts({k: v for k, v in result.experiment.stored().items() if k not in elsewhere})

@@ -10,16 +10,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from epoch._base.errors import InputError, chosen_names, shown, unknown
+from epoch._base.errors import InputError, shown, unknown
 from epoch._model import registry
-from epoch._model.summary import checked_statistic
+from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
-from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, failure_note
+from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, ending_note, failure_note
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import COLOURS, footnote, literal
 from epoch._show.screen import shown_outputs
 
-_OPTIONS = ("kind", "x", "by", "statistic", "log", "title")
+_OPTIONS = ("kind", "x", "by", "statistic", "during", "log", "title")
 _MAX_OUTPUTS = 36
 
 
@@ -36,7 +36,7 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
         if option not in _OPTIONS:
             raise unknown("plot option", option, _OPTIONS)
     given = {option: value for option, value in options.items() if value is not None}
-    title = given.pop("title", None)
+    title, result = given.pop("title", None), result.over(given.pop("during", None))
     reasons = result.runs["reason"]
     if not reasons.null_count():
         first = f" The first failure: {reasons[0]}." if len(reasons) else ""
@@ -44,8 +44,9 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
     own = registry.part(result.model.name, "picture")
     if own and not outputs and not given and _has_picture(result):
         figure: Figure = own.picture(result)
-        if failures := failure_note(result):
-            footnote(figure, f"{figure.get_supxlabel()} {failures}".strip())
+        said = [figure.get_supxlabel(), ending_note(result), failure_note(result)]
+        if text := " ".join(filter(None, said)):
+            footnote(figure, text)
     else:
         figure = _draw_outputs(result, outputs, **given)
     if title is not None:
@@ -96,7 +97,7 @@ def _draw_outputs(
 ) -> Figure:
     if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
         outputs = outputs[0]
-    names = chosen_names("output", outputs or shown_outputs(result), result.outputs)
+    (result,), names = with_outputs([result], outputs or shown_outputs(result), list)
     if not 0 < len(names) <= _MAX_OUTPUTS:
         raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")
     if not isinstance(log, bool | None):
@@ -111,7 +112,7 @@ def _draw_outputs(
         raise InputError(f"x and by must be different parameters, not both {shown(x)}.")
     if kind is None:
         kind = _best_kind(points, x, by, by_run=statistic is not None)
-    request = Request(result, points, names, checked_statistic(result.model, statistic), x, by, log)
+    request = Request(result, points, names, Reading([result], statistic), x, by, log)
     return KINDS[kind](request)
 
 

@@ -13,13 +13,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from epoch._base.errors import InputError
 from epoch._base.literals import level_name
-from epoch._model.base import Statistic
-from epoch._records.outputs import run_values
+from epoch._base.text import listed
+from epoch._records.courses import Courses
+from epoch._records.gaps import AFTERWARDS
+from epoch._records.reading import Reading
 from epoch._records.record import Record
+from epoch._records.summary import by_point
 from epoch._show.plots import marks, style
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import BLUE, COLOURS, DASHES, label, literal
-from epoch._statistics.estimates import estimate
+from epoch._statistics.estimates import ANY, Limits, estimate
 
 MAX_BOXES = 24
 MAX_LEVELS = 300
@@ -33,13 +36,13 @@ class Request:
     result: Record
     points: SweepLayout
     outputs: list[str]
-    statistic: Statistic
+    reading: Reading
     x: str | None
     by: str | None
     log: bool | None
 
     def values(self) -> dict[str, NDArray[np.float64]]:
-        return run_values(self.result, self.outputs, self.statistic)
+        return self.reading.values(self.result, self.outputs)
 
     def is_series(self, output: str) -> bool:
         return self.result.outputs[output] == "series"
@@ -76,12 +79,23 @@ def failure_note(result: Record) -> str:
     return f"{failed:,} of {len(result.runs):,} runs failed and are left out." if failed else ""
 
 
+def ending_note(result: Record) -> str:
+    courses = Courses(result)
+    if not (early := courses.ends < ((result.during or (0, None))[1] or courses.horizons)).any():
+        return ""
+    statuses = listed(result.runs["status"].filter(early))
+    return f"{early.sum():,} of {courses.count:,} runs ended early ({statuses}). {AFTERWARDS}"
+
+
 def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) -> Figure:
     """Say under the figure what the marks mean, and which runs are not in it."""
     said = list(notes)
     if by_run and any(map(request.is_series, request.outputs)):
-        how = "mean over the recorded periods" if request.statistic == "mean" else "last period"
-        said.append(f"A run counts by its {how}.")
+        covers = map(request.reading.heading, filter(request.is_series, request.outputs))
+        said.append(f"A run counts by its {' or '.join(dict.fromkeys(covers))}.")
+        said += request.reading.notes(request.outputs)
+    else:
+        said.append(ending_note(request.result))
     said.append(failure_note(request.result))
     if text := " ".join(filter(None, said)):
         style.footnote(figure, text)
@@ -124,7 +138,7 @@ def bands(request: Request) -> Figure:
     alone = len(points) == 1
     for axes, output in panels:
         if not request.is_series(output):
-            _histogram(axes, request, output, run_values(result, [output], "last")[output])
+            _histogram(axes, request, output, request.reading.values(result, [output])[output])
             continue
         drawn = []
         looks = zip(points.numbers, points.names(), COLOURS, cycle(DASHES), strict=False)
@@ -229,6 +243,19 @@ def _parameter_axis(axes: Axes, points: SweepLayout, name: str) -> NDArray[np.fl
     return places
 
 
+def _cell_limits(
+    request: Request, shown: Sequence[str], output: str
+) -> dict[tuple[int, ...], Limits]:
+    """What an output can be at any of the points that share a place and a line."""
+    found: dict[tuple[int, ...], Limits] = {}
+    cells = zip(*(request.points.positions(name).tolist() for name in shown), strict=True)
+    for cell, (_, model) in zip(cells, by_point(request.result), strict=True):
+        own = request.result.limits(model, output)
+        known = found.get(key := (*cell, 0)[:2], own)
+        found[key] = Limits(min(own.low, known.low), max(own.high, known.high), own.lumpy)
+    return found
+
+
 def lines(request: Request) -> Figure:
     points = request.points
     x, *by = shown = request.parameters("lines", 1)
@@ -238,7 +265,10 @@ def lines(request: Request) -> Figure:
     for axes, output in panels:
         places = _parameter_axis(axes, points, x)
         cells = points.by_cell(values[output], shown).reshape(len(places), len(names), -1)
-        found = np.array([[estimate(cell)[:3] for cell in row] for row in cells], dtype=np.float64)
+        possible = _cell_limits(request, shown, output)
+        places_of = np.ndindex(cells.shape[:2])
+        ends = [estimate(cells[cell], limits=possible.get(cell, ANY))[:3] for cell in places_of]
+        found = np.array(ends, dtype=np.float64).reshape(*cells.shape[:2], 3)
         looks = zip(found.transpose(1, 2, 0), names, COLOURS, cycle(DASHES), strict=False)
         for (mean, low, high), name, colour, dashes in looks:
             text = None if name is None else literal(name)

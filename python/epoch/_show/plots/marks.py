@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgba
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
+from epoch._records.courses import Courses
 from epoch._records.record import Record
 from epoch._show.plots.style import (
     BLACK,
@@ -37,25 +38,15 @@ def by_period(
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The periods, and an output of `series` with one row a run and one column a period.
 
-    Failed runs are left out, and a run is NaN after its end. Of very many periods, `MAX_PERIODS`
-    evenly spaced ones are kept. In a sweep, `point` picks the scenario.
+    Failed runs are left out. After its end a run has what the model declares, or else NaN. Of very
+    many periods, `MAX_PERIODS` evenly spaced ones are kept. In a sweep, `point` picks the scenario.
     """
-    keys = ["replicate", "period"] if point is None else ["point", "replicate", "period"]
-    here = pl.lit(True) if point is None else pl.col("point") == point
-    finished = result.runs.filter(here, pl.col("reason").is_null())["replicate"]
-    wanted = here & pl.col("replicate").is_in(finished.implode())
-    seen = [piece.filter(wanted)["period"].unique() for piece in result.pieces("series", keys)]
-    periods = np.unique(pl.concat(seen).to_numpy())
-    most = min(MAX_PERIODS, max(20, _MAX_VALUES // max(len(finished), 1)))
-    if len(periods) > most:
-        periods = periods[np.linspace(0, len(periods) - 1, most).round().astype(int)]
-    values = np.full((len(finished), len(periods)), np.nan)
-    for piece in result.pieces("series", [*keys, output]):
-        kept = piece.filter(wanted, pl.col("period").is_in(pl.Series(periods).implode()))
-        rows = np.searchsorted(finished.to_numpy(), kept["replicate"].to_numpy())
-        columns = np.searchsorted(periods, kept["period"].to_numpy())
-        values[rows, columns] = kept[output].cast(pl.Float64).to_numpy()
-    return periods, values
+    courses, runs = Courses(result), slice(0, result.run_count)
+    if point is not None:
+        runs = slice(*np.searchsorted(result.runs["point"].to_numpy(), [point, point + 1]))
+    most = min(MAX_PERIODS, max(20, _MAX_VALUES // max(runs.stop - runs.start, 1)))
+    periods = courses.recorded_periods(result.during, most, only=runs)
+    return periods, courses.at([output], periods, only=runs)[output][~courses.failed[runs]]
 
 
 def _quantiles(values: NDArray[np.float64], levels: Sequence[float]) -> NDArray[np.float64]:
@@ -83,10 +74,15 @@ def bands(
 ) -> None:
     """The median of `values` (one row a run) over `x`, with the middle 50% and 90% of the runs.
 
-    Pass `outer=False` to leave out the 90% band where several series share a panel.
+    Pass `outer=False` to leave out the 90% band where several series share a panel. Where under
+    half of the runs have a value nothing is drawn, and the panel says if any run lacks one.
     """
     runs, x = np.atleast_2d(np.asarray(values, dtype=np.float64)), np.asarray(x)
-    lowest, low, median, high, highest = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
+    counts = np.isfinite(runs).sum(axis=0)
+    levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
+    lowest, low, median, high, highest = np.where(2 * counts >= len(runs), levels, np.nan)
+    if len(runs) > 1 and (counts < len(runs)).any():
+        _say_coverage(axes, x, counts, len(runs), colour)
     alone = np.isfinite(median).sum() == 1
     if len(runs) > 1 and alone:
         axes.vlines(x, low, high, color=colour, alpha=0.3, linewidth=6)
@@ -105,13 +101,40 @@ def bands(
     )
 
 
+def _say_coverage(
+    axes: Axes, x: NDArray[Any], counts: NDArray[np.intp], runs: int, colour: str
+) -> None:
+    text = f"as few as {counts.min():,} of {runs:,} runs have a value"
+    if (2 * counts < runs).any():
+        text += ";\nno line where under half do"
+    lines = sum(said.get_text().count("\n") + 1 for said in axes.texts)
+    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+    look: dict[str, Any] = {
+        "ha": "right",
+        "va": "top",
+        "fontsize": 7.5,
+        "color": colour,
+        "bbox": box,
+    }
+    axes.annotate(
+        text,
+        (1, 1),
+        (-2, -2 - 10 * lines),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        **look,
+    )
+    axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+
+
 def time_axis(axes: Axes, result: Record) -> None:
     """Name the horizontal axis for periods, and mark the result's shocks on it."""
     axes.set_xlabel("Period", fontsize=9)
     axes.xaxis.set_major_locator(
         MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     )
-    for shock in result.experiment.shocks:
+    first, last = result.during or (0, None)
+    for shock in (s for s in result.experiment.shocks if first <= s.period <= (last or s.period)):
         axes.axvline(shock.period, color=GREY, linewidth=0.8, linestyle=":", label="shock")
 
 

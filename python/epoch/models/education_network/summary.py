@@ -1,9 +1,40 @@
 """What the terminal shows of a result."""
 
+import math
+from collections.abc import Callable
+
+import numpy as np
 import polars as pl
 
-from epoch._model.summary import Cell, Panel
+from epoch._model.summary import Cell, Ending, Panel
+from epoch._statistics.estimates import Limits, Sample
 from epoch.models.education_network.parameters import EducationNetwork
+
+#: Nobody leaves the poverty trap. A society that makes no goods is outside the model.
+ENDINGS = {
+    "trapped": Ending(
+        stays=("unskilled_workers", "log_ideas", "partitions"),
+        zero=("growth_rate", "skilled_seniors", "team_term"),
+    )
+}
+
+
+def endings(runs: pl.DataFrame, last: Callable[[str], Sample]) -> pl.Series:
+    if "trapped" in runs:
+        trapped = runs["trapped"].fill_null(False).to_numpy()
+    else:
+        # Format 1 does not record which way a run was absorbed.
+        trapped = (last("skilled_seniors") == 0) | (last("growth_rate") == 0)
+        trapped = (trapped | (last("unskilled_workers") > 0)) & (
+            runs["status"] == "absorbed"
+        ).to_numpy()
+    return runs["status"].clone().scatter(np.flatnonzero(trapped), "trapped")
+
+
+def limits(model: EducationNetwork, output: str) -> Limits:
+    people = model.population
+    most = {"skilled_seniors": (people + 1) // 2, "unskilled_workers": people, "partitions": people}
+    return Limits(output == "partitions", most.get(output, math.inf))
 
 
 def panels(model: EducationNetwork) -> list[Panel]:

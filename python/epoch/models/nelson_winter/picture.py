@@ -7,12 +7,18 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from numpy.typing import NDArray
 
+from epoch._records.courses import Courses
+from epoch._records.reading import Reading
 from epoch._records.record import Record
 from epoch._show.plots import style
 from epoch._show.plots.marks import BANDS_NOTE, MAX_PERIODS, bands, by_period, time_axis
 from epoch._show.plots.style import footnote, label, legend, new_figure
+from epoch._statistics.estimates import Sample, share_of
 from epoch.models.nelson_winter.parameters import NelsonWinter
+from epoch.models.nelson_winter.summary import monopoly, won
 
 STRATEGY_COLOURS = {
     "fixed": style.GREY,
@@ -31,7 +37,11 @@ NEEDS = ("price", "max_productivity", "equivalent_firms", "active_firms", *_SHAR
 def picture(result: Record) -> Figure:
     figure, (shares, sizes, productivity, price) = new_figure(2, 2)
     strategies = list(cast(NelsonWinter, result.model)._firms())
-    if len(strategies) > 1:
+    runs = result.runs["reason"].null_count()
+    is_contest = len(strategies) > 1 and runs > 1
+    if is_contest:
+        _winners(shares, result, strategies)
+    elif len(strategies) > 1:
         _market_shares(shares, result, strategies)
     else:
         bands(shares, *by_period(result, "active_firms"), colour=style.BLACK)
@@ -40,30 +50,54 @@ def picture(result: Record) -> Figure:
     if "firms" in result.tables.names:
         _firm_sizes(sizes, result)
     else:
-        bands(sizes, *by_period(result, "equivalent_firms"), colour=style.BLACK)
+        periods, firms = by_period(result, "equivalent_firms")
+        bands(sizes, periods, firms, colour=style.BLACK)
         label(sizes, title="Firm sizes", y="Equivalent number of equal firms")
-        style.log_scale(sizes)
+        if (firms > 0).all():
+            style.log_scale(sizes)
     bands(productivity, *by_period(result, "max_productivity"), colour=style.BLACK)
     label(productivity, title="Best productivity", y="Output per unit of capital")
     bands(price, *by_period(result, "price"), colour=style.BLACK)
     label(price, title="Price", y="Price of a unit of output")
-    style.log_scale(price)
-    for axes in (shares, sizes, productivity, price):
+    if np.isfinite(price.lines[0].get_ydata()).any():
+        style.log_scale(price)
+    for axes in (shares, sizes, productivity, price)[is_contest:]:
         time_axis(axes, result)
     legend(figure)
-    if (runs := result.runs["reason"].null_count()) > 1:
-        means = "Market shares are means. " if len(strategies) > 1 else ""
-        footnote(figure, f"{runs:,} runs. {means}{BANDS_NOTE}")
+    if runs > 1:
+        count = monopoly(*_at_the_end(result, "equivalent_firms")).sum()
+        bars = " Black lines: 95% intervals." * is_contest
+        footnote(figure, f"{runs:,} runs, of which {count:,} end as a monopoly.{bars} {BANDS_NOTE}")
     return figure
 
 
+def _at_the_end(result: Record, output: str) -> tuple[Sample, NDArray[np.bool_]]:
+    """Each finished run's last value, and whether it was extinct by then."""
+    reading, courses = Reading([result], "last"), Courses(result)
+    values = reading.values(result, [output], courses)[output]
+    return values[~courses.failed], reading.ended(courses)[~courses.failed]
+
+
+def _winners(axes: Axes, result: Record, strategies: list[str]) -> None:
+    """Most runs end in a monopoly, so mean shares would show a coexistence that no run has."""
+    wins = {name: won(*_at_the_end(result, _SHARES[name])) for name in strategies}
+    if (undecided := ~np.any(list(wins.values()), axis=0)).any():
+        wins["none"] = undecided
+    for place, (name, flags) in enumerate(wins.items()):
+        share, low, high = share_of(int(flags.sum()), len(flags))
+        axes.barh(place, share or 0, 0.6, color=STRATEGY_COLOURS.get(name, "#CCCCCC"))
+        axes.hlines(place, low or 0, high or 0, color=style.BLACK, linewidth=1)
+    axes.set_yticks(range(len(wins)), [f"{name}: {flags.sum():,}" for name, flags in wins.items()])
+    axes.set(xlim=(0, 1), ylim=(len(wins) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.grid(False)
+    label(axes, title="Who won", x="Runs ending with over half of the market")
+
+
 def _market_shares(axes: Axes, result: Record, strategies: list[str]) -> None:
-    """Means, not medians: most runs end in a monopoly, so a median share is 0 or 1."""
     for name, dashes in zip(strategies, cycle(style.DASHES), strict=False):
-        periods, shares = by_period(result, _SHARES[name])
-        means = np.ma.masked_invalid(shares).mean(axis=0)
-        marker = "o" if len(periods) == 1 else ""
-        axes.plot(periods, means, c=STRATEGY_COLOURS[name], ls=dashes, marker=marker, label=name)
+        colour = STRATEGY_COLOURS[name]
+        bands(axes, *by_period(result, _SHARES[name]), label=name, colour=colour, dashes=dashes)
     style.percent_scale(axes)
     label(axes, title="Market share by strategy", y="Share of output")
 
@@ -81,6 +115,9 @@ def _firm_sizes(axes: Axes, result: Record) -> None:
         path = firm.gather_every(-(-len(firm) // MAX_PERIODS))
         colour, marker = STRATEGY_COLOURS[firm["firm_strategy"][0]], "." if len(path) == 1 else ""
         axes.plot(path["period"], path["capital"], c=colour, lw=0.8, alpha=0.8, marker=marker)
+    for name in drawn["firm_strategy"].unique(maintain_order=True):
+        if name not in {line.get_label() for panel in axes.figure.axes for line in panel.lines}:
+            axes.plot([], [], c=STRATEGY_COLOURS[name], label=name)
     style.log_scale(axes)
     if len(peaks) > _MAX_FIRM_LINES:
         label(axes, title=f"The {_MAX_FIRM_LINES} largest firms in run {replicate}")

@@ -89,3 +89,6 @@ class NorthSouth(RustModel):
                 "set solver to exact."
             )
         return self
+
+    def _periods(self) -> range:
+        return range(self.periods + 1)

@@ -3,7 +3,12 @@
 import polars as pl
 
 from epoch._model.summary import Cell, Panel
+from epoch._statistics.estimates import Limits
 from epoch.models.north_south.parameters import NorthSouth
+
+
+def limits(model: NorthSouth, output: str) -> Limits:
+    return Limits() if output.startswith(("objective", "welfare", "consumption")) else Limits(0)
 
 
 def panels(model: NorthSouth) -> list[Panel]:

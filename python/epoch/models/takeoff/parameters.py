@@ -76,6 +76,9 @@ class Takeoff(RustModel):
             )
         return self
 
+    def _periods(self) -> range:
+        return range(self.periods)
+
 
 @dataclass(frozen=True)
 class SteadyState:

@@ -2,8 +2,24 @@
 
 import polars as pl
 
-from epoch._model.summary import Cell, Panel
+from epoch._model.summary import Cell, Ending, Panel
+from epoch._statistics.estimates import Limits
 from epoch.models.takeoff.parameters import Takeoff, can_take_off, no_high_state
+
+#: An economy that has converged goes on growing, at a rate that its run no longer shows.
+ENDINGS = {
+    "converged": Ending(
+        stays=("training", "saving", "capital", "wage", "gross_return"), final=False
+    )
+}
+
+
+def limits(model: Takeoff, output: str) -> Limits:
+    if output in ("training", "saving"):
+        return Limits(0, 1)
+    if output.endswith("_period"):
+        return Limits(0, model.periods - 1)
+    return Limits() if output in ("log_human_capital", "log_income") else Limits(0)
 
 
 def panels(model: Takeoff) -> list[Panel]:

@@ -176,6 +176,9 @@ class UnifiedGrowth(RustModel):
             )
         return self
 
+    def _periods(self) -> range:
+        return range(self.periods)
+
 
 class CostThresholds(NamedTuple):
     """Values of T(e), the cost of school at which a dynasty with e years stays where it is."""

@@ -1,7 +1,14 @@
 """What the terminal shows of a result."""
 
 from epoch._model.summary import Cell, Panel
+from epoch._statistics.estimates import Limits
 from epoch.models.unified_growth.parameters import UnifiedGrowth
+
+
+def limits(model: UnifiedGrowth, output: str) -> Limits:
+    if output.startswith(("survival_", "share_", "gini")):
+        return Limits(0, 1)
+    return Limits() if output == "annual_growth" else Limits(0)
 
 
 def panels(model: UnifiedGrowth) -> list[Panel]:

@@ -129,9 +129,12 @@ impl<M: Model> Runs<M> {
         }
     }
 
-    fn output(&self, book: Book<M>) -> Output {
-        let ending = |timeline: &Timeline<M>| timeline.ending.clone().unwrap_or(Ending::Running);
-        Output { frames: book.close(), endings: self.timelines.iter().map(ending).collect() }
+    fn output(&self, book: Book<M>, recording: &Recording) -> Output {
+        let outcome = |run: &Timeline<M>| {
+            (run.ending.clone().unwrap_or(Ending::Running), run.tallies.clone())
+        };
+        let outcomes = self.timelines.iter().map(outcome).collect();
+        book.output(recording, self.replicates.iter().copied(), outcomes)
     }
 }
 
@@ -165,7 +168,7 @@ impl<M: Model> Cohort for Runs<M> {
             self.period += 1;
             let (started, next) = (Instant::now(), self.period);
             let step = |(timeline, pages): (&mut Timeline<M>, &mut Pages<M>)| {
-                timeline.advance(next, recording.every, pages, &watch)
+                timeline.advance(next, recording, pages, &watch)
             };
             match &workers {
                 None => self.timelines.iter_mut().zip(&mut pages).try_for_each(step)?,
@@ -186,7 +189,7 @@ impl<M: Model> Cohort for Runs<M> {
             }
         }
         self.finish(pages);
-        Ok(self.output(book))
+        Ok(self.output(book, recording))
     }
 
     fn change(&mut self, parameters: &str) -> Result<(), Error> {
@@ -208,7 +211,7 @@ impl<M: Model> Cohort for Runs<M> {
             }
         }
         self.finish(pages);
-        Ok(self.output(book))
+        Ok(self.output(book, recording))
     }
 
     fn to_bytes(&self) -> Vec<u8> {

@@ -79,7 +79,9 @@ impl<M: Model> Engine for Typed<M> {
             let occasions = recording.occasions(&table.schema, &periods);
             occasions as f64 * (table.most_rows)(&parameters) as f64 * columns as f64
         });
-        let output_bytes = 8.0 * cells.sum::<f64>();
+        // A run's tallies, of two numbers a column, are held until its batch ends.
+        let tallied = 3 * recording.tallied().count() * M::TABLES[0].schema.columns.len();
+        let output_bytes = 8.0 * (cells.sum::<f64>() + tallied as f64);
         Ok(Footprint { periods, state_bytes: M::memory(&parameters), output_bytes })
     }
 

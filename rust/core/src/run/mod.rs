@@ -6,6 +6,7 @@ mod model;
 mod recorder;
 mod runner;
 mod table;
+mod tally;
 mod timeline;
 mod watch;
 

@@ -35,8 +35,8 @@ pub struct RuleShape {
 pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     type Parameters: Clone + Default + Send + Sync + Serialize + DeserializeOwned;
 
-    /// [`Table::series`], [`Table::runs`], and any further tables. Recording only reads the state,
-    /// so it cannot change a run.
+    /// [`Table::series`] first, [`Table::runs`], and any further tables. Recording only reads the
+    /// state, so it cannot change a run.
     const TABLES: &'static [Table<Self>];
 
     /// The numbers of the first and the last period.

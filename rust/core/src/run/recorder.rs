@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
+use super::tally::Tally;
 use super::{Column, Error, Halt, Kind, Schema, When};
 
 /// Pushed in place of a value that does not exist. Any other NaN, or an infinity, fails the run.
@@ -14,7 +15,7 @@ pub const MISSING: f64 = f64::from_bits(0x7ff8_0000_0000_e90c);
 /// What [`MISSING`] becomes in a column that is not [`Kind::Real`].
 pub const MISSING_INTEGER: i64 = i64::MIN;
 
-const REPLICATE: Column = Column::integer("replicate", "the run's number, from 0");
+pub(super) const REPLICATE: Column = Column::integer("replicate", "the run's number, from 0");
 const PERIOD: Column = Column::integer("period", "the period");
 
 /// Rows gather in a tile of this many values, which stays in the first-level cache.
@@ -29,11 +30,16 @@ pub struct Recording {
     pub tables: Vec<String>,
     /// The columns of `series` to keep, if not all.
     pub outputs: Option<Vec<String>>,
+    /// Whether to add the table `means`: each run's mean of those columns over all its periods.
+    pub means: bool,
+    /// A window's first period and its last, if it has one, which is then recorded too. With
+    /// `means`, the table `window_means` covers it.
+    pub during: Option<(u64, Option<u64>)>,
 }
 
 impl Default for Recording {
     fn default() -> Self {
-        Self { every: 1, tables: Vec::new(), outputs: None }
+        Self { every: 1, tables: Vec::new(), outputs: None, means: false, during: None }
     }
 }
 
@@ -49,13 +55,29 @@ impl Recording {
         (0..table.columns.len()).filter(|&column| keeps(table.columns[column].name)).collect()
     }
 
+    /// The tables of means, each with the periods that it covers.
+    pub(super) fn tallied(&self) -> impl Iterator<Item = (&'static str, RangeInclusive<u64>)> {
+        let window = |(first, last): (u64, Option<u64>)| first..=last.unwrap_or(u64::MAX);
+        let during = self.during.map(|during| ("window_means", window(during)));
+        std::iter::once(("means", 0..=u64::MAX)).chain(during).filter(|_| self.means)
+    }
+
+    /// The period that is recorded for the sake of the window.
+    pub(super) fn window_end(&self) -> Option<u64> {
+        self.during?.1
+    }
+
     /// The most times that `table` is recorded over `periods`.
     pub(super) fn occasions(&self, table: &Schema, periods: &RangeInclusive<u64>) -> u64 {
         let (first, last) = (*periods.start(), *periods.end());
         match table.when {
             When::AtEnd => 1,
             When::EachPeriod if periods.is_empty() => 0,
-            When::EachPeriod => last.div_ceil(self.every) - first.div_ceil(self.every) + 1,
+            When::EachPeriod => {
+                let extra = |end: &u64| (first..last).contains(end) && end % self.every != 0;
+                let regular = last.div_ceil(self.every) - first.div_ceil(self.every) + 1;
+                regular + u64::from(self.window_end().filter(extra).is_some())
+            }
         }
     }
 }
@@ -147,6 +169,8 @@ impl Sheet {
             rows: 0,
             period: 0,
             unfit: None,
+            tallies: Vec::new(),
+            keeps: true,
         })
     }
 
@@ -202,6 +226,10 @@ pub struct Rows<'a> {
     period: u64,
     /// The first column that was given a number that is not finite.
     unfit: Option<usize>,
+    /// A run's tallies, while it advances, if this is its series.
+    pub(super) tallies: Vec<Tally>,
+    /// False in a period that is only tallied.
+    keeps: bool,
 }
 
 impl Rows<'_> {
@@ -213,6 +241,12 @@ impl Rows<'_> {
         let exponent = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
         let all_finite = row.iter().fold(0, |any, value| any | exponent(value)) >> 63 == 0;
         if !all_finite && !self.admit_missing(&row) {
+            return;
+        }
+        for tally in &mut self.tallies {
+            tally.add(self.period, &row, all_finite);
+        }
+        if !self.keeps {
             return;
         }
         if self.schema.when == When::EachPeriod {
@@ -233,14 +267,15 @@ impl Rows<'_> {
         unfit.is_none()
     }
 
-    /// Lets `record` push the rows of `period`.
+    /// Lets `record` push the rows of `period`, which are only tallied unless `keeps`.
     #[inline(always)]
     pub(super) fn record(
         &mut self,
         period: u64,
+        keeps: bool,
         record: impl FnOnce(&mut Self),
     ) -> Result<(), Halt> {
-        self.period = period;
+        (self.period, self.keeps) = (period, keeps);
         record(self);
         match self.unfit.take() {
             None => Ok(()),
@@ -290,7 +325,7 @@ impl Rows<'_> {
 }
 
 #[inline(always)]
-fn is_missing(value: f64) -> bool {
+pub(super) fn is_missing(value: f64) -> bool {
     value.to_bits() == MISSING.to_bits()
 }
 

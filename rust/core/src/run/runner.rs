@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::recorder::Sheet;
+use super::tally::{self, Tally};
 use super::timeline::{Cancelled, Pages, Timeline};
 use super::{Ending, Frame, Model, Recording, Table, Watch};
 use crate::random::RunKey;
@@ -110,20 +111,20 @@ pub fn run_batch<M: Model>(
     poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Output, Error> {
     let mut book = Book::<M>::for_batch(scenarios, batch)?;
-    let mut endings = vec![Ending::Ok; batch.jobs.len()];
+    let mut outcomes = vec![(Ending::Ok, Vec::new()); batch.jobs.len()];
     let threads = batch.threads.min(batch.jobs.len());
     // The bridge hands out one job at a time, so long and short runs balance by themselves.
-    let work = batch.jobs.iter().zip(book.pages()).zip(&mut endings).par_bridge();
+    let work = batch.jobs.iter().zip(book.pages()).zip(&mut outcomes).par_bridge();
     supervise(threads, poll, |watches| {
-        work.try_for_each(|((job, pages), ending)| {
+        work.try_for_each(|((job, pages), outcome)| {
             let watch = &watches[rayon::current_thread_index().unwrap_or(0)];
-            *ending =
+            *outcome =
                 run(&scenarios[job.scenario], batch.key(job), &batch.recording, pages, watch)?;
             watch.finish_run();
             Ok(())
         })
     })?;
-    Ok(Output { frames: book.close(), endings })
+    Ok(book.output(&batch.recording, batch.jobs.iter().map(|job| job.replicate), outcomes))
 }
 
 /// Runs one replicate on the calling thread.
@@ -134,10 +135,10 @@ pub fn run_once<M: Model>(
 ) -> Result<Output, Error> {
     let mut book = Book::<M>::new(&[(parameters, M::periods(parameters))], recording)?;
     let scenario = Scenario::from(parameters.clone());
-    let endings = (book.pages().take(1))
+    let outcomes = (book.pages().take(1))
         .map(|pages| run(&scenario, key, recording, pages, &Watch::default()))
         .collect::<Result<_, _>>()?;
-    Ok(Output { frames: book.close(), endings })
+    Ok(book.output(recording, [key.replicate], outcomes))
 }
 
 fn run<M: Model>(
@@ -146,15 +147,15 @@ fn run<M: Model>(
     recording: &Recording,
     mut pages: Pages<M>,
     watch: &Watch,
-) -> Result<Ending, Cancelled> {
+) -> Result<Outcome, Cancelled> {
     let mut timeline = Timeline::<M>::start(&scenario.parameters, key, watch)?;
     for (period, parameters) in &scenario.shocks {
-        timeline.advance(*period, recording.every, &mut pages, watch)?;
+        timeline.advance(*period, recording, &mut pages, watch)?;
         timeline.change(parameters)?;
     }
-    timeline.advance(u64::MAX, recording.every, &mut pages, watch)?;
+    timeline.advance(u64::MAX, recording, &mut pages, watch)?;
     finish(pages, key.replicate);
-    Ok(timeline.ending.unwrap_or(Ending::Ok))
+    Ok((timeline.ending.unwrap_or(Ending::Ok), timeline.tallies))
 }
 
 pub(super) fn finish<M: Model>(pages: Pages<M>, replicate: u64) {
@@ -196,6 +197,9 @@ pub(super) fn supervise<T: Send>(
     })
 }
 
+/// What is left of a run besides its rows.
+pub(super) type Outcome = (Ending, Vec<Tally>);
+
 /// The sheets of all the recorded tables.
 pub(super) struct Book<M: Model>(Vec<(&'static Table<M>, Sheet)>);
 
@@ -236,7 +240,16 @@ impl<M: Model> Book<M> {
         })
     }
 
-    pub fn close(self) -> Vec<Frame> {
-        self.0.into_iter().map(|(_, sheet)| sheet.close()).collect()
+    pub fn output(
+        self,
+        recording: &Recording,
+        replicates: impl IntoIterator<Item = u64>,
+        outcomes: Vec<Outcome>,
+    ) -> Output {
+        let mut frames: Vec<_> = self.0.into_iter().map(|(_, sheet)| sheet.close()).collect();
+        let tallies = outcomes.iter().map(|(_, tallies)| tallies.as_slice());
+        let runs: Vec<_> = replicates.into_iter().zip(tallies).collect();
+        frames.extend(tally::frames(recording, &M::TABLES[0].schema, &runs));
+        Output { frames, endings: outcomes.into_iter().map(|(ending, _)| ending).collect() }
     }
 }

@@ -5,7 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Halt, Model, Rows, Status, Table, Watch, When};
+use super::tally::Tally;
+use super::{Halt, Model, Recording, Rows, Status, Table, Watch, When};
 use crate::random::RunKey;
 
 /// How a run ended.
@@ -54,6 +55,7 @@ pub(super) struct Timeline<M: Model> {
     /// The next period to run.
     pub period: u64,
     pub ending: Option<Ending>,
+    pub tallies: Vec<Tally>,
 }
 
 impl<M: Model> Timeline<M> {
@@ -68,7 +70,7 @@ impl<M: Model> Timeline<M> {
             Err(Halt::Failed(reason)) => (None, Some(Ending::Failed(reason))),
             Err(Halt::Cancelled) => return Err(Cancelled),
         };
-        Ok(Self { model, period: *periods.start(), periods, ending })
+        Ok(Self { model, period: *periods.start(), periods, ending, tallies: Vec::new() })
     }
 
     /// Goes on under `parameters` from the next period.
@@ -76,17 +78,22 @@ impl<M: Model> Timeline<M> {
         self.attempt(|model, _| model.change(parameters).map(|()| None))
     }
 
-    /// Runs the periods before `until`, and records those that `every` divides and the run's last.
+    /// Runs the periods before `until`, and records those that `recording` asks for.
     pub fn advance(
         &mut self,
         until: u64,
-        every: u64,
+        recording: &Recording,
         pages: &mut Pages<M>,
         watch: &Watch,
     ) -> Result<(), Cancelled> {
         let (first, last) = (*self.periods.start(), *self.periods.end());
         let share_each = 1.0 / (last - first + 1) as f64;
-        self.attempt(|model, period| {
+        let (every, window_end) = (recording.every, recording.window_end());
+        if self.period == first {
+            self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);
+        }
+        std::mem::swap(&mut self.tallies, &mut pages[0].1.tallies);
+        let advanced = self.attempt(|model, period| {
             let mut due = if every == 1 { *period } else { period.next_multiple_of(every) };
             while *period < until {
                 watch.check()?;
@@ -94,8 +101,13 @@ impl<M: Model> Timeline<M> {
                     Status::Ended(name) => Some(Ending::Named(name.into())),
                     Status::Running => (*period == last).then_some(Ending::Ok),
                 };
-                if *period == due || ending.is_some() {
+                if *period == due || ending.is_some() || Some(*period) == window_end {
                     record(model, *period, When::EachPeriod, pages)?;
+                } else if recording.means {
+                    let (series, rows) = &mut pages[0];
+                    rows.record(*period, false, |rows| (series.record)(model, rows))?;
+                }
+                if *period == due {
                     due = due.saturating_add(every);
                 }
                 if ending.is_some() {
@@ -107,7 +119,9 @@ impl<M: Model> Timeline<M> {
                 watch.report((*period - first) as i64 as f64 * share_each);
             }
             Ok(None)
-        })
+        });
+        std::mem::swap(&mut self.tallies, &mut pages[0].1.tallies);
+        advanced
     }
 
     /// Lets `work` act on a run that has not ended, and notes the ending that comes of it.
@@ -138,7 +152,7 @@ pub(super) fn record<M: Model>(
 ) -> Result<(), Halt> {
     for (table, rows) in pages {
         if table.schema.when == when {
-            rows.record(period, |rows| (table.record)(model, rows))?;
+            rows.record(period, true, |rows| (table.record)(model, rows))?;
         }
     }
     Ok(())

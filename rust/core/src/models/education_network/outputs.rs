@@ -5,7 +5,7 @@ use crate::run::{Column, MISSING, Rows, Table};
 
 pub const TABLES: &[Table<Society>] = &[
     Table::series(SERIES, Society::record_series),
-    Table::runs(RUNS, |society, rows| rows.push([f64::from(society.absorbed())])),
+    Table::runs(RUNS, Society::record_outcome),
     Table::optional(
         "agents",
         "one row an agent and recorded period; none in the mean field",
@@ -28,8 +28,10 @@ const SERIES: &[Column] = &[
     Column::integer("partitions", "connected groups of one type; missing in the mean field"),
 ];
 
-const RUNS: &[Column] =
-    &[Column::flag("absorbed", "it ended with no skilled senior or no unskilled worker")];
+const RUNS: &[Column] = &[
+    Column::flag("absorbed", "it ended with no skilled senior or no unskilled worker"),
+    Column::flag("trapped", "it ended with no skilled senior: the poverty trap"),
+];
 
 const AGENTS: &[Column] = &[
     Column::integer("agent", "the site's number, from 0 and row by row, or your own node's label"),
@@ -51,6 +53,10 @@ impl Society {
                 People::MeanField(_) => MISSING,
             },
         ]);
+    }
+
+    fn record_outcome(&self, rows: &mut Rows) {
+        rows.push([f64::from(self.absorbed()), f64::from(self.workers.skilled == 0.0)]);
     }
 
     fn record_agents(&self, rows: &mut Rows) {

@@ -27,7 +27,10 @@ const SERIES: &[Column] = &[
     Column::real("mean_profit", "mean profit of the active firms"),
     Column::real("mean_cumulative_profit", "mean profit to date of the active firms"),
     Column::real("total_rd", "sum of R&D spending"),
-    Column::real("mean_rd_rate", "mean R&D share of the active firms"),
+    Column::real(
+        "mean_rd_rate",
+        "mean R&D share that active firms choose, also those that make a loss and spend nothing",
+    ),
     Column::real("total_capital", "sum of capital"),
     Column::integer("active_firms", "firms that have not left"),
     Column::real("equivalent_firms", "inverse Herfindahl index of capital"),
@@ -47,6 +50,7 @@ const SERIES: &[Column] = &[
     Column::integer("active_firms_xcs_productivity", "active xcs-productivity firms"),
     Column::integer("active_firms_random", "active random firms"),
     Column::integer("active_firms_custom", "active firms with your rule"),
+    Column::real("rd_intensity", "R&D spending over the profits of the firms that make one"),
 ];
 
 const RUNS: &[Column] = &[
@@ -94,6 +98,7 @@ struct Totals {
     reweighted: f64,
     /// Σ K·(A - A_last).
     improved: f64,
+    positive_profit: f64,
 }
 
 impl Totals {
@@ -118,10 +123,11 @@ impl Totals {
             changes[0] = changes[0] + shift.abs();
             changes[1] = changes[1] + capital * firms.last_productivity;
             changes[2] = changes[2] + capital * (productivity - firms.last_productivity);
+            changes[3] = changes[3] + simd.of(firms.profit).max(0.0);
         }
         let [capital, capital_squared, last_capital, productivity] = Wide::sums(sums[0]);
         let [profit, cumulative_profit, rd, rd_share] = Wide::sums(sums[1]);
-        let [instability, reweighted, improved, _] = Wide::sums(sums[2]);
+        let [instability, reweighted, improved, positive_profit] = Wide::sums(sums[2]);
         Self {
             capital,
             capital_squared,
@@ -134,6 +140,7 @@ impl Totals {
             instability,
             reweighted,
             improved,
+            positive_profit,
         }
     }
 }
@@ -187,6 +194,7 @@ impl Industry {
             counts[3].into(),
             counts[4].into(),
             counts[5].into(),
+            if totals.positive_profit > 0.0 { totals.rd / totals.positive_profit } else { MISSING },
         ]
     }
 

@@ -1,0 +1,154 @@
+"""Each run's course through time: where it ended, and what its outputs are from then on.
+
+Summaries, plots and analyses all read `series` through here, so all follow one rule.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epoch._backends.frames import floats
+from epoch._model.backend import Window
+from epoch._model.derived import evaluated, inputs
+from epoch._model.summary import Ending, declaration
+from epoch._records.record import Record
+from epoch._statistics.estimates import Sample
+
+Periods: TypeAlias = NDArray[np.int64]
+
+
+def run_ids(frame: pl.DataFrame) -> NDArray[np.int64]:
+    """A number for each row's run, rising with the point and then with the replicate."""
+    replicates: NDArray[np.int64] = frame["replicate"].to_numpy()
+    return (frame["point"].to_numpy() << 32) + replicates if "point" in frame else replicates
+
+
+def point_starts(runs: pl.DataFrame) -> NDArray[np.intp]:
+    """The first row of each point."""
+    return np.flatnonzero(np.diff(run_ids(runs) >> 32, prepend=-1))
+
+
+class Courses:
+    """Arrays have an entry for each row of the record's `runs`."""
+
+    def __init__(self, record: Record) -> None:
+        self.record, self._ids = record, run_ids(record.runs)
+        self.count = len(self._ids)
+        self.failed: NDArray[np.bool_] = record.runs["reason"].is_not_null().to_numpy()
+        #: Whether a run ended with a word of the model's own, perhaps in its last period.
+        self.named = (record.runs["status"].to_numpy() != "ok") & ~self.failed
+        periods = record.experiment.periods()
+        self.first = periods[0].start
+        #: The last period, had the run not ended early.
+        self.horizons: Periods = np.array([full.stop - 1 for full in periods])[
+            (self._ids >> 32) * (len(periods) > 1)
+        ]
+        self._last: dict[str, Sample] = {}
+
+    def rows(
+        self, outputs: Sequence[str]
+    ) -> Iterator[tuple[NDArray[np.intp], Periods, pl.DataFrame]]:
+        """Pieces of `series`, each with its rows' runs and periods."""
+        keys = ["point", "replicate"] if self.record.swept else ["replicate"]
+        for piece in self.record.pieces("series", [*keys, "period", *outputs]):
+            ids = run_ids(piece)
+            starts = np.flatnonzero(np.diff(ids, prepend=-1))
+            runs = np.repeat(
+                np.searchsorted(self._ids, ids[starts]), np.diff(starts, append=len(ids))
+            )
+            yield runs, piece["period"].to_numpy(), piece
+
+    @cached_property
+    def ends(self) -> Periods:
+        """The period in which each run ended."""
+        ends = self.horizons.copy()
+        for runs, periods, _ in self.rows([]) if self.named.any() else ():
+            last = np.flatnonzero(np.diff(runs, append=-1))
+            ends[runs[last]] = periods[last]
+        return np.where(self.named, ends, self.horizons)
+
+    @cached_property
+    def early(self) -> NDArray[np.bool_]:
+        return self.ends < self.horizons
+
+    def at(
+        self, outputs: Sequence[str], periods: Periods, *, only: slice = slice(None)
+    ) -> dict[str, Sample]:
+        """Each output with a row a run and a column a period, for the runs `only`.
+
+        `periods` rise, and have one row for all runs or a column with one period for each. A value
+        is NaN if the run failed, if it is unknown after the run's end, or if it was not recorded.
+        """
+        start, stop, _ = only.indices(self.count)
+        wanted = np.broadcast_to(periods, (stop - start, periods.shape[-1]))
+        values = {name: np.full(wanted.shape, np.nan) for name in outputs}
+        for runs, times, piece in self.rows(outputs) if outputs and wanted.size else ():
+            rows = np.arange(*np.searchsorted(runs, [start, stop]))
+            places = np.zeros_like(rows)
+            if wanted.shape[1] > 1:
+                places = np.searchsorted(periods, times[rows]).clip(max=len(periods) - 1)
+            found = wanted[runs[rows] - start, places] == times[rows]
+            rows, places = rows[found], places[found]
+            for name in outputs:
+                values[name][runs[rows] - start, places] = floats(piece[name].gather(rows))
+        after = wanted > self.ends[only, None]
+        for name in outputs if after.any() else ():
+            value, until = self.afterwards(name)
+            known = after & (wanted <= until[only, None])
+            values[name] = np.where(known, value[only, None], values[name])
+        return {name: np.where(self.failed[only, None], np.nan, v) for name, v in values.items()}
+
+    def last(self, output: str) -> Sample:
+        """Each run's value in the period in which it ended."""
+        if output not in self._last:
+            known = output in self.record.outputs
+            found = self.at([output] * known, self.ends[:, None])
+            self._last[output] = found[output][:, 0] if known else np.full(self.count, np.nan)
+        return self._last[output]
+
+    def afterwards(self, output: str) -> tuple[Sample, Periods]:
+        """An output's value once a run has ended, or NaN, and the last period in which it holds."""
+        value, until = np.full(self.count, np.nan), self.horizons.copy()
+        text = dict(self.record.experiment.recording.derived).get(output)
+        sources = {output} if text is None else set(inputs(text))
+        for ending, runs in self._endings:
+            if sources <= set(ending.stays):
+                value[runs] = self.last(output)[runs]
+            elif sources <= set(ending.zero):
+                zeros = pl.DataFrame(dict.fromkeys(["period", *sources], (0.0,)))
+                value[runs] = 0.0 if text is None else floats(evaluated(output, text, zeros))[0]
+            for shock in () if ending.final else reversed(self.record.experiment.shocks):
+                until[runs & (self.ends < shock.period)] = shock.period - 1
+        return value, until
+
+    @cached_property
+    def _endings(self) -> list[tuple[Ending, NDArray[np.bool_]]]:
+        model, runs = self.record.model, self.record.runs
+        refined = declaration(model, "endings")
+        words = (refined(runs, self.last) if refined else runs["status"]).to_numpy()
+        return [
+            (ending, words == word)
+            for word, ending in (declaration(model, "ENDINGS") or {}).items()
+        ]
+
+    def recorded_periods(
+        self, during: Window | None, most: int, *, only: slice = slice(None)
+    ) -> Periods:
+        """At most `most` of the periods that all the runs `only` record unless they end early."""
+        horizons, every = self.horizons[only], self.record.experiment.recording.every
+        low, high = during or (0, None)
+        low, high = max(low, self.first), int(horizons.max() if high is None else high)
+        count = high // every - (low - 1) // every
+        places = (
+            np.linspace(0, count - 1, min(count, most - 1) if count >= most else count)
+            .round()
+            .astype(np.int64)
+        )
+        periods = (-(-low // every) + places) * every
+        window_end = (self.record.experiment.recording.during or (0, None))[1]
+        is_recorded = high == window_end or (horizons == high).all()
+        return np.union1d(periods, np.array([high] * bool(is_recorded), np.int64))

@@ -1,0 +1,226 @@
+"""How each run becomes one number, and what must be said of the numbers that result."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._backends.frames import floats, run_means
+from epoch._base.errors import InputError, chosen_names
+from epoch._base.text import listed
+from epoch._experiment.experiment import MAX_SEED
+from epoch._model.base import Statistic
+from epoch._model.derived import definitions
+from epoch._model.summary import checked_statistic, declaration
+from epoch._records.courses import Courses, Periods
+from epoch._records.gaps import Gaps
+from epoch._records.record import Record
+from epoch._statistics.estimates import Sample
+
+
+def with_outputs(
+    records: Sequence[Record], outputs: object, default: Callable[[dict[str, str]], list[str]]
+) -> tuple[list[Record], list[str]]:
+    """The records with any outputs that a user's list defines, and the names in that list.
+
+    Without a list, `default` picks from the outputs that all the records have.
+    """
+    names, derived = definitions(records[0].model, () if outputs is None else outputs)
+    records = [record.deriving(derived) for record in records]
+    known = {n: t for n, t in records[0].outputs.items() if all(n in r.outputs for r in records)}
+    chosen = default(known) if outputs is None else chosen_names("output", names, known)
+    for name in chosen:
+        if len({dict(record.experiment.recording.derived).get(name) for record in records}) > 1:
+            raise InputError(f"the results define {name} in different ways.")
+    return records, chosen
+
+
+class Reading:
+    """A statistic over some periods, which treats the runs of all the given records alike.
+
+    A mean covers every period of the window, also those after a run's end. Where only thinned rows
+    can tell, all the records are read at the periods that all of them hold.
+    """
+
+    def __init__(
+        self, records: Sequence[Record], statistic: object = None, *, common: bool = False
+    ) -> None:
+        """With `common`, runs of different lengths are read over the periods that all have."""
+        self._records = records
+        self.statistic = checked_statistic(records[0].model, statistic)
+        recordings = [record.experiment.recording for record in records]
+        if len({record.during for record in records}) > 1:
+            raise InputError("the results were made for different windows. Name one with --during.")
+        self.during = records[0].during
+        self._lengths = sorted({p for r in records for p in r.experiment.periods()}, key=len)
+        shortest = self._lengths[0]
+        low, high = self.during or (0, None)
+        self._cut = common and high is None and len(self._lengths) > 1
+        self._low, self._high = max(low, shortest.start), shortest[-1] if self._cut else high
+        #: Every record holds the periods that this divides.
+        self._grid = min(math.lcm(*(recording.every for recording in recordings)), MAX_SEED)
+        self._end_is_recorded = self._high is None or all(
+            self._high % recording.every == 0
+            or (recording.during and recording.during[1] == self._high)
+            or all(periods[-1] == self._high for periods in record.experiment.periods())
+            for record, recording in zip(records, recordings, strict=True)
+        )
+        self._steps: dict[str, int] = {}
+        self._gaps = Gaps()
+
+    def by(self, statistic: Statistic) -> "Reading":
+        """Another statistic, whose notes on runs that ended early are shared with this one's."""
+        other = copy.copy(self)
+        other.statistic = statistic
+        return other
+
+    def values(
+        self, record: Record, outputs: Sequence[str], courses: Courses | None = None
+    ) -> dict[str, Sample]:
+        """For each output, one value for each row of `runs`: NaN if it failed or has none.
+
+        The record is one of those given, or a part of one.
+        """
+        courses = courses or Courses(record)
+        series = [name for name in outputs if record.outputs[name] == "series"]
+        values = {name: floats(record.runs[name]) for name in outputs if name not in series}
+        if series and self.statistic == "last":
+            found = courses.at(series, self._last_periods(courses)[:, None])
+            values |= {name: column[:, 0] for name, column in found.items()}
+        elif series:
+            values |= self._means(courses, series)
+        self._gaps.count(
+            self.statistic, courses, self._highs(courses), {name: values[name] for name in series}
+        )
+        return {name: np.where(courses.failed, np.nan, values[name]) for name in outputs}
+
+    def ended(self, courses: Courses) -> NDArray[np.bool_]:
+        """Whether each run had ended, with a word of the model's own, by the window's end."""
+        return np.asarray(courses.named & (courses.ends <= self._highs(courses)))
+
+    def pooled(self, courses: Courses, output: str, runs: slice) -> Sample:
+        """Some runs' values in all the periods of the window that all the records hold."""
+        high = int(self._highs(courses)[runs].min())
+        periods = courses.recorded_periods((self._low, high), MAX_SEED, only=runs)
+        periods = periods[(periods % self._grid == 0) | ((periods == high) & self._end_is_recorded)]
+        values = courses.at([output], periods, only=runs)[output]
+        return values[np.isfinite(values)]
+
+    def _highs(self, courses: Courses) -> Periods:
+        return courses.horizons if self._high is None else np.full(courses.count, self._high)
+
+    def _last_periods(self, courses: Courses) -> Periods:
+        highs = self._highs(courses)
+        highs = highs if self._end_is_recorded else highs - highs % self._grid
+        return np.where(highs >= self._low, highs, -1)
+
+    def _mean_table(self, record: Record, output: str) -> str | None:
+        """The table that holds the output's mean over just this window, if one does."""
+        recording, lengths = record.experiment.recording, set(record.experiment.periods())
+        for table, window in zip(recording.mean_tables, [None, recording.during], strict=False):
+            low, high = window or (0, None)
+            ends = {high, self._high}
+            same_end = len(ends) == 1 or all(ends == {None, full[-1]} for full in lengths)
+            if (
+                same_end
+                and max(low, self._lengths[0].start) == self._low
+                and output in record.columns(table)
+            ):
+                return table
+        return None
+
+    def _step(self, output: str) -> int:
+        """1 if the output's mean can cover every period, or else the gap between its periods."""
+        if output not in self._steps:
+            thinned = (record for record in self._records if record.experiment.recording.every > 1)
+            exact = all(self._mean_table(record, output) for record in thinned)
+            self._steps[output] = 1 if exact else self._grid
+        return self._steps[output]
+
+    def _means(self, courses: Courses, outputs: list[str]) -> dict[str, Sample]:
+        record, highs = courses.record, self._highs(courses)
+        derived = dict(record.experiment.recording.derived)
+        tables = {n: self._mean_table(record, n) for n in outputs if self._step(n) == 1}
+        means = {name: floats(record[table][name]) for name, table in tables.items() if table}
+        rest = [name for name in outputs if name not in means]
+        means |= {name: np.full(courses.count, np.nan) for name in rest}
+        for runs, periods, piece in courses.rows(rest) if rest else ():
+            here = runs[np.flatnonzero(np.diff(runs, prepend=-1))]
+            inside = (periods >= self._low) & (periods <= highs[runs])
+            for step in {self._step(name) for name in rest}:
+                kept = inside
+                if step > 1:
+                    kept = inside & (
+                        (periods % step == 0) | ((periods == highs[runs]) & self._end_is_recorded)
+                    )
+                rows = slice(None) if kept.all() else kept
+                for name in (name for name in rest if self._step(name) == step):
+                    cells = floats(piece[name])[rows]
+                    means[name][here] = run_means(
+                        cells, runs[rows], courses.count, whole=name in derived
+                    )[here]
+        for name in outputs if (courses.ends < highs).any() else ():
+            means[name] = self._carried_on(courses, name, means[name])
+        return means
+
+    def _carried_on(self, courses: Courses, output: str, lived_means: Sample) -> Sample:
+        """Means over the whole window, from those over the periods before each run's end."""
+        step, highs = self._step(output), self._highs(courses)
+        total = highs // step - (self._low - 1) // step + (highs % step > 0) * self._end_is_recorded
+        lived = np.maximum(courses.ends // step - (self._low - 1) // step, 0)
+        value, until = courses.afterwards(output)
+        value = np.where(until >= highs, value, np.nan)
+        with np.errstate(all="ignore"):
+            carried = np.where(lived > 0, lived_means, 0.0) * (lived / total) + value * (
+                (total - lived) / total
+            )
+        return np.where(courses.ends < highs, carried, lived_means)
+
+    def heading(self, output: str | None = None) -> str:
+        """What the numbers of an output are, or those of the model's own series."""
+        if output is not None and self._records[0].outputs[output] != "series":
+            return "one value a run"
+        if self.statistic == "last":
+            if self._high is None:
+                return "last period"
+            period = self._high if self._end_is_recorded else self._high - self._high % self._grid
+            return f"period {period:,}" if period >= self._low else "no recorded period"
+        step = self._step(output or next(iter(self._records[0].outputs)))
+        text = "mean over periods" if step == 1 else "mean over recorded periods"
+        if self._high is not None:
+            return f"{text} {self._low:,} to {self._high:,}"
+        return text + f" from {self._low:,}" * (self._low > self._lengths[0].start)
+
+    def notes(self, outputs: Iterable[str]) -> list[str]:
+        """What a reader must know of the values of these outputs that have been read."""
+        outputs, notes, first = list(outputs), [], self._records[0]
+        series = [name for name in outputs if first.outputs[name] == "series"]
+        if self._cut:
+            lengths = listed(f"{len(periods):,}" for periods in self._lengths)
+            notes.append(
+                f"The runs have {lengths} periods, so they are compared on the periods that all "
+                f"have, {self._low:,} to {self._high:,}."
+                + " An output with one value a run describes the whole run."
+                * (series != outputs)
+            )
+        if thinned := [
+            name for name in series if self.statistic == "mean" and self._step(name) > 1
+        ]:
+            few = self._grid < len(self._lengths[-1])
+            held = f"one period in {self._grid:,} was" if few else "the ends of each run were"
+            notes.append(
+                f"Only {held} recorded, and the means of {listed(thinned)} cover those periods "
+                "alone. They may be far from the means over all periods, which a new run gives if "
+                "it is told any window and derived output."
+            )
+        if series and not self._end_is_recorded and self.statistic == "last":
+            notes.append(
+                f"Period {self._high:,} was not recorded, so an earlier one stands for it."
+            )
+        notes += self._gaps.notes(self._low)
+        remarks = declaration(first.model, "REMARKS") or {}
+        # A remark is for those who chose its output, not for a list of them all.
+        chosen = len(series) < len(first.model._tables()["series"].columns) - 1
+        return notes + [remarks[name] for name in outputs if name in remarks and chosen]

@@ -1,0 +1,77 @@
+"""Means with intervals across the runs at each point.
+
+Sums run in NumPy, because Polars' grouped sums vary in the last bit from call to call.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
+
+import numpy as np
+import polars as pl
+
+from epoch._base.joining import joined
+from epoch._model.base import Model
+from epoch._records.courses import point_starts
+from epoch._records.reading import Reading
+from epoch._records.record import RUNS_AT_ONCE, Record
+from epoch._statistics.estimates import ANY, estimate
+
+_SCHEMA = (
+    dict.fromkeys(("output", "statistic"), pl.String)
+    | dict.fromkeys(("mean", "low", "high", "sd"), pl.Float64)
+    | {"n": pl.Int64}
+)
+
+
+def by_point(record: Record, most: int | None = None) -> Iterator[tuple[slice, Model]]:
+    """Each point's rows of `runs`, and its parameters."""
+    runs = record.runs
+    for start, end in islice(pairwise([*point_starts(runs).tolist(), len(runs)]), most):
+        yield (
+            slice(start, end),
+            record.experiment.model_at(runs["point"][start] if record.swept else 0),
+        )
+
+
+def summary(
+    record: Record, outputs: list[str], reading: Reading, confidence: float
+) -> pl.DataFrame:
+    parts = []
+    for part in record.by_points():
+        # Only a single point can have so many runs that its outputs must take turns.
+        step = max(1, len(outputs) * RUNS_AT_ONCE // max(part.run_count, 1))
+        turns = [outputs[start : start + step] for start in range(0, len(outputs) or 1, step)]
+        parts += [_summary(part, turn, reading, confidence) for turn in turns]
+    return joined(parts)
+
+
+def _summary(
+    record: Record, outputs: list[str], reading: Reading, confidence: float
+) -> pl.DataFrame:
+    values, runs = reading.values(record, outputs), record.runs
+    if record.experiment.replicates > 1:
+        points: Iterable[tuple[slice, Model]] = by_point(record)
+    else:
+        # One run has no interval, so a large design need not make each point's parameters.
+        points = ((slice(row, row + 1), record.model) for row in range(len(runs)))
+    kinds = {n: reading.statistic if record.outputs[n] == "series" else "run" for n in outputs}
+    rows = [
+        (
+            name,
+            kinds[name],
+            *estimate(
+                values[name][span],
+                confidence,
+                record.limits(model, name) if span.stop - span.start > 1 else ANY,
+            ),
+        )
+        for span, model in points
+        for name in outputs
+    ]
+    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+    if not record.swept:
+        return frame
+    # Column by column, this needs none of Polars' threads, which a forked child lacks.
+    first_runs = np.repeat(point_starts(runs), len(outputs))
+    keys = [runs[name].gather(first_runs) for name in ("point", *record.swept)]
+    return pl.DataFrame(keys).hstack(frame)

@@ -1,0 +1,81 @@
+//! Each run's means over its periods, so that recording fewer of them changes no answer.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::recorder::{REPLICATE, is_missing};
+use super::{Column, Frame, Kind, MISSING, Recording, Schema};
+
+/// The sums of the series over some periods, added in the order of the periods.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Tally {
+    during: RangeInclusive<u64>,
+    periods: u64,
+    sums: Vec<f64>,
+    /// For each column, the periods in which it had no value.
+    gaps: Vec<u64>,
+}
+
+impl Tally {
+    /// One for the whole run and one for the window, as far as `recording` asks for them.
+    pub fn for_run(recording: &Recording, series: &Schema) -> Vec<Self> {
+        let columns = series.columns.len();
+        let tally = |(_, during)| Self {
+            during,
+            periods: 0,
+            sums: vec![0.0; columns],
+            gaps: vec![0; columns],
+        };
+        recording.tallied().map(tally).collect()
+    }
+
+    #[inline(always)]
+    pub fn add<const COLUMNS: usize>(&mut self, period: u64, row: &[f64; COLUMNS], whole: bool) {
+        if !self.during.contains(&period) {
+            return;
+        }
+        self.periods += 1;
+        if whole {
+            self.sums[..COLUMNS].iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+        } else {
+            self.add_with_gaps(row);
+        }
+    }
+
+    #[cold]
+    fn add_with_gaps(&mut self, row: &[f64]) {
+        for ((sum, gaps), &value) in self.sums.iter_mut().zip(&mut self.gaps).zip(row) {
+            if is_missing(value) { *gaps += 1 } else { *sum += value }
+        }
+    }
+
+    fn mean(&self, column: usize) -> f64 {
+        match self.periods - self.gaps[column] {
+            0 => MISSING,
+            count => self.sums[column] / count as f64,
+        }
+    }
+}
+
+/// The tables of means, with a row for each run: its replicate and its tallies.
+pub(super) fn frames(
+    recording: &Recording,
+    series: &Schema,
+    runs: &[(u64, &[Tally])],
+) -> Vec<Frame> {
+    let kept = recording.kept(series);
+    let frame = |(position, (name, _))| {
+        let mut cells: Vec<u64> = runs.iter().map(|(replicate, _)| *replicate).collect();
+        for &column in &kept {
+            let mean = |tallies: &[Tally]| {
+                tallies.get(position).map_or(MISSING, |tally: &Tally| tally.mean(column))
+            };
+            cells.extend(runs.iter().map(|(_, tallies)| mean(tallies).to_bits()));
+        }
+        let own = kept.iter().map(|&column| Column { kind: Kind::Real, ..series.columns[column] });
+        let columns = std::iter::once(REPLICATE).chain(own).collect();
+        Frame { name, columns, cells, lengths: vec![1; runs.len()], has_missing: true }
+    };
+    recording.tallied().enumerate().map(frame).collect()
+}
