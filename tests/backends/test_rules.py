@@ -1,4 +1,5 @@
 import traceback
+from functools import partial
 
 import numpy as np
 import pytest
@@ -153,3 +154,48 @@ def test_custom_firms_and_a_rule_go_together():
     with pytest.raises(epoch.InputError, match="no firm follows"):
         NelsonWinter(strategy="fixed", rule=restless)
     assert NelsonWinter(rule=restless).replace(strategy={"ga": 2}).rule is None
+
+
+def share_of_profit(share):
+    return lambda industry: share
+
+
+def constant(industry, share=0.1):
+    return share
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "change"),
+    [
+        (lambda industry: 0.1, lambda industry: 0.9, "its code"),
+        (share_of_profit(0.1), share_of_profit(0.9), "closure"),
+        (partial(constant, share=0.1), partial(constant, share=0.9), "bound"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+def test_a_changed_rule_is_another_experiment(first, second, change, tmp_path):
+    def run(rule, replicates):
+        model = epoch.NelsonWinter(rule=rule, periods=5)
+        return epoch.simulate(model, replicates=replicates, seed=1, out=tmp_path)
+
+    run(first, 1)
+    with pytest.raises(epoch.InputError, match=f"the rule has changed .*{change}"):
+        run(second, 1)
+    assert len(run(first, 2).runs) == 2
+    assert repr(epoch.rerun(tmp_path, rule=first)) == "Repeated 2 runs. The bits match."
+    again = epoch.rerun(tmp_path, rule=second)
+    assert not again.matches
+    assert change in again.notes[0]
+
+
+def test_swept_rules_are_known_one_by_one(tmp_path):
+    def run(*shares):
+        grid = {"rule": list(map(share_of_profit, shares))}
+        return epoch.sweep("nelson-winter", {"periods": 5}, grid=grid, seed=1, out=tmp_path)
+
+    run(0.1, 0.2)
+    with pytest.raises(epoch.InputError, match="the rule 2 has changed"):
+        run(0.1, 0.3)
+    assert epoch.rerun(tmp_path, rule=[share_of_profit(0.1), share_of_profit(0.2)]).matches
+    with pytest.raises(epoch.InputError, match="2 functions"):
+        epoch.rerun(tmp_path, rule=constant)

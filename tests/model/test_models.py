@@ -9,8 +9,11 @@ from pydantic import ValidationError
 
 import epoch
 from epoch import InputError, NelsonWinter, _core
+from epoch._experiment.experiment import footprint
+from epoch._model.backend import Recording
 from epoch._model.fields import declared
 from epoch._model.registry import find, names
+from epoch._model.summary import declaration
 
 each_model = pytest.mark.parametrize("name", names())
 
@@ -99,3 +102,12 @@ def test_bad_input_is_named(arguments, message):
 def test_every_public_name_loads():
     assert all(getattr(epoch, name) for name in epoch.__all__)
     assert not hasattr(epoch, "simulat")
+
+
+@pytest.mark.parametrize("name", names())
+def test_python_knows_the_periods_and_the_outputs_that_it_declares_things_of(name):
+    model = find(name)(periods=5)
+    first, last, *_ = footprint(model, Recording())
+    assert model._periods() == range(first, last + 1)
+    for ending in (declaration(model, "ENDINGS") or {}).values():
+        assert {*ending.stays, *ending.zero} <= set(model._tables()["series"].columns)

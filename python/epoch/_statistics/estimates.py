@@ -54,10 +54,13 @@ class Limits(NamedTuple):
 ANY = Limits()
 
 
-def estimate(values: Sample, confidence: float = 0.95, limits: Limits = ANY) -> Estimate:
+def estimate(
+    values: Sample, confidence: float = 0.95, limits: Limits = ANY, *, skewed: bool = True
+) -> Estimate:
     """The mean of the values that are not NaN, with an interval that stays inside the limits.
 
     It is Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy.
+    Where no skew is to be expected, as in differences, one counts only if it is beyond chance.
     """
     values = values[~np.isnan(values)]
     n = len(values)
@@ -69,25 +72,25 @@ def estimate(values: Sample, confidence: float = 0.95, limits: Limits = ANY) -> 
     mean, sd = float(values[0] + gaps.mean()), float((gaps / unit).std(ddof=1)) * unit
     least, most, lumpy = limits.around(values)
     t = t_critical(confidence, n - 1)
-    reach = _reach_for_skew((gaps - gaps.mean()) / sd, t) if sd else 0.0
+    skew = float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
+    reach = _reach_for_skew(skew, n, t) if skewed or abs(skew) > 2 * math.sqrt(6 / n) else 0.0
     error = sd / math.sqrt(n)
     low, high = mean - (t - min(reach, 0)) * error, mean + (t + max(reach, 0)) * error
     if lumpy and mean - least <= 1 <= most - least:
         ends = _score_interval(values - least, t * error, confidence)
-        low = least + ends[0]
-        high = least + ends[1] if values.max() - least <= 1 else max(high, least + ends[1])
+        ends = least + ends[0], least + ends[1]
+        low, high = ends if most - least == 1 else (min(low, ends[0]), max(high, ends[1]))
     return Estimate(mean, max(low, least), min(high, most), sd, n)
 
 
-def _reach_for_skew(standard: Sample, t: float) -> float:
+def _reach_for_skew(skew: float, n: int, t: float) -> float:
     """How many further standard errors the interval needs: above if positive, below if negative.
 
     A sample that misses the long tail has both a low mean and a low spread. This is the first term
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
     sample also understates the skew, so the term is doubled.
     """
-    n = len(standard)
-    return 2 * float((standard**3).mean()) * (2 * t * t + 1) / (6 * math.sqrt(n))
+    return 2 * skew * (2 * t * t + 1) / (6 * math.sqrt(n))
 
 
 def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:

@@ -31,7 +31,7 @@ class Difference(NamedTuple):
 
 
 def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:
-    found = estimate(_gaps(first, second), confidence)
+    found = estimate(_gaps(first, second), confidence, skewed=False)
     return Difference(found.mean, found.low, found.high, found.sd)
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -12,6 +11,7 @@ import polars as pl
 from epoch._analysis.compare.groups import Contender, gather, named_records, pairs
 from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison
 from epoch._analysis.findings import Source
+from epoch._backends.frames import floats
 from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import counted, listed
 from epoch._experiment.experiment import provenance
@@ -141,17 +141,15 @@ class _Reader:
         self.failed = self.courses.failed
 
     def is_deterministic(self, rows: slice) -> bool:
-        """Whether there are several runs, and they agree on every output, compared or not."""
+        """Whether there are several runs, and they agree on what is compared and on their outcomes.
 
-        def agree(columns: Iterable[Sample]) -> bool:
-            return all(len(np.unique(column[rows])) == 1 for column in columns)
-
-        several = rows.stop - rows.start > 1
-        return several and agree(self.values.values()) and agree(self._everything)
-
-    @cached_property
-    def _everything(self) -> list[Sample]:
-        return list(Reading([self.result], "mean").values(self.result, list(self.tables)).values())
+        Other series do not count, or a comparison would depend on which were recorded.
+        """
+        outcomes = (
+            floats(self.result.runs[n]) for n, table in self.tables.items() if table == "runs"
+        )
+        columns = (*self.values.values(), *outcomes)
+        return rows.stop - rows.start > 1 and all(len(np.unique(c[rows])) == 1 for c in columns)
 
 
 @dataclass(frozen=True)
@@ -282,7 +280,7 @@ class _Study:
         if len(exact) > 1:
             yield (
                 f"All runs agree within {listed(scenario.label for scenario in exact)}, so the "
-                "differences between these are exact and are not tested."
+                "differences between these have no spread and are not tested."
             )
         if self.test == "pooled":
             yield (

@@ -104,7 +104,7 @@ def bands(
 def _say_coverage(
     axes: Axes, x: NDArray[Any], counts: NDArray[np.intp], runs: int, colour: str
 ) -> None:
-    text = f"as few as {counts.min():,} of {runs:,} runs have a value"
+    text = f"{counts.min():,} of {runs:,} runs have a value at {x[-1 - counts[::-1].argmin()]:,}"
     if (2 * counts < runs).any():
         text += ";\nno line where under half do"
     lines = sum(said.get_text().count("\n") + 1 for said in axes.texts)

@@ -60,7 +60,7 @@ def picture(result: Record) -> Figure:
         bands(third, *by_period(result, "partitions"), colour=BLACK)
         label(third, title="Partitions", x="Period", y="Domains of one type")
     for axes in panels[-3:]:
-        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+        axes.set_ylim(-0.02 * axes.get_ylim()[1], 1.05 * axes.get_ylim()[1])
         # Most of the change is over within twenty periods.
         if axes.dataLim.xmax > 100 * axes.dataLim.xmin:
             log_scale(axes, "x")
