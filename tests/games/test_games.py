@@ -61,7 +61,71 @@ def test_the_gain_of_a_poor_answer_is_that_of_the_best_reply():
     game = games.Game({"solo": {"path": (0, 1)}}, payoff, periods=4)
     solution = games.solve(game, seed=1, ga={"generations": 1})
     assert solution.gains["solo"] == pytest.approx(1 - solution.payoffs["solo"])
-    assert solution.gap == pytest.approx(solution.gains["solo"] / solution.payoffs["solo"])
+    assert not solution.converged
+
+
+def pair(payoff, constant=0.0, unit=1.0):
+    def shifted(controls):
+        a, b = payoff(controls["a"], controls["b"])
+        return {"a": constant + unit * a, "b": constant + unit * b}
+
+    return games.Game({"a": (0, 1), "b": (0, 1)}, shifted)
+
+
+def bertrand(a, b):
+    share = (a < b) + 0.5 * (a == b)
+    return (a - 0.2) * (1 - a) * share, (b - 0.2) * (1 - b) * (1 - share)
+
+
+AFFINE = [(0, 1), (1e6, 1), (-1e6, 1), (-1 / 9, 1), (0, 1e-12), (1e12, 1e9)]
+
+
+@unconverged
+@pytest.mark.parametrize("constant", [0, 1e6, -1e9, 1e15, 1e30])
+def test_a_chase_has_no_equilibrium_whatever_is_added(constant):
+    chase = pair(lambda a, b: (-((a - b) ** 2), (a - b) ** 2), constant)
+    solution = games.solve(chase, seed=1)
+    assert not solution.converged
+    assert any("ubtract" in note for note in solution.cautions) == (abs(constant) > 1e6)
+
+
+@pytest.mark.parametrize(("constant", "unit"), AFFINE)
+def test_bertrands_price_is_not_flagged(constant, unit):
+    solution = games.solve(pair(bertrand, constant, unit), seed=1)
+    assert values(solution) == pytest.approx(0.2, abs=1e-4)
+    assert (solution.converged, solution.cautions) == (True, ())
+
+
+@unconverged
+@pytest.mark.parametrize("ga", [{"bits": 8}, {"generations": 3}])
+def test_a_price_above_bertrands_is_flagged(ga):
+    solution = games.solve(pair(bertrand), seed=1, ga=ga)
+    assert values(solution).min() > 0.201
+    assert not solution.converged
+
+
+@unconverged
+@pytest.mark.parametrize("regime", ["noncooperative", "cooperative"])
+def test_the_gap_has_no_origin_and_no_unit(regime):
+    def payoff(a, b):
+        return (1 - a - b / 2) * a, (1 - b - a / 2) * b
+
+    gaps = [
+        games.solve(pair(payoff, *affine), regime, seed=1, ga={"generations": 1}).gap
+        for affine in AFFINE
+    ]
+    assert gaps == pytest.approx([gaps[0]] * len(gaps), rel=1e-4)
+    assert gaps[0] > 1e-5
+
+
+@unconverged
+def test_a_steep_penalty_does_not_excuse_a_poor_answer():
+    def payoff(controls):
+        return {"a": -((controls["a"] - 0.1) ** 2) - 1e9 * np.maximum(controls["a"] - 0.3, 0)}
+
+    solution = games.solve(games.Game({"a": (0, 1)}, payoff), seed=1, ga={"bits": 3})
+    assert solution.gains["a"] == pytest.approx((1 / 7 - 0.1) ** 2)
+    assert not solution.converged
 
 
 def test_north_south_stated_in_python_has_the_engines_equilibrium():

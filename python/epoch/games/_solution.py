@@ -26,10 +26,10 @@ class Solution:
     payoffs: dict[str, float]
     #: What each player was found to gain by deviating alone, also from a cooperative plan.
     gains: dict[str, float]
-    #: The largest of those gains over its player's payoff; for a cooperative plan, what the joint
-    #: payoff could still gain, over its size. NaN if the answer is infeasible.
+    #: The largest gain over its player's stake, which is how much its own controls typically move
+    #: its payoff. For a cooperative plan, the same of the joint payoff. NaN if it is infeasible.
     gap: float
-    #: Whether the gap is within the tolerance.
+    #: Whether the gap is within the tolerance, in a game whose payoffs are not all constant.
     converged: bool
     #: What was warned of.
     cautions: tuple[str, ...]

@@ -17,9 +17,16 @@ from epoch._model.fields import Group, group, parameter
 from epoch._model.learners import MAX_BRED_GENES, GaSettings
 from epoch.games import _checks
 from epoch.games._checks import Array
-from epoch.games._deviation import best_gain
+from epoch.games._deviation import Gain, best_gain, is_flat
 from epoch.games._game import Game
 from epoch.games._solution import Solution
+
+#: Rounding below this share of a stake is not worth a word, whatever the tolerance.
+_USUAL_BLUR = 1e-9
+_FLAT = (
+    "No payoff changes with any control, so the answer is arbitrary. If the payoffs hold a large "
+    "constant, rounding has swallowed the rest: subtract it."
+)
 
 
 class _Options(Model):
@@ -60,7 +67,8 @@ def solve(
             there are 500 generations, and 50 more for each number that is chosen.
         posting: Whether one player a generation posts its best strategy, or all do, as in the
             paper. Posting together can overshoot for ever where players react strongly.
-        tolerance: The largest `gap` that counts as converged.
+        tolerance: The largest `gap` that counts as converged. Neither depends on the origin or the
+            unit of the payoffs.
     """
     if not isinstance(game, Game):
         raise InputError(f"game must be a Game or a DynamicGame, not {shown(game)}.")
@@ -83,8 +91,11 @@ def solve(
             .ravel()
         )
 
-    def gain(player: int, rows: slice) -> tuple[float, float]:
-        return best_gain(lambda tried: game._payoffs(tried)[player], profile, game._boxes, rows)
+    def gain(payoff: Callable[[Array], Array], rows: slice) -> Gain:
+        return best_gain(payoff, profile, game._boxes, rows, options.ga.bits)
+
+    def alone(player: int, rows: slice) -> Gain:
+        return gain(lambda tried: game._payoffs(tried)[player], rows)
 
     # NaN is how a game marks a profile as infeasible, and the search tries many such.
     with np.errstate(all="ignore"):
@@ -92,22 +103,22 @@ def solve(
             profile = _search(game._boxes, [slice(None)], joint, options, seed)
         else:
             profile = _search(game._boxes, list(game._players.values()), own, options, seed)
-        gains = [gain(player, rows) for player, rows in enumerate(game._players.values())]
-        amounts, gaps = zip(*gains, strict=True)
-        if regime == "cooperative":
-            gaps = (best_gain(joint, profile, game._boxes, slice(None)).relative,)
+        gains = [alone(player, rows) for player, rows in enumerate(game._players.values())]
+        judged = [gain(joint, slice(None))] if regime == "cooperative" else gains
+        flat = not any(map(any, gains)) and is_flat(game._payoffs, profile, game._boxes)
         payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile)
-    gap = float(np.max(gaps))
-    cautions = (*_cautions(game, profile, gap, options), *motion.cautions)
+    gap = float(np.max([one.relative for one in judged]))
+    blur = max(one.blur for one in judged)
+    cautions = (*_cautions(game, profile, gap, blur, options), *[_FLAT] * flat, *motion.cautions)
     warn(cautions)
     return Solution(
         controls={name: np.array(profile[rows]) for name, rows in game._controls.items()},
         states=motion.states,
         times=motion.times,
         payoffs=dict(zip(game.players, payoffs.tolist(), strict=True)),
-        gains=dict(zip(game.players, amounts, strict=True)),
+        gains={name: one.amount for name, one in zip(game.players, gains, strict=True)},
         gap=gap,
-        converged=gap <= options.tolerance,
+        converged=gap <= options.tolerance and not flat,
         cautions=cautions,
         provenance=provenance(
             **options._stored(), weights=None if weights is None else dict(weights), seed=seed
@@ -155,7 +166,7 @@ def _search(
         )
 
 
-def _cautions(game: Game, profile: Array, gap: float, options: _Options) -> list[str]:
+def _cautions(game: Game, profile: Array, gap: float, blur: float, options: _Options) -> list[str]:
     if np.isnan(gap):
         return [
             "The answer is infeasible: a payoff is not a finite number there. Narrow the bounds, "
@@ -163,11 +174,16 @@ def _cautions(game: Game, profile: Array, gap: float, options: _Options) -> list
         ]
     cautions = []
     if gap > options.tolerance:
-        gainer = "the joint payoff" if options.regime == "cooperative" else "a player's payoff"
+        gainer = "the players together have" if options.regime == "cooperative" else "a player has"
         cautions.append(
-            f"The answer has not converged: a deviation adds {gap:.2g} of its size to {gainer}, "
-            "which is more than the tolerance. Raise ga.generations or ga.bits, or narrow the "
-            "bounds. A game may also have no equilibrium in pure strategies."
+            f"The answer has not converged: a deviation gains {gap:.2g} of what {gainer} at "
+            "stake, which is more than the tolerance. Raise ga.generations or ga.bits, or narrow "
+            "the bounds. A game may also have no equilibrium in pure strategies."
+        )
+    if blur > max(options.tolerance, _USUAL_BLUR):
+        cautions.append(
+            f"A payoff is so large beside its changes that rounding hides a gap below {blur:.2g}. "
+            "Subtract a constant from it."
         )
     low, high = game._boxes.T
     margin = 0.5 * (high - low) / (2**options.ga.bits - 1)
