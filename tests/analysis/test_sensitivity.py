@@ -26,9 +26,8 @@ def column(found, output, name):
     return dict(found.indices.filter(output=output).select("parameter", name).rows())
 
 
-def design(method, ranges, samples, second_order=False):
-    points = np.array(salib.sample(method, tuple(ranges), samples, second_order, 0), float).T
-    return salib.recognise(points)
+def design(method, ranges, samples, second_order=False, seed=0):
+    return salib.recognise(salib.sample(method, tuple(ranges), samples, second_order, seed), method)
 
 
 @pytest.mark.parametrize(("method", "index"), [("sobol", "total"), ("morris", "mu_star")])
@@ -69,6 +68,46 @@ def test_morris_gives_the_change_over_each_range_also_for_few_whole_numbers():
     morris = design("morris", ranges, 20)
     found = morris.indices((morris.points @ [2, -5, 1])[:, None], 0.95, 0)
     assert found["mu"] == pytest.approx([20, -5, 2])
+
+
+@pytest.mark.parametrize("samples", [4, 8, 30])
+def test_morris_finds_a_straight_line_exactly_on_any_range(samples):
+    plain = [Range("", 2, 2 + n * gap, False, gap) for n in (*range(1, 13), 997) for gap in (1, 2)]
+    logs = [Range("", 2, high, True, gap) for high in (8, 10, 40, 1000) for gap in (1, 2)]
+    ranges = [*plain, *logs, Range("", 0.0, 3.0, False, 0), Range("", 1.0, 1000.0, True, 0)]
+    signs = (-1) ** np.arange(len(ranges))
+    lines = [np.log if entry.log else np.asarray for entry in ranges]
+    spans = [line(entry.high) - line(entry.low) for line, entry in zip(lines, ranges, strict=True)]
+    for seed in range(3):
+        morris = design("morris", ranges, samples, seed=seed)
+        output = signs @ [line(x) for line, x in zip(lines, morris.points.T, strict=True)]
+        found = morris.indices(output[:, None], 0.95, 0)
+        assert found["mu"] == pytest.approx(signs * spans)
+        assert found["sigma"] == pytest.approx(0, abs=1e-9)
+
+
+def test_morris_counts_four_more_firms_from_two_to_six(tmp_path):
+    options = {"ranges": {"n_firms": (2, 6)}, "method": "morris", "outputs": "active_firms"}
+    new = analyse({"strategy": "fixed", "periods": 1}, out=tmp_path, **options)
+    for found in (new, epoch.sensitivity(tmp_path)):
+        size = found.indices.select("mu_star", "mu_star_low", "mu_star_high").row(0)
+        assert size == pytest.approx((4, 4, 4))
+
+
+def test_a_stored_morris_design_that_missed_an_end_of_two_to_six():
+    morris = salib.recognise([[2, 5, 5, 2, 2, 5, 2, 5]])
+    assert morris.indices(morris.points, 0.95, 0)["mu"] == pytest.approx([4])
+
+
+def test_sobols_intervals_are_shares_and_keep_a_width():
+    found = analyse(samples=4, second_order=True, outputs=["total_capital", "price"])
+    assert found.indices["total"].max() > 1 or found.indices["first"].min() < 0
+    for table in (found.indices, found.interactions):
+        ends = table.select("^.*_(low|high)$").to_numpy()
+        assert 0 <= ends.min() <= ends.max() <= 1
+    moving = found.indices.filter(pl.col("total") > 0)
+    assert all((moving[f"{n}_low"] < moving[f"{n}_high"]).all() for n in ("first", "total"))
+    assert "are wide" in found.notes[-1]
 
 
 @pytest.mark.parametrize(("method", "index"), [("sobol", "total"), ("morris", "mu_star")])

@@ -182,7 +182,7 @@ def _points(
 
 def _design_of(experiment: Experiment, method: Method | None, second_order: bool) -> Design:
     columns = varied(experiment)
-    design = salib.recognise(np.array([*columns.values()], np.float64).T) if columns else None
+    design = salib.recognise([*columns.values()], method) if columns else None
     if design is None:
         raise InputError(
             "the points of this sweep are not a Sobol (Saltelli) or Morris design, so indices "
@@ -281,9 +281,11 @@ def _with_intervals(found: Mapping[str, Array], at: int | tuple[int, int]) -> di
     row = {name: float(values[at]) for name, values in found.items()}
     for name in [name for name in row if f"{name}_margin" in row]:
         margin = row.pop(f"{name}_margin")
-        # The estimates of the other indices can be below 0.
-        floor = 0.0 if name in ("total", "mu_star") else -np.inf
-        row |= {f"{name}_low": max(floor, row[name] - margin), f"{name}_high": row[name] + margin}
+        top = np.inf if name == "mu_star" else 1.0
+        # An estimate that has strayed outside must not leave an interval of no width.
+        centre = np.clip(row[name], 0, top)
+        low, high = np.clip([centre - margin, centre + margin], 0, top).tolist()
+        row |= {f"{name}_low": low, f"{name}_high": high}
     return row
 
 
@@ -297,5 +299,6 @@ def _cautions(indices: pl.DataFrame, method: Method) -> Iterator[str]:
             f"Luck is much of what varies in {listed(noisy['output'])}, and it is counted as an "
             "effect of any parameter that changes the draws. Run more replicates."
         )
-    if method == "sobol" and len(wide := indices.filter(pl.col("total_high") - main > 0.25)):
+    margin = pl.max_horizontal(pl.col("total_high") - main, main - pl.col("total_low"))
+    if method == "sobol" and len(wide := indices.filter(margin > 0.25)):
         yield f"The intervals of {listed(wide['output'])} are wide. Run more samples or replicates."

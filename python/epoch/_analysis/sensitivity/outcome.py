@@ -27,7 +27,8 @@ INTERACTIONS = _schema("second", "second_low", "second_high", pair=True)
 
 _LEGENDS = {
     "sobol": "Alone is the share of the output's variance that a parameter explains by itself "
-    "(the first-order index). Total adds its interactions with the others.",
+    "(the first-order index). Total adds its interactions with the others. Shares lie from 0 to "
+    "1, and so do the intervals; an estimate outside is sampling error.",
     "morris": "Size (μ*) is how far the output moves over the parameter's whole range, on average. "
     "Mean (μ) keeps the sign. A large spread (σ) means a curve, or an interaction.",
 }

@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -16,6 +17,8 @@ Method: TypeAlias = Literal["sobol", "morris"]
 #: Morris's grid has this many levels, and a step crosses this share of a range.
 _LEVELS, _STEP = 4, 2 / 3
 FEWEST_SAMPLES = 4
+#: From this many trajectories on, a parameter with two values is taken to have no others.
+_SURE_OF_BOTH_PAIRS = 16
 _RESAMPLES = 200
 
 
@@ -41,8 +44,43 @@ def sample(
         return [list(map(r.value, column)) for r, column in zip(ranges, shares.T, strict=True)]
     shares = morris.sample(problem, samples, num_levels=_LEVELS, seed=rng)
     positions = np.rint(shares * (_LEVELS - 1)).astype(int)
-    levels = [[r.value(level / (_LEVELS - 1)) for level in range(_LEVELS)] for r in ranges]
-    return [[own[p] for p in column] for own, column in zip(levels, positions.T, strict=True)]
+    columns = []
+    for entry, column in zip(ranges, positions.T, strict=True):
+        levels = _levels(entry)
+        # A step joins levels 0 and 2, or 1 and 3. The points must show both ends of a range of
+        # whole numbers, as nothing else tells what share of it a step is.
+        if entry.step and {levels[p] for p in column} != set(levels):
+            column[-len(ranges) - 1 :] ^= 1
+        columns.append([levels[p] for p in column])
+    return columns
+
+
+def _levels(entry: Range) -> list[float]:
+    return [entry.value(level / (_LEVELS - 1)) for level in range(_LEVELS)]
+
+
+def _steps(trajectories: Array, whole: bool) -> Array:
+    """The share of one parameter's range that each trajectory's step crosses."""
+    values = np.unique(trajectories)
+    low, high = float(values[0]), float(values[-1])
+    # Among few trajectories, all may have drawn the same pair of levels.
+    if len(values) == 2 and len(trajectories) < _SURE_OF_BOTH_PAIRS:
+        if not whole:
+            return np.full(len(trajectories), _STEP)
+        if (gap := high - low) > 2:
+            # Only in stored designs. This is the shortest range that has such a step.
+            return np.full(len(trajectories), gap / (math.ceil(gap / _STEP) - 1))
+
+    def spaced(log: bool) -> bool:
+        return any(set(_levels(Range("", low, high, log, gap))) == set(values) for gap in (1, 2))
+
+    # Whole numbers are rounded to their levels, so their steps have lengths of their own.
+    places: Array = trajectories
+    if not whole:
+        places = np.searchsorted(values, trajectories).astype(np.float64)
+    elif low > 0 and spaced(log=True) and not spaced(log=False):
+        places = np.log(trajectories)
+    return np.asarray(np.ptp(places, axis=1) / np.ptp(places))
 
 
 def _problem(size: int) -> dict[str, Any]:
@@ -55,6 +93,8 @@ class Design:
     second_order: bool
     #: One row a point, and one column a parameter.
     points: Array
+    #: Whether each parameter is a whole number.
+    whole: Sequence[bool]
 
     @property
     def samples(self) -> int:
@@ -91,6 +131,16 @@ class Design:
             return min(1.0, variance / float((runs / unit).mean(axis=1).var()))
         return 2 * math.sqrt(variance / math.pi) / _STEP * unit
 
+    def _with_even_steps(self, means: Array) -> Array:
+        """An output as it would be if each of Morris's steps had the length that SALib assumes."""
+        blocks = self.points.reshape(self.samples, -1, self.points.shape[1])
+        steps = np.column_stack(list(map(_steps, blocks.transpose(2, 0, 1), self.whole)))
+        moved = (np.diff(blocks, axis=1) != 0).argmax(axis=2)
+        stretch = _STEP / np.take_along_axis(steps, moved, axis=1) - 1
+        paths = means.reshape(self.samples, -1).copy()
+        paths[:, 1:] += (np.diff(paths) * stretch).cumsum(axis=1)
+        return paths.ravel()
+
     def _analyse(self, means: Array, confidence: float, seed: int, draws: int) -> dict[str, Array]:
         from SALib.analyze import morris, sobol
 
@@ -102,20 +152,20 @@ class Design:
         }
         if self.method == "morris":
             ranks = np.column_stack([np.unique(c, return_inverse=True)[1] for c in self.points.T])
-            shares = ranks / ranks.max(axis=0)
             found = morris.analyze(
-                _problem(size), shares, means / unit, num_levels=_LEVELS, **options
+                _problem(size),
+                ranks / ranks.max(axis=0),
+                self._with_even_steps(means / unit),
+                num_levels=_LEVELS,
+                **options,
             )
-            # A whole number with few values takes a step of another length than SALib assumes.
-            steps = np.abs(np.diff(shares.reshape(-1, size + 1, size), axis=1)).sum(axis=1)
             names = {
                 "mu_star": "mu_star",
                 "mu_star_margin": "mu_star_conf",
                 "mu": "mu",
                 "sigma": "sigma",
             }
-            factor = unit * _STEP / steps.mean(axis=0)
-            return {ours: np.asarray(found[theirs]) * factor for ours, theirs in names.items()}
+            return {ours: np.asarray(found[theirs]) * unit for ours, theirs in names.items()}
         with warnings.catch_warnings(action="ignore"):
             found = sobol.analyze(_problem(size), means / unit, self.second_order, **options)
         names = {"first": "S1", "total": "ST"} | ({"second": "S2"} if self.second_order else {})
@@ -123,16 +173,19 @@ class Design:
         return {ours: np.asarray(found[theirs]) for ours, theirs in names.items()}
 
 
-def recognise(points: Array) -> Design | None:
-    """The design that these points follow, whole and in order, if they follow one."""
+def recognise(columns: Sequence[Sequence[float]], expected: Method | None = None) -> Design | None:
+    """The design that each parameter's values follow, in full and in order, if they follow one."""
+    points = np.array(columns, np.float64).T
+    whole = [all(isinstance(value, int) for value in column) for column in columns]
     count, size = points.shape
     kinds: list[tuple[Method, bool]] = [("sobol", True), ("sobol", False), ("morris", False)]
-    for method, second_order in kinds:
+    # A few points with two values each can follow both methods.
+    for method, second_order in sorted(kinds, key=lambda kind: kind[0] != expected):
         length = block_size(method, size, second_order)
         if count % length == 0 and count >= FEWEST_SAMPLES * length:
             blocks = points.reshape(-1, length, size)
             if _is_morris(blocks) if method == "morris" else _is_saltelli(blocks, second_order):
-                return Design(method, second_order, points)
+                return Design(method, second_order, points, whole)
     return None
 
 
