@@ -185,6 +185,53 @@ def test_moments_over_time():
     assert estimates(found)["demand"] == pytest.approx(2500)
 
 
+#: The dates that each unit has, out of six. 50 is past the model's last period.
+PANEL = {
+    "full": [2, 6, 10, 14, 18, 22],
+    "late": [10, 14, 18, 22],
+    "holed": [2, 6, 14, 18, 22],
+    "sparse": [2, 10, 18],
+    "once": [14],
+    "outside": [50],
+}
+
+
+def panel(units):
+    return pl.concat(table(dates).with_columns(unit=pl.lit(name)) for name, dates in units.items())
+
+
+@pytest.mark.parametrize("moments", [["path"], ["mean", "sd", "autocorrelation"], ["path", "sd"]])
+@pytest.mark.parametrize(
+    ("transform", "counts", "left_out"),
+    [
+        ("level", [3, 2, 3, 4, 4, 3], {"outside"}),
+        ("log", [3, 2, 3, 4, 4, 3], {"outside"}),
+        ("index", [2, 2, 2, 3, 2], {"outside", "once", "late"}),
+        ("growth", [2, 1, 2, 3, 3], {"outside", "once", "sparse"}),
+    ],
+)
+def test_a_unit_with_gaps_is_used_or_named(transform, counts, left_out, moments):
+    match = f"total_capital:{transform}"
+    found = fit(data=panel(PANEL), unit="unit", match=match, moments=moments, weights="scaled")
+    assert estimates(found)["demand"] == pytest.approx(2500, rel=1e-4)
+    path = counts if "path" in moments else []
+    assert found.moments["units"].to_list() == path + [1] * len(set(moments) - {"path"})
+    assert found.provenance["units"] == (6 - len(left_out) if path else 1)
+    named = {name for name in PANEL for note in found.notes if name in note.partition("), ")[0]}
+    assert named == (left_out if moments == ["path"] else set(PANEL) - {"full"})
+
+
+def test_units_that_are_left_out_bring_no_dates_and_no_bootstrap():
+    units = {"stray": [1], "early": [2, 6, 10, 14, 18]} | {f"{n}": [10, 22] for n in range(12)}
+    found = fit(data=panel(units), unit="unit", match="total_capital:index", bootstrap=20)
+    assert found.moments["date"].to_list() == [6, 10, 14, 18]
+    assert (found.provenance["units"], found.provenance["resampled"]) == (1, "residuals")
+    assert "leaves out 12 of 14 units" in found.notes[-1]
+    found = fit(data=panel(units), unit="unit", bootstrap=20)
+    assert "14 units (1 to 13 units each)" in " ".join(str(found).split())
+    assert found.provenance["resampled"] == "residuals"
+
+
 @pytest.mark.parametrize("statistic", ["mean", "last"])
 def test_data_without_dates(statistic):
     value = capital(range(1, 31)).mean() if statistic == "mean" else capital(30)

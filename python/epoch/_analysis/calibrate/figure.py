@@ -18,7 +18,7 @@ _SCALES = {
 _DATA, _MODEL, _RUNS = "Data", "Model at the estimate", "Middle 90% of runs"
 
 
-def draw(paths: pl.DataFrame, facts: Mapping[str, Any]) -> Figure:
+def draw(paths: pl.DataFrame, facts: Mapping[str, Any], units: str) -> Figure:
     series = paths.partition_by("series", maintain_order=True)
     figure, panels = panels_for(min(len(series), _MOST_PANELS))
     for axes, rows in zip(panels, series, strict=False):
@@ -34,7 +34,7 @@ def draw(paths: pl.DataFrame, facts: Mapping[str, Any]) -> Figure:
     legend(figure)
     note = "A new estimate, not a paper's values."
     if facts["units"] > 1:
-        note += f" Data: the mean of {facts['units']:,} units."
+        note += f" Data: the mean of {units}."
     if len(series) > _MOST_PANELS:
         note += f" The first {_MOST_PANELS} of {len(series)} series."
     footnote(figure, note)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epoch._analysis.calibrate import gaps
 from epoch._analysis.calibrate.moments import Moment, Series, Transform, gaps_allowed
 from epoch._analysis.findings import Source
 from epoch._analysis.space import Array
@@ -99,7 +100,7 @@ def read_series(
                 "`year`. Name the column of dates with --time or, if each row is an economy of "
                 "its own, the column that names them with --unit."
             )
-    units = _units(table, unit, timed=time is not None)
+    units, names = _units(table, unit, timed=time is not None)
     calendar = None if time is None else _Calendar(table, time, units, model, layout, notes)
     found = []
     for one in matches:
@@ -112,15 +113,17 @@ def read_series(
             with gaps_allowed():
                 raw = (totals[0] / totals[1])[:, None]
             series = Series(*one, ("path",), None, np.zeros(1), raw)
-        if problem := _problem(series):
+        usable, left_out = gaps.usable(series, names)
+        if problem := _problem(usable):
             if match is not None:
                 raise InputError(f"{table.name}: {shown(one.column)} {problem}.")
             notes.append(f"The column {one.column} is not used: it {problem}.")
         else:
-            found.append(series)
+            found.append(usable)
+            notes += left_out
     if not found:
         raise InputError(f"{table.name} has nothing to match. {notes[-1]}")
-    return found, replace(layout, time=time, unit=unit)
+    return gaps.without_idle_units(found), replace(layout, time=time, unit=unit)
 
 
 def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
@@ -186,15 +189,17 @@ def _numbers(table: Table, column: str) -> Array:
     return np.array(cells if is_flag else table.numbers(column), dtype=np.float64)
 
 
-def _units(table: Table, unit: str | None, *, timed: bool) -> NDArray[np.int64]:
-    """Each row's unit, counted from 0."""
+def _units(table: Table, unit: str | None, *, timed: bool) -> tuple[NDArray[np.int64], list[str]]:
+    """Each row's unit, counted from 0, and the units' names if they have any."""
     if unit is None:
-        return np.zeros(len(table), np.int64) if timed else np.arange(len(table), dtype=np.int64)
+        rows = np.arange(len(table), dtype=np.int64)
+        return np.zeros_like(rows) if timed else rows, []
     cells = table.values(unit)
     if None in cells:
         raise InputError(f"{table.where(cells.index(None), unit)}: the unit is missing.")
     numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(str(cell), len(numbers)) for cell in cells], np.int64)
+    units = np.array([numbers.setdefault(str(cell), len(numbers)) for cell in cells], np.int64)
+    return units, list(numbers)
 
 
 def _problem(series: Series) -> str | None:
@@ -210,9 +215,8 @@ def _problem(series: Series) -> str | None:
     if series.kinds != ("path",):
         if series.observed.shape[1] < 3:
             return "has too few dates for moments over time, which need three"
-        gaps = np.isnan(series.observed)
-        if (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
-            return "has other dates in some units than in others, so only its path can be matched"
+        if np.isnan(series.observed).any(axis=1).all():
+            return "has no unit with a value at every date, so only its path can be matched"
     return None
 
 

@@ -62,7 +62,13 @@ class Calibration(Findings):
         """Draw each matched series: the data, and the model at the estimate."""
         from epoch._analysis.calibrate.figure import draw
 
-        return draw(self.paths, self.provenance)
+        return draw(self.paths, self.provenance, self._behind())
+
+    def _behind(self) -> str:
+        """How many units a moment has."""
+        counts: list[int] = self.moments["units"].to_list()
+        fewest, most = min(counts), max(counts)
+        return f"{fewest:,} to " * (fewest < most) + counted(most, "unit")
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
@@ -72,6 +78,8 @@ class Calibration(Findings):
             "a paper's values."
         )
         units = f" of {facts['units']:,} units" * (facts["units"] > 1)
+        if min(self.moments["units"]) < facts["units"]:
+            units += f" ({self._behind()} each)"
         method = (
             f"Simulated moments: {counted(len(self.moments), 'moment')}{units}, "
             f"{facts['weights']} weights, {counted(facts['replicates'], 'run')} a point and "

@@ -16,10 +16,15 @@ _ENOUGH_UNITS = 10
 _ENOUGH_DATES = 4
 
 
+def _has_enough_units(target: Target) -> bool:
+    """In a panel with gaps, what counts is the units behind a typical moment."""
+    return bool(np.median(target.counts) >= _ENOUGH_UNITS)
+
+
 def scheme(target: Target, *, stochastic: bool) -> Scheme | None:
     """What there is to resample."""
     dates = len(_dates(target))
-    if len(target.by_unit) >= _ENOUGH_UNITS:
+    if _has_enough_units(target):
         return "units"
     if stochastic:
         return "histories"
@@ -38,7 +43,7 @@ def second_weights(
             luck = np.nanvar(fresh.moments, axis=0, ddof=1) * (1 / target.counts + 1 / replicates)
         else:
             luck = np.nanvar(target.by_unit, axis=0, ddof=1) / target.counts
-            luck *= len(target.by_unit) >= _ENOUGH_UNITS
+            luck *= _has_enough_units(target)
     luck = np.nan_to_num(luck) / target.scale**2
     beyond = ((target.observed - fitted) / target.scale) ** 2 - luck
     sizes = np.bincount(target.groups)
