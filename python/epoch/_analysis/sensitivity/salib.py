@@ -159,6 +159,8 @@ class Design:
                 num_levels=_LEVELS,
                 **options,
             )
+            # A straight line has no spread, whatever rounding leaves.
+            found["sigma"] = found["sigma"] * (found["sigma"] > 1e-12 * found["mu_star"])
             names = {
                 "mu_star": "mu_star",
                 "mu_star_margin": "mu_star_conf",
