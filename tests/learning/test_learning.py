@@ -91,6 +91,26 @@ def test_inputs_come_in_any_form():
     assert xcs.predict([0, 0, 0]).tolist() == [-1]
 
 
+@pytest.mark.parametrize(
+    ("selection", "fitness", "chances"),
+    [
+        ("proportional", [200, 200, 200, 201], [0.25] * 4),
+        ("roulette", [200, 200, 200, 201], [0, 0, 0, 1]),
+        ("proportional", [1, 2, 3, 4], [0.1, 0.2, 0.3, 0.4]),
+        ("roulette", [1, 2, 3, 4], [0, 1 / 6, 2 / 6, 3 / 6]),
+        ("proportional", [-5, np.nan, 1, 3], [0, 0, 0.25, 0.75]),
+        ("proportional", [-5, -1, 0, np.nan], [1 / 3, 1 / 3, 1 / 3, 0]),
+    ],
+)
+def test_each_wheel_gives_its_chances(selection, fitness, chances):
+    copying = {"crossover_rate": 0, "mutation_rate": 0, "elites": 0, "population": 20_000}
+    ga = GeneticAlgorithm([(0, 3)], bits=2, selection=selection, seed=1, **copying)
+    ga = pickle.loads(pickle.dumps(ga))
+    ga.tell(np.take(fitness, ga.ask()[:, 0].round().astype(int)))
+    drawn = np.bincount(ga.ask()[:, 0].round().astype(int), minlength=4)
+    assert_allclose(drawn / 20_000, chances, rtol=0.08)
+
+
 @pytest.mark.parametrize("selection", SELECTIONS)
 def test_the_ga_finds_a_maximum_of_negative_fitness(selection):
     ga = evolve(GeneticAlgorithm([(0, 1), (-5, 5)], selection=selection, seed=1), 300)

@@ -84,7 +84,8 @@ class GaSettings(Parameters):
     )
     gray_code: bool = parameter(True, "read genes as Gray code, not as plain binary")
     selection: Literal["tournament", "universal", "roulette"] = parameter(
-        "tournament", "how parents are drawn (paper: universal)"
+        "tournament",
+        "how parents are drawn; both wheels weigh payoff less the recent worst (paper: universal)",
     )
     tournament_size: int = parameter(3, "members in a tournament", ge=1, le=100)
     scaling_window: int = parameter(

@@ -21,7 +21,9 @@ class _Settings(Checked):
     population: int = parameter(50, "members", ge=2, le=10_000_000)
     bits: int = parameter(16, "bits of a gene", ge=1, le=52)
     gray_code: bool = parameter(True, "read genes as Gray code")
-    selection: Literal["tournament", "roulette", "universal"] = parameter("tournament", "scheme")
+    selection: Literal["tournament", "roulette", "universal", "proportional"] = parameter(
+        "tournament", "scheme"
+    )
     tournament_size: int = parameter(3, "members in a tournament", ge=1, le=100)
     crossover: Literal["one_point", "two_point"] = parameter("two_point", "operator")
     crossover_rate: float = parameter(0.6, "chance that a pair crosses", ge=0, le=1)
@@ -35,7 +37,11 @@ class GeneticAlgorithm:
     Args:
         bounds: A `(low, high)` pair for each gene. A gene takes 2^bits evenly spaced values
             from `low` to `high`, so `(0, 1)` with `bits=1` is a plain bit.
-        selection: `"roulette"` and `"universal"` weigh fitness less the lowest finite fitness.
+        selection: `"proportional"` is the plain wheel: chances are in proportion to fitness.
+            Negative fitness counts as zero, and if none is positive, all have the same chance.
+            `"roulette"` and `"universal"` weigh fitness less the lowest finite fitness, so the
+            worst member is never drawn. In `nelson-winter`, the plain wheel is called
+            `"roulette"`, and the shifted one `"shifted_roulette"`.
         mutation_rate: The chance that a bit flips. By default, one flip a member.
         elites: How many of the fittest pass unchanged into the first rows.
         seed: Without one, a seed is drawn and kept in `seed`.
@@ -48,7 +54,7 @@ class GeneticAlgorithm:
         population: int = 50,
         bits: int = 16,
         gray_code: bool = True,
-        selection: Literal["tournament", "roulette", "universal"] = "tournament",
+        selection: Literal["tournament", "roulette", "universal", "proportional"] = "tournament",
         tournament_size: int = 3,
         crossover: Literal["one_point", "two_point"] = "two_point",
         crossover_rate: float = 0.6,

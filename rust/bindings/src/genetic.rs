@@ -30,6 +30,7 @@ enum Scheme {
     Tournament,
     Roulette,
     Universal,
+    Proportional,
 }
 
 #[pyclass(module = "epoch._core")]
@@ -51,6 +52,7 @@ impl Genetic {
                 Scheme::Tournament => Selection::Tournament(settings.tournament_size),
                 Scheme::Roulette => Selection::Roulette(Baseline::Lowest),
                 Scheme::Universal => Selection::Universal(Baseline::Lowest),
+                Scheme::Proportional => Selection::Roulette(Baseline::At(0.0)),
             },
             crossover: settings.crossover,
             crossover_rate: settings.crossover_rate,

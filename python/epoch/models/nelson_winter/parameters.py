@@ -114,7 +114,10 @@ class _Ga(Parameters):
     crossover_rate: float = parameter(0.7, "chance that a pair crosses", shock=True, ge=0, le=1)
     mutation_rate: float = parameter(0.01, "chance that a bit flips", shock=True, ge=0, le=1)
     selection: Literal["shifted_roulette", "roulette", "tournament", "universal"] = parameter(
-        "shifted_roulette", "how parents are drawn", shock=True
+        "shifted_roulette",
+        "how parents are drawn; roulette weighs fitness itself, with losses as zero, and "
+        "shifted_roulette and universal weigh fitness less the lowest",
+        shock=True,
     )
     lagged_fitness: bool = parameter(False, "score a string one period after its use")
 
