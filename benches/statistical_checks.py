@@ -1,6 +1,6 @@
 """Long checks of `compare` and `calibrate` against known answers. They take a few minutes.
 
-Usage: python benches/statistical_checks.py [rejections] [recovery] [units] [histories] [residuals]
+Usage: python benches/statistical_checks.py [CHECK]...    the keys of CHECKS; by default all
 """
 
 import sys
@@ -110,7 +110,21 @@ def residuals(persistence=0.5):
     coverage("residuals", SCHOOLING, fit)
 
 
+def shares(runs=20_000):
+    """How often the interval from 20 runs covers the mean of many, in the mixed industry."""
+    strategies = ("fixed", "ga", "xcs_profit", "xcs_productivity")
+    outputs = [*(f"market_share_{name}" for name in strategies), "equivalent_firms", "mean_profit"]
+    options = {"every": 2000, "outputs": outputs, "replicates": 20}
+    results = [epoch.simulate("nelson-winter", seed=seed, **options) for seed in range(runs // 20)]
+    found = pl.concat(result.summary(outputs, statistic="last") for result in results)
+    truth = pl.col("mean").mean()
+    covered = ((pl.col("low") <= truth) & (truth <= pl.col("high"))).mean()
+    for row in found.group_by("output", maintain_order=True).agg(truth, covered).iter_rows():
+        print("{}: the mean is {:.4g}, and {:.1%} of the intervals cover it".format(*row))
+
+
 CHECKS = {
+    "shares": shares,
     "rejections": rejections,
     "recovery": recovery,
     "units": partial(industries, 20),

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 from polars.testing import assert_frame_equal
 
+import epoch
+from epoch._records.record import Record
+
 #: For each model: fixed values that make it quick, a grid, and a further table.
 CASES = {
     "nelson-winter": (
@@ -64,3 +67,11 @@ def wait_for(condition, process):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.003)
+
+
+def with_tables(result, **changed):
+    """The result with some of its tables replaced."""
+    record = result._record
+    return epoch.Result(
+        Record(record.experiment, {n: record[n] for n in record.tables.names} | changed)
+    )

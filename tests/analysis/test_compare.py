@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epoch
-from epoch._api.result import Result
-from epoch._records.record import Record
 from epoch._statistics import two_samples
+from sweep_cases import with_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning")
 
@@ -24,7 +23,10 @@ def industry(seed=1, replicates=20, every=20, shocks=(), **changes):
 
 
 def means(result, output="price"):
-    return result.series[output].to_numpy().reshape(len(result.runs), -1).mean(axis=1)
+    """Over every period, from the same runs without thinning."""
+    runs = len(result.runs)
+    whole = epoch.simulate(result.model, replicates=runs, seed=result.seed, shocks=result.shocks)
+    return whole.series[output].to_numpy().reshape(runs, -1).mean(axis=1)
 
 
 def with_failures(result, *replicates):
@@ -33,7 +35,7 @@ def with_failures(result, *replicates):
         status=pl.when(failed).then(pl.lit("failed")).otherwise("status"),
         reason=pl.when(failed).then(pl.lit("it broke")),
     )
-    return Result(Record(result._record.experiment, {"series": result.series, "runs": runs}))
+    return with_tables(result, runs=runs)
 
 
 def test_an_industry_differs_from_itself_about_one_time_in_twenty():

@@ -10,7 +10,7 @@ import epoch
 from epoch._records.record import Record
 from epoch._runner import batches as _batches
 from epoch._storage import reading
-from sweep_cases import assert_same
+from sweep_cases import assert_same, with_tables
 
 MODEL = epoch.NelsonWinter(strategy="ga", n_firms=3, periods=10)
 SHOCKS = [epoch.Shock(5, {"rd_min": 0.2})]
@@ -25,7 +25,7 @@ def altered(result, row, column="price"):
     """The result with one number off by its last bit."""
     series = result.series.clone()
     series[row, column] = math.nextafter(series[row, column], math.inf)
-    return epoch.Result(Record(result._record.experiment, {"series": series, "runs": result.runs}))
+    return with_tables(result, series=series)
 
 
 @pytest.fixture(params=["small", "large"])
@@ -83,7 +83,7 @@ def test_missing_rows_are_a_difference():
 def test_other_streams_are_pointed_out(tmp_path):
     result = sweep()
     old = replace(result._record.experiment, version="0.0.1", stream_version=0)
-    epoch.Result(Record(old, {"series": result.series, "runs": result.runs})).save(tmp_path)
+    epoch.Result(Record(old, result._record.tables)).save(tmp_path)
     assert epoch.load(tmp_path).provenance["version"] == "0.0.1"
     assert "epoch 0.0.1 made the result with streams 0" in str(epoch.rerun(tmp_path))
 

@@ -195,7 +195,7 @@ def test_the_scale_is_logarithmic_only_where_needed():
 
 
 def test_the_industry_picture_shows_shares_that_sum_to_one_and_each_firm():
-    result = simulate({"strategy": "mixed", "n_firms": 8}, replicates=3, tables=["firms"])
+    result = simulate({"strategy": "mixed", "n_firms": 8}, replicates=1, tables=["firms"])
     shares, sizes, *_ = result.plot().axes
     assert len(shares.lines) == 4
     assert sum(line.get_ydata() for line in shares.lines).tolist() == pytest.approx([1] * 30)

@@ -403,7 +403,7 @@ def test_overlapping_chunks_from_a_disk_without_locks_count_once(out, monkeypatc
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 3}, "format version 3.*Upgrade"),
         ({"format": "other"}, "does not describe a result"),
         ({"model": "cobweb"}, "unknown model 'cobweb'"),
         ({"seed": "1"}, "seed must be"),

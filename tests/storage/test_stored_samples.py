@@ -1,5 +1,6 @@
-"""Files of format version 1, as they were first written. Every later release must read them."""
+"""Files of each format version, as they were first written. Every later release must read them."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import polars as pl
 import pytest
 
 import epoch
+from epoch._experiment.toml import read_experiment
 
 SAMPLES = Path(__file__).parents[1] / "samples/format-1"
 POINTS = [(0, "both", 40.0), (1, "both", 50.0), (2, "young", 40.0), (3, "young", 50.0)]
@@ -40,3 +42,30 @@ def test_the_experiment_file_runs(cli, tmp_path):
 def test_a_stored_folder_can_be_copied_and_saved_again(tmp_path):
     stored = epoch.load(shutil.copytree(SAMPLES / "folder", tmp_path / "copy"))
     assert epoch.load(stored.save(tmp_path / "x.parquet")).series.equals(stored.series)
+
+
+@pytest.mark.parametrize("name", ["folder", "result.parquet", "result.csv"])
+def test_format_1_says_that_it_has_only_some_periods(name):
+    with pytest.warns(epoch.EpochWarning, match="Only one period in 2 was recorded"):
+        epoch.load(SAMPLES / name).summary(["saving"], statistic="mean")
+
+
+def test_format_1_is_resumed_as_format_1(tmp_path):
+    folder = shutil.copytree(SAMPLES / "folder", tmp_path / "copy")
+    arguments = read_experiment(SAMPLES / "experiment.toml") | {"replicates": 3, "out": folder}
+    whole = epoch.sweep(**arguments | {"out": None})
+    assert epoch.sweep(**arguments).series.equals(whole.series)
+    assert json.loads((folder / "manifest.json").read_text())["format_version"] == 1
+    assert epoch.rerun(folder).matches
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["folder", "result.parquet", "result.csv"])
+def test_format_2_keeps_its_window_and_its_means(name):
+    result = epoch.load(SAMPLES.with_name("format-2") / name)
+    assert result.series["period"].to_list() == [4, 7, 8, 10] * 4
+    outputs, grid = ["price", "hhi=1/equivalent_firms"], {"demand": [2000, 4000]}
+    whole = epoch.sweep(result.model, grid=grid, replicates=2, seed=7)
+    assert result.summary(outputs).equals(whole.summary(outputs, during=(2, 7)))
+    assert result.summary(outputs, during=(1, None)).equals(whole.summary(outputs))
+    assert epoch.rerun(result).matches

@@ -138,16 +138,12 @@ class Courses:
     def recorded_periods(
         self, during: Window | None, most: int, *, only: slice = slice(None)
     ) -> Periods:
-        """At most `most` of the periods that all the runs `only` record unless they end early."""
+        """`most` of the periods that the runs `only` record unless they end early, and the last."""
         horizons, every = self.horizons[only], self.record.experiment.recording.every
         low, high = during or (0, None)
         low, high = max(low, self.first), int(horizons.max() if high is None else high)
         count = high // every - (low - 1) // every
-        places = (
-            np.linspace(0, count - 1, min(count, most - 1) if count >= most else count)
-            .round()
-            .astype(np.int64)
-        )
+        places = np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
         periods = (-(-low // every) + places) * every
         window_end = (self.record.experiment.recording.during or (0, None))[1]
         is_recorded = high == window_end or (horizons == high).all()

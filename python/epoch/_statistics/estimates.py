@@ -88,9 +88,11 @@ def _reach_for_skew(skew: float, n: int, t: float) -> float:
 
     A sample that misses the long tail has both a low mean and a low spread. This is the first term
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
-    sample also understates the skew, so the term is doubled.
+    sample also understates the skew, so the term is doubled. A slight skew is mostly chance and
+    costs little coverage, so the term sets in between 0.6 and 0.8.
     """
-    return 2 * skew * (2 * t * t + 1) / (6 * math.sqrt(n))
+    weight = 2 * min(max((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
+    return weight * skew * (2 * t * t + 1) / (6 * math.sqrt(n))
 
 
 def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from epoch._statistics.estimates import Limits, Measured, Sample, estimate
+from epoch._statistics.estimates import Limits, Measured, Sample, estimate, wilson
 
 #: Values that agree to this many bits are tied: a rank test would take rounding for an effect.
 _BITS = 40
@@ -67,6 +67,9 @@ def chance_higher(first: Sample, second: Sample) -> Measured:
     if min(len(wins), len(losses)) < 2:
         return Measured(chance)
     error = float(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses)) ** 0.5
+    if chance in (0, 1):
+        # Samples that do not overlap have no spread to go by, and are so many wins in a row.
+        return Measured(chance, *wilson(chance, 1.96**2 / min(len(wins), len(losses))))
     return Measured(chance, max(0.0, chance - 1.96 * error), min(1.0, chance + 1.96 * error))
 
 

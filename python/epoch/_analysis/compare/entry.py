@@ -280,7 +280,7 @@ class _Study:
         if len(exact) > 1:
             yield (
                 f"All runs agree within {listed(scenario.label for scenario in exact)}, so the "
-                "differences between these have no spread and are not tested."
+                "differences between these count as exact and are not tested."
             )
         if self.test == "pooled":
             yield (

@@ -170,8 +170,8 @@ def _for_folder(recording: Recording, held: Record | None, *, every: int | None)
             and (there.every == 1 or there.means >= recording.means)
         ):
             return there
-    # One row a run costs little, so it keeps every output for a later look.
-    if every is None and not recording.derived:
+    # Last values cost little, so those of every output are kept for a later look.
+    if every is None and not (recording.derived or recording.means) and recording.outputs:
         return replace(recording, outputs=None)
     return recording
 
