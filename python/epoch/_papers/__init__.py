@@ -8,20 +8,27 @@ A paper is the module `paper/claims.py` in a model's folder. It imports what it 
 
     def findings(settings: Settings) -> Iterator[Finding]:
         runs = settings.simulate("takeoff", replicates=settings.pick(quick=10, default=100)).runs
+        dates = runs["converged_period"]
         yield Claim(
             "Set B: mean period of convergence",
             1797,
-            mean_of(runs["convergence_period"]),
+            bounded_mean(dates),
             within(relative=0.05),
-            reason="Economies converge twice as late.",
+            reasons=[when(dates.min() > 1916, "Every run converges after the paper's last.")],
         )
         yield Table("table-1", "Outcomes of set B.", runs)
         yield Chart("figure-4", "Training in six economies.", partial(_draw_training, runs))
 
 A claim's verdict is computed by its tolerance: `within`, `between`, `above`, `below`, or `rule`
-for any other test. Intervals come from `epoch._statistics.estimates`. A claim
-that only a full run can test has None as its value and says so in `reason`. The scorecard counts
-claims, so a published table is a few claims and one `Table`, not a claim for each cell.
+for any other test. Intervals come from `epoch._statistics.estimates`, or from `bounded_mean` for a
+count, a share or a size. A claim that only a full run can test has None as its value. The scorecard
+counts claims, so a published table is a few claims and one `Table`, not a claim for each cell.
+
+A reason cannot be plain text: `when` ties it to a condition computed from the run. Where no
+condition is met, the tolerance says how the value misses it.
+
+A check that the paper does not make is a `Control`. It is judged like a claim, but shown and
+counted apart.
 
 A module that can use a file of observed data also has `read_data(path: Path)`. It is called
 before any paper runs, raises `InputError` for a bad file, and what it returns is `settings.data`.

@@ -1,26 +1,27 @@
 """What a paper's module works with: its settings, and the claims, tables and figures it yields."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from epoch._api.result import Result
 from epoch._api.simulate import simulate, sweep
 from epoch._base.text import number
 from epoch._model.base import Model
-from epoch._statistics.estimates import Estimate, Measured
+from epoch._statistics.estimates import Estimate, Measured, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
 Size: TypeAlias = Literal["quick", "default", "full"]
-Verdict: TypeAlias = Literal["reproduced", "not reproduced", "not run"]
+Verdict: TypeAlias = Literal["reproduced", "not reproduced", "holds", "does not hold", "not run"]
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,35 @@ class Settings:
         return {"seed": self.seed, "threads": self.threads}
 
 
+def bounded_mean(values: ArrayLike, low: float = 0.0, high: float = math.inf) -> Measured:
+    """The mean of a quantity that lies from `low` to `high`, with an interval that does too.
+
+    The true mean is inside those bounds, so cutting the interval there loses no coverage.
+    """
+    return Measured(*(x if x is None else min(max(x, low), high) for x in mean_of(values)))
+
+
+class Reason(NamedTuple):
+    """A sentence on why a claim fails, and whether it is true of this run."""
+
+    text: str
+    checked: bool
+
+
+def when(condition: bool | np.bool_, text: str) -> Reason:
+    """A reason that is shown only if `condition`, computed from the run, bears out all it says."""
+    if not isinstance(condition, bool | np.bool_):
+        raise TypeError(f"a reason's condition is True or False, not {condition!r}")
+    return Reason(text, bool(condition))
+
+
 class Tolerance(NamedTuple):
     """What it takes for a claim to hold: in words, and as a test of the claim's numbers."""
 
     text: str
     test: "Callable[[Claim], bool]"
+    #: How a claim misses it. This is the reason where no other has been checked.
+    miss: "Callable[[Claim], str]" = lambda _: "It is outside the tolerance."
 
 
 def within(*, relative: float = 0.0, absolute: float = 0.0) -> Tolerance:
@@ -72,25 +97,39 @@ def within(*, relative: float = 0.0, absolute: float = 0.0) -> Tolerance:
 
     share = f"{100 * relative:g}%" if relative >= 1e-4 else f"{relative:g} relative"
     margins = [text for text, size in ((share, relative), (f"{absolute:g}", absolute)) if size]
-    return Tolerance(f"within {' or '.join(margins)}" if margins else "equal", test)
+    return Tolerance(
+        f"within {' or '.join(margins)}" if margins else "equal",
+        test,
+        lambda claim: _gap(claim, float(claim.published), "the published one"),
+    )
 
 
 def between(low: float, high: float) -> Tolerance:
     """epoch's value is in this range, ends included."""
+
+    def miss(claim: Claim) -> str:
+        end = low if (claim.numbers.value or 0.0) < low else high
+        return _gap(claim, end, f"{end:g}")
+
     return Tolerance(
         f"from {low:g} to {high:g}",
         lambda claim: claim.numbers.value is not None and low <= claim.numbers.value <= high,
+        miss,
     )
 
 
 def above(bound: float) -> Tolerance:
     """epoch's whole interval, or its exact value, is above `bound`."""
-    return Tolerance(f"above {bound:g}", lambda claim: _ends(claim.numbers)[0] > bound)
+    return Tolerance(
+        f"above {bound:g}", lambda claim: _ends(claim.numbers)[0] > bound, _against(bound)
+    )
 
 
 def below(bound: float) -> Tolerance:
     """epoch's whole interval, or its exact value, is below `bound`."""
-    return Tolerance(f"below {bound:g}", lambda claim: _ends(claim.numbers)[1] < bound)
+    return Tolerance(
+        f"below {bound:g}", lambda claim: _ends(claim.numbers)[1] < bound, _against(bound)
+    )
 
 
 def rule(text: str, holds: bool | np.bool_) -> Tolerance:
@@ -103,23 +142,49 @@ def _ends(found: Measured) -> tuple[float, float]:
     return (value if found.low is None else found.low, value if found.high is None else found.high)
 
 
+def _gap(claim: "Claim", target: float, name: str) -> str:
+    if (value := claim.numbers.value) is None:
+        return "The runs give no value."
+    if value == target:
+        return f"epoch's value equals {name}."
+    side = "above" if value > target else "below"
+    return f"epoch's value is {side} {name}, by {number(abs(value - target), claim.digits)}."
+
+
+def _against(bound: float) -> "Callable[[Claim], str]":
+    def miss(claim: Claim) -> str:
+        low, high = _ends(claim.numbers)
+        if low < high and low <= bound <= high:
+            return f"The interval includes {bound:g}, so these runs do not settle it."
+        return _gap(claim, bound, f"{bound:g}")
+
+    return miss
+
+
 @dataclass(frozen=True)
 class Claim:
     """One thing that a paper says, beside what epoch finds. What holds in part is two claims."""
 
+    kind: ClassVar[str] = "published"
+    _VERDICTS: ClassVar[tuple[Verdict, Verdict]] = ("not reproduced", "reproduced")
+
     statement: str
     #: A number, or the paper's words.
     published: float | str
-    #: A number, one with an interval, or words. None if this size does not run the experiment.
+    #: A number, one with an interval, or words. None if only a full run makes the experiment.
     measured: Measured | Estimate | float | str | None
     tolerance: Tolerance
     _: KW_ONLY
-    #: Why it fails or was not run. Shown only then.
-    reason: str = ""
-    #: Shown whatever the verdict.
+    #: Why it might fail, each made by `when`. If it does fail, those that were borne out are shown.
+    reasons: Sequence[Reason] = ()
+    #: Shown whatever the verdict, so it gives figures or sources and no finding in fixed words.
     note: str = ""
     #: Significant digits of epoch's value.
     digits: int = 3
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(reason, Reason) for reason in self.reasons):
+            raise TypeError("each reason needs the condition that makes it true: use `when`")
 
     @property
     def numbers(self) -> Measured:
@@ -129,18 +194,22 @@ class Claim:
         return Measured(*(None if x is None or math.isnan(x) else float(x) for x in given))
 
     @property
+    def holds(self) -> bool:
+        return self.measured is not None and self.tolerance.test(self)
+
+    @property
     def verdict(self) -> Verdict:
-        if self.measured is None:
-            return "not run"
-        return "reproduced" if self.tolerance.test(self) else "not reproduced"
+        return "not run" if self.measured is None else self._VERDICTS[bool(self.holds)]
 
     @property
     def explanation(self) -> str | None:
-        """Why the claim is not counted as reproduced."""
-        if self.verdict == "reproduced":
+        """Why the claim does not hold."""
+        if self.measured is None:
+            return "Needs --full."
+        if self.holds:
             return None
-        unrun = self.verdict == "not run"
-        return self.reason or ("Needs --full." if unrun else "It is outside the tolerance.")
+        checked = [reason.text for reason in self.reasons if reason.checked]
+        return " ".join(checked) or self.tolerance.miss(self)
 
     @property
     def published_text(self) -> str:
@@ -152,6 +221,13 @@ class Claim:
             return self.measured
         value, low, high = (number(x, self.digits) for x in self.numbers)
         return value if low == high else f"{value} [{low}, {high}]"
+
+
+class Control(Claim):
+    """A check of epoch's own, which the paper does not make. `published` is what it expects."""
+
+    kind = "control"
+    _VERDICTS = ("does not hold", "holds")
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,16 @@ from epoch._base.errors import InputError
 from epoch._base.text import aligned, filled
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._papers import latex
-from epoch._papers.claims import Chart, Claim, Finding, Table
+from epoch._papers.claims import Chart, Claim, Control, Finding, Table
 from epoch._show.plots.saving import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TEXTS = ("paper", "claim", "published", "measured", "tolerance", "verdict", "reason", "note")
-_CLAIMS = dict.fromkeys(_TEXTS, pl.String) | dict.fromkeys(("value", "low", "high"), pl.Float64)
+_NUMBERS = ("value", "low", "high")
+_CLAIMS = dict.fromkeys(_TEXTS, pl.String) | dict.fromkeys(_NUMBERS, pl.Float64)
+_CONTROLS = "epoch's own controls, which are no claims of the paper"
 _QUICK = "A quick run has too few replicates and periods for its verdicts to be trusted."
 
 
@@ -34,7 +36,12 @@ class Paper:
 
     @property
     def claims(self) -> list[Claim]:
-        return [found for found in self.findings if isinstance(found, Claim)]
+        """What the paper itself says."""
+        return [c for c in self.findings if isinstance(c, Claim) and not isinstance(c, Control)]
+
+    @property
+    def controls(self) -> list[Claim]:
+        return [found for found in self.findings if isinstance(found, Control)]
 
     @property
     def tables(self) -> list[Table]:
@@ -91,28 +98,34 @@ class Reproduction:
 
     @property
     def claims(self) -> pl.DataFrame:
-        """One row a claim. `measured` is text; `value`, `low` and `high` are its numbers."""
+        """One row a claim. `measured` is text; `value`, `low` and `high` are its numbers.
+
+        `kind` is `published`, or `control` for a check of epoch's own. A control has no published
+        value, and its verdict is `holds` or `does not hold`.
+        """
         rows = [
             (
-                *(paper.name, claim.statement, claim.published_text, claim.measured_text),
-                *(claim.tolerance.text, claim.verdict, claim.explanation, claim.note or None),
-                *claim.numbers,
+                *(paper.name, claim.statement),
+                None if isinstance(claim, Control) else claim.published_text,
+                *(claim.measured_text, claim.tolerance.text, claim.verdict, claim.explanation),
+                *(claim.note or None, *claim.numbers, claim.kind),
             )
             for paper in self._papers
-            for claim in paper.claims
+            for claim in (*paper.claims, *paper.controls)
         ]
-        return pl.DataFrame(rows, schema=_CLAIMS, orient="row")
+        return pl.DataFrame(rows, schema={**_CLAIMS, "kind": pl.String}, orient="row")
 
     @property
     def scorecard(self) -> pl.DataFrame:
-        """One row a paper: how many of its claims got each verdict."""
-        counts = {p.name: Counter(claim.verdict for claim in p.claims) for p in self._papers}
-        rows = [
-            (name, n.total(), n["reproduced"], n["not reproduced"], n["not run"])
-            for name, n in counts.items()
-        ]
+        """One row a paper: how many of its claims got each verdict, and then epoch's controls."""
+        rows = []
+        for paper in self._papers:
+            n = Counter(claim.verdict for claim in paper.claims)
+            published = (n.total(), n["reproduced"], n["not reproduced"], n["not run"])
+            held = sum(control.holds for control in paper.controls)
+            rows.append((paper.name, *published, len(paper.controls), held))
         headings = ["paper", "claims", "reproduced", "not_reproduced", "not_run"]
-        return pl.DataFrame(rows, schema=headings, orient="row")
+        return pl.DataFrame(rows, schema=[*headings, "controls", "controls_held"], orient="row")
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -132,6 +145,8 @@ class Reproduction:
         write_csv(self.claims, folder / "claims.csv")
         for paper in self._papers:
             write_text(_claims_latex(paper), folder / paper.name / "claims.tex")
+            if paper.controls:
+                write_text(_controls_latex(paper), folder / paper.name / "controls.tex")
             for table in paper.tables:
                 write_csv(table.frame, folder / paper.name / f"{table.name}.csv")
                 write_text(_table_latex(paper, table), folder / paper.name / f"{table.name}.tex")
@@ -164,14 +179,22 @@ class Reproduction:
         return [_QUICK] if self.provenance["size"] == "quick" else []
 
     def _scorecard_cells(self) -> list[list[str]]:
-        headings = [name.replace("_", " ").capitalize() for name in self.scorecard.columns]
-        return [headings, *([*map(str, row)] for row in self.scorecard.iter_rows())]
+        rows = [
+            [*map(str, published), f"{held} of {controls} hold" if controls else "-"]
+            for *published, controls, held in self.scorecard.iter_rows()
+        ]
+        return [
+            ["Paper", "Claims", "Reproduced", "Not reproduced", "Not run", "Own controls"],
+            *rows,
+        ]
 
     def __repr__(self) -> str:
         parts = []
         for paper in self._papers:
             parts += [filled(f"{paper.name}: {paper.citation}"), filled(paper.preface)]
             parts += map(_claim_text, paper.claims)
+            if paper.controls:
+                parts += [filled(f"{paper.name}: {_CONTROLS}"), *map(_claim_text, paper.controls)]
         parts.append(aligned(self._scorecard_cells()))
         parts.append(f"Seed {self.provenance['seed']}. Brackets hold 95% intervals.")
         parts += [filled(f"Note: {caution}") for caution in self._cautions]
@@ -183,14 +206,14 @@ class Reproduction:
     def _render(self, template: str, **more: Any) -> str:
         from epoch._show.html.pages import render
 
-        cells = self._scorecard_cells()
-        return render(template, papers=self._papers, notes=self._cautions, scorecard=cells, **more)
+        shared = {"papers": self._papers, "notes": self._cautions, "controls_title": _CONTROLS}
+        return render(template, scorecard=self._scorecard_cells(), **shared, **more)
 
 
 def _claim_text(claim: Claim) -> str:
     verdict = claim.verdict.upper() if claim.verdict == "not reproduced" else claim.verdict
     details = {
-        "published": claim.published_text,
+        "expected" if isinstance(claim, Control) else "published": claim.published_text,
         "epoch": None if claim.measured is None else claim.measured_text,
         "tolerance": claim.tolerance.text,
         "reason": claim.explanation,
@@ -201,15 +224,27 @@ def _claim_text(claim: Claim) -> str:
 
 
 def _claims_latex(paper: Paper) -> str:
-    rows = [["Claim", "Published", "epoch", "Tolerance", "Verdict"]] + [
+    caption = f"Claims of {paper.citation}"
+    return _verdicts_latex(paper.claims, ("Claim", "Published"), caption, f"{paper.name}-claims")
+
+
+def _controls_latex(paper: Paper) -> str:
+    caption, label = f"{paper.name}: {_CONTROLS}.", f"{paper.name}-controls"
+    return _verdicts_latex(paper.controls, ("Control", "Expected"), caption, label)
+
+
+def _verdicts_latex(
+    claims: Iterable[Claim], headings: Sequence[str], caption: str, label: str
+) -> str:
+    rows = [[*headings, "epoch", "Tolerance", "Verdict"]] + [
         [
             *(claim.statement, claim.published_text, claim.measured_text, claim.tolerance.text),
             ". ".join(filter(None, (claim.verdict.capitalize(), claim.explanation))),
         ]
-        for claim in paper.claims
+        for claim in claims
     ]
     columns = "".join(f"p{{{share}\\linewidth}}" for share in (0.24, 0.12, 0.14, 0.13, 0.2))
-    return latex.table(rows, columns, f"Claims of {paper.citation}", f"{paper.name}-claims")
+    return latex.table(rows, columns, caption, label)
 
 
 def _table_latex(paper: Paper, table: Table) -> str:

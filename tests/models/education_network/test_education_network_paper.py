@@ -1,12 +1,17 @@
 import networkx as nx
 import numpy as np
+import polars as pl
 import pytest
 
 import epoch
 from epoch import _core
+from epoch.models.education_network.paper import claims as paper
 from epoch.models.education_network.paper.tables import COLUMNS, QUANTITIES
+from paper_runs import claim, figure, lines, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+
+NAME = "education-network"
 
 # Where the paper does not reproduce: g, w, S, U, partitions and γD from 300 runs of an
 # independent implementation.
@@ -36,15 +41,59 @@ def test_a_column_meets_its_margins(column):
         assert result.series[name].mean() == pytest.approx(value, rel=margin), name
 
 
-def test_reproduce_fails_the_teams_on_a_ring_and_the_random_influence_graph_alone():
-    found = epoch.reproduce("education-network", quick=True)
+def test_reproduce_fails_the_teams_on_a_ring_the_random_graph_and_the_wide_square_alone():
+    found = quick(NAME)
     claims = found.claims
     assert claims["claim"].str.starts_with("Table").sum() == 21
     failed = {claim.split(":")[0] for claim in claims.filter(verdict="not reproduced")["claim"]}
-    random_influence = "A random influence graph leaves the baseline's S unchanged"
-    assert failed == {f"Table {table}, {name}" for table, name in INDEPENDENT} | {random_influence}
+    assert failed == {f"Table {table}, {name}" for table, name in INDEPENDENT} | {
+        "A random influence graph leaves the baseline's S unchanged",
+        "The baseline is alike on a ring and a square with 8 neighbours",
+    }
     assert found.tables["education-network/table-2"]["column"].n_unique() == 9
-    assert [len(figure.axes) for figure in found.figures.values()] == [2, 1, 2]
+    assert claim(NAME, "8 neighbours").numbers.value == pytest.approx(100 * (53.5 / 62 - 1), abs=4)
+    assert "too low" in claim(NAME, "Table 1, ring, teams").explanation
+
+
+@pytest.mark.parametrize(
+    ("on_ring", "elsewhere", "said"),
+    [(0.7, 1, "too low"), (1.3, 1, "too high"), (0.7, 0.7, None), (1, 1, None)],
+)
+def test_the_team_term_is_blamed_only_as_far_as_the_runs_show(on_ring, elsewhere, said):
+    tables = []
+    for column in COLUMNS:
+        values, ring = dict(column.published), column.name == "ring, teams"
+        if "team_term" in values:
+            values["team_term"] *= on_ring if ring else elsewhere
+        values["growth_rate"] *= 2 if ring else 1
+        tables.append(paper._cells(column, pl.DataFrame([values])))
+    reason = list(paper._column_claims(tables))[1].explanation
+    assert reason.startswith("Outside the margin: g")
+    assert said in reason if said else "team term" not in reason
+
+
+def test_the_settling_time_is_that_of_an_exponential_whatever_its_cycle():
+    periods = np.arange(1, 801)
+    course = 100 * (1 - np.exp(-periods / 30)) + 5 * (-1.0) ** periods
+    assert paper._settling_time(course) == pytest.approx(30 * np.log(50), abs=1.5)
+
+
+def test_the_figures_draw_the_runs():
+    def course(output, **parameters):
+        options = {"replicates": 100, "seed": 1, "threads": 1}
+        series = epoch.simulate(NAME, {"periods": 51, **parameters}, **options).series
+        return series[output].to_numpy().reshape(100, 51)
+
+    workers, partitions, world = (figure(NAME, f"figure-{n}") for n in (1, 2, 3))
+    assert [len(each.axes) for each in (workers, partitions, world)] == [2, 1, 2]
+    skilled = course("skilled_seniors", team_effect=0.05)
+    assert lines(workers.axes[0])["Mean S"] == pytest.approx(skilled.mean(axis=0))
+    assert lines(workers.axes[0])["Skilled seniors, S"] == pytest.approx(skilled[2])
+    assert lines(partitions.axes[0])["Baseline"] == pytest.approx(course("partitions").mean(axis=0))
+    last = epoch.simulate(NAME, {"influence_shortcut_probability": 0.03}, seed=1, tables=["agents"])
+    colours = world.axes[1].collections[0].get_facecolors()
+    skilled = last["agents"].filter(period=401)["skilled"].to_numpy()
+    assert np.array_equal((colours == colours[0]).all(axis=1), skilled == skilled[0])
 
 
 def test_the_picture_shows_recorded_domains_and_runs_nothing_for_them(monkeypatch):

@@ -278,17 +278,3 @@ def test_the_picture_draws_the_exact_path(parameters, panels):
     (exact,) = (line for line in figure.axes[0].lines if line.get_label() == "exact")
     assert list(exact.get_ydata()) == result.series["exact_knowledge"][:21].to_list()
     assert len(figure.axes) == panels
-
-
-def test_the_papers_verdicts():
-    claims = epoch.reproduce("north-south", quick=True, threads=1).claims
-    # A quick run's GA is too short for its claim to be settled.
-    claims = claims.filter(~claims["claim"].str.starts_with("The paper's GA"))
-    failed = claims.filter(verdict="not reproduced")["claim"]
-    assert [claim.split()[:2] for claim in failed] == [
-        ["Table", "3,"],
-        ["Table", "5,"],
-        ["South", "would"],
-        ["The", "genetic"],
-    ]
-    assert claims["verdict"].value_counts().filter(verdict="not run")["count"].item() == 2

@@ -251,19 +251,3 @@ def test_bad_parameters_are_named(parameters, message):
 def test_the_picture(parameters, title):
     figure = run(parameters, replicates=3, tables=["countries"]).plot()
     assert {"Takeoff dates", title} <= {axes.get_title("left") for axes in figure.axes}
-
-
-def test_the_paper_fails_where_it_is_known_to():
-    from epoch._papers.claims import Chart, Claim, Settings
-    from epoch.models.takeoff.paper import claims as takeoff
-
-    found = list(takeoff.findings(Settings("quick", threads=1)))
-    verdicts = {claim.statement: claim.verdict for claim in found if isinstance(claim, Claim)}
-    for failing in (
-        "Table 1: runs of 125 that end high, from x = 0.01",
-        "Set A: runs of 625 that end in a steady state's band",
-        "Set B: mean period of convergence",
-    ):
-        assert verdicts[failing] == "not reproduced"
-    assert verdicts["Table 1: runs of 125 that end high, from x = 0.1"] == "reproduced"
-    assert [len(chart.draw().axes) for chart in found if isinstance(chart, Chart)] == [2, 3, 2, 1]

@@ -1,13 +1,15 @@
 """The network paper: the 21 columns of its tables, what it concludes from them, and its figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from epoch._api.result import Result
+from epoch._base.text import number
 from epoch._papers.claims import (
     Chart,
     Claim,
@@ -16,7 +18,9 @@ from epoch._papers.claims import (
     Table,
     above,
     between,
+    bounded_mean,
     rule,
+    when,
     within,
 )
 from epoch._statistics.estimates import Measured, mean_of
@@ -39,10 +43,8 @@ PREFACE = (
 
 _MODEL = "education-network"
 _MARGINS = {name: 0.12 if name == "partitions" else 0.05 for name in QUANTITIES}
-_RING_TEAMS = (
-    "The team term on a ring is too low, though the same definition fits the square and the "
-    "random graph."
-)
+#: Table 1's columns on the ring, without and with influence shortcuts.
+_RELAXING = [c.name for c in COLUMNS if c.table == 1 and c.name.startswith(("ring", "influence"))]
 #: Another reading of the paper, and the column that tells it from the default.
 _READINGS: tuple[tuple[int, str, dict[str, Any]], ...] = (
     (1, "ring", {"initial_relative_wage": 2.2}),
@@ -63,10 +65,10 @@ class _Study:
         self.replicates = settings.pick(quick=100, default=1000)
         self._outcomes: dict[str, pl.DataFrame] = {}
 
-    def series(self, parameters: Mapping[str, Any], every: int = 1) -> pl.DataFrame:
+    def series(self, parameters: Mapping[str, Any], **recording: Any) -> pl.DataFrame:
         """The runs that were not absorbed, as in the paper."""
         count = 1 if parameters.get("topology") == "mean_field" else self.replicates
-        result = self.settings.simulate(_MODEL, parameters, replicates=count, every=every)
+        result = self.settings.simulate(_MODEL, parameters, replicates=count, **recording)
         kept = result.runs.filter(pl.col("status") == "ok")["replicate"]
         return result.series.filter(pl.col("replicate").is_in(kept.implode()))
 
@@ -81,8 +83,11 @@ class _Study:
 def findings(settings: Settings) -> Iterator[Finding]:
     study = _Study(settings)
     cells = [_cells(column, study.outcomes(column.table, column.name)) for column in COLUMNS]
-    yield from map(_column_claim, COLUMNS, cells)
-    yield from _conclusions(study)
+    yield from _column_claims(cells)
+    yield from _conclusions(study, cells[COLUMNS.index(_NAMED[1, "random graph"])])
+    yield from _lattices(study)
+    yield from _size_and_start(study)
+    yield from _relaxation(study)
     for table, degree in ((1, 6), (2, 4)):
         yield Table(
             f"table-{table}",
@@ -116,7 +121,7 @@ def findings(settings: Settings) -> Iterator[Finding]:
 def _cells(column: Column, outcomes: pl.DataFrame) -> pl.DataFrame:
     rows = []
     for name, published in column.published.items():
-        value, low, high = mean_of(outcomes[name])
+        value, low, high = bounded_mean(outcomes[name])
         gap = np.nan if value is None else value / published - 1
         holds = bool(abs(gap) <= _MARGINS[name])
         rows.append((column.name, QUANTITIES[name], published, value, low, high, 100 * gap, holds))
@@ -125,26 +130,49 @@ def _cells(column: Column, outcomes: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
-def _column_claim(column: Column, cells: pl.DataFrame) -> Claim:
-    gaps = ", ".join(f"{name} {gap:+z.0f}%" for name, gap in cells["quantity", "gap (%)"].rows())
-    on_ring = not {"topology", "collaboration_network"} & set(column.parameters)
-    return Claim(
-        f"Table {column.table}, {column.name}: growth, and the rest of the column",
-        column.published["growth_rate"],
-        Measured(*cells["epoch", "low", "high"].row(0)),
-        rule("all within 5%, partitions 12%", cells["holds"].all()),
-        reason=_RING_TEAMS if on_ring and column.parameters["team_effect"] else "",
-        note=f"Gaps: {gaps}.",
+def _teams_on_a_ring(column: Column) -> bool:
+    elsewhere = {"topology", "collaboration_network"} & set(column.parameters)
+    return bool(column.parameters["team_effect"]) and not elsewhere
+
+
+def _column_claims(tables: Sequence[pl.DataFrame]) -> Iterator[Claim]:
+    fits_elsewhere = all(
+        cells["holds"].all()
+        for column, cells in zip(COLUMNS, tables, strict=True)
+        if column.parameters["team_effect"] and not _teams_on_a_ring(column)
     )
-
-
-def _conclusions(study: _Study) -> Iterator[Claim]:
-    def rise(statement: str, output: str, low: tuple[int, str], high: tuple[int, str]) -> Claim:
-        pairs = study.outcomes(*low).join(
-            study.outcomes(*high), on="replicate", maintain_order="left"
+    for column, cells in zip(COLUMNS, tables, strict=True):
+        gaps = dict(cells["quantity", "gap (%)"].rows())
+        missed = cells.filter(holds=False)["quantity"].to_list()
+        team = gaps.get("γD", 0.0)
+        yield Claim(
+            f"Table {column.table}, {column.name}: growth, and the rest of the column",
+            column.published["growth_rate"],
+            Measured(*cells["epoch", "low", "high"].row(0)),
+            rule("all within 5%, partitions 12%", not missed),
+            reasons=[
+                when(bool(missed), f"Outside the margin: {', '.join(missed)}."),
+                when(
+                    _teams_on_a_ring(column) and "γD" in missed and fits_elsewhere,
+                    f"The team term on a ring is too {'low' if team < 0 else 'high'}, though the "
+                    "same definition fits the square and the random graph.",
+                ),
+            ],
+            note=f"Gaps: {', '.join(f'{name} {gap:+z.0f}%' for name, gap in gaps.items())}.",
         )
+
+
+def _gaps(low: pl.DataFrame, high: pl.DataFrame, value: pl.Expr) -> pl.Series:
+    """How much higher `value` is in `high`, for each replicate that both have."""
+    first, second = (frame.select("replicate", value=value) for frame in (low, high))
+    pairs = first.join(second, on="replicate", maintain_order="left")
+    return pairs["value_right"] - pairs["value"]
+
+
+def _conclusions(study: _Study, random_graph: pl.DataFrame) -> Iterator[Claim]:
+    def rise(statement: str, output: str, low: tuple[int, str], high: tuple[int, str]) -> Claim:
         published = _NAMED[high].published[output] - _NAMED[low].published[output]
-        measured = mean_of(pairs[f"{output}_right"] - pairs[output])
+        measured = mean_of(_gaps(study.outcomes(*low), study.outcomes(*high), pl.col(output)))
         return Claim(statement, round(published, 3), measured, above(0))
 
     ring, teams, square_teams = (1, "ring"), (1, "ring, teams"), (2, "square, teams")
@@ -160,23 +188,108 @@ def _conclusions(study: _Study) -> Iterator[Claim]:
     yield Claim(
         "A random influence graph leaves the baseline's S unchanged",
         _NAMED[1, "random graph"].published["skilled_seniors"],
-        mean_of(
+        bounded_mean(
             study.outcomes(1, "random graph", influence_network="random_graph")["skilled_seniors"]
         ),
         within(relative=0.05),
-        reason="The random-graph columns fit only if influence stays on the ring.",
+        reasons=[
+            when(
+                random_graph["holds"].all(),
+                "The paper's column fits if influence stays on the ring, and only collaboration "
+                "is random.",
+            )
+        ],
     )
     hubs = study.outcomes(*teams, collaboration_network="power_law")
     guess = "The paper gives no construction, so epoch's is a guess and this a loose check."
     yield Claim(
         "Power-law collaboration: growth",
         5.85,
-        mean_of(hubs["growth_rate"]),
+        bounded_mean(hubs["growth_rate"]),
         between(5.5, 6.5),
         note=guess,
     )
     yield Claim(
-        "Power-law collaboration: S", 160, mean_of(hubs["skilled_seniors"]), within(relative=0.05)
+        "Power-law collaboration: S",
+        160,
+        bounded_mean(hubs["skilled_seniors"]),
+        within(relative=0.05),
+    )
+
+
+def _lattices(study: _Study) -> Iterator[Claim]:
+    for degree in (4, 8):
+        ring, square = (study.outcomes(2, name, degree=degree) for name in ("ring", "square"))
+        on_ring, on_square = (runs["skilled_seniors"].to_numpy().mean() for runs in (ring, square))
+        yield Claim(
+            f"The baseline is alike on a ring and a square with {degree} neighbours: the square's "
+            "S less the ring's, in percent",
+            "rather similar",
+            mean_of(100 * _gaps(ring, square, pl.col("skilled_seniors")) / on_ring),
+            between(-5, 5),
+            note=f"S is {on_ring:.1f} on the ring and {on_square:.1f} on the square.",
+        )
+
+
+def _size_and_start(study: _Study) -> Iterator[Claim]:
+    base = study.outcomes(1, "ring")
+
+    def compared(statement: str, low: pl.DataFrame, high: pl.DataFrame, value: pl.Expr) -> Claim:
+        levels = " and ".join(number(runs.select(value.mean()).item()) for runs in (low, high))
+        return Claim(
+            statement,
+            "above 0",
+            mean_of(gaps := _gaps(low, high, value)),
+            above(0),
+            note=f"The means are {levels}. Of {study.replicates:,} pairs of runs, "
+            f"{study.replicates - len(gaps):,} are left out as absorbed.",
+        )
+
+    skilled = 1 - pl.col("unskilled_workers") / pl.col("population")
+    larger = study.outcomes(1, "ring", population=800)
+    sizes = base.with_columns(population=400), larger.with_columns(population=800)
+    yield compared(
+        "The skilled share of the people rises as N goes from 400 to 800, at the same δ",
+        *sizes,
+        skilled,
+    )
+    poor = study.outcomes(1, "ring", initial_unskilled_share=0.7)
+    yield compared(
+        "The start matters: growth is higher if 50% begin skilled than if 30% do",
+        poor,
+        base,
+        pl.col("growth_rate"),
+    )
+
+
+def _settling_time(course: NDArray[np.float64]) -> int:
+    """The period from which a course stays within 2% of its level in the last quarter."""
+    # S alternates between two values for ever, so it is the mean of a generation that settles.
+    generations = (course[1:] + course[:-1]) / 2
+    level = generations[-len(course) // 4 :].mean()
+    outside = np.flatnonzero(abs(generations - level) > 0.02 * level)
+    return int(outside[-1]) + 2 if len(outside) else 1
+
+
+def _relaxation(study: _Study) -> Iterator[Claim]:
+    times = {
+        name: _settling_time(_course(study, name, "skilled_seniors", periods=800).mean(axis=0))
+        for name in _RELAXING
+    }
+    fastest, slowest = min(times.values()), max(times.values())
+    yield Claim(
+        "Relaxation takes about 10 to 300 periods: until mean S stays within 2% of its last level",
+        "10 to 300",
+        f"{fastest} to {slowest}",
+        rule("both ends within a factor of 2", 5 <= fastest <= 20 and 150 <= slowest <= 600),
+        note=f"In Table 1's columns: {'; '.join(f'{n}: {time}' for n, time in times.items())}.",
+    )
+    name = max(times, key=times.__getitem__)
+    yield Claim(
+        "Relaxation is slowest with few influence shortcuts: the slowest of those columns",
+        "few shortcuts",
+        name,
+        rule("one with P = 0.03", name.startswith("influence 0.03")),
     )
 
 
@@ -196,10 +309,11 @@ def _readings(study: _Study) -> pl.DataFrame:
     return pl.DataFrame(rows).rename(QUANTITIES)
 
 
-def _course(study: _Study, name: str, output: str) -> "np.ndarray[Any, Any]":
+def _course(study: _Study, name: str, output: str, **changes: Any) -> NDArray[np.float64]:
     """An output of a column of table 1, with a row for each run and a column for each period."""
-    parameters = _NAMED[1, name].parameters
-    return study.series(parameters)[output].to_numpy().reshape(-1, parameters["periods"])
+    parameters = {**_NAMED[1, name].parameters, **changes}
+    values = study.series(parameters, outputs=[output])[output].cast(pl.Float64)
+    return values.to_numpy().reshape(-1, parameters["periods"])
 
 
 def _draw_workers(study: _Study) -> "Figure":

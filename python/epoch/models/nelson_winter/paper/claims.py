@@ -8,7 +8,19 @@ import numpy as np
 import polars as pl
 
 from epoch._base.text import number
-from epoch._papers.claims import Chart, Claim, Finding, Settings, Table, above, drawn_by, rule
+from epoch._papers.claims import (
+    Chart,
+    Claim,
+    Control,
+    Finding,
+    Reason,
+    Settings,
+    Table,
+    above,
+    drawn_by,
+    rule,
+    when,
+)
 from epoch._statistics.estimates import median_of, share_of
 from epoch._statistics.two_samples import chance_higher
 from epoch.models.nelson_winter.paper.study import (
@@ -17,6 +29,7 @@ from epoch.models.nelson_winter.paper.study import (
     LEARNERS,
     LONG_PERIODS,
     OUTPUTS,
+    PAPER_SAMPLING,
     STRATEGIES,
     Contest,
     Study,
@@ -37,9 +50,12 @@ PREFACE = (
     "first chance to innovate is 5%: calibration A, the default, takes 0.1 and B takes 1. Unless "
     "a claim says otherwise, epoch's value is the chance that a run of one industry beats a run "
     "of the other, for the claim's weakest pair. Verdicts rest on a Mann-Whitney test of run "
-    "means, since the paper's pooled test treats the periods of a run as independent."
+    "means, since the paper's pooled test treats the periods of a run as independent. Both tests "
+    f"keep the paper's sampling: they see every {PAPER_SAMPLING}th period, so these run means "
+    "differ from those of `epoch compare`, which cover all periods."
 )
 
+_SAMPLED = f"the paper's sampling of every {PAPER_SAMPLING}th period"
 _XCS = LEARNERS[1:]
 _OVER_FIXED = [(learner, "NW20") for learner in LEARNERS]
 #: What the paper leaves open, each with the industries that it can affect.
@@ -75,24 +91,33 @@ def _p_values(contest: Contest) -> str:
 
     return (
         f"{contest.first} against {contest.second}: {show(contest.p_replicates)} on run means, "
-        f"{show(contest.p_pooled)} pooled."
+        f"{show(contest.p_pooled)} pooled, with {_SAMPLED}."
     )
 
 
 def _ordering(
-    study: Study, statement: str, output: str, pairs: Sequence[tuple[str, str]], why: str = ""
+    study: Study,
+    statement: str,
+    output: str,
+    pairs: Sequence[tuple[str, str]],
+    *reasons: Reason,
+    kind: type[Claim] = Claim,
 ) -> Claim:
     """The claim that in every pair the first industry has the higher `output`."""
     contests = [study.contest(output, *pair) for pair in pairs]
     weakest = min(contests, key=lambda c: (c.first_is_higher, c.chance.value))
     reversed_ = f"The order is reversed: {weakest.second} is above {weakest.first}."
     undecided = f"{study.runs} runs each do not tell {weakest.first} from {weakest.second}."
-    return Claim(
+    return kind(
         f"{study.name}. {statement}",
         "yes (chance above 0.5)",
         weakest.chance,
         rule("p < 0.05 for each pair, in that order", weakest.first_is_higher),
-        reason=f"{reversed_ if weakest.significant else undecided} {why}".strip(),
+        reasons=[
+            when(weakest.significant and not weakest.first_is_higher, reversed_),
+            when(not weakest.significant, undecided),
+            *reasons,
+        ],
         note=_p_values(weakest),
     )
 
@@ -125,7 +150,12 @@ def _concentration(study: Study) -> Claim:
         "yes (chance of 0.5)",
         widest.chance,
         rule("p ≥ 0.05 for each pair", not widest.significant),
-        reason=f"Median equivalent firms: {first} in NW20, {second} in {widest.second}.",
+        reasons=[
+            when(
+                widest.significant,
+                f"Median equivalent firms: {first} in NW20, {second} in {widest.second}.",
+            )
+        ],
         note=_p_values(widest),
     )
 
@@ -136,15 +166,29 @@ def _control(study: Study) -> Claim:
 
     best, best_fixed = max(LEARNERS, key=median), max(FIXED_SHARES, key=median)
     shares = [median(learner, "mean_rd_rate") for learner in LEARNERS]
+    fixed_share, gain = median("NW20", "mean_rd_rate"), median(best) - median("NW20")
+    by_chance = (median("random") - median("NW20")) / gain if gain > 0 else 0.0
     return _ordering(
         study,
         "The gain comes from learning: learners beat random firms and any fixed share",
         "max_productivity",
         [(learner, control) for learner in LEARNERS for control in ("random", best_fixed)],
-        f"Learners spend {min(shares):.0%} to {max(shares):.0%} of profit on R&D and NW20 spends "
-        f"10%; that level does most of the work. Median productivity is {number(median(best))} in "
-        f"{best}, the best learners, {number(median('random'))} with random shares and "
-        f"{number(median(best_fixed))} with a fixed share of {FIXED_SHARES[best_fixed]}.",
+        when(
+            min(shares) > fixed_share,
+            f"Learners choose R&D shares of {min(shares):.0%} to {max(shares):.0%}, and NW20 "
+            f"{fixed_share:.0%}.",
+        ),
+        when(
+            by_chance > 0,
+            f"Random shares give {by_chance:.0%} of the gain of {best}, the best learners, over "
+            "NW20.",
+        ),
+        when(
+            median(best_fixed) > median(best),
+            f"Median productivity is {number(median(best_fixed))} with a fixed share of "
+            f"{FIXED_SHARES[best_fixed]}, and {number(median(best))} in {best}.",
+        ),
+        kind=Control,
     )
 
 
@@ -156,21 +200,24 @@ def _long_run(study: Study) -> Iterator[Claim]:
         "1 run of 1",
         share_of(int(rarest.sum()), len(rarest)),
         above(0.5),
-        reason="Several firms survive in too many runs.",
+        reasons=[when(rarest.mean() < 0.5, "In one industry, most runs do not end with one firm.")],
         note=", ".join(f"{name} {ends.sum()} of {len(ends)}" for name, ends in alone.items()) + ".",
     )
     moving, settled = (median_of(_late_spread(study, name)) for name in _XCS)
-    holds = moving.value is not None and settled.value is not None
+    unknown = moving.value is None or settled.value is None
+    restless = settled.value is not None and settled.value >= 0.1
+    still = moving.value is not None and moving.value <= 0.2
     yield Claim(
         f"{study.name}. The XCSpd monopolist settles and the XCSpr one keeps moving "
         "(median sd of XCSpd's R&D share, last 1,000 periods)",
         "settles",
         settled,
-        rule(
-            "under 0.1, and XCSpr's over 0.2",
-            holds and (settled.value or 0) < 0.1 and (moving.value or 0) > 0.2,
-        ),
-        reason="The two monopolists do not differ that much.",
+        rule("under 0.1, and XCSpr's over 0.2", not (unknown or restless or still)),
+        reasons=[
+            when(unknown, "One of the two industries has no monopolist by then in any run."),
+            when(restless, "The XCSpd monopolist keeps moving."),
+            when(still, "The XCSpr monopolist moves too little."),
+        ],
         note=f"XCSpr's is {number(moving.value)}; uniform draws give 0.289. This claim guided the "
         "choice of xcs.p_explore = 0, so it is no independent check.",
     )
@@ -200,7 +247,13 @@ def _last_order(study: Study, words: str, output: str) -> Claim:
         "yes (chance above 0.5)",
         min(chances, key=lambda chance: chance.low or 0.0),
         above(0.5),
-        reason=f"The medians are {', '.join(f'{name} {number(m)}' for m, name in medians)}. "
+        reasons=[
+            when(
+                [name for _, name in medians] != [*_XCS, "Gen20"],
+                f"The medians are in another order: {' > '.join(name for _, name in medians)}.",
+            )
+        ],
+        note=f"The medians are {', '.join(f'{name} {number(m)}' for m, name in medians)}. "
         f"GA firms end with a mean R&D share of {drift:.2f}.",
     )
 
@@ -218,7 +271,7 @@ def _outcomes(studies: Sequence[Study]) -> Table:
         for output in OUTPUTS
         for industry in (*STRATEGIES, *(FIXED_SHARES if output == "max_productivity" else ()))
     ]
-    caption = f"Run means over 2,000 periods, sampled every 40: {studies[0].runs} runs an industry."
+    caption = f"Run means over 2,000 periods, with {_SAMPLED}: {studies[0].runs} runs an industry."
     return Table("outcomes", caption, pl.DataFrame(rows), digits=3)
 
 
@@ -240,8 +293,9 @@ def _tests(studies: Sequence[Study]) -> Table:
     headings = ["calibration", "output", "first", "second", "chance first higher"]
     headings += ["p, run means", "p, pooled", "experiments", "higher, run means", "higher, pooled"]
     caption = (
-        "Both Mann-Whitney tests on all the runs. The last columns split the runs into experiments "
-        f"of {studies[0].group}, and count those in which a test finds the first higher at 5%. "
+        f"Both Mann-Whitney tests on all the runs, with {_SAMPLED}. The last columns split the "
+        f"runs into experiments of {studies[0].group}, and count those in which a test finds the "
+        "first higher at 5%. "
         "A p of 0 is too small for a floating-point number."
     )
     return Table("tests", caption, pl.DataFrame(rows, schema=headings, orient="row"), digits=2)
@@ -252,7 +306,7 @@ def _false_alarms(study: Study, settings: Settings) -> Table:
     rows = [(name, *study.false_alarms(name, trials, settings.seed)) for name in STRATEGIES]
     caption = (
         f"How often a test at 5% tells an industry from itself on productivity: {trials} random "
-        f"pairs of groups of {study.group} runs, calibration {study.name}."
+        f"pairs of groups of {study.group} runs, calibration {study.name}, with {_SAMPLED}."
     )
     frame = pl.DataFrame(rows, schema=["industry", "run means", "pooled"], orient="row")
     return Table("false-alarms", caption, frame, digits=2)
@@ -280,11 +334,16 @@ def _readings(study: Study, settings: Settings) -> Table:
             result = study.results[industry]
             if changes:
                 result = run(
-                    settings, industry, changes, replicates=count, every=40, outputs=outputs
+                    settings,
+                    industry,
+                    changes,
+                    replicates=count,
+                    every=PAPER_SAMPLING,
+                    outputs=outputs,
                 )
             means = (samples(result, name)[:count].mean(axis=1) for name in outputs)
             rows.append((reading, industry, *(float(np.median(values)) for values in means)))
-    caption = f"Other readings of the paper, one at a time: medians of {count} run means."
+    caption = f"Other readings, one at a time: medians of {count} run means, with {_SAMPLED}."
     frame = pl.DataFrame(rows, schema=["reading", "industry", *outputs], orient="row")
     return Table("readings", caption, frame, digits=3)
 

@@ -12,6 +12,7 @@ from epoch._show.plots.style import DASHES, footnote, label, legend, new_figure
 from epoch.models.nelson_winter.paper.study import (
     FIXED_SHARES,
     LEARNERS,
+    PAPER_SAMPLING,
     STRATEGIES,
     Study,
     samples,
@@ -19,6 +20,7 @@ from epoch.models.nelson_winter.paper.study import (
 from epoch.models.nelson_winter.picture import STRATEGY_COLOURS
 
 _COLOURS = {industry: STRATEGY_COLOURS[strategy] for industry, strategy in STRATEGIES.items()}
+_SAMPLED = f"Every {PAPER_SAMPLING}th period, as in the paper."
 _WORDS = {
     "max_productivity": "Best productivity",
     "total_rd": "R&D spending",
@@ -39,7 +41,7 @@ def pooled(studies: Sequence[Study], *outputs: str) -> Figure:
             axes.set_yscale("symlog", linthresh=10)
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         label(axes, title=f"Calibration {study.name}", y=_WORDS[output])
-    footnote(figure, "Boxes: median and quartiles. Whiskers: middle 90% of values.")
+    footnote(figure, f"Boxes: median and quartiles. Whiskers: middle 90% of values. {_SAMPLED}")
     return figure
 
 
@@ -85,5 +87,5 @@ def control(studies: Sequence[Study]) -> Figure:
         title = f"Calibration {study.name}"
         label(axes, title=title, x="Mean R&D share", y="Best productivity, run mean")
     legend(figure)
-    footnote(figure, f"Medians and quartiles of {study.runs} runs.")
+    footnote(figure, f"Medians and quartiles of {study.runs} runs. {_SAMPLED}")
     return figure

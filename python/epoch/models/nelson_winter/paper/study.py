@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._analysis.compare.entry import compare
 from epoch._api.result import Result
 from epoch._experiment.experiment import MAX_SEED
 from epoch._papers.claims import Settings
@@ -36,6 +35,8 @@ OUTPUTS = (
     "mean_rd_rate",
 )
 LONG_OUTPUTS = ("max_productivity", "mean_cumulative_profit", "active_firms", "mean_rd_rate")
+#: The paper observes an industry every 40th period, and its tests rest on those periods alone.
+PAPER_SAMPLING = 40
 LONG_PERIODS = 10_000
 LEVEL = 0.05
 
@@ -87,7 +88,12 @@ class Study:
         changes = {"calibration_rd": CALIBRATIONS[name]}
         self.results = {
             industry: run(
-                settings, industry, changes, replicates=self.runs, every=40, outputs=OUTPUTS
+                settings,
+                industry,
+                changes,
+                replicates=self.runs,
+                every=PAPER_SAMPLING,
+                outputs=OUTPUTS,
             )
             for industry in (*STRATEGIES, *FIXED_SHARES)
         }
@@ -109,16 +115,14 @@ class Study:
         self.contests: dict[tuple[str, str, str], Contest] = {}
 
     def run_means(self, industry: str, output: str) -> NDArray[np.float64]:
+        """Each run's mean over the paper's sampled periods, not over all as in `compare`."""
         return np.asarray(samples(self.results[industry], output).mean(axis=1))
 
     def contest(self, output: str, first: str, second: str) -> Contest:
-        sides = {second: self.results[second], first: self.results[first]}
-        p_replicates, p_pooled = (
-            compare(sides, outputs=[output], test=test).differences["p"].fill_null(1.0)[0]
-            for test in ("replicates", "pooled")
-        )
-        chance = chance_higher(self.run_means(first, output), self.run_means(second, output))
-        found = Contest(output, first, second, chance, p_replicates, p_pooled)
+        one, other = (samples(self.results[industry], output) for industry in (first, second))
+        means = one.mean(axis=1), other.mean(axis=1)
+        p_values = _p_value(*means), _p_value(one.ravel(), other.ravel())
+        found = Contest(output, first, second, chance_higher(*means), *p_values)
         return self.contests.setdefault((output, first, second), found)
 
     def support(self, contest: Contest) -> tuple[int, int, int]:
@@ -144,9 +148,13 @@ class Study:
         return by_run / trials, pooled / trials
 
 
-def _differ(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
+def _p_value(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
     p = mann_whitney(first, second)
-    return p is not None and p < LEVEL
+    return 1.0 if p is None else p
+
+
+def _differ(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
+    return _p_value(first, second) < LEVEL
 
 
 def _is_higher(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:

@@ -8,7 +8,18 @@ import numpy as np
 import polars as pl
 
 from epoch._api.result import Result
-from epoch._papers.claims import Chart, Claim, Finding, Settings, Table, above, below, rule
+from epoch._papers.claims import (
+    Chart,
+    Claim,
+    Control,
+    Finding,
+    Settings,
+    Table,
+    above,
+    below,
+    rule,
+    when,
+)
 from epoch.models.north_south.paper.study import CASES, CHOSEN, PAPER_GA, Case, Path
 
 if TYPE_CHECKING:
@@ -37,6 +48,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 }
 _FULL_LENGTH = {"noncooperative": 15_000_000, "cooperative": 30_000_000}
 _WELFARE = ("welfare_north", "welfare_south")
+_CONSUMPTION = ("consumption_north", "consumption_south")
 
 
 def findings(settings: Settings) -> Iterator[Finding]:
@@ -46,6 +58,8 @@ def findings(settings: Settings) -> Iterator[Finding]:
     for case, solved in exact.items():
         yield from _path(case, solved)
     yield from _economics(exact)
+    yield from _transition(exact)
+    yield from _defection([Path.of(c.model, exact[c].series) for c in CASES[1::2]])
     yield from _genetic_algorithm(settings)
     yield from _full_length(settings)
     caption = "The four cases over time. Lines: exact paths. Dots: the paper's Tables 2 to 5."
@@ -59,7 +73,7 @@ def _distance(found: Any, reference: Any) -> float:
 def _arithmetic() -> Iterator[Finding]:
     """Whether the printed numbers agree with each other."""
     paths = {case: Path.of(case.model, case.printed) for case in CASES}
-    yield Claim(
+    yield Control(
         "Tables 2 to 5: pollution and consumption follow from the printed K, p and R",
         "no relative difference",
         max(
@@ -70,7 +84,7 @@ def _arithmetic() -> Iterator[Finding]:
         below(1e-4),
     )
     as_in_text = Path.of(CASES[0].model.replace(pollution_disutility=1e-5), CASES[0].printed)
-    yield Claim(
+    yield Control(
         "Table 1: the eight welfares are those of the printed paths",
         "no difference",
         max(float(np.abs(path.welfare - case.welfare).max()) for case, path in paths.items()),
@@ -105,12 +119,21 @@ def _path(case: Case, solved: Result) -> Iterator[Finding]:
     else:
         shortfall = path.objectives.sum() / Path.of(case.model, series).objectives.sum() - 1
         gap = f"The joint objective falls short by {shortfall:.1e} of its size"
+    by_period = np.abs((printed[CHOSEN] / series[CHOSEN]).to_numpy() - 1).max(axis=1)
+    off = np.flatnonzero(by_period >= 0.02)
     yield Claim(
         f"Table {case.table}, {case.label}: the printed path's error, in percent",
         "converged",
         max(errors),
         below(2),
-        reason="The paper's GA had not converged in the late periods, which carry little weight.",
+        reasons=[
+            when(
+                len(off) > 0,
+                f"It is off by 2% or more in {len(off)} of {len(printed)} periods, which have "
+                f"{path.weights[off].sum() / path.weights.sum():.0%} of the objective's weight, "
+                f"and by most in period {by_period.argmax()}.",
+            )
+        ],
         note="K, p and R are off by {:.2f}%, {:.2f}% and {:.2f}%. ".format(*errors) + f"{gap}.",
     )
     symbols = dict(zip(printed.columns[1:], ("K", "p", "R", "P", "CN", "CS"), strict=True))
@@ -170,17 +193,77 @@ def _economics(exact: Mapping[Case, Result]) -> Iterator[Finding]:
         (steady[:, 1] / steady[:, 0]).min(),
         above(1),
     )
+    steady = np.array(
+        [
+            [Path(case.model, *np.array(state)[:, None]).columns[name][0] for name in _CONSUMPTION]
+            for case, *state in zip(
+                CASES, knowledge.ravel(), price.ravel(), resource.ravel(), strict=True
+            )
+        ]
+    )
+    ratios = steady[1::2] / steady[::2]
+    yield Claim(
+        "In the long run cooperation raises both regions' consumption: the least ratio of steady "
+        "states",
+        "above 1",
+        ratios.min(),
+        above(1),
+        note="At the two spillovers, North's ratio is {:.2f} and {:.2f}, and South's {:.2f} and "
+        "{:.2f}.".format(*ratios.T.ravel()),
+    )
 
-    agreed = [Path.of(c.model, s.series) for c, s in exact.items() if c.regime == "cooperative"]
-    for region, gain in zip(
-        ("North", "South"), 100 * np.array([path.gains() for path in agreed]).T, strict=True
-    ):
+
+def _transition(exact: Mapping[Case, Result]) -> Iterator[Claim]:
+    """Figure 1's cooperative paths beside those of conflict. A row is a spillover."""
+    price, pollution = (
+        np.array([solved.series[name] for solved in exact.values()])
+        for name in ("price", "pollution")
+    )
+    first, last = (price[1::2] / price[::2])[:, [0, -1]].T
+    yield Claim(
+        "Figure 1: cooperative prices start lower and end higher (over those of conflict, at "
+        "each spillover)",
+        "below 1, then above 1",
+        "; ".join(f"{a:.2f} to {b:.2f}" for a, b in zip(first, last, strict=True)),
+        rule("at both spillovers", (first < 1).all() and (last > 1).all()),
+        reasons=[
+            when((first >= 1).any(), "A cooperative price does not start lower."),
+            when((last <= 1).any(), "A cooperative price does not end higher."),
+        ],
+    )
+    agreed = pollution[1::2]
+    first, rises = agreed[:, 0] / pollution[::2, 0], int((np.diff(agreed) >= 0).sum())
+    yield Claim(
+        "Figure 1: cooperative pollution starts higher and falls (over that of conflict in "
+        "period 0, at each spillover)",
+        "above 1, then falling",
+        "; ".join(
+            f"{a:.2f} to {b:.2f}"
+            for a, b in zip(first, agreed[:, -1] / pollution[::2, 0], strict=True)
+        ),
+        rule("starts above 1 and falls at every step", (first > 1).all() and not rises),
+        reasons=[
+            when((first <= 1).any(), "Cooperative pollution does not start higher."),
+            when(rises > 0, f"It does not fall at {rises} of {np.diff(agreed).size} steps."),
+        ],
+    )
+
+
+def _defection(agreed: Sequence[Path]) -> Iterator[Claim]:
+    north, south = 100 * np.array([path.gains() for path in agreed]).T
+    sold = np.array([path.south_reply().resource / path.resource for path in agreed])
+    smaller_sales = when(
+        sold.max() < 1,
+        f"Once the agreement is off, North buys only what it demands: {sold.min():.0%} to "
+        f"{sold.max():.0%} of the agreed amount.",
+    )
+    for region, gain, reasons in (("North", north, []), ("South", south, [smaller_sales])):
         yield Claim(
             f"{region} would defect from cooperation: its best reply's gain, in percent",
             "above 0",
             "{:.1f} and {:.1f}".format(*gain),
             rule("above 0 at both spillovers", (gain > 0).all()),
-            reason="Once the agreement is off, North buys only what it demands, which is less.",
+            reasons=reasons,
         )
 
 
@@ -220,8 +303,8 @@ def _genetic_algorithm(settings: Settings) -> Iterator[Finding]:
         for name, ga in _VARIANTS.items()
     }
     runs = results[_PAPER].runs
-    yield Claim(
-        f"The paper's GA finds Table 1: the worst distance after {longest:,} generations, in "
+    yield Control(
+        f"The paper's GA finds Table 1 in only {longest:,} generations: the worst distance, in "
         "percent",
         "no difference",
         _off_table_1(runs, CASES),
@@ -232,16 +315,7 @@ def _genetic_algorithm(settings: Settings) -> Iterator[Finding]:
         )
         + ".",
     )
-    binary = pl.concat(results[name].runs for name in _VARIANTS if name.startswith("binary"))
-    yield Claim(
-        f"The genetic operators affect only the run time: the least error of {len(binary)} runs "
-        f"in plain binary after {usual:,} generations, in percent",
-        "converged",
-        100 * min(binary["error"]),
-        below(20),
-        reason="In plain binary, neighbouring values can differ in many bits, and every run locks "
-        "far from the solution. Gray code, which the paper does not mention, is needed.",
-    )
+    yield _operators({name: result.runs["error"] for name, result in results.items()}, usual)
 
     errors = {name: _median_errors(result) for name, result in results.items()}
     rows = [
@@ -254,6 +328,25 @@ def _genetic_algorithm(settings: Settings) -> Iterator[Finding]:
     caption = f"The GA's error in percent: the median of {replicates} runs."
     yield Table("convergence", caption, pl.DataFrame(rows), 2)
     yield Chart("convergence", caption, partial(_convergence, errors))
+
+
+def _operators(errors: Mapping[str, pl.Series], generations: int) -> Claim:
+    binary = 100 * pl.concat(own for name, own in errors.items() if name.startswith("binary"))
+    gray = 100 * max(errors["Gray, one flip a child, tournament"])
+    return Claim(
+        f"The genetic operators affect only the run time: the least error of {len(binary)} runs "
+        f"in plain binary after {generations:,} generations, in percent",
+        "converged",
+        min(binary),
+        below(20),
+        reasons=[
+            when(
+                gray < 20 <= min(binary),
+                "The coding decides it. One of these GAs, changed only to Gray code, which the "
+                f"paper does not mention, comes within {gray:.1f}% in every run.",
+            )
+        ],
+    )
 
 
 def _median_errors(result: Result) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """The game's four published cases, and its equations in NumPy for paths that epoch did not solve.
 
-`north_south_tables.csv` holds Tables 2 to 5 of Alemdar and Özyıldırım (1998).
+`tables.csv` holds Tables 2 to 5 of Alemdar and Özyıldırım (1998).
 """
 
 from collections.abc import Mapping
@@ -113,7 +113,7 @@ class Path:
         return np.asarray(growth ** -np.arange(len(self.knowledge)))
 
     @property
-    def _weights(self) -> Array:
+    def weights(self) -> Array:
         discounts = self._discounts[:-1]
         return np.append(
             self.model.period_length * discounts, discounts[-1] / self.model.discount_rate
@@ -126,7 +126,7 @@ class Path:
 
     @property
     def objectives(self) -> Array:
-        return self._summed(self._weights)
+        return self._summed(self.weights)
 
     def north_reply(self) -> "Path":
         """North's best path against these prices, from its first-order conditions."""
@@ -140,7 +140,7 @@ class Path:
         def conditions(logs: Array) -> Array:
             tried = path(logs)
             worth = (
-                self._weights * np.abs(tried.columns["consumption_north"]) ** -model.risk_aversion
+                self.weights * np.abs(tried.columns["consumption_north"]) ** -model.risk_aversion
             )
             rate = model.knowledge_share * tried.output / tried.knowledge - model.depreciation
             principal = np.arange(len(logs)) < len(logs) - 1

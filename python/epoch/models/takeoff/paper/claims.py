@@ -10,25 +10,34 @@ import polars as pl
 from epoch._papers.claims import (
     Chart,
     Claim,
+    Control,
     Finding,
+    Reason,
     Settings,
     Table,
     above,
     between,
+    bounded_mean,
     drawn_by,
     rule,
+    when,
     within,
 )
-from epoch._statistics.estimates import Measured, mean_of, median_of, share_of
+from epoch._statistics.estimates import Measured, median_of, share_of
 from epoch.models.takeoff.paper.study import (
+    CAPITALS,
     FIGURE_2_CAPITAL,
     HIGH,
     HUMAN_CAPITALS,
+    SAVING_LOCK,
+    TRAINING_LOCK,
     SetB,
     counts,
+    locked,
     set_a,
     set_b,
 )
+from epoch.models.takeoff.parameters import threshold
 
 _FIGURES = f"{__package__}.figures"
 CITATION = (
@@ -44,21 +53,14 @@ PREFACE = (
 #: Table 1: high outcomes out of 125, at each initial human capital.
 _TABLE_1 = dict(zip(HUMAN_CAPITALS, (0, 0, 18, 125, 125), strict=True))
 _BORDERLINE = 0.01
-_LOCKED = (
-    "Plain binary genes can lock at τ = 0.25 or φ = 0.375, where every change of one bit is worse."
-)
-_TWICE_AS_LATE = (
-    "In the trap, mean training is about the mutation rate, which puts takeoff near period 3,500. "
-    "The published dates need twice that drift."
-)
 
 
 def findings(settings: Settings) -> Iterator[Finding]:
     yield Claim("Training in the high steady state", 0.22, HIGH.training, within(absolute=0.005))
     yearly = 100 * (HIGH.gross_return ** (1 / 25) - 1)
     yield Claim("Its return, in percent a year", 13.7, yearly, within(absolute=0.05), digits=4)
-    yield Claim(
-        "Figure 2's initial capital is 1.5 times its capital",
+    yield Control(
+        "Figure 2's initial capital is 1.5 times the high steady state's",
         0.001989,
         FIGURE_2_CAPITAL,
         within(absolute=5e-7),
@@ -68,34 +70,46 @@ def findings(settings: Settings) -> Iterator[Finding]:
     yield from _long_run(settings)
 
 
-def _short_run(settings: Settings) -> Iterator[Finding]:
-    repeats = settings.pick(quick=3, default=30, full=100)
-    outcomes = set_a(settings, repeats)
+def _locks(count: int, failures: int, where: str) -> Reason:
+    return when(
+        count > failures / 2,
+        f"Of the {failures:,} runs that do not, {count:,} end at {where}, where plain binary genes "
+        "can lock.",
+    )
+
+
+def _count_claim(statement: str, published: int, found: Any, most: int, margin: int) -> Claim:
+    """A published count of runs, beside that count in each repeat of the design."""
+    near = int((abs(found - published) <= margin).sum())
+    return Claim(
+        statement,
+        published,
+        bounded_mean(found, high=most),
+        within(absolute=margin),
+        reasons=[
+            when(
+                near < len(found) / 2,
+                f"The published count is one draw. epoch's repeats give {found.min():g} to "
+                f"{found.max():g}, and {near} of {len(found)} are within {margin} of it.",
+            )
+        ],
+    )
+
+
+def _set_a_claims(outcomes: pl.DataFrame) -> Iterator[Claim]:
     count = partial(counts, outcomes)
-    high = {x: mean_of(count("high", initial_human_capital=x)) for x in HUMAN_CAPITALS}
-    borderline = "The published count is one draw, but epoch's repeats seldom come near it."
     for x, published in _TABLE_1.items():
-        yield Claim(
-            f"Table 1: runs of 125 that end high, from x = {x:g}",
-            published,
-            high[x],
-            within(absolute=3 if x == _BORDERLINE else 1),
-            reason=borderline if x == _BORDERLINE else "",
-        )
+        statement = f"Table 1: runs of 125 that end high, from x = {x:g}"
+        found = count("high", initial_human_capital=x)
+        yield _count_claim(statement, published, found, 125, 3 if x == _BORDERLINE else 1)
     yield Claim(
         "Table 1: from x = 0.01, a minority of the 125 runs ends high",
         18,
-        high[_BORDERLINE],
+        bounded_mean(count("high", initial_human_capital=_BORDERLINE), high=125),
         between(5, 62),
     )
     figure_2b = count("high", initial_human_capital=_BORDERLINE, initial_capital=FIGURE_2_CAPITAL)
-    yield Claim(
-        "Figure 2b: runs of 25 that end high",
-        3,
-        mean_of(figure_2b),
-        within(absolute=1),
-        reason="As in Table 1, more borderline economies take off than published.",
-    )
+    yield _count_claim("Figure 2b: runs of 25 that end high", 3, figure_2b, 25, 1)
     lucky = outcomes.filter("high", initial_human_capital=_BORDERLINE)["initial_training"]
     yield Claim(
         "Figure 2b: share of the high outcomes from x = 0.01 that start at τ = 0.9",
@@ -103,13 +117,49 @@ def _short_run(settings: Settings) -> Iterator[Finding]:
         share_of(int((lucky == 0.9).sum()), len(lucky)),
         above(0.75),
     )
+    yield _capital_claim(outcomes, "Figures 2a and 2c", (0.001, 0.1))
+    yield _capital_claim(outcomes, "Figure 2b", (_BORDERLINE,))
+    outside = outcomes.filter(in_band=False)["locked"]
+    where = f"τ = {TRAINING_LOCK} or φ = {SAVING_LOCK}"
     yield Claim(
         "Set A: runs of 625 that end in a steady state's band",
         625,
-        mean_of(count("in_band")),
+        bounded_mean(count("in_band"), high=625),
         within(relative=0.02),
-        reason=_LOCKED,
+        reasons=[_locks(int(outside.sum()), len(outside), where)],
     )
+
+
+def _capital_claim(outcomes: pl.DataFrame, figures: str, levels: tuple[float, ...]) -> Claim:
+    high = {
+        x: [
+            counts(outcomes, "high", initial_human_capital=x, initial_capital=k).mean()
+            for k in sorted(CAPITALS)
+        ]
+        for x in levels
+    }
+    return Claim(
+        f"{figures}: initial capital does not matter (the range, over its five values, of the "
+        "runs of 25 that end high)",
+        "the same results",
+        max(float(np.ptp(means)) for means in high.values()),
+        between(0, 1),
+        note=" ".join(
+            f"From x = {x:g}, by rising capital: {', '.join(f'{mean:.1f}' for mean in means)}."
+            for x, means in high.items()
+        ),
+        digits=2,
+    )
+
+
+def _short_run(settings: Settings) -> Iterator[Finding]:
+    repeats = settings.pick(quick=3, default=30, full=100)
+    outcomes = set_a(settings, repeats)
+    yield from _set_a_claims(outcomes)
+    count = partial(counts, outcomes)
+    high = {
+        x: bounded_mean(count("high", initial_human_capital=x), high=125) for x in HUMAN_CAPITALS
+    }
     young = set_a(settings, repeats, (_BORDERLINE,), selection_pool="young")
     table = {
         "Initial human capital": HUMAN_CAPITALS,
@@ -140,37 +190,60 @@ def _short_run(settings: Settings) -> Iterator[Finding]:
     )
 
 
-def _long_run(settings: Settings) -> Iterator[Finding]:
-    replicates = settings.pick(quick=30, default=500, full=1000)
-    runs = set_b(settings, replicates)
-    converged = runs.converged[~np.isnan(runs.converged)]
-    stagnant = (runs.takeoff > 1000) & (runs.training[:, -1] > HIGH.training / 2)
+def _late_takeoff(runs: SetB, ratio: float) -> Reason:
+    """In the trap γ is about λx/4, so x takes a time to reach the threshold that has a formula."""
+    model, rate = runs.model, runs.model.ga.mutation_rate
+    distance = 1 / model.initial_human_capital - 1 / threshold(model)
+    due = distance / (model.training_yield * rate / 4)
+    training = runs.training[:, 100:1000].mean()
+    return when(
+        ratio > 1 and np.allclose((training, np.nanmean(runs.takeoff)), (rate, due), rtol=0.1),
+        f"In the trap, mean training is {training:.4f}, about the mutation rate, which puts "
+        f"takeoff near period {round(due, -2):,.0f}. The published dates need {ratio:.1f} times "
+        "that drift.",
+    )
+
+
+def _set_b_claims(runs: SetB) -> Iterator[Claim]:
+    replicates, never = len(runs.takeoff), np.isnan(runs.converged)
+    converged = runs.converged[~never]
     yield Claim(
         "Set B: share of economies that stagnate for 1,000 periods or more, then take off",
         1,
-        share_of(int(stagnant.sum()), replicates),
+        share_of(int(runs.escapes.sum()), replicates),
         within(absolute=0.01),
     )
+    stuck, luck = locked(runs.training[never], TRAINING_LOCK), (1 - never.mean()) ** 15
     yield Claim(
         "Set B: share of economies that converge",
         1,
         share_of(len(converged), replicates),
         within(absolute=0.05),
-        reason=f"{_LOCKED} All 15 of the paper's could still converge by luck.",
+        reasons=[
+            _locks(int(stuck.sum()), len(stuck), f"τ = {TRAINING_LOCK}"),
+            when(luck > 0.05, f"All 15 of the paper's would converge with a chance of {luck:.0%}."),
+        ],
     )
+    wait, spread = converged.mean() / 1797, converged.std(ddof=1) / 70
     yield Claim(
         "Set B: mean period of convergence",
         1797,
-        mean_of(converged),
+        bounded_mean(converged, high=runs.model.periods),
         within(relative=0.1),
-        reason=_TWICE_AS_LATE,
+        reasons=[_late_takeoff(runs, wait)],
     )
     yield Claim(
         "Set B: standard deviation of that period",
         70,
         float(converged.std(ddof=1)),
         within(relative=0.25),
-        reason="A wait that is twice as long spreads the dates further.",
+        reasons=[
+            when(
+                spread > 1 and abs(spread / wait - 1) <= 0.25,
+                f"The spread is in proportion to the wait: they are {spread:.1f} and {wait:.1f} "
+                "times the published ones.",
+            )
+        ],
     )
     early, late = np.quantile(converged, [1 / 16, 15 / 16])
     yield Claim(
@@ -186,6 +259,30 @@ def _long_run(settings: Settings) -> Iterator[Finding]:
         between(25, 100),
         note="The paper reads about 50 from one run, so only the order of size is tested.",
     )
+
+
+def _crossover(settings: Settings, runs: SetB) -> Claim:
+    replicates = settings.pick(quick=10, default=200)
+    uncrossed = set_b(settings, replicates, {"ga.crossover_rate": 0.0})
+    # Identical parents have identical children, so without mutation one run is every run.
+    unmutated = set_b(settings, 1, {"ga.mutation_rate": 0.0}).escapes[0]
+    share = uncrossed.escapes.mean()
+    return Claim(
+        "Footnote 9: mutation, not crossover, gives the main result (share of set B that "
+        "stagnates and then takes off without crossover)",
+        "crossover is inessential",
+        share_of(int(uncrossed.escapes.sum()), replicates),
+        rule("at least 0.99, and no takeoff without mutation", share >= 0.99 and not unmutated),
+        reasons=[when(unmutated, "An economy takes off without mutation.")],
+        note=f"The mean period of takeoff is {np.nanmean(uncrossed.takeoff):,.0f} without "
+        f"crossover and {np.nanmean(runs.takeoff):,.0f} with it.",
+    )
+
+
+def _long_run(settings: Settings) -> Iterator[Finding]:
+    runs = set_b(settings, settings.pick(quick=30, default=500, full=1000))
+    yield from _set_b_claims(runs)
+    yield _crossover(settings, runs)
     yield Table(
         "set-b",
         "Dates in set B. The last two rows only diagnose the gap: neither is a replication.",

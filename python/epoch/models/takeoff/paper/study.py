@@ -20,7 +20,7 @@ from epoch.models.takeoff.parameters import Takeoff, high_steady_state, low_stea
 LOW, HIGH = low_steady_state(), high_steady_state()
 HUMAN_CAPITALS = (0.0001, 0.001, 0.01, 0.1, 1.0)
 FIGURE_2_CAPITAL = 1.5 * HIGH.capital
-_CAPITALS = (
+CAPITALS = (
     LOW.capital / 2,
     LOW.capital,
     (LOW.capital + HIGH.capital) / 2,
@@ -30,6 +30,13 @@ _CAPITALS = (
 _SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _AXES = ("initial_human_capital", "initial_capital", "initial_training", "initial_saving")
 _PERIODS_A, _AVERAGED = 250, 10
+#: `0100…` and `0110…` in plain binary: a slightly smaller value differs in nearly every bit.
+TRAINING_LOCK, SAVING_LOCK = 0.25, 0.375
+
+
+def locked(ends: NDArray[np.float64], value: float) -> NDArray[np.bool_]:
+    """Whether a gene's mean over each run's last periods is nearer `value` than mutants move it."""
+    return np.asarray(abs(ends[:, -_AVERAGED:].mean(axis=1) - value) < 0.01)
 
 
 def set_a(
@@ -43,7 +50,7 @@ def set_a(
     The points of a sweep share their luck. The paper's are independent, so here every run has a
     replicate number of its own.
     """
-    points = list(product(human_capitals, _CAPITALS, _SHARES, _SHARES))
+    points = list(product(human_capitals, CAPITALS, _SHARES, _SHARES))
     design = pl.DataFrame(points, schema=_AXES, orient="row")
     model = Takeoff(**{"periods": _PERIODS_A, "initial_genes": "bernoulli", **changes})
     recording = Recording(outputs=("training", "saving", "capital"))
@@ -73,6 +80,7 @@ def set_a(
                 # Many runs end in neither band, so the midpoint decides.
                 high=ends[0] > HIGH.training / 2,
                 in_band=in_band[0] | in_band[1],
+                locked=locked(training, TRAINING_LOCK) | locked(saving, SAVING_LOCK),
             )
         )
     return pl.concat(outcomes)
@@ -92,11 +100,19 @@ class SetB(NamedTuple):
     converged: NDArray[np.float64]
     training: NDArray[np.float64]
     capital: NDArray[np.float64]
+    model: Takeoff
+
+    @property
+    def escapes(self) -> NDArray[np.bool_]:
+        """Whether each economy stagnates for 1,000 periods or more, and ends high."""
+        return np.asarray((self.takeoff > 1000) & (self.training[:, -1] > HIGH.training / 2))
 
 
 def set_b(settings: Settings, replicates: int, changes: dict[str, Any] | None = None) -> SetB:
     outputs = ("training", "capital")
-    result = settings.simulate("takeoff", changes, replicates=replicates, outputs=outputs)
+    model = Takeoff().replace(changes or {})
+    result = settings.simulate(model, replicates=replicates, outputs=outputs)
     dates = result.runs.select("takeoff_period", "converged_period").cast(pl.Float64)
-    paths = (result.series[name].to_numpy().reshape(replicates, -1) for name in outputs)
-    return SetB(*(column.to_numpy() for column in dates), *paths)
+    takeoff, converged = (column.to_numpy() for column in dates)
+    training, capital = (result.series[name].to_numpy().reshape(replicates, -1) for name in outputs)
+    return SetB(takeoff, converged, training, capital, model)

@@ -7,7 +7,7 @@ import polars as pl
 
 from epoch._experiment.experiment import Shock
 from epoch._model.base import look_up
-from epoch._papers.claims import Claim, Finding, Settings, Table, above, below, rule, within
+from epoch._papers.claims import Claim, Finding, Settings, Table, above, below, rule, when, within
 from epoch.models.unified_growth.paper.theory import chart, listed
 from epoch.models.unified_growth.parameters import UnifiedGrowth
 
@@ -113,14 +113,26 @@ def _shocks(settings: Settings) -> Iterator[Finding]:
         "2, 4.5",
         listed((before, after), ".2f"),
         rule("each within 0.5", abs(before - 2) <= 0.5 and abs(after - 4.5) <= 0.5),
-        reason="With Table 1's technology, nothing grows until someone has higher schooling.",
+        reasons=[
+            when(
+                abs(before) < 0.005 and endogenous["years_schooling"][0] == 0,
+                "With Table 1's technology, nothing grows while nobody has been to school.",
+            ),
+            when(abs(after - 4.5) > 0.5, f"The long run misses by {abs(after - 4.5):.1f} points."),
+        ],
     )
+    late = np.array([path["growth"][-10:] for path in bursts.values()])
     yield Claim(
         "Figure 14: extrapolation gives lasting cycles (range of growth in the last ten periods)",
         "cycles",
         float(np.ptp(bursts["extrapolative"]["growth"][-10:].to_numpy()).round(6)),
         above(0.01),
-        reason="Growth settles at 2% under all three kinds of expectations.",
+        reasons=[
+            when(
+                np.allclose(late, _TREND, atol=0.01),
+                f"Growth settles at {_TREND:g}% under all three kinds of expectations.",
+            )
+        ],
     )
     yield Claim(
         "Appendix A: adaptive expectations give no cycles (the same range)",
@@ -181,6 +193,7 @@ def _illiteracy(settings: Settings) -> Iterator[Finding]:
         ),
     )
     ordered = rises_with_rho.all(axis=0)
+    broken = np.argmin(ordered)
     yield Claim(
         "Figure 12: illiteracy rises with ρ = 0, 0.3, 0.6 at a cost of 0.06",
         "rises",
@@ -192,8 +205,13 @@ def _illiteracy(settings: Settings) -> Iterator[Finding]:
         "rises",
         f"at {ordered.sum()} of {len(costs)} costs",
         rule("never falls, at any cost", ordered.all()),
-        reason=f"The order breaks from a cost of {costs[np.argmin(ordered)]:g}, where inherited "
-        "human capital keeps a few dynasties in school.",
+        reasons=[
+            when(
+                not ordered.all(),
+                f"The order first breaks at a cost of {costs[broken]:g}, where illiteracy is "
+                f"{listed(shares[:, broken], '.2f')}.",
+            )
+        ],
     )
     curves = {f"ρ = {rho:g}": row for rho, row in zip(_INHERITANCE, shares, strict=True)}
     caption = "Illiteracy twenty generations after a schooling shock"

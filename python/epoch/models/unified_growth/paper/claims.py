@@ -8,11 +8,23 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from epoch._papers.claims import Claim, Finding, Settings, Table, rule, within
-from epoch._statistics.estimates import mean_of
-from epoch.models.unified_growth.paper import appendix, history, theory
+from epoch._api.result import Result
+from epoch._papers.claims import (
+    Claim,
+    Finding,
+    Reason,
+    Settings,
+    Table,
+    below,
+    bounded_mean,
+    rule,
+    when,
+    within,
+)
+from epoch.models.unified_growth.paper import appendix, history, mincer, theory
 from epoch.models.unified_growth.paper.history import YEARS, read_data
 from epoch.models.unified_growth.paper.theory import listed
+from epoch.models.unified_growth.parameters import UnifiedGrowth
 
 __all__ = ["CITATION", "PREFACE", "findings", "read_data"]
 
@@ -50,7 +62,12 @@ _EXTREMES = {
     "survival_0_20": (0.99, 0.7),
     "share_no_school": (0.0, 0.10),
 }
-_LEVELS = "The paper prints no initial conditions, and no reading of it matches all its levels."
+#: The two switches that the paper leaves open, with the defaults first.
+_READINGS = [
+    {"school_cost_follows_tfp": follows, "fertility_weights": weights}
+    for follows, weights in product((False, True), (True, False))
+]
+_NO_READING = "No setting of the two switches that the paper leaves open would make it hold."
 
 
 def findings(settings: Settings) -> Iterator[Finding]:
@@ -58,6 +75,7 @@ def findings(settings: Settings) -> Iterator[Finding]:
     yield from history.findings(settings)
     yield from _demography(settings)
     yield from _inequality(settings)
+    yield from _mincer(settings)
     yield from _cost_of_school(settings)
     yield from _expectations(settings)
     yield from appendix.findings(settings)
@@ -67,17 +85,48 @@ def _growth(settings: Settings, **parameters: Any) -> float:
     return float(settings.simulate("unified-growth", parameters).runs["annual_growth"][0])
 
 
+def _close(found: ArrayLike, published: ArrayLike, margin: float) -> bool:
+    return bool(np.abs(np.subtract(found, published)).max() <= margin)
+
+
 def _row(
-    statement: str, published: Sequence[float], found: ArrayLike, margin: float, reason: str = ""
+    statement: str, published: Sequence[float], found: ArrayLike, margin: float, *reasons: Reason
 ) -> Claim:
-    close = np.abs(np.subtract(found, published)).max() <= margin
-    tolerance = rule(f"each within {margin:g}", close)
-    return Claim(statement, listed(published, "g"), listed(found), tolerance, reason=reason)
+    gaps = np.subtract(found, published)
+    worst, misses = int(np.abs(gaps).argmax()), int((np.abs(gaps) > margin).sum())
+    outside = when(
+        misses > 0,
+        f"It misses {misses} of {len(gaps)}. The widest gap is {gaps[worst]:+.2g}, where the "
+        f"paper has {published[worst]:g}.",
+    )
+    tolerance = rule(f"each within {margin:g}", _close(found, published, margin))
+    return Claim(
+        statement, listed(published, "g"), listed(found), tolerance, reasons=[outside, *reasons]
+    )
 
 
-def _falls(statement: str, published: ArrayLike, found: ArrayLike, reason: str = "") -> Claim:
+def _falls(statement: str, published: ArrayLike, found: ArrayLike, *reasons: Reason) -> Claim:
     tolerance = rule("falls at every step", (np.diff(found) < 0).all())
-    return Claim(statement, listed(published, "g"), listed(found), tolerance, reason=reason)
+    return Claim(statement, listed(published, "g"), listed(found), tolerance, reasons=reasons)
+
+
+def _fertility_gap(growth: Sequence[float], source: str) -> Claim:
+    first, *wider = growth
+    return Claim(
+        "Section 5.1: a wider gap in fertility lowers growth",
+        "1.64 to 1.45",
+        listed(growth),
+        rule("below the first at both wider gaps", max(wider) < first),
+        reasons=[
+            when(
+                min(wider) > first,
+                f"Both wider gaps raise growth, by up to {max(wider) - first:.2g} points.",
+            ),
+            when(min(wider) < first <= max(wider), "Only one of the wider gaps lowers growth."),
+        ],
+        note="The poorest tenth has 1.3, 1.9 or 2.9 times the births of the richest. "
+        f"Mean fertility is {source}.",
+    )
 
 
 def _demography(settings: Settings) -> Iterator[Finding]:
@@ -91,15 +140,7 @@ def _demography(settings: Settings) -> Iterator[Finding]:
         source = "a line through the paper's 7 births in 1800, 3.5 in 1900 and 2 in 2000"
     ratios = (1.3, 1.9, 2.9)
     by_ratio = [_growth(settings, imposed_fertility=fertility, fertility_ratio=r) for r in ratios]
-    yield Claim(
-        "Section 5.1: a wider gap in fertility lowers growth",
-        "1.64 to 1.45",
-        listed(by_ratio),
-        rule("below the first at both wider gaps", max(by_ratio[1:]) < by_ratio[0]),
-        reason="The effect is small and has the opposite sign.",
-        note="The poorest tenth has 1.3, 1.9 or 2.9 times the births of the richest. "
-        f"Mean fertility is {source}.",
-    )
+    yield _fertility_gap(by_ratio, source)
     rows: list[tuple[str, float, bool, float]] = [
         ("fertility_ratio", ratio, True, growth)
         for ratio, growth in zip(ratios, by_ratio, strict=True)
@@ -113,12 +154,16 @@ def _demography(settings: Settings) -> Iterator[Finding]:
                 settings, **fixed, survival_gap=gap, fertility_weights=weights
             )
             rows.append(("survival_gap", gap, weights, by_gap[weights, gap]))
+    rise, unweighted = (by_gap[weights, 0.6] - by_gap[weights, 0.0] for weights in (True, False))
     yield _falls(
         "Section 5.1: a gap of 0.6 in survival lowers growth",
         (1.29, 1.23),
         (by_gap[True, 0.0], by_gap[True, 0.6]),
-        "The schooled survive more often and so leave more of the next cohort. Without "
-        f"fertility_weights, growth is {by_gap[False, 0.0]:.2f} and {by_gap[False, 0.6]:.2f}.",
+        when(
+            rise > 0 and unweighted < rise / 2,
+            "Growth rises because those who survive more often leave more children. Without "
+            f"fertility_weights, growth is {by_gap[False, 0.0]:.2f} and {by_gap[False, 0.6]:.2f}.",
+        ),
     )
     headings = ["parameter", "value", "fertility_weights", "growth"]
     yield Table(
@@ -129,21 +174,35 @@ def _demography(settings: Settings) -> Iterator[Finding]:
     )
 
 
-def _inequality(settings: Settings) -> Iterator[Finding]:
-    """Section 5.2 and Table 2: the spread of ability."""
-    result = settings.sweep("unified-growth", grid={"ability_sd": _SIGMAS})
+def _table_2(result: Result) -> dict[str, NDArray[np.float64]]:
     first, last = (result.series.filter(year=year) for year in (1860, 2000))
     columns = (first["gini"], last["gini"], result.runs["annual_growth"], last["years_schooling"])
-    found = {name: column.to_numpy() for name, column in zip(_TABLE_2, columns, strict=True)}
+    return {name: column.to_numpy() for name, column in zip(_TABLE_2, columns, strict=True)}
+
+
+def _inequality(settings: Settings) -> Iterator[Finding]:
+    """Section 5.2 and Table 2: the spread of ability."""
+    readings = [
+        settings.sweep("unified-growth", switches, grid={"ability_sd": _SIGMAS})
+        for switches in _READINGS
+    ]
+    series, tables = readings[0].series, [*map(_table_2, readings)]
+    found = tables[0]
     for name, margin in zip(_TABLE_2, (0.035, 0.05, 0.1, 1.0), strict=True):
+        fits = any(_close(table[name], _TABLE_2[name], margin) for table in tables)
         statement = f"Table 2: {name}, for σ from 0 to 1"
-        yield _row(statement, _TABLE_2[name], found[name], margin, _LEVELS)
+        yield _row(statement, _TABLE_2[name], found[name], margin, when(not fits, _NO_READING))
     growth, years = "growth", "years of school in 2000"
+    higher = series.filter(year=1900)["share_higher"].to_numpy()[:3]
     yield _falls(
         "Table 2: growth falls as σ goes from 0 to 0.4",
         _TABLE_2[growth][:3],
         found[growth][:3],
-        "Some spread in ability speeds up the first higher schooling, which technology needs.",
+        when(
+            (np.diff([found[growth][:3], higher]) > 0).all(),
+            "It rises, and so does the early higher schooling that technology needs: "
+            f"{listed(higher, '.1%')} of workers have it in 1900.",
+        ),
     )
     yield _falls(
         "Table 2: growth falls as σ goes from 0.4 to 0.8", _TABLE_2[growth][2:5], found[growth][2:5]
@@ -158,12 +217,19 @@ def _inequality(settings: Settings) -> Iterator[Finding]:
         {"ability_sd": 1.0, "ability": "sampled"},
         replicates=settings.pick(quick=40, default=400),
     )
+    drawn = sampled.series.filter(year=2000)["years_schooling"].to_numpy()
     yield Claim(
         "Table 2: schooling rebounds at σ = 1, with one draw of ability a class",
         _TABLE_2[years][-1],
-        mean_of(sampled.series.filter(year=2000)["years_schooling"]),
+        bounded_mean(drawn, high=UnifiedGrowth().max_schooling),
         within(absolute=1.0),
-        reason="Schooling goes on falling, and the noise of the draws is too small to hide it.",
+        reasons=[
+            when(drawn.mean() < found[years][-2], "Schooling is lower than at σ = 0.8."),
+            when(
+                drawn.max() < _TABLE_2[years][-1] - 1,
+                f"Luck does not explain it: the highest of {len(drawn)} runs is {drawn.max():.1f}.",
+            ),
+        ],
     )
     rows = [
         (sigma, *(side[name][place] for name in _TABLE_2 for side in (_TABLE_2, found)))
@@ -176,23 +242,69 @@ def _inequality(settings: Settings) -> Iterator[Finding]:
         pl.DataFrame(rows, schema=headings, orient="row"),
         digits=3,
     )
+    yield from _extremes(readings)
+    yield from _over_time(settings.simulate("unified-growth").series, series)
 
+
+def _extremes(readings: Sequence[Result]) -> Iterator[Claim]:
     published = np.array(list(_EXTREMES.values()))
-    extremes = last.filter(pl.col("ability_sd").is_in([0.2, 0.8]))[list(_EXTREMES)].to_numpy().T
+    chosen = pl.col("ability_sd").is_in([0.2, 0.8])
+    found = [r.series.filter(chosen, year=2000)[list(_EXTREMES)].to_numpy().T for r in readings]
+    extremes = found[0]
     theirs, ours = ("; ".join(f"{a:.2f} to {b:.2f}" for a, b in x) for x in (published, extremes))
     what = "higher schooling, fertility, child survival and illiteracy in 2000, at σ 0.2 and 0.8"
     same_signs = (np.diff(published) * np.diff(extremes) > 0).all()
     yield Claim(
         f"Section 5.2: directions of {what}", theirs, ours, rule("all as published", same_signs)
     )
-    close = np.allclose(extremes, published, rtol=0.1, atol=0.01)
+    close = np.isclose(found, published, rtol=0.1, atol=0.01)
     yield Claim(
         f"Section 5.2: levels of {what}",
         theirs,
         ours,
-        rule("each within 10% + 0.01", close),
-        reason=_LEVELS,
+        rule("each within 10% + 0.01", close[0].all()),
+        reasons=[
+            when(not close[0].all(), f"It misses {(~close[0]).sum()} of {close[0].size}."),
+            when(not close.all(axis=(1, 2)).any(), _NO_READING),
+        ],
     )
+
+
+def _over_time(default: pl.DataFrame, by_sigma: pl.DataFrame) -> Iterator[Claim]:
+    gini = default["gini"].to_numpy()
+    falling = (np.diff(by_sigma["gini"].to_numpy().reshape(len(_SIGMAS), -1)) < 0).all(axis=1)
+    yield Claim(
+        "Section 5.2: inequality falls throughout, with no Kuznets curve (the Gini from 1860 to "
+        "2000, at Table 1's σ)",
+        "falls steadily",
+        listed(gini),
+        rule("falls at every step", (np.diff(gini) < 0).all()),
+        reasons=[
+            when(
+                0 < gini.argmax() < len(gini) - 1,
+                f"It rises to a peak in {YEARS[gini.argmax()]}, and is lower afterwards.",
+            )
+        ],
+        note=f"It falls at every step for {falling.sum()} of Table 2's {len(_SIGMAS)} values of σ.",
+    )
+    unschooled = by_sigma.filter(ability_sd=0.2)["share_no_school"].to_numpy()
+    gone = unschooled < 0.01
+    yield Claim(
+        "Section 5.2: illiteracy is gone by 1900 at σ = 0.2 (share of workers with no school)",
+        "disappears",
+        unschooled[YEARS.index(1900)],
+        below(0.01),
+        reasons=[when(gone.any(), f"It is first below 1% in {YEARS[gone.argmax()]}.")],
+    )
+
+
+def _mincer(settings: Settings) -> Iterator[Claim]:
+    models = [UnifiedGrowth(ability_sd=sigma) for sigma in _SIGMAS[1:]]
+    what = "Section 5.2: R² of workers' log earnings on their schooling"
+    first = [mincer.at_first(model) for model in (models[0], models[-1])]
+    yield _row(f"{what} in 1860, at σ = 0.2 and 1", (0.82, 0.35), first, 0.05)
+    last = [mincer.at_last(m, settings.simulate(m, tables=["households"])) for m in models]
+    yield _row(f"{what} in 2000, for σ from 0.2 to 1", [0.4] * len(last), last, 0.1)
 
 
 def _years_in_2000(
@@ -207,13 +319,18 @@ def _cost_of_school(settings: Settings) -> Iterator[Finding]:
     """Section 5.3 and Table 3, and how far the two unpublished switches move them."""
     starts, published = list(_TABLE_3), np.array(list(_TABLE_3.values()))
     found = _years_in_2000(settings, starts, _FINAL_COSTS)
-    for start in (0.05, 0.08, 0.10):
+    for start, theirs, ours in zip(starts, published, found, strict=True):
+        drop, published_drop = ours[0] - ours[-1], theirs[0] - theirs[-1]
         yield _row(
             f"Table 3: years of school in 2000, first cost {start:.2f}",
             _TABLE_3[start],
-            found[starts.index(start)],
+            ours,
             0.9,
-            "Schooling falls more steeply with the final cost than in the paper.",
+            when(
+                drop > published_drop + 0.9,
+                f"Schooling falls by {drop:.1f} years as the final cost rises, and by "
+                f"{published_drop:.1f} in the paper.",
+            ),
         )
     steps = np.concatenate([np.diff(found, axis=axis).ravel() for axis in (0, 1)])
     correlation = np.corrcoef(found.ravel(), published.ravel())[0, 1]
@@ -224,12 +341,21 @@ def _cost_of_school(settings: Settings) -> Iterator[Finding]:
         rule("all steps", (steps <= 0).all()),
         note=f"Over the 36 cells, the correlation with the paper is {correlation:.2f}.",
     )
+    cheaper = (0.083, 0.9 * 0.055)
+    in_table = np.interp(
+        cheaper[0], starts, [np.interp(cheaper[1], _FINAL_COSTS, r) for r in published]
+    )
     yield Claim(
         "Section 5.3: years of school in 2000 if the final cost is 10% lower",
         15.5,
-        float(_years_in_2000(settings, [0.083], [0.9 * 0.055])[0, 0]),
+        float(_years_in_2000(settings, cheaper[:1], cheaper[1:])[0, 0]),
         within(absolute=0.9),
-        reason="The paper's own Table 3 gives about 13 there.",
+        reasons=[
+            when(
+                abs(in_table - 15.5) > 0.9,
+                f"The paper's own Table 3 gives {in_table:.1f} there, by interpolation.",
+            )
+        ],
     )
     rows = [
         (start, side, *cells[place])
@@ -245,8 +371,7 @@ def _cost_of_school(settings: Settings) -> Iterator[Finding]:
     )
 
     readings = []
-    for follows, weights in product((False, True), (True, False)):
-        switches = {"school_cost_follows_tfp": follows, "fertility_weights": weights}
+    for switches in _READINGS:
         result = settings.simulate("unified-growth", switches)
         gaps = _years_in_2000(settings, starts, _FINAL_COSTS, **switches) - published
         outcomes = {

@@ -11,7 +11,17 @@ from numpy.typing import NDArray
 from epoch._base.errors import InputError
 from epoch._files import read_table
 from epoch._model.base import look_up
-from epoch._papers.claims import Claim, Finding, Settings, Table, rule, within
+from epoch._papers.claims import (
+    Claim,
+    Control,
+    Finding,
+    Reason,
+    Settings,
+    Table,
+    rule,
+    when,
+    within,
+)
 from epoch.models.unified_growth.paper.theory import chart, listed
 from epoch.models.unified_growth.parameters import UnifiedGrowth
 
@@ -28,6 +38,12 @@ _RANGES = {
     "years_schooling": (0.0, 100.0),
     **dict.fromkeys((*_SURVIVAL, *_ATTAINMENT), (0.0, 1.0)),
 }
+#: Section 4.1's official shares of the labour force. They sum to 1, so the unschooled are in one.
+_SHARES_IN_1940 = (
+    ("at most elementary", ("share_no_school", "share_primary"), 0.629),
+    ("secondary", ("share_secondary",), 0.267),
+    ("higher", ("share_higher",), 0.104),
+)
 _ESTIMATED = ("school_cost_start", "school_cost_end", "tfp_growth_scale")
 _FIRST_GUESS = (0.07, 0.07, 0.15)
 _FINISHED = "then Nelder-Mead"
@@ -115,29 +131,61 @@ def _against_the_papers_facts(series: pl.DataFrame) -> Iterator[Finding]:
         f"{agreeing} of 6",
         rule("all", agreeing == 6),
     )
+    births = series["total_fertility"].to_numpy()
     yield Claim(
         "Section 4, a good fit: births per woman in 2000",
         2,
         series["total_fertility"][-1],
         within(relative=0.1),
-        reason="Fertility rises again once most children get the full 16 years.",
+        reasons=[
+            when(
+                births[0] > births[-1] > max(births.min(), 2),
+                f"Fertility falls to {births.min():.2f} in {YEARS[births.argmin()]}, and then "
+                "rises again.",
+            )
+        ],
         note="The observed value is from section 2.2.",
     )
-    yield Claim(
-        "Section 4, a good fit: share of workers with secondary schooling in 1940",
-        0.267,
-        series.filter(year=1940)["share_secondary"][0],
-        within(relative=0.1),
-        reason="Schooling falls until 1900, and takes off two generations late.",
-        note="The observed value is from section 4.1.",
-    )
+    years = series["years_schooling"].to_numpy()
+    for words, columns, official in _SHARES_IN_1940:
+        share = series.filter(year=1940).select(columns).to_numpy().sum()
+        too_little_school = share > official if "share_primary" in columns else share < official
+        yield Claim(
+            f"Section 4, a good fit: share of workers with {words} schooling in 1940",
+            official,
+            share,
+            within(relative=0.1),
+            reasons=[
+                when(
+                    too_little_school and 0 < years.argmin() <= YEARS.index(1940),
+                    "Schooling takes off late: its mean falls from "
+                    f"{years[0]:.1f} years to {years.min():.1f} in {YEARS[years.argmin()]}.",
+                )
+            ],
+            note="The observed value is from section 4.1.",
+        )
 
 
-def _against_the_data(series: pl.DataFrame, observed: pl.DataFrame) -> Iterator[Finding]:
-    for name, words, reason in (
-        ("gdp_per_capita", "GDP per capita", "The model fits the direction, but not the pace."),
-        ("population", "population", "The paper adds migration, but does not print it."),
-    ):
+def _growth_reasons(name: str, theirs: float, ours: float) -> list[Reason]:
+    def moves(rate: float) -> str:
+        return "stays level" if abs(rate) < 0.005 else "grows" if rate > 0 else "shrinks"
+
+    alike, pace = moves(ours) == moves(theirs), "slowly" if abs(ours) < abs(theirs) else "fast"
+    return [
+        when(not alike, f"It {moves(ours)} in the model, and {moves(theirs)} in the data."),
+        when(
+            alike and moves(ours) != "stays level",
+            f"It {moves(ours)} in the model as in the data, but too {pace}.",
+        ),
+        when(
+            name == "population" and ours < theirs,
+            "The model has no immigrants: the paper adds them, but does not print their number.",
+        ),
+    ]
+
+
+def _against_the_data(series: pl.DataFrame, observed: pl.DataFrame) -> Iterator[Claim]:
+    for name, words in (("gdp_per_capita", "GDP per capita"), ("population", "population")):
         known = observed.drop_nulls(name) if name in observed else observed.clear()
         if len(known) < 2:
             continue
@@ -151,7 +199,7 @@ def _against_the_data(series: pl.DataFrame, observed: pl.DataFrame) -> Iterator[
             round(theirs, 2),
             ours,
             within(relative=0.1),
-            reason=reason,
+            reasons=_growth_reasons(name, theirs, ours),
             note="The observed value is from the data file.",
         )
 
@@ -199,6 +247,25 @@ def _estimates(settings: Settings, target: pl.DataFrame) -> dict[str, tuple[floa
     return {"300 random draws": (*best, least), _FINISHED: (*last.x, last.fun)}
 
 
+def _recovery(truth: list[float], fit: dict[str, tuple[float, ...]]) -> Control:
+    *found, error = fit[_FINISHED]
+    return Control(
+        "Section 4.2: simulated moments recover both costs of school and ν from the model's output",
+        listed(truth, "g"),
+        listed(found),
+        rule("each within 5%", np.allclose(found, truth, rtol=0.05, atol=0)),
+        reasons=[
+            when(
+                error > 1e-3,
+                f"The search stopped at an RMSE of {error:.2g}, where the true values give 0.",
+            ),
+            when(error <= 1e-3, f"These values fit almost as well, with an RMSE of {error:.1g}."),
+        ],
+        note="The paper proposes this estimation and does not run it. Its random search alone "
+        f"reaches {listed(fit['300 random draws'][:-1])} in 300 draws.",
+    )
+
+
 def _simulated_moments(
     settings: Settings, series: pl.DataFrame, observed: pl.DataFrame
 ) -> Iterator[Finding]:
@@ -207,16 +274,7 @@ def _simulated_moments(
         "the model's own output": (recovered := _estimates(settings, series)),
         "the data file: a new estimate": _estimates(settings, observed),
     }
-    found = recovered[_FINISHED][:-1]
-    yield Claim(
-        "Section 4.2: simulated moments recover both costs of school and ν from the model's output",
-        listed(truth, "g"),
-        listed(found),
-        rule("each within 5%", np.allclose(found, truth, rtol=0.05, atol=0)),
-        reason="The search stopped at a local minimum with this seed.",
-        note="The paper proposes this estimation and does not run it. Its random search alone "
-        f"reaches {listed(recovered['300 random draws'][:-1])} in 300 draws.",
-    )
+    yield _recovery(truth, recovered)
     rows = [(to, stage, *values) for to, fit in fits.items() for stage, values in fit.items()]
     schema = {"fitted to": str, "by": str, **dict.fromkeys([*_ESTIMATED, "RMSE"], float)}
     yield Table(

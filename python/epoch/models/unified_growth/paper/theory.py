@@ -7,8 +7,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from epoch._papers.claims import Chart, Claim, Finding, Settings, Table, below, drawn_by, rule
-from epoch._statistics.estimates import mean_of
+from epoch._papers.claims import (
+    Chart,
+    Claim,
+    Control,
+    Finding,
+    Settings,
+    Table,
+    below,
+    bounded_mean,
+    drawn_by,
+    rule,
+    when,
+)
 from epoch.models.unified_growth.parameters import (
     UnifiedGrowth,
     cost_thresholds,
@@ -117,7 +128,7 @@ def _search(settings: Settings) -> Iterator[Finding]:
         yield Claim(
             f"Appendix C: the search's largest error in {what}",
             "it converges",
-            mean_of(gaps),
+            bounded_mean(gaps),
             rule(f"below {bound:g} on average", gaps.mean() < bound),
             digits=2,
         )
@@ -131,7 +142,12 @@ def _regimes() -> Iterator[Finding]:
         "τᵐ < τᴹ",
         f"τᵐ = {limits.unschooled:.5f}, τᴹ = {limits.fully_schooled:.5f}",
         rule("τᵐ < τᴹ", limits.unschooled < limits.fully_schooled),
-        reason=f"They are in the wrong order. The trap begins at {limits.peak:.5f}.",
+        reasons=[
+            when(
+                limits.unschooled > limits.fully_schooled,
+                f"They are in the wrong order. The trap begins at {limits.peak:.5f}.",
+            )
+        ],
     )
     met = list(dict.fromkeys(regime(cost) for cost in np.arange(1, 200) / 1000))
     yield Claim(
@@ -139,7 +155,12 @@ def _regimes() -> Iterator[Finding]:
         3,
         len(met),
         rule("equal", len(met) == 3),
-        reason="There is a fourth, in which all dynasties meet at one level below 16 years.",
+        reasons=[
+            when(
+                len(met) == 4 and "interior" in met,
+                "There is a fourth, in which all dynasties meet at one level below 16 years.",
+            )
+        ],
         note=f"In order: {', '.join(met)}.",
     )
     headings = ["parameters of", "θ", "T(0)", "largest T", "T(16)"]
@@ -168,14 +189,20 @@ def _split_at_eight(model: UnifiedGrowth) -> tuple[float, list[float]]:
 
 def _dynasties() -> Iterator[Finding]:
     steeper = UnifiedGrowth(base_schooling=1, schooling_elasticity=0.8)
-    for which, model in (("Table 1's parameters", UnifiedGrowth()), ("θ = 1, η = 0.8", steeper)):
+    for kind, which, model in (
+        (Claim, "Table 1's parameters", UnifiedGrowth()),
+        (Control, "θ = 1, η = 0.8", steeper),
+    ):
         cost, ends = _split_at_eight(model)
-        yield Claim(
+        attracts = (
+            f"At η = {model.schooling_elasticity:g}, eight years attract dynasties from both sides."
+        )
+        yield kind(
             f"Figure 2: dynasties with 7 and 9 years part for good, at {which}",
             "0 and 16 years",
             f"{ends[0]:.0f} and {ends[1]:.0f} years",
             rule("equal", ends == [0, 16]),
-            reason="At η = 0.57, eight years attract dynasties from both sides.",
+            reasons=[when(np.allclose(ends, 8, atol=0.5), attracts)],
             note=f"The paper prints no parameters for it. The cost is T(8) = {cost:.4f}.",
         )
     for number, title, model, cost in (
