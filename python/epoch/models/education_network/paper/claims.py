@@ -241,8 +241,8 @@ def _size_and_start(study: _Study) -> Iterator[Claim]:
             "above 0",
             mean_of(gaps := _gaps(low, high, value)),
             above(0),
-            note=f"The means are {levels}. Of {study.replicates:,} pairs of runs, "
-            f"{study.replicates - len(gaps):,} are left out as absorbed.",
+            note=f"The means are {levels}. Pairs of runs left out as absorbed: "
+            f"{study.replicates - len(gaps):,} of {study.replicates:,}.",
         )
 
     skilled = 1 - pl.col("unskilled_workers") / pl.col("population")
