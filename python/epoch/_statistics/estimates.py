@@ -60,7 +60,7 @@ def estimate(
     """The mean of the values that are not NaN, with an interval that stays inside the limits.
 
     It is Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy.
-    Where no skew is to be expected, as in differences, one counts only if it is beyond chance.
+    Without `skewed` it is never drawn out.
     """
     values = values[~np.isnan(values)]
     n = len(values)
@@ -73,7 +73,7 @@ def estimate(
     least, most, lumpy = limits.around(values)
     t = t_critical(confidence, n - 1)
     skew = float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
-    reach = _reach_for_skew(skew, n, t) if skewed or abs(skew) > 2 * math.sqrt(6 / n) else 0.0
+    reach = _reach_for_skew(skew, n, t) if skewed else 0.0
     error = sd / math.sqrt(n)
     low, high = mean - (t - min(reach, 0)) * error, mean + (t + max(reach, 0)) * error
     if lumpy and mean - least <= 1 <= most - least:
