@@ -57,7 +57,7 @@ dist/wheel.stamp: $(VENV)/pip.stamp $(SOURCES)
 	touch $@
 
 $(VENV)/extras.stamp: $(VENV)/test.stamp
-$(VENV)/extras.stamp: EXTRAS := [cluster,sensitivity]
+$(VENV)/extras.stamp: EXTRAS := [cluster,compile,sensitivity]
 $(VENV)/epoch.stamp $(VENV)/extras.stamp: dist/wheel.stamp
 	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps dist/*.whl
 	$(BIN)/python -m pip install --quiet "$$(ls dist/*.whl)$(EXTRAS)"

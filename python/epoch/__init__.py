@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from epoch._api.result import Result, load
     from epoch._api.simulate import simulate, sweep
     from epoch._api.stepping import Simulation
-    from epoch._base.errors import EpochWarning, InputError, RuleError
+    from epoch._backends.python.functions import from_function
+    from epoch._base.errors import EpochWarning, InputError, ModelError, RuleError
     from epoch._experiment.experiment import Shock
     from epoch._experiment.sampling import LatinHypercube, Sobol
     from epoch._model.base import Model
+    from epoch._model.fields import parameter
     from epoch._papers.entry import reproduce
     from epoch._papers.reproduction import Reproduction
     from epoch.models.education_network.parameters import EducationNetwork
@@ -41,6 +43,7 @@ __all__ = [
     "InputError",
     "LatinHypercube",
     "Model",
+    "ModelError",
     "NelsonWinter",
     "NorthSouth",
     "Reproduction",
@@ -55,10 +58,12 @@ __all__ = [
     "UnifiedGrowth",
     "calibrate",
     "compare",
+    "from_function",
     "games",
     "learning",
     "load",
     "models",
+    "parameter",
     "report",
     "reproduce",
     "rerun",
@@ -80,10 +85,12 @@ _HOMES = {
     "_api.result": ["Result", "load"],
     "_api.simulate": ["simulate", "sweep"],
     "_api.stepping": ["Simulation"],
-    "_base.errors": ["EpochWarning", "InputError", "RuleError"],
+    "_backends.python.functions": ["from_function"],
+    "_base.errors": ["EpochWarning", "InputError", "ModelError", "RuleError"],
     "_experiment.experiment": ["Shock"],
     "_experiment.sampling": ["LatinHypercube", "Sobol"],
     "_model.base": ["Model"],
+    "_model.fields": ["parameter"],
     "_papers.entry": ["reproduce"],
     "_papers.reproduction": ["Reproduction"],
 }

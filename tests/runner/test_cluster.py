@@ -15,8 +15,12 @@ import pytest
 
 import epoch
 from epoch import _core
+from epoch._experiment.experiment import Experiment
+from epoch._experiment.spans import Span
+from epoch._model.backend import Recording
 from epoch._runner import batches as _batches
 from epoch._runner import cluster as _cluster
+from epoch._runner.plan import Plan
 from sweep_cases import CASES, assert_same, running, wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "ignore:.*fork")
@@ -87,7 +91,9 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
-    errand = _cluster.Errand(task=None)
+    errand = _cluster.Errand(
+        Plan(Experiment(epoch.Takeoff(), 1, 1, Recording())).task([Span(0, 1, 0, 1)], 1)
+    )
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):
         errand()

@@ -18,6 +18,7 @@ from epoch._experiment.sampling import checked_range, dotted
 from epoch._model.backend import Recording, Scenario
 from epoch._model.base import Model, flatten, look_up, unknown_parameter
 from epoch._model.fields import declared
+from epoch._model.naming import names_code
 from epoch._model.registry import names, resolve
 from epoch._records.record import Record
 
@@ -106,7 +107,9 @@ class Space:
 
 def saved(model: Model | Source) -> Record | None:
     """The result that stands in a model's place, if one does."""
-    if isinstance(model, str) and (model in names() or not os.path.lexists(model)):
+    if isinstance(model, str) and (
+        model in names() or names_code(model) or not os.path.lexists(model)
+    ):
         return None
     return opened(model) if isinstance(model, Result | str | os.PathLike) else None
 
@@ -125,7 +128,7 @@ def checked_space(
                 "a sweep has many sets of parameters. Start from a model or one result."
             )
         model, shocks = result.model, shocks or result.experiment.shocks
-    model = resolve(model, parameters)  # type: ignore[arg-type]
+    model = resolve(model, parameters)
     footprint(model, Recording())
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(

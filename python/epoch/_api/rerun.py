@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from epoch import _core
@@ -13,6 +14,8 @@ from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment, checked_recording
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath
+from epoch._model.base import Model
+from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
@@ -53,6 +56,7 @@ def rerun(
     replicate: int | None = None,
     every: int | None = None,
     tables: Iterable[str] = (),
+    model: Model | type[Model] | str | None = None,
     rule: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     threads: int | None = None,
     executor: Any = None,
@@ -68,6 +72,8 @@ def rerun(
         replicate: One replicate.
         every: For the chosen runs, record the periods that this divides. By default, all.
         tables: For the chosen runs, further tables to record, such as `"firms"`.
+        model: The result's model, if it was written in Python: a stored result does not hold its
+            code. The parameters are the result's, and a note says if the code has changed.
         rule: The result's Python rule, which a stored result does not hold; for a sweep over
             rules, all of them in order. A note says if one has changed.
         threads: As for `simulate`.
@@ -78,17 +84,21 @@ def rerun(
     experiment = replace(
         made, version=_core.VERSION, stream_version=_core.STREAM_VERSION, absent=frozenset()
     )
+    if model is not None:
+        experiment = _with_model(experiment, resolve(model))
     if rule is not None:
         experiment = _with_rules(experiment, [*rule] if isinstance(rule, Sequence) else [rule])
-    detail = checked_recording(made.model, 1 if every is None else every, tables, None)
+    detail = checked_recording(experiment.model, 1 if every is None else every, tables, None)
     notes = list(stored.history.notes)
     if made.stream_version != _core.STREAM_VERSION:
         notes.append(
             f"epoch {made.version} made the result with streams {made.stream_version}, and this "
             f"one has streams {_core.STREAM_VERSION}."
         )
+    if made.numpy not in (None, np.__version__):
+        notes.append(f"NumPy {made.numpy} drew the result's luck, and this is {np.__version__}.")
     if made.code:
-        now = Plan(experiment).experiment
+        now = Plan(experiment, may_all_fail=True).experiment
         notes += [f"Since the result was made, {change}." for change in code_differences(made, now)]
     if point is None and replicate is None:
         if every is not None or detail.tables:
@@ -96,22 +106,40 @@ def rerun(
         if not stored.run_count:
             raise InputError("the result has no finished run to repeat.")
         with Runner(threads, executor) as runner:
-            difference = _repeat_all(stored, Plan(experiment), runner)
+            difference = _repeat_all(stored, Plan(experiment, may_all_fail=True), runner)
         return Rerun(difference is None, stored.run_count, difference, None, tuple(notes))
 
     kept = (*made.recording.tables, *detail.tables)
     outputs = made.recording.written_outputs() if made.recording.derived else None
-    outputs = outputs and [*made.model._tables()["series"].columns, *outputs]
-    recording = checked_recording(made.model, detail.every, kept, outputs, made.recording.during)
+    outputs = outputs and [*experiment.model._tables()["series"].columns, *outputs]
+    recording = checked_recording(
+        experiment.model, detail.every, kept, outputs, made.recording.during
+    )
     chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}
     if len(before["runs"]) < span.size:
         raise InputError("the result is unfinished, and lacks some of the chosen runs.")
     with Runner(threads, executor) as runner:
-        result = Result(runner.record(Plan(chosen)))
+        result = Result(runner.record(Plan(chosen, may_all_fail=True)))
     after = {name: result._record[name] for name in result._record.tables.names}
-    difference = _difference(before, after, same_periods=made.recording.every == detail.every)
+    difference = _difference(
+        before, after, stored.swept, same_periods=made.recording.every == detail.every
+    )
     return Rerun(difference is None, span.size, difference, result, tuple(notes))
+
+
+def _with_model(experiment: Experiment, model: Model) -> Experiment:
+    held = experiment.model
+    if not (held._is_users() and model._is_users()):
+        if type(model) is not type(held):
+            raise InputError(f"this result was made by {held.name}, not by {model.name}.")
+        return experiment
+    # Of a parameter that is a function, the result has only the name.
+    values = {name: value for name, value in held if not callable(getattr(model, name, None))}
+    recording = experiment.recording
+    model = model.replace(values)
+    checked_recording(model, 1, recording.tables, recording.written_outputs())
+    return replace(experiment, model=model)
 
 
 def _with_rules(experiment: Experiment, rules: list[Any]) -> Experiment:
@@ -137,7 +165,7 @@ def _repeat_all(stored: Record, plan: Plan, runner: Runner) -> str | None:
         for span, after in batch.labelled():
             if not found or span < found[0][0]:
                 before = {name: stored.tables.select(name, span) for name in stored.tables.names}
-                if difference := _difference(before, after, same_periods=True):
+                if difference := _difference(before, after, stored.swept, same_periods=True):
                     found[:] = [(span, difference)]
 
     runner.compute(plan, compare, stored.tables.spans)
@@ -161,10 +189,18 @@ def _narrowed(
 
 
 def _difference(
-    before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame], *, same_periods: bool
+    before: Mapping[str, pl.DataFrame],
+    after: Mapping[str, pl.DataFrame],
+    swept: Sequence[str],
+    *,
+    same_periods: bool,
 ) -> str | None:
     for table in (name for name in before if name in after):
         old, new = before[table], after[table]
+        if lost := [
+            name for name in old.columns if name not in new and name not in ("point", *swept)
+        ]:
+            return f"{table} no longer has the column {lost[0]}"
         keys = [key for key in _KEYS if key in old and key in new]
         if "period" in keys and not same_periods:
             old, new = (

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    model: Model | str,
+    model: Model | type[Model] | str,
     parameters: Mapping[str, Any] | None = None,
     *,
     replicates: int = 1,
@@ -46,7 +46,7 @@ def simulate(
     """Run `replicates` independent runs of a model.
 
     Args:
-        model: A model object, or a model's name.
+        model: A model object or class, a model's name, or a file such as `"cobweb.py"`.
         parameters: Values to change, by name: `{"strategy": "ga", "ga.population": 30}`.
         replicates: The number of runs. More replicates leave the earlier ones as they were.
         seed: From 0 to 2^53 - 1. Without one, a seed is drawn and kept in `result.seed`.
@@ -75,7 +75,7 @@ def simulate(
 
 
 def sweep(
-    model: Model | str,
+    model: Model | type[Model] | str,
     parameters: Mapping[str, Any] | None = None,
     *,
     grid: Mapping[str, Iterable[Any]] | None = None,

@@ -26,6 +26,7 @@ from epoch._model.backend import MEAN_TABLES, Columns, Recording, Scenario
 from epoch._model.base import Model
 from epoch._model.registry import resolve
 from epoch._records.record import Record
+from epoch._runner.plan import Plan
 
 #: Rows from single steps are joined once there are this many pieces.
 _MOST_PIECES = 64
@@ -40,7 +41,7 @@ class Simulation:
 
     def __init__(
         self,
-        model: Model | str,
+        model: Model | type[Model] | str,
         parameters: Mapping[str, Any] | None = None,
         *,
         seed: int | None = None,
@@ -51,11 +52,12 @@ class Simulation:
         self._model = model = resolve(model, parameters)
         if not model._steps:
             raise InputError(
-                f"{model.name} solves all its periods at once, so it cannot be stepped."
+                f"{model.name} computes all its periods at once, so it cannot be stepped."
             )
         seed, recording = checked_seed(seed), checked_recording(model, every, tables, None)
         replicate = whole_number("replicate", replicate, 0, MAX_REPLICATES - 1)
-        self._experiment = Experiment(model, 1, seed, recording, first_replicate=replicate)
+        experiment = Experiment(model, 1, seed, recording, first_replicate=replicate)
+        self._experiment = Plan(experiment).experiment
         self._size = footprint(model, recording)
         machine.require_memory(self._size.state_bytes, "Use a smaller model.")
         self._stepper = model._backend.start(model, seed, replicate)
@@ -112,10 +114,10 @@ class Simulation:
 
     def state(self, table: str = "series") -> pl.DataFrame:
         """A table's rows for the period that ran last, whether it is being recorded or not."""
-        known = [t.name for t in self._model._tables().values() if t.each_period]
+        known = [t.name for t in self._experiment.model._tables().values() if t.each_period]
         if table not in known:
             raise unknown("table", table, known)
-        recording = checked_recording(self._model, 1, [table], None)
+        recording = checked_recording(self._experiment.model, 1, [table], None)
         return self._frames(self._stepper.snapshot(recording), recording)[table]
 
     def change(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
@@ -128,7 +130,10 @@ class Simulation:
         if shocks and shocks[-1].period == period:
             shocks, shock = shocks[:-1], Shock(period, {**shocks[-1].changes, **shock.changes})
         machine.require_memory(
-            footprint(model, self._experiment.recording).state_bytes, "Use a smaller model."
+            model._backend.footprint(
+                Scenario(model, (), self._experiment.model), self._experiment.recording
+            ).state_bytes,
+            "Use a smaller model.",
         )
         self._stepper.change(model)
         self._model, self._experiment = model, replace(self._experiment, shocks=(*shocks, shock))
@@ -155,7 +160,13 @@ class Simulation:
             raise error
 
     def _frames(self, output: Columns, recording: Recording) -> dict[str, pl.DataFrame]:
-        tables = framed([output], [Scenario(self._model)], np.zeros(1, np.int64), recording)
+        tables = framed(
+            [output],
+            self._experiment.model._tables(),
+            [Scenario(self._model)],
+            np.zeros(1, np.int64),
+            recording,
+        )
         return {name: table.frame for name, table in tables.items()}
 
     def _joined(self) -> dict[str, pl.DataFrame]:

@@ -8,11 +8,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from epoch._base.joining import joined
-from epoch._model.backend import Column, Columns, Recording, Scenario, Table
+from epoch._model.backend import MISSING_INTEGER, Column, Columns, Recording, Scenario, Table
 from epoch._model.base import Model
 from epoch._model.derived import evaluated, inputs
-
-MISSING_INTEGER = np.iinfo(np.int64).min
 
 
 class Recorded(NamedTuple):
@@ -25,12 +23,12 @@ class Recorded(NamedTuple):
 
 def framed(
     parts: Sequence[Columns],
+    known: Mapping[str, Table],
     scenarios: Sequence[Scenario[Model]],
     of_job: NDArray[np.int64],
     recording: Recording,
 ) -> dict[str, Recorded]:
     """The tables of a batch. `of_job` is each run's position in `scenarios`."""
-    known = scenarios[0].model._tables()
     pieces = [_frames(known, part) for part in parts]
     recorded = {
         table: Recorded(

@@ -32,9 +32,15 @@ class RustBackend:
         return Footprint(*_core.footprint(name, scenario.encoded, recording_json(recording)))
 
     def compute(self, work: Work[Any], progress: Progress | None) -> list[Columns]:
-        scenarios, jobs, seed, recording, threads = work
+        scenarios, jobs, seed, recording, threads, _ = work
         name, encoded = scenarios[0].model.name, list(map(scenario_json, scenarios))
         return [_core.run(name, encoded, jobs, seed, recording_json(recording), threads, progress)]
+
+    def cautions(self, model: Model) -> tuple[()]:
+        return ()
+
+    def locked_seconds(self, model: Model) -> None:
+        return None
 
     def start(self, model: Any, seed: int, replicate: int) -> "RustStepper":
         return RustStepper(model, seed, replicate)
@@ -44,6 +50,7 @@ class RustModel(Model):
     """A model that the engine lists under its `name`, and whose fields go to Rust as they are."""
 
     _backend: ClassVar[Backend[Any]] = RustBackend()
+    _shockable: ClassVar[bool] = False
 
     def _for_engine(self) -> dict[str, Any]:
         """The fields of the Rust `Parameters`."""
@@ -51,6 +58,10 @@ class RustModel(Model):
 
     def _encoded(self) -> str:
         return to_json(self._for_engine()).decode()
+
+    @classmethod
+    def _is_users(cls) -> bool:
+        return False
 
 
 class RustStepper:

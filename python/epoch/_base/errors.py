@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Bad input. The message names the field, the value and what is allowed."""
 
 
+class ModelError(InputError):
+    """A model that is written in Python failed in every run that was tried."""
+
+
 class RuleError(RuntimeError):
     """A user's decision rule raised an exception or gave an answer that cannot be used."""
 
@@ -23,13 +27,17 @@ class FileWarning(EpochWarning):
     """A file was read under a guess that may be wrong."""
 
 
-def warn(cautions: Iterable[str]) -> None:
+class RunWarning(EpochWarning):
+    """Something about how a user's model runs, such as draws that its seed does not fix."""
+
+
+def warn(cautions: Iterable[str], kind: type[EpochWarning] = EpochWarning) -> None:
     """Raise each as a warning at the line of the user's code that led here."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("epoch."):
         level, frame = level + 1, frame.f_back
     for caution in cautions:
-        warnings.warn(caution, EpochWarning, stacklevel=level)
+        warnings.warn(caution, kind, stacklevel=level)
 
 
 def shown(value: object) -> str:

@@ -10,7 +10,7 @@ from types import CodeType, FunctionType, ModuleType
 
 
 @cache
-def _is_own_file(file: str) -> bool:
+def is_own_file(file: str) -> bool:
     if file.startswith("<"):
         return not file.startswith("<frozen")
     path = Path(file).resolve()
@@ -25,7 +25,7 @@ def _is_own_module(name: str, module: object) -> bool:
         return True
     about = getattr(module, "__dict__", {})
     if file := about.get("__file__") or next(iter(about.get("__path__", ())), None):
-        return _is_own_file(file)
+        return is_own_file(file)
     package = name.partition(".")[0]
     if package != name and package in sys.modules:
         return _is_own_module(package, sys.modules[package])
@@ -37,8 +37,8 @@ def is_own(thing: object) -> bool:
     if type(thing) is FunctionType:
         file = thing.__code__.co_filename
         if file.startswith("<") and (name := thing.__globals__.get("__name__")):
-            return _is_own_file(file) and _is_own_module(name, sys.modules.get(name))
-        return _is_own_file(file)
+            return is_own_file(file) and _is_own_module(name, sys.modules.get(name))
+        return is_own_file(file)
     if isinstance(thing, ModuleType):
         return _is_own_module(thing.__name__, thing)
     if not isinstance(thing, type):
@@ -58,7 +58,7 @@ def own_module_code(name: str) -> tuple[CodeType, str] | None:
         if spec is None or not spec.submodule_search_locations:
             return None
         spec = PathFinder.find_spec(f"{spec.name}.{part}", list(spec.submodule_search_locations))
-    if spec and spec.origin and spec.origin.endswith(".py") and _is_own_file(spec.origin):
+    if spec and spec.origin and spec.origin.endswith(".py") and is_own_file(spec.origin):
         source = Path(spec.origin).read_bytes()
         return compile(source, spec.origin, "exec", dont_inherit=True), spec.parent or ""
     return None

@@ -45,12 +45,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def filled(text: object, label: str = "") -> str:
-    """A paragraph that fits the screen, hanging from `label`."""
+    """A paragraph that fits the screen, hanging from `label`. Indented lines stay whole."""
+    paragraph, *lines = map(printable, str(text).split("\n  "))
     indent = " " * len(label)
-    return textwrap.fill(
-        printable(text),
-        WIDTH,
-        initial_indent=label,
-        subsequent_indent=indent,
-        break_on_hyphens=False,
+    wrapped = textwrap.fill(
+        paragraph, WIDTH, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
     )
+    return f"\n  {indent}".join([wrapped, *lines])

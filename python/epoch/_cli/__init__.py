@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from epoch._base.errors import EpochWarning, FileWarning, InputError
+from epoch._base.errors import EpochWarning, FileWarning, InputError, ModelError, RunWarning
 from epoch._base.text import printable
 from epoch._cli import analyse, describe, present, run
 
@@ -52,6 +52,7 @@ def main() -> None:
     # Each command prints its result's cautions itself. A file's come before there is a result.
     warnings.simplefilter("ignore", EpochWarning)
     warnings.simplefilter("default", FileWarning)
+    warnings.simplefilter("default", RunWarning)
     warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -64,7 +65,7 @@ def main() -> None:
         app(prog_name="epoch")
     except InputError as error:
         _tell("Error:", error)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, ModelError) else 2)
     except KeyboardInterrupt:
         sys.exit(130)
     finally:

@@ -143,7 +143,9 @@ def _scenarios(
     from epoch._model.registry import resolve
 
     if grid:
-        request["grid"] = request.get("grid", {}) | grid
+        request["grid"] = request.get("grid", {}) | options.with_code(
+            request["model"], grid, axes=True
+        )
     recording, _ = lean_recording(resolve(request["model"]), outputs or None, "mean", None)
     request["outputs"] = recording.written_outputs()
     if test != "pooled" and "out" not in request:

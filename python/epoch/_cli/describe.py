@@ -30,26 +30,32 @@ def models(
 
 
 def _overview() -> str:
-    from epoch._model.registry import find, names
+    from epoch._model import registry
 
-    lines = [_entry(name, (find(name).__doc__ or "").partition("\n")[0], 20) for name in names()]
+    lines = [
+        _entry(name, registry.first_line(registry.find(name)), 20) for name in registry.names()
+    ]
+    lines += [
+        _entry(name, f"Installed, as {entry.value}.", 20)
+        for name, entry in registry.installed().items()
+    ]
     return "\n".join([*lines, "", "`epoch models NAME` lists a model's parameters and outputs."])
 
 
 def _details(name: str) -> str:
-    from inspect import getdoc
+    from inspect import cleandoc
 
     from epoch._model.fields import declared
     from epoch._model.registry import find
 
     model = find(name)
-    paragraphs = f"{name}: {getdoc(model)}".split("\n\n")[:2]
+    paragraphs = f"{name}: {cleandoc(model.__doc__ or '')}".split("\n\n")[:2]
     lines = ["\n\n".join(textwrap.fill(paragraph, 79) for paragraph in paragraphs), ""]
     lines.append("Parameters (--set KEY=VALUE; those marked * can change during a run)")
     for entry in declared(model).values():
-        default = "unset" if entry.default is None else json.dumps(entry.default)
+        default = "unset" if entry.default is None else json.dumps(entry.default, default=repr)
         label = f"  {entry.name}{'*' * entry.shock} = {default}"
-        lines.append(_entry(label, f"{entry.meaning} ({entry.allowed})", 36))
+        lines.append(_entry(label, f"{entry.meaning} ({entry.allowed})".strip(), 36))
     for table in model()._tables().values():
         request = f" (--table {table.name})" if table.optional else ""
         lines += ["", f"Table {table.name}: {table.meaning}{request}"]
@@ -61,4 +67,4 @@ def _entry(label: str, text: str, indent: int) -> str:
     """A label with its text in a column beside it, or under it if the label is too long."""
     margin = " " * indent
     body = textwrap.fill(text, 79, initial_indent=margin, subsequent_indent=margin)
-    return label + body[len(label) :] if len(label) < indent else f"{label}\n{body}"
+    return label + body[len(label) :] if len(label) < indent or not text else f"{label}\n{body}"

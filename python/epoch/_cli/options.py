@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -99,7 +100,10 @@ class Runs(Group):
     """Which model to run, how often and where."""
 
     model: Annotated[
-        str | None, typer.Option("--model", metavar="NAME", help="The model; see `epoch models`.")
+        str | None,
+        typer.Option(
+            "--model", metavar="NAME", help="A name from `epoch models`, or FILE.py[:NAME]."
+        ),
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -152,11 +156,21 @@ class Runs(Group):
             if "grid" in filed:
                 # To set a parameter that the file sweeps pins it.
                 request["grid"] = {k: axis for k, axis in filed["grid"].items() if k not in fixed}
+        if request["model"]:
+            request["parameters"] = with_code(request["model"], request["parameters"])
         flags |= {"replicates": self.replicates, "seed": self.seed, "threads": self.threads}
         flags |= {"executor": self.scheduler, "shocks": read_shocks(self.shocks)}
         request |= {flag: value for flag, value in flags.items() if value not in (None, [])}
         hush_dask(request.get("executor"))
         return request
+
+
+def with_code(model: str, values: dict[str, Any], *, axes: bool = False) -> dict[str, Any]:
+    """Parameters, or the axes of a grid, with the functions that `FILE.py:NAME` names."""
+    from epoch._model import registry
+
+    load = partial(registry.with_code, registry.find(model))
+    return {k: [load(k, one) for one in v] if axes else load(k, v) for k, v in values.items()}
 
 
 def hush_dask(scheduler: str | None) -> None:

@@ -82,7 +82,9 @@ def sweep(
     filed = {way: request.pop(way) for way in _DESIGNS if way in request}
     flagged: dict[str, Any] = {} if points is None else {"points": points}
     if grid:
-        flagged["grid"] = filed.get("grid", {}) | grid
+        flagged["grid"] = filed.get("grid", {}) | options.with_code(
+            request["model"], grid, axes=True
+        )
     if bounds or design is not None or samples is not None:
         flagged["design"] = _design(filed.get("design"), bounds, design, samples)
     # A flag that sweeps a parameter overrides the file's fixed value for it.
@@ -145,6 +147,13 @@ def rerun(
     source: Annotated[str, typer.Argument(metavar="RESULT", help="A stored result.")],
     point: Annotated[int | None, typer.Option(metavar="P", help="Only this point.")] = None,
     replicate: Annotated[int | None, typer.Option(metavar="R", help="Only this replicate.")] = None,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="FILE.py", help="The code of a Python model.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="rule=FILE.py:NAME", help="The code of a Python rule."),
+    ] = None,
     every: options.Every = None,
     tables: options.Tables = None,
     threads: options.Threads = None,
@@ -173,6 +182,8 @@ def rerun(
         source,
         point=point,
         replicate=replicate,
+        model=model,
+        rule=[*map(_rule, settings)] if settings else None,
         every=every,
         tables=tables or (),
         threads=threads,
@@ -185,3 +196,12 @@ def rerun(
         print()
     print(*map(printable, str(repeated).split("\n")), sep="\n")
     raise typer.Exit(int(not repeated.matches))
+
+
+def _rule(setting: str) -> Any:
+    from epoch._model.naming import named, names_code
+
+    key, value = options.split_assignment("--set", setting)
+    if key != "rule" or not names_code(value):
+        raise InputError("a result is repeated as it was, so --set takes only rule=FILE.py:NAME.")
+    return named(value)[1]

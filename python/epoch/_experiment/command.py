@@ -18,7 +18,12 @@ def command(experiment: Experiment, path: Path | None) -> str:
     points = experiment.points
     for model in (experiment.model, experiment.model_at(0)):
         if model._code():
-            return "# This result uses a Python rule, so only its own script can repeat it."
+            code = "model" if model._is_users() else "rule"
+            flag = "--model FILE.py" if model._is_users() else "--set rule=FILE.py:NAME"
+            again = shlex.join(["epoch", "rerun", str(path or "result")])
+            return (
+                f"# This result uses a Python {code}, whose code it does not hold.\n{again} {flag}"
+            )
     if not experiment.first_replicate and (not points or points.crossed or points.design):
         words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
         if len(text := shlex.join(words)) <= _LONGEST:

@@ -61,6 +61,8 @@ class Experiment:
     stream_version: int = _core.STREAM_VERSION
     #: The fingerprint of each piece of the user's code, by its role. A plan fills it in.
     code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    #: The version of NumPy, if its samplers drew the runs' luck. A plan fills it in.
+    numpy: str | None = None
     #: Each table and column that the model has gained since the release that made the result.
     absent: frozenset[tuple[str, str]] = frozenset()
 
@@ -91,12 +93,13 @@ class Experiment:
             except InputError as error:
                 raise InputError(f"the shock in period {shock.period}: {error}") from None
             stages.append((shock.period, shocked))
-        return Scenario(model, tuple(stages))
+        return Scenario(model, tuple(stages), self.model)
 
     def stored(self) -> dict[str, Any]:
         """The experiment as plain data."""
         return {
             "model": self.model.name,
+            **self._description(),
             "parameters": self.model._stored(),
             "sweep": self.points and self.points.description(),
             "shocks": self.stored_shocks(),
@@ -110,7 +113,15 @@ class Experiment:
             "code": dict(self.code),
             "version": self.version,
             "stream_version": self.stream_version,
+            **({"numpy": self.numpy} if self.numpy else {}),
         }
+
+    def _description(self) -> dict[str, Any]:
+        if not self.model._is_users():
+            return {}
+        from epoch._backends.stored import description
+
+        return {"description": description(self.model)}
 
     def stored_shocks(self) -> list[dict[str, Any]]:
         stages = self.scenario(0).shocks if self.shocks else ()
@@ -135,7 +146,7 @@ class Experiment:
 
     def periods(self) -> list[range]:
         """Those of a full run at each point, or at all if they do not differ."""
-        if self.points is None or "periods" not in self.points.values:
+        if self.points is None or "periods" not in self.points.values or self.model._open_ended:
             return [self.model._periods()]
         full = self.model._periods()
         extra = full.stop - look_up(self.model, "periods")
@@ -151,7 +162,9 @@ def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, 
         return facts | release
     stored = replace(experiment, points=None).stored()
     shared = ("model", "parameters", "shocks", "seed", "replicates", *release)
-    return {key: stored[key] for key in shared} | facts
+    return {
+        key: stored[key] for key in (*shared, "code", "numpy") if stored.get(key) or key in shared
+    } | facts
 
 
 def footprint(model: Model, recording: Recording) -> Footprint:
@@ -182,7 +195,7 @@ def _require_shockable(model: Model, name: str) -> None:
     known = declared(type(model))
     if not model._steps:
         raise InputError(
-            f"{name} cannot change during a run: {model.name} solves all its periods at once."
+            f"{name} cannot change during a run: {model.name} computes all its periods at once."
         )
     if not known[name].shock:
         others = ", ".join(entry.name for entry in known.values() if entry.shock)

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Mapping
-from inspect import getdoc
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from epoch._files.text import checked_path
 from epoch._model.backend import Recording
 from epoch._model.base import Model, flatten
 from epoch._model.fields import Declared, declared, groups
-from epoch._model.registry import find
+from epoch._model.naming import from_folder
+from epoch._model.registry import find, first_line, with_code
 
 FORMAT_VERSION = 1
 
@@ -54,7 +54,7 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
     for key, value in content.items():
         if key in _KEYS and not isinstance(value, _KEYS[key][0]):
             raise InputError(f"{key} must be {_KEYS[key][1]}, not {shown(value)}.")
-    if (name := model or content.get("model")) is None:
+    if not (name := model or from_folder(home, content.get("model", ""))):
         _refuse_strays(content, None)
         raise InputError('name a model, as in model = "takeoff", or give --model.')
     kind = find(name)
@@ -68,11 +68,15 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
         arguments["during"] = (content["during"][0], None)
     if "scheduler" in content:
         arguments["executor"] = arguments.pop("scheduler")
+
+    def given(name: str, value: Any) -> Any:
+        return with_code(kind, name, beside(home, kind, name, value), home)
+
     fixed = flatten(kind, content.get("parameters", {}))
-    arguments["parameters"] = {name: beside(home, kind, name, value) for name, value in fixed}
+    arguments["parameters"] = {name: given(name, value) for name, value in fixed}
     if "grid" in arguments:
         arguments["grid"] = {
-            name: [beside(home, kind, name, v) for v in axis] if isinstance(axis, list) else axis
+            name: [given(name, v) for v in axis] if isinstance(axis, list) else axis
             for name, axis in dotted(content["grid"])
         }
     if "design" in arguments:
@@ -127,12 +131,12 @@ def starter(name: str) -> str:
     entries, tables = declared(kind).values(), kind()._tables()
     optional = [table.name for table in tables.values() if table.optional]
     lines = [
-        *_comment(f"{name}: {(getdoc(kind) or '').splitlines()[0]}"),
+        *_comment(f"{name}: {first_line(kind)}"),
         *_comment("Run with `epoch simulate --config FILE`, or with `epoch sweep --config FILE`"),
         *_comment("once there is a grid, a table of points or a design. Flags override the file."),
         "",
         f"format_version = {FORMAT_VERSION}",
-        f'model = "{name}"',
+        f"model = {write_value(name)}",
         "replicates = 10",
         "seed = 1",
         "# every = 10  # record every 10th period, and the last",
@@ -158,7 +162,9 @@ def _examples(kind: type[Model]) -> list[str]:
     def suits(entry: Declared) -> bool:
         return type(entry.default) is float and entry.default > 0 and not entry.low
 
-    entry = max(declared(kind).values(), key=lambda entry: (suits(entry), entry.shock))
+    if not (suitable := list(filter(suits, declared(kind).values()))):
+        return []
+    entry = max(suitable, key=lambda entry: entry.shock)
     lower = float(f"{0.9 * entry.default:.4g}")
     pair = _spaced([lower, entry.default])
     lines = [

@@ -8,12 +8,14 @@ from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch import _core
-
 #: The first and the last period that a statistic covers. Without a last, it runs to the end.
 Window: TypeAlias = tuple[int, int | None]
 #: The tables of each run's means over all its periods, and over a window's. Users never see them.
 MEAN_TABLES = ("means", "window_means")
+
+
+#: What stands for a missing value in a column that is not real.
+MISSING_INTEGER = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Scenario(Generic[P]):
     model: P
     #: The whole model as it stands from each of these periods on, in rising order.
     shocks: tuple[tuple[int, P], ...] = ()
+    #: In a sweep, the model whose tables all the points share.
+    origin: P | None = None
 
     @cached_property
     def encoded(self) -> str:
@@ -94,10 +98,12 @@ class Scenario(Generic[P]):
 Jobs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]
 #: Is told how many runs are done, many times a second. An exception from it cancels the work.
 Progress: TypeAlias = Callable[[float], object]
-#: The tables of some runs, and each run's status and reason. A table is its name, its columns'
-#: names, the bits of their cells column by column, each run's number of rows, and whether a value
-#: is missing. Unlike frames, these can be pickled in a forked child.
-Columns: TypeAlias = "_core._Output"
+#: A table's name, its columns' names, the bits of their cells column by column, each run's number
+#: of rows, and whether a value is missing.
+Sheet: TypeAlias = tuple[str, list[str], NDArray[np.uint64], list[int], bool]
+#: The tables of some runs, and each run's status and reason. Unlike frames, these can be pickled
+#: in a forked child.
+Columns: TypeAlias = tuple[list[Sheet], list[str], list[str | None]]
 
 
 class Work(NamedTuple, Generic[P]):
@@ -108,6 +114,7 @@ class Work(NamedTuple, Generic[P]):
     seed: int
     recording: Recording
     threads: int
+    tables: Mapping[str, Table]
 
 
 class Stepper(Protocol[P]):  # type: ignore[misc]
@@ -133,7 +140,13 @@ class Backend(Protocol[P]):
     def footprint(self, scenario: Scenario[P], recording: Recording) -> Footprint:
         """Raises `InputError` for a scenario that cannot run."""
 
-    def compute(self, work: Work[P], progress: Progress | None) -> list[Columns]:
-        """The runs in the order of their jobs, in as many parts as suits the back end."""
+    def compute(self, work: Work[P], progress: Progress | None) -> Sequence[Columns | str]:
+        """The runs in the order of their jobs, in any number of parts. Text is a `RunWarning`."""
+
+    def cautions(self, model: P) -> Sequence[str]:
+        """What is known before any run to make a `RunWarning`."""
+
+    def locked_seconds(self, model: P) -> float | None:
+        """A guess at how long a run holds the interpreter's lock, or None if threads serve."""
 
     def start(self, model: P, seed: int, replicate: int) -> Stepper[P]: ...

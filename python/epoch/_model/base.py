@@ -1,9 +1,11 @@
 """What all models share: checked, frozen parameters, and the hooks that a model may fill."""
 
+import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, cast
 
-from pydantic import ValidationError
+from pydantic import PydanticUserError, ValidationError
 
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model.backend import Backend, Table
@@ -30,20 +32,61 @@ class Checked(Parameters):
                 super().__init__(**_nest(flat))
             except ValidationError as error:
                 raise _explain(type(self), error, flat) from None
+            except PydanticUserError as error:
+                reason = str(error).split(". ")[0].split("\n")[0]
+                raise InputError(
+                    f"a parameter of {type(self).__name__} has a type that cannot be stored. Use "
+                    f"numbers, text, flags, and lists or tuples of these. ({reason})"
+                ) from None
+
+
+class _PythonBackend:
+    """The default back end. It stands above this layer, and is loaded only if a model needs it."""
+
+    def __get__(self, *_: object) -> Any:
+        return import_module("epoch._backends.python.classes").BACKEND
 
 
 class Model(Checked):
-    """A model's parameters: checked when made, and frozen.
+    """A model's parameters: checked when made, and frozen. Bad values raise `InputError`.
 
-    A group such as `ga` is given as a mapping, `ga={"population": 30}`. Bad values raise
-    `InputError`.
+    To write a model, derive a class from this one, with a field for each parameter (`periods`
+    among them) and the methods `start(self, state, rng)` and `step(self, state, rng)`. After each
+    step, every number on `state` is a column of `series`, and its 1-D arrays are the table
+    `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
+    Numba compiles both methods.
     """
 
-    _backend: ClassVar[Backend[Any]]
+    #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
+    #: on, as in `{"extinct": {"firms": "zero"}}`. Any other output is unknown.
+    afterwards: ClassVar[Mapping[str, Mapping[str, str]]] = {}
+    #: The lowest and highest value of some outputs, which their intervals then keep to.
+    possible: ClassVar[Mapping[str, tuple[float, float]]] = {}
+
+    _backend: ClassVar[Backend[Any]] = cast(Any, _PythonBackend())
+    _compiled: ClassVar[bool] = False
+    _shockable: ClassVar[bool] = True
+    #: Whether each run has as many periods as it happens to give.
+    _open_ended: ClassVar[bool] = False
     #: How an analysis turns a run into one number, unless told otherwise.
     _statistic: ClassVar[Statistic] = "last"
     #: Whether periods are steps through time, so that the model can be stepped and shocked.
     _steps: ClassVar[bool] = True
+
+    def __init_subclass__(cls, *, compiled: bool | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if compiled is not None:
+            cls._compiled = bool(compiled)
+        if cls._is_users():
+            # So that `rate: float = 1` is a float too.
+            cls.model_config["validate_default"] = True
+            if "name" not in vars(cls):
+                cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|_", "-", cls.__name__).lower().strip("-")
+
+    @classmethod
+    def _is_users(cls) -> bool:
+        """Whether a result must describe the model, as epoch does not know it by its name."""
+        return not cls.__module__.startswith("epoch.")
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`."""
@@ -60,10 +103,10 @@ class Model(Checked):
 
     def _stored(self) -> dict[str, Any]:
         """Every parameter as plain JSON data, from which the class rebuilds an equal model."""
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", fallback=name_of)
 
     def _encoded(self) -> str:
-        return self.model_dump_json()
+        return self.model_dump_json(fallback=name_of)
 
     def _tables(self) -> Mapping[str, Table]:
         return self._backend.tables(self)
@@ -74,11 +117,19 @@ class Model(Checked):
 
     def _code(self) -> dict[str, object]:
         """The user's Python code that its runs depend on, by its role. A name if it is absent."""
-        return {}
+        if not self._is_users():
+            return {}
+        return {"model": type(self), **{name: value for name, value in self if callable(value)}}
 
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Put the user's own labels back into an optional table."""
         return frame
+
+
+def name_of(value: object) -> str:
+    """What is stored of a function."""
+    named = getattr(value, "func", value)
+    return str(getattr(named, "__qualname__", type(named).__qualname__))
 
 
 def given_values(parameters: Parameters, prefix: str) -> Iterator[tuple[str, Any]]:
@@ -158,8 +209,11 @@ def _explain(kind: type[Checked], error: ValidationError, given: Mapping[str, An
             return InputError(str(problem["ctx"]["error"]))
     path = [str(part) for part in problems[0]["loc"]]
     name = next(n for end in range(len(path)) if (n := ".".join(path[: end + 1])) in declared(kind))
+    if problems[0]["type"] == "missing":
+        return InputError(f"the parameter {name} needs a default, as in `{name}: float = 1.0`.")
+    entry = declared(kind)[name]
     return InputError(
-        f"{name} must be {declared(kind)[name].allowed}, not {shown(given.get(name))}."
+        f"{name} must be {entry.allowed}, not {shown(given.get(name, entry.default))}."
     )
 
 

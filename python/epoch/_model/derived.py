@@ -100,7 +100,7 @@ def evaluated(name: str, text: str, rows: pl.DataFrame) -> pl.Series:
 def derived_limits(text: str, source: Limits) -> Limits:
     """The limits of an expression of one output, if it only rises or only falls with it."""
     ends = np.clip(source[:2], -1e100, 1e100)
-    trials = np.sinh(np.linspace(*np.arcsinh(ends), 2001))
+    trials = np.sinh(np.linspace(np.arcsinh(ends[0]), np.arcsinh(ends[1]), 2001))
     trials[[0, -1]] = ends
     rows = pl.DataFrame({"period": np.zeros_like(trials), inputs(text)[0]: trials})
     values = evaluated("value", text, rows).to_numpy()
@@ -111,4 +111,4 @@ def derived_limits(text: str, source: Limits) -> Limits:
     first, last = np.where(
         np.isnan(values[[0, -1]]), [-rising * np.inf, rising * np.inf], values[[0, -1]]
     )
-    return Limits(*sorted((float(first), float(last))))
+    return Limits(float(min(first, last)), float(max(first, last)))

@@ -3,11 +3,12 @@
 import types
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import (
     TYPE_CHECKING,
     Annotated,
     Any,
+    ClassVar,
     Generic,
     Literal,
     TypeVar,
@@ -30,6 +31,8 @@ class Parameters(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
     )
+    #: Whether a parameter that does not say so itself may change during a run.
+    _shockable: ClassVar[bool] = False
 
 
 if TYPE_CHECKING:
@@ -46,12 +49,21 @@ else:
 
 
 def parameter(
-    default: object, meaning: str, *, shock: bool = False, allowed: str | None = None, **limits: Any
+    default: object,
+    meaning: str = "",
+    *,
+    shock: bool | None = None,
+    allowed: str | None = None,
+    **limits: Any,
 ) -> Any:
-    """Declare a parameter.
+    """Declare a parameter of a model with more than its default: `parameter(1.5, "B", gt=0)`.
 
-    `shock` says that it may change during a run. `limits` are pydantic's `ge`, `gt`, `le` and
-    `lt`. `allowed` words what it takes, where its type and limits do not.
+    Args:
+        default: Its value unless another is given.
+        meaning: What it is, for `epoch models` and for reports.
+        shock: Whether it may change during a run. In a Python model, all but `periods` may.
+        allowed: What it takes, in words, where its type and limits do not say.
+        limits: Any of `ge`, `gt`, `le` and `lt`.
     """
     extra: dict[str, Any] = {"shock": shock, "allowed": allowed or ""}
     return Field(default, description=meaning, json_schema_extra=extra, **limits)
@@ -78,13 +90,13 @@ class Declared:
     high: float | None
 
 
-@cache
+@lru_cache(256)
 def declared(kind: type[Parameters]) -> dict[str, Declared]:
     """Every parameter of `kind`, in order, with those of its groups under dotted names."""
     return {entry.name: entry for entry in _walk(kind, "")}
 
 
-@cache
+@lru_cache(256)
 def groups(kind: type[Parameters]) -> frozenset[str]:
     return frozenset(name.rpartition(".")[0] for name in declared(kind)) - {""}
 
@@ -95,14 +107,14 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
             yield from _walk(field.annotation, f"{prefix}{name}.")
             continue
         extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-        limits = _limits(field)
+        limits, shock = _limits(field), extra.get("shock")
         options = _options(field.annotation)
         yield Declared(
             name=prefix + name,
-            default=field.default,
+            default=field.get_default(call_default_factory=True),
             meaning=field.description or "",
             allowed=str(extra.get("allowed") or " or ".join(_word(o, limits) for o in options)),
-            shock=bool(extra.get("shock")),
+            shock=kind._shockable and name != "periods" if shock is None else bool(shock),
             types=frozenset(
                 str if get_origin(o) is Literal else get_origin(o) or o for o in options
             ),
@@ -128,7 +140,9 @@ def _word(option: Any, limits: dict[str, float]) -> str:
     if get_origin(option) is Literal:
         return "one of " + ", ".join(map(str, get_args(option)))
     if option not in (int, float):
-        return {bool: "true or false", str: "text", types.NoneType: "unset"}.get(option, "a list")
+        return {bool: "true or false", str: "text", types.NoneType: "unset"}.get(
+            option, "a list" if option is not Any else "any value"
+        )
     text = {k: f"{v:,}" if option is int else f"{v:g}" for k, v in limits.items()}
     noun = "a whole number" if option is int else "a number"
     if "ge" in text and "le" in text:

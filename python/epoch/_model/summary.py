@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from epoch._base.errors import unknown
 from epoch._model import registry
+from epoch._model.backend import Column
 from epoch._model.base import Model, Statistic
-from epoch._statistics.estimates import Limits, Sample
+from epoch._statistics.estimates import ANY, Limits, Sample
 
 
 @dataclass(frozen=True)
@@ -58,20 +59,30 @@ class Ending:
 
 
 def declaration(model: Model, name: str) -> Any:
-    return getattr(registry.part(model.name, "summary"), name, None)
+    return getattr(registry.part_of(model, "summary"), name, None)
 
 
 def panels(model: Model) -> list[Panel]:
     return own(model) if (own := declaration(model, "panels")) else []
 
 
-def limits(model: Model, output: str) -> Limits:
-    tables = model._tables()
-    column = tables["runs"].columns.get(output) or tables["series"].columns.get(output)
-    if column and column.kind == "flag":
+def endings(model: Model) -> Mapping[str, Ending]:
+    said = {
+        word: Ending(
+            [n for n in rule if rule[n] == "stays"], [n for n in rule if rule[n] == "zero"]
+        )
+        for word, rule in model.afterwards.items()
+    }
+    return declaration(model, "ENDINGS") or said
+
+
+def limits(model: Model, column: Column) -> Limits:
+    if column.kind == "flag":
         return Limits(0, 1, lumpy=True)
-    own = declaration(model, "limits")
-    return own(model, output) if own and column else Limits()
+    if own := declaration(model, "limits"):
+        return cast(Limits, own(model, column.name))
+    ends = model.possible.get(column.name, ())
+    return Limits(ends[0], ends[1]) if ends else ANY
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:

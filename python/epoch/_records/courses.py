@@ -14,17 +14,12 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats
 from epoch._model.backend import Window
 from epoch._model.derived import evaluated, inputs
-from epoch._model.summary import Ending, declaration
+from epoch._model.summary import Ending, declaration, endings
 from epoch._records.record import Record
+from epoch._records.tables import run_ids
 from epoch._statistics.estimates import Sample
 
 Periods: TypeAlias = NDArray[np.int64]
-
-
-def run_ids(frame: pl.DataFrame) -> NDArray[np.int64]:
-    """A number for each row's run, rising with the point and then with the replicate."""
-    replicates: NDArray[np.int64] = frame["replicate"].to_numpy()
-    return (frame["point"].to_numpy() << 32) + replicates if "point" in frame else replicates
 
 
 def point_starts(runs: pl.DataFrame) -> NDArray[np.intp]:
@@ -47,6 +42,8 @@ class Courses:
         self.horizons: Periods = np.array([full.stop - 1 for full in periods])[
             (self._ids >> 32) * (len(periods) > 1)
         ]
+        if record.model._open_ended:
+            self.horizons = self._last_rows()
         self._last: dict[str, Sample] = {}
 
     def rows(
@@ -62,14 +59,19 @@ class Courses:
             )
             yield runs, piece["period"].to_numpy(), piece
 
+    def _last_rows(self) -> Periods:
+        ends = np.zeros(self.count, np.int64)
+        for runs, periods, _ in self.rows([]):
+            last = np.flatnonzero(np.diff(runs, append=-1))
+            ends[runs[last]] = periods[last]
+        return ends
+
     @cached_property
     def ends(self) -> Periods:
         """The period in which each run ended."""
-        ends = self.horizons.copy()
-        for runs, periods, _ in self.rows([]) if self.named.any() else ():
-            last = np.flatnonzero(np.diff(runs, append=-1))
-            ends[runs[last]] = periods[last]
-        return np.where(self.named, ends, self.horizons)
+        if not self.named.any():
+            return self.horizons
+        return np.where(self.named, self._last_rows(), self.horizons)
 
     @cached_property
     def early(self) -> NDArray[np.bool_]:
@@ -130,10 +132,7 @@ class Courses:
         model, runs = self.record.model, self.record.runs
         refined = declaration(model, "endings")
         words = (refined(runs, self.last) if refined else runs["status"]).to_numpy()
-        return [
-            (ending, words == word)
-            for word, ending in (declaration(model, "ENDINGS") or {}).items()
-        ]
+        return [(ending, words == word) for word, ending in endings(model).items()]
 
     def recorded_periods(
         self, during: Window | None, most: int, *, only: slice = slice(None)
@@ -146,5 +145,5 @@ class Courses:
         places = np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
         periods = (-(-low // every) + places) * every
         window_end = (self.record.experiment.recording.during or (0, None))[1]
-        is_recorded = high == window_end or (horizons == high).all()
+        is_recorded = high == window_end or (horizons[~self.failed[only]] == high).all()
         return np.union1d(periods, np.array([high] * bool(is_recorded), np.int64))

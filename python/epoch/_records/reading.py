@@ -54,17 +54,17 @@ class Reading:
         if len({record.during for record in records}) > 1:
             raise InputError("the results were made for different windows. Name one with --during.")
         self.during = records[0].during
-        self._lengths = sorted({p for r in records for p in r.experiment.periods()}, key=len)
+        self._lengths = sorted({p for r in records for p in r.periods}, key=len)
         shortest = self._lengths[0]
         low, high = self.during or (0, None)
         self._cut = common and high is None and len(self._lengths) > 1
-        self._low, self._high = max(low, shortest.start), shortest[-1] if self._cut else high
+        self._low, self._high = max(low, shortest.start), shortest.stop - 1 if self._cut else high
         #: Every record holds the periods that this divides.
         self._grid = min(math.lcm(*(recording.every for recording in recordings)), MAX_SEED)
         self._end_is_recorded = self._high is None or all(
             self._high % recording.every == 0
             or (recording.during and recording.during[1] == self._high)
-            or all(periods[-1] == self._high for periods in record.experiment.periods())
+            or all(periods.stop - 1 == self._high for periods in record.periods)
             for record, recording in zip(records, recordings, strict=True)
         )
         self._steps: dict[str, int] = {}
@@ -118,11 +118,11 @@ class Reading:
 
     def _mean_table(self, record: Record, output: str) -> str | None:
         """The table that holds the output's mean over just this window, if one does."""
-        recording, lengths = record.experiment.recording, set(record.experiment.periods())
+        recording, lengths = record.experiment.recording, record.periods
         for table, window in zip(recording.mean_tables, [None, recording.during], strict=False):
             low, high = window or (0, None)
             ends = {high, self._high}
-            same_end = len(ends) == 1 or all(ends == {None, full[-1]} for full in lengths)
+            same_end = len(ends) == 1 or all(ends == {None, full.stop - 1} for full in lengths)
             if (
                 same_end
                 and max(low, self._lengths[0].start) == self._low
@@ -197,8 +197,10 @@ class Reading:
         """What a reader must know of the values of these outputs that have been read."""
         outputs, notes, first = list(outputs), [], self._records[0]
         series = [name for name in outputs if first.outputs[name] == "series"]
+        lengths = listed(f"{len(periods):,}" for periods in self._lengths)
+        if series and first.model._open_ended and len(self._lengths) > 1 and self._high is None:
+            notes.append(f"The runs have {lengths} periods, and each counts up to its own end.")
         if self._cut:
-            lengths = listed(f"{len(periods):,}" for periods in self._lengths)
             notes.append(
                 f"The runs have {lengths} periods, so they are compared on the periods that all "
                 f"have, {self._low:,} to {self._high:,}."

@@ -17,7 +17,7 @@ from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
 from epoch._model.summary import declaration, limits
-from epoch._records.tables import DerivedTables, Tables
+from epoch._records.tables import DerivedTables, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
 
 #: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
@@ -84,10 +84,25 @@ class Record:
 
     def limits(self, model: Model, output: str) -> Limits:
         """What an output can be under the parameters of one of the points."""
-        if (text := dict(self.experiment.recording.derived).get(output)) is None:
-            return limits(model, output)
-        sources = inputs(text)
-        return derived_limits(text, limits(model, sources[0])) if len(sources) == 1 else ANY
+        tables, text = self.model._tables(), dict(self.experiment.recording.derived).get(output)
+        columns = tables["series"].columns | tables["runs"].columns
+        sources = [output] if text is None else inputs(text)
+        if len(sources) != 1 or sources[0] not in columns:
+            return ANY
+        own = limits(model, columns[sources[0]])
+        return own if text is None else derived_limits(text, own)
+
+    @cached_property
+    def periods(self) -> set[range]:
+        """The periods that a run has unless it ends early, for each length that there is."""
+        if not self.model._open_ended:
+            return set(self.experiment.periods())
+        counts: set[int] = set()
+        for piece in self.pieces("series", ["point"] * bool(self.swept) + ["replicate", "period"]):
+            counts |= set(
+                piece["period"].to_numpy()[np.diff(run_ids(piece), append=-1) != 0].tolist()
+            )
+        return {range(1, count + 1) for count in counts} or {range(1, 1)}
 
     def deriving(self, derived: Mapping[str, str]) -> "Record":
         """The same runs with further outputs, which are computed from the recorded rows."""
@@ -110,7 +125,7 @@ class Record:
             return self
         view = copy.copy(self)
         view.during = checked_window(during)
-        require_within(view.during, min(self.experiment.periods(), key=len))
+        require_within(view.during, min(self.periods, key=len))
         return view
 
     def held(self, table: str) -> str:
@@ -162,7 +177,9 @@ class Record:
 
     def cautions(self) -> list[str]:
         count, first = self.failures
-        failures = [f"{count:,} of {self.run_count:,} runs failed. The first: {first}."]
+        # A traceback takes no full stop.
+        stop = "." * ("\n" not in str(first))
+        failures = [f"{count:,} of {self.run_count:,} runs failed. The first: {first}{stop}"]
         return [*self.history.notes, *(failures if count else ()), *self._model_cautions]
 
     @cached_property

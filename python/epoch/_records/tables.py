@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from epoch._base.joining import joined
 from epoch._experiment.spans import Span
@@ -93,3 +95,9 @@ class DerivedTables(Tables):
 
     def within(self, points: range) -> Tables:
         return DerivedTables(self._source.within(points), self._derived)
+
+
+def run_ids(frame: pl.DataFrame) -> NDArray[np.int64]:
+    """A number for each row's run, rising with the point and then with the replicate."""
+    replicates: NDArray[np.int64] = frame["replicate"].to_numpy()
+    return (frame["point"].to_numpy() << 32) + replicates if "point" in frame else replicates

@@ -6,7 +6,7 @@ Workers get parameters and send back tables. Only the calling process touches th
 import os
 import sys
 import time
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from epoch._base.errors import InputError, RuleError, shown
 from epoch._experiment.spans import CHUNK_BYTES
 from epoch._model.backend import Columns, Progress
 from epoch._runner.batches import Backlog
+from epoch._runner.parcels import Parcel
 from epoch._runner.plan import Task
 
 if TYPE_CHECKING:
@@ -46,14 +47,17 @@ class Errand:
     __name__ = "epoch"
 
     def __init__(self, task: Task) -> None:
-        self.task = task
         self._version = installed()
+        self._task: Task | Parcel = task
+        if task.work.scenarios[0].model._is_users():
+            self._task = Parcel(task)
 
-    def __call__(self) -> tuple[float, list[Columns]]:
+    def __call__(self) -> tuple[float, Sequence[Columns | str]]:
         """The seconds that the runs took, and their output."""
         # Workers may join at any time, so each errand checks again.
         require_same("a worker", installed(), self._version)
-        began, parts = time.monotonic(), self.task.compute()
+        task = self._task.opened() if isinstance(self._task, Parcel) else self._task
+        began, parts = time.monotonic(), task.compute()
         return time.monotonic() - began, parts
 
 
@@ -74,10 +78,10 @@ class Workers:
 
     def compute(
         self, backlog: Backlog, progress: Progress
-    ) -> Generator[tuple[Task, list[Columns]], None, None]:
+    ) -> Generator[tuple[Task, Sequence[Columns | str]], None, None]:
         """Batch by batch, as they come back."""
         done = 0
-        under_way: dict[futures.Future[tuple[float, list[Columns]]], Task] = {}
+        under_way: dict[futures.Future[tuple[float, Sequence[Columns | str]]], Task] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
@@ -115,7 +119,10 @@ def _explained() -> Iterator[None]:
             cause = "it was cancelled, as when the scheduler is lost"
         hint = "Finished runs in a result folder are kept, and the same command resumes it."
         if "pickle" in cause.lower() and not isinstance(error, futures.BrokenExecutor):
-            hint = "A rule must be a function or object that its workers can import."
+            hint = (
+                "A rule must be a function or object that its workers can import, and all "
+                "that a model reads must be fit to pickle."
+            )
         raise InputError(f"the executor could not run a batch ({cause}). {hint}") from error
 
 

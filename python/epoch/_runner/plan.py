@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from epoch._backends.frames import for_backend, framed
+from epoch._backends.rust import RustModel
 from epoch._base import machine
 from epoch._base.errors import InputError, shown
 from epoch._base.progress import progress_bar
@@ -31,17 +32,23 @@ class Task:
     spans: Sequence[Span]
     work: Work[Model]
 
-    def compute(self, progress: Progress | None = None) -> list[Columns]:
+    def compute(self, progress: Progress | None = None) -> Sequence[Columns | str]:
         return self.work.scenarios[0].model._backend.compute(self.work, progress)
 
 
 class Finished:
     """The tables of a task, with the runs in the order of its spans."""
 
-    def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns]) -> None:
+    def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns | str]) -> None:
         self.experiment, self.spans = experiment, task.spans
-        work = task.work
-        self.tables = framed(parts, work.scenarios, work.jobs[0], experiment.recording)
+        self.cautions, work = [part for part in parts if isinstance(part, str)], task.work
+        self.tables = framed(
+            [p for p in parts if not isinstance(p, str)],
+            work.tables,
+            work.scenarios,
+            work.jobs[0],
+            experiment.recording,
+        )
         #: Each run's point, and each run's replicate.
         self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
 
@@ -74,12 +81,16 @@ class Plan:
     With `skip_refused`, such points of a table are noted in `refused` and left out of `spans`.
     """
 
-    def __init__(self, experiment: Experiment, *, skip_refused: bool = False) -> None:
+    def __init__(
+        self, experiment: Experiment, *, skip_refused: bool = False, may_all_fail: bool = False
+    ) -> None:
         if experiment.run_count > MAX_RUNS:
             raise InputError(
                 f"an experiment has at most {MAX_RUNS:,} runs, not {experiment.run_count:,}."
             )
         self.experiment = experiment
+        #: Whether a user's model that fails in every run is an answer, and not a reason to stop.
+        self.may_all_fail = may_all_fail or skip_refused or not experiment.model._is_users()
         count = experiment.point_count
         #: The bytes that a run of each point records.
         self.run_bytes = np.zeros(count)
@@ -99,6 +110,14 @@ class Plan:
             self._check_points(skip_refused)
         if self._code:
             self.experiment = replace(self.experiment, code=_fingerprints(self._code))
+        if not isinstance(experiment.model, RustModel):
+            self.experiment = replace(self.experiment, numpy=np.__version__)
+        swept = experiment.points.values if experiment.points else ()
+        for table in experiment.tables().values() if swept else ():
+            if clash := [name for name in table.columns if name in swept]:
+                raise InputError(
+                    f"{clash[0]} is both swept and a column of {table.name}. Rename one."
+                )
         whole, gaps = all_runs(experiment), pairwise([-1, *self.refused, count])
         self.spans = [whole.within(range(low + 1, high)) for low, high in gaps if high > low + 1]
 
@@ -140,9 +159,10 @@ class Plan:
     def _check(self, point: int) -> Scenario[Model]:
         scenario = self.experiment.scenario(point)
         size = scenario.model._backend.footprint(scenario, self._asked)
-        require_within(
-            self.experiment.recording.during, range(size.first_period, size.last_period + 1)
-        )
+        if not scenario.model._open_ended:
+            require_within(
+                self.experiment.recording.during, range(size.first_period, size.last_period + 1)
+            )
         for role, code in scenario.model._code().items():
             self._code.setdefault((role, id(code)), code)
         for period, _ in scenario.shocks:
@@ -164,7 +184,12 @@ class Plan:
         passed = accumulate((len(span.points) for span in batch), initial=0)
         places = [own - own[0] + before for own, before in zip(numbers, passed, strict=False)]
         jobs = np.concatenate(places), np.concatenate(replicates)
-        return Task(batch, Work(scenarios, jobs, experiment.seed, self._asked, threads))
+        return Task(
+            batch,
+            Work(
+                scenarios, jobs, experiment.seed, self._asked, threads, experiment.model._tables()
+            ),
+        )
 
     def require_memory(self, threads: int, *, streamed: bool, remote: bool = False) -> None:
         """Refuse an experiment if its runs in progress and the rows that it holds do not fit."""

@@ -51,6 +51,7 @@ class Digest:
         reading = Reading([record])
         self._readings = {statistic: reading.by(statistic) for statistic in get_args(Statistic)}
         self._values: dict[Statistic, dict[str, Sample]] = {s: {} for s in self._readings}
+        self._has_own_headings = False
         self._default = self._readings[record.model._statistic]
 
     def panels(self) -> list[Rows | str]:
@@ -61,6 +62,7 @@ class Digest:
                 k: v for k, v in panel.rows.items() if all(c.output in record.outputs for c in v)
             }
             own += [replace(panel, rows=rows)] * bool(rows)
+        self._has_own_headings = bool(own)
         if not own:
             heading = self._default.heading().capitalize()
             own = [Panel(("Output", heading), {name: (Cell(name),) for name in record.outputs})]
@@ -104,7 +106,8 @@ class Digest:
 
     def notes(self) -> list[str]:
         notes = self._record.cautions()
-        if (last := self._readings["last"].heading()) != "last period" and self._values["last"]:
+        last = self._readings["last"].heading()
+        if last != "last period" and self._values["last"] and self._has_own_headings:
             notes.append(f"Last values are those of {last}.")
         notes += [n for s, values in self._values.items() for n in self._readings[s].notes(values)]
         return list(dict.fromkeys(notes))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from epoch._base.errors import InputError
@@ -19,7 +20,7 @@ from epoch._records.record import History, Record
 from epoch._records.tables import Tables
 from epoch._storage import locks
 from epoch._storage.chunks import Shelf, chunk_files, gaps
-from epoch._storage.manifest import FORMAT, NAME, Manifest
+from epoch._storage.manifest import FORMAT, NAME, Manifest, code_differences
 from epoch._storage.reading import open_tables
 
 _OVERWRITE = "--overwrite or overwrite=True"
@@ -110,7 +111,7 @@ class Writer:
                 manifest = self._agree(latest)
             if self._overwrite:
                 self._empty()
-            if latest is None or json.loads(latest)["layers"] != manifest.content["layers"]:
+            if latest is None or json.loads(latest) != json.loads(manifest.text()):
                 write_text(manifest.text(), self._path / NAME)
             for leftover in self._path.glob(f".{NAME}.*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
@@ -131,6 +132,9 @@ class Writer:
         except InputError as error:
             raise InputError(f"{error} To replace the result, use {_OVERWRITE}.") from None
         asked = found.narrowed(self._settle(found.experiment))
+        # A model that failed in every run leaves nothing that its mended code could spoil.
+        if code_differences(found.experiment, asked) and not any(chunk_files(self._path)):
+            return Manifest.of(asked)
         if differences := found.differences(asked):
             more = f"; and {len(differences) - 4} more" * (len(differences) > 4)
             raise InputError(
@@ -168,6 +172,11 @@ class Writer:
             notes.append(
                 f"{self._path} knows its rule by name only, so nothing shows whether the runs that "
                 "were there used the same code."
+            )
+        if self.resumed and manifest.experiment.numpy not in (None, np.__version__):
+            notes.append(
+                f"{self._path} was begun with NumPy {manifest.experiment.numpy}, whose random "
+                f"numbers may differ from those of {np.__version__}. `epoch rerun` tells."
             )
         if self._damaged:
             notes.append(

@@ -25,7 +25,7 @@ from epoch._experiment.points import Points
 from epoch._experiment.spans import Span
 from epoch._model.base import Model, given_values, look_up
 from epoch._model.fields import declared
-from epoch._model.registry import find
+from epoch._model.registry import built_in
 
 NAME = "manifest.json"
 FORMAT = "epoch-result"
@@ -84,7 +84,7 @@ class Manifest:
             raise InputError(f"{path} cannot be read by this epoch: {error}") from None
         except KeyError as error:
             raise InputError(f"{path} is damaged: it lacks {error}.") from None
-        except (ValueError, TypeError, AttributeError, OverflowError) as error:
+        except (ValueError, TypeError, AttributeError, OverflowError, NameError) as error:
             raise InputError(f"{path} is damaged: {error}.") from None
 
     @classmethod
@@ -120,7 +120,10 @@ class Manifest:
         """This manifest for `experiment`, which is its own with the same or more replicates."""
         layers = sorted({*self.content["layers"], experiment.replicates})
         content = {**self.content, "replicates": experiment.replicates, "layers": layers}
-        return self._with(content, replace(experiment, version=self.experiment.version))
+        return self._with(
+            content,
+            replace(experiment, version=self.experiment.version, numpy=self.experiment.numpy),
+        )
 
     def narrowed(self, asked: Experiment) -> Experiment:
         """`asked`, less what an earlier release did not record, so that its runs can join these."""
@@ -131,8 +134,10 @@ class Manifest:
     def differences(self, asked: Experiment) -> list[str]:
         """What keeps `asked` from going on with this result, in words."""
         held = self.experiment
-        if held.model.name != asked.model.name:
+        if (held.model.name, held.model._is_users()) != (asked.model.name, asked.model._is_users()):
             return [_differ("the model", held.model.name, asked.model.name)]
+        if changed := code_differences(held, asked):
+            return changed
         there, here = held.stored(), asked.stored()
         found = [*_parameter_differences(held, asked), *_point_differences(held, asked)]
         keys = (
@@ -146,7 +151,6 @@ class Manifest:
             "stream_version",
         )
         found += [_differ(key, there[key], here[key]) for key in keys if there[key] != here[key]]
-        found += code_differences(held, asked)
         if asked.replicates < held.replicates:
             found.append(_differ("replicates", held.replicates, asked.replicates))
         if not found and self.content["columns"] != _columns(asked):
@@ -172,6 +176,9 @@ def code_differences(held: Experiment, asked: Experiment) -> list[str]:
 def _parameter_differences(held: Experiment, asked: Experiment) -> Iterator[str]:
     swept = {name for e in (held, asked) if e.points for name in e.points.values}
     there, here = held.model._stored(), asked.model._stored()
+    if there.keys() != here.keys():
+        yield _differ("the list of parameters", list(there), list(here))
+        return
     for name in declared(type(asked.model)):
         if name not in swept and look_up(there, name) != look_up(here, name):
             yield _differ(name, look_up(there, name), look_up(here, name))
@@ -217,7 +224,14 @@ def _columns(experiment: Experiment) -> dict[str, dict[str, str]]:
 
 
 def _restore(content: Mapping[str, Any]) -> Experiment:
-    model = _restore_model(find(content["model"]), content["parameters"], content["given"])
+    if "description" in content:
+        from epoch._backends.stored import absent_model
+
+        kind: type[Model] = absent_model(content["model"], content["description"])
+    else:
+        kind = built_in(content["model"])
+    model = _restore_model(kind, content["parameters"], content["given"])
+    whole_number("periods", len(model._periods()), 0, MAX_SEED)
     columns, kept = (
         content["columns"],
         (content["tables"], content["outputs"], content.get("during")),
@@ -234,6 +248,7 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
         str(content["version"]),
         whole_number("stream_version", content["stream_version"], 0, MAX_SEED),
         {str(role): dict(parts) for role, parts in content.get("code", {}).items()},
+        content.get("numpy"),
     )
     whole_number("the number of runs", experiment.run_count, 1, MAX_RUNS)
     known = ((name, column) for name, t in experiment.tables().items() for column in t.columns)

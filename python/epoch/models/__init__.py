@@ -12,6 +12,6 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name.replace("_", "-") in import_module("epoch._core").model_names():
+        if name.replace("_", "-") in import_module("epoch._model.registry").names():
             return import_module(f"epoch.models.{name}")
         raise AttributeError(f"module 'epoch.models' has no attribute {name!r}")

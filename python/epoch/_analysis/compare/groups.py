@@ -110,7 +110,9 @@ def _baseline_name(baseline: object, names: list[str]) -> str:
 
 def named_records(sources: Sequence[Any]) -> list[tuple[str, Record]]:
     named = _named(sources)
-    if len(models := dict.fromkeys(result.model.name for _, result in named)) > 1:
+    # A user's model may well be a variant of another.
+    models = dict.fromkeys(r.model.name for _, r in named if not r.model._is_users())
+    if len(models) > 1:
         raise InputError(f"results of different models cannot be compared: {', '.join(models)}.")
     return named
 
@@ -139,6 +141,8 @@ def _distinctions(results: Sequence[Record]) -> list[str]:
     ]
     differing = [key for key in traits[0] if any(t.get(key) != traits[0][key] for t in traits)]
     names = [_assignments({key: t.get(key) for key in differing}, bare=True) for t in traits]
+    if len({result.model.name for result in results}) > 1:
+        names = [result.model.name for result in results]
     shocks = [result.experiment.shocks for result in results]
     if any(shock != shocks[0] for shock in shocks):
         names = [

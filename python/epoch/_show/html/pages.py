@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterable
 from functools import cache
-from inspect import getdoc
+from inspect import cleandoc
 from typing import Any, NamedTuple
 
 import jinja2
@@ -67,7 +67,7 @@ def result_page(result: Record, outputs: Iterable[str] | None, title: str | None
     repeat, made = command(result.experiment, result.history.path), tables.provenance(result)
     (result,), chosen = with_outputs([result], outputs, list)
     names = None if outputs is None else chosen
-    about = (getdoc(type(result.model)) or "").split("\n\n")[:2]
+    about = (cleandoc(type(result.model).__doc__ or "")).split("\n\n")[:2]
     return render(
         "result",
         title=result.model.name if title is None else str(title),

@@ -110,5 +110,5 @@ def facts(record: Mapping[str, Any]) -> Rows:
 
 def provenance(result: Record) -> Rows:
     """What the result records of its origin, less the parts that have their own tables."""
-    elsewhere = ("parameters", "shocks", "code")
+    elsewhere = ("parameters", "shocks", "code", "description")
     return facts({k: v for k, v in result.experiment.stored().items() if k not in elsewhere})

@@ -25,7 +25,7 @@ _MAX_OUTPUTS = 36
 
 def _has_picture(result: Record) -> bool:
     """Whether the model has its own picture, and the result holds what that needs."""
-    own = registry.part(result.model.name, "picture")
+    own = registry.part_of(result.model, "picture")
     if own is None or result.swept:
         return False
     return set(own.NEEDS) <= set(result.columns("series"))
@@ -41,7 +41,7 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
     if not reasons.null_count():
         first = f" The first failure: {reasons[0]}." if len(reasons) else ""
         raise InputError(f"no run finished, so there is nothing to draw.{first}")
-    own = registry.part(result.model.name, "picture")
+    own = registry.part_of(result.model, "picture")
     if own and not outputs and not given and _has_picture(result):
         figure: Figure = own.picture(result)
         said = [figure.get_supxlabel(), ending_note(result), failure_note(result)]

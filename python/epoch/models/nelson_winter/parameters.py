@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import field_serializer, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from epoch._backends.rules import Consultation, Draws, RuledModel
 from epoch._base.errors import unknown, whole_number
@@ -195,13 +195,6 @@ class NelsonWinter(RuledModel):
         if "custom" not in firms and self.rule is not None:
             raise ValueError("no firm follows the rule: give the strategy custom some firms.")
         return self
-
-    @field_serializer("rule", when_used="json-unless-none")
-    def _name_rule(self, rule: object) -> str:
-        if isinstance(rule, str):
-            return rule
-        named = getattr(rule, "func", rule)
-        return str(getattr(named, "__qualname__", type(named).__qualname__))
 
     def _rule(self) -> Callable[..., Any] | str | None:
         return self.rule

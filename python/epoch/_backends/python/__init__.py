@@ -1,0 +1,1 @@
+"""Models that are written in Python: classes, plain or compiled, and functions."""

@@ -1,0 +1,187 @@
+"""A run of a model class that Numba has compiled."""
+
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epoch._backends.python.outputs import is_number
+from epoch._backends.python.plain import PlainRun, generator, require_finite
+from epoch._backends.python.trials import Trial
+from epoch._base.errors import InputError, shown
+from epoch._base.fingerprint import fingerprint
+from epoch._model.base import Model
+from epoch._model.fields import Declared, declared
+
+if TYPE_CHECKING:
+    from epoch._backends.python.kernel import Kernel
+
+
+class Kernels:
+    """The machine code for the points and shocks of an experiment. Most need just one kernel."""
+
+    def __init__(self, origin: Model, trial: Trial) -> None:
+        if find_spec("numba") is None:
+            raise InputError(
+                f"{type(origin).__name__} has compiled=True, which needs Numba: "
+                "pip install 'epoch-sim[compile]'"
+            )
+        self.origin, self.series = origin, trial.tables["series"]
+        self._trial = trial
+        self._state = {name: _field_type(name, value) for name, value in trial.values.items()}
+        self._code = fingerprint(type(origin))
+        self._kernels: dict[tuple[Any, ...], Kernel] = {}
+        self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
+        #: Set to 1 from another thread, it stops the runs between two periods.
+        self.stop = np.zeros(1, np.int64)
+
+    def prepare(self, model: Model) -> tuple["Kernel", tuple[Any, ...]]:
+        """The kernel for these parameters, and the parameters as it takes them."""
+        from epoch._backends.python.kernel import kernel
+
+        if id(model) not in self._prepared:
+            entries = declared(type(model)).values()
+            values, kinds = zip(
+                *(_argument(e, getattr(model, e.name)) for e in entries), strict=True
+            )
+            if kinds not in self._kernels:
+                outputs = {name: column.kind for name, column in self.series.columns.items()}
+                types = dict(zip(declared(type(model)), kinds, strict=True))
+                self._kernels[kinds] = kernel(type(model), self._code, types, self._state, outputs)
+            self._prepared[id(model)] = model, self._kernels[kinds], values
+        return self._prepared[id(model)][1:]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kernels, (self.origin, self._trial)
+
+
+def _argument(entry: Declared, value: Any) -> tuple[Any, Any]:
+    """A parameter's value and its Numba type. A list is an array, so its length does not count."""
+    from numba import typeof, types
+
+    plain = {bool: types.boolean, int: types.int64, float: types.float64, str: types.unicode_type}
+    if (
+        len(rest := entry.types - {type(None)}) == 1
+        and (only := next(iter(rest))) in plain
+        and rest != entry.types
+    ):
+        return value, types.Optional(plain[only])
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        raise InputError(f"{entry.name} is too large for compiled code: {shown(value)}.")
+    if value is None or type(value) in plain:
+        return value, plain.get(type(value), types.none)
+    with suppress(ValueError):
+        if isinstance(value, list | tuple) and (array := np.array(value)).dtype.kind in "fib":
+            array.flags.writeable = False
+            return array, typeof(array)
+    raise InputError(
+        f"a compiled model's parameters are numbers, flags, text and lists of numbers, and "
+        f"{entry.name} is {shown(value)}."
+    )
+
+
+def _field_type(name: str, value: object) -> Any:
+    from numba import from_dtype, types
+
+    if is_number(value):
+        return {"b": types.boolean, "f": types.float64}.get(
+            np.asarray(value).dtype.kind, types.int64
+        )
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and name.isidentifier():
+        return types.Array(
+            from_dtype(value.dtype), value.ndim, "C" if value.flags.c_contiguous else "A"
+        )
+    raise InputError(
+        f"a compiled model keeps numbers and NumPy arrays on state, and state.{name} is "
+        f"{shown(value)}. Without compiled=True, it may keep anything."
+    )
+
+
+class CompiledRun:
+    def __init__(self, kernels: Kernels, model: Model, rng: np.random.Generator) -> None:
+        self._kernels, self._model, self._rng = kernels, model, rng
+        self._kernel, self._parameters = kernels.prepare(model)
+        self.rows = np.zeros((0, len(kernels.series.columns)))
+        #: All that it takes to come to the present state again: the generator's first state, and
+        #: the model in force from each period on.
+        self._history = rng.bit_generator.state, [(0, model)]
+        self._next = 1
+        try:
+            self._state = self._kernel.start(self._parameters, rng)
+        except Exception as error:
+            raise self._traced(error, 0) from None
+
+    def change(self, model: Model) -> None:
+        kernel, self._parameters = self._kernels.prepare(model)
+        if kernel is not self._kernel:
+            self._state = kernel.restore(self._kernel.export(self._state))
+        self._model, self._kernel = model, kernel
+        self._history[1].append((self._next, model))
+
+    def values(self) -> dict[str, Any]:
+        return dict(zip(self._kernel.fields, self._kernel.export(self._state), strict=True))
+
+    def advance(self, first: int, count: int) -> object:
+        rows, done, stop = (
+            np.empty((count, self.rows.shape[1])),
+            np.zeros(1, np.int64),
+            self._kernels.stop,
+        )
+        try:
+            word = self._kernel.advance(
+                self._parameters, self._state, self._rng, first, rows, done, stop
+            )
+        except Exception as error:
+            raise self._traced(error, first + int(done[0])) from None
+        finally:
+            self.rows, self._next = rows[: done[0]], first + int(done[0])
+        if word is None and done[0] < count and not stop[0]:
+            for name, value in zip(self._kernels.series.columns, rows[done[0]], strict=True):
+                require_finite(f"state.{name}", value)
+        return word
+
+    def _traced(self, error: Exception, period: int) -> Exception:
+        """The same error from plain Python, which unlike Numba knows the line.
+
+        The run is repeated up to the period, which then runs without Numba.
+        """
+        rng, (luck, stages) = generator(0, 0), self._history
+        rng.bit_generator.state = luck
+        values = None
+        if period:
+            again = CompiledRun(self._kernels, stages[0][1], rng)
+            for until, model in [*stages[1:], (period, self._model)]:
+                while again._next < until and not self._kernels.stop[0]:
+                    again.advance(again._next, min(until - again._next, 16_384))
+                again.change(model)
+            values = again.values() | {"period": period - 1}
+        try:
+            # Where compiled code divides by zero, NumPy would only warn.
+            with np.errstate(
+                divide="raise",
+                invalid="raise" if isinstance(error, ZeroDivisionError) else "ignore",
+            ):
+                run = PlainRun(self._model, None, rng, values)
+                if period:
+                    run.try_step()
+        except Exception as plain:
+            return (
+                error.with_traceback(plain.__traceback__)
+                if isinstance(plain, FloatingPointError)
+                else plain
+            )
+        return error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "_state": self._kernel.export(self._state),
+            "_kernel": None,
+            "_parameters": None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._kernel, self._parameters = self._kernels.prepare(self._model)
+        self._state = self._kernel.restore(self._state)

@@ -1,0 +1,261 @@
+"""A model that already exists, behind a function of its parameters and a seed."""
+
+import copy
+import inspect
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import create_model
+
+from epoch._backends.python import outputs, slips
+from epoch._backends.python.log import Log, columns
+from epoch._backends.python.plain import require_finite
+from epoch._backends.python.slips import Slip
+from epoch._backends.python.trials import Ticker, Trial, once_a_model
+from epoch._base.errors import InputError, shown
+from epoch._model.backend import (
+    Backend,
+    Column,
+    Columns,
+    Footprint,
+    Progress,
+    Recording,
+    Scenario,
+    Table,
+    Work,
+)
+from epoch._model.base import Model, given_values
+
+
+def from_function(function: Callable[..., Any]) -> Model:
+    """A model that calls `function` once a run, such as a few lines around a Mesa model.
+
+    The function's keyword defaults are the parameters. Its argument `seed` is given a number below
+    2^32, which differs between the replicates of an experiment. It returns a mapping, whose 1-D
+    arrays and frames become `series` and whose numbers become `runs`, or one pandas or Polars
+    frame. Such a model cannot be stepped or shocked.
+    """
+    if not callable(function) or isinstance(function, type):
+        raise InputError(
+            "from_function takes a function that runs a model once and returns its outputs, not "
+            f"{shown(function)}."
+        )
+    named = getattr(function, "func", function)
+    name = getattr(named, "__name__", type(named).__name__).strip("<>")
+    fields, takes_seed = _fields(name, function)
+    outputs.check_parameters(name, fields)
+    with warnings.catch_warnings(action="ignore"):
+        kind = create_model(
+            name, __base__=FunctionModel, __doc__=inspect.getdoc(named) or "", **fields
+        )
+    kind._function, kind._takes_seed = staticmethod(function), takes_seed
+    return kind()
+
+
+def _fields(name: str, function: Callable[..., Any]) -> tuple[dict[str, Any], bool]:
+    try:
+        arguments = dict(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} does not say what arguments it takes. Wrap it in a function."
+        ) from None
+    takes_seed, fields = arguments.pop("seed", None) is not None, {}
+    for key, argument in arguments.items():
+        if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD) or key.startswith("_"):
+            continue
+        if argument.default is argument.empty or argument.kind is argument.POSITIONAL_ONLY:
+            raise InputError(
+                f"every argument of {name} but seed needs a keyword default, and {key} has none."
+            )
+        default = (
+            argument.default.item()
+            if isinstance(argument.default, np.generic)
+            else argument.default
+        )
+        # `rate: float = 1` takes any number.
+        wanted = (
+            float
+            if argument.annotation in (float, "float") and type(default) is int
+            else type(default)
+        )
+        fields[key] = wanted if wanted in (bool, int, float, str) else Any, default
+        if default is None and argument.annotation in (float | None, int | None):
+            fields[key] = argument.annotation, None
+    return fields, takes_seed
+
+
+def function_seed(seed: int, replicate: int) -> int:
+    """A shuffle of the numbers below 2^32 that `seed` picks, so no two replicates share one."""
+    shift, mask = map(int, np.random.SeedSequence(seed).generate_state(2))
+    number = (replicate + shift) % 2**32
+    # The finaliser of MurmurHash3, each of whose steps can be undone.
+    for bits, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        number = (number ^ number >> bits) * factor % 2**32
+    return number ^ mask
+
+
+def _call(
+    model: "FunctionModel", seed: int, replicate: int
+) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """One run's series, and its numbers."""
+    seeded = {"seed": function_seed(seed, replicate)} if model._takes_seed else {}
+    returned = model._function(**copy.deepcopy(dict(model)), **seeded)
+    entries = {"": returned} if hasattr(returned, "columns") else returned
+    if not isinstance(entries, Mapping):
+        raise Slip(
+            f"it must return a dict of arrays and numbers, or a frame, not {shown(returned)}"
+        )
+    series, numbers = {}, {}
+    for key, value in entries.items():
+        for name, cells in (
+            ((c, value[c]) for c in value.columns) if hasattr(value, "columns") else [(key, value)]
+        ):
+            if not isinstance(name, str) or not name or name in series or name in numbers:
+                raise Slip(f"each output needs a name of its own, and one is called {shown(name)}")
+            if cells is None or outputs.is_number(cells):
+                numbers[name] = cells
+                require_finite(name, cells or 0)
+            else:
+                series[name] = _checked_series(name, cells)
+    if len({len(cells) for cells in series.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(cells):,}" for name, cells in series.items())
+        raise Slip(f"its series differ in length: {lengths}")
+    if "period" in series and np.array_equal(
+        series["period"], np.arange(len(series["period"])) + 1
+    ):
+        del series["period"]
+    return series, numbers
+
+
+def _checked_series(name: str, cells: Any) -> NDArray[Any]:
+    try:
+        array = np.asarray(cells)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.ndim != 1 or array.dtype.kind not in outputs.ARRAY_KINDS:
+        raise Slip(
+            f"{name} must be a number or a 1-D array of numbers, not {outputs.described(cells)}"
+        )
+    for place in np.flatnonzero(~np.isfinite(array))[:1]:
+        require_finite(f"in period {place + 1}, {name}", array[place])
+    return array
+
+
+@once_a_model
+def trial(model: "FunctionModel", replicate: int) -> Trial | str:
+    began, before = time.perf_counter(), slips.shared_generators()
+    try:
+        series, numbers = _call(model, 0, replicate)
+        seconds, same = time.perf_counter() - began, True
+        # A function may rightly seed a shared generator, so only a second run can tell.
+        if seconds < 1 or slips.moved_since(before):
+            began = time.perf_counter()
+            again, also = _call(model, 0, replicate)
+            seconds = time.perf_counter() - began
+            same = also == numbers and all(
+                np.array_equal(again.get(n, ()), series[n]) for n in series
+            )
+    except (Exception, SystemExit) as error:
+        return slips.reason(replicate, None, error)
+    kinds = [
+        Column(name, "", "flag" if cells.dtype == bool else "real")
+        for name, cells in series.items()
+    ]
+    tables = outputs.tables(
+        model, kinds, [outputs.number_column(*item) for item in numbers.items()]
+    )
+    caution = (
+        f"{model.name} gives other numbers when it is run again with the same seed, so its runs "
+        "cannot be repeated. Draw only from a generator that is made from its argument seed."
+    )
+    periods = max(map(len, series.values()), default=0)
+    return Trial(tables, series, seconds, periods, cautions=() if same else (caution,))
+
+
+class FunctionBackend:
+    def tables(self, model: "FunctionModel") -> Mapping[str, Table]:
+        return trial(model).tables
+
+    def footprint(self, scenario: Scenario["FunctionModel"], recording: Recording) -> Footprint:
+        found = trial(scenario.origin or scenario.model)
+        return found.footprint(found.periods, recording)
+
+    def cautions(self, model: "FunctionModel") -> Sequence[str]:
+        return trial(model).cautions
+
+    def locked_seconds(self, model: "FunctionModel") -> float:
+        return trial(model).seconds
+
+    def compute(
+        self, work: Work["FunctionModel"], progress: Progress | None
+    ) -> list[Columns | str]:
+        tick, logs = Ticker(progress), []
+        for place, replicate in zip(*(numbers.tolist() for numbers in work.jobs), strict=True):
+            logs.append(log := Log(replicate))
+            try:
+                _record(log, *_call(work.scenarios[place].model, work.seed, replicate), work)
+            except (Exception, SystemExit) as error:
+                log.fail(slips.reason(replicate, None, error))
+            tick.done += 1
+            tick()
+        return [columns(logs, work.tables, work.recording)]
+
+    def start(self, model: "FunctionModel", seed: int, replicate: int) -> Any:
+        raise InputError(f"{model.name} is a function, so it cannot be stepped.")
+
+
+def _record(
+    log: Log, series: Mapping[str, NDArray[Any]], numbers: Mapping[str, Any], work: Work[Any]
+) -> None:
+    for table, found in (("series", series), ("runs", numbers)):
+        known = work.tables[table].columns
+        if odd := sorted(set(found) ^ set(known)):
+            what = "series" if table == "series" else "number"
+            raise Slip(f"the {what} {odd[0]} is returned only in some runs")
+        for name, value in found.items():
+            if known[name].kind == "flag" and value is not None and np.asarray(value).dtype != bool:
+                raise Slip(f"{name} changes its type, from a flag to a number")
+    log.status = "ok"
+    log.outcomes = [
+        np.nan if numbers[n] is None else float(numbers[n]) for n in work.tables["runs"].columns
+    ]
+    if series:
+        rows = np.column_stack([series[name] for name in work.tables["series"].columns])
+        log.add(1, rows.astype(np.float64), work.recording)
+
+
+class FunctionModel(Model):
+    _backend: ClassVar[Backend[Any]] = FunctionBackend()
+    _steps: ClassVar[bool] = False
+    _shockable: ClassVar[bool] = False
+    _open_ended: ClassVar[bool] = True
+    _function: ClassVar[Any]
+    _takes_seed: ClassVar[bool]
+
+    @classmethod
+    def _is_users(cls) -> bool:
+        return True
+
+    def _periods(self) -> range:
+        """Those of one run. Others may have more or fewer."""
+        return range(1, trial(self).periods + 1)
+
+    def _code(self) -> dict[str, object]:
+        return super()._code() | {"model": self._function}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._function, dict(given_values(self, "")))
+
+
+@lru_cache(16)
+def _base(function: Callable[..., Any]) -> Model:
+    return from_function(function)
+
+
+def _rebuilt(function: Callable[..., Any], values: dict[str, Any]) -> Model:
+    return _base(function).replace(values)

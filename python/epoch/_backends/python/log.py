@@ -1,0 +1,128 @@
+"""Recording a Python model's runs as the engine records its own."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._backends.python.outputs import own_arrays
+from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Sheet, Table
+
+
+class Log:
+    """What is kept of one run. Rows come in order, with a column for each of the model's series."""
+
+    def __init__(self, replicate: int) -> None:
+        self.replicate = replicate
+        self.status = "running"
+        self.reason: str | None = None
+        #: The values of the model's own columns of `runs`.
+        self.outcomes: Sequence[float] = ()
+        self.series: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
+        #: Each recorded period, with its columns of `agents`.
+        self.agents: list[tuple[int, list[NDArray[Any]]]] = []
+        #: For each table of means, the sums so far and the number of periods in them.
+        self.tallies: dict[str, tuple[NDArray[np.float64], int]] = {}
+
+    def add(self, first: int, rows: NDArray[np.float64], recording: Recording) -> None:
+        """The rows from period `first` on. The last is kept if the run has just ended with it."""
+        periods = np.arange(first, first + len(rows))
+        for table, (low, high) in zip(
+            recording.mean_tables, [(0, None), recording.during or (0, 0)], strict=False
+        ):
+            inside = rows[max(low - first, 0) : None if high is None else max(high + 1 - first, 0)]
+            sums, count = self.tallies.get(table) or (np.zeros(rows.shape[1]), 0)
+            # Unlike `sum`, this adds one by one, as the engine and `run_means` do.
+            with np.errstate(over="ignore"):
+                self.tallies[table] = (
+                    np.vstack([sums, inside]).cumsum(axis=0)[-1].copy(),
+                    count + len(inside),
+                )
+        if recording.every > 1:
+            kept = (periods % recording.every == 0) | (
+                periods == (recording.during or (0, None))[1]
+            )
+            kept[-1:] |= self.status not in ("running", "failed")
+            periods, rows = periods[kept], rows[kept]
+        self.series.append((periods, rows))
+
+    def fail(self, reason: str) -> None:
+        self.status, self.reason = "failed", reason
+
+    def clear(self) -> None:
+        """Drop the rows that have been handed over."""
+        self.series, self.agents = [], []
+
+
+def columns(logs: Sequence[Log], tables: Mapping[str, Table], recording: Recording) -> Columns:
+    own = list(tables["series"].columns.values())
+    kept = [
+        i for i, c in enumerate(own) if recording.outputs is None or c.name in recording.outputs
+    ]
+    replicates = np.array([log.replicate for log in logs], np.int64)
+    pieces = [piece for log in logs for piece in log.series]
+    periods = np.concatenate([np.zeros(0, np.int64), *(piece[0] for piece in pieces)])
+    rows = np.concatenate([np.zeros((0, len(own))), *(piece[1] for piece in pieces)])
+    lengths = [sum(len(piece[0]) for piece in log.series) for log in logs]
+    series = {own[i].name: _cells(rows[:, i], own[i].kind) for i in kept}
+    outcomes = {
+        name: _cells(
+            np.array([log.outcomes[i] if log.outcomes else np.nan for log in logs]), column.kind
+        )
+        for i, (name, column) in enumerate(tables["runs"].columns.items())
+    }
+    once = [1] * len(logs)
+    frames = [
+        _frame("series", replicates, {"period": periods, **series}, lengths, missing=False),
+        _frame("runs", replicates, outcomes, once, missing=True),
+    ]
+    if "agents" in recording.tables:
+        frames.append(_agents(logs, replicates, tables["agents"]))
+    for table in recording.mean_tables:
+        tallies = (log.tallies.get(table) or (np.zeros(len(own)), 0) for log in logs)
+        means = np.array([sums / (count or np.nan) for sums, count in tallies])
+        frames.append(
+            _frame(table, replicates, {own[i].name: means[:, i] for i in kept}, once, missing=True)
+        )
+    return frames, [log.status for log in logs], [log.reason for log in logs]
+
+
+def _cells(values: NDArray[Any], kind: str) -> NDArray[Any]:
+    if kind == "real":
+        return values.astype(np.float64, copy=False)
+    gaps = values != values
+    return np.where(gaps, MISSING_INTEGER, np.where(gaps, 0, values).astype(np.int64))
+
+
+def _agents(logs: Sequence[Log], replicates: NDArray[np.int64], table: Table) -> Sheet:
+    blocks = [block for log in logs for block in log.agents]
+    sizes = np.array([len(arrays[0]) for _, arrays in blocks], np.int64)
+    cells = {
+        "period": np.repeat(np.array([period for period, _ in blocks], np.int64), sizes),
+        "agent": np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes),
+    }
+    for i, column in enumerate(own_arrays(table)):
+        parts = (_cells(arrays[i], column.kind) for _, arrays in blocks)
+        cells[column.name] = np.concatenate([_cells(np.zeros(0), column.kind), *parts])
+    lengths = [sum(len(arrays[0]) for _, arrays in log.agents) for log in logs]
+    return _frame(
+        "agents",
+        replicates,
+        {n: cells[n] for n in ("period", *table.columns)},
+        lengths,
+        missing=True,
+    )
+
+
+def _frame(
+    name: str,
+    replicates: NDArray[np.int64],
+    cells: Mapping[str, NDArray[Any]],
+    lengths: list[int],
+    *,
+    missing: bool,
+) -> Sheet:
+    arrays = [np.repeat(replicates, lengths), *cells.values()]
+    bits = np.concatenate([array.view(np.uint64) for array in arrays])
+    return name, ["replicate", *cells], bits, lengths, missing

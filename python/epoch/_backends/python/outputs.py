@@ -1,0 +1,128 @@
+"""Which of a Python model's values are outputs, and the names that they may not have."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._base.errors import InputError, chosen_names, shown
+from epoch._model.backend import Column, Table
+from epoch._model.base import Model
+from epoch._model.fields import declared
+
+KEYS = ("point", "replicate", "period", "status", "reason")
+POSITION = "its position in the arrays, from 0"
+FLAGS = (bool, np.bool_)
+NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+ARRAY_KINDS: dict[str, Literal["real", "integer", "flag"]] = {
+    "f": "real",
+    "i": "integer",
+    "u": "integer",
+    "b": "flag",
+}
+
+
+def is_number(value: object) -> bool:
+    zero_dimensions = (
+        isinstance(value, np.ndarray) and not value.ndim and value.dtype.kind in ARRAY_KINDS
+    )
+    return isinstance(value, NUMBERS) or zero_dimensions
+
+
+def number_column(name: str, value: object) -> Column:
+    """Whole numbers are kept as floats, as `max(0, x)` is now one and now the other."""
+    return Column(name, "", "flag" if isinstance(value, FLAGS) else "real")
+
+
+def arrays_on(state: Mapping[str, object]) -> dict[str, NDArray[Any]]:
+    return {
+        name: value
+        for name, value in state.items()
+        if isinstance(value, np.ndarray)
+        and value.ndim == 1
+        and value.dtype.kind in ARRAY_KINDS
+        and name[0] != "_"
+    }
+
+
+def described(value: object) -> str:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return f"an array of shape {value.shape}"
+    return (
+        "a flag" if isinstance(value, FLAGS) else "a number" if is_number(value) else shown(value)
+    )
+
+
+def tables(
+    model: Model,
+    series: Sequence[Column],
+    runs: Sequence[Column] = (),
+    agents: Sequence[Column] = (),
+) -> dict[str, Table]:
+    """A model's tables, unless a name would clash or its declarations name what it lacks."""
+    parameters = declared(type(model))
+    names = [column.name for column in (*series, *runs)]
+    if not (names or agents):
+        raise InputError(f"{model.name} has no output: no number, and no array of numbers.")
+    for name in [*names, *(column.name for column in agents)]:
+        if name in KEYS:
+            raise InputError(
+                f"{model.name} has an output {name}, a name that epoch needs. Rename it."
+            )
+    for name in names:
+        if name in parameters:
+            raise InputError(f"{model.name} has both an output and a parameter {name}. Rename one.")
+    _check_declarations(model, [column.name for column in series])
+    found = [
+        Table("series", "one row a run and recorded period", _by_name(series), True, False),
+        Table("runs", "one row a run", _by_name(runs), False, False),
+    ]
+    if agents:
+        number = Column("agent", POSITION, "integer")
+        agents = agents if "agent" in _by_name(agents) else [number, *agents]
+        found.append(
+            Table(
+                "agents",
+                "one row an agent and recorded period",
+                _by_name(agents),
+                True,
+                True,
+            )
+        )
+    return {table.name: table for table in found}
+
+
+def _by_name(columns: Sequence[Column]) -> dict[str, Column]:
+    return {column.name: column for column in columns}
+
+
+def _check_declarations(model: Model, outputs: list[str]) -> None:
+    try:
+        for rule in model.afterwards.values():
+            chosen_names("output", list(rule), outputs)
+            chosen_names("value", list(rule.values()), ("zero", "stays"))
+        chosen_names("output", list(model.possible), outputs)
+        for name, (low, high) in model.possible.items():
+            if not float(low) < float(high):
+                raise InputError(f"{name} cannot be from {low} to {high}.")
+    except InputError as error:
+        raise InputError(f"in `afterwards` or `possible` of {model.name}: {error}") from None
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"{model.name} must declare afterwards as in {{'extinct': {{'firms': 'zero'}}}}, and "
+            "possible as in {'share': (0, 1)}."
+        ) from None
+
+
+def check_parameters(name: str, parameters: Iterable[str]) -> None:
+    for parameter in parameters:
+        if parameter in (*KEYS, "name", "replace", "start", "step", "afterwards", "possible"):
+            raise InputError(
+                f"{name} has a parameter {parameter}, a name that epoch needs. Rename it."
+            )
+
+
+def own_arrays(agents: Table) -> list[Column]:
+    """The columns that the model fills. It may number its agents itself, in an array `agent`."""
+    return [column for column in agents.columns.values() if column.meaning != POSITION]

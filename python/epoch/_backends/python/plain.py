@@ -1,0 +1,109 @@
+"""A run of a model class in plain Python."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterable, Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from epoch._backends.python.outputs import FLAGS, described, is_number
+from epoch._backends.python.slips import Slip
+from epoch._base.errors import shown
+from epoch._model.backend import Table
+
+
+class State:
+    """What `start` and `step` keep a run's values on."""
+
+    period: int
+
+    def __repr__(self) -> str:
+        return f"State({', '.join(f'{name}={shown(value)}' for name, value in vars(self).items())})"
+
+
+def generator(seed: int, replicate: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+class PlainRun:
+    def __init__(
+        self,
+        model: Any,
+        series: Table | None,
+        rng: np.random.Generator,
+        values: Mapping[str, Any] | None = None,
+    ) -> None:
+        """With `values`, the run goes on from that state, and does not start."""
+        self.model, self._series, self._rng, self._state = model, series, rng, State()
+        #: The rows of the last call of `advance`, also if it raised.
+        self.rows = np.zeros((0, 0))
+        vars(self._state).update(values or {"period": 0})
+        if values is None and (returned := model.start(self._state, rng)) is not None:
+            raise Slip(f"start must set values on state and return nothing, not {shown(returned)}")
+
+    def change(self, model: Any) -> None:
+        self.model = model
+
+    def values(self) -> dict[str, Any]:
+        return vars(self._state)
+
+    def try_step(self) -> object:
+        """One more period, of which nothing is recorded."""
+        self._state.period += 1
+        return self.model.step(self._state, self._rng)
+
+    def advance(self, first: int, count: int) -> object:
+        """Run `count` periods, or until `step` returns something, which is passed on."""
+        assert self._series is not None
+        state, rng, step, values = self._state, self._rng, self.model.step, vars(self._state)
+        names, cells, done = list(self._series.columns), array("d"), 0
+        numbers, size = _getter(names), 0
+        known: tuple[type, ...] = ()
+        try:
+            for period in range(first, first + count):
+                values["period"] = period
+                word = step(state, rng)
+                # Only a change of type, or a sum that is not finite, needs a closer look.
+                types = tuple(map(type, values.values()))
+                if types != known or values["period"] != period:
+                    self._check(period)
+                    known = () if any(type(values[name]) is np.ndarray for name in names) else types
+                cells.extend(numbers(values))
+                if not math.isfinite(sum(cells[size:])):
+                    self._check(period)
+                done, size = done + 1, len(cells)
+                if word is not None:
+                    return word
+            return None
+        finally:
+            self.rows = np.array(cells[:size]).reshape(done, len(names))
+
+    def _check(self, period: int) -> None:
+        assert self._series is not None
+        values, columns = vars(self._state), self._series.columns
+        if type(values.get("period")) is not int or values["period"] != period:
+            raise Slip("state.period is set by epoch, and the model has changed it")
+        for name, column in columns.items():
+            if name not in values:
+                raise Slip(f"state.{name} is missing, though other runs or periods have it")
+            value, was = values[name], "a flag" if column.kind == "flag" else "a number"
+            if not is_number(value) or (column.kind == "flag" and not isinstance(value, FLAGS)):
+                raise Slip(f"state.{name} changes its type, from {was} to {described(value)}")
+            require_finite(f"state.{name}", value)
+        for name, value in values.items():
+            if name[0] != "_" and name != "period" and name not in columns and is_number(value):
+                raise Slip(
+                    f"the output state.{name} appears late, or only in some runs. Give it a number "
+                    f"in start, or call it state._{name} to leave it out"
+                )
+
+
+def require_finite(name: str, value: Any) -> None:
+    if not math.isfinite(value):
+        raise Slip(f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN"))
+
+
+def _getter(names: list[str]) -> Callable[[Mapping[str, Any]], Iterable[Any]]:
+    return itemgetter(*names) if len(names) > 1 else lambda values: [values[name] for name in names]

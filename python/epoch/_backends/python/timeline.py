@@ -1,0 +1,141 @@
+"""One run of a model class on its way through its periods, in a batch or step by step."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._backends.python import slips
+from epoch._backends.python.log import Log, columns
+from epoch._backends.python.outputs import ARRAY_KINDS, arrays_on, own_arrays
+from epoch._backends.python.slips import Slip
+from epoch._base.errors import InputError, ModelError, shown
+from epoch._model.backend import Columns, Recording, Table
+from epoch._model.base import Model
+
+
+class Run(Protocol):
+    """A run's state, in plain Python or compiled."""
+
+    rows: NDArray[np.float64]
+
+    def advance(self, first: int, count: int) -> object: ...
+
+    def change(self, model: Any) -> None: ...
+
+    def values(self) -> dict[str, Any]: ...
+
+
+class Timeline:
+    def __init__(
+        self,
+        begin: Callable[[], Run],
+        model: Model,
+        tables: Mapping[str, Table],
+        replicate: int,
+        stride: int,
+    ) -> None:
+        """`stride` is the most periods to run between two looks at the outside."""
+        self.log, self._tables, self._stride = Log(replicate), tables, stride
+        self._last, self.period = model._periods().stop - 1, 1
+        self._row = np.zeros((0, len(tables["series"].columns)))
+        try:
+            self._run = begin()
+        except (Exception, SystemExit) as error:
+            self._fail(0, error)
+
+    def change(self, model: Model) -> None:
+        if self.log.status == "running":
+            self._run.change(model)
+
+    def run_to(self, until: int, recording: Recording, tick: Callable[[float], object]) -> None:
+        """Run the periods before `until`. `tick` is told the share of the run that is done."""
+        log, until = self.log, min(until, self._last + 1)
+        window_end = (recording.during or (0, None))[1] or 0
+        while log.status == "running" and (first := self.period) < until:
+            stop = min(until, first + self._stride)
+            if recording.tables:
+                stop = min(
+                    stop,
+                    first + -first % recording.every + 1,
+                    window_end + 1 if window_end >= first else stop,
+                )
+            try:
+                try:
+                    word = self._run.advance(first, stop - first)
+                finally:
+                    self.period += len(rows := self._run.rows)
+            except BaseException as error:
+                self._fail(self.period, error)
+                log.add(first, rows, recording)
+                if not isinstance(error, Exception | SystemExit):
+                    raise
+                break
+            self._close(word, first, rows, recording)
+            tick((self.period - 1) / self._last)
+
+    def _close(
+        self, word: object, first: int, rows: NDArray[np.float64], recording: Recording
+    ) -> None:
+        """Record a stretch of periods, with which the run may have ended."""
+        period, self._row = self.period - 1, rows[-1:]
+        try:
+            if word is not None and not (
+                isinstance(word, str) and word not in ("", "ok", "failed", "running")
+            ):
+                raise Slip(f"step may return a word of its own to end the run, not {shown(word)}")
+            status = str(word or ("ok" if period == self._last else "running"))
+            due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
+            if recording.tables and (due or status != "running") and len(rows):
+                self.log.agents.append((period, self._agents()))
+            self.log.status = status
+        except Slip as slip:
+            self._fail(period, slip)
+        self.log.add(first, rows, recording)
+
+    def _fail(self, period: int, error: BaseException) -> None:
+        self.log.fail(slips.reason(self.log.replicate, period, error))
+
+    def _agents(self) -> list[NDArray[Any]]:
+        arrays, known = (
+            arrays_on(self._run.values()),
+            own_arrays(self._tables["agents"]),
+        )
+        if odd := sorted(set(arrays) ^ {column.name for column in known}):
+            raise Slip(f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs")
+        for column in known:
+            kind = ARRAY_KINDS[arrays[column.name].dtype.kind]
+            if kind != column.kind and column.kind != "real":
+                raise Slip(
+                    f"the array state.{column.name} changes its type, from {column.kind} to {kind}"
+                )
+        if len({len(values) for values in arrays.values()}) > 1:
+            lengths = ", ".join(f"{name} has {len(values):,}" for name, values in arrays.items())
+            raise Slip(
+                f"the arrays of the table agents differ in length ({lengths}). Start a name with "
+                "an underscore to leave it out"
+            )
+        return [arrays[column.name].copy() for column in known]
+
+    def advance(self, until: int, recording: Recording) -> tuple[Columns, BaseException | None]:
+        error: BaseException | None = None
+        try:
+            self.run_to(until, recording, lambda _: None)
+        except KeyboardInterrupt as interruption:
+            error = interruption
+        if self.log.reason and not error:
+            error = ModelError(f"the run failed in {self.log.reason}")
+        output = columns([self.log], self._tables, recording)
+        self.log.clear()
+        return output, error
+
+    def snapshot(self, recording: Recording) -> Columns:
+        log = Log(self.log.replicate)
+        if self.period > 1 and self.log.status != "failed":
+            log.add(self.period - 1, self._row, recording)
+            try:
+                log.agents += [(self.period - 1, self._agents()) for _ in recording.tables]
+            except Slip as slip:
+                raise InputError(f"{slip}.") from None
+        return columns([log], self._tables, recording)

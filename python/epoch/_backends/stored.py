@@ -1,0 +1,117 @@
+"""A user's model as a result describes it, so that the result opens where the code is absent."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, ClassVar, NoReturn, cast
+
+from pydantic import create_model
+from pydantic_core import to_jsonable_python
+
+from epoch._base.errors import InputError, shown
+from epoch._model.backend import Backend, Column, Recording, Scenario, Table
+from epoch._model.base import Model, name_of
+from epoch._model.fields import declared, parameter
+
+
+def description(model: Model) -> dict[str, Any]:
+    """Plain data, from which `absent_model` makes a class that does all but run."""
+    if isinstance(model, AbsentModel):
+        return dict(model._description)
+    defaults = to_jsonable_python(
+        {n: entry.default for n, entry in declared(type(model)).items()}, fallback=name_of
+    )
+    return {
+        "about": inspect.cleandoc(vars(type(model)).get("__doc__") or ""),
+        "parameters": [
+            {
+                "name": name,
+                "default": defaults[name],
+                "meaning": entry.meaning,
+                "shock": entry.shock,
+            }
+            for name, entry in declared(type(model)).items()
+        ],
+        "tables": [
+            asdict(table)
+            | {"columns": {name: column.kind for name, column in table.columns.items()}}
+            for table in model._tables().values()
+        ],
+        "periods": len(model._periods()) if model._open_ended else None,
+        "afterwards": {word: dict(rule) for word, rule in model.afterwards.items()},
+        # JSON has no infinity.
+        "possible": {
+            name: [repr(float(end)) for end in ends] for name, ends in model.possible.items()
+        },
+    }
+
+
+class AbsentBackend:
+    def tables(self, model: "AbsentModel") -> Mapping[str, Table]:
+        return model._known
+
+    def footprint(self, scenario: Scenario[Any], recording: Recording) -> NoReturn:
+        raise InputError(
+            f"this result was made by the Python model {shown(scenario.model.name)}, and "
+            "holds none of its code. Name the model again: epoch.rerun(result, model=...), or "
+            "--model FILE.py."
+        )
+
+
+class AbsentModel(Model):
+    """Whatever runs a model sizes it first, so the back end needs only to refuse that."""
+
+    _backend: ClassVar[Backend[Any]] = cast(Any, AbsentBackend())
+    _description: ClassVar[Mapping[str, Any]]
+    _known: ClassVar[Mapping[str, Table]]
+
+    @classmethod
+    def _is_users(cls) -> bool:
+        return True
+
+    def _periods(self) -> range:
+        return (
+            range(1, self._description["periods"] + 1) if self._open_ended else super()._periods()
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.name, self._description, dict(self))
+
+
+def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
+    """Nothing in the description is imported or run. If it is damaged, any error may come of it."""
+    fields: dict[str, Any] = {}
+    for entry in described["parameters"]:
+        if (
+            not (key := entry["name"]).isidentifier()
+            or key.startswith("_")
+            or key in ("name", "replace")
+        ):
+            raise ValueError(f"it has a parameter {shown(key)}")
+        fields[key] = (
+            Any,
+            parameter(entry["default"], str(entry["meaning"]), shock=bool(entry["shock"])),
+        )
+    with warnings.catch_warnings(action="ignore"):
+        kind = create_model(
+            "Absent", __base__=AbsentModel, __doc__=str(described["about"]), **fields
+        )
+    kind.name, kind._description = str(name), described
+    kind._open_ended = described["periods"] is not None
+    kind._steps = not kind._open_ended
+    kind.afterwards = {word: dict(rule) for word, rule in described["afterwards"].items()}
+    kind.possible = {
+        n: (float(low), float(high)) for n, (low, high) in described["possible"].items()
+    }
+    kind._known = {
+        table["name"]: Table(
+            **table | {"columns": {n: Column(n, "", k) for n, k in table["columns"].items()}}
+        )
+        for table in described["tables"]
+    }
+    return kind
+
+
+def _rebuilt(name: str, described: Mapping[str, Any], values: dict[str, Any]) -> Model:
+    return absent_model(name, described)(**values)

@@ -1,0 +1,64 @@
+"""Code that a user names in a command or an experiment file: `cobweb.py` or `rules.py:catch_up`.
+
+Nothing that a stored result or a table of points holds ever comes here.
+"""
+
+import os
+import re
+import sys
+import traceback
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from epoch._base.errors import InputError, unknown
+
+_NAMED = re.compile(r"(?s)(?P<file>.+\.py)(?::(?P<name>\w+))?")
+
+
+def names_code(text: object) -> bool:
+    return isinstance(text, str) and bool(_NAMED.fullmatch(text))
+
+
+def from_folder(home: Path, text: str) -> str:
+    """A name of code as a file in the folder `home` means it."""
+    return os.path.join(home, os.path.expanduser(text)) if names_code(text) else text
+
+
+def named(text: str) -> tuple[ModuleType, object | None]:
+    """The file, which is run, and the thing in it if one is named."""
+    parts = _NAMED.fullmatch(text)
+    assert parts
+    path = Path(parts["file"]).expanduser()
+    try:
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {reason}.") from None
+    module = _run(path.resolve(), source)
+    if (name := parts["name"]) is not None and name not in vars(module):
+        known = (n for n, thing in vars(module).items() if callable(thing) and n[0] != "_")
+        raise InputError(f"{path} has an {unknown('name', name, known)}")
+    return module, name and vars(module)[name]
+
+
+@cache
+def _run(path: Path, source: bytes) -> ModuleType:
+    """As a script would be, except that its `if __name__ == "__main__":` part is left out."""
+    import linecache
+    from zlib import crc32
+
+    module = ModuleType(f"user_code_{crc32(bytes(path) + source):08x}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    linecache.checkcache(str(path))
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        own = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        lines = [*traceback.format_list(own), *traceback.format_exception_only(error)]
+        raise InputError(f"{path.name} cannot be loaded:\n{''.join(lines).rstrip()}") from None
+    return module

@@ -1,0 +1,348 @@
+"""Users' slips, in plain and in compiled classes."""
+
+import os
+import random
+import warnings
+from typing import ClassVar
+
+import numpy as np
+import polars as pl
+import pytest
+
+import epoch
+from epoch.learning import XCS, GeneticAlgorithm
+
+pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+
+
+def model_with(step, start=lambda self, state, rng: None, compiled=False, **members):
+    space = {
+        "__annotations__": {"periods": int, "gain": float},
+        "periods": 6,
+        "gain": 0.5,
+        "__module__": __name__,
+    }
+    return type(
+        "Mine", (epoch.Model,), space | {"start": start, "step": step, **members}, compiled=compiled
+    )()
+
+
+def cautions(work):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        work()
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def shortfall(stock, shelf):
+    return stock[shelf]
+
+
+class Shop(epoch.Model):
+    """Of a run's luck depends which slip it makes, if any."""
+
+    periods: int = 8
+    weights: tuple[float, ...] = (1, 2)
+    ceiling: float | None = None
+    label: str = "a"
+    SHELVES: ClassVar[int] = 3
+    afterwards: ClassVar = {"closed": {"sales": "zero", "total": "stays"}}
+
+    def start(self, state, rng):
+        state.stock = np.ones(self.SHELVES)
+        state._fate = rng.integers(0, 6)
+        state.total = 0
+
+    @property
+    def top(self):
+        return 9.0 if self.ceiling is None else self.ceiling
+
+    def sell(self, state, scale=1.0):
+        shelf = 3 if state._fate == 0 and state.period == 4 else 0
+        return min(scale * shortfall(state.stock, shelf) * self.weights[-1], self.top)
+
+    def step(self, state, rng):
+        state.sales = self.sell(state, scale=0.25)
+        if state.period > 4:
+            state.total += state.sales
+        if state._fate == 1 and state.period == 5:
+            state.sales = np.nan
+        if state._fate == 2 and state.period == 6:
+            state.sales = 1 / (state.period - 6)
+        if state._fate == 3 and state.period == 6 and self.label == "a":
+            return "closed"
+        return None
+
+
+class CompiledShop(Shop, compiled=True):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Shop, CompiledShop])
+def test_one_bad_run_fails_alone_with_its_own_traceback(kind):
+    result = epoch.simulate(kind, replicates=30, seed=1, every=4, threads=1)
+    fates = [
+        np.random.default_rng(np.random.SeedSequence(1, spawn_key=(r,))).integers(0, 6)
+        for r in range(30)
+    ]
+    statuses = ["failed", "failed", "failed", "closed", "ok", "ok"]
+    assert result.runs["status"].to_list() == [statuses[fate] for fate in fates]
+    index, nan, zero = (result.runs["reason"][fates.index(fate)] for fate in range(3))
+    assert index.startswith(f"replicate {fates.index(0)}, period 4: IndexError")
+    assert [line.split(", in ")[1] for line in index.split("\n")[1:]] == [
+        "step: state.sales = self.sell(state, scale=0.25)",
+        "sell: return min(scale * shortfall(state.stock, shelf) * self.weights[-1], self.top)",
+        "shortfall: return stock[shelf]",
+    ]
+    assert "period 5: state.sales is NaN" in nan
+    assert "period 6: ZeroDivisionError" in zero
+    assert "test_slips.py, line" in str(result)
+    # A count that began as 0 keeps its halves, and a closed shop sells nothing.
+    closed, kept = fates.count(3), fates.count(4) + fates.count(5)
+    last = result.summary(["total", "sales"])["mean"].to_list()
+    assert last == pytest.approx(
+        [(closed + 2 * kept) / (closed + kept), 0.5 * kept / (closed + kept)]
+    )
+
+
+def test_a_sweep_compiles_once(monkeypatch):
+    from epoch._backends.python import kernel
+
+    epoch.simulate(CompiledShop, replicates=9, seed=1)
+    monkeypatch.setattr(kernel, "_build", lambda *_: pytest.fail("it compiled again"))
+    grid = {"weights": [[1], [1, 2, 3]], "ceiling": [None, 0.1], "label": ["a", "b"]}
+    plain, compiled = (
+        epoch.sweep(kind, grid=grid, replicates=9, seed=1, threads=1)
+        for kind in (Shop, CompiledShop)
+    )
+    assert plain.series.equals(compiled.series)
+    assert plain.runs.equals(compiled.runs)
+
+
+def test_compiled_sums_have_numpys_bits():
+    from epoch._backends.python.sums import pairwise_sum
+
+    values = np.random.default_rng(1).normal(size=30_000)
+    for size in [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]:
+        assert pairwise_sum(values[:size]) == values[:size].sum()
+
+
+def late(self, state, rng):
+    state.price = 1
+    if state.period == 3:
+        state.tax = 2
+
+
+def turns_to_text(self, state, rng):
+    state.price = 1 if state.period < 3 else "high"
+
+
+def sets_a_parameter(self, state, rng):
+    self.gain = 1.0
+
+
+def returns_true(self, state, rng):
+    state.price = 1
+    return True
+
+
+def unequal(self, state, rng):
+    state.a, state.b = np.ones(2), np.ones(3)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (late, r"replicate 0, period 3: the output state.tax appears late"),
+        (turns_to_text, r"period 3: state.price changes its type, from a number to 'high'"),
+        (sets_a_parameter, r"(?s)period 1: the parameters on self cannot be set.*self.gain = 1.0"),
+        (returns_true, "a word of its own"),
+        (lambda self, state, rng: setattr(state, "gain", 1), "both an output and a parameter gain"),
+        (lambda self, state, rng: setattr(state, "status", 1), "output status, a name that epoch"),
+        (lambda self, state, rng: setattr(state, "period", 7), "state.period"),
+        (lambda self, state, rng: None, "no output"),
+        (lambda self, state: None, "takes 2 positional arguments"),
+    ],
+)
+def test_a_slip_is_named(step, message):
+    with pytest.raises(epoch.InputError, match=message):
+        epoch.simulate(model_with(step), replicates=3, threads=1)
+
+
+def test_arrays_of_unequal_length_matter_only_when_recorded():
+    assert epoch.simulate(model_with(unequal)).runs["status"].item() == "ok"
+    with pytest.raises(epoch.ModelError, match="a has 2, b has 3"):
+        epoch.simulate(model_with(unequal), tables=["agents"])
+
+
+def test_agents_may_come_and_go():
+    def step(self, state, rng):
+        state.age = np.arange(state.period % 3)
+        state.old = state.age > 0
+
+    agents = epoch.simulate(model_with(step), tables=["agents"], every=2)["agents"]
+    assert agents.rows() == [(0, 2, 0, 0, False), (0, 2, 1, 1, True), (0, 4, 0, 0, False)]
+
+
+def test_a_model_that_always_fails_stops_at_once_and_leaves_its_folder_free(tmp_path):
+    calls = []
+
+    def step(self, state, rng):
+        calls.append(state.period)
+        state.price = 1 / (3 - state.period)
+
+    with pytest.raises(
+        epoch.ModelError, match=r"(?s)all 20 runs.*period 3: ZeroDivision.*3 - state"
+    ):
+        epoch.simulate(model_with(step), replicates=10**6, seed=1, threads=1, out=tmp_path)
+    assert calls.count(3) == 20
+    mended = model_with(lambda self, state, rng: setattr(state, "price", 1))
+    assert epoch.simulate(mended, seed=1, out=tmp_path).complete
+
+
+def test_a_point_that_always_fails_does_not_stop_a_sweep():
+    model = model_with(lambda self, state, rng: setattr(state, "price", 1 / self.gain))
+    runs = epoch.sweep(model, grid={"gain": [0, 1]}, replicates=30, threads=1).runs
+    assert runs["status"].to_list() == ["failed"] * 30 + ["ok"] * 30
+
+
+def test_a_stepped_run_raises_its_failure():
+    run = epoch.Simulation(model_with(late))
+    with pytest.raises(epoch.ModelError, match="period 3"):
+        run.step(5)
+    assert (run.status, len(run.series)) == ("failed", 2)
+
+
+def through_a_library(self, state, rng):
+    from scipy import stats
+
+    state.price = stats.norm.rvs() if state.period > 2 else 0.0
+
+
+@pytest.mark.parametrize(
+    ("step", "source"),
+    [
+        (lambda self, state, rng: setattr(state, "price", np.random.rand()), "np.random"),  # noqa: NPY002
+        (lambda self, state, rng: setattr(state, "price", random.random()), "the module random"),
+        (
+            lambda self, state, rng: setattr(state, "price", np.random.default_rng().random()),
+            "something other than rng",
+        ),
+        (through_a_library, "np.random"),
+    ],
+)
+def test_draws_that_the_seed_does_not_fix_are_noticed(step, source):
+    assert f"draws from {source}," in cautions(lambda: epoch.simulate(model_with(step), threads=1))
+
+
+def test_the_learners_serve_a_class():
+    def start(self, state, rng):
+        state.ga = GeneticAlgorithm([(0, 1)], seed=rng.integers(2**32))
+        state.xcs = XCS(1, seed=rng.integers(2**32))
+
+    def step(self, state, rng):
+        plans = state.ga.ask()[:, 0]
+        state.ga.tell(-abs(plans - self.gain))
+        state.best, state.action = state.ga.best[0], state.xcs.act([1])
+        state.xcs.reward(state.action)
+
+    model = model_with(step, start)
+    assert cautions(lambda: epoch.simulate(model, seed=1)) == ""
+    series = epoch.Simulation(model, seed=1).step(2).copy().run().series
+    assert series.equals(epoch.simulate(model, seed=1).series)
+    assert series["best"][-1] == pytest.approx(0.5, abs=0.02)
+
+
+def asks_the_system(self, state, rng):
+    state.price = float(os.getpid())
+
+
+def chooses(self, state, rng):
+    state.price = rng.choice(3)
+
+
+def keeps_a_list(self, state, rng):
+    state.price, state.past = 1, [1]
+
+
+def sets_late(self, state, rng):
+    state.price = 1
+    if state.period > 2:
+        state._tax = 1
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (asks_the_system, r"test_slips.py, line \d+: state.price = float"),
+        (chooses, r"(?s)'choice'.*state.price = rng.choice\(3\)"),
+        (keeps_a_list, r"state.past is \[1\]"),
+        (sets_late, r"line \d+: state._tax = 1"),
+    ],
+)
+def test_what_numba_cannot_compile_gets_a_short_message(step, message):
+    with pytest.raises(epoch.InputError, match=message) as caught:
+        epoch.simulate(model_with(step, compiled=True))
+    assert len(str(caught.value)) < 600
+
+
+def test_compiled_indices_are_checked_also_in_arrays_of_them():
+    def step(self, state, rng):
+        values, places = np.ones(3), np.array([0, 10**9 if state.period == 2 else 1])
+        if self.gain > 0.5:
+            values[places] = 2.0
+        state.price = values[places].sum() if self.gain < 0.5 else 1.0
+
+    runs = epoch.sweep(model_with(step, compiled=True), grid={"gain": [0, 0.5, 1]}).runs
+    assert runs["reason"].str.contains("period 2: IndexError").to_list() == [True, None, True]
+
+
+def test_a_function_may_return_frames_and_runs_of_any_length():
+    def walk(seed, drift: float = 0):
+        steps = 2 + seed % 3
+        frame = pl.DataFrame({"period": range(1, steps + 1), "x": drift + np.arange(steps)})
+        return {"path": frame, "steps": steps, "seen": float(seed), "never": None}
+
+    result = epoch.simulate(
+        epoch.from_function(walk), {"drift": 0.5}, replicates=200, seed=1, every=3
+    )
+    assert result.runs["seen"].n_unique() == 200
+    assert result.runs["seen"].max() < 2**32
+    assert result.runs["never"].null_count() == 200
+    assert "each counts up to its own end" in str(result)
+    steps = result.runs["steps"].mean()
+    assert result.summary(["x"])["mean"].item() == pytest.approx(steps - 0.5)
+    assert result.summary(["x"], statistic="mean")["mean"].item() == pytest.approx(steps / 2)
+
+
+def test_a_function_may_return_numbers_alone(tmp_path):
+    model = epoch.from_function(lambda a=1.0: {"square": a * a})
+    epoch.sweep(model, grid={"a": [2, 3]}, replicates=2, out=tmp_path)
+    assert epoch.load(tmp_path).summary()["mean"].to_list() == [4, 9]
+    assert "square" in str(epoch.load(tmp_path))
+    assert epoch.load(tmp_path).plot(kind="lines").axes[0].lines[0].get_ydata().tolist() == [4, 9]
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda seed, n: {}, "n has none"),
+        (lambda seed: 3, "must return a dict"),
+        (lambda seed: {"x": [1, np.nan]}, "in period 2, x is NaN"),
+        (lambda seed: {"x": [1], "y": [1, 2]}, "differ in length"),
+        (lambda seed: {"x": "high"}, "x must be a number"),
+        (lambda seed, x=1: {"x": 1}, "both an output and a parameter"),
+        (lambda seed, name="a": {"x": 1}, "parameter name"),
+        (dict, "takes a function"),
+    ],
+)
+def test_a_functions_slip_is_named(function, message):
+    with pytest.raises(epoch.InputError, match=message):
+        epoch.simulate(epoch.from_function(function))
+
+
+def test_a_function_that_ignores_its_seed_is_noticed():
+    careless = epoch.from_function(lambda seed: {"x": random.random()})
+    careful = epoch.from_function(lambda seed: {"x": random.seed(seed) or random.random()})
+    assert "other numbers" in cautions(lambda: epoch.simulate(careless))
+    assert cautions(lambda: epoch.simulate(careful)) == ""
