@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from epoch._analysis.calibrate.outcome import Calibration
     from epoch._analysis.compare.entry import compare
     from epoch._analysis.compare.outcome import Comparison
+    from epoch._analysis.diagnose.entry import diagnose
+    from epoch._analysis.diagnose.outcome import Diagnosis
+    from epoch._analysis.effects.entry import effects
+    from epoch._analysis.effects.outcome import Effects
+    from epoch._analysis.response.entry import response
+    from epoch._analysis.response.outcome import Response
     from epoch._analysis.sensitivity.entry import sensitivity
     from epoch._analysis.sensitivity.outcome import Sensitivity
     from epoch._api.report import report
@@ -36,7 +42,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Calibration",
     "Comparison",
+    "Diagnosis",
     "EducationNetwork",
+    "Effects",
     "EpochWarning",
     "InputError",
     "LatinHypercube",
@@ -45,6 +53,7 @@ __all__ = [
     "NorthSouth",
     "Reproduction",
     "Rerun",
+    "Response",
     "Result",
     "RuleError",
     "Sensitivity",
@@ -55,6 +64,8 @@ __all__ = [
     "UnifiedGrowth",
     "calibrate",
     "compare",
+    "diagnose",
+    "effects",
     "games",
     "learning",
     "load",
@@ -62,6 +73,7 @@ __all__ = [
     "report",
     "reproduce",
     "rerun",
+    "response",
     "sensitivity",
     "simulate",
     "sweep",
@@ -73,6 +85,12 @@ _HOMES = {
     "_analysis.calibrate.outcome": ["Calibration"],
     "_analysis.compare.entry": ["compare"],
     "_analysis.compare.outcome": ["Comparison"],
+    "_analysis.diagnose.entry": ["diagnose"],
+    "_analysis.diagnose.outcome": ["Diagnosis"],
+    "_analysis.effects.entry": ["effects"],
+    "_analysis.effects.outcome": ["Effects"],
+    "_analysis.response.entry": ["response"],
+    "_analysis.response.outcome": ["Response"],
     "_analysis.sensitivity.entry": ["sensitivity"],
     "_analysis.sensitivity.outcome": ["Sensitivity"],
     "_api.report": ["report"],

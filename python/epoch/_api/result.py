@@ -108,7 +108,7 @@ class Result:
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs.
 
-        The options are `kind`, `x`, `by`, `statistic`, `during`, `log` and `title`.
+        The options are `kind`, `x`, `by`, `statistic`, `during`, `log`, `table` and `title`.
         """
         from epoch._show.plots.choice import draw
 

@@ -10,7 +10,7 @@ import typer
 
 from epoch._base.errors import EpochWarning, FileWarning, InputError
 from epoch._base.text import printable
-from epoch._cli import analyse, describe, present, run
+from epoch._cli import analyse, describe, examine, present, run
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (describe, run, analyse, present):
+for commands in (describe, run, analyse, examine, present):
     app.add_typer(commands.app)
 
 

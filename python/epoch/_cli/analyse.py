@@ -1,16 +1,14 @@
 """The commands that turn runs into findings."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.text import printable
 from epoch._cli import options
-
-if TYPE_CHECKING:
-    from epoch._analysis.findings import Findings
+from epoch._cli.findings import Analysis
 
 app = typer.Typer()
 
@@ -22,50 +20,11 @@ _Ranges = Annotated[
 ]
 
 
-class _Analysis(options.Group):
-    """What every analysis takes, and where its findings go."""
-
-    statistic: options.Statistic = None
-    during: options.During = None
-    confidence: Annotated[float, typer.Option(metavar="LEVEL", help="Of the intervals.")] = 0.95
-    out: Annotated[
-        str | None,
-        typer.Option(
-            metavar="PATH", help="x.csv or x.parquet for the main table; a folder for all."
-        ),
-    ] = None
-    plot: options.Plot = None
-    overwrite: options.Overwrite = False
-
-    def checked(self, kind: "type[Findings]") -> dict[str, Any]:
-        """The analysis's own arguments. A path that cannot be written is refused now."""
-        if self.out is not None:
-            kind._check_out(self.out, self.overwrite)
-        options.check_plot(self.plot, self.overwrite)
-        during = options.read_window(self.during)
-        return {"statistic": self.statistic, "during": during, "confidence": self.confidence}
-
-    def present(self, found: "Findings", *, saved: bool = False) -> None:
-        from epoch._show.plots.saving import save_figure
-
-        try:
-            print(found, end="\n\n" if self.out or self.plot else "\n", flush=True)
-        finally:
-            # The work is kept even if the reader of a pipe has gone, as `head` does.
-            if self.out is not None and not saved:
-                found.save(self.out, overwrite=self.overwrite)
-            if self.plot is not None:
-                save_figure(found.plot(), self.plot)
-        for verb, path in (("Saved to", self.out), ("Drew", self.plot)):
-            if path is not None:
-                print(f"{verb} {printable(path)}.")
-
-
 @app.command()
 @options.grouped
 def compare(
     runs: options.Runs,
-    analysis: _Analysis,
+    analysis: Analysis,
     results: Annotated[
         list[str] | None,
         typer.Argument(metavar="[RESULT]...", help="Saved results, or one saved sweep."),
@@ -158,7 +117,7 @@ def _scenarios(
 @options.grouped
 def sensitivity(
     runs: options.Runs,
-    analysis: _Analysis,
+    analysis: Analysis,
     saved: Annotated[
         str | None,
         typer.Argument(
@@ -212,7 +171,7 @@ def sensitivity(
 @options.grouped
 def calibrate(
     runs: options.Runs,
-    analysis: _Analysis,
+    analysis: Analysis,
     data: Annotated[
         str, typer.Option(metavar="FILE", help="Observations: a table, or a saved result.")
     ],

@@ -29,7 +29,9 @@ def plot(
     kind: Annotated[
         str | None,
         typer.Option(
-            "--kind", metavar="KIND", help="bands, histogram, boxes, lines, heatmap or scatter."
+            "--kind",
+            metavar="KIND",
+            help="bands, histogram, boxes, lines, heatmap or scatter; for agents, ranks or growth.",
         ),
     ] = None,
     x: Annotated[
@@ -43,6 +45,9 @@ def plot(
         bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
     ] = None,
     during: options.During = None,
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The table of agents, if there are several.")
+    ] = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -61,6 +66,7 @@ def plot(
         statistic=statistic,
         during=options.read_window(during),
         log=log,
+        table=table,
         title=title,
     )
     save_figure(figure, path)

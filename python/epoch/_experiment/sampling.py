@@ -121,7 +121,7 @@ def choose_points(
         )
     if design is not None:
         return _sample(kind, design, seed)
-    points = _cross(grid) if table is None else _tabulate(kind, table)
+    points = cross(grid) if table is None else _tabulate(kind, table)
     if points.count > MAX_POINTS:
         raise InputError(f"a sweep has at most {MAX_POINTS:,} points, not {points.count:,}.")
     for name in points.values:
@@ -134,7 +134,7 @@ def _require_known(kind: type[Model], name: str) -> None:
         dict(flatten(kind, {name: None}))
 
 
-def _cross(grid: Mapping[str, Iterable[Any]] | None) -> Points:
+def cross(grid: Mapping[str, Iterable[Any]] | None) -> Points:
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(
             "grid must give a list of values for each swept parameter, as in "

@@ -14,12 +14,13 @@ from epoch._base.errors import InputError, shown, unknown
 from epoch._model import registry
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
+from epoch._show.plots import agents
 from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, ending_note, failure_note
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import COLOURS, footnote, literal
 from epoch._show.screen import shown_outputs
 
-_OPTIONS = ("kind", "x", "by", "statistic", "during", "log", "title")
+_OPTIONS = ("kind", "x", "by", "statistic", "during", "log", "title", "table")
 _MAX_OUTPUTS = 36
 
 
@@ -47,6 +48,8 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
         said = [figure.get_supxlabel(), ending_note(result), failure_note(result)]
         if text := " ".join(filter(None, said)):
             footnote(figure, text)
+    elif "table" in given or given.get("kind") in agents.KINDS:
+        figure = agents.draw(result, outputs, **given)
     else:
         figure = _draw_outputs(result, outputs, **given)
     if title is not None:
@@ -103,7 +106,7 @@ def _draw_outputs(
     if not isinstance(log, bool | None):
         raise InputError(f"log must be True, False or None, not {shown(log)}.")
     if kind not in (None, *KINDS):
-        raise unknown("kind of plot", kind, KINDS)
+        raise unknown("kind of plot", kind, [*KINDS, *agents.KINDS])
     points = SweepLayout(result)
     for name in (x, by):
         if name not in (None, *result.swept):

@@ -1,0 +1,1 @@
+"""Burn-in, stationarity and ergodicity."""

@@ -1,0 +1,36 @@
+"""A diagnosis: each output through time, under its verdict."""
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from epoch._records.record import Record
+from epoch._show.plots import marks, style
+from epoch._show.plots.style import BLACK, GREY, ORANGE, label
+
+_MOST_PANELS = 12
+_SINGLE_RUNS = 3
+
+
+def draw(record: Record, verdicts: pl.DataFrame) -> Figure:
+    rows = verdicts.head(_MOST_PANELS)
+    figure, panels = style.panels_for(len(rows))
+    for axes, row in zip(panels, rows.iter_rows(named=True), strict=True):
+        point = row["point"] if record.swept else None
+        periods, runs = marks.by_period(record, row["output"], point=point)
+        if runs.size:
+            for run in runs[: _SINGLE_RUNS * (len(runs) > 1)]:
+                axes.plot(periods, run, color=BLACK, linewidth=0.5, alpha=0.45)
+            marks.bands(axes, periods, runs)
+        if row["burn_in"]:
+            start = row["settled_from"] - row["burn_in"]
+            axes.axvspan(start, row["settled_from"], color=ORANGE, alpha=0.2, linewidth=0)
+        if style.spans_decades(runs):
+            style.log_scale(axes)
+        marks.time_axis(axes, record)
+        label(axes, title=row["verdict"].capitalize(), y=row["output"])
+        axes.set_title(style.literal(row["scenario"]), loc="right", fontsize=8, color=GREY)
+    note = f"{marks.BANDS_NOTE} Thin lines: the first runs. " * (record.experiment.replicates > 1)
+    note += "Shaded: burn-in." * bool(rows["burn_in"].max())
+    note += f" The first {len(rows)} of {len(verdicts):,} verdicts." * (len(rows) < len(verdicts))
+    style.footnote(figure, note)
+    return figure

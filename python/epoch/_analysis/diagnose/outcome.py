@@ -1,0 +1,98 @@
+"""What `diagnose` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._base.text import counted, listed
+from epoch._model.backend import Window
+from epoch._records.record import Record
+from epoch._show.screen import heading
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+VERDICTS = pl.Schema(
+    {"output": pl.String(), "point": pl.Int64()}
+    | dict.fromkeys(("scenario", "verdict", "reason"), pl.String())
+    | dict.fromkeys(("stationary", "ergodic"), pl.Boolean())
+    | dict.fromkeys(("burn_in", "settled_from"), pl.Int64())
+    | dict.fromkeys(("p_stationary", "p_ergodic"), pl.Float64())
+    | dict.fromkeys(("n", "replicates"), pl.Int64())
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis(Findings):
+    """Whether each output settles, from when, and whether all runs settle alike."""
+
+    #: One row an output and point. `stationary` and `ergodic` are null where the runs cannot tell.
+    verdicts: pl.DataFrame
+    #: A window that leaves out the burn-in of every output that settles, or None if none does.
+    during: Window | None
+    notes: tuple[str, ...]
+    provenance: dict[str, Any]
+    _record: Record
+
+    _name = "diagnosis"
+    _tables = ("verdicts",)
+
+    def plot(self, *outputs: str) -> "Figure":
+        """Draw each output's runs through time, with its burn-in and its verdict."""
+        from epoch._analysis.diagnose.figure import draw
+
+        names = drawn_outputs(self.verdicts, outputs)
+        rows = pl.concat(self.verdicts.filter(output=name) for name in names)
+        return draw(self._record.over(self.provenance["during"]), rows)
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [heading(self._record)]
+        if self._record.swept:
+            for (output,), rows in self.verdicts.group_by("output", maintain_order=True):
+                blocks += [str(output), shortened(_table(rows, "scenario"))]
+        else:
+            blocks.append(_table(self.verdicts, "output"))
+        return [*blocks, *self._advice(), self._legend()]
+
+    def _advice(self) -> list[str]:
+        advice = []
+        if self.during is not None:
+            first, last = self.during
+            settled = listed(self.verdicts.filter("stationary")["output"])
+            advice.append(
+                f"To leave out the burn-in of {settled}, use --during {first}:{last or ''}."
+                if first > self._record.model._periods().start or last
+                else f"No burn-in is needed for {settled}."
+            )
+        if len(moving := self.verdicts.filter(stationary=False)):
+            advice.append(
+                f"No long-run level was reached by {listed(moving['output'])}: a mean over periods "
+                "depends on which periods it covers."
+            )
+        if len(locked := self.verdicts.filter(ergodic=False)):
+            advice.append(
+                f"For {listed(locked['output'])}, one long run cannot stand for the others: use "
+                "many replicates."
+            )
+        return [" ".join(advice)] * bool(advice)
+
+    def _legend(self) -> str:
+        level = f"{100 * (1 - self.provenance['confidence']):.3g}%"
+        return (
+            "Stationary: no change in the distribution was found after the burn-in, which is in "
+            "periods. Ergodic: nor was a lasting difference between runs. Each test raises a false "
+            f"alarm about {level} of the time, with no adjustment for "
+            f"{counted(len(self.verdicts), 'row')}."
+        )
+
+
+def _table(rows: pl.DataFrame, key: str) -> list[list[str]]:
+    table = [[key.capitalize(), "Verdict", "Burn-in", "Ergodic", "Why"]]
+    for row in rows.iter_rows(named=True):
+        burn_in = "-" if row["burn_in"] is None else f"{row['burn_in']:,}"
+        ergodic = {True: "yes", False: "no", None: "-"}[row["ergodic"]]
+        runs = f" ({row['n']:,} of {row['replicates']:,} runs)" * (row["n"] < row["replicates"])
+        table.append([row[key], row["verdict"], burn_in, ergodic, row["reason"] + runs])
+    return table

@@ -1,0 +1,1 @@
+"""Impulse responses: shocked runs less the same runs without the shock."""

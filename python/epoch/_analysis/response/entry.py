@@ -1,0 +1,218 @@
+"""Running a baseline and its shocked twins."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from epoch._analysis.findings import lean_recording
+from epoch._analysis.response.impulses import Impulse, impulses
+from epoch._analysis.response.measures import Measures, gap_limits, gaps
+from epoch._analysis.response.outcome import PATHS, SUMMARY, Response
+from epoch._base import machine
+from epoch._base.errors import InputError, shown, warn
+from epoch._base.joining import joined
+from epoch._base.text import listed
+from epoch._experiment.experiment import Shock, checked_experiment, provenance
+from epoch._model.backend import Window
+from epoch._model.base import Model
+from epoch._model.registry import resolve
+from epoch._model.summary import headline, numeric_outputs
+from epoch._records.courses import Courses, Periods
+from epoch._records.gaps import AFTERWARDS
+from epoch._records.record import Record
+from epoch._runner.execution import Runner
+from epoch._runner.plan import Finished, Plan
+from epoch._statistics.estimates import Sample, checked_confidence
+
+
+def response(
+    model: Model | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    shocks: Iterable[Shock],
+    duration: int | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    outputs: Iterable[str] | None = None,
+    during: Window | None = None,
+    relative: bool = False,
+    replicates: int = 20,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    confidence: float = 0.95,
+) -> Response:
+    """Measure shocked runs against the same runs without the shock, period by period.
+
+    The arguments that are not listed are those of `simulate`.
+
+    Args:
+        shocks: What happens to the shocked runs. The baseline has none.
+        duration: After this many periods, the shocked parameters return to what they were.
+        vary: Lists of values, with a response for each combination. A shocked parameter's name
+            sweeps the shock's size, `"period"` its date and `"duration"` its length.
+        outputs: By default, the series that lead the model's summary. `"hhi=1/equivalent_firms"`
+            defines a new one.
+        during: The first and last period to measure, such as `(490, 600)`. By default, all.
+        relative: Measure each run's response as a share of its own baseline in that period.
+        confidence: Of the intervals.
+    """
+    model, confidence = resolve(model, parameters), checked_confidence(confidence)
+    if not isinstance(relative, bool):
+        raise InputError(f"relative must be True or False, not {shown(relative)}.")
+    lines = impulses(model, shocks, duration, vary)
+    known = numeric_outputs(model)
+    series = {name: table for name, table in known.items() if table == "series"}
+    outputs = headline(model, series) if outputs is None else outputs
+    recording, names = lean_recording(model, outputs, "last", during, every=1)
+    if whole := [name for name in names if known.get(name) == "runs"]:
+        raise InputError(f"{whole[0]} has one value a run, so it has no response through time.")
+    base = Plan(checked_experiment(model, replicates, seed, recording, ()))
+    experiment = base.experiment
+    plans = [Plan(replace(experiment, shocks=line.shocks)) for line in lines]
+    periods = _periods(model, recording.during, lines)
+    _require_memory(experiment.replicates, len(periods), len(names), len(lines))
+
+    paths, rows, doubts = [], [], _Doubts(relative)
+    with Runner(threads, executor) as runner:
+        baseline = _Runs(runner, base, names, np.array(periods))
+        for line, plan in zip(lines, plans, strict=True):
+            shocked = _Runs(runner, plan, names, baseline.periods)
+            kept = ~(baseline.failed | shocked.failed)
+            doubts.of_runs(line, baseline, shocked)
+            for name in names:
+                before, after = baseline.values[name][kept], shocked.values.pop(name)[kept]
+                limits = gap_limits(baseline.record.limits(model, name), relative)
+                gap = gaps(after, before, relative)
+                measures = Measures(gap, baseline.periods, line.period, confidence, limits)
+                doubts.of_output(name, measures, before)
+                path, keys = measures.path(), {"output": name, "shock": line.label}
+                paths.append(path.with_columns(**{k: pl.lit(v) for k, v in keys.items()}))
+                rows += [keys | row for row in measures.summary(path)]
+    found = Response(
+        paths=pl.concat(paths).select(PATHS),
+        summary=pl.DataFrame(rows, schema=SUMMARY),
+        notes=tuple(doubts.notes()),
+        provenance=provenance(
+            experiment,
+            shocks={
+                line.label: plan.experiment.stored_shocks()
+                for line, plan in zip(lines, plans, strict=True)
+            },
+            code=dict(experiment.code),
+            outputs=recording.written_outputs(),
+            during=recording.during,
+            relative=relative,
+            confidence=confidence,
+            failed=doubts.failed,
+        ),
+    )
+    warn(found.notes)
+    return found
+
+
+def _periods(model: Model, during: Window | None, lines: list[Impulse]) -> range:
+    full, (low, high) = model._periods(), during or (0, None)
+    periods = range(max(low, full.start), full.stop if high is None else high + 1)
+    if (latest := max(line.period for line in lines)) >= periods.stop:
+        raise InputError(f"the window {low}:{high} ends before the shock in period {latest}.")
+    return periods
+
+
+def _require_memory(replicates: int, periods: int, outputs: int, lines: int) -> None:
+    """The baseline, one set of shocked runs, the working copies of one output, and the table."""
+    cells = replicates * (2 * outputs + 5) + 3 * len(PATHS) * outputs * lines
+    machine.require_memory(
+        8 * cells * periods + 400 * replicates,
+        "Use fewer replicates or outputs, or a shorter window with `during`.",
+    )
+
+
+class _Runs:
+    """A plan's outputs, with a row a replicate. A batch's own tables go once they are read."""
+
+    def __init__(self, runner: Runner, plan: Plan, outputs: list[str], periods: Periods) -> None:
+        count, frames = plan.experiment.replicates, {}
+        self.periods = periods
+        self.values = {name: np.empty((count, len(periods))) for name in outputs}
+        self.failed, self.ends = np.zeros(count, np.bool_), np.zeros(count, np.int64)
+
+        def keep(batch: Finished) -> None:
+            courses, rows = Courses(batch.record()), batch.jobs[1]
+            for name, values in courses.at(outputs, periods).items():
+                self.values[name][rows] = values
+            self.failed[rows], self.ends[rows] = courses.failed, courses.ends
+            frames[int(rows[0])] = batch.tables["runs"].frame.clone()
+
+        runner.compute(plan, keep)
+        #: It has only the table `runs`.
+        self.record = Record(plan.experiment, {"runs": joined([frames[r] for r in sorted(frames)])})
+
+
+@dataclass
+class _Doubts:
+    """What a reader must know, gathered over the impulses."""
+
+    relative: bool
+    pairs: int = 0
+    failed: int = 0
+    early: int = 0
+    unshocked: int = 0
+    reason: str | None = None
+    statuses: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    #: The outputs of which each remark is to be made.
+    lacking: list[str] = field(default_factory=list)
+    near_zero: list[str] = field(default_factory=list)
+    unpaired: list[str] = field(default_factory=list)
+
+    def of_runs(self, line: Impulse, baseline: _Runs, shocked: _Runs) -> None:
+        failed, last = baseline.failed | shocked.failed, baseline.periods[-1]
+        self.pairs += len(failed)
+        self.failed += int(failed.sum())
+        self.early += int((np.minimum(baseline.ends, shocked.ends)[~failed] < last).sum())
+        self.unshocked += int((shocked.ends[~failed] < line.period).sum())
+        for runs in (baseline, shocked):
+            self.reason = self.reason or runs.record.failures[1]
+            self.statuses += sorted(set(runs.record.runs["status"].filter(~failed & (runs.ends < last))))
+        self.cautions = baseline.record.cautions()[bool(baseline.failed.any()) :]
+
+    def of_output(self, name: str, measures: Measures, baseline: Sample) -> None:
+        after = measures.periods >= measures.shock_period
+        self.lacking += [name] * bool(np.isnan(measures.gaps).any())
+        self.near_zero += [name] * bool(self.relative and (baseline[:, after] <= 0).any())
+        self.unpaired += [name] * bool((np.abs(measures.gaps[:, ~after]) > 0).any())
+
+    def notes(self) -> Iterator[str]:
+        yield from self.cautions
+        if self.failed:
+            yield (
+                f"In {self.failed:,} of {self.pairs:,} pairs a run failed. They are left out, so "
+                f"the rest may be a biased sample. The first: {self.reason}."
+            )
+        if self.early:
+            yield (
+                f"In {self.early:,} of {self.pairs:,} pairs a run ended early "
+                f"({listed(self.statuses)})"
+                + f", in {self.unshocked:,} of them before the shock" * bool(self.unshocked)
+                + f". {AFTERWARDS}"
+            )
+        if self.lacking:
+            yield (
+                f"Some pairs lack {listed(self.lacking)} in some periods. Those figures cover "
+                "only the other pairs, which may be unlike the rest; `n` counts them. Where under "
+                "half are left there is no figure."
+            )
+        if self.near_zero:
+            yield (
+                f"The baseline of {listed(self.near_zero)} reaches zero or below. A change from "
+                "zero has no share and is left out, and one from near zero is huge, so prefer "
+                "the response that is not relative."
+            )
+        if self.unpaired:
+            yield (
+                f"The runs differ in {listed(self.unpaired)} before the shock, so they do not "
+                "share their luck. Look for code that draws random numbers without the run's seed."
+            )

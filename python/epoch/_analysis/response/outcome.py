@@ -1,0 +1,92 @@
+"""What `response` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._base.literals import write_word
+from epoch._base.text import counted
+from epoch._show.screen import interval
+from epoch._statistics.estimates import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+PATHS = ("output", "shock", "period", "lag", "mean", "low", "high", *QUANTILES, "n")
+SUMMARY = pl.Schema(
+    dict.fromkeys(("output", "shock", "measure"), pl.String())
+    | dict.fromkeys(("first", "last"), pl.Int64())
+    | dict.fromkeys(("mean", "low", "high", "sd"), pl.Float64())
+    | {"n": pl.Int64()}
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Response(Findings):
+    """Shocked runs less their baselines."""
+
+    #: One row an output, shock and period: the mean response with its interval, and its quantiles.
+    paths: pl.DataFrame
+    #: For each output and shock: the impact, the peak, the last and the cumulative response.
+    summary: pl.DataFrame
+    notes: tuple[str, ...]
+    provenance: dict[str, Any]
+
+    _name = "response"
+    _tables = ("paths", "summary")
+
+    def plot(self, *outputs: str) -> "Figure":
+        """Draw each output's response through time, with a line for each shock."""
+        from epoch._analysis.response.figure import draw
+
+        return draw(self.paths, drawn_outputs(self.summary, outputs), self.provenance)
+
+    def _blocks(self) -> list[Block]:
+        facts = self.provenance
+        title = f"{facts['model']}: {counted(facts['replicates'], 'pair')} of runs"
+        if several := len(facts["shocks"]) > 1:
+            title += f" for each of {len(facts['shocks'])} shocks"
+        blocks: list[Block] = [f"{title}, seed {facts['seed']}", self._shocks()]
+        if not several:
+            return [*blocks, self._table(self.summary, "output"), self._legend()]
+        for (output,), rows in self.summary.group_by("output", maintain_order=True):
+            blocks += [str(output), shortened(self._table(rows, "shock"))]
+        return [*blocks, self._legend()]
+
+    def _shocks(self) -> str:
+        first, *others = self.provenance["shocks"].values()
+        stages = (
+            ", ".join(f"{name}={_word(value)}" for name, value in shock["changes"].items())
+            + f" from period {shock['period']:,}"
+            for shock in first
+        )
+        return f"The {'first ' * bool(others)}shock: {', then '.join(stages)}."
+
+    def _table(self, rows: pl.DataFrame, key: str) -> list[list[str]]:
+        table, previous = [[key.capitalize(), "", "Periods", "Response", "Pairs"]], None
+        for row in rows.iter_rows(named=True):
+            found = Estimate(*(row[field] for field in Estimate._fields))
+            periods = f"{row['first']:,}" + f" to {row['last']:,}" * (row["last"] > row["first"])
+            figure = interval(found, percent=self.provenance["relative"])
+            name, previous = row[key] * (row[key] != previous), row[key]
+            table.append([name, row["measure"], periods, figure, f"{found.n:,}"])
+        return table
+
+    def _legend(self) -> str:
+        facts = self.provenance
+        text = "A response is the shocked run less the same run without the shock"
+        text += ", as a share of the latter" * bool(facts["relative"])
+        text += ". The peak is the mean that is furthest from zero, and cumulative is the sum."
+        if facts["replicates"] > 1:
+            text += (
+                f" Brackets hold {100 * facts['confidence']:g}% intervals of the mean; the peak's "
+                "is widened for the number of periods that were searched."
+            )
+        return text
+
+
+def _word(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else write_word(value)

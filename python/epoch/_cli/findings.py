@@ -1,0 +1,60 @@
+"""The options that the commands of all analyses share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epoch._base.text import printable
+from epoch._cli import options
+
+if TYPE_CHECKING:
+    from epoch._analysis.findings import Findings
+
+
+class Reporting(options.Group):
+    """What every analysis takes, and where its findings go."""
+
+    during: options.During = None
+    confidence: Annotated[float, typer.Option(metavar="LEVEL", help="Of intervals and tests.")] = (
+        0.95
+    )
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATH", help="x.csv or x.parquet for the main table; a folder for all."
+        ),
+    ] = None
+    plot: options.Plot = None
+    overwrite: options.Overwrite = False
+
+    def checked(self, kind: "type[Findings]") -> dict[str, Any]:
+        """The analysis's own arguments. A path that cannot be written is refused now."""
+        if self.out is not None:
+            kind._check_out(self.out, self.overwrite)
+        options.check_plot(self.plot, self.overwrite)
+        during = options.read_window(self.during)
+        return {"during": during, "confidence": self.confidence}
+
+    def present(self, found: "Findings", *, saved: bool = False) -> None:
+        from epoch._show.plots.saving import save_figure
+
+        try:
+            print(found, end="\n\n" if self.out or self.plot else "\n", flush=True)
+        finally:
+            # The work is kept even if the reader of a pipe has gone, as `head` does.
+            if self.out is not None and not saved:
+                found.save(self.out, overwrite=self.overwrite)
+            if self.plot is not None:
+                save_figure(found.plot(), self.plot)
+        for verb, path in (("Saved to", self.out), ("Drew", self.plot)):
+            if path is not None:
+                print(f"{verb} {printable(path)}.")
+
+
+class Analysis(Reporting):
+    """For an analysis of one number a run."""
+
+    statistic: options.Statistic = None
+
+    def checked(self, kind: "type[Findings]") -> dict[str, Any]:
+        return {"statistic": self.statistic, **super().checked(kind)}

@@ -1,0 +1,239 @@
+"""Figures of a table with a row an agent and period: sizes by rank, and growth rates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from epoch._backends.frames import floats
+from epoch._base.errors import InputError, chosen_names, shown, unknown
+from epoch._base.text import counted, listed
+from epoch._experiment.experiment import MAX_SEED
+from epoch._records.courses import Courses, Periods, run_ids
+from epoch._records.record import Record
+from epoch._show.plots import marks, style
+from epoch._show.plots.kinds import failure_note
+from epoch._show.plots.layout import SweepLayout
+from epoch._show.plots.style import BLUE, COLOURS, DASHES, GREY, VERMILION, label
+from epoch._statistics.estimates import Sample
+
+KINDS = ("ranks", "growth")
+_MOST_RANKS = 400
+_MOST_PANELS = 36
+
+
+def draw(
+    result: Record, outputs: Sequence[Any], kind: Any = "ranks", table: Any = None, **others: Any
+) -> Figure:
+    if kind not in KINDS:
+        raise InputError(f"a table is drawn with the kind 'ranks' or 'growth', not {shown(kind)}.")
+    if others:
+        raise InputError(f"a plot of kind {kind!r} takes no {' or '.join(others)}.")
+    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
+        outputs = outputs[0]
+    agents = _Agents(result, _table(result, table, outputs))
+    if not (names := chosen_names(f"column of {agents.table}", outputs, agents.sizes)):
+        raise InputError(f"name the column to draw (--output): {', '.join(agents.sizes)}.")
+    if (points := len(agents.points)) > len(COLOURS) or points * len(names) > _MOST_PANELS:
+        raise InputError(
+            f"a plot of kind {kind!r} shows at most {len(COLOURS)} points and {_MOST_PANELS} "
+            f"panels, and this has {counted(points, 'point')} and {counted(len(names), 'column')}."
+        )
+    figure, note = (_ranks if kind == "ranks" else _growth)(agents, names)
+    left = "Agents that have left, or have no size above 0, are left out."
+    style.footnote(figure, f"{note} {left} {failure_note(result)}".strip())
+    return figure
+
+
+def _table(result: Record, table: Any, outputs: Sequence[Any]) -> str:
+    known = {n: t for n, t in result.model._tables().items() if t.optional and t.each_period}
+    if not known:
+        raise InputError(f"{result.model.name} has no table of agents to draw.")
+    if table is None:
+        fitting = [n for n in known if all(o in list(known[n].columns) for o in outputs)]
+        table = min(fitting or known, key=lambda name: name not in result.names)
+    if table not in list(known):
+        raise unknown("table of agents", table, known)
+    return result.held(table)
+
+
+class _Agents:
+    def __init__(self, result: Record, table: str) -> None:
+        self.result, self.table = result, table
+        self.courses, self.points = Courses(result), SweepLayout(result)
+        columns = result.experiment.tables()[table].columns
+        self._identity = "agent" if "agent" in columns else next(iter(columns))
+        self._active = ["active"] * ("active" in columns and columns["active"].kind == "flag")
+        numbers = (name for name, column in columns.items() if column.kind in ("real", "integer"))
+        self.sizes = [name for name in numbers if name != self._identity]
+        if not self.sizes:
+            raise InputError(f"the table {table} has no column of numbers to draw as sizes.")
+
+    def rows(self, column: str) -> Iterator[tuple[NDArray[np.intp], Periods, Any, Sample]]:
+        """Pieces of the window's rows with a size: their runs, periods, agents and sizes."""
+        result, ids = self.result, run_ids(self.result.runs)
+        low, high = result.during or (0, None)
+        keys = ["point"] * bool(result.swept) + ["replicate", "period", self._identity]
+        for piece in result.pieces(self.table, [*keys, *self._active, column]):
+            runs, periods = np.searchsorted(ids, run_ids(piece)), piece["period"].to_numpy()
+            sizes = floats(piece[column])
+            kept = np.isfinite(sizes) & (sizes > 0) & ~self.courses.failed[runs]
+            kept &= (periods >= low) & (periods <= (MAX_SEED if high is None else high))
+            for flag in self._active:
+                kept &= floats(piece[flag]) > 0
+            yield runs[kept], periods[kept], piece[self._identity].to_numpy()[kept], sizes[kept]
+
+    def finished(self) -> list[NDArray[np.bool_]]:
+        """For each point, which rows of `runs` are its runs that did not fail."""
+        return [(self.points.of_run == p) & ~self.courses.failed for p in range(len(self.points))]
+
+
+def _last_common_period(agents: _Agents) -> int:
+    """The last recorded one that half of each point's runs reach."""
+    ends = [np.sort(agents.courses.ends[runs]) for runs in agents.finished() if runs.any()]
+    reached = min(int(own[len(own) // 2]) for own in ends)
+    recording, (low, high) = agents.result.experiment.recording, agents.result.during or (0, None)
+    last = reached if high is None else min(high, reached)
+    in_every_run = all(own[-1] == last for own in ends) or last == (recording.during or (0, -1))[1]
+    period = last if in_every_run else last - last % recording.every
+    if period < max(low, agents.courses.first):
+        raise InputError("the window has no recorded period that half of the runs reach.")
+    return period
+
+
+def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
+    period, points = _last_common_period(agents), agents.points
+    groups = [np.flatnonzero(runs & (agents.courses.ends >= period)) for runs in agents.finished()]
+    figure, panels = style.panels_for(len(names))
+    for axes, name in zip(panels, names, strict=True):
+        found = [(runs[at == period], v[at == period]) for runs, at, _, v in agents.rows(name)]
+        runs, sizes = map(np.concatenate, zip(*found, strict=True))
+        if not len(sizes):
+            raise InputError(f"no agent has {name} above 0 in period {period:,}.")
+        sizes, counts = (
+            sizes[np.lexsort((-sizes, runs))],
+            np.bincount(runs, minlength=len(points.of_run)),
+        )
+        starts, looks = counts.cumsum() - counts, zip(COLOURS, cycle(DASHES), strict=False)
+        for group, text, (colour, dashes) in zip(groups, points.names(), looks, strict=False):
+            # A rank that few runs fill would show only the runs with the most survivors.
+            if not len(group) or not (most := np.sort(counts[group])[len(group) // 2]):
+                continue
+            ranks = np.unique(np.geomspace(1, most, _MOST_RANKS).round().astype(np.intp))
+            places = (starts[group, None] + ranks - 1).clip(max=len(sizes) - 1)
+            values = np.where(ranks <= counts[group, None], sizes[places], np.nan)
+            marks.bands(
+                axes,
+                ranks,
+                values,
+                label=text or None,
+                colour=colour,
+                dashes=dashes,
+                outer=not text,
+            )
+            axes.lines[-1].set(marker="o" * bool(most <= 50), markersize=3.5)
+        style.log_scale(axes)
+        style.log_scale(axes, "x")
+        axes.set_xlim(0.91, max(axes.dataLim.x1, 3) * 1.1)
+        label(axes, x="Rank, from the largest", y=name)
+    style.legend(figure, title=", ".join(points.varied))
+    drawn, finished = sum(map(len, groups)), int((~agents.courses.failed).sum())
+    note = f"Period {period:,}, in {counted(drawn, 'run')}"
+    note += f"; {finished - drawn:,} more had ended" * (drawn < finished) + "."
+    if drawn > len(groups):
+        note += f" {marks.BAND_NOTE if len(groups) > 1 else marks.BANDS_NOTE}"
+        note += " A rank is drawn if half of the runs have that many agents."
+    return figure, note
+
+
+def _rates(agents: _Agents, column: str) -> Iterator[tuple[int, Sample]]:
+    """Pieces of each point's changes in the log of a size, from one recorded period to the next."""
+    every = agents.result.experiment.recording.every
+    for runs, periods, identities, sizes in agents.rows(column):
+        who = np.unique(identities, return_inverse=True)[1]
+        order = np.lexsort((who, runs))
+        runs, who, periods = runs[order], who[order], periods[order]
+        # A run's last period may follow the one before it more closely, and is then left out.
+        kept = (np.diff(runs) == 0) & (np.diff(who) == 0) & (np.diff(periods) == every)
+        rates, points = np.diff(np.log(sizes[order]))[kept], agents.points.of_run[runs[1:][kept]]
+        for point in np.unique(points):
+            yield int(point), rates[points == point]
+
+
+@dataclass
+class _Tally:
+    """What is known of some growth rates, which need not fit in memory together."""
+
+    count: int = 0
+    total: float = 0.0
+    low: float = math.inf
+    high: float = -math.inf
+    squares: float = 0.0
+    histogram: Any = 0
+
+    def locate(self, rates: Sample) -> None:
+        self.count, self.total = self.count + len(rates), self.total + float(rates.sum())
+        self.low, self.high = min(self.low, rates.min()), max(self.high, rates.max())
+
+    @property
+    def edges(self) -> Sample:
+        return np.linspace(self.low, self.high, min(max(math.isqrt(self.count), 6), 61))
+
+    def spread(self, rates: Sample) -> None:
+        self.squares += float(((rates - self.total / self.count) ** 2).sum())
+        self.histogram = self.histogram + np.histogram(rates, self.edges)[0]
+
+
+def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
+    every, points = agents.result.experiment.recording.every, agents.points
+    tallies = {key: _Tally() for key in product(names, range(len(points)))}
+    for name, step in product(names, (_Tally.locate, _Tally.spread)):
+        for point, rates in _rates(agents, name):
+            step(tallies[name, point], rates)
+    if empty := [n for n in names if not any(tallies[n, p].count for p in range(len(points)))]:
+        raise InputError(
+            f"no agent has {listed(empty)} above 0 in two recorded periods that are "
+            f"{every:,} apart, so there is no growth rate. Record more periods."
+        )
+    figure, panels = style.panels_for(len(tallies))
+    for axes, ((name, point), tally) in zip(panels, tallies.items(), strict=True):
+        _density(axes, tally)
+        label(axes, title=points.names()[point], x=f"Change in log {name}", y="Density")
+        axes.set_title(counted(tally.count, "rate"), loc="right", fontsize=8, color=GREY)
+    style.legend(figure)
+    courses, (low, high) = agents.courses, agents.result.during or (0, None)
+    last = int(courses.ends.max()) if high is None else high
+    note = (
+        f"Growth over {counted(every, 'period')}, pooled over the agents of "
+        f"{counted(int((~courses.failed).sum()), 'run')} and periods {max(low, courses.first):,} "
+        f"to {last:,}. The curves have the same mean and variance."
+    )
+    early = int((courses.ends < (courses.horizons if high is None else high)).sum())
+    return figure, note + f" A run counts up to its end; {early:,} ended early." * bool(early)
+
+
+def _density(axes: Axes, tally: _Tally) -> None:
+    if tally.high - tally.low < 1e-12:
+        text = f"Every rate is {round(tally.low, 12):z.3g}." if tally.count else "No rates."
+        axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", fontsize=9)
+        axes.set(xticks=[], yticks=[])
+        return
+    edges, filled = tally.edges, tally.histogram > 0
+    density = (tally.histogram / tally.count / np.diff(edges))[filled]
+    mean, sd = tally.total / tally.count, math.sqrt(tally.squares / tally.count)
+    x = np.union1d(np.linspace(tally.low, tally.high, 400), [mean])
+    z = np.abs(x - mean) / sd
+    normal = np.exp(-np.minimum(z**2 / 2, 200)) / (sd * math.sqrt(2 * math.pi))
+    laplace = np.exp(-np.minimum(math.sqrt(2) * z, 200)) / (sd * math.sqrt(2))
+    middles = (edges[:-1] + edges[1:])[filled] / 2
+    axes.plot(middles, density, "o", color=BLUE, markersize=3.5, label="agents", zorder=3)
+    axes.plot(x, normal, "--", color=GREY, linewidth=1.2, label="normal")
+    axes.plot(x, laplace, color=VERMILION, linewidth=1.2, label="Laplace")
+    style.log_scale(axes)
+    axes.set_ylim(density.min() / 3, 2 * max(density.max(), laplace.max()))

@@ -1,0 +1,212 @@
+"""Whether independent runs of a process settle, from when, and whether all to the same level.
+
+The tests read the ranks of the values, so neither a heavy tail nor taking logs sways them.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from epoch._statistics.estimates import Sample
+
+FEWEST_PERIODS = 30
+#: With fewer runs, stretches of time stand in for replicates.
+_FEWEST_RUNS = 5
+#: A run has come to rest once it moves by less than this share of its whole range.
+_AT_REST = 1e-9
+#: MSER stops where a transient sinks into the noise, and the tests can see further than that.
+_MARGIN = 1.5
+
+Verdict = Literal["constant", "stationary", "locks in", "not stationary", "cannot tell"]
+
+
+class Settling(NamedTuple):
+    verdict: Verdict
+    reason: str
+    #: How many of the first columns to drop, if the rest are stationary.
+    burn_in: int | None = None
+    ergodic: bool | None = None
+    p_stationary: float | None = None
+    p_ergodic: float | None = None
+
+
+class _Change(NamedTuple):
+    p: float
+    what: str
+
+
+def settling(runs: Sample, alpha: float) -> Settling:
+    """`runs` has a row a run and a column a period, and only finite values."""
+    if runs.shape[1] < FEWEST_PERIODS:
+        return Settling("cannot tell", f"under {FEWEST_PERIODS} periods to go by")
+    if rest := _rest(runs):
+        return rest
+    # Copies of one run are no further evidence.
+    runs = runs[:1] if (runs == runs[0]).all() else runs
+    ranks, half = _ranks(runs), runs.shape[1] // 2
+    start, overall = _mser(ranks), _change(ranks)
+    # Left to itself, MSER also cuts deep into a stationary series with a long memory.
+    late = _MARGIN * start > half
+    burn_in = half * (overall.p < alpha) if late else math.ceil(_MARGIN * start)
+    tail = _ranks(runs[:, burn_in:])
+    p, what = _change(tail)
+    if p < alpha:
+        return Settling("not stationary", what, p_stationary=p)
+    if _wanders(tail, doubt=4):
+        if _wanders(ranks, doubt=2) and (fanning := _fanning_out(ranks)) < alpha:
+            return Settling("not stationary", "wanders like a random walk", p_stationary=fanning)
+        return Settling("cannot tell", "moves too slowly for runs this short", p_stationary=p)
+    if start >= 0.9 * half and overall.p < alpha:
+        return Settling("cannot tell", "still changing halfway through", p_stationary=p)
+    return _ergodicity(tail, alpha)._replace(burn_in=burn_in, p_stationary=p)
+
+
+def _rest(runs: Sample) -> Settling | None:
+    """The verdict if every run stands still in the second half, where no test is needed."""
+    # The second term is for rounding in an output that is constant in theory.
+    slack = _AT_REST * np.ptp(runs, axis=1) + 1e-13 * np.abs(runs[:, -1])
+    moving = (np.abs(runs - runs[:, -1:]) > slack[:, None]).any(axis=0)
+    burn_in = int(np.flatnonzero(moving).max(initial=-1)) + 1
+    if burn_in > runs.shape[1] // 2:
+        return None
+    if np.ptp(runs[:, -1]) > 2 * slack.max():
+        return Settling("locks in", "each run rests at a value of its own", burn_in, False)
+    ergodic = True if len(runs) >= _FEWEST_RUNS else None
+    if burn_in:
+        return Settling("stationary", "comes to rest at one value", burn_in, ergodic)
+    return Settling("constant", "never changes", 0, ergodic)
+
+
+def _ranks(runs: Sample) -> Sample:
+    """Among all the values, from -1/2 to 1/2."""
+    return np.asarray((stats.rankdata(runs).reshape(runs.shape) - 0.5) / runs.size - 0.5)
+
+
+def _blocks(runs: Sample, count: int) -> Sample:
+    """Each run's means over `count` stretches of about equal length, or over single periods."""
+    edges = np.linspace(0, runs.shape[1], min(count, runs.shape[1]) + 1).astype(np.intp)
+    return np.asarray(np.add.reduceat(runs, edges[:-1], axis=1) / np.diff(edges))
+
+
+def _mser(ranks: Sample) -> int:
+    """White's MSER-5: the cut, in the first half, that leaves the least squared standard error.
+
+    It is the latest of three cuts: for the mean of the runs, for their spread, and for each run.
+    """
+    periods = ranks.shape[1]
+    batches = _blocks(ranks, max(periods // 5, FEWEST_PERIODS))
+    spread = _blocks(np.abs(ranks - ranks.mean(axis=0)), batches.shape[1])
+    left, cuts = np.arange(batches.shape[1], 0, -1), []
+    for series in (batches.mean(axis=0, keepdims=True), spread.mean(axis=0)[None], batches):
+        backwards = (series - series[:, -1:])[:, ::-1]
+        sums, squares = (np.cumsum(v, axis=1)[:, ::-1] for v in (backwards, backwards**2))
+        errors = (squares - sums**2 / left).sum(axis=0) / left**2
+        cuts.append(int(errors[: len(left) // 2 + 1].argmin()))
+    return int(max(cuts) * periods // len(left))
+
+
+def _change(ranks: Sample) -> _Change:
+    """The strongest sign that the distribution changes through time, with Bonferroni's p."""
+    level, spread = ranks, np.abs(ranks)
+    slope = _slope_across_runs if len(ranks) >= _FEWEST_RUNS else _slope_within_runs
+    signs = []
+    for values, up, down in (
+        (level, "keeps rising", "keeps falling"),
+        (spread, "spreads out", "narrows"),
+    ):
+        t, degrees = slope(values)
+        signs.append(_Change(2 * float(special.stdtr(degrees, -abs(t))), up if t > 0 else down))
+    if len(ranks) >= _FEWEST_RUNS:
+        # Half of the runs propose a pattern, and the other half test it.
+        pattern = ranks[1::2].mean(axis=0)
+        t, degrees = _student(ranks[::2] @ (pattern - pattern.mean()))
+        signs.append(_Change(float(special.stdtr(degrees, -t)), "all runs move together"))
+    p = min(sign.p for sign in signs)
+    # A trend sets off the other tests too, and is the plainer description.
+    what = signs[0].what if signs[0].p < max(p, 0.001) else min(signs).what
+    return _Change(min(p * len(signs), 1.0), what)
+
+
+def _ratio(value: float, error: float) -> float:
+    """A t statistic, in which rounding is no effect."""
+    return 0.0 if abs(value) < 1e-12 else value / max(error, 1e-15)
+
+
+def _student(values: Sample) -> tuple[float, int]:
+    error = float(values.std(ddof=1)) / math.sqrt(len(values))
+    return _ratio(float(values.mean()), error), len(values) - 1
+
+
+def _slopes(runs: Sample) -> tuple[Sample, Sample]:
+    """Each run's least squares change from its start to its end, and what that leaves over."""
+    time = np.linspace(-0.5, 0.5, runs.shape[1])
+    slopes = runs @ time / (time @ time)
+    return slopes, runs - runs.mean(axis=1, keepdims=True) - np.outer(slopes, time)
+
+
+def _slope_across_runs(runs: Sample) -> tuple[float, int]:
+    """The runs' slopes are independent, however long the memory within each."""
+    return _student(_slopes(runs)[0])
+
+
+def _slope_within_runs(runs: Sample) -> tuple[float, int]:
+    """From batch means if these are about independent, and otherwise from their steps."""
+    path, count = runs.mean(axis=0, keepdims=True), 8
+    if (_roughness(_slopes(_blocks(runs, 32))[1]) < 0.7).any():
+        return _student(np.diff(_blocks(path, count + 4)[0]))
+    slopes, left = _slopes(_blocks(path, count))
+    variance = float((left**2).sum()) / (count - 2) / (count * np.linspace(0, 1, count).var())
+    return _ratio(float(slopes[0]), math.sqrt(variance)), count - 2
+
+
+def _roughness(blocks: Sample) -> Sample:
+    """Half of von Neumann's ratio for each run that moves: about 1 if blocks are independent."""
+    blocks = blocks[np.ptp(blocks, axis=1) > 1e-12]
+    return np.asarray((np.diff(blocks) ** 2).mean(axis=1) / (2 * blocks.var(axis=1, ddof=1)))
+
+
+def _wanders(ranks: Sample, doubt: float) -> bool:
+    """Whether the runs are as smooth as random walks, within `doubt` standard errors.
+
+    Over B blocks a random walk's roughness has a mean of about 5/B and a deviation of about 3/B.
+    """
+    blocks = _blocks(ranks, 32)
+    rough = _roughness(blocks)
+    if not len(rough):
+        return False
+    return bool(rough.mean() * blocks.shape[1] < 5.3 + 3 * doubt / math.sqrt(len(rough)))
+
+
+def _fanning_out(ranks: Sample) -> float:
+    """The p of the runs' being further apart in their second half than at their start."""
+    distances, periods = np.abs(ranks), ranks.shape[1]
+    moving = np.count_nonzero(np.ptp(ranks[:, periods // 2 :], axis=1))
+    if len(ranks) < _FEWEST_RUNS or 2 * moving <= len(ranks):
+        return 1.0
+    t, degrees = _student(distances[:, periods // 2 :].mean(axis=1) - distances[:, 0])
+    return float(special.stdtr(degrees, -t))
+
+
+def _ergodicity(ranks: Sample, alpha: float) -> Settling:
+    """If runs forget, their first, middle and last fifths can be dealt out anew among them."""
+    if len(ranks) < 3:
+        return Settling("stationary", "too few distinct runs to test ergodicity")
+    fifths = _blocks(ranks, 5)[:, ::2].T
+    rng, draws = np.random.default_rng(0), min(round(50 / alpha), 100_000)
+    seen, at_once = fifths.sum(axis=0).var(), max(1, 1_000_000 // fifths.size)
+    as_large = 0
+    for done in range(1, draws, at_once):
+        copies = np.broadcast_to(fifths, (min(at_once, draws - done), *fifths.shape))
+        dealt = rng.permuted(copies, axis=2).sum(axis=1).var(axis=1)
+        as_large += int((dealt >= seen * (1 - 1e-9)).sum())
+    p = (1 + as_large) / draws
+    if p > alpha and len(ranks) < _FEWEST_RUNS:
+        return Settling("stationary", "too few distinct runs to test ergodicity", p_ergodic=p)
+    if p > alpha:
+        return Settling("stationary", "all runs share one level", ergodic=True, p_ergodic=p)
+    rough = _roughness(_blocks(ranks, 8))
+    if len(rough) and rough.mean() < 0.8 - 0.3 / math.sqrt(len(rough)):
+        return Settling("cannot tell", "runs differ, but may yet mix", p_ergodic=p)
+    return Settling("locks in", "each run keeps a level of its own", ergodic=False, p_ergodic=p)
