@@ -53,14 +53,25 @@ def settling(runs: Sample, alpha: float) -> Settling:
     tail = _ranks(runs[:, burn_in:])
     p, what = _change(tail)
     if p < alpha:
-        return Settling("not stationary", what, p_stationary=p)
+        return Settling("not stationary", what + _qualification(runs), p_stationary=p)
     if _wanders(tail, doubt=4):
         if _wanders(ranks, doubt=2) and (fanning := _fanning_out(ranks)) < alpha:
             return Settling("not stationary", "wanders like a random walk", p_stationary=fanning)
-        return Settling("cannot tell", "moves too slowly for runs this short", p_stationary=p)
+        return Settling("cannot tell", "too slow for runs this short", p_stationary=p)
     if start >= 0.9 * half and overall.p < alpha:
-        return Settling("cannot tell", "still changing halfway through", p_stationary=p)
+        return Settling("cannot tell", "settles late, if at all", p_stationary=p)
     return _ergodicity(tail, alpha)._replace(burn_in=burn_in, p_stationary=p)
+
+
+def _qualification(runs: Sample) -> str:
+    """What keeps a real change from being overrated: ranks hide its size, and it may be over."""
+    late = runs[:, runs.shape[1] // 2 :]
+    if np.median(np.ptp(late, axis=1)) < 1e-3 * np.median(np.abs(late)):
+        return ", very slightly"
+    end = _ranks(late[:, late.shape[1] // 2 :])
+    if end.shape[1] >= FEWEST_PERIODS and not _wanders(end, doubt=4) and _change(end).p > 0.05:
+        return ", perhaps no longer"
+    return ""
 
 
 def _rest(runs: Sample) -> Settling | None:
@@ -72,7 +83,7 @@ def _rest(runs: Sample) -> Settling | None:
     if burn_in > runs.shape[1] // 2:
         return None
     if np.ptp(runs[:, -1]) > 2 * slack.max():
-        return Settling("locks in", "each run rests at a value of its own", burn_in, False)
+        return Settling("locks in", "each run rests at its own value", burn_in, False)
     ergodic = True if len(runs) >= _FEWEST_RUNS else None
     if burn_in:
         return Settling("stationary", "comes to rest at one value", burn_in, ergodic)
@@ -113,7 +124,7 @@ def _change(ranks: Sample) -> _Change:
     slope = _slope_across_runs if len(ranks) >= _FEWEST_RUNS else _slope_within_runs
     signs = []
     for values, up, down in (
-        (level, "keeps rising", "keeps falling"),
+        (level, "rises", "falls"),
         (spread, "spreads out", "narrows"),
     ):
         t, degrees = slope(values)
@@ -122,10 +133,13 @@ def _change(ranks: Sample) -> _Change:
         # Half of the runs propose a pattern, and the other half test it.
         pattern = ranks[1::2].mean(axis=0)
         t, degrees = _student(ranks[::2] @ (pattern - pattern.mean()))
-        signs.append(_Change(float(special.stdtr(degrees, -t)), "all runs move together"))
+        signs.append(_Change(float(special.stdtr(degrees, -t)), "runs move in step"))
     p = min(sign.p for sign in signs)
     # A trend sets off the other tests too, and is the plainer description.
-    what = signs[0].what if signs[0].p < max(p, 0.001) else min(signs).what
+    what = signs[0].what if signs[0].p < 0.001 else min(signs).what
+    path = ranks.mean(axis=0, keepdims=True)
+    if signs[-1].p < 0.001 and _slopes(path)[1].var() > 0.95 * path.var():
+        what = signs[-1].what
     return _Change(min(p * len(signs), 1.0), what)
 
 
@@ -192,7 +206,7 @@ def _fanning_out(ranks: Sample) -> float:
 def _ergodicity(ranks: Sample, alpha: float) -> Settling:
     """If runs forget, their first, middle and last fifths can be dealt out anew among them."""
     if len(ranks) < 3:
-        return Settling("stationary", "too few distinct runs to test ergodicity")
+        return Settling("stationary", "too few runs for ergodicity")
     fifths = _blocks(ranks, 5)[:, ::2].T
     rng, draws = np.random.default_rng(0), min(round(50 / alpha), 100_000)
     seen, at_once = fifths.sum(axis=0).var(), max(1, 1_000_000 // fifths.size)
@@ -202,11 +216,13 @@ def _ergodicity(ranks: Sample, alpha: float) -> Settling:
         dealt = rng.permuted(copies, axis=2).sum(axis=1).var(axis=1)
         as_large += int((dealt >= seen * (1 - 1e-9)).sum())
     p = (1 + as_large) / draws
-    if p > alpha and len(ranks) < _FEWEST_RUNS:
-        return Settling("stationary", "too few distinct runs to test ergodicity", p_ergodic=p)
-    if p > alpha:
+    # Cycles that are out of phase never forget, yet their means agree more closely than noise's.
+    alike = p > alpha or ranks.mean(axis=1).var(ddof=1) < 0.1 * ranks.var() / ranks.shape[1]
+    if alike and len(ranks) < _FEWEST_RUNS:
+        return Settling("stationary", "too few runs for ergodicity", p_ergodic=p)
+    if alike:
         return Settling("stationary", "all runs share one level", ergodic=True, p_ergodic=p)
     rough = _roughness(_blocks(ranks, 8))
     if len(rough) and rough.mean() < 0.8 - 0.3 / math.sqrt(len(rough)):
         return Settling("cannot tell", "runs differ, but may yet mix", p_ergodic=p)
-    return Settling("locks in", "each run keeps a level of its own", ergodic=False, p_ergodic=p)
+    return Settling("locks in", "each run keeps its own level", ergodic=False, p_ergodic=p)

@@ -130,11 +130,11 @@ def _verdict(runs: Sample, periods: Periods, alpha: float) -> dict[str, Any]:
     start = int(known.any(axis=0).argmax()) if known.any() else 0
     whole, periods = known[:, start:].all(axis=1), periods[start:]
     if not whole.any() or 2 * whole.sum() < len(runs):
-        found = Settling("cannot tell", "most runs fail, end early or lack values")
+        found = Settling("cannot tell", "most runs lack some values")
     else:
         found = settling(runs[whole, start:], alpha)
     if found.ergodic and not whole.all():
-        found = found._replace(ergodic=None, reason="in the runs that have every value")
+        found = found._replace(ergodic=None, reason="in the complete runs")
     stationary = {"cannot tell": None, "not stationary": False}.get(found.verdict, True)
     settled = None if found.burn_in is None else int(periods[found.burn_in])
     return found._asdict() | {

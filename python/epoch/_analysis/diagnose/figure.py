@@ -1,11 +1,13 @@
 """A diagnosis: each output through time, under its verdict."""
 
+import textwrap
+
 import polars as pl
 from matplotlib.figure import Figure
 
 from epoch._records.record import Record
 from epoch._show.plots import marks, style
-from epoch._show.plots.style import BLACK, GREY, ORANGE, label
+from epoch._show.plots.style import GREY, ORANGE, label
 
 _MOST_PANELS = 12
 _SINGLE_RUNS = 3
@@ -19,7 +21,7 @@ def draw(record: Record, verdicts: pl.DataFrame) -> Figure:
         periods, runs = marks.by_period(record, row["output"], point=point)
         if runs.size:
             for run in runs[: _SINGLE_RUNS * (len(runs) > 1)]:
-                axes.plot(periods, run, color=BLACK, linewidth=0.5, alpha=0.45)
+                axes.plot(periods, run, color=GREY, linewidth=0.5, alpha=0.6, zorder=1)
             marks.bands(axes, periods, runs)
         if row["burn_in"]:
             start = row["settled_from"] - row["burn_in"]
@@ -28,7 +30,8 @@ def draw(record: Record, verdicts: pl.DataFrame) -> Figure:
             style.log_scale(axes)
         marks.time_axis(axes, record)
         label(axes, title=row["verdict"].capitalize(), y=row["output"])
-        axes.set_title(style.literal(row["scenario"]), loc="right", fontsize=8, color=GREY)
+        if record.swept:
+            label(axes, x=f"Period\n{textwrap.fill(row['scenario'], 34)}")
     note = f"{marks.BANDS_NOTE} Thin lines: the first runs. " * (record.experiment.replicates > 1)
     note += "Shaded: burn-in." * bool(rows["burn_in"].max())
     note += f" The first {len(rows)} of {len(verdicts):,} verdicts." * (len(rows) < len(verdicts))

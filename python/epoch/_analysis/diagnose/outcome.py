@@ -68,8 +68,9 @@ class Diagnosis(Findings):
             )
         if len(moving := self.verdicts.filter(stationary=False)):
             advice.append(
-                f"No long-run level was reached by {listed(moving['output'])}: a mean over periods "
-                "depends on which periods it covers."
+                f"A mean of {listed(moving['output'])} depends on which periods it covers. A "
+                "burn-in is sought only in the first half, so to look for a later one, run longer "
+                "or give a later window."
             )
         if len(locked := self.verdicts.filter(ergodic=False)):
             advice.append(

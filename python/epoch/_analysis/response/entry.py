@@ -160,6 +160,7 @@ class _Doubts:
     failed: int = 0
     early: int = 0
     unshocked: int = 0
+    moved: bool = False
     reason: str | None = None
     statuses: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -176,17 +177,22 @@ class _Doubts:
         self.unshocked += int((shocked.ends[~failed] < line.period).sum())
         for runs in (baseline, shocked):
             self.reason = self.reason or runs.record.failures[1]
-            self.statuses += sorted(set(runs.record.runs["status"].filter(~failed & (runs.ends < last))))
+            self.statuses += sorted(
+                set(runs.record.runs["status"].filter(~failed & (runs.ends < last)))
+            )
         self.cautions = baseline.record.cautions()[bool(baseline.failed.any()) :]
 
     def of_output(self, name: str, measures: Measures, baseline: Sample) -> None:
         after = measures.periods >= measures.shock_period
+        self.moved |= bool(measures.gaps.any())
         self.lacking += [name] * bool(np.isnan(measures.gaps).any())
         self.near_zero += [name] * bool(self.relative and (baseline[:, after] <= 0).any())
         self.unpaired += [name] * bool((np.abs(measures.gaps[:, ~after]) > 0).any())
 
     def notes(self) -> Iterator[str]:
         yield from self.cautions
+        if not self.moved and self.failed < self.pairs:
+            yield "The shock moved none of these outputs in any run. Does it give a new value?"
         if self.failed:
             yield (
                 f"In {self.failed:,} of {self.pairs:,} pairs a run failed. They are left out, so "

@@ -61,7 +61,7 @@ def draw(paths: pl.DataFrame, outputs: Sequence[str], facts: Mapping[str, Any]) 
     note = "Line: mean of shocked less baseline" + ", as a share of it" * facts["relative"] + "."
     note += f" Coloured band: its {100 * facts['confidence']:g}% interval." * (several and few)
     note += " Grey: middle 50% and 90% of runs." * (several and len(shocks) == 1)
-    note += " Dotted: a parameter changes."
+    note += " Vertical lines: shocks."
     gaps = paths.filter(pl.col("output").is_in(outputs))["mean"].has_nulls()
     style.footnote(figure, note + " No line where under half of the pairs have a value." * gaps)
     return figure

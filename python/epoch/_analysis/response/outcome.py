@@ -66,7 +66,7 @@ class Response(Findings):
         return f"The {'first ' * bool(others)}shock: {', then '.join(stages)}."
 
     def _table(self, rows: pl.DataFrame, key: str) -> list[list[str]]:
-        table, previous = [[key.capitalize(), "", "Periods", "Response", "Pairs"]], None
+        table, previous = [[key.capitalize(), "Measure", "Periods", "Response", "Pairs"]], None
         for row in rows.iter_rows(named=True):
             found = Estimate(*(row[field] for field in Estimate._fields))
             periods = f"{row['first']:,}" + f" to {row['last']:,}" * (row["last"] > row["first"])
