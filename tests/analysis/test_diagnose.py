@@ -42,6 +42,8 @@ def test_false_alarms_are_about_one_in_twenty(process):
         (lambda draws: draws + TIME / 150, "not stationary"),
         (lambda draws: draws * (1 + TIME / 100), "not stationary"),
         (lambda draws: draws + np.sin(TIME), "not stationary"),
+        (lambda draws: draws + TIME / 50 + 1e12 * (TIME == 0), "not stationary"),
+        (lambda draws: draws[:, :1] + 1e12 * (TIME == 0), "locks in"),
         (lambda draws: draws.cumsum(axis=1), "not stationary"),
         (lambda draws: np.exp(draws.cumsum(axis=1)), "not stationary"),
         (lambda draws: draws + draws[:, :1], "locks in"),

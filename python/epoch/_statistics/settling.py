@@ -76,13 +76,15 @@ def _qualification(runs: Sample) -> str:
 
 def _rest(runs: Sample) -> Settling | None:
     """The verdict if every run stands still in the second half, where no test is needed."""
-    # The second term is for rounding in an output that is constant in theory.
-    slack = _AT_REST * np.ptp(runs, axis=1) + 1e-13 * np.abs(runs[:, -1])
+    whole, late, end = (np.ptp(runs[:, runs.shape[1] * q // 4 :], axis=1) for q in (0, 2, 3))
+    rounding = 1e-15 * whole + 1e-13 * np.abs(runs[:, -1])
+    slack = _AT_REST * whole + rounding
     moving = (np.abs(runs - runs[:, -1:]) > slack[:, None]).any(axis=0)
     burn_in = int(np.flatnonzero(moving).max(initial=-1)) + 1
-    if burn_in > runs.shape[1] // 2:
+    # After a huge spike any movement looks small, so it must also be dying away.
+    if burn_in > runs.shape[1] // 2 or (end > 1e-3 * late + rounding).any():
         return None
-    if np.ptp(runs[:, -1]) > 2 * slack.max():
+    if np.ptp(runs[:, -1]) > 2 * (late + rounding).max():
         return Settling("locks in", "each run rests at its own value", burn_in, False)
     ergodic = True if len(runs) >= _FEWEST_RUNS else None
     if burn_in:
