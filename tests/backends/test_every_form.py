@@ -148,6 +148,25 @@ def test_a_shock_equals_a_change_in_a_copied_and_pickled_run(stepped):
     assert (run.series["price"] == shocked.series["price"]).to_list() == [True] * 3 + [False] * 11
 
 
+def test_a_response_is_zero_before_its_shock(stepped):
+    shocks = [epoch.Shock(11, {"demand": 2 * stepped.demand})]
+    found = epoch.response(
+        stepped, shocks=shocks, outputs=["price"], replicates=4, seed=1, threads=1
+    )
+    assert found.paths.filter(pl.col("period") < 11)["mean"].to_list() == [0] * 10
+    assert found.paths.filter(period=11)["mean"].item() > 0
+
+
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+def test_diagnosis_and_effects(model):
+    result = epoch.simulate(model, {"periods": 200}, replicates=10, seed=1, threads=1)
+    verdicts = epoch.diagnose(result, outputs=["clock=period+price"]).verdicts
+    assert verdicts["stationary"].to_list() == [False]
+    grid = {"demand": [model.demand, 2 * model.demand], "periods": [5, 6]}
+    found = epoch.effects(epoch.sweep(model, grid=grid, replicates=3, seed=1), outputs=["price"])
+    assert "demand" in str(found)
+
+
 def test_a_function_says_that_it_cannot_be_stepped_or_shocked():
     model = FORMS["function"][0]
     with pytest.raises(epoch.InputError, match="cannot be stepped"):

@@ -180,8 +180,16 @@ def test_agents_may_come_and_go():
         state.age = np.arange(state.period % 3)
         state.old = state.age > 0
 
-    agents = epoch.simulate(model_with(step), tables=["agents"], every=2)["agents"]
-    assert agents.rows() == [(0, 2, 0, 0, False), (0, 2, 1, 1, True), (0, 4, 0, 0, False)]
+    def numbered(self, state, rng):
+        state.agent = np.arange(state.period, 9)
+        state.size = state.agent * 2.0**state.period
+
+    result = epoch.simulate(model_with(step), tables=["agents"], every=2)
+    assert result["agents"].rows() == [(0, 2, 0, 0, False), (0, 2, 1, 1, True), (0, 4, 0, 0, False)]
+    with pytest.raises(epoch.InputError, match="who is who"):
+        result.plot("age", kind="growth")
+    figure = epoch.simulate(model_with(numbered), tables=["agents"]).plot("size", kind="growth")
+    assert figure.axes[0].texts[0].get_text() == "Every rate is 0.693."
 
 
 def test_a_model_that_always_fails_stops_at_once_and_leaves_its_folder_free(tmp_path):

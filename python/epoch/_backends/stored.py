@@ -35,7 +35,11 @@ def description(model: Model) -> dict[str, Any]:
         ],
         "tables": [
             asdict(table)
-            | {"columns": {name: column.kind for name, column in table.columns.items()}}
+            | {
+                "columns": {
+                    name: [column.meaning, column.kind] for name, column in table.columns.items()
+                }
+            }
             for table in model._tables().values()
         ],
         "periods": len(model._periods()) if model._open_ended else None,
@@ -106,7 +110,7 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
     }
     kind._known = {
         table["name"]: Table(
-            **table | {"columns": {n: Column(n, "", k) for n, k in table["columns"].items()}}
+            **table | {"columns": {n: Column(n, *k) for n, k in table["columns"].items()}}
         )
         for table in described["tables"]
     }

@@ -14,6 +14,8 @@ Window: TypeAlias = tuple[int, int | None]
 MEAN_TABLES = ("means", "window_means")
 
 
+#: The meaning of the column `agent` where a model does not number its agents itself.
+POSITION = "its position in the arrays, from 0"
 #: What stands for a missing value in a column that is not real.
 MISSING_INTEGER = np.iinfo(np.int64).min
 

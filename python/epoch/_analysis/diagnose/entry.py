@@ -91,7 +91,7 @@ def diagnose(
 
 def _unshocked(record: Record) -> tuple[Window, list[str]]:
     """The longest stretch of the window in which the parameters stand still."""
-    full, (low, high) = min(record.experiment.periods(), key=len), record.during or (0, None)
+    full, (low, high) = min(record.periods, key=len), record.during or (0, None)
     low, stop = max(low, full.start), full.stop if high is None else high + 1
     if not (dates := [s.period for s in record.experiment.shocks if low < s.period < stop]):
         return (low, high), []

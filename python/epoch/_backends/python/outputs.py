@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epoch._base.errors import InputError, chosen_names, shown
-from epoch._model.backend import Column, Table
+from epoch._model.backend import POSITION, Column, Table
 from epoch._model.base import Model
 from epoch._model.fields import declared
 
 KEYS = ("point", "replicate", "period", "status", "reason")
-POSITION = "its position in the arrays, from 0"
 FLAGS = (bool, np.bool_)
 NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 ARRAY_KINDS: dict[str, Literal["real", "integer", "flag"]] = {

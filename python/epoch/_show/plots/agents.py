@@ -15,8 +15,10 @@ from epoch._backends.frames import floats
 from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import counted, listed
 from epoch._experiment.experiment import MAX_SEED
-from epoch._records.courses import Courses, Periods, run_ids
+from epoch._model.backend import POSITION
+from epoch._records.courses import Courses, Periods
 from epoch._records.record import Record
+from epoch._records.tables import run_ids
 from epoch._show.plots import marks, style
 from epoch._show.plots.kinds import failure_note
 from epoch._show.plots.layout import SweepLayout
@@ -88,6 +90,22 @@ class _Agents:
             for flag in self._active:
                 kept &= floats(piece[flag]) > 0
             yield runs[kept], periods[kept], piece[self._identity].to_numpy()[kept], sizes[kept]
+
+    def require_identities(self) -> None:
+        """A position in arrays that shrink or grow need not be one agent from period to period."""
+        result = self.result
+        if result.experiment.tables()[self.table].columns[self._identity].meaning != POSITION:
+            return
+        keys = ["point"] * bool(result.swept) + ["replicate", "period"]
+        for piece in result.pieces(self.table, keys):
+            runs, periods = run_ids(piece), piece["period"].to_numpy()
+            starts = np.flatnonzero(np.diff(runs, prepend=-1) | np.diff(periods, prepend=-1))
+            sizes = np.diff(starts, append=len(runs))
+            if ((np.diff(sizes) != 0) & (np.diff(runs[starts]) == 0)).any():
+                raise InputError(
+                    "agents come and go, so growth rates need to know who is who. Let the model "
+                    "number them, in an array state.agent."
+                )
 
     def finished(self) -> list[NDArray[np.bool_]]:
         """For each point, which rows of `runs` are its runs that did not fail."""
@@ -192,6 +210,7 @@ class _Tally:
 
 def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     every, points = agents.result.experiment.recording.every, agents.points
+    agents.require_identities()
     tallies = {key: _Tally() for key in product(names, range(len(points)))}
     for name, step in product(names, (_Tally.locate, _Tally.spread)):
         for point, rates in _rates(agents, name):
