@@ -12,7 +12,7 @@ import numpy as np
 from epoch._backends.python import outputs, slips
 from epoch._backends.python.compiled import CompiledRun, Kernels
 from epoch._backends.python.log import Log, columns
-from epoch._backends.python.plain import PlainRun, generator
+from epoch._backends.python.plain import PlainRun, bits, generator
 from epoch._backends.python.timeline import Run, Timeline
 from epoch._backends.python.trials import Ticker, Trial, once_a_model
 from epoch._base.errors import InputError, RunWarning, shown, warn, whole_number
@@ -177,6 +177,11 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
             kernels.prepare(model)
     total, jobs, logs = len(work.jobs[0]), count(), dict[int, Log]()
     errors: list[BaseException] = []
+    places, replicates = (numbers.tolist() for numbers in work.jobs)
+    simple = [
+        not (one.shocks or work.recording.tables) and len(one.model._periods()) <= _LONGEST_STRIDE
+        for one in work.scenarios
+    ]
 
     def tick(_: float) -> None:
         if kernels.stop[0]:
@@ -187,12 +192,24 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
         rng = generator(0, 0)
 
         def begin(model: Model, replicate: int) -> Run:
-            rng.bit_generator.state = generator(work.seed, replicate).bit_generator.state
+            rng.bit_generator.state = bits(work.seed, replicate).state
             return CompiledRun(kernels, model, rng)
+
+        def at_once(job: int) -> Log | None:
+            """For a short run, keeping a timeline would take as long as the model does."""
+            if not simple[places[job]]:
+                return None
+            rng.bit_generator.state = bits(work.seed, replicates[job]).state
+            log = Log(replicates[job])
+            rows, log.status = kernels.at_once(work.scenarios[places[job]].model, rng)
+            if not log.status:
+                return None
+            log.add(1, rows, work.recording)
+            return log
 
         try:
             while (job := next(jobs)) < total and not kernels.stop[0]:
-                logs[job] = _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
+                logs[job] = at_once(job) or _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
         except BaseException as error:
             errors.append(error)
             kernels.stop[0] = 1

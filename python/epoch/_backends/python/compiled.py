@@ -5,8 +5,9 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import is_number
+from epoch._backends.python.outputs import is_ending, is_number
 from epoch._backends.python.plain import PlainRun, generator, require_finite
 from epoch._backends.python.trials import Trial
 from epoch._base.errors import InputError, shown
@@ -51,6 +52,18 @@ class Kernels:
                 self._kernels[kinds] = kernel(type(model), self._code, types, self._state, outputs)
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
+
+    def at_once(self, model: Any, rng: np.random.Generator) -> tuple[NDArray[np.float64], str]:
+        """A whole run in one call: its rows and its status, which is empty unless all went well."""
+        kernel, parameters = self.prepare(model)
+        rows, done = np.empty((model.periods, len(self.series.columns))), np.zeros(1, np.int64)
+        try:
+            word = kernel.advance(parameters, kernel.blank(), rng, 1, rows, done, self.stop)
+        except Exception:
+            return rows, ""
+        if word is None:
+            return rows, "ok" if done[0] == len(rows) else ""
+        return rows[: done[0]].copy(), word if is_ending(word) else ""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._trial)
@@ -107,8 +120,9 @@ class CompiledRun:
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(0, model)]
         self._next = 1
+        self._state, done = self._kernel.blank(), np.zeros(1, np.int64)
         try:
-            self._state = self._kernel.start(self._parameters, rng)
+            self._kernel.advance(self._parameters, self._state, rng, 1, self.rows, done, done)
         except Exception as error:
             raise self._traced(error, 0) from None
 

@@ -38,7 +38,8 @@ class Kernel(NamedTuple):
 
     #: The names of what `export` gives.
     fields: tuple[str, ...]
-    start: Any
+    blank: Any
+    #: It first starts a state that is blank.
     advance: Any
     export: Any
     restore: Any
@@ -109,17 +110,13 @@ def _build(
     struct = StateType(tuple(state.items()))
     vars(module).update(methods, STATE=struct)
     signatures = {
-        "start": (own, rng),
+        "blank": (),
         "advance": (own, struct, rng, types.int64, types.float64[:, ::1], flags, flags),
         "export": (struct,),
         "restore": (types.Tuple(list(state.values())),),
     }
-    return [
-        numba.njit(getattr(module, name), nogil=True, cache=bool(module.__file__)).compile(
-            signature
-        )
-        for name, signature in signatures.items()
-    ]
+    compiled = numba.njit(cache=bool(module.__file__), no_cfunc_wrapper=True, nogil=True)
+    return [compiled(getattr(module, name)).compile(given) for name, given in signatures.items()]
 
 
 def _settled(

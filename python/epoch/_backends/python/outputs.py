@@ -29,6 +29,10 @@ def is_number(value: object) -> bool:
     return isinstance(value, NUMBERS) or zero_dimensions
 
 
+def is_ending(word: object) -> bool:
+    return isinstance(word, str) and word not in ("", "ok", "failed", "running")
+
+
 def number_column(name: str, value: object) -> Column:
     """Whole numbers are kept as floats, as `max(0, x)` is now one and now the other."""
     return Column(name, "", "flag" if isinstance(value, FLAGS) else "real")

@@ -1,10 +1,9 @@
 """A run of a model class in plain Python."""
 
 import math
-from array import array
-from collections.abc import Callable, Iterable, Mapping
-from operator import itemgetter
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from epoch._backends.python.outputs import FLAGS, described, is_number
 from epoch._backends.python.slips import Slip
 from epoch._base.errors import shown
 from epoch._model.backend import Table
+
+Recorder = Callable[[dict[str, Any], int, list[Any]], bool]
 
 
 class State:
@@ -23,8 +24,12 @@ class State:
         return f"State({', '.join(f'{name}={shown(value)}' for name, value in vars(self).items())})"
 
 
+def bits(seed: int, replicate: int) -> np.random.PCG64:
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
 def generator(seed: int, replicate: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    return np.random.Generator(bits(seed, replicate))
 
 
 class PlainRun:
@@ -58,27 +63,22 @@ class PlainRun:
         """Run `count` periods, or until `step` returns something, which is passed on."""
         assert self._series is not None
         state, rng, step, values = self._state, self._rng, self.model.step, vars(self._state)
-        names, cells, done = list(self._series.columns), array("d"), 0
-        numbers, size = _getter(names), 0
-        known: tuple[type, ...] = ()
+        names, cells, done = tuple(self._series.columns), list[Any](), 0
+        record = _recorder(names, ())
         try:
             for period in range(first, first + count):
                 values["period"] = period
                 word = step(state, rng)
-                # Only a change of type, or a sum that is not finite, needs a closer look.
-                types = tuple(map(type, values.values()))
-                if types != known or values["period"] != period:
+                if not record(values, period, cells):
                     self._check(period)
-                    known = () if any(type(values[name]) is np.ndarray for name in names) else types
-                cells.extend(numbers(values))
-                if not math.isfinite(sum(cells[size:])):
-                    self._check(period)
-                done, size = done + 1, len(cells)
+                    cells += [float(values[name]) for name in names]
+                    record = _recorder(names, tuple((n, type(v)) for n, v in values.items()))
+                done += 1
                 if word is not None:
                     return word
             return None
         finally:
-            self.rows = np.array(cells[:size]).reshape(done, len(names))
+            self.rows = np.array(cells[: done * len(names)], np.float64).reshape(done, len(names))
 
     def _check(self, period: int) -> None:
         assert self._series is not None
@@ -105,5 +105,25 @@ def require_finite(name: str, value: Any) -> None:
         raise Slip(f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN"))
 
 
-def _getter(names: list[str]) -> Callable[[Mapping[str, Any]], Iterable[Any]]:
-    return itemgetter(*names) if len(names) > 1 else lambda values: [values[name] for name in names]
+@lru_cache(256)
+def _recorder(outputs: tuple[str, ...], fields: tuple[tuple[str, type], ...]) -> Recorder:
+    """A function that records a period, if `state` has these fields and finite outputs.
+
+    It is written out, as loops over the fields would add a quarter to the time of a small model.
+    """
+    types = dict(fields)
+    if not fields or any(issubclass(types[name], np.ndarray) for name in outputs):
+        return lambda *_: False
+    place = {name: i for i, name in enumerate(types)}
+    tests = [
+        f"len(values) == {len(fields)} and values.get('period') is period",
+        *(
+            f"type(v{i} := values.get({name!r})) is t{i}"
+            for name, i in place.items()
+            if name[0] != "_" and name != "period"
+        ),
+        *(f"isfinite(v{place[name]})" for name in outputs),
+        f"not cells.extend(({''.join(f'v{place[name]}, ' for name in outputs)}))",
+    ]
+    known = {f"t{place[name]}": kind for name, kind in fields} | {"isfinite": math.isfinite}
+    return cast(Recorder, eval(f"lambda values, period, cells: {' and '.join(tests)}", known))

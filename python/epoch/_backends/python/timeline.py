@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epoch._backends.python import slips
 from epoch._backends.python.log import Log, columns
-from epoch._backends.python.outputs import ARRAY_KINDS, arrays_on, own_arrays
+from epoch._backends.python.outputs import ARRAY_KINDS, arrays_on, is_ending, own_arrays
 from epoch._backends.python.slips import Slip
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -81,9 +81,7 @@ class Timeline:
         """Record a stretch of periods, with which the run may have ended."""
         period, self._row = self.period - 1, rows[-1:]
         try:
-            if word is not None and not (
-                isinstance(word, str) and word not in ("", "ok", "failed", "running")
-            ):
+            if word is not None and not is_ending(word):
                 raise Slip(f"step may return a word of its own to end the run, not {shown(word)}")
             status = str(word or ("ok" if period == self._last else "running"))
             due = period % recording.every == 0 or period == (recording.during or (0, None))[1]

@@ -137,7 +137,13 @@ class _Compiler(compiler.CompilerBase):
         return [passes]
 
 
-_OPTIONS = {"boundscheck": True, "pipeline_class": _Compiler}
+#: Only the driver is called from Python, and wrappers for the rest would take seconds to compile.
+_OPTIONS = {
+    "boundscheck": True,
+    "pipeline_class": _Compiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 class Translator:
