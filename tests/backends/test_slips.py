@@ -354,3 +354,24 @@ def test_a_function_that_ignores_its_seed_is_noticed():
     careful = epoch.from_function(lambda seed: {"x": random.seed(seed) or random.random()})
     assert "other numbers" in cautions(lambda: epoch.simulate(careless))
     assert cautions(lambda: epoch.simulate(careful)) == ""
+
+
+def test_a_shock_that_only_start_could_feel_is_noticed():
+    def start(self, state, rng):
+        state.x = self.gain
+
+    def helper(model):
+        return model.gain
+
+    def idle(self, state, rng):
+        state.x += 1
+
+    def through_a_helper(self, state, rng):
+        state.x += helper(self)
+
+    def said(step):
+        model, shocks = model_with(step, start), [epoch.Shock(3, {"gain": 2})]
+        return cautions(lambda: epoch.simulate(model, shocks=shocks, seed=1))
+
+    assert said(idle) == "mine reads gain only in start, so a shock to it changes nothing."
+    assert said(through_a_helper) == ""

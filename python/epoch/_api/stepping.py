@@ -11,7 +11,7 @@ import polars as pl
 from epoch._api.result import Result
 from epoch._backends.frames import framed
 from epoch._base import machine
-from epoch._base.errors import InputError, unknown, whole_number
+from epoch._base.errors import InputError, RunWarning, unknown, warn, whole_number
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_SEED,
@@ -134,6 +134,11 @@ class Simulation:
                 Scenario(model, (), self._experiment.model), self._experiment.recording
             ).state_bytes,
             "Use a smaller model.",
+        )
+        known = model._backend.cautions(origin := self._experiment.model, ())
+        warn(
+            [c for c in model._backend.cautions(origin, shock.changes) if c not in known],
+            RunWarning,
         )
         self._stepper.change(model)
         self._model, self._experiment = model, replace(self._experiment, shocks=(*shocks, shock))

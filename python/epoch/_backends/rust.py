@@ -36,7 +36,7 @@ class RustBackend:
         name, encoded = scenarios[0].model.name, list(map(scenario_json, scenarios))
         return [_core.run(name, encoded, jobs, seed, recording_json(recording), threads, progress)]
 
-    def cautions(self, model: Model) -> tuple[()]:
+    def cautions(self, model: Model, shocked: object) -> tuple[()]:
         return ()
 
     def locked_seconds(self, model: Model) -> None:

@@ -1,6 +1,6 @@
 """What a model's back end does: it names its tables, sizes a run, and computes runs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
@@ -145,7 +145,7 @@ class Backend(Protocol[P]):
     def compute(self, work: Work[P], progress: Progress | None) -> Sequence[Columns | str]:
         """The runs in the order of their jobs, in any number of parts. Text is a `RunWarning`."""
 
-    def cautions(self, model: P) -> Sequence[str]:
+    def cautions(self, model: P, shocked: Collection[str]) -> Sequence[str]:
         """What is known before any run to make a `RunWarning`."""
 
     def locked_seconds(self, model: P) -> float | None:

@@ -92,7 +92,8 @@ class Runner(ExitStack):
         self.require_memory(plan, streamed=not kept)
         self.connect()
         model = plan.experiment.model
-        self._caution(model._backend.cautions(model))
+        shocked = dict.fromkeys(name for shock in plan.experiment.shocks for name in shock.changes)
+        self._caution(model._backend.cautions(model, shocked))
         seconds = model._backend.locked_seconds(model)
         threads = self.threads if seconds is None else 1
         backlog = Backlog(plan, plan.spans if spans is None else spans, threads, self._pace)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
@@ -105,8 +105,8 @@ class ClassBackend:
             _checked_periods(scenario.model), recording
         )
 
-    def cautions(self, model: Model) -> Sequence[str]:
-        return trial(model).cautions
+    def cautions(self, model: Model, shocked: Collection[str]) -> Sequence[str]:
+        return [*trial(model).cautions, *slips.idle_shocks(type(model), shocked)]
 
     def locked_seconds(self, model: Model) -> float | None:
         return None if model._compiled else trial(model).seconds

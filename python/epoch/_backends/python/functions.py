@@ -4,7 +4,7 @@ import copy
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -185,7 +185,7 @@ class FunctionBackend:
         found = trial(scenario.origin or scenario.model)
         return found.footprint(found.periods, recording)
 
-    def cautions(self, model: "FunctionModel") -> Sequence[str]:
+    def cautions(self, model: "FunctionModel", shocked: Collection[str]) -> Sequence[str]:
         return trial(model).cautions
 
     def locked_seconds(self, model: "FunctionModel") -> float:

@@ -5,7 +5,9 @@ import random
 import sys
 import threading
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -72,22 +74,51 @@ def moved_since(before: Mapping[str, object]) -> list[str]:
 
 def named_generators(kind: type) -> list[str]:
     """The shared generators that a class's code names. Compiled code has its own, out of sight."""
-    found: dict[str, None] = {}
-    pending = [m for base in kind.__mro__ if is_own(base) for m in vars(base).values()]
+    read = (v for f in _own_functions(kind) for v in _reads(f.__code__, f.__globals__))
+    owners = [getattr(value, "__self__", None) for value in read]
+    shared = {"np.random": np.random.RandomState, "the module random": random.Random}
+    return [name for name, maker in shared.items() if any(isinstance(o, maker) for o in owners)]
+
+
+def idle_shocks(kind: Any, shocked: Collection[str]) -> list[str]:
+    """A caution for each shocked parameter that no code but `start` can be seen to read."""
+    if not (shocked and isinstance(kind.start, FunctionType) and is_own(kind.step)):
+        return []
+    first, later = kind.start.__code__, set[object]()
+    pending: list[object] = [function.__code__ for function in _own_functions(kind)]
+    for code in pending:
+        if isinstance(code, CodeType):
+            pending += code.co_consts
+            later.update(() if code is first else code.co_names)
+    if later & {"start", "getattr", "vars", "dict", "__dict__", "model_dump"}:
+        return []
+    return [
+        f"{kind.name} reads {name} only in start, so a shock to it changes nothing."
+        for name in shocked
+        if name in first.co_names and name not in later
+    ]
+
+
+def _own_functions(kind: type) -> Iterator[FunctionType]:
+    """The user's functions that a class has, and those that they name."""
+    pending: list[Any] = [kind]
     seen: set[int] = set()
-    while pending:
-        function = getattr(thing := pending.pop(), "py_func", thing)
-        if not (isinstance(function, FunctionType) and is_own(function)) or id(function) in seen:
+    for thing in pending:
+        if isinstance(thing, property | staticmethod | classmethod | partial | cached_property):
+            pending += [getattr(thing, name, None) for name in ("fget", "__func__", "func")]
+        elif type(thing).__module__.startswith("numba"):
+            pending.append(getattr(thing, "py_func", None))
+        if id(thing) in seen or not isinstance(thing, type | FunctionType):
             continue
-        seen.add(id(function))
-        for value in _reads(function.__code__, function.__globals__):
-            owner = getattr(value, "__self__", None)
-            if isinstance(owner, np.random.RandomState | random.Random):
-                found[
-                    "np.random" if isinstance(owner, np.random.RandomState) else "the module random"
-                ] = None
-            pending.append(value)
-    return list(found)
+        seen.add(id(thing))
+        if isinstance(thing, type):
+            pending += [m for base in thing.__mro__ if is_own(base) for m in vars(base).values()]
+        elif is_own(thing):
+            yield thing
+            pending += _reads(thing.__code__, thing.__globals__)
+            for cell in thing.__closure__ or ():
+                with suppress(ValueError):
+                    pending.append(cell.cell_contents)
 
 
 def _reads(code: CodeType, names: Mapping[str, Any]) -> Iterator[object]:
