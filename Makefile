@@ -34,6 +34,7 @@ lint: $(VENV)/test.stamp
 bench: $(VENV)/epoch.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/side_by_side.py
 	$(BIN)/python benches/overheads.py
+	$(BIN)/python benches/own_models.py
 	$(BIN)/python benches/scale.py
 
 docs: $(VENV)/epoch.stamp
