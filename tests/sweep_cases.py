@@ -28,6 +28,7 @@ CASES = {
         "agents",
     ),
     "unified-growth": ({"periods": 4, "classes": 10}, {"altruism": [0.4, 0.5]}, "households"),
+    "schumpeter": ({"periods": 12}, {"n_firms": [2, 4], "turnover": [False, True]}, "agents"),
 }
 
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from epoch.models.education_network.parameters import EducationNetwork
     from epoch.models.nelson_winter.parameters import NelsonWinter
     from epoch.models.north_south.parameters import NorthSouth
+    from epoch.models.schumpeter.model import Schumpeter
     from epoch.models.takeoff.parameters import Takeoff
     from epoch.models.unified_growth.parameters import UnifiedGrowth
 
@@ -59,6 +60,7 @@ __all__ = [
     "Response",
     "Result",
     "RuleError",
+    "Schumpeter",
     "Sensitivity",
     "Shock",
     "Simulation",

@@ -18,7 +18,7 @@ from epoch._model.summary import declaration
 each_model = pytest.mark.parametrize("name", names())
 
 
-@each_model
+@pytest.mark.parametrize("name", _core.model_names())
 def test_rust_and_python_have_the_same_defaults(name):
     assert json.loads(find(name)()._encoded()) == json.loads(_core.defaults(name))
 

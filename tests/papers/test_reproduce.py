@@ -240,8 +240,9 @@ def test_a_quick_run_of_every_paper(tmp_path, monkeypatch):
     screen = [line for line in done.stdout.splitlines() if str(tmp_path) not in line]
     assert max(map(len, screen)) <= 80
     found = pl.read_csv(tmp_path / "out/claims.csv", infer_schema=False)
-    assert list(found["paper"].unique(maintain_order=True)) == names()
-    for name in names():
+    papers = [name for name in names() if name != "schumpeter"]
+    assert list(found["paper"].unique(maintain_order=True)) == papers
+    for name in papers:
         assert {file.suffix for file in (tmp_path / "out" / name).iterdir()} == {
             *(".csv", ".tex", ".png", ".pdf")
         }

@@ -6,9 +6,14 @@ from typing import Annotated
 
 import typer
 
-from epoch._base.errors import InputError
+from epoch._base.errors import InputError, unknown
 
 app = typer.Typer()
+
+_PRIVATE_IMPORTS = (
+    "from epoch._model.base import Model\nfrom epoch._model.fields import parameter\n"
+)
+_PUBLIC_IMPORT = "from epoch import Model, parameter\n"
 
 
 @app.command()
@@ -17,9 +22,17 @@ def models(
     toml: Annotated[
         bool, typer.Option("--toml", help="Print an experiment file to start from.")
     ] = False,
+    python: Annotated[
+        bool, typer.Option("--python", help="Print the model in Python, to copy and change.")
+    ] = False,
 ) -> None:
     """List the models, or one model's parameters and outputs."""
-    if not toml:
+    if toml and python:
+        raise InputError("choose --toml or --python, not both.")
+    if python:
+        # As bytes, since a Python file is UTF-8 whatever the terminal's encoding is.
+        typer.echo(_source(name).encode(), nl=False)
+    elif not toml:
         print(_overview() if name is None else _details(name))
     elif name is None:
         raise InputError("--toml needs a model's name, as in `epoch models takeoff --toml`.")
@@ -27,6 +40,30 @@ def models(
         from epoch._experiment.toml import starter
 
         print(starter(name))
+
+
+def _source(name: str | None) -> str:
+    """A model's own Python, or the twin of one in Rust, as a file with public names only."""
+    from importlib.resources import files
+
+    from epoch._model.registry import names
+
+    sources = {
+        model: file
+        for model in names()
+        for kind in ("model.py", "twin.py.txt")
+        if (file := files("epoch.models") / model.replace("-", "_") / kind).is_file()
+    }
+    if name is None:
+        raise InputError("--python needs a model's name, as in `epoch models schumpeter --python`.")
+    if name in sources:
+        return sources[name].read_text(encoding="utf-8").replace(_PRIVATE_IMPORTS, _PUBLIC_IMPORT)
+    if name in names():
+        raise InputError(
+            f"{name} is written in Rust, and has no Python version. "
+            f"--python prints {' or '.join(sources)}."
+        )
+    raise unknown("model for --python", name, sources)
 
 
 def _overview() -> str:

@@ -18,7 +18,7 @@ from epoch._model.base import Model
 from epoch._model.fields import declared
 
 #: The built-in models that are written in Python.
-_IN_PYTHON: tuple[str, ...] = ()
+_IN_PYTHON: tuple[str, ...] = ("schumpeter",)
 _ENTRY_POINTS = "epoch.models"
 
 

@@ -17,6 +17,11 @@ from epoch._papers.reproduction import Paper, Reproduction
 def modules(name: str) -> dict[str, ModuleType]:
     """The module of the paper with this name, or those of all papers."""
     known = [model for model in registry.names() if registry.part(model, "paper")]
+    if name in registry.names() and name not in known:
+        raise InputError(
+            f"{name} has nothing to reproduce: epoch holds no published results for it to be "
+            f"judged by. Choose from {', '.join(known)}."
+        )
     if name not in ("all", *known):
         raise unknown("paper", name, [*known, "all"])
     return {

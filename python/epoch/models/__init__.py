@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from epoch.models import education_network as education_network
     from epoch.models import nelson_winter as nelson_winter
     from epoch.models import north_south as north_south
+    from epoch.models import schumpeter as schumpeter
     from epoch.models import takeoff as takeoff
     from epoch.models import unified_growth as unified_growth
 else:
