@@ -5,7 +5,7 @@ from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
 import epoch
 
 
-def boltzmann(seed, agents=30, side=5, steps=20):
+def boltzmann(seed, agents=30, side=5, steps=10):
     economy = BoltzmannWealth(agents, side, side, seed=seed)
     for _ in range(steps):
         economy.step()
@@ -13,6 +13,6 @@ def boltzmann(seed, agents=30, side=5, steps=20):
 
 
 model = epoch.from_function(boltzmann)
-print(epoch.sweep(model, grid={"side": [3, 10, 20]}, replicates=10, seed=1).summary())
-ranges = {"agents": (10, 50), "side": (3, 20)}
-print(epoch.sensitivity(model, ranges=ranges, method="morris", samples=10, replicates=3, seed=1))
+print(epoch.sweep(model, grid={"side": [3, 6, 9]}, replicates=10, seed=1).summary())
+ranges = {"agents": (20, 40), "steps": (1, 15)}
+print(epoch.sensitivity(model, ranges=ranges, method="morris", samples=8, replicates=4, seed=1))

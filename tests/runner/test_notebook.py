@@ -29,7 +29,7 @@ here, there = (
     for threads in (1, 2)
 )
 assert here.drop("process").equals(there.drop("process"))
-print(len(there), os.getpid() in here["process"], (there["process"] != os.getpid()).any())
+print(len(there), (here["process"] == os.getpid()).all(), (there["process"] != os.getpid()).any())
 """,
 ]
 

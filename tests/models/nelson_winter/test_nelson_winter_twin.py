@@ -63,21 +63,27 @@ def test_they_agree_where_luck_plays_no_part(file, parameters):
 
 
 @pytest.mark.parametrize(
-    "strategy", ["fixed", "random", "ga", "xcs-profit", "xcs-productivity", "mixed"]
+    ("strategy", "changes"),
+    [
+        *((name, {}) for name in ("random", "ga", "xcs-profit", "xcs-productivity", "mixed")),
+        # Imitation shows only while laggards stay.
+        ("fixed", {"exit_capital": 1e-5, "imitation_ratio": 1.0}),
+    ],
 )
-def test_they_agree_in_distribution(file, strategy):
+def test_they_agree_in_distribution(file, strategy, changes):
     rate, late = pl.col("mean_rd_rate"), pl.col("period") > 60
     twin, rust = (
         series.group_by("replicate", maintain_order=True)
         .agg(
             pl.exclude("period").mean(),
+            lag=(pl.col("mean_productivity") / pl.col("max_productivity")).mean(),
             late_rate=rate.filter(late).mean(),
             early_changes=rate.diff().abs().filter(~late).mean(),
             late_changes=rate.diff().abs().filter(late).mean(),
             changes_between_generations=rate.diff(12).abs().mean(),
         )
         .drop("replicate")
-        for series in both(file, {"strategy": strategy, **SMALL}, 80)
+        for series in both(file, {"strategy": strategy, **SMALL, **changes}, 80)
     )
     for name in twin.columns:
         error = np.sqrt(rust[name].var() * (1 / len(twin) + 1 / len(rust)))
