@@ -67,7 +67,7 @@ def test_they_agree_where_luck_plays_no_part(file, parameters):
     [
         *((name, {}) for name in ("random", "ga", "xcs-profit", "xcs-productivity", "mixed")),
         # Imitation shows only while laggards stay.
-        ("fixed", {"exit_capital": 1e-5, "imitation_ratio": 1.0}),
+        ("fixed", {"exit_capital": 1e-5, "imitation_ratio": 10.0}),
     ],
 )
 def test_they_agree_in_distribution(file, strategy, changes):
