@@ -106,3 +106,33 @@ def test_a_guess_about_a_file_is_a_note(cli, tmp_path):
     (tmp_path / "links.csv").write_bytes("München,Köln\nKöln,Bonn\nBonn,Ulm\n".encode("cp1252"))
     done = cli("simulate", "--model", "education-network", "--set", "network=links.csv")
     assert done.stderr.startswith("Note: links.csv")
+
+
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate --model nelson-winter --set periods=60 --during 20:45",
+        "simulate --model nelson-winter --set periods=400 --set strategy=fixed --set unit_cost=3 "
+        "--set losses_erode_capital=true",
+        "sweep --model nelson-winter --set periods=60 --vary strategy=fixed,xcs-profit",
+        "simulate --model takeoff --set periods=80",
+        "simulate --model education-network --set periods=80 --set population=60",
+        "simulate --model north-south --set ga.generations=20",
+        "simulate --model unified-growth",
+        "simulate --model takeoff --set periods=80 --output twice=2*capital --during 7:",
+    ],
+)
+def test_a_summary_alone_keeps_no_series_and_reads_the_same(command, tmp_path, monkeypatch):
+    from typer.testing import CliRunner
+
+    from epoch._cli import app, run
+
+    results, present = [], run._present
+    monkeypatch.setattr(run, "_present", lambda r, plot: results.append(r) or present(r, plot))
+    words = [*command.split(), "--replicates", "6", "--seed", "1"]
+    lean = CliRunner().invoke(app, words)
+    full = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "all.parquet")])
+    assert lean.exit_code == full.exit_code == 0
+    assert lean.stdout == full.stdout.split("\nSaved to")[0]
+    assert len(results[0].series) <= 2 * len(results[0].runs) < len(results[1].series)

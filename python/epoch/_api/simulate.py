@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from epoch._api.result import Result
 from epoch._base.errors import InputError, warn
 from epoch._experiment.experiment import (
+    MAX_SEED,
     Experiment,
+    ForTheScreen,
     Shock,
     checked_experiment,
     checked_recording,
@@ -24,6 +26,8 @@ from epoch._runner.plan import Plan
 if TYPE_CHECKING:
     from epoch._experiment.sampling import LatinHypercube, PointTable, Sobol
     from epoch._files import FilePath
+
+_SUMMARY_PERIODS = 10**10
 
 
 def simulate(
@@ -71,7 +75,7 @@ def simulate(
     model = resolve(model, parameters)
     recording = checked_recording(model, every, tables, outputs, during)
     experiment = checked_experiment(model, replicates, seed, recording, shocks)
-    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
+    return _run(experiment, seed is None, outputs, threads, out, overwrite, executor, shard)
 
 
 def sweep(
@@ -114,7 +118,7 @@ def sweep(
     recording = checked_recording(model, every, tables, outputs, during)
     experiment = checked_experiment(model, replicates, drawn, recording, shocks)
     experiment = replace(experiment, points=chosen)
-    return _run(experiment, seed is None, threads, out, overwrite, executor, shard)
+    return _run(experiment, seed is None, outputs, threads, out, overwrite, executor, shard)
 
 
 def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) -> Model:
@@ -131,9 +135,21 @@ def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) 
         return model.replace({**parameters, **points.at(0)})
 
 
+def _require_brief(experiment: Experiment, outputs: object) -> None:
+    """Memory sets no limit to a summary, and a slip in a number should not start days of work."""
+    if isinstance(outputs, ForTheScreen) and experiment.recording.every == MAX_SEED:
+        periods = experiment.run_count * max(map(len, experiment.periods()))
+        if periods > _SUMMARY_PERIODS:
+            raise InputError(
+                f"a summary that is kept only in memory covers at most {_SUMMARY_PERIODS:,} "
+                f"periods in all, not {periods:,}. Give --out a folder, which can be resumed."
+            )
+
+
 def _run(
     experiment: Experiment,
     seed_drawn: bool,
+    outputs: object,
     threads: int | None,
     out: "FilePath | None",
     overwrite: bool,
@@ -144,7 +160,9 @@ def _run(
         raise InputError("a shard needs a result folder to share: give --out or out=.")
     with Runner(threads, executor) as runner:
         if out is None:
-            record = runner.record(Plan(experiment))
+            plan = Plan(experiment)
+            _require_brief(plan.experiment, outputs)
+            record = runner.record(plan)
         else:
             from epoch._runner.saving import to_disk
 

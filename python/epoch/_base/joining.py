@@ -11,7 +11,7 @@ def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
 
     Unlike `pl.concat`, this needs none of Polars' threads, which a forked child lacks.
     """
-    if kinds := _common_kinds([part.schema for part in parts]):
+    if len(parts) > 1 and (kinds := _common_kinds([part.schema for part in parts])):
         parts = [
             pl.DataFrame([_as_kind(c, kinds[c.name]) if c.name in kinds else c for c in part])
             for part in parts

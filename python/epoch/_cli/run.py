@@ -116,6 +116,16 @@ def _carry_out(
     options.check_plot(plot, overwrite)
     if plot is not None and "shard" in request:
         raise InputError("a shard has only some of the runs. Plot the folder once it is finished.")
+    if (
+        plot is None
+        and request.get("out") is None
+        and not request.get("tables")
+        and request.get("outputs") != []
+    ):
+        from epoch._experiment.experiment import ForTheScreen
+
+        # Nothing outlives the summary, which needs only each run's means and last values.
+        request["outputs"] = ForTheScreen(request.get("outputs", ()))
     try:
         result = work(**request, overwrite=overwrite)
     except KeyboardInterrupt:

@@ -15,6 +15,7 @@ from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, 
 from epoch._model.base import Model, flatten, look_up
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
+from epoch._model.summary import screen_outputs
 
 #: JSON and TOML keep whole numbers exactly up to here.
 MAX_SEED = 2**53 - 1
@@ -209,6 +210,10 @@ def checked_seed(seed: int | None) -> int:
     return whole_number("seed", seed, 0, MAX_SEED)
 
 
+class ForTheScreen(list[str]):
+    """As `outputs`, it says that only a summary is wanted: of these, or else the model's own."""
+
+
 def checked_recording(
     model: Model,
     every: int,
@@ -217,6 +222,8 @@ def checked_recording(
     during: object = None,
 ) -> Recording:
     known = model._tables()
+    if isinstance(outputs, ForTheScreen):
+        outputs, every = outputs or screen_outputs(model), MAX_SEED if every == 1 else every
     chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1, MAX_SEED)
     names, derived = definitions(model, () if outputs is None else outputs)
     columns = [*known["series"].columns, *derived]

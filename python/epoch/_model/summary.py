@@ -66,6 +66,14 @@ def panels(model: Model) -> list[Panel]:
     return own(model) if (own := declaration(model, "panels")) else []
 
 
+def screen_outputs(model: Model) -> tuple[str, ...] | None:
+    """The columns of `series` that the model's own summary shows, or None if it has no summary."""
+    tables = panels(model)
+    cells = [cell for panel in tables for row in panel.rows.values() for cell in row]
+    shown = {cell.output for cell in (*cells, *(p.remark[1] for p in tables if p.remark))}
+    return tuple(n for n in model._tables()["series"].columns if n in shown) if tables else None
+
+
 def endings(model: Model) -> Mapping[str, Ending]:
     said = {
         word: Ending(

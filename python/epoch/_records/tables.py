@@ -39,7 +39,8 @@ class Tables:
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         # Unlike `select`, this needs none of Polars' threads, which a forked child lacks.
-        yield self._frames[name][list(columns)]
+        frame = self._frames[name]
+        yield frame[columns[0]].to_frame() if len(columns) == 1 else frame[list(columns)]
 
     def select(self, name: str, span: Span) -> pl.DataFrame:
         return rows_of(self._frames[name], span)

@@ -11,7 +11,7 @@ import numpy as np
 from epoch._base.literals import level_name
 from epoch._base.text import WIDTH, aligned, counted, filled, number, printable
 from epoch._model.base import Model, Statistic
-from epoch._model.summary import Cell, Panel, headline, panels
+from epoch._model.summary import Cell, Panel, headline, panels, screen_outputs
 from epoch._records.courses import Courses, point_starts
 from epoch._records.reading import Reading
 from epoch._records.record import Record
@@ -37,9 +37,15 @@ def interval(found: Estimate, *, percent: bool = False) -> str:
     return f"{show(found.mean)} [{show(found.low)}, {show(found.high)}]"
 
 
+def _chosen(record: Record) -> tuple[str, ...] | None:
+    """The outputs that the user asked for, if they are not just those of the model's summary."""
+    outputs = record.experiment.recording.outputs
+    return None if outputs is None or outputs == screen_outputs(record.model) else outputs
+
+
 def shown_outputs(record: Record) -> list[str]:
     """The outputs to show when the user names none."""
-    chosen = [name for name in record.experiment.recording.outputs or () if name in record.outputs]
+    chosen = [name for name in _chosen(record) or () if name in record.outputs]
     return (chosen or headline(record.model, record.outputs, leading=True))[:6]
 
 
@@ -57,7 +63,7 @@ class Digest:
     def panels(self) -> list[Rows | str]:
         """The model's summary tables, each with its headings first, and sentences on them."""
         record, own = self._record, []
-        for panel in panels(record.model) if record.experiment.recording.outputs is None else ():
+        for panel in panels(record.model) if _chosen(record) is None else ():
             rows = {
                 k: v for k, v in panel.rows.items() if all(c.output in record.outputs for c in v)
             }

@@ -103,6 +103,8 @@ def _build(
     try:
         state |= {name: _WIDE[wide] for name, wide in json.loads(settled.read_bytes()).items()}
     except (OSError, ValueError, KeyError):
+        if sys.stderr and sys.stderr.isatty():
+            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
         wider = _settled(methods, own, state, rng, outputs)
         if module.__file__:
             with suppress(InputError):
