@@ -71,7 +71,7 @@ impl Cohort {
         self.0.change(parameters).map_err(raise)
     }
 
-    fn snapshot<'py>(&self, py: Python<'py>, recording: &str) -> PyResult<PyOutput<'py>> {
+    fn snapshot<'py>(&mut self, py: Python<'py>, recording: &str) -> PyResult<PyOutput<'py>> {
         Ok(convert(py, self.0.snapshot(&parse_recording(recording)?).map_err(raise)?))
     }
 }

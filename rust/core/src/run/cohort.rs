@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::engine::parse;
 use super::runner::{Book, POLL_INTERVAL, finish, pool, supervise};
 use super::timeline::{Pages, Timeline, record};
-use super::{Ending, Error, Model, Output, Recording, Scenario, Watch, When};
+use super::{Ending, Error, Model, Output, Recording, Scenario, Wanted, Watch, When};
 use crate::random::RunKey;
 
 /// A period that takes longer than this for all the runs repays waking other threads.
@@ -45,7 +45,7 @@ pub trait Cohort: Send + Sync {
     fn change(&mut self, parameters: &str) -> Result<(), Error>;
 
     /// The rows of the period that ran last, whether it was recorded or not.
-    fn snapshot(&self, recording: &Recording) -> Result<Output, Error>;
+    fn snapshot(&mut self, recording: &Recording) -> Result<Output, Error>;
 
     /// What [`super::Engine::restore`] takes, within one release.
     fn to_bytes(&self) -> Vec<u8>;
@@ -123,6 +123,13 @@ impl<M: Model> Runs<M> {
         Book::new(&vec![(&self.parameters, first..=last); self.timelines.len()], recording)
     }
 
+    fn settle(&mut self, pages: &mut [Pages<M>]) -> Result<(), Error> {
+        for (timeline, pages) in self.timelines.iter_mut().zip(pages) {
+            timeline.settle(pages, &Watch::default())?;
+        }
+        Ok(())
+    }
+
     fn finish(&self, pages: Vec<Pages<M>>) {
         for (pages, &replicate) in pages.into_iter().zip(&self.replicates) {
             finish(pages, replicate);
@@ -152,6 +159,8 @@ impl<M: Model> Cohort for Runs<M> {
     ) -> Result<Output, Error> {
         let mut book = self.book(self.period, until, recording)?;
         let mut pages: Vec<_> = book.pages().collect();
+        let wanted = Wanted { stepped: true, ..Wanted::by(recording, &M::TABLES[0].schema) };
+        self.timelines.iter_mut().for_each(|timeline| timeline.want(wanted));
         // A period cut short would leave a state that cannot go on, so this is never cancelled.
         let watch = Watch::default();
         let (threads, mut workers) = (threads.min(pages.len()), None);
@@ -160,6 +169,7 @@ impl<M: Model> Cohort for Runs<M> {
         {
             if let Some((_, parameters)) = self.shocks.pop_if(|(period, _)| *period <= self.period)
             {
+                self.settle(&mut pages)?;
                 self.adopt(parameters)?;
             }
             if self.consult(caller, &mut decisions).is_break() {
@@ -188,6 +198,7 @@ impl<M: Model> Cohort for Runs<M> {
                 }
             }
         }
+        self.settle(&mut pages)?;
         self.finish(pages);
         Ok(self.output(book, recording))
     }
@@ -196,15 +207,16 @@ impl<M: Model> Cohort for Runs<M> {
         self.adopt(parse(parameters)?)
     }
 
-    fn snapshot(&self, recording: &Recording) -> Result<Output, Error> {
+    fn snapshot(&mut self, recording: &Recording) -> Result<Output, Error> {
         let first = *M::periods(&self.parameters).start();
         let mut book = self.book(first, first + 1, recording)?;
         let mut pages: Vec<_> = book.pages().collect();
-        for (timeline, pages) in self.timelines.iter().zip(&mut pages) {
+        for (timeline, pages) in self.timelines.iter_mut().zip(&mut pages) {
             let failed = matches!(timeline.ending, Some(Ending::Failed(_)));
             if let Some(model) =
-                timeline.model.as_ref().filter(|_| !failed && timeline.period > first)
+                timeline.model.as_mut().filter(|_| !failed && timeline.period > first)
             {
+                model.catch_up(&Watch::default()).map_err(|_| Error::Cancelled)?;
                 record(model, timeline.period - 1, When::EachPeriod, pages).map_err(|_| {
                     Error::Refused("the state holds a number that is not finite".into())
                 })?;

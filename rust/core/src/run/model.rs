@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Table, Watch};
+use super::{Noted, Stretch, Table, Wanted, Watch};
 use crate::random::RunKey;
 
 /// How a period went.
@@ -52,6 +52,27 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// state are the same as before.
     fn change(&mut self, _parameters: &Self::Parameters) -> Result<(), Halt> {
         Err(Halt::Failed("this model's parameters cannot change during a run".into()))
+    }
+
+    /// Is told what the coming periods are for. [`Self::step`] may put off work that nothing wanted
+    /// needs, as long as [`Self::catch_up`] can still do it with the same result.
+    fn want(&mut self, _wanted: Wanted) {}
+
+    /// Does what was put off. It comes before a table of [`Self::TABLES`] records a period.
+    fn catch_up(&mut self, _watch: &Watch) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    /// May note what the wanted columns of `series` need from this period, in place of a row. All
+    /// the columns, wanted or not, must be sure to come out finite or missing.
+    fn note(&mut self, _period: u64, _watch: &Watch) -> Result<Noted, Halt> {
+        Ok(Noted::No)
+    }
+
+    /// Gives the series of the noted periods, and forgets them. It comes before parameters change
+    /// and before the state is saved.
+    fn write_noted(&mut self, _series: &mut Stretch, _watch: &Watch) -> Result<(), Halt> {
+        Ok(())
     }
 
     /// Roughly the most bytes that one run holds, so that a size that cannot fit is refused.

@@ -7,8 +7,8 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use super::tally::Tally;
-use super::{Column, Error, Halt, Kind, Schema, When};
+use super::rows::Filled;
+use super::{Column, Error, Kind, Rows, Schema, When};
 
 /// Pushed in place of a value that does not exist. Any other NaN, or an infinity, fails the run.
 pub const MISSING: f64 = f64::from_bits(0x7ff8_0000_0000_e90c);
@@ -17,9 +17,6 @@ pub const MISSING_INTEGER: i64 = i64::MIN;
 
 pub(super) const REPLICATE: Column = Column::integer("replicate", "the run's number, from 0");
 const PERIOD: Column = Column::integer("period", "the period");
-
-/// Rows gather in a tile of this many values, which stays in the first-level cache.
-const TILE: usize = 2048;
 
 /// What to keep of a run.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -135,12 +132,6 @@ pub(super) struct Sheet {
     filled: Vec<Filled>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Filled {
-    rows: usize,
-    has_missing: bool,
-}
-
 impl Sheet {
     pub fn new(schema: &'static Schema, kept: Vec<usize>, room: Vec<usize>) -> Result<Self, Error> {
         let own = kept.iter().map(|&column| &schema.columns[column]);
@@ -160,17 +151,9 @@ impl Sheet {
         let (rows, mut cells) = (self.cells.len() / self.columns.len(), &mut self.cells[..]);
         let mut rest: Vec<_> =
             self.columns.iter().filter_map(|_| cells.split_off_mut(..rows)).collect();
-        self.room.iter().zip(&mut self.filled).map(move |(&room, filled)| Rows {
-            schema,
-            kept,
-            cells: rest.iter_mut().filter_map(|cells| cells.split_off_mut(..room)).collect(),
-            filled,
-            tile: Vec::with_capacity(room.saturating_mul(schema.columns.len()).min(2 * TILE)),
-            rows: 0,
-            period: 0,
-            unfit: None,
-            tallies: Vec::new(),
-            keeps: true,
+        self.room.iter().zip(&mut self.filled).map(move |(&room, filled)| {
+            let cells = rest.iter_mut().filter_map(|cells| cells.split_off_mut(..room)).collect();
+            Rows::new(schema, kept, cells, filled)
         })
     }
 
@@ -212,124 +195,3 @@ fn ask_for_huge_pages(cells: &mut [u64]) {
 
 #[cfg(not(target_os = "linux"))]
 fn ask_for_huge_pages(_: &mut [u64]) {}
-
-/// Where a model pushes the rows of one table in one run.
-pub struct Rows<'a> {
-    schema: &'static Schema,
-    kept: &'a [usize],
-    cells: Vec<&'a mut [u64]>,
-    filled: &'a mut Filled,
-    /// The rows that are not in their columns yet, one after the other.
-    tile: Vec<f64>,
-    /// Rows pushed, those in the tile included.
-    rows: usize,
-    period: u64,
-    /// The first column that was given a number that is not finite.
-    unfit: Option<usize>,
-    /// A run's tallies, while it advances, if this is its series.
-    pub(super) tallies: Vec<Tally>,
-    /// False in a period that is only tallied.
-    keeps: bool,
-}
-
-impl Rows<'_> {
-    /// Adds a row: one value for each of the table's columns, in their order.
-    #[inline(always)]
-    pub fn push<const COLUMNS: usize>(&mut self, row: [f64; COLUMNS]) {
-        assert_eq!(COLUMNS, self.schema.columns.len(), "a row has one value for each column");
-        // An exponent of all ones, and no other, carries into the sign bit.
-        let exponent = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
-        let all_finite = row.iter().fold(0, |any, value| any | exponent(value)) >> 63 == 0;
-        if !all_finite && !self.admit_missing(&row) {
-            return;
-        }
-        for tally in &mut self.tallies {
-            tally.add(self.period, &row, all_finite);
-        }
-        if !self.keeps {
-            return;
-        }
-        if self.schema.when == When::EachPeriod {
-            self.cells[1][self.rows] = self.period;
-        }
-        self.rows += 1;
-        self.tile.extend_from_slice(&row);
-        if self.tile.len() >= TILE {
-            self.flush();
-        }
-    }
-
-    #[cold]
-    fn admit_missing(&mut self, row: &[f64]) -> bool {
-        let unfit = row.iter().position(|&value| !value.is_finite() && !is_missing(value));
-        self.unfit = self.unfit.or(unfit);
-        self.filled.has_missing = true;
-        unfit.is_none()
-    }
-
-    /// Lets `record` push the rows of `period`, which are only tallied unless `keeps`.
-    #[inline(always)]
-    pub(super) fn record(
-        &mut self,
-        period: u64,
-        keeps: bool,
-        record: impl FnOnce(&mut Self),
-    ) -> Result<(), Halt> {
-        (self.period, self.keeps) = (period, keeps);
-        record(self);
-        match self.unfit.take() {
-            None => Ok(()),
-            Some(column) => {
-                let name = self.schema.columns[column].name;
-                Err(Halt::Failed(format!("{name} is not a finite number")))
-            }
-        }
-    }
-
-    /// Writes what is left. `runs` has a row for every run, so one that failed gets missing values.
-    pub(super) fn finish(mut self, replicate: u64) {
-        if self.schema.name == "runs" && self.rows == 0 {
-            self.tile.resize(self.schema.columns.len(), MISSING);
-            self.rows = 1;
-            self.filled.has_missing = true;
-        }
-        self.flush();
-        self.cells[0][..self.rows].fill(replicate);
-    }
-
-    fn flush(&mut self) {
-        let columns = self.schema.columns;
-        let own = &mut self.cells[key_columns(self.schema).len()..];
-        for (cells, &column) in own.iter_mut().zip(self.kept) {
-            let cells = &mut cells[self.filled.rows..self.rows];
-            let Some(&first) = self.tile.get(column) else { break };
-            let values = self.tile.chunks_exact(columns.len()).map(|row| row[column]);
-            let real = columns[column].kind == Kind::Real;
-            if values.clone().all(|value| value.to_bits() == first.to_bits()) {
-                // Cells start as zeros, and memory that is never written costs nothing.
-                if first.to_bits() != 0 {
-                    cells.fill(if real { first.to_bits() } else { integer(first) as u64 });
-                }
-            } else if real {
-                cells.iter_mut().zip(values).for_each(|(cell, value)| *cell = value.to_bits());
-            } else {
-                cells
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(cell, value)| *cell = integer(value) as u64);
-            }
-        }
-        self.filled.rows = self.rows;
-        self.tile.clear();
-    }
-}
-
-#[inline(always)]
-pub(super) fn is_missing(value: f64) -> bool {
-    value.to_bits() == MISSING.to_bits()
-}
-
-#[inline(always)]
-fn integer(value: f64) -> i64 {
-    if is_missing(value) { MISSING_INTEGER } else { value as i64 }
-}

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use super::recorder::Sheet;
 use super::tally::{self, Tally};
 use super::timeline::{Cancelled, Pages, Timeline};
-use super::{Ending, Frame, Model, Recording, Table, Watch};
+use super::{Ending, Frame, Model, Recording, Table, Wanted, Watch};
 use crate::random::RunKey;
 
 /// How long the calling thread sleeps between two looks at progress and signals.
@@ -113,13 +113,13 @@ pub fn run_batch<M: Model>(
     let mut book = Book::<M>::for_batch(scenarios, batch)?;
     let mut outcomes = vec![(Ending::Ok, Vec::new()); batch.jobs.len()];
     let threads = batch.threads.min(batch.jobs.len());
+    let asked = (&batch.recording, Wanted::by(&batch.recording, &M::TABLES[0].schema));
     // The bridge hands out one job at a time, so long and short runs balance by themselves.
     let work = batch.jobs.iter().zip(book.pages()).zip(&mut outcomes).par_bridge();
     supervise(threads, poll, |watches| {
         work.try_for_each(|((job, pages), outcome)| {
             let watch = &watches[rayon::current_thread_index().unwrap_or(0)];
-            *outcome =
-                run(&scenarios[job.scenario], batch.key(job), &batch.recording, pages, watch)?;
+            *outcome = run(&scenarios[job.scenario], batch.key(job), asked, pages, watch)?;
             watch.finish_run();
             Ok(())
         })
@@ -135,8 +135,9 @@ pub fn run_once<M: Model>(
 ) -> Result<Output, Error> {
     let mut book = Book::<M>::new(&[(parameters, M::periods(parameters))], recording)?;
     let scenario = Scenario::from(parameters.clone());
+    let asked = (recording, Wanted::by(recording, &M::TABLES[0].schema));
     let outcomes = (book.pages().take(1))
-        .map(|pages| run(&scenario, key, recording, pages, &Watch::default()))
+        .map(|pages| run(&scenario, key, asked, pages, &Watch::default()))
         .collect::<Result<_, _>>()?;
     Ok(book.output(recording, [key.replicate], outcomes))
 }
@@ -144,16 +145,19 @@ pub fn run_once<M: Model>(
 fn run<M: Model>(
     scenario: &Scenario<M::Parameters>,
     key: RunKey,
-    recording: &Recording,
+    (recording, wanted): (&Recording, Wanted),
     mut pages: Pages<M>,
     watch: &Watch,
 ) -> Result<Outcome, Cancelled> {
     let mut timeline = Timeline::<M>::start(&scenario.parameters, key, watch)?;
+    timeline.want(wanted);
     for (period, parameters) in &scenario.shocks {
         timeline.advance(*period, recording, &mut pages, watch)?;
+        timeline.settle(&mut pages, watch)?;
         timeline.change(parameters)?;
     }
     timeline.advance(u64::MAX, recording, &mut pages, watch)?;
+    timeline.settle(&mut pages, watch)?;
     finish(pages, key.replicate);
     Ok((timeline.ending.unwrap_or(Ending::Ok), timeline.tallies))
 }

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::recorder::{REPLICATE, is_missing};
+use super::recorder::REPLICATE;
+use super::rows::is_missing;
 use super::{Column, Frame, Kind, MISSING, Recording, Schema};
 
 /// The sums of the series over some periods, added in the order of the periods.
@@ -47,6 +48,38 @@ impl Tally {
     fn add_with_gaps(&mut self, row: &[f64]) {
         for ((sum, gaps), &value) in self.sums.iter_mut().zip(&mut self.gaps).zip(row) {
             if is_missing(value) { *gaps += 1 } else { *sum += value }
+        }
+    }
+
+    /// Adds `periods` periods from `first` on, of which `values` has one column after the other.
+    /// The columns in `whole` have no gaps, and those in `gapped` may have.
+    pub fn add_stretch(
+        &mut self,
+        first: u64,
+        periods: usize,
+        values: &[f64],
+        whole: &[usize],
+        gapped: &[usize],
+    ) {
+        let place = |period: u64| period.saturating_sub(first).min(periods as u64) as usize;
+        let (start, end) =
+            (place(*self.during.start()), place(self.during.end().saturating_add(1)));
+        let Some(count @ 1..) = end.checked_sub(start) else { return };
+        let inside = |column: usize| &values[column * periods + start..][..count];
+        self.periods += count as u64;
+        // Each addition waits for the last in its column, so four columns take as long as one.
+        for some in whole.chunks(4) {
+            let columns: [usize; 4] = std::array::from_fn(|i| some[i.min(some.len() - 1)]);
+            let (mut sums, [a, b, c, d]) = (columns.map(|i| self.sums[i]), columns.map(inside));
+            for (((a, b), c), d) in a.iter().zip(b).zip(c).zip(d) {
+                sums = [sums[0] + a, sums[1] + b, sums[2] + c, sums[3] + d];
+            }
+            columns.into_iter().zip(sums).for_each(|(column, sum)| self.sums[column] = sum);
+        }
+        for &column in gapped {
+            for &value in inside(column) {
+                if is_missing(value) { self.gaps[column] += 1 } else { self.sums[column] += value }
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use serde::{Deserialize, Serialize};
 
 use super::tally::Tally;
-use super::{Halt, Model, Recording, Rows, Status, Table, Watch, When};
+use super::{Halt, Model, Noted, Recording, Rows, Status, Table, Wanted, Watch, When};
 use crate::random::RunKey;
 
 /// How a run ended.
@@ -73,6 +73,28 @@ impl<M: Model> Timeline<M> {
         Ok(Self { model, period: *periods.start(), periods, ending, tallies: Vec::new() })
     }
 
+    /// Comes before the periods that `wanted` is for.
+    pub fn want(&mut self, wanted: Wanted) {
+        if let Some(model) = &mut self.model {
+            model.want(wanted);
+        }
+    }
+
+    /// Writes the periods that the model has only noted. It follows [`Self::advance`], before
+    /// anything else changes or reads the run.
+    pub fn settle(&mut self, pages: &mut Pages<M>, watch: &Watch) -> Result<(), Cancelled> {
+        let (Some(model), series) = (&mut self.model, &mut pages[0].1) else { return Ok(()) };
+        std::mem::swap(&mut self.tallies, &mut series.tallies);
+        let written = contain(|| write_noted(model, series, watch));
+        std::mem::swap(&mut self.tallies, &mut series.tallies);
+        match written {
+            Ok(()) => {}
+            Err(Halt::Failed(why)) => self.ending = Some(Ending::Failed(why)),
+            Err(Halt::Cancelled) => return Err(Cancelled),
+        }
+        Ok(())
+    }
+
     /// Goes on under `parameters` from the next period.
     pub fn change(&mut self, parameters: &M::Parameters) -> Result<(), Cancelled> {
         self.attempt(|model, _| model.change(parameters).map(|()| None))
@@ -92,6 +114,7 @@ impl<M: Model> Timeline<M> {
         if self.period == first {
             self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);
         }
+        let more_tables = pages[1..].iter().any(|(table, _)| table.schema.when == When::EachPeriod);
         std::mem::swap(&mut self.tallies, &mut pages[0].1.tallies);
         let advanced = self.attempt(|model, period| {
             let mut due = if every == 1 { *period } else { period.next_multiple_of(every) };
@@ -101,11 +124,13 @@ impl<M: Model> Timeline<M> {
                     Status::Ended(name) => Some(Ending::Named(name.into())),
                     Status::Running => (*period == last).then_some(Ending::Ok),
                 };
-                if *period == due || ending.is_some() || Some(*period) == window_end {
-                    record(model, *period, When::EachPeriod, pages)?;
-                } else if recording.means {
-                    let (series, rows) = &mut pages[0];
-                    rows.record(*period, false, |rows| (series.record)(model, rows))?;
+                let keeps = *period == due || ending.is_some() || Some(*period) == window_end;
+                if keeps || recording.means {
+                    record_series(model, *period, keeps, &mut pages[0].1, watch)?;
+                }
+                if keeps && more_tables {
+                    model.catch_up(watch)?;
+                    record(model, *period, When::EachPeriod, &mut pages[1..])?;
                 }
                 if *period == due {
                     due = due.saturating_add(every);
@@ -143,12 +168,40 @@ impl<M: Model> Timeline<M> {
     }
 }
 
+/// The period is only tallied unless `keeps`.
+#[inline(always)]
+fn record_series<M: Model>(
+    model: &mut M,
+    period: u64,
+    keeps: bool,
+    series: &mut Rows,
+    watch: &Watch,
+) -> Result<(), Halt> {
+    let noted = model.note(period, watch)?;
+    if noted != Noted::No {
+        series.note(period, keeps);
+    }
+    if noted != Noted::Yes {
+        write_noted(model, series, watch)?;
+    }
+    if noted == Noted::No {
+        model.catch_up(watch)?;
+        series.record(period, keeps, |rows| (M::TABLES[0].record)(model, rows))?;
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn write_noted<M: Model>(model: &mut M, series: &mut Rows, watch: &Watch) -> Result<(), Halt> {
+    series.write_noted(|stretch| model.write_noted(stretch, watch))
+}
+
 #[inline(always)]
 pub(super) fn record<M: Model>(
     model: &M,
     period: u64,
     when: When,
-    pages: &mut Pages<M>,
+    pages: &mut [(&'static Table<M>, Rows)],
 ) -> Result<(), Halt> {
     for (table, rows) in pages {
         if table.schema.when == when {

@@ -1,7 +1,7 @@
 //! What the society records, after the newborns have decided.
 
 use super::{People, Society, Topology};
-use crate::run::{Column, MISSING, Rows, Table};
+use crate::run::{Column, MISSING, Outputs, Rows, Table};
 
 pub const TABLES: &[Table<Society>] = &[
     Table::series(SERIES, Society::record_series),
@@ -28,6 +28,8 @@ const SERIES: &[Column] = &[
     Column::integer("partitions", "connected groups of one type; missing in the mean field"),
 ];
 
+const PARTITIONS: Outputs = Outputs::named(SERIES, &["partitions"]);
+
 const RUNS: &[Column] = &[
     Column::flag("absorbed", "it ended with no skilled senior or no unskilled worker"),
     Column::flag("trapped", "it ended with no skilled senior: the poverty trap"),
@@ -49,6 +51,7 @@ impl Society {
             self.team_term,
             self.log_ideas,
             match &self.people {
+                _ if !rows.wants(PARTITIONS) => 0.0,
                 People::Agents(agents) => f64::from(agents.partitions() as u32),
                 People::MeanField(_) => MISSING,
             },

@@ -66,15 +66,6 @@ pub fn found(strategies: &[Strategy], productivity: f64, capital: f64) -> Vec<Bl
 
 /// Q, the output of all firms.
 pub fn supply(blocks: &[Block]) -> f64 {
-    total(blocks, |firms| firms.productivity.zip(firms.capital, equations::output))
-}
-
-/// The sum over all firms of `term`.
-#[inline(always)]
-pub fn total(blocks: &[Block], term: impl Fn(&Block) -> Lanes) -> f64 {
-    let mut sum = Lanes::ZERO;
-    for block in blocks {
-        sum = sum + term(block);
-    }
-    sum.sum()
+    let output = |firms: &Block| firms.productivity.zip(firms.capital, equations::output);
+    blocks.iter().fold(Lanes::ZERO, |sum, firms| sum + output(firms)).sum()
 }

@@ -2,7 +2,7 @@
 
 use super::firms::place;
 use super::{Industry, Market, Parameters, equations};
-use crate::run::{Halt, Status};
+use crate::run::{Halt, Status, Watch};
 use crate::vector::{LANES, Simd, ones};
 
 impl Industry {
@@ -40,6 +40,18 @@ impl Industry {
             (firms.profit_rate, firms.profit) = (rate.lanes, profit.lanes);
             firms.cumulative_profit = (profit + firms.cumulative_profit).lanes;
         }
+    }
+
+    /// Each firm's strategy learns from the market, and proposes an R&D share.
+    #[inline(always)]
+    pub(super) fn choose_rd_shares(
+        &mut self,
+        period: u64,
+        simd: impl Simd,
+        watch: &Watch,
+    ) -> Result<(), Halt> {
+        let conditions = (&self.parameters, &self.market);
+        self.strategies.propose(period, conditions, &mut self.blocks, simd, watch)
     }
 
     /// Firms split their profit between R&D and capital, or leave. The industry is extinct once

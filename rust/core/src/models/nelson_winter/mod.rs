@@ -10,6 +10,8 @@ mod equations;
 mod firms;
 mod ga_firms;
 mod kernels;
+mod learner;
+mod ledger;
 mod outputs;
 mod parameters;
 mod strategies;
@@ -20,10 +22,12 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use self::firms::Block;
+use self::learner::Learner;
+use self::ledger::Ledger;
 pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::random::{RunKey, Stream};
-use crate::run::{Halt, Model, RuleShape, Status, Table, Watch};
+use crate::run::{Halt, Model, Noted, RuleShape, Status, Stretch, Table, Wanted, Watch};
 use crate::vector::with_simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,6 +45,8 @@ pub struct Industry {
     active: [u32; Strategy::NAMES.len()],
     /// The firms that leave after this period, in rising order.
     leaving: Vec<usize>,
+    #[serde(skip)]
+    ledger: Ledger,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -97,6 +103,7 @@ impl Model for Industry {
             last_supply: supply,
             active,
             leaving: Vec::new(),
+            ledger: Ledger::default(),
         })
     }
 
@@ -105,7 +112,7 @@ impl Model for Industry {
         with_simd!(|simd| {
             self.clear_market(simd)?;
             self.earn_profit(simd);
-            self.strategies.propose(period, &self.market, &mut self.blocks, simd, watch)?;
+            self.choose_rd_shares(period, simd, watch)?;
             let status = self.invest_or_exit(simd);
             self.innovate_and_imitate(simd);
             Ok(status)
@@ -115,7 +122,25 @@ impl Model for Industry {
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
         self.strategies.adopt(parameters, &mut self.blocks);
         self.parameters = parameters.clone();
+        self.limit_price();
         Ok(())
+    }
+
+    fn want(&mut self, wanted: Wanted) {
+        self.open_ledger(wanted);
+    }
+
+    fn catch_up(&mut self, watch: &Watch) -> Result<(), Halt> {
+        self.strategies.catch_up(&mut self.blocks, watch)
+    }
+
+    #[inline(always)]
+    fn note(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+        self.enter(period, watch)
+    }
+
+    fn write_noted(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
+        self.close_ledger(series, watch)
     }
 
     fn rule_shape(parameters: &Parameters) -> Option<RuleShape> {
@@ -134,7 +159,7 @@ impl Model for Industry {
         let learner = |strategy| match strategy {
             Strategy::Ga => 8.0 * parameters.ga.population as f64,
             Strategy::XcsProfit | Strategy::XcsProductivity => {
-                xcs_firms::Learner::memory(&parameters.xcs)
+                Learner::memory(&parameters.xcs, parameters.periods)
             }
             _ => 0.0,
         };
@@ -142,6 +167,7 @@ impl Model for Industry {
         let any_ga = parameters.firms.iter().any(|&(strategy, _)| strategy == Strategy::Ga);
         let each = 400.0 + if any_ga { 16.0 * parameters.ga.population as f64 } else { 0.0 };
         let firms = parameters.firms.iter();
-        firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy))).sum()
+        let firms = firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy)));
+        firms.sum::<f64>() + Ledger::memory(parameters)
     }
 }

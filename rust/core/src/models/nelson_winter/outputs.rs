@@ -1,10 +1,11 @@
 //! What the industry records. Every figure describes the firms as they enter the market.
 
 use super::firms::place;
-use super::{Industry, Parameters, Strategy};
+use super::ledger::Entry;
+use super::{Industry, Strategy};
 use crate::math::{expm1, vector_ln};
-use crate::run::{Column, MISSING, Rows, Table};
-use crate::vector::{Lanes, Simd, Wide, with_simd};
+use crate::run::{Column, MISSING, Outputs, Rows, Stretch, Table};
+use crate::vector::Lanes;
 
 pub const TABLES: &[Table<Industry>] = &[
     Table::series(SERIES, Industry::record_series),
@@ -53,6 +54,45 @@ const SERIES: &[Column] = &[
     Column::real("rd_intensity", "R&D spending over the profits of the firms that make one"),
 ];
 
+/// The outputs that need each group of an [`Entry`]'s sums.
+pub const STOCKS: Outputs = Outputs::named(
+    SERIES,
+    &[
+        "mean_productivity",
+        "aggregate_productivity",
+        "total_capital",
+        "equivalent_firms",
+        "selection_effect",
+        "within_effect",
+    ],
+);
+pub const FLOWS: Outputs = Outputs::named(
+    SERIES,
+    &[
+        "total_profit",
+        "mean_profit",
+        "mean_cumulative_profit",
+        "total_rd",
+        "welfare",
+        "rd_intensity",
+    ],
+);
+pub const CHANGES: Outputs =
+    Outputs::named(SERIES, &["instability", "selection_effect", "within_effect", "mean_rd_rate"]);
+pub const MARKET_SHARES: Outputs = Outputs::named(
+    SERIES,
+    &[
+        "market_share_fixed",
+        "market_share_ga",
+        "market_share_xcs_profit",
+        "market_share_xcs_productivity",
+        "market_share_random",
+        "market_share_custom",
+    ],
+);
+/// The one output that a loss-maker's choice reaches.
+pub const CHOSEN_SHARES: Outputs = Outputs::named(SERIES, &["mean_rd_rate"]);
+
 const RUNS: &[Column] = &[
     Column::integer("survivors", "firms that remain after the last period"),
     Column::label(
@@ -75,150 +115,71 @@ const FIRMS: &[Column] = &[
     Column::real("rd", "R&D spending"),
 ];
 
-/// The area beside the demand curve between the first price and this one. It is D ln(p₁/p) if η = 1.
+/// Price's equation for Ā = Σ kA, with k the share of capital, is ΔĀ = Σ Δk·A_last + Σ k·ΔA. Its
+/// terms are divided by last period's Ā, so that they add up to its growth rate. This is that Ā
+/// times this period's capital.
 #[inline(always)]
-fn surplus_gained(parameters: &Parameters, first_price: f64, price: f64, supply: f64) -> f64 {
-    let (fall, bend) = (vector_ln(first_price / price), 1.0 - parameters.demand_elasticity);
-    if bend == 0.0 { parameters.demand * fall } else { price * supply * expm1(bend * fall) / bend }
-}
-
-/// Sums over the firms.
-struct Totals {
-    capital: f64,
-    capital_squared: f64,
-    last_capital: f64,
-    productivity: f64,
-    profit: f64,
-    cumulative_profit: f64,
-    rd: f64,
-    rd_share: f64,
-    /// Hymer and Pashigian's index: Σ |market share - last market share|.
-    instability: f64,
-    /// Σ K·A_last.
-    reweighted: f64,
-    /// Σ K·(A - A_last).
-    improved: f64,
-    positive_profit: f64,
-}
-
-impl Totals {
-    #[inline(always)]
-    fn of(industry: &Industry, simd: impl Simd) -> Self {
-        let (now, last) = (1.0 / industry.market.supply, 1.0 / industry.last_supply);
-        let mut sums = [[simd.of(0.0); 4]; 3];
-        for firms in &industry.blocks {
-            let (capital, last_capital) = (simd.of(firms.capital), simd.of(firms.last_capital));
-            let productivity = simd.of(firms.productivity);
-            let shift =
-                productivity * capital * now - last_capital * firms.last_productivity * last;
-            let [stocks, flows, changes] = &mut sums;
-            stocks[0] = stocks[0] + capital;
-            stocks[1] = stocks[1] + capital * capital;
-            stocks[2] = stocks[2] + last_capital;
-            stocks[3] = stocks[3] + productivity;
-            flows[0] = flows[0] + firms.profit;
-            flows[1] = flows[1] + simd.of(firms.cumulative_profit) * firms.active;
-            flows[2] = flows[2] + firms.rd;
-            flows[3] = flows[3] + firms.rd_share;
-            changes[0] = changes[0] + shift.abs();
-            changes[1] = changes[1] + capital * firms.last_productivity;
-            changes[2] = changes[2] + capital * (productivity - firms.last_productivity);
-            changes[3] = changes[3] + simd.of(firms.profit).max(0.0);
-        }
-        let [capital, capital_squared, last_capital, productivity] = Wide::sums(sums[0]);
-        let [profit, cumulative_profit, rd, rd_share] = Wide::sums(sums[1]);
-        let [instability, reweighted, improved, positive_profit] = Wide::sums(sums[2]);
-        Self {
-            capital,
-            capital_squared,
-            last_capital,
-            productivity,
-            profit,
-            cumulative_profit,
-            rd,
-            rd_share,
-            instability,
-            reweighted,
-            improved,
-            positive_profit,
-        }
-    }
+fn output_without_growth(entry: &Entry) -> f64 {
+    entry.last_supply * (entry.capital / entry.last_capital)
 }
 
 impl Industry {
-    fn record_series(&self, rows: &mut Rows) {
-        with_simd!(|simd| rows.push(self.series_row(simd)));
+    /// Gives the columns of [`SERIES`], in their order.
+    #[inline(always)]
+    pub(super) fn describe(&self, periods: &[Entry], series: &mut Stretch) {
+        series.column(periods, |t| t.price);
+        series.column(periods, |t| t.best_productivity);
+        series.column(periods, |t| t.productivity / t.firms);
+        series.column(periods, |t| t.supply / t.capital);
+        series.column(periods, |t| t.profit);
+        series.column(periods, |t| t.profit / t.firms);
+        series.column(periods, |t| t.cumulative_profit / t.firms);
+        series.column(periods, |t| t.rd);
+        series.column(periods, |t| t.rd_share / t.firms);
+        series.column(periods, |t| t.capital);
+        series.column(periods, |t| t.firms);
+        series.column(periods, |t| t.capital * t.capital / t.capital_squared);
+        self.describe_welfare(periods, series);
+        series.column(periods, |t| t.instability);
+        series.column(periods, |t| t.reweighted / output_without_growth(t) - 1.0);
+        series.column(periods, |t| t.improved / output_without_growth(t));
+        describe_strategies(periods, series);
+        series.column(periods, |t| {
+            if t.positive_profit > 0.0 { t.rd / t.positive_profit } else { MISSING }
+        });
     }
 
+    /// Profit, and the area beside the demand curve between the first price and this one. That is
+    /// D ln(p₁/p) if η = 1.
     #[inline(always)]
-    fn series_row(&self, simd: impl Simd) -> [f64; SERIES.len()] {
-        let market = &self.market;
-        let surplus =
-            surplus_gained(&self.parameters, self.first_price, market.price, market.supply);
-        let totals = Totals::of(self, simd);
-        let active = f64::from(self.active.iter().sum::<u32>());
-        let means = [totals.productivity, totals.profit, totals.cumulative_profit, totals.rd_share];
-        let [productivity, profit, cumulative_profit, rd_share] =
-            (simd.of(Lanes(means)) / active).lanes.0;
-        // Price's equation for Ā = Σ kA, with k the share of capital: ΔĀ = Σ Δk·A_last + Σ k·ΔA.
-        // Both terms are divided by last period's Ā, so they add up to its growth rate.
-        let unit = self.last_supply * (totals.capital / totals.last_capital);
-        let (selection, within) = (totals.reweighted / unit - 1.0, totals.improved / unit);
-        let (shares, counts) = (self.market_shares(simd), &self.active);
-        [
-            market.price,
-            market.best_productivity,
-            productivity,
-            market.supply / totals.capital,
-            totals.profit,
-            profit,
-            cumulative_profit,
-            totals.rd,
-            rd_share,
-            totals.capital,
-            active,
-            totals.capital * totals.capital / totals.capital_squared,
-            surplus + totals.profit,
-            totals.instability,
-            selection,
-            within,
-            shares[0],
-            shares[1],
-            shares[2],
-            shares[3],
-            shares[4],
-            shares[5],
-            counts[0].into(),
-            counts[1].into(),
-            counts[2].into(),
-            counts[3].into(),
-            counts[4].into(),
-            counts[5].into(),
-            if totals.positive_profit > 0.0 { totals.rd / totals.positive_profit } else { MISSING },
-        ]
-    }
-
-    #[inline(always)]
-    fn market_shares(&self, simd: impl Simd) -> [f64; Strategy::NAMES.len()] {
-        let (mut shares, active) = ([0.0; Strategy::NAMES.len()], self.active.iter().sum::<u32>());
-        for (strategy, share) in shares.iter_mut().enumerate() {
-            if self.active[strategy] == active {
-                *share = 1.0;
-            } else if self.active[strategy] > 0 {
-                let mut output = simd.of(0.0);
-                for firms in &self.blocks {
-                    output = output
-                        + simd.of(firms.productivity) * firms.capital * firms.follows[strategy];
-                }
-                *share = output.sum() / self.market.supply;
-            }
+    fn describe_welfare(&self, periods: &[Entry], series: &mut Stretch) {
+        let (demand, bend) = (self.parameters.demand, 1.0 - self.parameters.demand_elasticity);
+        let first_price = self.first_price;
+        if bend == 0.0 {
+            series.column(
+                periods,
+                #[inline(always)]
+                |t| demand * vector_ln(first_price / t.price) + t.profit,
+            );
+        } else {
+            series.column(periods, |t| {
+                let fall = vector_ln(first_price / t.price);
+                t.price * t.supply * expm1(bend * fall) / bend + t.profit
+            });
         }
-        shares
+    }
+
+    fn record_series(&self, rows: &mut Rows) {
+        let mut row = [0.0; SERIES.len()];
+        self.describe(&[self.entry()], &mut Stretch::new(&mut row, 1, Outputs::ALL));
+        rows.push(row);
     }
 
     fn record_outcome(&self, rows: &mut Rows) {
         let survivors = self.active.iter().sum::<u32>() as usize - self.leaving.len();
-        let leader = crate::learning::selection::fittest(&self.market_shares(crate::vector::Plain));
+        let entry = self.entry();
+        let shares: [f64; Strategy::NAMES.len()] = std::array::from_fn(|s| entry.market_share(s));
+        let leader = crate::learning::selection::fittest(&shares);
         rows.push([survivors as f64, leader as f64]);
     }
 
@@ -241,6 +202,27 @@ impl Industry {
                 if_active(firms.rd_share),
                 of(firms.rd),
             ]);
+        }
+    }
+}
+
+/// Each strategy's market share, then each one's active firms. No firm enters, so what holds for
+/// none of the firms or for all goes on holding.
+#[inline(always)]
+fn describe_strategies(periods: &[Entry], series: &mut Stretch) {
+    let (first, last) = (&periods[0], &periods[periods.len() - 1]);
+    for (strategy, &active) in first.active.iter().enumerate() {
+        if active == 0 || f64::from(active) == first.firms {
+            series.constant(first.market_share(strategy));
+        } else {
+            series.column(periods, |t| t.market_share(strategy));
+        }
+    }
+    for (strategy, &active) in first.active.iter().enumerate() {
+        if active == last.active[strategy] {
+            series.constant(active.into());
+        } else {
+            series.column(periods, |t| t.active[strategy].into());
         }
     }
 }

@@ -50,6 +50,10 @@ impl Strategy {
     /// The public names, in the order of the variants.
     pub const NAMES: [&str; 6] =
         ["fixed", "ga", "xcs-profit", "xcs-productivity", "random", "custom"];
+
+    pub(super) fn is_xcs(self) -> bool {
+        matches!(self, Self::XcsProfit | Self::XcsProductivity)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

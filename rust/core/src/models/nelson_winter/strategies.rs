@@ -51,15 +51,24 @@ impl Strategies {
             ga.change(parameters.ga);
         }
         if let Some(xcs) = &mut self.xcs {
-            xcs.change(parameters.xcs);
+            xcs.change(parameters.xcs, blocks);
         }
+    }
+
+    /// The learners, if they may fall behind. A caller's rule sees every firm's share.
+    pub fn delayed(&mut self) -> Option<&mut XcsFirms> {
+        self.xcs.as_mut().filter(|_| self.custom.is_empty())
+    }
+
+    pub fn catch_up(&mut self, blocks: &mut [Block], watch: &Watch) -> Result<(), Halt> {
+        self.delayed().map_or(Ok(()), |learners| learners.catch_up(blocks, watch))
     }
 
     #[inline(always)]
     pub fn propose(
         &mut self,
         period: u64,
-        market: &Market,
+        conditions: (&Parameters, &Market),
         blocks: &mut [Block],
         simd: impl Simd,
         watch: &Watch,
@@ -68,7 +77,7 @@ impl Strategies {
             ga.propose(period, blocks, simd);
         }
         if let Some(xcs) = &mut self.xcs {
-            xcs.propose(period, market, blocks, watch)?;
+            xcs.propose(period, conditions, blocks, simd, watch)?;
         }
         for (firm, stream) in &mut self.random {
             let (block, lane) = place(*firm);

@@ -2,22 +2,31 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::firms::{Block, place, total};
-use super::{Market, Strategy, equations};
-use crate::learning::xcs::{Choice, Settings, Xcs};
+use super::firms::{Block, place};
+use super::learner::{Learner, Lesson, MOST_LESSONS};
+use super::{Market, Parameters, Strategy, equations};
+use crate::learning::xcs::Settings;
 use crate::random::RunKey;
 use crate::run::{Halt, Watch};
+use crate::vector::{Lanes, Simd, Wide};
 
-/// Four signals from the industry and four from the firm: 1 where the figure has risen.
-const INPUT_BITS: usize = 8;
-pub type Learner = Xcs<[u64; 1]>;
+/// Lessons times rules that take about a tenth of a second.
+const BRIEF_WORK: usize = 160_000_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct XcsFirms {
     firms: Vec<XcsFirm>,
-    /// The action that proposes all the profit.
-    last_action: f64,
-    last_industry: [f64; 4],
+    settings: Settings,
+    /// That of the period that ran last, which a shock may have changed since.
+    rd_min: f64,
+    last_industry: Lanes,
+    /// For each block, its firms' profit, productivity, capital and R&D.
+    last_own: Vec<[Lanes; 4]>,
+    /// For each block and each of those figures, a bit for each firm whose figure has risen.
+    risen: Vec<[u32; 4]>,
+    /// A learner catches up when so many lessons wait.
+    #[serde(skip)]
+    most_lessons: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,82 +34,173 @@ struct XcsFirm {
     number: usize,
     strategy: Strategy,
     learner: Learner,
-    last_own: [f64; 4],
+    /// The action that proposes all the profit.
+    last_action: f64,
+    /// What it proposed in recent periods, each at its number modulo the length: a power of two.
+    #[serde(skip)]
+    history: Vec<f64>,
 }
 
 impl XcsFirms {
     /// The XCS firms among `strategies`, if there are any.
     pub fn new(settings: Settings, strategies: &[Strategy], key: RunKey) -> Option<Self> {
         let firms: Vec<_> = (strategies.iter().copied().enumerate())
-            .filter(|(_, strategy)| {
-                matches!(strategy, Strategy::XcsProfit | Strategy::XcsProductivity)
-            })
+            .filter(|(_, strategy)| strategy.is_xcs())
             .map(|(number, strategy)| XcsFirm {
                 number,
                 strategy,
-                learner: Xcs::new(settings, INPUT_BITS, key.stream("xcs", number as u64)),
-                last_own: [0.0; 4],
+                learner: Learner::new(settings, key.stream("xcs", number as u64)),
+                last_action: (settings.n_actions - 1) as f64,
+                history: Vec::new(),
             })
             .collect();
-        let last_action = (settings.n_actions - 1) as f64;
-        (!firms.is_empty()).then_some(Self { firms, last_action, last_industry: [0.0; 4] })
+        let blocks = place(firms.last()?.number).0 + 1;
+        Some(Self {
+            firms,
+            settings,
+            rd_min: 0.0,
+            last_industry: Lanes::ZERO,
+            last_own: vec![[Lanes::ZERO; 4]; blocks],
+            risen: vec![[0; 4]; blocks],
+            most_lessons: 0,
+        })
     }
 
-    pub fn change(&mut self, settings: Settings) {
-        for firm in &mut self.firms {
-            firm.learner.change(settings);
+    /// Lets loss-makers fall behind, and keeps the proposals of `history` periods. If the run is
+    /// `stepped`, they fall no further than all can make up for in a moment.
+    pub fn allow_delay(&mut self, history: usize, stepped: bool) {
+        let brief = BRIEF_WORK / self.firms.len() / self.settings.max_population;
+        self.most_lessons = if stepped { brief.min(MOST_LESSONS) } else { MOST_LESSONS };
+        self.firms.iter_mut().for_each(|firm| firm.history.resize(history, 0.0));
+    }
+
+    pub fn change(&mut self, settings: Settings, blocks: &[Block]) {
+        if std::mem::replace(&mut self.settings, settings) != settings {
+            for firm in &mut self.firms {
+                let (block, lane) = place(firm.number);
+                if blocks[block].active.0[lane] > 0.0 {
+                    firm.learner.change(settings);
+                }
+            }
         }
     }
 
-    /// Last period's action earns this period's profit rate or productivity. The run is one episode.
+    /// Last period's action earns this period's profit rate or productivity. The signals are four
+    /// from the industry and four from the firm: 1 where the figure has risen.
+    #[inline(always)]
     pub fn propose(
         &mut self,
         period: u64,
-        market: &Market,
+        (parameters, market): (&Parameters, &Market),
         blocks: &mut [Block],
+        simd: impl Simd,
         watch: &Watch,
     ) -> Result<(), Halt> {
-        let active = total(blocks, |firms| firms.active);
-        let capital = total(blocks, |firms| firms.capital);
-        let industry = [
-            market.price,
-            equations::concentration(total(blocks, |firms| firms.capital * firms.capital), capital),
-            total(blocks, |firms| firms.productivity) / active,
-            -active,
-        ];
-        let news = rises(&mut self.last_industry, industry);
+        let news = self.read_signals(market, blocks, simd);
+        self.rd_min = parameters.rd_min;
         for firm in &mut self.firms {
             let (block, lane) = place(firm.number);
             let firms = &mut blocks[block];
             if firms.active.0[lane] == 0.0 {
                 continue;
             }
-            watch.check()?;
-            // This period's R&D is not chosen yet, so `rd` is still last period's.
-            let own = [
-                firms.profit.0[lane],
-                firms.productivity.0[lane],
-                firms.capital.0[lane],
-                firms.rd.0[lane],
-            ];
-            let mut input = (news << 4 | rises(&mut firm.last_own, own)) << (64 - INPUT_BITS);
-            if period == 1 {
-                input = 0;
-            } else if firm.strategy == Strategy::XcsProfit {
-                firm.learner.reward(firms.profit_rate.0[lane], false);
-            } else {
-                firm.learner.reward(firms.productivity.0[lane], false);
+            let with_own = |signals, risen: &u32| signals << 1 | risen >> lane & 1;
+            let signals =
+                if period > 1 { self.risen[block].iter().fold(news, with_own) } else { 0 };
+            let reward = match firm.strategy {
+                Strategy::XcsProfit => firms.profit_rate.0[lane],
+                _ => firms.productivity.0[lane],
+            };
+            firm.learner.queue(Lesson { reward, signals: signals as u8 });
+            let share_matters = firms.profit.0[lane] > 0.0 || parameters.losses_erode_capital;
+            if share_matters || firm.learner.is_full(self.most_lessons) {
+                firm.catch_up(&mut firms.proposal.0[lane], watch)?;
             }
-            firms.proposal.0[lane] =
-                firm.learner.act([input], Choice::Either) as f64 / self.last_action;
+        }
+        Ok(())
+    }
+
+    /// Finds which of the firms' figures have risen, and returns the industry's signals.
+    #[inline(always)]
+    fn read_signals(&mut self, market: &Market, blocks: &[Block], simd: impl Simd) -> u32 {
+        for ((risen, last), firms) in self.risen.iter_mut().zip(&mut self.last_own).zip(blocks) {
+            // This period's R&D is not chosen yet, so `rd` is still last period's.
+            *risen = [
+                rises(&mut last[0], firms.profit, simd),
+                rises(&mut last[1], firms.productivity, simd),
+                rises(&mut last[2], firms.capital, simd),
+                rises(&mut last[3], firms.rd, simd),
+            ];
+        }
+        let mut sums = [simd.of(0.0); 4];
+        for firms in blocks {
+            let capital = simd.of(firms.capital);
+            sums = [
+                sums[0] + firms.active,
+                sums[1] + capital,
+                sums[2] + capital * capital,
+                sums[3] + firms.productivity,
+            ];
+        }
+        let [active, capital, capital_squared, productivity] = Wide::sums(sums);
+        let concentration = equations::concentration(capital_squared, capital);
+        // The last lane is the first signal.
+        let industry = Lanes([-active, productivity / active, concentration, market.price]);
+        rises(&mut self.last_industry, industry, simd)
+    }
+
+    /// Gives every active firm the R&D share that it chooses for the period that ran last.
+    pub fn catch_up(&mut self, blocks: &mut [Block], watch: &Watch) -> Result<(), Halt> {
+        for firm in &mut self.firms {
+            let (block, lane) = place(firm.number);
+            let firms = &mut blocks[block];
+            if firms.active.0[lane] > 0.0 {
+                firm.catch_up(&mut firms.proposal.0[lane], watch)?;
+                firms.rd_share.0[lane] = equations::rd_share(firms.proposal.0[lane], self.rd_min);
+            }
+        }
+        Ok(())
+    }
+
+    /// Corrects `shares`, which has every block's R&D shares in each period from `first` on. The
+    /// history must reach back so far.
+    pub fn correct(
+        &mut self,
+        first: u64,
+        shares: &mut [Lanes],
+        blocks: &mut [Block],
+        watch: &Watch,
+    ) -> Result<(), Halt> {
+        for firm in &mut self.firms {
+            let (block, lane) = place(firm.number);
+            firm.catch_up(&mut blocks[block].proposal.0[lane], watch)?;
+            let periods = first..firm.learner.learnt() + 1;
+            for (period, shares) in periods.zip(shares.chunks_exact_mut(blocks.len())) {
+                let proposal = firm.history[period as usize & (firm.history.len() - 1)];
+                shares[block].0[lane] = equations::rd_share(proposal, self.rd_min);
+            }
         }
         Ok(())
     }
 }
 
-/// One bit for each figure that rose by more than rounding can explain, the first highest.
+impl XcsFirm {
+    #[inline(never)]
+    fn catch_up(&mut self, proposal: &mut f64, watch: &Watch) -> Result<(), Halt> {
+        let Self { learner, history, last_action, .. } = self;
+        learner.catch_up(watch, |period, action| {
+            *proposal = action as f64 / *last_action;
+            let place = period as usize & history.len().wrapping_sub(1);
+            if let Some(kept) = history.get_mut(place) {
+                *kept = *proposal;
+            }
+        })
+    }
+}
+
+/// A bit for each lane that rose by more than rounding can explain.
 #[inline(always)]
-fn rises(last: &mut [f64; 4], now: [f64; 4]) -> u64 {
-    let pairs = std::mem::replace(last, now).into_iter().zip(now);
-    pairs.fold(0, |bits, (last, now)| bits << 1 | u64::from(now - last > 1e-12 * last.abs()))
+fn rises(last: &mut Lanes, now: Lanes, simd: impl Simd) -> u32 {
+    let last = simd.of(std::mem::replace(last, now));
+    (simd.of(now) - last).above(last.abs() * 1e-12)
 }

@@ -6,7 +6,7 @@ use super::Economy;
 use super::cohort::{self, Traits};
 use super::households::{Row, WIDTH, Young};
 use crate::math::ln;
-use crate::run::{Column, MISSING, Rows, Table};
+use crate::run::{Column, MISSING, Outputs, Rows, Table};
 use crate::vector;
 
 const FIRST_YEAR: f64 = 1860.0;
@@ -53,6 +53,9 @@ const SERIES: &[Column] = &[
     Column::real("share_secondary", "share of workers with over 8 and up to 12 years"),
     Column::real("share_higher", "share of workers with over 12 years"),
 ];
+
+/// It takes a sort, and is finite whenever `mean_h` is.
+const GINI: Outputs = Outputs::named(SERIES, &["gini"]);
 
 const RUNS: &[Column] =
     &[Column::real("annual_growth", "growth of GDP per capita over the run, in percent a year")];
@@ -182,7 +185,7 @@ impl Economy {
             child_years / surviving,
             worker.schooling(),
             worker.human_capital(),
-            self.gini(),
+            if rows.wants(GINI) { self.gini() } else { 0.0 },
             worker.attainment.0[0],
             worker.attainment.0[1],
             worker.attainment.0[2],

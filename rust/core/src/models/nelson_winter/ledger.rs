@@ -1,0 +1,231 @@
+//! The sums over firms that the series is made of, noted for a stretch of periods.
+
+use super::firms::Block;
+use super::outputs::{CHANGES, CHOSEN_SHARES, FLOWS, MARKET_SHARES, STOCKS};
+use super::{Industry, Market, Parameters, Strategy};
+use crate::math::exp;
+use crate::run::{Halt, Noted, Outputs, Stretch, Wanted, Watch};
+use crate::vector::{Lanes, Plain, Simd, Wide, dispatch, with_simd};
+
+/// So many entries and their columns stay in the first-level cache.
+const STRETCH: usize = 64;
+/// Learners whose every choice is wanted take so many lessons in a row, while their rules are in
+/// the cache.
+const LEARNING_STRETCH: usize = 512;
+/// With supply, price, cost and productivity within this factor of 1, no output can overflow.
+const ORDINARY: f64 = 1e30;
+
+/// One period's market, and its sums over the firms.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(32))]
+pub struct Entry {
+    pub capital: f64,
+    pub capital_squared: f64,
+    pub last_capital: f64,
+    pub productivity: f64,
+
+    pub profit: f64,
+    pub cumulative_profit: f64,
+    pub rd: f64,
+    pub positive_profit: f64,
+
+    /// Hymer and Pashigian's index: Σ |market share - last market share|.
+    pub instability: f64,
+    /// Σ K·A_last.
+    pub reweighted: f64,
+    /// Σ K·(A - A_last).
+    pub improved: f64,
+    pub rd_share: f64,
+
+    pub supply: f64,
+    pub price: f64,
+    pub best_productivity: f64,
+    pub last_supply: f64,
+
+    /// What the firms of each strategy make, if there are others too.
+    pub output: [f64; Strategy::NAMES.len()],
+    pub active: [u32; Strategy::NAMES.len()],
+    pub firms: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Ledger {
+    outputs: Outputs,
+    /// The first `noted` are in use.
+    entries: Vec<Entry>,
+    noted: usize,
+    last_period: u64,
+    /// Each entry's R&D shares, block by block, if learners fill theirs in later.
+    shares: Vec<Lanes>,
+    /// Whether the learners must catch up for each entry instead.
+    hurries: bool,
+    /// Above it an output might overflow.
+    highest_price: f64,
+}
+
+impl Ledger {
+    pub fn memory(parameters: &Parameters) -> f64 {
+        let learns = parameters.firms.iter().any(|(strategy, _)| strategy.is_xcs());
+        // A period has an entry and a row, and with learners two shares for each firm.
+        let (room, shares) =
+            if learns { (LEARNING_STRETCH, 16 * parameters.firm_count()) } else { (STRETCH, 0) };
+        parameters.periods.min(room as u64) as f64 * (2 * size_of::<Entry>() + shares) as f64
+    }
+}
+
+impl Industry {
+    pub(super) fn open_ledger(&mut self, wanted: Wanted) {
+        let delayed = self.strategies.delayed();
+        let owes_shares = delayed.is_some() && wanted.outputs.any_of(CHOSEN_SHARES);
+        let later = owes_shares && wanted.each_period;
+        let room = if later { LEARNING_STRETCH } else { STRETCH };
+        let room = self.parameters.periods.min(room as u64) as usize;
+        if let Some(learners) = delayed {
+            learners.allow_delay(if later { room.next_power_of_two() } else { 0 }, wanted.stepped);
+        }
+        let ledger = &mut self.ledger;
+        ledger.entries.resize(room, Entry::default());
+        ledger.shares.resize(if later { room * self.blocks.len() } else { 0 }, Lanes::ZERO);
+        (ledger.outputs, ledger.hurries) = (wanted.outputs, owes_shares && !later);
+        self.limit_price();
+    }
+
+    /// Welfare grows as (p / p₁)^(η - 1).
+    pub(super) fn limit_price(&mut self) {
+        let Parameters { demand_elasticity, unit_cost, initial_productivity, .. } = self.parameters;
+        let sizes =
+            [unit_cost, 1.0 / initial_productivity, self.first_price, 1.0 / self.first_price];
+        let rise = exp(300.0 / (demand_elasticity - 1.0).max(1.0));
+        let ordinary = sizes.iter().all(|&size| size < ORDINARY);
+        self.ledger.highest_price =
+            if ordinary { (self.first_price * rise).min(ORDINARY) } else { 0.0 };
+    }
+
+    /// A period in which an output might not be finite is left to the recorder, which checks all.
+    #[inline(always)]
+    pub(super) fn enter(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+        let (market, ordinary) = (&self.market, 1.0 / ORDINARY..ORDINARY);
+        if !(ordinary.contains(&market.supply)
+            && ordinary.contains(&self.last_supply)
+            && (ordinary.start..self.ledger.highest_price).contains(&market.price)
+            && market.best_productivity < ORDINARY)
+        {
+            return Ok(Noted::No);
+        }
+        if self.ledger.hurries {
+            self.strategies.catch_up(&mut self.blocks, watch)?;
+        }
+        let Self { ledger, blocks, market, last_supply, active, .. } = self;
+        let entry = &mut ledger.entries[ledger.noted];
+        entry.note_market(market, *last_supply, active);
+        let outputs = ledger.outputs;
+        if [STOCKS, FLOWS, CHANGES, MARKET_SHARES].iter().any(|&sums| outputs.any_of(sums)) {
+            with_simd!(|simd| entry.add_up(blocks, outputs, simd));
+        }
+        if let Some(shares) = ledger.shares.get_mut(ledger.noted * blocks.len()..) {
+            shares.iter_mut().zip(blocks).for_each(|(shares, firms)| *shares = firms.rd_share);
+        }
+        (ledger.noted, ledger.last_period) = (ledger.noted + 1, period);
+        Ok(if ledger.noted == ledger.entries.len() { Noted::Full } else { Noted::Yes })
+    }
+
+    pub(super) fn close_ledger(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
+        let (noted, width) = (std::mem::take(&mut self.ledger.noted), self.blocks.len());
+        if let Some(shares) = self.ledger.shares.get_mut(..noted * width)
+            && let Some(learners) = self.strategies.delayed()
+        {
+            let first = self.ledger.last_period + 1 - noted as u64;
+            learners.correct(first, shares, &mut self.blocks, watch)?;
+            for (entry, shares) in self.ledger.entries.iter_mut().zip(shares.chunks(width)) {
+                entry.rd_share = shares.iter().fold(Lanes::ZERO, |sum, &more| sum + more).sum();
+            }
+        }
+        dispatch(
+            #[inline(always)]
+            || self.describe(&self.ledger.entries[..noted], series),
+        );
+        Ok(())
+    }
+
+    /// The whole entry of the period that ran last.
+    pub(super) fn entry(&self) -> Entry {
+        let mut entry = Entry::default();
+        entry.note_market(&self.market, self.last_supply, &self.active);
+        entry.add_up(&self.blocks, Outputs::ALL, Plain);
+        entry
+    }
+}
+
+/// The sums of four terms over all firms. A closure would not be compiled for vector instructions.
+macro_rules! sums {
+    ($simd:ident, $blocks:ident, |$firms:ident| $terms:expr) => {{
+        let mut sums = [$simd.of(0.0); 4];
+        for $firms in $blocks {
+            let terms = $terms;
+            sums = [sums[0] + terms.0, sums[1] + terms.1, sums[2] + terms.2, sums[3] + terms.3];
+        }
+        Wide::sums(sums)
+    }};
+}
+
+impl Entry {
+    #[inline(always)]
+    fn note_market(&mut self, market: &Market, last_supply: f64, active: &[u32; 6]) {
+        (self.supply, self.price) = (market.supply, market.price);
+        (self.best_productivity, self.last_supply) = (market.best_productivity, last_supply);
+        (self.active, self.firms) = (*active, active.iter().sum::<u32>().into());
+    }
+
+    /// Takes the sums that `outputs` need, four at a time.
+    #[inline(always)]
+    fn add_up(&mut self, blocks: &[Block], outputs: Outputs, simd: impl Simd) {
+        if outputs.any_of(STOCKS) {
+            [self.capital, self.capital_squared, self.last_capital, self.productivity] =
+                sums!(simd, blocks, |firms| {
+                    let capital = simd.of(firms.capital);
+                    (capital, capital * capital, firms.last_capital, firms.productivity)
+                });
+        }
+        if outputs.any_of(FLOWS) {
+            [self.profit, self.cumulative_profit, self.rd, self.positive_profit] =
+                sums!(simd, blocks, |firms| {
+                    let to_date = simd.of(firms.cumulative_profit) * firms.active;
+                    (firms.profit, to_date, firms.rd, simd.of(firms.profit).max(0.0))
+                });
+        }
+        if outputs.any_of(CHANGES) {
+            let (now, last) = (1.0 / self.supply, 1.0 / self.last_supply);
+            [self.instability, self.reweighted, self.improved, self.rd_share] =
+                sums!(simd, blocks, |firms| {
+                    let (capital, productivity) = (simd.of(firms.capital), firms.productivity);
+                    let last_productivity = simd.of(firms.last_productivity);
+                    let shift = capital * productivity * now
+                        - last_productivity * firms.last_capital * last;
+                    let gain = simd.of(productivity) - last_productivity;
+                    (shift.abs(), capital * last_productivity, capital * gain, firms.rd_share)
+                });
+        }
+        if outputs.any_of(MARKET_SHARES) && !self.active.contains(&(self.firms as u32)) {
+            for (strategy, total) in self.output.iter_mut().enumerate() {
+                if self.active[strategy] > 0 {
+                    let mut output = simd.of(0.0);
+                    for firms in blocks {
+                        output = output
+                            + simd.of(firms.productivity) * firms.capital * firms.follows[strategy];
+                    }
+                    *total = output.sum();
+                }
+            }
+        }
+    }
+
+    /// A strategy's share of the output.
+    #[inline(always)]
+    pub fn market_share(&self, strategy: usize) -> f64 {
+        match self.active[strategy] {
+            0 => 0.0,
+            active if f64::from(active) == self.firms => 1.0,
+            _ => self.output[strategy] / self.supply,
+        }
+    }
+}

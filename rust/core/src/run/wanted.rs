@@ -1,0 +1,64 @@
+//! Which outputs a run is asked for, so that a model can leave the others out.
+
+use super::{Column, Recording, Schema};
+
+/// Some of the columns of `series`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Outputs(u64);
+
+impl Outputs {
+    pub const ALL: Self = Self(u64::MAX);
+
+    /// The columns of `series` that have these names. In a constant, a wrong name fails the build.
+    pub const fn named(series: &[Column], mut names: &[&str]) -> Self {
+        let mut outputs = 0;
+        while let [name, rest @ ..] = names {
+            let mut column = 0;
+            while !series[column].name.as_bytes().eq_ignore_ascii_case(name.as_bytes()) {
+                column += 1;
+            }
+            (outputs, names) = (outputs | 1 << column, rest);
+        }
+        Self(outputs)
+    }
+
+    /// Columns from the 64th on share a bit.
+    #[inline(always)]
+    fn bit(column: usize) -> u64 {
+        1 << column.min(63)
+    }
+
+    pub(super) fn at(columns: &[usize]) -> Self {
+        Self(columns.iter().fold(0, |outputs, &column| outputs | Self::bit(column)))
+    }
+
+    #[inline(always)]
+    pub(super) fn has(self, column: usize) -> bool {
+        self.0 & Self::bit(column) != 0
+    }
+
+    #[inline(always)]
+    pub fn any_of(self, others: Self) -> bool {
+        self.0 & others.0 != 0
+    }
+}
+
+/// What the coming periods of a run are for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Wanted {
+    pub outputs: Outputs,
+    /// Whether they are wanted in every period, for rows or for means.
+    pub each_period: bool,
+    /// Whether the run can only be stopped between two periods, none of which should take long.
+    pub stepped: bool,
+}
+
+impl Wanted {
+    pub(super) fn by(recording: &Recording, series: &Schema) -> Self {
+        Self {
+            outputs: Outputs::at(&recording.kept(series)),
+            each_period: recording.every == 1 || recording.means,
+            stepped: false,
+        }
+    }
+}
