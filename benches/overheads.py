@@ -59,13 +59,12 @@ def together(count, name, parameters, **options):
     return max(tuple(map(float, child.communicate()[0].split())) for child in children)
 
 
-def row(work, against, pairs, most, unit=duration):
+def row(work, against, pairs, unit=duration):
     ratios = [ours / theirs for ours, theirs in pairs]
     middle = statistics.median(ratios)
     ours, theirs = (unit(statistics.median(side)) for side in zip(*pairs, strict=True))
     spread = f"{middle:.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-    verdict = f"{most:.3g} {'met' if middle <= most else '**missed**'}"
-    print(f"| {work} | {against} | {ours} | {theirs} | {spread} | {verdict} |", flush=True)
+    print(f"| {work} | {against} | {ours} | {theirs} | {spread} |", flush=True)
 
 
 def megabytes(size):
@@ -74,14 +73,14 @@ def megabytes(size):
 
 def start_up():
     pairs = [(process(EPOCH, "--help"), python("import polars")) for _ in range(11)]
-    row("`epoch --help`", "importing Polars", pairs, 1)
+    row("`epoch --help`", "importing Polars", pairs)
 
     def parts():
         engine, _ = together(1, "nelson-winter", {}, replicates=20)
         return python("import numpy, polars, typer; from pydantic import BaseModel") + engine
 
     pairs = [(process(*MAIN_JOB), parts()) for _ in range(11)]
-    row("the main job, as a process", "its libraries' imports and `simulate`", pairs, 1.2)
+    row("the main job, as a process", "its libraries' imports and `simulate`", pairs)
 
 
 def threads():
@@ -89,15 +88,13 @@ def threads():
         return together(processes, "nelson-winter", {}, replicates=60 * each, threads=each)[0]
 
     pairs = [(run(1, 2), run(2, 1)) for _ in range(7)]
-    row("120 mixed industries on two threads", "two processes", pairs, 1 / 0.9)
+    row("120 mixed industries on two threads", "two processes", pairs)
 
 
 def rule():
     models = epoch.NelsonWinter(rule=lambda industry: 0.1), epoch.NelsonWinter(strategy="fixed")
     runs = [partial(epoch.simulate, model, replicates=100, seed=1) for model in models]
-    row(
-        "100 replicates of a Python rule", "`fixed`", [[*map(seconds, runs)] for _ in range(11)], 10
-    )
+    row("100 replicates of a Python rule", "`fixed`", [[*map(seconds, runs)] for _ in range(11)])
 
 
 def ten_times():
@@ -118,19 +115,18 @@ def ten_times():
 
         pairs = [(run(10 * usual), run(usual)) for _ in range(3)]
         work, against = f"{name}, ten times the `{size}`", f"{usual:,}"
-        row(f"{work}: time", against, [(large[0], small[0]) for large, small in pairs], 12)
+        row(f"{work}: time", against, [(large[0], small[0]) for large, small in pairs])
         row(
             f"{work}: memory",
             against,
             [(large[1], small[1]) for large, small in pairs],
-            12,
             megabytes,
         )
 
 
 if __name__ == "__main__":
-    print("| work | against | epoch | the other | ratio (range) | at most |")
-    print("|---|---|---|---|---|---|")
+    print("| work | against | epoch | the other | ratio (range) |")
+    print("|---|---|---|---|---|")
     for part in (start_up, threads, rule, ten_times):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

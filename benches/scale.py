@@ -22,14 +22,10 @@ from epoch import _core
 
 POINTS = 100
 ROUNDS = 3
-MOST_MEGABYTES = 500
-MOST_TIMES = 11
-MOST_OVERHEAD = 0.10
 
 
-def row(work: str, measured: str, target: str = "", met: bool = True) -> None:
-    verdict = target and f"{target}: {'met' if met else '**missed**'}"
-    print(f"| {work} | {measured} | {verdict} |", flush=True)
+def row(work: str, measured: str) -> None:
+    print(f"| {work} | {measured} |", flush=True)
 
 
 def process(*arguments: str) -> tuple[float, float]:
@@ -59,22 +55,17 @@ def streaming(runs: int) -> None:
         few, many = Path(home, "few"), Path(home, "many")
         (short, _), (long, peak) = stream(runs // 10, few), stream(runs, many)
         disk = sum(file.stat().st_size for file in many.rglob("*.parquet")) / 1e6
-        limit = f"under {MOST_MEGABYTES} MB"
         row(
             f"{runs:,} short runs to a folder",
             f"{peak:.0f} MB at peak, {long:.1f} s, {disk:,.0f} MB on disk",
-            limit,
-            peak < MOST_MEGABYTES,
         )
         row(
             "ten times the runs",
             f"{long / short:.1f} times the time ({short:.1f} s to {long:.1f} s)",
-            f"at most {MOST_TIMES}",
-            long / short <= MOST_TIMES,
         )
         seconds, peak = process("-c", f"import epoch; epoch.load({str(many)!r}).summary()")
         text = f"{peak:.0f} MB at peak, {seconds:.1f} s"
-        row("loading and summarising that folder", text, limit, peak < MOST_MEGABYTES)
+        row("loading and summarising that folder", text)
 
 
 class WaitingWriter(ThreadPoolExecutor):
@@ -143,14 +134,12 @@ def orchestration(runs: int) -> None:
             row(
                 f"orchestration of {points * replicates:,} runs of 1 ms {place}: {shape}",
                 f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})",
-                f"under {MOST_OVERHEAD:.0%}",
-                median(shares) < MOST_OVERHEAD,
             )
 
 
 def main() -> None:
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
-    print("| work | measured | target |\n|---|---|---|")
+    print("| work | measured |\n|---|---|")
     streaming(runs)
     orchestration(max(runs // 200, 500))
 

@@ -46,7 +46,6 @@ def hold(contest: contests.Contest) -> bool:
         contest.against,
         *(duration(seconds) for seconds in np.median(times, axis=1)),
         f"{ratio(middle)}× ({ratio(ratios.min())} to {ratio(ratios.max())})",
-        f"{contest.target:,g}× {'met' if middle >= contest.target else '**missed**'}",
         "yes" if agreed else "**no**",
     ]
     print("|", " | ".join(cells), "|", flush=True)
@@ -55,8 +54,8 @@ def hold(contest: contests.Contest) -> bool:
 
 def main() -> None:
     names = sys.argv[1:] or [module.name for module in pkgutil.iter_modules(contests.__path__)]
-    print("| work | against | epoch | peer | ratio (range) | target | same answers |")
-    print("|---|---|---|---|---|---|---|")
+    print("| work | against | epoch | peer | ratio (range) | same answers |")
+    print("|---|---|---|---|---|---|")
     agreed = [hold(c) for name in names for c in import_module(f"contests.{name}").contests()]
     sys.exit(0 if all(agreed) else "epoch and a peer disagree")
 

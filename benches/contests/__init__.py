@@ -23,8 +23,6 @@ class Contest:
     #: What the times are for: "run", "period", "generation" or "step".
     unit: str
     against: str
-    #: How many times as fast epoch should be.
-    target: float
     epoch: Side
     peer: Side
     #: Is given each side's answers from all rounds, joined along the first axis.

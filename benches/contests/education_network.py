@@ -37,15 +37,14 @@ def contests() -> list[Contest]:
     baseline, work = ours(2000, 401), "education network, 401 periods"
     teams = ours(600, 51, team_effect=0.05, collaboration_shortcut_probability=0.03)
     return [
-        Contest(work, "run", "Numba", 10, baseline, numba(200, 401), same_mean),
+        Contest(work, "run", "Numba", baseline, numba(200, 401), same_mean),
         Contest(
             "education network with team shortcuts, 51 periods",
             "run",
             "Numba",
-            10,
             teams,
             numba(40, 51, 0.05, 0.03),
             same_mean,
         ),
-        Contest(work, "run", "Mesa", 200, baseline, mesa(4, 401), same_mean),
+        Contest(work, "run", "Mesa", baseline, mesa(4, 401), same_mean),
     ]

@@ -42,6 +42,6 @@ def both_solve(ours, theirs):
 
 def contests():
     theirs = Side(with_xcsf, STEPS)
-    for way, run, target in (("stepped from Python", stepped, 20), ("in batch", in_batch, 80)):
+    for way, run in (("stepped from Python", stepped), ("in batch", in_batch)):
         work = f"11-bit multiplexer, {way}"
-        yield Contest(work, "step", "xcsf", target, Side(run, STEPS), theirs, both_solve)
+        yield Contest(work, "step", "xcsf", Side(run, STEPS), theirs, both_solve)

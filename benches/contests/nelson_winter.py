@@ -1,4 +1,8 @@
-"""Each industry for 2000 periods: sampled every 40th period as in the paper, and in full."""
+"""Each industry for 2000 periods: sampled every 40th period as in the paper, and in full.
+
+Where periods are left out, both sides also take each output's mean over all of them. The main job
+keeps those means and the last period, of the outputs that its summary shows.
+"""
 
 from functools import partial
 
@@ -12,6 +16,11 @@ from peers import nelson_winter_numba as port
 PERIODS = 2000
 OUTPUTS = ["price", "max_productivity", "mean_profit", "total_rd"]
 COLUMNS = [port.PRICE, port.MAX_PRODUCTIVITY, port.MEAN_PROFIT, port.TOTAL_RD]
+SUMMARY = [*OUTPUTS, "equivalent_firms", "welfare"] + [
+    f"{figure}_{strategy}"
+    for figure in ("market_share", "active_firms")
+    for strategy in ("fixed", "ga", "xcs_profit", "xcs_productivity")
+]
 
 
 def sampled(every):
@@ -19,15 +28,17 @@ def sampled(every):
     return slice(40 // every - 1, None, 40 // every)
 
 
-def with_epoch(strategy, every, runs, seed):
+def with_epoch(strategy, every, runs, seed, outputs=None):
     model = epoch.NelsonWinter(strategy=strategy)
-    series = epoch.simulate(model, replicates=runs, seed=seed, threads=1, every=every).series
+    options = {"replicates": runs, "seed": seed, "threads": 1, "every": every, "outputs": outputs}
+    series = epoch.simulate(model, **options).series
     columns = [series[name].to_numpy().reshape(runs, -1) for name in OUTPUTS]
     return np.column_stack([column[:, sampled(every)].mean(axis=1) for column in columns])
 
 
 def with_numba(strategies, every, runs, seed):
-    series = [port.run(strategies, PERIODS, every, 1000 * seed + run) for run in range(runs)]
+    seeds = range(1000 * seed, 1000 * seed + runs)
+    series = [port.run(strategies, PERIODS, every, one, False, False)[0] for one in seeds]
     return np.array([one[sampled(every)] for one in series])[:, :, COLUMNS].mean(axis=1)
 
 
@@ -36,7 +47,23 @@ def with_mesa(every, runs, seed):
     return [one[OUTPUTS].to_numpy()[sampled(every)].mean(axis=0) for one in series]
 
 
+def main_job(runs, seed):
+    options = {"replicates": runs, "seed": seed, "threads": 1, "every": PERIODS}
+    return epoch.simulate("nelson-winter", outputs=SUMMARY, **options).series[OUTPUTS].to_numpy()
+
+
+def main_job_with_numba(queues, runs, seed):
+    strategies, seeds = np.arange(20) % 4, range(1000 * seed, 1000 * seed + runs)
+    return [
+        port.run(strategies, PERIODS, PERIODS, one, True, queues)[0][0, COLUMNS] for one in seeds
+    ]
+
+
 def contests():
+    ours = Side(partial(main_job, 60), 60)
+    for against, queues, runs in (("Numba", False, 6), ("Numba with epoch's queue", True, 40)):
+        theirs = Side(partial(main_job_with_numba, queues, runs), runs)
+        yield Contest("nelson-winter, the main job", "run", against, ours, theirs, same_mean)
     industries = {
         "fixed": (np.full(20, port.FIXED), 400),
         "ga": (np.full(20, port.GA), 200),
@@ -50,7 +77,8 @@ def contests():
             work = f"nelson-winter, {name}, every={every}"
             ours = Side(partial(with_epoch, name, every, runs), runs)
             theirs = Side(partial(with_numba, strategies, every, runs), runs)
-            yield Contest(work, "run", "Numba", 5, ours, theirs, same_mean)
-            if name == "fixed":
-                theirs = Side(partial(with_mesa, every, 4), 4)
-                yield Contest(work, "run", "Mesa", 200, ours, theirs, same_mean)
+            yield Contest(work, "run", "Numba", ours, theirs, same_mean)
+    outputs = nelson_winter_mesa.Industry.OUTPUTS.split()
+    ours = Side(partial(with_epoch, "fixed", 1, 400, outputs=outputs), 400)
+    work = f"nelson-winter, fixed, {len(outputs)} outputs"
+    yield Contest(work, "run", "Mesa", ours, Side(partial(with_mesa, 1, 4), 4), same_mean)

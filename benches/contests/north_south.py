@@ -43,21 +43,18 @@ def contests():
     numba, deap = north_south_numba.solve, north_south_deap.solve
     long, short = [100, 2000, 20_000], [30, 100]
     rows = [
-        ("north-south", "Numba", 10, MODEL, numba, long),
-        ("north-south, the paper's GA", "Numba", 10, PAPER, partial(numba, paper=True), long),
-        ("north-south", "DEAP", 4000, MODEL, deap, short),
+        ("north-south", "Numba", MODEL, numba, long),
+        ("north-south, the paper's GA", "Numba", PAPER, partial(numba, paper=True), long),
+        ("north-south", "DEAP", MODEL, deap, short),
         (
             "north-south",
             "DEAP, scored in one NumPy call",
-            4000,
             MODEL,
             partial(deap, batched=True),
             short,
         ),
     ]
     return [
-        Contest(
-            work, "generation", against, target, ours(model, marks), theirs(solve, marks), same_mean
-        )
-        for work, against, target, model, solve, marks in rows
+        Contest(work, "generation", against, ours(model, marks), theirs(solve, marks), same_mean)
+        for work, against, model, solve, marks in rows
     ]

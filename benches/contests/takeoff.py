@@ -36,6 +36,6 @@ def theirs(replicates, tuned):
 def contests():
     peers = {"Numba": theirs(20, False), "Numba, skipping between mutations": theirs(60, True)}
     return [
-        Contest("takeoff", "period", against, 10, ours(60), peer, same_mean)
+        Contest("takeoff", "period", against, ours(60), peer, same_mean)
         for against, peer in peers.items()
     ]

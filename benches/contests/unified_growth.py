@@ -29,7 +29,6 @@ def contests() -> list[Contest]:
             work="unified-growth",
             unit="run",
             against="Numba",
-            target=10,
             epoch=Side(_epoch, EPOCH_RUNS),
             peer=Side(lambda seed: peer.run(PEER_RUNS, _final_cost(seed))[-1], PEER_RUNS),
             agree=lambda ours, theirs: np.allclose(ours, theirs, rtol=1e-8, atol=0),

@@ -1,6 +1,8 @@
 """The Nelson-Winter industry in Numba: flat arrays, plain loops, no allocation in a period.
 
-It has the default parameters and records the same series as epoch.
+It has the default parameters and records the same series as epoch, or just those of epoch's
+summary. For the latter it can borrow epoch's queue: a learner that makes a loss spends nothing, so
+its lessons can wait until its next profit.
 """
 
 import numpy as np
@@ -10,6 +12,8 @@ from peers import xcs_numba as xcs
 
 FIXED, GA, XCS_PROFIT, XCS_PRODUCTIVITY = range(4)
 PRICE, MAX_PRODUCTIVITY, MEAN_PROFIT, TOTAL_RD = 0, 1, 5, 7
+EQUIVALENT_FIRMS, WELFARE, MARKET_SHARES, ACTIVE_FIRMS, RD_INTENSITY = 11, 12, 16, 22, 28
+COLUMNS = 29
 
 DEMAND, UNIT_COST, DEPRECIATION, EXIT_CAPITAL = 3000.0, 0.1, 0.01, 1e-5
 RD_FIXED, RD_MIN, INNOVATION_SD = 0.1, 0.03, 0.05
@@ -48,8 +52,11 @@ def rose(now, last):
 
 
 @njit(cache=True)
-def run(strategy, periods, every, seed):
-    """One run of firms that follow `strategy`; a row of 28 outputs for each recorded period."""
+def run(strategy, periods, every, seed, summary, queues):
+    """One run of firms that follow `strategy`: a row for each recorded period, and the means.
+
+    With `summary`, the outputs that a summary does not show stay zero. `queues` needs `summary`.
+    """
     np.random.seed(seed)
     n = len(strategy)
     productivity, capital = np.full(n, 0.16), np.full(n, 50.0)
@@ -58,7 +65,11 @@ def run(strategy, periods, every, seed):
     cumulative, rd, last_rd, last_profit = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     strings, fitness = np.random.randint(0, 1 << BITS, (n, STRINGS)), np.zeros((n, STRINGS))
     systems = xcs.create(n if (strategy >= XCS_PROFIT).any() else 0)
-    out = np.zeros((periods // every, 28))
+    out, row = np.zeros((periods // every, COLUMNS)), np.zeros(COLUMNS)
+    sums, counts = np.zeros(COLUMNS), np.full(COLUMNS, periods)
+    room = periods if queues else 0
+    inputs, rewards = np.empty((n, room), np.uint8), np.empty((n, room))
+    learnt = np.zeros(n, np.int64)
 
     last_supply, last_total_capital = n * 0.16 * 50.0, n * 50.0
     first_price = DEMAND / last_supply
@@ -77,11 +88,12 @@ def run(strategy, periods, every, seed):
         price, equivalent, mean = DEMAND / supply, total_capital**2 / squares, mean / count
         news = rose(price, last_price) << 3 | rose(-equivalent, -last_equivalent) << 2
         news |= rose(mean, last_mean) << 1 | rose(-count, -last_count)
-        records, line = (t + 1) % every == 0, t // every
+        row[MARKET_SHARES:] = 0.0
         trial = t // TRIAL_PERIODS % STRINGS
         breeds = t > 0 and t % (TRIAL_PERIODS * STRINGS) == 0
 
         profits = cumulatives = spending = shares = instability = reweighted = improved = 0.0
+        gains = 0.0
         per_supply, per_last_supply = 1 / supply, 1 / last_supply
         for j in range(n):
             if not active[j]:
@@ -103,25 +115,35 @@ def run(strategy, periods, every, seed):
                 signals |= rose(a, last_productivity[j]) << 2 | rose(k, last_capital[j]) << 1
                 signals |= rose(rd[j], last_rd[j])
                 reward = rate if strategy[j] == XCS_PROFIT else a
-                share = xcs.step(systems, j, signals if t else 0, reward, t + 1) / (xcs.ACTIONS - 1)
+                signals, action = signals if t else 0, 0
+                if queues:
+                    inputs[j, t], rewards[j, t] = signals, reward
+                    while profit > 0 and learnt[j] <= t:
+                        s = learnt[j]
+                        action = xcs.step(systems, j, np.int64(inputs[j, s]), rewards[j, s], s + 1)
+                        learnt[j] += 1
+                else:
+                    action = xcs.step(systems, j, signals, reward, t + 1)
+                share = action / (xcs.ACTIONS - 1)
                 last_profit[j], last_rd[j] = profit, rd[j]
             share = max(share, RD_MIN)
             rd[j] = share * max(profit, 0.0)
 
-            cumulative[j] += profit
-            if records:
-                profits += profit
+            profits += profit
+            spending += rd[j]
+            market_share = a * k * per_supply
+            row[MARKET_SHARES + strategy[j]] += market_share
+            row[ACTIVE_FIRMS + strategy[j]] += 1
+            if not summary:
+                cumulative[j] += profit
                 cumulatives += cumulative[j]
-                spending += rd[j]
+                gains += max(profit, 0.0)
                 shares += share
-                market_share = a * k * per_supply
                 instability += abs(
                     market_share - last_productivity[j] * last_capital[j] * per_last_supply
                 )
                 reweighted += last_productivity[j] * k
                 improved += (a - last_productivity[j]) * k
-                out[line, 16 + strategy[j]] += market_share
-                out[line, 22 + strategy[j]] += 1
 
             last_productivity[j], last_capital[j] = a, k
             if rd[j] > 0:
@@ -132,16 +154,29 @@ def run(strategy, periods, every, seed):
             active[j] = rate >= 0 or k > EXIT_CAPITAL
             capital[j] = (1 - DEPRECIATION) * k + (1 - share) * max(profit, 0.0)
 
-        if records:
+        welfare = DEMAND * np.log(first_price / price) + profits
+        if summary:
+            row[PRICE], row[MAX_PRODUCTIVITY], row[MEAN_PROFIT] = price, best, profits / count
+            row[TOTAL_RD], row[EQUIVALENT_FIRMS], row[WELFARE] = spending, equivalent, welfare
+        else:
             unit = last_supply * total_capital / last_total_capital
-            welfare = DEMAND * np.log(first_price / price) + profits
-            row = (
+            values = (
                 price, best, mean, supply / total_capital, profits, profits / count,
                 cumulatives / count, spending, shares / count, total_capital, count, equivalent,
                 welfare, instability, reweighted / unit - 1, improved / unit,
             )  # fmt: skip
-            for column in range(16):
-                out[line, column] = row[column]
+            for column in range(MARKET_SHARES):
+                row[column] = values[column]
+            row[RD_INTENSITY] = spending / gains if gains > 0 else 0.0
+            counts[RD_INTENSITY] -= gains == 0
+        if every > 1:
+            for column in range(COLUMNS):
+                sums[column] += row[column]
+        if (t + 1) % every == 0:
+            for column in range(COLUMNS):
+                out[t // every, column] = row[column]
+            if not summary and gains == 0:
+                out[t // every, RD_INTENSITY] = np.nan
         last_supply, last_total_capital = supply, total_capital
         last_price, last_equivalent, last_mean, last_count = price, equivalent, mean, count
-    return out
+    return out, sums / counts
