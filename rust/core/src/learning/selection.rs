@@ -165,7 +165,7 @@ fn place_pointers(wheel: &[f64], total: f64, offset: f64, pointers: &mut [u32]) 
     pointers.fill(0);
     let spaces = pointers.len() as f64;
     for &end in wheel.iter().take_while(|&&end| end < total) {
-        let next = (end / total * spaces - offset).ceil() as usize;
+        let next = (end / total * spaces - offset).ceil() as i64 as usize;
         if let Some(ended) = pointers.get_mut(next) {
             *ended += 1;
         }

@@ -64,7 +64,7 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     }
 
     /// May note what the wanted columns of `series` need from this period, in place of a row. All
-    /// the columns, wanted or not, must be sure to come out finite or missing.
+    /// the columns, wanted or not, must be sure to come out finite if they are not missing.
     fn note(&mut self, _period: u64, _watch: &Watch) -> Result<Noted, Halt> {
         Ok(Noted::No)
     }

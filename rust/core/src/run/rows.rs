@@ -3,7 +3,6 @@
 use super::recorder::key_columns;
 use super::tally::Tally;
 use super::{Halt, Kind, MISSING, MISSING_INTEGER, Outputs, Schema, Stretch, When};
-use crate::vector::dispatch;
 
 /// Rows gather in a tile of this many values, which stays in the first-level cache.
 const TILE: usize = 2048;
@@ -156,36 +155,30 @@ impl<'a> Rows<'a> {
         let periods = std::mem::take(&mut self.notes.count);
         if periods > 0 {
             self.notes.values.resize(periods * self.schema.columns.len(), 0.0);
-            write(&mut Stretch::new(&mut self.notes.values, periods, self.wanted))?;
-            self.take_stretch(periods);
+            let mut stretch = Stretch::new(&mut self.notes.values, periods, self.wanted);
+            write(&mut stretch)?;
+            let Stretch { written, gapped, .. } = stretch;
+            self.take_stretch(periods, written, gapped);
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn take_stretch(&mut self, periods: usize) {
-        self.flush();
+    fn take_stretch(&mut self, periods: usize, written: Outputs, with_gaps: Outputs) {
+        if !self.tile.is_empty() {
+            self.flush();
+        }
         let Notes { first, kept, values, whole, gapped, .. } = &mut self.notes;
         let rows = self.rows..self.rows + kept.len();
-        dispatch(
-            #[inline(always)]
-            || {
-                for (cells, &column) in self.cells[2..].iter_mut().zip(self.kept) {
-                    let values = &values[column * periods..][..periods];
-                    let (mut bits, mut missing) = (0, 0);
-                    for &value in values {
-                        bits |= value.to_bits();
-                        missing |= u64::from(is_missing(value));
-                    }
-                    // Cells and sums start as zeros, and memory that is never written costs nothing.
-                    if bits != 0 {
-                        let kind = self.schema.columns[column].kind;
-                        store(values, kept, kind, &mut cells[rows.clone()]);
-                        if missing == 0 { whole.push(column) } else { gapped.push(column) }
-                    }
-                }
-            },
-        );
+        for (cells, &column) in self.cells[2..].iter_mut().zip(self.kept) {
+            // Cells and sums start as zeros, and memory that is never written costs nothing.
+            if written.has(column) {
+                let (values, kind) =
+                    (&values[column * periods..], self.schema.columns[column].kind);
+                store(&values[..periods], kept, kind, &mut cells[rows.clone()]);
+                if with_gaps.has(column) { gapped.push(column) } else { whole.push(column) }
+            }
+        }
         for tally in &mut self.tallies {
             tally.add_stretch(*first, periods, values, whole, gapped);
         }

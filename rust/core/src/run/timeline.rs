@@ -110,6 +110,8 @@ impl<M: Model> Timeline<M> {
     ) -> Result<(), Cancelled> {
         let (first, last) = (*self.periods.start(), *self.periods.end());
         let share_each = 1.0 / (last - first + 1) as f64;
+        // Progress is reported a few hundred times a run, in the periods that have these bits clear.
+        let unreported = ((last - first) / 256 + 1).next_power_of_two() - 1;
         let (every, window_end) = (recording.every, recording.window_end());
         if self.period == first {
             self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);
@@ -141,7 +143,9 @@ impl<M: Model> Timeline<M> {
                     return Ok(ending);
                 }
                 *period += 1;
-                watch.report((*period - first) as i64 as f64 * share_each);
+                if *period & unreported == 0 {
+                    watch.report((*period - first) as i64 as f64 * share_each);
+                }
             }
             Ok(None)
         });

@@ -29,7 +29,18 @@ impl Outputs {
     }
 
     pub(super) fn at(columns: &[usize]) -> Self {
-        Self(columns.iter().fold(0, |outputs, &column| outputs | Self::bit(column)))
+        columns.iter().copied().fold(Self::default(), Self::with)
+    }
+
+    #[inline(always)]
+    pub(super) fn with(self, column: usize) -> Self {
+        Self(self.0 | Self::bit(column))
+    }
+
+    /// A column that shares its bit stays.
+    #[inline(always)]
+    pub(super) fn without(self, column: usize) -> Self {
+        Self(self.0 & !(Self::bit(column) & u64::MAX >> 1))
     }
 
     #[inline(always)]

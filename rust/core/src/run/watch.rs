@@ -22,7 +22,7 @@ impl Watch {
         if self.cancelled.load(Relaxed) { Err(Halt::Cancelled) } else { Ok(()) }
     }
 
-    /// Says that `share` (0 to 1) of the current run is done. The runner does so after each period;
+    /// Says that `share` (0 to 1) of the current run is done. The runner does so as periods pass;
     /// a model whose work lies elsewhere calls it too.
     #[inline(always)]
     pub fn report(&self, share: f64) {

@@ -98,10 +98,16 @@ pub fn profit_floor(parameters: &Parameters) -> f64 {
     if parameters.losses_erode_capital { f64::MIN } else { 0.0 }
 }
 
+/// Equation 10: (1 - δ)K is left after a period.
+#[inline(always)]
+pub fn remaining_capital<N: Number>(capital: N, depreciation: f64) -> N {
+    capital * (1.0 - depreciation)
+}
+
 /// Equation 10: K' = (1 - δ)K + investment, and never less than nothing.
 #[inline(always)]
 pub fn next_capital<N: Number>(capital: N, depreciation: f64, investment: N) -> N {
-    (capital * (1.0 - depreciation) + investment).at_least(0.0)
+    (remaining_capital(capital, depreciation) + investment).at_least(0.0)
 }
 
 /// Section 2.2.3: a firm leaves if π < 0 and K is at most `exit_capital`.

@@ -31,6 +31,10 @@ pub struct Block {
     pub last_capital: Lanes,
     /// For each strategy, 1 where the firm follows it.
     pub follows: [Lanes; Strategy::NAMES.len()],
+    /// A bit for each active firm.
+    pub present: u32,
+    /// A bit for each firm that spends on R&D.
+    pub spending: u32,
 }
 
 impl Block {
@@ -39,6 +43,7 @@ impl Block {
         for values in [&mut self.active, &mut self.next_productivity, &mut self.next_capital] {
             values.0[lane] = 0.0;
         }
+        self.present &= !(1 << lane);
     }
 }
 
@@ -54,6 +59,7 @@ pub fn found(strategies: &[Strategy], productivity: f64, capital: f64) -> Vec<Bl
     for (firm, &strategy) in strategies.iter().enumerate() {
         let (block, lane) = place(firm);
         blocks[block].active.0[lane] = 1.0;
+        blocks[block].present |= 1 << lane;
         blocks[block].follows[strategy as usize].0[lane] = 1.0;
     }
     for block in &mut blocks {

@@ -1,9 +1,9 @@
 //! The events of a period: each takes its `equations` to all the firms, four at a time.
 
 use super::firms::place;
-use super::{Industry, Market, Parameters, equations};
+use super::{Industry, Parameters, equations};
 use crate::run::{Halt, Status, Watch};
-use crate::vector::{LANES, Simd, ones};
+use crate::vector::{LANES, Lanes, Simd, ones};
 
 impl Industry {
     /// Last period's exits, discoveries and investment take effect, and supply sets the price.
@@ -13,21 +13,36 @@ impl Industry {
             let (block, lane) = place(firm);
             self.blocks[block].remove(lane);
             self.active[self.strategies.of_firm[firm] as usize] -= 1;
+            (self.active_firms, self.discovered) = (self.active_firms - 1.0, true);
         }
-        let (mut supply, mut best) = (simd.of(0.0), simd.of(0.0));
+        self.update_productivity(simd);
+        let mut supply = simd.of(0.0);
         for firms in &mut self.blocks {
-            (firms.last_productivity, firms.last_capital) = (firms.productivity, firms.capital);
-            let (productivity, capital) =
-                (simd.of(firms.next_productivity), simd.of(firms.next_capital));
-            (firms.productivity, firms.capital) = (productivity.lanes, capital.lanes);
-            supply = supply + equations::output(productivity, capital);
-            best = best.max(productivity);
+            let capital = simd.of(firms.next_capital);
+            (firms.last_capital, firms.capital) = (firms.capital, capital.lanes);
+            supply = supply + equations::output(simd.of(firms.productivity), capital);
         }
         let supply = supply.sum();
         let price = equations::price(&self.parameters, supply);
         self.last_supply = self.market.supply;
-        self.market = Market { supply, price, best_productivity: best.lanes.largest() };
+        (self.market.supply, self.market.price) = (supply, price);
         check_range(supply, price)
+    }
+
+    /// After two periods without a change, the last productivity, this one and the next are alike.
+    #[inline(always)]
+    fn update_productivity(&mut self, simd: impl Simd) {
+        self.quiet_periods = if self.discovered { 0 } else { self.quiet_periods + 1 };
+        self.discovered = false;
+        if self.quiet_periods < 2 {
+            let mut best = simd.of(0.0);
+            for firms in &mut self.blocks {
+                firms.last_productivity = firms.productivity;
+                firms.productivity = firms.next_productivity;
+                best = best.max(firms.productivity);
+            }
+            self.market.best_productivity = best.lanes.largest();
+        }
     }
 
     /// Every firm sells its output at the market price.
@@ -60,20 +75,26 @@ impl Industry {
     pub(super) fn invest_or_exit(&mut self, simd: impl Simd) -> Status {
         let Parameters { rd_min, depreciation, exit_capital, .. } = self.parameters;
         let profit_floor = equations::profit_floor(&self.parameters);
-        let (mut most, mut any_exit) = (simd.of(0.0), 0);
+        let (mut most, mut any_small) = (simd.of(0.0), 0);
         for firms in &mut self.blocks {
             let (profit, capital) = (simd.of(firms.profit), simd.of(firms.capital));
             let share = equations::rd_share(simd.of(firms.proposal), rd_min) * firms.active;
-            let investment = equations::investment(share, profit, profit_floor);
-            let next_capital = equations::next_capital(capital, depreciation, investment);
             firms.rd_share = share.lanes;
-            firms.rd = equations::rd_spending(share, profit).lanes;
+            // Soon most firms make a loss, and have nothing to split.
+            let next_capital = if profit.above(0.0) == 0 && profit_floor == 0.0 {
+                (firms.rd, firms.spending) = (Lanes::ZERO, 0);
+                equations::remaining_capital(capital, depreciation)
+            } else {
+                let rd = equations::rd_spending(share, profit);
+                (firms.rd, firms.spending) = (rd.lanes, rd.above(0.0));
+                let investment = equations::investment(share, profit, profit_floor);
+                equations::next_capital(capital, depreciation, investment)
+            };
             firms.next_capital = next_capital.lanes;
             most = most.max(next_capital);
-            let profit_rate = simd.of(firms.profit_rate) * firms.active;
-            any_exit |= equations::exits(profit_rate, capital, exit_capital);
+            any_small |= !capital.above(exit_capital) & firms.present;
         }
-        let producing = if any_exit == 0 { most.above(0.0) != 0 } else { self.note_exits() };
+        let producing = if any_small == 0 { most.above(0.0) != 0 } else { self.note_exits() };
         if producing { Status::Running } else { Status::Ended("extinct") }
     }
 
@@ -81,16 +102,14 @@ impl Industry {
     #[cold]
     fn note_exits(&mut self) -> bool {
         let mut producing = false;
-        for firm in 0..self.strategies.of_firm.len() {
-            let (block, lane) = place(firm);
-            let firms = &self.blocks[block];
-            let (profit_rate, capital) = (firms.profit_rate.0[lane], firms.capital.0[lane]);
-            if firms.active.0[lane] > 0.0
-                && equations::exits(profit_rate, capital, self.parameters.exit_capital)
-            {
-                self.leaving.push(firm);
-            } else {
-                producing |= firms.next_capital.0[lane] > 0.0;
+        for (block, firms) in self.blocks.iter().enumerate() {
+            for lane in ones(firms.present.into()) {
+                let (profit_rate, capital) = (firms.profit_rate.0[lane], firms.capital.0[lane]);
+                if equations::exits(profit_rate, capital, self.parameters.exit_capital) {
+                    self.leaving.push(block * LANES + lane);
+                } else {
+                    producing |= firms.next_capital.0[lane] > 0.0;
+                }
             }
         }
         producing
@@ -98,10 +117,10 @@ impl Industry {
 
     /// A firm that spends on R&D may innovate and may imitate, and goes on with the best it knows.
     #[inline(always)]
-    pub(super) fn innovate_and_imitate(&mut self, simd: impl Simd) {
+    pub(super) fn innovate_and_imitate(&mut self) {
         let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
         for (block, firms) in self.blocks.iter_mut().enumerate() {
-            for lane in ones(simd.of(firms.rd).above(0.0).into()) {
+            for lane in ones(firms.spending.into()) {
                 let luck = &mut self.luck[block * LANES + lane];
                 let known = &mut firms.next_productivity.0[lane];
                 let chance = equations::innovation_chance(self.innovation_yield, firms.rd.0[lane]);
@@ -112,6 +131,7 @@ impl Industry {
                 if luck.success.chance(equations::imitation_chance(imitation_ratio, chance)) {
                     *known = equations::next_productivity(*known, self.market.best_productivity);
                 }
+                self.discovered |= *known != firms.productivity.0[lane];
             }
         }
     }

@@ -48,9 +48,18 @@ pub struct Entry {
     pub firms: f64,
 }
 
+/// Which groups of an entry's sums are taken.
+#[derive(Clone, Copy, Debug, Default)]
+struct Needs {
+    stocks: bool,
+    flows: bool,
+    changes: bool,
+    market_shares: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Ledger {
-    outputs: Outputs,
+    needs: Option<Needs>,
     /// The first `noted` are in use.
     entries: Vec<Entry>,
     noted: usize,
@@ -83,11 +92,24 @@ impl Industry {
         if let Some(learners) = delayed {
             learners.allow_delay(if later { room.next_power_of_two() } else { 0 }, wanted.stepped);
         }
+        let needs = self.needs(wanted.outputs);
         let ledger = &mut self.ledger;
         ledger.entries.resize(room, Entry::default());
         ledger.shares.resize(if later { room * self.blocks.len() } else { 0 }, Lanes::ZERO);
-        (ledger.outputs, ledger.hurries) = (wanted.outputs, owes_shares && !later);
+        (ledger.needs, ledger.hurries) = (needs, owes_shares && !later);
         self.limit_price();
+    }
+
+    fn needs(&self, outputs: Outputs) -> Option<Needs> {
+        let [stocks, flows, changes, shares] =
+            [STOCKS, FLOWS, CHANGES, MARKET_SHARES].map(|group| outputs.any_of(group));
+        let market_shares = shares && self.active.iter().filter(|&&firms| firms > 0).count() > 1;
+        (stocks || flows || changes || market_shares).then_some(Needs {
+            stocks,
+            flows,
+            changes,
+            market_shares,
+        })
     }
 
     /// Welfare grows as (p / p₁)^(η - 1).
@@ -97,30 +119,29 @@ impl Industry {
             [unit_cost, 1.0 / initial_productivity, self.first_price, 1.0 / self.first_price];
         let rise = exp(300.0 / (demand_elasticity - 1.0).max(1.0));
         let ordinary = sizes.iter().all(|&size| size < ORDINARY);
-        self.ledger.highest_price =
-            if ordinary { (self.first_price * rise).min(ORDINARY) } else { 0.0 };
+        self.ledger.highest_price = if ordinary { self.first_price * rise } else { 0.0 };
     }
 
     /// A period in which an output might not be finite is left to the recorder, which checks all.
     #[inline(always)]
     pub(super) fn enter(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
-        let (market, ordinary) = (&self.market, 1.0 / ORDINARY..ORDINARY);
-        if !(ordinary.contains(&market.supply)
-            && ordinary.contains(&self.last_supply)
-            && (ordinary.start..self.ledger.highest_price).contains(&market.price)
-            && market.best_productivity < ORDINARY)
+        let market = &self.market;
+        if !(is_ordinary(market.supply)
+            && is_ordinary(self.last_supply)
+            && is_ordinary(market.best_productivity)
+            && is_ordinary(market.price)
+            && market.price < self.ledger.highest_price)
         {
             return Ok(Noted::No);
         }
         if self.ledger.hurries {
             self.strategies.catch_up(&mut self.blocks, watch)?;
         }
-        let Self { ledger, blocks, market, last_supply, active, .. } = self;
-        let entry = &mut ledger.entries[ledger.noted];
-        entry.note_market(market, *last_supply, active);
-        let outputs = ledger.outputs;
-        if [STOCKS, FLOWS, CHANGES, MARKET_SHARES].iter().any(|&sums| outputs.any_of(sums)) {
-            with_simd!(|simd| entry.add_up(blocks, outputs, simd));
+        let Self { ledger, blocks, .. } = self;
+        let (entry, quiet) = (&mut ledger.entries[ledger.noted], self.quiet_periods > 0);
+        entry.note_market(&self.market, self.last_supply, &self.active, self.active_firms);
+        if let Some(needs) = ledger.needs {
+            with_simd!(|simd| entry.add_up(blocks, needs, quiet, simd));
         }
         if let Some(shares) = ledger.shares.get_mut(ledger.noted * blocks.len()..) {
             shares.iter_mut().zip(blocks).for_each(|(shares, firms)| *shares = firms.rd_share);
@@ -147,11 +168,12 @@ impl Industry {
         Ok(())
     }
 
-    /// The whole entry of the period that ran last.
+    /// The whole entry of the period that ran last, in plain instructions.
     pub(super) fn entry(&self) -> Entry {
         let mut entry = Entry::default();
-        entry.note_market(&self.market, self.last_supply, &self.active);
-        entry.add_up(&self.blocks, Outputs::ALL, Plain);
+        entry.note_market(&self.market, self.last_supply, &self.active, self.active_firms);
+        let all = Needs { stocks: true, flows: true, changes: true, market_shares: true };
+        entry.add_up(&self.blocks, all, false, Plain);
         entry
     }
 }
@@ -170,42 +192,56 @@ macro_rules! sums {
 
 impl Entry {
     #[inline(always)]
-    fn note_market(&mut self, market: &Market, last_supply: f64, active: &[u32; 6]) {
+    fn note_market(
+        &mut self,
+        market: &Market,
+        last_supply: f64,
+        active: &[u32; Strategy::NAMES.len()],
+        firms: f64,
+    ) {
         (self.supply, self.price) = (market.supply, market.price);
         (self.best_productivity, self.last_supply) = (market.best_productivity, last_supply);
-        (self.active, self.firms) = (*active, active.iter().sum::<u32>().into());
+        (self.active, self.firms) = (*active, firms);
     }
 
-    /// Takes the sums that `outputs` need, four at a time.
+    /// Takes the sums, four at a time. In a `quiet` period no productivity has changed.
     #[inline(always)]
-    fn add_up(&mut self, blocks: &[Block], outputs: Outputs, simd: impl Simd) {
-        if outputs.any_of(STOCKS) {
+    fn add_up(&mut self, blocks: &[Block], needs: Needs, quiet: bool, simd: impl Simd) {
+        if needs.stocks {
             [self.capital, self.capital_squared, self.last_capital, self.productivity] =
                 sums!(simd, blocks, |firms| {
                     let capital = simd.of(firms.capital);
                     (capital, capital * capital, firms.last_capital, firms.productivity)
                 });
         }
-        if outputs.any_of(FLOWS) {
+        if needs.flows {
             [self.profit, self.cumulative_profit, self.rd, self.positive_profit] =
                 sums!(simd, blocks, |firms| {
                     let to_date = simd.of(firms.cumulative_profit) * firms.active;
                     (firms.profit, to_date, firms.rd, simd.of(firms.profit).max(0.0))
                 });
         }
-        if outputs.any_of(CHANGES) {
-            let (now, last) = (1.0 / self.supply, 1.0 / self.last_supply);
-            [self.instability, self.reweighted, self.improved, self.rd_share] =
-                sums!(simd, blocks, |firms| {
-                    let (capital, productivity) = (simd.of(firms.capital), firms.productivity);
-                    let last_productivity = simd.of(firms.last_productivity);
-                    let shift = capital * productivity * now
-                        - last_productivity * firms.last_capital * last;
-                    let gain = simd.of(productivity) - last_productivity;
-                    (shift.abs(), capital * last_productivity, capital * gain, firms.rd_share)
-                });
+        if needs.changes {
+            let per_supply = [1.0 / self.supply, 1.0 / self.last_supply];
+            if quiet {
+                let (mut shifts, mut shares) = (simd.of(0.0), simd.of(0.0));
+                for firms in blocks {
+                    shifts = shifts + share_shift(firms, per_supply, simd);
+                    shares = shares + firms.rd_share;
+                }
+                (self.instability, self.rd_share) = (shifts.sum(), shares.sum());
+                (self.reweighted, self.improved) = (self.supply, 0.0);
+            } else {
+                [self.instability, self.reweighted, self.improved, self.rd_share] =
+                    sums!(simd, blocks, |firms| {
+                        let (capital, last) = (simd.of(firms.capital), firms.last_productivity);
+                        let gain = simd.of(firms.productivity) - last;
+                        let shift = share_shift(firms, per_supply, simd);
+                        (shift, capital * last, capital * gain, firms.rd_share)
+                    });
+            }
         }
-        if outputs.any_of(MARKET_SHARES) && !self.active.contains(&(self.firms as u32)) {
+        if needs.market_shares {
             for (strategy, total) in self.output.iter_mut().enumerate() {
                 if self.active[strategy] > 0 {
                     let mut output = simd.of(0.0);
@@ -228,4 +264,18 @@ impl Entry {
             _ => self.output[strategy] / self.supply,
         }
     }
+}
+
+/// |market share - last market share|, given 1/Q now and in the last period.
+#[inline(always)]
+fn share_shift<S: Simd>(firms: &Block, [now, last]: [f64; 2], simd: S) -> Wide<S> {
+    let output = simd.of(firms.productivity) * firms.capital;
+    let last_output = simd.of(firms.last_productivity) * firms.last_capital;
+    (output * now - last_output * last).abs()
+}
+
+/// Positive numbers rank as their bits do, and any other has bits beyond theirs.
+#[inline(always)]
+fn is_ordinary(value: f64) -> bool {
+    ((1.0 / ORDINARY).to_bits()..ORDINARY.to_bits()).contains(&value.to_bits())
 }

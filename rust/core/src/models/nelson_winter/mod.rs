@@ -43,6 +43,12 @@ pub struct Industry {
     last_supply: f64,
     /// The active firms of each strategy.
     active: [u32; Strategy::NAMES.len()],
+    /// All of them.
+    active_firms: f64,
+    /// The periods since any firm's productivity changed: 0 if it differs from last period's.
+    quiet_periods: u64,
+    /// Whether any firm's productivity changes after this period.
+    discovered: bool,
     /// The firms that leave after this period, in rising order.
     leaving: Vec<usize>,
     #[serde(skip)]
@@ -102,6 +108,9 @@ impl Model for Industry {
             first_price,
             last_supply: supply,
             active,
+            active_firms: parameters.firm_count() as f64,
+            quiet_periods: 0,
+            discovered: true,
             leaving: Vec::new(),
             ledger: Ledger::default(),
         })
@@ -114,7 +123,7 @@ impl Model for Industry {
             self.earn_profit(simd);
             self.choose_rd_shares(period, simd, watch)?;
             let status = self.invest_or_exit(simd);
-            self.innovate_and_imitate(simd);
+            self.innovate_and_imitate();
             Ok(status)
         })
     }

@@ -144,9 +144,7 @@ impl Industry {
         series.column(periods, |t| t.reweighted / output_without_growth(t) - 1.0);
         series.column(periods, |t| t.improved / output_without_growth(t));
         describe_strategies(periods, series);
-        series.column(periods, |t| {
-            if t.positive_profit > 0.0 { t.rd / t.positive_profit } else { MISSING }
-        });
+        series.optional(periods, |t| (t.positive_profit > 0.0).then_some(t.rd / t.positive_profit));
     }
 
     /// Profit, and the area beside the demand curve between the first price and this one. That is
