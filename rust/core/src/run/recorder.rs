@@ -71,7 +71,8 @@ impl Recording {
             When::AtEnd => 1,
             When::EachPeriod if periods.is_empty() => 0,
             When::EachPeriod => {
-                let extra = |end: &u64| (first..last).contains(end) && end % self.every != 0;
+                let extra =
+                    |end: &u64| (first..last).contains(end) && !end.is_multiple_of(self.every);
                 let regular = last.div_ceil(self.every) - first.div_ceil(self.every) + 1;
                 regular + u64::from(self.window_end().filter(extra).is_some())
             }

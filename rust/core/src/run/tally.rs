@@ -112,3 +112,34 @@ pub(super) fn frames(
     };
     recording.tallied().enumerate().map(frame).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn stretches_add_up_as_rows_do(
+            mut rows in prop::collection::vec(prop::array::uniform6(-1e3..1e3f64), 1..40),
+            (first, last) in (0..50u64, 0..50u64),
+            length in 1..12usize,
+        ) {
+            rows.iter_mut().filter(|row| row[5] < 0.0).for_each(|row| row[5] = MISSING);
+            let mut plain =
+                Tally { during: first..=last, periods: 0, sums: vec![0.0; 6], gaps: vec![0; 6] };
+            let mut tuned = plain.clone();
+            (1..).zip(&rows).for_each(|(period, row)| plain.add(period, row, false));
+            for (period, rows) in (1..).step_by(length).zip(rows.chunks(length)) {
+                let column = |column| rows.iter().map(move |row: &[f64; 6]| row[column]);
+                let values: Vec<f64> = (0..6).flat_map(column).collect();
+                tuned.add_stretch(period, rows.len(), &values, &[0, 1, 2, 3, 4], &[5]);
+            }
+            prop_assert_eq!((tuned.periods, tuned.sums, tuned.gaps), (plain.periods, plain.sums, plain.gaps));
+        }
+    }
+}

@@ -110,8 +110,8 @@ impl<M: Model> Timeline<M> {
     ) -> Result<(), Cancelled> {
         let (first, last) = (*self.periods.start(), *self.periods.end());
         let share_each = 1.0 / (last - first + 1) as f64;
-        // Progress is reported a few hundred times a run, in the periods that have these bits clear.
-        let unreported = ((last - first) / 256 + 1).next_power_of_two() - 1;
+        // A run of many periods reports its progress in every eighth: those with these bits clear.
+        let unreported = if last - first > 1000 { 0b111 } else { 0 };
         let (every, window_end) = (recording.every, recording.window_end());
         if self.period == first {
             self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);

@@ -14,7 +14,7 @@ impl Outputs {
         let mut outputs = 0;
         while let [name, rest @ ..] = names {
             let mut column = 0;
-            while !series[column].name.as_bytes().eq_ignore_ascii_case(name.as_bytes()) {
+            while !same(series[column].name.as_bytes(), name.as_bytes()) {
                 column += 1;
             }
             (outputs, names) = (outputs | 1 << column, rest);
@@ -51,6 +51,14 @@ impl Outputs {
     #[inline(always)]
     pub fn any_of(self, others: Self) -> bool {
         self.0 & others.0 != 0
+    }
+}
+
+/// A constant cannot use `==` on text.
+const fn same(one: &[u8], other: &[u8]) -> bool {
+    match (one, other) {
+        ([a, one @ ..], [b, other @ ..]) => *a == *b && same(one, other),
+        _ => one.is_empty() && other.is_empty(),
     }
 }
 

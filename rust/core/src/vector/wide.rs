@@ -219,21 +219,22 @@ impl<S: Simd> Wide<S> {
         either!(
             a.simd,
             |cpu| {
-                // Instructions that mix the halves of two whole vectors are slow on some CPUs.
-                let (avx, sse2) = (cpu.avx, cpu.sse2);
-                macro_rules! halves {
-                    ($wide:ident) => {
-                        sse2._mm_add_pd(
-                            avx._mm256_castpd256_pd128(cast($wide.lanes)),
-                            avx._mm256_extractf128_pd::<1>(cast($wide.lanes)),
-                        )
-                    };
-                }
-                let (a, b, c, d) = (halves!(a), halves!(b), halves!(c), halves!(d));
-                cast([
-                    sse2._mm_add_pd(sse2._mm_unpacklo_pd(a, b), sse2._mm_unpackhi_pd(a, b)),
-                    sse2._mm_add_pd(sse2._mm_unpacklo_pd(c, d), sse2._mm_unpackhi_pd(c, d)),
-                ])
+                let avx = cpu.avx;
+                let (a, b, c, d) = (cast(a.lanes), cast(b.lanes), cast(c.lanes), cast(d.lanes));
+                let ac = avx._mm256_add_pd(
+                    avx._mm256_permute2f128_pd::<0x21>(a, c),
+                    avx._mm256_blend_pd::<0b1100>(a, c),
+                );
+                let bd = avx._mm256_add_pd(
+                    avx._mm256_permute2f128_pd::<0x21>(b, d),
+                    avx._mm256_blend_pd::<0b1100>(b, d),
+                );
+                cast(
+                    avx._mm256_add_pd(
+                        avx._mm256_unpacklo_pd(ac, bd),
+                        avx._mm256_unpackhi_pd(ac, bd),
+                    ),
+                )
             },
             [a.sum(), b.sum(), c.sum(), d.sum()]
         )

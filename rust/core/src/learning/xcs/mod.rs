@@ -14,7 +14,6 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-use self::condition::toggle;
 pub use self::condition::{Condition, Input};
 use self::deletion::Wheel;
 use self::memo::Memo;
@@ -217,9 +216,9 @@ impl<I: Input> Xcs<I> {
         for index in 0..count {
             let mut care = I::default();
             for position in 0..self.bits {
-                if !self.stream.chance(settings.p_wildcard) {
-                    toggle(&mut care, position);
-                }
+                // Without a branch, which would be a coin toss.
+                let cares = u64::from(!self.stream.chance(settings.p_wildcard));
+                care.as_mut()[position / 64] |= cares << (63 - position % 64);
             }
             match_set += 1;
             self.add(

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use proptest::prelude::*;
 
+use super::condition::toggle;
 use super::*;
 use crate::learning::bits::gene;
 use crate::math::pow;

@@ -27,7 +27,7 @@ pub struct Lesson {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Learner {
-    lessons: VecDeque<Lesson>,
+    lessons: Vec<Lesson>,
     /// New settings, each with the number of lessons that come before it.
     changes: VecDeque<(u64, Settings)>,
     /// The lessons so far, less those that wait.
@@ -38,7 +38,7 @@ pub struct Learner {
 impl Learner {
     pub fn new(settings: Settings, stream: Stream) -> Self {
         let system = Box::new(Xcs::new(settings, u8::BITS as usize, stream));
-        Self { lessons: VecDeque::new(), changes: VecDeque::new(), learnt: 0, system }
+        Self { lessons: Vec::new(), changes: VecDeque::new(), learnt: 0, system }
     }
 
     pub fn memory(settings: &Settings, periods: u64) -> f64 {
@@ -49,7 +49,7 @@ impl Learner {
 
     #[inline(always)]
     pub fn queue(&mut self, lesson: Lesson) {
-        self.lessons.push_back(lesson);
+        self.lessons.push(lesson);
     }
 
     /// `settings` hold for the lessons that are queued from now on.
@@ -74,8 +74,11 @@ impl Learner {
         watch: &Watch,
         mut chose: impl FnMut(u64, usize),
     ) -> Result<(), Halt> {
-        while let Some(&Lesson { reward, signals }) = self.lessons.front() {
-            watch.check()?;
+        for (taken, &Lesson { reward, signals }) in self.lessons.iter().enumerate() {
+            if let Err(halt) = watch.check() {
+                self.lessons.drain(..taken);
+                return Err(halt);
+            }
             while let Some(&(after, settings)) = self.changes.front()
                 && after == self.learnt
             {
@@ -86,10 +89,10 @@ impl Learner {
                 self.system.reward(reward, false);
             }
             let action = self.system.act([u64::from(signals) << (64 - u8::BITS)], Choice::Either);
-            self.lessons.pop_front();
             self.learnt += 1;
             chose(self.learnt, action);
         }
+        self.lessons.clear();
         Ok(())
     }
 }

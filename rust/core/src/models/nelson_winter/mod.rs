@@ -15,6 +15,8 @@ mod ledger;
 mod outputs;
 mod parameters;
 mod strategies;
+#[cfg(test)]
+mod tests;
 mod xcs_firms;
 
 use std::ops::RangeInclusive;

@@ -8,7 +8,7 @@ use super::{Market, Parameters, Strategy, equations};
 use crate::learning::xcs::Settings;
 use crate::random::RunKey;
 use crate::run::{Halt, Watch};
-use crate::vector::{Lanes, Simd, Wide};
+use crate::vector::{LANES, Lanes, Simd, Wide};
 
 /// Lessons times rules that take about a tenth of a second.
 const BRIEF_WORK: usize = 160_000_000;
@@ -22,8 +22,8 @@ pub struct XcsFirms {
     last_industry: Lanes,
     /// For each block, its firms' profit, productivity, capital and R&D.
     last_own: Vec<[Lanes; 4]>,
-    /// For each block and each of those figures, a bit for each firm whose figure has risen.
-    risen: Vec<[u32; 4]>,
+    /// For each block, this period's signals of each firm.
+    signals: Vec<[u8; LANES]>,
     /// A learner catches up when so many lessons wait.
     #[serde(skip)]
     most_lessons: usize,
@@ -61,7 +61,7 @@ impl XcsFirms {
             rd_min: 0.0,
             last_industry: Lanes::ZERO,
             last_own: vec![[Lanes::ZERO; 4]; blocks],
-            risen: vec![[0; 4]; blocks],
+            signals: vec![[0; LANES]; blocks],
             most_lessons: 0,
         })
     }
@@ -85,8 +85,7 @@ impl XcsFirms {
         }
     }
 
-    /// Last period's action earns this period's profit rate or productivity. The signals are four
-    /// from the industry and four from the firm: 1 where the figure has risen.
+    /// Last period's action earns this period's profit rate or productivity.
     #[inline(always)]
     pub fn propose(
         &mut self,
@@ -96,22 +95,22 @@ impl XcsFirms {
         simd: impl Simd,
         watch: &Watch,
     ) -> Result<(), Halt> {
-        let news = self.read_signals(market, blocks, simd);
+        self.read_signals(market, blocks, simd);
+        if period == 1 {
+            self.signals.fill([0; LANES]);
+        }
         self.rd_min = parameters.rd_min;
         for firm in &mut self.firms {
             let (block, lane) = place(firm.number);
             let firms = &mut blocks[block];
-            if firms.active.0[lane] == 0.0 {
+            if firms.present >> lane & 1 == 0 {
                 continue;
             }
-            let with_own = |signals, risen: &u32| signals << 1 | risen >> lane & 1;
-            let signals =
-                if period > 1 { self.risen[block].iter().fold(news, with_own) } else { 0 };
             let reward = match firm.strategy {
                 Strategy::XcsProfit => firms.profit_rate.0[lane],
                 _ => firms.productivity.0[lane],
             };
-            firm.learner.queue(Lesson { reward, signals: signals as u8 });
+            firm.learner.queue(Lesson { reward, signals: self.signals[block][lane] });
             let share_matters = firms.profit.0[lane] > 0.0 || parameters.losses_erode_capital;
             if share_matters || firm.learner.is_full(self.most_lessons) {
                 firm.catch_up(&mut firms.proposal.0[lane], watch)?;
@@ -120,18 +119,9 @@ impl XcsFirms {
         Ok(())
     }
 
-    /// Finds which of the firms' figures have risen, and returns the industry's signals.
+    /// Four signals from the industry and four from the firm: 1 where the figure has risen.
     #[inline(always)]
-    fn read_signals(&mut self, market: &Market, blocks: &[Block], simd: impl Simd) -> u32 {
-        for ((risen, last), firms) in self.risen.iter_mut().zip(&mut self.last_own).zip(blocks) {
-            // This period's R&D is not chosen yet, so `rd` is still last period's.
-            *risen = [
-                rises(&mut last[0], firms.profit, simd),
-                rises(&mut last[1], firms.productivity, simd),
-                rises(&mut last[2], firms.capital, simd),
-                rises(&mut last[3], firms.rd, simd),
-            ];
-        }
+    fn read_signals(&mut self, market: &Market, blocks: &[Block], simd: impl Simd) {
         let mut sums = [simd.of(0.0); 4];
         for firms in blocks {
             let capital = simd.of(firms.capital);
@@ -146,7 +136,16 @@ impl XcsFirms {
         let concentration = equations::concentration(capital_squared, capital);
         // The last lane is the first signal.
         let industry = Lanes([-active, productivity / active, concentration, market.price]);
-        rises(&mut self.last_industry, industry, simd)
+        let news = rises(&mut self.last_industry, industry, simd) * 0x1010_1010;
+        for ((signals, last), firms) in self.signals.iter_mut().zip(&mut self.last_own).zip(blocks)
+        {
+            // This period's R&D is not chosen yet, so `rd` is still last period's.
+            let own = to_bytes(rises(&mut last[0], firms.profit, simd)) << 3
+                | to_bytes(rises(&mut last[1], firms.productivity, simd)) << 2
+                | to_bytes(rises(&mut last[2], firms.capital, simd)) << 1
+                | to_bytes(rises(&mut last[3], firms.rd, simd));
+            *signals = (news | own).to_le_bytes();
+        }
     }
 
     /// Gives every active firm the R&D share that it chooses for the period that ran last.
@@ -203,4 +202,10 @@ impl XcsFirm {
 fn rises(last: &mut Lanes, now: Lanes, simd: impl Simd) -> u32 {
     let last = simd.of(std::mem::replace(last, now));
     (simd.of(now) - last).above(last.abs() * 1e-12)
+}
+
+/// Moves each of four bits to the bottom of a byte of its own.
+#[inline(always)]
+fn to_bytes(bits: u32) -> u32 {
+    (bits * 0x0020_4081) & 0x0101_0101
 }
