@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::recorder::{REPLICATE, is_missing};
+use super::recorder::REPLICATE;
+use super::rows::is_missing;
 use super::{Column, Frame, Kind, MISSING, Recording, Schema};
 
 /// The sums of the series over some periods, added in the order of the periods.
@@ -50,6 +51,38 @@ impl Tally {
         }
     }
 
+    /// Adds `periods` periods from `first` on, of which `values` has one column after the other.
+    /// The columns in `whole` have no gaps, and those in `gapped` may have.
+    pub fn add_stretch(
+        &mut self,
+        first: u64,
+        periods: usize,
+        values: &[f64],
+        whole: &[usize],
+        gapped: &[usize],
+    ) {
+        let place = |period: u64| period.saturating_sub(first).min(periods as u64) as usize;
+        let (start, end) =
+            (place(*self.during.start()), place(self.during.end().saturating_add(1)));
+        let Some(count @ 1..) = end.checked_sub(start) else { return };
+        let inside = |column: usize| &values[column * periods + start..][..count];
+        self.periods += count as u64;
+        // Each addition waits for the last in its column, so four columns take as long as one.
+        for some in whole.chunks(4) {
+            let columns: [usize; 4] = std::array::from_fn(|i| some[i.min(some.len() - 1)]);
+            let (mut sums, [a, b, c, d]) = (columns.map(|i| self.sums[i]), columns.map(inside));
+            for (((a, b), c), d) in a.iter().zip(b).zip(c).zip(d) {
+                sums = [sums[0] + a, sums[1] + b, sums[2] + c, sums[3] + d];
+            }
+            columns.into_iter().zip(sums).for_each(|(column, sum)| self.sums[column] = sum);
+        }
+        for &column in gapped {
+            for &value in inside(column) {
+                if is_missing(value) { self.gaps[column] += 1 } else { self.sums[column] += value }
+            }
+        }
+    }
+
     fn mean(&self, column: usize) -> f64 {
         match self.periods - self.gaps[column] {
             0 => MISSING,
@@ -78,4 +111,35 @@ pub(super) fn frames(
         Frame { name, columns, cells, lengths: vec![1; runs.len()], has_missing: true }
     };
     recording.tallied().enumerate().map(frame).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn stretches_add_up_as_rows_do(
+            mut rows in prop::collection::vec(prop::array::uniform6(-1e3..1e3f64), 1..40),
+            (first, last) in (0..50u64, 0..50u64),
+            length in 1..12usize,
+        ) {
+            rows.iter_mut().filter(|row| row[5] < 0.0).for_each(|row| row[5] = MISSING);
+            let mut plain =
+                Tally { during: first..=last, periods: 0, sums: vec![0.0; 6], gaps: vec![0; 6] };
+            let mut tuned = plain.clone();
+            (1..).zip(&rows).for_each(|(period, row)| plain.add(period, row, false));
+            for (period, rows) in (1..).step_by(length).zip(rows.chunks(length)) {
+                let column = |column| rows.iter().map(move |row: &[f64; 6]| row[column]);
+                let values: Vec<f64> = (0..6).flat_map(column).collect();
+                tuned.add_stretch(period, rows.len(), &values, &[0, 1, 2, 3, 4], &[5]);
+            }
+            prop_assert_eq!((tuned.periods, tuned.sums, tuned.gaps), (plain.periods, plain.sums, plain.gaps));
+        }
+    }
 }

@@ -31,6 +31,10 @@ pub struct Block {
     pub last_capital: Lanes,
     /// For each strategy, 1 where the firm follows it.
     pub follows: [Lanes; Strategy::NAMES.len()],
+    /// A bit for each active firm.
+    pub present: u32,
+    /// A bit for each firm that spends on R&D.
+    pub spending: u32,
 }
 
 impl Block {
@@ -39,6 +43,7 @@ impl Block {
         for values in [&mut self.active, &mut self.next_productivity, &mut self.next_capital] {
             values.0[lane] = 0.0;
         }
+        self.present &= !(1 << lane);
     }
 }
 
@@ -54,6 +59,7 @@ pub fn found(strategies: &[Strategy], productivity: f64, capital: f64) -> Vec<Bl
     for (firm, &strategy) in strategies.iter().enumerate() {
         let (block, lane) = place(firm);
         blocks[block].active.0[lane] = 1.0;
+        blocks[block].present |= 1 << lane;
         blocks[block].follows[strategy as usize].0[lane] = 1.0;
     }
     for block in &mut blocks {
@@ -66,15 +72,6 @@ pub fn found(strategies: &[Strategy], productivity: f64, capital: f64) -> Vec<Bl
 
 /// Q, the output of all firms.
 pub fn supply(blocks: &[Block]) -> f64 {
-    total(blocks, |firms| firms.productivity.zip(firms.capital, equations::output))
-}
-
-/// The sum over all firms of `term`.
-#[inline(always)]
-pub fn total(blocks: &[Block], term: impl Fn(&Block) -> Lanes) -> f64 {
-    let mut sum = Lanes::ZERO;
-    for block in blocks {
-        sum = sum + term(block);
-    }
-    sum.sum()
+    let output = |firms: &Block| firms.productivity.zip(firms.capital, equations::output);
+    blocks.iter().fold(Lanes::ZERO, |sum, firms| sum + output(firms)).sum()
 }

@@ -10,9 +10,13 @@ mod equations;
 mod firms;
 mod ga_firms;
 mod kernels;
+mod learner;
+mod ledger;
 mod outputs;
 mod parameters;
 mod strategies;
+#[cfg(test)]
+mod tests;
 mod xcs_firms;
 
 use std::ops::RangeInclusive;
@@ -20,10 +24,12 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use self::firms::Block;
+use self::learner::Learner;
+use self::ledger::Ledger;
 pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::random::{RunKey, Stream};
-use crate::run::{Halt, Model, RuleShape, Status, Table, Watch};
+use crate::run::{Halt, Model, Noted, RuleShape, Status, Stretch, Table, Wanted, Watch};
 use crate::vector::with_simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,8 +45,16 @@ pub struct Industry {
     last_supply: f64,
     /// The active firms of each strategy.
     active: [u32; Strategy::NAMES.len()],
+    /// All of them.
+    active_firms: f64,
+    /// The periods since any firm's productivity changed: 0 if it differs from last period's.
+    quiet_periods: u64,
+    /// Whether any firm's productivity changes after this period.
+    discovered: bool,
     /// The firms that leave after this period, in rising order.
     leaving: Vec<usize>,
+    #[serde(skip)]
+    ledger: Ledger,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -96,7 +110,11 @@ impl Model for Industry {
             first_price,
             last_supply: supply,
             active,
+            active_firms: parameters.firm_count() as f64,
+            quiet_periods: 0,
+            discovered: true,
             leaving: Vec::new(),
+            ledger: Ledger::default(),
         })
     }
 
@@ -105,9 +123,9 @@ impl Model for Industry {
         with_simd!(|simd| {
             self.clear_market(simd)?;
             self.earn_profit(simd);
-            self.strategies.propose(period, &self.market, &mut self.blocks, simd, watch)?;
+            self.choose_rd_shares(period, simd, watch)?;
             let status = self.invest_or_exit(simd);
-            self.innovate_and_imitate(simd);
+            self.innovate_and_imitate();
             Ok(status)
         })
     }
@@ -115,7 +133,25 @@ impl Model for Industry {
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
         self.strategies.adopt(parameters, &mut self.blocks);
         self.parameters = parameters.clone();
+        self.limit_price();
         Ok(())
+    }
+
+    fn want(&mut self, wanted: Wanted) {
+        self.open_ledger(wanted);
+    }
+
+    fn catch_up(&mut self, watch: &Watch) -> Result<(), Halt> {
+        self.strategies.catch_up(&mut self.blocks, watch)
+    }
+
+    #[inline(always)]
+    fn note(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+        self.enter(period, watch)
+    }
+
+    fn write_noted(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
+        self.close_ledger(series, watch)
     }
 
     fn rule_shape(parameters: &Parameters) -> Option<RuleShape> {
@@ -134,7 +170,7 @@ impl Model for Industry {
         let learner = |strategy| match strategy {
             Strategy::Ga => 8.0 * parameters.ga.population as f64,
             Strategy::XcsProfit | Strategy::XcsProductivity => {
-                xcs_firms::Learner::memory(&parameters.xcs)
+                Learner::memory(&parameters.xcs, parameters.periods)
             }
             _ => 0.0,
         };
@@ -142,6 +178,7 @@ impl Model for Industry {
         let any_ga = parameters.firms.iter().any(|&(strategy, _)| strategy == Strategy::Ga);
         let each = 400.0 + if any_ga { 16.0 * parameters.ga.population as f64 } else { 0.0 };
         let firms = parameters.firms.iter();
-        firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy))).sum()
+        let firms = firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy)));
+        firms.sum::<f64>() + Ledger::memory(parameters)
     }
 }
