@@ -239,7 +239,8 @@ def test_data_without_dates(statistic):
     assert estimates(found)["demand"] == pytest.approx(2500)
     assert found.estimates["low"][0] is None
     assert "no intervals" in found.notes[0]
-    assert found.plot().axes
+    observed, fitted = (line.get_ydata()[0] for line in found.plot().axes[0].lines)
+    assert [observed, fitted] == pytest.approx([value, value], rel=1e-4)
 
 
 def test_shocks_come_with_a_result():
@@ -301,7 +302,8 @@ def test_a_fit_to_history_is_labelled_as_new():
     assert "a new estimate" in str(found)
     schooling = found.moments.filter(series="years_schooling", date=2000)
     assert schooling["observed"][0] == pytest.approx(12.85, abs=0.005)
-    assert len(found.plot().axes) == 3
+    titles = [axes.get_title("left") for axes in found.plot().axes]
+    assert titles == ["gdp_per_capita", "survival_0_20", "years_schooling"]
 
 
 def test_the_command_works_on_a_saved_result(cli, tmp_path):

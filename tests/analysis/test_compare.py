@@ -154,7 +154,11 @@ def test_a_failed_run_takes_its_pair_with_it():
     lost = epoch.compare(with_failures(base, *range(20)), other, outputs="price")
     assert lost.differences["difference"][0] is None
     assert "0 of 20" in str(lost)
-    assert lost.plot().axes
+    dots = [c.plot().axes[1].collections[-1].get_offsets()[:, 0] for c in (found, lost)]
+    assert [np.ma.masked_invalid(d).compressed().tolist() for d in dots] == [
+        [pytest.approx(gaps.mean())],
+        [],
+    ]
 
 
 def test_a_sweep_is_compared_within_its_other_parameters():

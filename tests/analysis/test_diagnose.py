@@ -100,7 +100,8 @@ def test_a_sweep_is_diagnosed_point_by_point():
     found = epoch.diagnose(with_prices(values, {"demand": [1000, 2000]}), outputs=["twice=2*price"])
     expected = [("demand=1000", "stationary"), ("demand=2000", "not stationary")]
     assert found.verdicts["scenario", "verdict"].rows() == expected
-    assert len(found.plot().axes) == 2
+    flat, rising = (max(np.max(line.get_ydata()) for line in a.lines) for a in found.plot().axes)
+    assert rising > flat + TIME[-1] / 50
 
 
 def test_productivity_in_nelson_winter_is_not_stationary(tmp_path):

@@ -147,7 +147,10 @@ def test_a_constant_output_has_no_indices():
     found = analyse(samples=4, outputs=["market_share_fixed", "price"])
     assert set(column(found, "market_share_fixed", "total").values()) == {None}
     assert "No parameter moves market_share_fixed" in found.notes[0]
-    assert len(found.plot().axes) == 2
+    constant, price = found.plot().axes
+    assert [text.get_text() for text in constant.texts] == ["constant"]
+    totals = [bar.get_width() for bar in price.containers[0]]
+    assert totals == pytest.approx(list(column(found, "price", "total").values()))
 
 
 def test_saved_runs_give_the_same_indices_and_other_outputs(tmp_path):

@@ -118,6 +118,9 @@ def test_the_picture_shows_recorded_domains_and_runs_nothing_for_them(monkeypatc
     ],
 )
 def test_every_kind_of_society_has_a_picture(parameters, panels):
-    figure = epoch.simulate("education-network", parameters, seed=1, tables=["agents"]).plot()
+    result = epoch.simulate("education-network", parameters, seed=1, tables=["agents"])
+    figure = result.plot()
     figure.draw_without_rendering()
     assert len(figure.axes) == panels
+    (skilled,) = (line for line in figure.axes[-3].lines if line.get_label() == "Skilled")
+    assert skilled.get_ydata()[0] == result.series["skilled_seniors"][0]

@@ -72,7 +72,8 @@ class PlainRun:
                 if not record(values, period, cells):
                     self._check(period)
                     cells += [float(values[name]) for name in names]
-                    record = _recorder(names, tuple((n, type(v)) for n, v in values.items()))
+                    fields: Any = tuple((name, type(value)) for name, value in values.items())
+                    record = _recorder(names, fields)
                 done += 1
                 if word is not None:
                     return word
