@@ -45,7 +45,11 @@ def prose(thing: Any) -> str:
 def members(kind: type) -> list[str]:
     """The public attributes, with the `#:` comments above them, and then properties and methods."""
     found = {}
-    for owner in (base for base in kind.__mro__ if base.__module__.startswith("epoch.") and base.__module__ != "epoch._core"):
+    for owner in (
+        base
+        for base in kind.__mro__
+        if base.__module__.startswith("epoch.") and base.__module__ != "epoch._core"
+    ):
         marked = r"(?m)((?:^ +#:.*\n)*)^    (?:    self\.)?([a-z]\w*)(?:: [^\n]*[^,\n]$| = )"
         source = inspect.getsource(import_module(owner.__module__))
         body = re.search(rf"(?ms)^class {owner.__name__}\b.*?(?=^\S|\Z)", source)
