@@ -69,7 +69,7 @@ def test_models_are_frozen():
     ("arguments", "message"),
     [
         ({"model": "nelson_winter"}, "Did you mean 'nelson-winter'"),
-        ({"model": NelsonWinter}, "an object such as"),
+        ({"model": dict}, "an object such as"),
         ({"parameters": [1]}, "must be a mapping"),
         ({"parameters": {"demnd": 1}}, "Did you mean 'demand'"),
         ({"parameters": {"population": 9}}, "Did you mean 'ga.population'"),

@@ -80,7 +80,7 @@ def _wrapped(value: object) -> object:
     if is_a(value, "numba.core.dispatcher", "Dispatcher"):
         return vars(value)["py_func"]
     if is_a(value, "numba.np.ufunc.dufunc", "DUFunc"):
-        return vars(value)["_dispatcher"].py_func
+        return object.__getattribute__(value, "_dispatcher").py_func
     if is_a(value, "numpy", "vectorize"):
         return vars(value)["pyfunc"]
     if type(value) in (staticmethod, classmethod):

@@ -209,7 +209,7 @@ def _explain(kind: type[Checked], error: ValidationError, given: Mapping[str, An
             return InputError(str(problem["ctx"]["error"]))
     path = [str(part) for part in problems[0]["loc"]]
     name = next(n for end in range(len(path)) if (n := ".".join(path[: end + 1])) in declared(kind))
-    if problems[0]["type"] == "missing":
+    if problems[0]["type"] == "missing" and name == ".".join(path):
         return InputError(f"the parameter {name} needs a default, as in `{name}: float = 1.0`.")
     entry = declared(kind)[name]
     return InputError(

@@ -242,4 +242,7 @@ def test_extreme_values_end_with_a_status_however_they_are_recorded(parameters):
     assert result.runs.equals(sparse.runs)
     status, reason = result.runs.select("status", "reason").row(0)
     assert status in ("ok", "extinct") or "left the range" in reason
-    assert np.isfinite(result.series.to_numpy()).all()
+    assert np.isfinite(result.series.drop("rd_intensity").to_numpy()).all()
+    best = result["firms"].group_by("period", maintain_order=True).agg(pl.max("profit"))
+    intensity = result.series["rd_intensity"].to_numpy()
+    assert np.isfinite(intensity).tolist() == (best["profit"] > 0).to_list()
