@@ -9,7 +9,7 @@ use crate::math::{larger, smaller};
 use crate::random::Stream;
 
 /// On a wheel of up to this many slices, counting beats bisection.
-const SMALL_WHEEL: usize = 32;
+pub(super) const SMALL_WHEEL: usize = 32;
 
 /// The fitness that gets no slice of the wheel. Slices are proportional to the excess over it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
-use crate::random::{Bernoulli, Stream};
+use crate::random::{Bernoulli, States, Stream, Streams};
 use crate::vector::{LANES, Simd, Wide, Words};
 
 /// Gene number `gene` of each string, read as a binary fraction in [0, 1). Genes have `bits` bits,
@@ -24,20 +24,12 @@ pub fn fractions<S: Simd>(strings: Words<S>, gene: usize, bits: usize) -> Wide<S
     (value | power).floats() - f64::from_bits(power)
 }
 
-/// One step of a Xoshiro256++ generator in each lane.
-#[inline(always)]
-fn random_words<S: Simd>(state: &mut [Words<S>; 4]) -> Words<S> {
-    let [a, b, c, d] = *state;
-    *state = [a ^ d ^ b, c ^ a ^ b, c ^ a ^ b << 17, (d ^ b).rotate_left(45)];
-    (a + d).rotate_left(23) + a
-}
-
 /// The luck of four pairs of children.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[repr(align(32))]
 struct Draws {
-    /// The positions in the pool of each pair's four contestants, two to a row.
-    contestants: [[[u32; 2]; LANES]; 2],
+    /// Each pair's four contestants, one to a row. A position in the pool is a word's high half.
+    contestants: [[[u32; 2]; LANES]; 4],
     /// The bits that each pair swaps.
     tails: [u64; LANES],
 }
@@ -48,7 +40,7 @@ struct Draws {
 pub struct ShortBreeder<const GENES: usize> {
     count: usize,
     bits: usize,
-    streams: [[u64; LANES]; 4],
+    streams: States,
     /// Apart from `streams`, so that another mutation rate leaves the tournaments' luck alone.
     flips: Stream,
     draws: Vec<Draws>,
@@ -81,23 +73,33 @@ impl<const GENES: usize> ShortBreeder<GENES> {
         crossover_rate: f64,
         mutation: Bernoulli,
     ) -> &[u64] {
-        self.draw(simd, pool.len() as u32, crossover_rate);
+        let crossing = (crossover_rate * (1u64 << 32) as f64) as i64 as u64;
+        let mut streams = Streams::new(simd, self.streams);
+        let (size, bits) = (pool.len() as u32, self.bits);
         // Such floats rank as their bits do, and integers compare sooner.
         let fitness: &[i64] = bytemuck::cast_slice(&fitness[..pool.len()]);
         let fitness = &fitness[..pool.len()];
-        let tournament = |[first, second]: [u32; 2]| {
+        let tournament = |[_, first]: [u32; 2], [_, second]: [u32; 2]| {
             let wins = fitness[second as usize] > fitness[first as usize];
             pool[select_unpredictable(wins, second, first) as usize]
         };
-        for (children, draws) in self.children.iter_mut().zip(&self.draws) {
+        // Draws take the vector units and tournaments the others, so draws run one block ahead.
+        let blocks = self.children.len();
+        let all_draws = &mut self.draws[..blocks];
+        all_draws[0] = Self::draw(&mut streams, size, bits, crossing);
+        for (block, children) in self.children.iter_mut().enumerate() {
+            if let Some(next) = all_draws.get_mut(block + 1) {
+                *next = Self::draw(&mut streams, size, bits, crossing);
+            }
+            let Draws { contestants: [a, b, c, d], tails } = &all_draws[block];
             for pair in 0..LANES {
-                let first = tournament(draws.contestants[0][pair]);
-                let second = tournament(draws.contestants[1][pair]);
-                let swapped = (first ^ second) & draws.tails[pair];
+                let (first, second) = (tournament(a[pair], b[pair]), tournament(c[pair], d[pair]));
+                let swapped = (first ^ second) & tails[pair];
                 children[2 * pair] = first ^ swapped;
                 children[2 * pair + 1] = second ^ swapped;
             }
         }
+        self.streams = streams.states();
         self.mutate(mutation)
     }
 
@@ -117,30 +119,24 @@ impl<const GENES: usize> ShortBreeder<GENES> {
         children
     }
 
+    /// A pair crosses with the chance `crossing` / 2^32.
     #[inline(always)]
-    fn draw(&mut self, simd: impl Simd, pool: u32, crossover_rate: f64) {
-        let crossing = (crossover_rate * (1u64 << 32) as f64) as i64 as u64;
-        let [a, b, c, d] = self.streams;
-        let mut state =
-            [Words::new(simd, a), Words::new(simd, b), Words::new(simd, c), Words::new(simd, d)];
-        let bits = self.bits;
-        for draws in &mut self.draws {
-            let (first, second) = (random_words(&mut state), random_words(&mut state));
-            // 32 random bits times the pool's size has a position as its high half. The low half is
-            // uniform again, and independent of the position to within size / 2^32.
-            let (a, b) = (first.low_times(pool), (first >> 32).low_times(pool));
-            let (c, d) = (second.low_times(pool), (second >> 32).low_times(pool));
-            let mut tails = a.splat(0);
-            for (gene, luck) in [a, b, c].into_iter().enumerate().take(GENES) {
-                let whole = u64::MAX << (64 - bits) >> (gene * bits);
-                let longest = luck.splat(u64::MAX >> (gene * bits + 1));
-                tails = tails | longest >> (luck.low_times(bits as u32 - 1) >> 32 & 63) & whole;
-            }
-            let high = u64::MAX << 32;
-            draws.contestants = [(a >> 32 | b & high).halves(), (c >> 32 | d & high).halves()];
-            draws.tails = (tails & (d & u64::from(u32::MAX)).below(crossing)).lanes;
+    fn draw<S: Simd>(streams: &mut Streams<S>, pool: u32, bits: usize, crossing: u64) -> Draws {
+        let (first, second) = (streams.word(), streams.word());
+        // 32 random bits times the pool's size has a position as its high half. The low half is
+        // uniform again, and independent of the position to within size / 2^32.
+        let (a, b) = (first.low_times(pool), first.swap_halves().low_times(pool));
+        let (c, d) = (second.low_times(pool), second.swap_halves().low_times(pool));
+        let mut tails = a.splat(0);
+        for (gene, luck) in [a, b, c].into_iter().enumerate().take(GENES) {
+            let whole = u64::MAX << (64 - bits) >> (gene * bits);
+            let longest = luck.splat(u64::MAX >> (gene * bits + 1));
+            tails = tails | longest >> (luck.low_times((bits as u32 - 1) & 63) >> 32) & whole;
         }
-        self.streams = [state[0].lanes, state[1].lanes, state[2].lanes, state[3].lanes];
+        Draws {
+            contestants: [a.halves(), b.halves(), c.halves(), d.halves()],
+            tails: (tails & (d & u64::from(u32::MAX)).below(crossing)).lanes,
+        }
     }
 }
 

@@ -3,12 +3,14 @@
 //! Every bit that comes out of this module is part of epoch's results. A change to it, or to the
 //! order in which a model draws, raises [`STREAM_VERSION`].
 
+mod lanes;
 mod ziggurat;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::lanes::{States, Streams};
 use crate::math::ln_1p;
 
 /// Results agree bit for bit between releases that share this number.

@@ -52,10 +52,45 @@ fn bell(x: f64) -> f64 {
     exp(-0.5 * x * x)
 }
 
+/// Bit 8 picks neither the layer nor the point, so it is free to be the sign.
+#[inline(always)]
+fn signed(size: f64, word: u64) -> f64 {
+    f64::from_bits(size.to_bits() | (word >> 8) << 63)
+}
+
 impl Stream {
     /// Exponential with mean 1.
     #[inline(always)]
     pub fn exponential(&mut self) -> f64 {
+        let (_, x, inside) = EXPONENTIAL.point(self.clone().word());
+        self.or_else(inside, x, Self::any_exponential)
+    }
+
+    /// Normal with mean 0 and variance 1.
+    #[inline(always)]
+    pub fn normal(&mut self) -> f64 {
+        let word = self.clone().word();
+        let (_, size, inside) = NORMAL.point(word);
+        self.or_else(inside, signed(size, word), Self::any_normal)
+    }
+
+    /// Nearly always the next word `settles` a draw at `value`. The whole `sampler` works out of
+    /// line on a copy, so that a caller's loop keeps its stream and its numbers in registers.
+    #[inline(always)]
+    fn or_else(&mut self, settles: bool, value: f64, sampler: fn(&mut Self) -> f64) -> f64 {
+        if settles {
+            self.word();
+            return value;
+        }
+        let mut copy = self.clone();
+        let value = sampler(&mut copy);
+        *self = copy;
+        value
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn any_exponential(&mut self) -> f64 {
         let mut passed = 0.0;
         loop {
             let (layer, x, inside) = EXPONENTIAL.point(self.word());
@@ -71,9 +106,9 @@ impl Stream {
         }
     }
 
-    /// Normal with mean 0 and variance 1.
-    #[inline]
-    pub fn normal(&mut self) -> f64 {
+    #[cold]
+    #[inline(never)]
+    fn any_normal(&mut self) -> f64 {
         loop {
             let word = self.word();
             let (layer, x, inside) = NORMAL.point(word);
@@ -86,8 +121,7 @@ impl Stream {
             } else {
                 continue;
             };
-            // Bit 8 picks neither the layer nor the point, so it is free to be the sign.
-            return f64::from_bits(size.to_bits() | (word >> 8) << 63);
+            return signed(size, word);
         }
     }
 
@@ -112,6 +146,15 @@ mod tests {
     fn assert_tails(draws: &[f64], cuts: &[f64], tail: fn(f64) -> f64) {
         for &cut in cuts {
             assert_frequency(draws.iter().filter(|&&x| x > cut).count(), DRAWS, tail(cut));
+        }
+    }
+
+    #[test]
+    fn the_short_way_gives_what_the_whole_samplers_do() {
+        let (mut short, mut whole) = (stream(3), stream(3));
+        for _ in 0..100_000 {
+            assert_eq!(short.normal().to_bits(), whole.any_normal().to_bits());
+            assert_eq!(short.exponential().to_bits(), whole.any_exponential().to_bits());
         }
     }
 

@@ -69,6 +69,19 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
         Ok(Noted::No)
     }
 
+    /// Steps `period`, and may note it and go on to the next, up to `last`: a cheap model saves much
+    /// by staying in one loop. It leaves `period` at the one that it stepped last, or that failed,
+    /// and has noted all before that one and has room for it.
+    #[inline(always)]
+    fn step_and_note(
+        &mut self,
+        period: &mut u64,
+        _last: u64,
+        watch: &Watch,
+    ) -> Result<Status, Halt> {
+        self.step(*period, watch)
+    }
+
     /// Gives the series of the noted periods, and forgets them. It comes before parameters change
     /// and before the state is saved.
     fn write_noted(&mut self, _series: &mut Stretch, _watch: &Watch) -> Result<(), Halt> {

@@ -1,5 +1,7 @@
 //! One run's part of a table, while it is filled.
 
+use std::ops::Range;
+
 use super::recorder::key_columns;
 use super::tally::Tally;
 use super::{Halt, Kind, MISSING, MISSING_INTEGER, Outputs, Schema, Stretch, When};
@@ -133,17 +135,19 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Keeps the place of a period that the model has noted, which is only tallied unless `keeps`.
+    /// Keeps the places of periods that the model has noted, which are only tallied unless `keeps`.
     #[inline(always)]
-    pub(super) fn note(&mut self, period: u64, keeps: bool) {
-        if self.notes.count == 0 {
-            self.notes.first = period;
+    pub(super) fn note(&mut self, periods: Range<u64>, keeps: bool) {
+        let (notes, count) = (&mut self.notes, (periods.end - periods.start) as usize);
+        if notes.count == 0 {
+            notes.first = periods.start;
         }
         if keeps {
-            self.cells[1][self.rows + self.notes.kept.len()] = period;
-            self.notes.kept.push(self.notes.count);
+            let cells = &mut self.cells[1][self.rows + notes.kept.len()..][..count];
+            cells.iter_mut().zip(periods.start..).for_each(|(cell, period)| *cell = period);
+            notes.kept.extend(notes.count..notes.count + count);
         }
-        self.notes.count += 1;
+        notes.count += count;
     }
 
     /// Lets `write` give the series of the noted periods, if there are any.

@@ -110,19 +110,33 @@ impl<M: Model> Timeline<M> {
     ) -> Result<(), Cancelled> {
         let (first, last) = (*self.periods.start(), *self.periods.end());
         let share_each = 1.0 / (last - first + 1) as f64;
-        // A run of many periods reports its progress in every eighth: those with these bits clear.
+        // A run of many periods reports its progress only when more than these bits of its period change.
         let unreported = if last - first > 1000 { 0b111 } else { 0 };
         let (every, window_end) = (recording.every, recording.window_end());
         if self.period == first {
             self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);
         }
         let more_tables = pages[1..].iter().any(|(table, _)| table.schema.when == When::EachPeriod);
+        let notes_all = (every == 1 || recording.means) && !more_tables;
         std::mem::swap(&mut self.tallies, &mut pages[0].1.tallies);
         let advanced = self.attempt(|model, period| {
             let mut due = if every == 1 { *period } else { period.next_multiple_of(every) };
             while *period < until {
                 watch.check()?;
-                let ending = match model.step(*period, watch)? {
+                // The periods before `stop` are all kept, or all only tallied.
+                let (from, mut stop) = (*period, last.min(until - 1));
+                if !notes_all {
+                    stop = from;
+                } else if every > 1 {
+                    stop =
+                        stop.min(window_end.filter(|end| (from..due).contains(end)).unwrap_or(due));
+                }
+                let status = model.step_and_note(period, stop, watch);
+                if *period > from {
+                    pages[0].1.note(from..*period, every == 1);
+                    due = due.max(*period);
+                }
+                let ending = match status? {
                     Status::Ended(name) => Some(Ending::Named(name.into())),
                     Status::Running => (*period == last).then_some(Ending::Ok),
                 };
@@ -143,7 +157,7 @@ impl<M: Model> Timeline<M> {
                     return Ok(ending);
                 }
                 *period += 1;
-                if *period & unreported == 0 {
+                if *period ^ from > unreported {
                     watch.report((*period - first) as i64 as f64 * share_each);
                 }
             }
@@ -183,7 +197,7 @@ fn record_series<M: Model>(
 ) -> Result<(), Halt> {
     let noted = model.note(period, watch)?;
     if noted != Noted::No {
-        series.note(period, keeps);
+        series.note(period..period + 1, keeps);
     }
     if noted != Noted::Yes {
         write_noted(model, series, watch)?;

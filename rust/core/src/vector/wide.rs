@@ -1,11 +1,12 @@
 //! Explicit vector arithmetic, for kernels that the compiler does not vectorise well by itself.
 
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Div, Mul, Range, Sub};
 
 #[cfg(target_arch = "x86_64")]
 use bytemuck::cast;
 
 use super::Lanes;
+use crate::math::smaller;
 
 /// Evaluates `kernel` with `simd` bound to the best [`Simd`] that this CPU has. As with
 /// [`super::dispatch`], what the kernel calls must be `#[inline(always)]`.
@@ -118,6 +119,33 @@ pub trait Simd: Copy {
         )
     }
 
+    /// Copies of `a` and `b`, which hold the words from number `first` on, that have exchanged the
+    /// words with a number in `range`.
+    #[inline(always)]
+    fn exchange(self, a: [u32; 8], b: [u32; 8], first: u32, range: &Range<u32>) -> [[u32; 8]; 2] {
+        let numbers: [u32; 8] = std::array::from_fn(|word| first + word as u32);
+        let differing: [u32; 8] = either!(
+            self,
+            |cpu| {
+                // Comparisons are signed, so the range is moved to start at the lowest number.
+                let shift = (1u32 << 31).wrapping_sub(range.start);
+                let numbers = cpu.wrapping_add_u32x8(cast(numbers), cpu.splat_u32x8(shift));
+                let end = cpu.splat_u32x8(range.end.wrapping_add(shift));
+                let inside = cpu.avx2._mm256_cmpgt_epi32(cast(end), cast(numbers));
+                cast(cpu.and_u32x8(cpu.xor_u32x8(cast(a), cast(b)), cast(inside)))
+            },
+            std::array::from_fn(|i| if range.contains(&numbers[i]) { a[i] ^ b[i] } else { 0 })
+        );
+        either!(
+            self,
+            |cpu| [
+                cast(cpu.xor_u32x8(cast(a), cast(differing))),
+                cast(cpu.xor_u32x8(cast(b), cast(differing)))
+            ],
+            [a, b].map(|words| std::array::from_fn(|i| words[i] ^ differing[i]))
+        )
+    }
+
     /// Sets `flags` in each of `marks` whose `key & care` equals `value`.
     #[inline(always)]
     fn mark_matches(
@@ -199,6 +227,11 @@ impl<S: Simd> Wide<S> {
     }
 
     #[inline(always)]
+    pub fn min(self, other: impl Operand) -> Self {
+        binary!(self, other, min_f64x4, |a: Lanes, b| a.zip(b, smaller))
+    }
+
+    #[inline(always)]
     pub fn abs(self) -> Self {
         let Self { lanes, simd } = self;
         simd.of(either!(
@@ -275,7 +308,7 @@ mod tests {
         let mut marks = keys;
         simd.mark_matches(&mut marks, &keys, 5, 4, 64);
         let results = (
-            [a + b, a - 0.3, a * b, a / b, a.max(b), a.abs()].map(|wide| wide.lanes),
+            [a + b, a - 0.3, a * b, a / b, a.max(b), a.min(b), a.abs()].map(|wide| wide.lanes),
             (Wide::sums([a, b, a * b, a / b]), a.above(b), a.below(0.0), marks),
             simd.differences(
                 &words[0],
@@ -283,6 +316,7 @@ mod tests {
                 &words[2].map(|word| word & word >> 1 & word >> 2),
             ),
             simd.blend(&words[0], &words[1], words[2][0]),
+            simd.exchange(words[0], words[1], 4, &(keys[0] as u32..(keys[0] + keys[1]) as u32)),
         );
         format!("{results:?}")
     }

@@ -47,14 +47,43 @@ macro_rules! operators {
     )*};
 }
 
-// Sums wrap around. Shifts are by less than 64.
+// Sums wrap around.
 operators! {
     Add add: _mm256_add_epi64 or u64::wrapping_add;
     BitAnd bitand: _mm256_and_si256 or u64::bitand;
     BitOr bitor: _mm256_or_si256 or u64::bitor;
     BitXor bitxor: _mm256_xor_si256 or u64::bitxor;
-    Shl shl: _mm256_sllv_epi64 or u64::shl;
-    Shr shr: _mm256_srlv_epi64 or u64::shr;
+}
+
+macro_rules! shifts {
+    ($($Operator:ident $method:ident: $instruction:ident;)*) => {$(
+        impl<S: Simd> $Operator<u64> for Words<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, bits: u64) -> Self {
+                let Self { lanes: [a, b, c, d], simd } = self;
+                Self::new(simd, match simd.avx2() {
+                    #[cfg(target_arch = "x86_64")]
+                    Some(cpu) => cast(cpu.avx2.$instruction(cast(self.lanes), cast([bits, 0]))),
+                    _ => [a.$method(bits), b.$method(bits), c.$method(bits), d.$method(bits)],
+                })
+            }
+        }
+    )*};
+}
+
+// Shifts are by less than 64. One count for all lanes is cheaper than one for each.
+shifts! {
+    Shl shl: _mm256_sll_epi64;
+    Shr shr: _mm256_srl_epi64;
+}
+
+impl<S: Simd> Shr for Words<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn shr(self, bits: Self) -> Self {
+        lane_by_lane!(self, bits, _mm256_srlv_epi64, u64::shr)
+    }
 }
 
 impl<S: Simd> Words<S> {
@@ -74,6 +103,18 @@ impl<S: Simd> Words<S> {
         self << bits | self >> (64 - bits)
     }
 
+    /// Exchanges each lane's halves. Few of a CPU's units can shift, and this needs none of them.
+    #[inline(always)]
+    pub fn swap_halves(self) -> Self {
+        match self.simd.avx2() {
+            #[cfg(target_arch = "x86_64")]
+            Some(cpu) => {
+                Self::new(self.simd, cast(cpu.avx2._mm256_shuffle_epi32::<0xb1>(cast(self.lanes))))
+            }
+            _ => self.rotate_left(32),
+        }
+    }
+
     /// The low 32 bits of each lane, times `factor`.
     #[inline(always)]
     pub fn low_times(self, factor: u32) -> Self {
@@ -86,6 +127,18 @@ impl<S: Simd> Words<S> {
     pub fn below(self, limit: u64) -> Self {
         let limit = self.splat(limit);
         lane_by_lane!(limit, self, _mm256_cmpgt_epi64, |a, b| u64::from(a > b).wrapping_neg())
+    }
+
+    /// All ones in the lanes in which `a` is above `b`.
+    #[inline(always)]
+    pub fn above(a: Wide<S>, b: Wide<S>) -> Self {
+        let (simd, a, b) = (a.simd, a.lanes.0, b.lanes.0);
+        let lanes = match simd.avx2() {
+            #[cfg(target_arch = "x86_64")]
+            Some(cpu) => cast(cpu.cmp_gt_f64x4(cast(a), cast(b))),
+            _ => std::array::from_fn(|lane| u64::from(a[lane] > b[lane]).wrapping_neg()),
+        };
+        Self { lanes, simd }
     }
 
     /// Each lane's low half and high half.

@@ -229,6 +229,10 @@ impl<const STAGE: usize> Population<STAGE> {
         let crossing = pairs.min((self.crossover_rate * pairs as f64 + stream.uniform()) as usize);
         let (length, stage_bits) =
             (self.shape.genes * self.bits as usize, STAGE as u32 * self.bits);
+        // Multiplying by this gives the exact quotient of any 32 bits, far sooner than dividing.
+        let inverse = (1u64 << 63) / u64::from(stage_bits) + 1;
+        let stage =
+            move |position: u32| ((u128::from(position) * u128::from(inverse)) >> 63) as u32;
         let (cuts, uncut) = (&mut self.cuts[..crossing], &mut self.uncut[..]);
         drawing(
             stream,
@@ -237,8 +241,8 @@ impl<const STAGE: usize> Population<STAGE> {
                 for (cuts, uncut) in cuts.iter_mut().zip(uncut) {
                     let positions = Crossover::TwoPoint.positions(length, stream);
                     let (first, second) = (positions.start as u32, positions.end as u32);
-                    *cuts = [first / stage_bits, second / stage_bits];
-                    *uncut = [first % stage_bits, second % stage_bits];
+                    *cuts = [stage(first), stage(second)];
+                    *uncut = [first - cuts[0] * stage_bits, second - cuts[1] * stage_bits];
                 }
             },
         );

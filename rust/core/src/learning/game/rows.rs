@@ -1,19 +1,14 @@
 //! A table with one row a member, laid out so that copying and crossing rows takes no branches.
 
-use std::ops::{BitAnd, BitXor, Not};
+use std::ops::Range;
 
-use crate::vector;
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
+use crate::vector::{Simd, with_simd};
 
 /// Rows are padded to whole pages, and loops over a page are unrolled into vector instructions.
 pub const PAGE: usize = 24;
 const CACHE_LINE: usize = 64;
-
-pub trait Word:
-    Copy + Default + BitAnd<Output = Self> + BitXor<Output = Self> + Not<Output = Self>
-{
-}
-impl Word for u32 {}
-impl Word for u64 {}
 
 /// A cell holds `WIDTH` words.
 pub struct Rows<T, const WIDTH: usize> {
@@ -25,27 +20,18 @@ pub struct Rows<T, const WIDTH: usize> {
     length: usize,
     /// The pages of a row.
     pages: usize,
-    /// A page of zeros and a page of ones. A window on it masks the cells from any position on.
-    edge: [[T; WIDTH]; 2 * PAGE],
 }
 
 type Page<T, const WIDTH: usize> = [[T; WIDTH]; PAGE];
 
-impl<T: Word, const WIDTH: usize> Rows<T, WIDTH> {
+impl<T: Pod, const WIDTH: usize> Rows<T, WIDTH> {
     /// `count` rows of zeros, each of `pages` pages.
     pub fn zeros(count: usize, pages: usize) -> Self {
         let (length, line) = (count * pages * PAGE, CACHE_LINE / size_of::<T>());
         let spacing = ((length + 1) * WIDTH).next_multiple_of(line);
-        let words = vec![T::default(); WIDTH + line + 2 * spacing];
+        let words = vec![T::zeroed(); WIDTH + line + 2 * spacing];
         let start = WIDTH + words[WIDTH..].as_ptr().align_offset(CACHE_LINE).min(line);
-        let side = |cell| [if cell < PAGE { T::default() } else { !T::default() }; WIDTH];
-        Self {
-            words,
-            starts: [start, start + spacing],
-            length,
-            pages,
-            edge: std::array::from_fn(side),
-        }
+        Self { words, starts: [start, start + spacing], length, pages }
     }
 
     /// The cells from the start of a row to the start of the next.
@@ -70,68 +56,63 @@ impl<T: Word, const WIDTH: usize> Rows<T, WIDTH> {
     #[inline(always)]
     pub fn descend(&mut self, parents: &[u32], cuts: &[[u32; 2]]) {
         self.starts.reverse();
-        let (length, pages, edge) = (self.length * WIDTH, self.pages, &self.edge);
+        let (length, pages) = (self.length * WIDTH, self.pages);
         let places = self.starts.map(|start| start..start + length);
         let [new, old] = self.words.get_disjoint_mut(places).expect("generations lie apart");
         let (new, old) = (new.as_chunks_mut().0.as_chunks_mut().0, old.as_chunks().0.as_chunks().0);
-        vector::dispatch(
-            #[inline(always)]
-            move || match pages {
-                // The usual size gets a copy without multiplications.
-                1 => descend_page(new, old, parents, cuts, edge, (0, 1)),
-                _ => {
-                    for page in 0..pages {
-                        descend_page(new, old, parents, cuts, edge, (page, pages));
-                    }
+        with_simd!(|simd| match pages {
+            // The usual size gets a copy without multiplications.
+            1 => descend_page::<T, WIDTH>(new, old, parents, cuts, (0, 1), simd),
+            _ => {
+                for page in 0..pages {
+                    descend_page(new, old, parents, cuts, (page, pages), simd);
                 }
-            },
-        );
+            }
+        });
     }
 }
 
 /// [`Rows::descend`] for one of each row's pages.
 #[inline(always)]
-fn descend_page<T: Word, const WIDTH: usize>(
+fn descend_page<T: Pod, const WIDTH: usize>(
     new: &mut [Page<T, WIDTH>],
     old: &[Page<T, WIDTH>],
     parents: &[u32],
     cuts: &[[u32; 2]],
-    edge: &[[T; WIDTH]; 2 * PAGE],
     (page, pages): (usize, usize),
+    simd: impl Simd,
 ) {
     let old = |row: u32| &old[row as usize * pages + page];
+    // The place in this page, in units of 32 bits, at which the cell after `cut` starts.
     let after = |cut: u32| {
         let kept = (cut as usize + 1).saturating_sub(page * PAGE).min(PAGE);
-        edge[PAGE - kept..][..PAGE].as_flattened()
+        (kept * size_of::<[T; WIDTH]>() / size_of::<u32>()) as u32
     };
     let (crossed, copied) = new.split_at_mut(2 * cuts.len() * pages);
     let pairs = crossed.chunks_exact_mut(2 * pages).zip(parents.as_chunks::<2>().0);
     for ((children, &[first, second]), &[start, end]) in pairs.zip(cuts) {
         let (one, other) = children.split_at_mut(pages);
-        cross(&mut one[page], &mut other[page], old(first), old(second), after(start), after(end));
+        let children = [one[page].as_flattened_mut(), other[page].as_flattened_mut()];
+        let parents = [old(first).as_flattened(), old(second).as_flattened()];
+        cross(children, parents, after(start)..after(end), simd);
     }
     for (child, &parent) in copied.chunks_exact_mut(pages).zip(&parents[2 * cuts.len()..]) {
         child[page] = *old(parent);
     }
 }
 
-/// Copies two pages, and exchanges the words in which the two masks differ.
+/// Copies two pages, and exchanges the units of 32 bits that are in `range`.
 #[inline(always)]
-fn cross<T: Word, const WIDTH: usize>(
-    one: &mut Page<T, WIDTH>,
-    other: &mut Page<T, WIDTH>,
-    first: &Page<T, WIDTH>,
-    second: &Page<T, WIDTH>,
-    start: &[T],
-    end: &[T],
+fn cross<T: Pod>(
+    [one, other]: [&mut [T]; 2],
+    [first, second]: [&[T]; 2],
+    range: Range<u32>,
+    simd: impl Simd,
 ) {
-    let (one, other) = (one.as_flattened_mut(), other.as_flattened_mut());
-    let (first, second) = (first.as_flattened(), second.as_flattened());
-    for part in 0..WIDTH {
-        for word in (0..PAGE).map(|word| part * PAGE + word) {
-            let differing = (first[word] ^ second[word]) & (start[word] ^ end[word]);
-            one[word] = first[word] ^ differing;
-            other[word] = second[word] ^ differing;
-        }
+    let (one, other) = (cast_slice_mut(one), cast_slice_mut(other));
+    let (first, second) = (cast_slice(first), cast_slice(second));
+    for eight in 0..first.len() {
+        [one[eight], other[eight]] =
+            simd.exchange(first[eight], second[eight], 8 * eight as u32, &range);
     }
 }

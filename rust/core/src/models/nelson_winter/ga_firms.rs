@@ -27,8 +27,9 @@ pub struct GaFirms {
     shares: Vec<Lanes>,
     /// The sum of each string's profit rates, which selects as their mean does.
     scores: Vec<Lanes>,
-    /// One firm's scores.
+    /// One firm's scores, and those of four.
     fitness: Vec<f64>,
+    four_fitnesses: Vec<Lanes>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,6 +57,7 @@ impl GaFirms {
             shares: vec![Lanes::ZERO; population * width],
             scores: vec![Lanes::ZERO; population * width],
             fitness: vec![0.0; population],
+            four_fitnesses: vec![Lanes::ZERO; population],
         };
         firms.decode();
         firms
@@ -117,12 +119,32 @@ impl GaFirms {
             let (block, lane) = place(firm.number);
             blocks[block].active.0[lane] > 0.0
         });
-        for firm in &mut self.firms {
+        let score = |scores: &[Lanes], firm: &GaFirm| {
             let (block, lane) = place(firm.number);
-            for (fitness, scores) in self.fitness.iter_mut().zip(self.scores.chunks(self.width)) {
-                *fitness = scores[block].0[lane];
+            scores[block].0[lane]
+        };
+        for firms in self.firms.chunks_mut(LANES) {
+            let trials = self.scores.chunks_exact(self.width);
+            if let [a, b, c, d] = firms {
+                for (fitness, scores) in self.four_fitnesses.iter_mut().zip(trials.clone()) {
+                    *fitness = Lanes([
+                        score(scores, a),
+                        score(scores, b),
+                        score(scores, c),
+                        score(scores, d),
+                    ]);
+                }
+                let lineages = [a, b, c, d].map(|firm| (&mut firm.strings, &mut firm.stream));
+                if self.breeder.breed_four(lineages, &self.four_fitnesses) {
+                    continue;
+                }
             }
-            self.breeder.breed(&mut firm.strings, &self.fitness, &mut firm.stream);
+            for firm in firms {
+                for (fitness, scores) in self.fitness.iter_mut().zip(trials.clone()) {
+                    *fitness = score(scores, firm);
+                }
+                self.breeder.breed(&mut firm.strings, &self.fitness, &mut firm.stream);
+            }
         }
         self.scores.fill(Lanes::ZERO);
         self.decode();
@@ -135,7 +157,7 @@ impl GaFirms {
         for firm in &self.firms {
             let (block, lane) = place(firm.number);
             for (&word, shares) in
-                firm.strings.words().iter().zip(self.shares.chunks_mut(self.width))
+                firm.strings.words().iter().zip(self.shares.chunks_exact_mut(self.width))
             {
                 let value = gene(&[word], 0, bits) as i64 as f64;
                 shares[block].0[lane] = equations::proposal(value, largest);

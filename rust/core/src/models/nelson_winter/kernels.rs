@@ -1,6 +1,6 @@
 //! The events of a period: each takes its `equations` to all the firms, four at a time.
 
-use super::firms::place;
+use super::firms::{Block, place};
 use super::{Industry, Parameters, equations};
 use crate::run::{Halt, Status, Watch};
 use crate::vector::{LANES, Lanes, Simd, ones};
@@ -8,16 +8,20 @@ use crate::vector::{LANES, Lanes, Simd, ones};
 impl Industry {
     /// Last period's exits, discoveries and investment take effect, and supply sets the price.
     #[inline(always)]
-    pub(super) fn clear_market(&mut self, simd: impl Simd) -> Result<(), Halt> {
+    pub(super) fn clear_market(
+        &mut self,
+        blocks: &mut [Block],
+        simd: impl Simd,
+    ) -> Result<(), Halt> {
         while let Some(firm) = self.leaving.pop() {
             let (block, lane) = place(firm);
-            self.blocks[block].remove(lane);
+            blocks[block].remove(lane);
             self.active[self.strategies.of_firm[firm] as usize] -= 1;
             (self.active_firms, self.discovered) = (self.active_firms - 1.0, true);
         }
-        self.update_productivity(simd);
+        self.update_productivity(blocks, simd);
         let mut supply = simd.of(0.0);
-        for firms in &mut self.blocks {
+        for firms in blocks.iter_mut() {
             let capital = simd.of(firms.next_capital);
             (firms.last_capital, firms.capital) = (firms.capital, capital.lanes);
             supply = supply + equations::output(simd.of(firms.productivity), capital);
@@ -31,12 +35,12 @@ impl Industry {
 
     /// After two periods without a change, the last productivity, this one and the next are alike.
     #[inline(always)]
-    fn update_productivity(&mut self, simd: impl Simd) {
+    fn update_productivity(&mut self, blocks: &mut [Block], simd: impl Simd) {
         self.quiet_periods = if self.discovered { 0 } else { self.quiet_periods + 1 };
         self.discovered = false;
         if self.quiet_periods < 2 {
             let mut best = simd.of(0.0);
-            for firms in &mut self.blocks {
+            for firms in blocks.iter_mut() {
                 firms.last_productivity = firms.productivity;
                 firms.productivity = firms.next_productivity;
                 best = best.max(firms.productivity);
@@ -47,9 +51,9 @@ impl Industry {
 
     /// Every firm sells its output at the market price.
     #[inline(always)]
-    pub(super) fn earn_profit(&mut self, simd: impl Simd) {
+    pub(super) fn earn_profit(&mut self, blocks: &mut [Block], simd: impl Simd) {
         let (price, unit_cost) = (simd.of(self.market.price), simd.of(self.parameters.unit_cost));
-        for firms in &mut self.blocks {
+        for firms in blocks.iter_mut() {
             let rate = equations::profit_rate(price, simd.of(firms.productivity), unit_cost);
             let profit = equations::profit(rate, simd.of(firms.capital));
             (firms.profit_rate, firms.profit) = (rate.lanes, profit.lanes);
@@ -62,21 +66,22 @@ impl Industry {
     pub(super) fn choose_rd_shares(
         &mut self,
         period: u64,
+        blocks: &mut [Block],
         simd: impl Simd,
         watch: &Watch,
     ) -> Result<(), Halt> {
         let conditions = (&self.parameters, &self.market);
-        self.strategies.propose(period, conditions, &mut self.blocks, simd, watch)
+        self.strategies.propose(period, conditions, blocks, simd, watch)
     }
 
     /// Firms split their profit between R&D and capital, or leave. The industry is extinct once
     /// nobody who stays has any capital.
     #[inline(always)]
-    pub(super) fn invest_or_exit(&mut self, simd: impl Simd) -> Status {
+    pub(super) fn invest_or_exit(&mut self, blocks: &mut [Block], simd: impl Simd) -> Status {
         let Parameters { rd_min, depreciation, exit_capital, .. } = self.parameters;
         let profit_floor = equations::profit_floor(&self.parameters);
         let (mut most, mut any_small) = (simd.of(0.0), 0);
-        for firms in &mut self.blocks {
+        for firms in blocks.iter_mut() {
             let (profit, capital) = (simd.of(firms.profit), simd.of(firms.capital));
             let share = equations::rd_share(simd.of(firms.proposal), rd_min) * firms.active;
             firms.rd_share = share.lanes;
@@ -94,15 +99,15 @@ impl Industry {
             most = most.max(next_capital);
             any_small |= !capital.above(exit_capital) & firms.present;
         }
-        let producing = if any_small == 0 { most.above(0.0) != 0 } else { self.note_exits() };
+        let producing = if any_small == 0 { most.above(0.0) != 0 } else { self.note_exits(blocks) };
         if producing { Status::Running } else { Status::Ended("extinct") }
     }
 
     /// Lists the firms that leave, and returns whether one that stays has any capital.
     #[cold]
-    fn note_exits(&mut self) -> bool {
+    fn note_exits(&mut self, blocks: &[Block]) -> bool {
         let mut producing = false;
-        for (block, firms) in self.blocks.iter().enumerate() {
+        for (block, firms) in blocks.iter().enumerate() {
             for lane in ones(firms.present.into()) {
                 let (profit_rate, capital) = (firms.profit_rate.0[lane], firms.capital.0[lane]);
                 if equations::exits(profit_rate, capital, self.parameters.exit_capital) {
@@ -117,11 +122,17 @@ impl Industry {
 
     /// A firm that spends on R&D may innovate and may imitate, and goes on with the best it knows.
     #[inline(always)]
-    pub(super) fn innovate_and_imitate(&mut self) {
+    pub(super) fn innovate_and_imitate(&mut self, blocks: &mut [Block]) {
         let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
-        for (block, firms) in self.blocks.iter_mut().enumerate() {
-            for lane in ones(firms.spending.into()) {
-                let luck = &mut self.luck[block * LANES + lane];
+        // Few firms spend, so they are looked for among a word's worth at a time.
+        for (group, blocks) in blocks.chunks_mut(64 / LANES).enumerate() {
+            let spending = blocks
+                .iter()
+                .rev()
+                .fold(0, |later, firms| later << LANES | u64::from(firms.spending));
+            for firm in ones(spending) {
+                let (block, lane) = place(firm);
+                let (firms, luck) = (&mut blocks[block], &mut self.luck[64 * group + firm]);
                 let known = &mut firms.next_productivity.0[lane];
                 let chance = equations::innovation_chance(self.innovation_yield, firms.rd.0[lane]);
                 if luck.success.chance(chance) {

@@ -4,7 +4,7 @@ use super::firms::Block;
 use super::outputs::{CHANGES, CHOSEN_SHARES, FLOWS, MARKET_SHARES, STOCKS};
 use super::{Industry, Market, Parameters, Strategy};
 use crate::math::exp;
-use crate::run::{Halt, Noted, Outputs, Stretch, Wanted, Watch};
+use crate::run::{Halt, Noted, Outputs, Status, Stretch, Wanted, Watch};
 use crate::vector::{Lanes, Plain, Simd, Wide, dispatch, with_simd};
 
 /// So many entries and their columns stay in the first-level cache.
@@ -122,32 +122,87 @@ impl Industry {
         self.ledger.highest_price = if ordinary { self.first_price * rise } else { 0.0 };
     }
 
+    /// Runs the periods up to `last`, for as long as the one before could be noted.
+    #[inline(never)]
+    pub(super) fn run_stretch(
+        &mut self,
+        period: &mut u64,
+        last: u64,
+        watch: &Watch,
+    ) -> Result<Status, Halt> {
+        // Apart from the rest of the state, the blocks keep their place and number in registers.
+        let mut blocks = std::mem::take(&mut self.blocks);
+        let status = match &mut blocks[..] {
+            // The paper's twenty firms get a copy with every loop unrolled.
+            five @ [_, _, _, _, _] => {
+                with_simd!(|simd| self.run_and_enter(period, last, &mut five[..5], simd, watch))
+            }
+            blocks => with_simd!(|simd| self.run_and_enter(period, last, blocks, simd, watch)),
+        };
+        self.blocks = blocks;
+        status
+    }
+
+    #[inline(always)]
+    fn run_and_enter(
+        &mut self,
+        period: &mut u64,
+        last: u64,
+        blocks: &mut [Block],
+        simd: impl Simd,
+        watch: &Watch,
+    ) -> Result<Status, Halt> {
+        let room = self.ledger.entries.len() - self.ledger.noted;
+        let last = last.min(period.saturating_add(room.saturating_sub(1) as u64));
+        loop {
+            let status = self.run_period(*period, blocks, simd, watch)?;
+            if status != Status::Running || *period == last || !self.is_ordinary() {
+                return Ok(status);
+            }
+            self.make_entry(*period, blocks, simd);
+            *period += 1;
+            watch.check()?;
+        }
+    }
+
     /// A period in which an output might not be finite is left to the recorder, which checks all.
     #[inline(always)]
-    pub(super) fn enter(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+    fn is_ordinary(&self) -> bool {
         let market = &self.market;
-        if !(is_ordinary(market.supply)
+        is_ordinary(market.supply)
             && is_ordinary(self.last_supply)
             && is_ordinary(market.best_productivity)
             && is_ordinary(market.price)
-            && market.price < self.ledger.highest_price)
-        {
+            && market.price < self.ledger.highest_price
+    }
+
+    #[inline(always)]
+    pub(super) fn enter(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+        if !self.is_ordinary() {
             return Ok(Noted::No);
         }
         if self.ledger.hurries {
             self.strategies.catch_up(&mut self.blocks, watch)?;
         }
-        let Self { ledger, blocks, .. } = self;
+        let blocks = std::mem::take(&mut self.blocks);
+        with_simd!(|simd| self.make_entry(period, &blocks, simd));
+        self.blocks = blocks;
+        Ok(if self.ledger.noted == self.ledger.entries.len() { Noted::Full } else { Noted::Yes })
+    }
+
+    #[inline(always)]
+    fn make_entry(&mut self, period: u64, blocks: &[Block], simd: impl Simd) {
+        let ledger = &mut self.ledger;
         let (entry, quiet) = (&mut ledger.entries[ledger.noted], self.quiet_periods > 0);
         entry.note_market(&self.market, self.last_supply, &self.active, self.active_firms);
         if let Some(needs) = ledger.needs {
-            with_simd!(|simd| entry.add_up(blocks, needs, quiet, simd));
+            entry.add_up(blocks, needs, quiet, simd);
         }
-        if let Some(shares) = ledger.shares.get_mut(ledger.noted * blocks.len()..) {
+        if !ledger.shares.is_empty() {
+            let shares = &mut ledger.shares[ledger.noted * blocks.len()..][..blocks.len()];
             shares.iter_mut().zip(blocks).for_each(|(shares, firms)| *shares = firms.rd_share);
         }
         (ledger.noted, ledger.last_period) = (ledger.noted + 1, period);
-        Ok(if ledger.noted == ledger.entries.len() { Noted::Full } else { Noted::Yes })
     }
 
     pub(super) fn close_ledger(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {

@@ -3,7 +3,7 @@
 //! M. Yildizoglu (2001), *Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &
 //! Winter (1982)*. Firms sell one good and split their profit between R&D and capital.
 //!
-//! To read it beside the paper, start at `step` below and go on to `equations.rs`.
+//! To read it beside the paper, start at `run_period` below and go on to `equations.rs`.
 
 mod custom_firms;
 mod equations;
@@ -30,7 +30,7 @@ pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Model, Noted, RuleShape, Status, Stretch, Table, Wanted, Watch};
-use crate::vector::with_simd;
+use crate::vector::Simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Industry {
@@ -72,6 +72,24 @@ struct Market {
 struct Luck {
     success: Stream,
     size: Stream,
+}
+
+impl Industry {
+    #[inline(always)]
+    fn run_period(
+        &mut self,
+        period: u64,
+        firms: &mut [Block],
+        simd: impl Simd,
+        watch: &Watch,
+    ) -> Result<Status, Halt> {
+        self.clear_market(firms, simd)?;
+        self.earn_profit(firms, simd);
+        self.choose_rd_shares(period, firms, simd, watch)?;
+        let status = self.invest_or_exit(firms, simd);
+        self.innovate_and_imitate(firms);
+        Ok(status)
+    }
 }
 
 impl Model for Industry {
@@ -118,16 +136,8 @@ impl Model for Industry {
         })
     }
 
-    #[inline(always)]
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
-        with_simd!(|simd| {
-            self.clear_market(simd)?;
-            self.earn_profit(simd);
-            self.choose_rd_shares(period, simd, watch)?;
-            let status = self.invest_or_exit(simd);
-            self.innovate_and_imitate();
-            Ok(status)
-        })
+        self.step_and_note(&mut { period }, period, watch)
     }
 
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
@@ -148,6 +158,15 @@ impl Model for Industry {
     #[inline(always)]
     fn note(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
         self.enter(period, watch)
+    }
+
+    fn step_and_note(
+        &mut self,
+        period: &mut u64,
+        last: u64,
+        watch: &Watch,
+    ) -> Result<Status, Halt> {
+        self.run_stretch(period, last, watch)
     }
 
     fn write_noted(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {

@@ -1,5 +1,7 @@
 //! One generation of a genetic algorithm: select, cross, mutate, keep the best.
 
+mod four;
+
 use std::slice::from_mut;
 
 use serde::{Deserialize, Serialize};
