@@ -9,6 +9,7 @@ __all__ = [
     "STREAM_VERSION",
     "VECTOR",
     "VERSION",
+    "ArrowTable",
     "Classifier",
     "Cohort",
     "Genetic",
@@ -52,6 +53,17 @@ def search_game(
     seed: int,
 ) -> NDArray[np.float64]: ...
 def rule_agents(model: str, parameters: str) -> int: ...
+
+@final
+class ArrowTable:
+    def __new__(
+        cls,
+        columns: Sequence[tuple[str, str, Sequence[str]]],
+        cells: NDArray[np.uint64],
+        has_missing: bool,
+        texts: Sequence[tuple[str, Sequence[str | None]]],
+    ) -> Self: ...
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
 
 @final
 class Cohort:

@@ -1,16 +1,24 @@
 """From a back end's columns to Polars frames."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epoch import _core
 from epoch._base.joining import joined
-from epoch._model.backend import MISSING_INTEGER, Column, Columns, Recording, Scenario, Table
+from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Scenario, Table
 from epoch._model.base import Model
 from epoch._model.derived import evaluated, inputs
+
+#: Up to here, copying a table in one call takes less time than wrapping its columns one by one.
+_COPIED_CELLS = 50_000
+#: Each column's name, kind and labels.
+_Kinds: TypeAlias = Sequence[tuple[str, str, Sequence[str]]]
+#: Columns of text, which follow the first of the others.
+_Texts: TypeAlias = Sequence[tuple[str, Sequence[str | None]]]
 
 
 class Recorded(NamedTuple):
@@ -124,28 +132,41 @@ def _relabelled(
 
 
 def _frames(known: Mapping[str, Table], output: Columns) -> dict[str, Recorded]:
-    """Wrap the engine's columns, without a copy where nothing is missing."""
     tables, statuses, reasons = output
     recorded = {}
     for name, names, cells, lengths, has_missing in tables:
-        columns = zip(names, cells.reshape(len(names), -1), strict=True)
-        own = (
-            known[name].columns if name in known else {n: Column(n, "", "real") for n in names[1:]}
-        )
-        series = [_series(column, values, own, has_missing) for column, values in columns]
-        if name == "runs":
-            series[1:1] = [
-                pl.Series("status", statuses, pl.String),
-                pl.Series("reason", reasons, pl.String),
-            ]
-        recorded[name] = Recorded(pl.DataFrame(series), np.array(lengths, dtype=np.int64))
+        own = known[name].columns if name in known else {}
+        other = "integer" if name in known else "real"
+        columns = [
+            (n, own[n].kind, own[n].labels) if n in own else (n, other if place else "integer", ())
+            for place, n in enumerate(names)
+        ]
+        texts = [("status", statuses), ("reason", reasons)] if name == "runs" else []
+        make = _copied if cells.size <= _COPIED_CELLS else _wrapped
+        frame = make(columns, cells, has_missing, texts)
+        recorded[name] = Recorded(frame, np.array(lengths, dtype=np.int64))
     return recorded
 
 
+def _copied(
+    columns: _Kinds, cells: NDArray[np.uint64], has_missing: bool, texts: _Texts
+) -> pl.DataFrame:
+    return pl.DataFrame(_core.ArrowTable(columns, cells.ravel(), has_missing, texts))
+
+
+def _wrapped(
+    columns: _Kinds, cells: NDArray[np.uint64], has_missing: bool, texts: _Texts
+) -> pl.DataFrame:
+    """The same frame as `_copied`, without a copy where nothing is missing."""
+    paired = zip(columns, cells.reshape(len(columns), -1), strict=True)
+    series = [_series(*column, values, has_missing) for column, values in paired]
+    series[1:1] = [pl.Series(name, values, pl.String) for name, values in texts]
+    return pl.DataFrame(series)
+
+
 def _series(
-    name: str, cells: NDArray[np.uint64], own: Mapping[str, Column], has_missing: bool
+    name: str, kind: str, labels: Sequence[str], cells: NDArray[np.uint64], has_missing: bool
 ) -> pl.Series:
-    kind = own[name].kind if name in own else "integer"
     if kind == "real":
         return pl.Series(name, cells.view(np.float64), nan_to_null=has_missing)
     integers = cells.view(np.int64)
@@ -153,5 +174,5 @@ def _series(
     if has_missing and (missing := np.flatnonzero(integers == MISSING_INTEGER)).size:
         series = series.scatter(missing, None)
     if kind == "label":
-        return pl.Series(name, own[name].labels, pl.String).gather(series)
+        return pl.Series(name, labels, pl.String).gather(series)
     return series.cast(pl.Boolean) if kind == "flag" else series

@@ -1,5 +1,6 @@
 //! `epoch._core`: converts arguments, calls `epoch-core` and maps its errors. No model logic.
 
+mod arrow;
 mod batch;
 mod classifier;
 mod cohort;
@@ -13,6 +14,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("STREAM_VERSION", epoch_core::random::STREAM_VERSION)?;
     module.add("VECTOR", epoch_core::vector::enabled())?;
+    module.add_class::<arrow::ArrowTable>()?;
     module.add_class::<classifier::Classifier>()?;
     module.add_class::<genetic::Genetic>()?;
     cohort::register(module)?;
