@@ -141,7 +141,7 @@ def _frames(known: Mapping[str, Table], output: Columns) -> dict[str, Recorded]:
             (n, own[n].kind, own[n].labels) if n in own else (n, other if place else "integer", ())
             for place, n in enumerate(names)
         ]
-        texts = [("status", statuses), ("reason", reasons)] if name == "runs" else []
+        texts: _Texts = [("status", statuses), ("reason", reasons)] if name == "runs" else []
         make = _copied if cells.size <= _COPIED_CELLS else _wrapped
         frame = make(columns, cells, has_missing, texts)
         recorded[name] = Recorded(frame, np.array(lengths, dtype=np.int64))
