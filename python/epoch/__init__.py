@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from epoch._analysis.diagnose.outcome import Diagnosis
     from epoch._analysis.effects.entry import effects
     from epoch._analysis.effects.outcome import Effects
+    from epoch._analysis.report import report
     from epoch._analysis.response.entry import response
     from epoch._analysis.response.outcome import Response
     from epoch._analysis.sensitivity.entry import sensitivity
     from epoch._analysis.sensitivity.outcome import Sensitivity
-    from epoch._api.report import report
+    from epoch._api.experiment_file import write_experiment
     from epoch._api.rerun import Rerun, rerun
     from epoch._api.result import Result, load
     from epoch._api.simulate import simulate, sweep
@@ -84,6 +85,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sweep",
+    "write_experiment",
 ]
 
 # Names load on first use, so that `epoch --help` does not wait for Polars.
@@ -96,11 +98,12 @@ _HOMES = {
     "_analysis.diagnose.outcome": ["Diagnosis"],
     "_analysis.effects.entry": ["effects"],
     "_analysis.effects.outcome": ["Effects"],
+    "_analysis.report": ["report"],
     "_analysis.response.entry": ["response"],
     "_analysis.response.outcome": ["Response"],
     "_analysis.sensitivity.entry": ["sensitivity"],
     "_analysis.sensitivity.outcome": ["Sensitivity"],
-    "_api.report": ["report"],
+    "_api.experiment_file": ["write_experiment"],
     "_api.rerun": ["Rerun", "rerun"],
     "_api.result": ["Result", "load"],
     "_api.simulate": ["simulate", "sweep"],

@@ -129,7 +129,7 @@ def test_a_summary_alone_keeps_no_series_and_reads_the_same(command, tmp_path, m
     from epoch._cli import app, run
 
     results, present = [], run._present
-    monkeypatch.setattr(run, "_present", lambda r, plot: results.append(r) or present(r, plot))
+    monkeypatch.setattr(run, "_present", lambda r, *more: results.append(r) or present(r, *more))
     words = [*command.split(), "--replicates", "6", "--seed", "1"]
     lean = CliRunner().invoke(app, words)
     full = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "all.parquet")])

@@ -14,7 +14,7 @@ import epoch
 from epoch._cli import app
 from epoch._model import registry
 from epoch._model.registry import names
-from epoch._papers import claims, entry, latex
+from epoch._papers import claims, entry
 from epoch._papers.claims import Chart, Claim, Control, Settings, Table, when
 from epoch._show.plots import saving
 from epoch._show.plots.style import new_figure
@@ -105,13 +105,6 @@ def test_the_interval_of_a_chance_covers_the_true_chance():
         chance_higher(generator.normal(0.5, 1, 100), generator.normal(0, 1, 80)) for _ in range(500)
     ]
     assert 0.92 < np.mean([chance.low < truth < chance.high for chance in found]) < 0.98
-
-
-def test_latex_gets_no_character_that_it_would_act_on():
-    assert latex.escaped(r"R&D 5% $a_1^2$ \x{#}~") == (
-        r"R\&D 5\% \$a\_1\textasciicircum{}2\$ \textbackslash{}x\{\#\}\textasciitilde{}"
-    )
-    assert latex.escaped("λΔ ≥ x₀ é") == r"$\lambda$$\Delta$ $\ge$ x\textsubscript{0} é"
 
 
 @pytest.fixture

@@ -119,3 +119,26 @@ def test_the_plot_command_draws_a_saved_result(sweep, cli, tmp_path):
     cli("plot", "runs", "--output", "price", "--kind", "lines", "--x", "rd_min", "--log")
     assert (tmp_path / "runs/plot.png").read_bytes().startswith(b"\x89PNG")
     assert "--overwrite" in cli("plot", "runs", code=2).stderr
+
+
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+def test_an_analysis_gets_a_report_from_memory_and_from_its_files(tmp_path):
+    def draws(seed, name="a"):
+        return {"share": seed % 97 + len(name)}
+
+    grid = {"name": ["a", AWKWARD]}
+    found = epoch.compare(epoch.sweep(epoch.from_function(draws), grid=grid, replicates=4, seed=1))
+    found.save(tmp_path / "all")
+    found.save(tmp_path / "one.csv")
+    pages = [read(epoch.report(found, tmp_path / "c.html")), read(epoch.report(tmp_path / "all"))]
+    for page in pages:
+        assert "img" in page.tags
+        assert "script" not in page.tags
+        assert ["(2) - (1)", str(len(AWKWARD) - 1)] in [row[:2] for row in page.rows]
+        assert [AWKWARD, "a"] in [row[-2:] for row in page.rows]
+    assert pages[0].rows == pages[1].rows
+    alone = read(epoch.report(tmp_path / "one.csv"))
+    assert "img" not in alone.tags
+    assert any("lacks some of what the figure needs" in text for text in alone.texts["p"])
+    with pytest.raises(epoch.InputError, match="has its periods already"):
+        epoch.report(found, tmp_path / "d.html", during=(1, 2))

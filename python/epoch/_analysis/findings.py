@@ -2,10 +2,9 @@
 
 import contextlib
 import html
-import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
@@ -13,10 +12,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import polars as pl
 
 from epoch._api.result import Result
-from epoch._base.errors import InputError, chosen_names, shown
+from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import aligned, filled, printable
 from epoch._experiment.experiment import MAX_SEED, checked_recording
-from epoch._files import FilePath, check_output, whole_file, write_csv, write_text
+from epoch._files import FilePath, check_output, write_csv, write_text
+from epoch._files.export import files
+from epoch._files.export.formats import TABLES, chosen_format
+from epoch._files.export.sheets import Export, Sheet
 from epoch._files.text import checked_path
 from epoch._model.backend import Recording
 from epoch._model.base import Model, Statistic
@@ -34,6 +36,19 @@ Block: TypeAlias = str | Sequence[Sequence[str]]
 
 #: In the folder of an analysis that keeps its runs, their result folder.
 RUNS = "runs"
+#: The entry of a Parquet file's metadata that describes an analysis.
+INSIDE = "epoch_analysis"
+KINDS_OF_COLUMN = {
+    "real": pl.Float64(),
+    "integer": pl.Int64(),
+    "flag": pl.Boolean(),
+    "label": pl.String(),
+}
+#: The columns that tell the rows of an analysis's table apart.
+_KEYS = {
+    *("output", "scenario", "baseline", "shock", "measure", "period", "point", "replicate"),
+    *("parameter", "other", "level", "by", "by_level", "series", "moment", "date"),
+}
 _MOST_ROWS = 30
 
 
@@ -48,51 +63,125 @@ class Findings(ABC):
     _name: ClassVar[str]
     #: The frames, with the main one first.
     _tables: ClassVar[tuple[str, ...]]
+    _formats: ClassVar[tuple[str, ...]] = (*TABLES, ".html")
 
-    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the main table to a `.csv` or `.parquet` file, or every table to a folder as CSV.
+    def save(self, path: FilePath, *, table: str | None = None, overwrite: bool = False) -> None:
+        """Write the findings in the format that `path` ends in, with their provenance and notes.
 
-        The provenance and the notes go inside a Parquet file, and otherwise into a JSON file.
+        `x.csv`, `x.parquet` and `x.dta` get the main table, or else `table`. `x.xlsx` gets every
+        table, and so does a folder, as CSV. `x.tex` gets tables for print, and `x.html` a report.
         """
-        self._check_out(path, overwrite)
-        facts = {"analysis": self._name, **self.provenance, "notes": self.notes}
-        text = json.dumps(facts, indent=2, default=float)
-        for file, table in self._files(checked_path(path)).items():
-            if table is None:
-                write_text(f"{text}\n", file)
-            elif file.suffix.lower() == ".csv":
-                write_csv(getattr(self, table), file)
-            else:
-                with whole_file(file) as stream:
-                    getattr(self, table).write_parquet(stream, metadata={"epoch_analysis": text})
-
-    @classmethod
-    def _files(cls, path: Path) -> dict[Path, str | None]:
-        """The table that each file holds, and None for the provenance."""
-        suffix = path.suffix.lower()
-        if suffix == ".parquet":
-            return {path: cls._tables[0]}
-        if suffix == ".csv":
-            return {path.with_suffix(".json"): None, path: cls._tables[0]}
-        if suffix in (".json", ".tsv", ".txt", ".xlsx", ".html", ".png", ".svg", ".pdf"):
-            raise InputError(f"tables go to a .csv file, a .parquet file or a folder, not {path}.")
-        return {path / f"{cls._name}.json": None, **{path / f"{t}.csv": t for t in cls._tables}}
+        path, frames = checked_path(path), self._frames()
+        if table is not None:
+            chosen_format(path, TABLES, folder=False)
+            if not isinstance(table, str) or table not in frames:
+                raise unknown("table", table, frames)
+        folder, suffix = self._check_out(path, overwrite), path.suffix.lower()
+        sheets = [sheet for sheet in self._sheets() if table in (None, sheet.name)]
+        if folder is not None:
+            write_text(files.as_text(self._described(frames)), folder / f"{self._name}.json")
+            for name, frame in frames.items():
+                write_csv(frame, folder / f"{name}.csv")
+        elif suffix in (".csv", ".parquet"):
+            name = sheets[0].name
+            facts = self._described({name: frames[name]}) | {"table": name}
+            files.write_described(sheets[0], path, INSIDE, facts)
+        elif suffix == ".html":
+            write_text(self._report(None, None), path)
+        else:
+            sheets = self._printed() if suffix == ".tex" and table is None else sheets
+            facts = {"analysis": self._subject, **self.provenance}
+            files.write(Export(self._title(), sheets, facts, self.notes), path)
 
     @classmethod
     def _check_out(cls, path: FilePath, overwrite: bool) -> Path | None:
         """Refuse, before any work, a path that `save` would refuse. Give it back if a folder."""
         path = checked_path(path)
-        files = cls._files(path)
-        folder = None if path in files else check_output(path, folder=True)
+        suffix = chosen_format(path, cls._formats)
+        folder = None if suffix else check_output(path, folder=True)
+        written = [path.with_suffix(".json"), path] if suffix == ".csv" else [path]
+        if folder is not None:
+            written = [path / f"{cls._name}.json", *(path / f"{t}.csv" for t in cls._tables)]
         # Whatever `overwrite` says, only the named file and epoch's own may be replaced.
-        ours = any(table is None and _describes_analysis(file) for file, table in files.items())
-        for file in files:
-            if file != path and not ours and os.path.lexists(file):
+        for file in written:
+            if file != path and os.path.lexists(file) and not describes_analysis(written[0]):
                 raise InputError(
                     f"{file} exists, and is not from an analysis. Choose another path."
                 )
             check_output(file, overwrite=overwrite)
         return folder
+
+    @property
+    def _subject(self) -> str:
+        return self._name
+
+    def _frames(self) -> dict[str, pl.DataFrame]:
+        return {table: getattr(self, table) for table in self._tables}
+
+    def _title(self) -> str:
+        return str(self._blocks()[0])
+
+    def _described(self, frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
+        """The provenance, and what it takes to read these tables back and show them."""
+        kinds = {dtype: kind for kind, dtype in KINDS_OF_COLUMN.items()}
+        columns = {
+            table: {name: kinds.get(dtype, "label") for name, dtype in frame.schema.items()}
+            for table, frame in frames.items()
+        }
+        own = {"notes": self.notes, "columns": columns, "text": self._blocks()}
+        return {"analysis": self._subject, **self.provenance, **own}
+
+    def _sheets(self) -> list[Sheet]:
+        return [self._sheet(name, frame) for name, frame in self._frames().items()]
+
+    def _sheet(
+        self, name: str, frame: pl.DataFrame, says: str = "", keys: Sequence[str] | None = None
+    ) -> Sheet:
+        """With `keys`, those that are numbers are parameters."""
+        caption = f"{self._title().removesuffix('.')}. {says or f'The table {name}.'}"
+        if keys is not None:
+            return Sheet(name, frame, caption, keys, keys)
+        return Sheet(name, frame, caption, [key for key in frame.columns if key in _KEYS])
+
+    def _printed(self) -> list[Sheet]:
+        """The tables as a paper would have them."""
+        return self._sheets()[:1]
+
+    def _intervals(self) -> str:
+        return f"{100 * self.provenance['confidence']:g}% intervals from low to high"
+
+    def _covers(self) -> str:
+        """A sentence on how each output's runs became numbers."""
+        by_text: dict[str, list[str]] = {}
+        for output, text in self.provenance["covers"].items():
+            by_text.setdefault(text, []).append(output)
+        if len(by_text) == 1:
+            return f"Outputs: {next(iter(by_text))}."
+        return " ".join(f"{', '.join(names)}: {text}." for text, names in by_text.items())
+
+    def _reopened(self) -> "Findings":
+        """Findings that were read from files, with anything more that their figure needs."""
+        return self
+
+    def _figure(self, outputs: Sequence[str]) -> "Figure":
+        return self.plot(*outputs)
+
+    def _report(self, outputs: Sequence[str] | None, title: str | None) -> str:
+        """A page that stands alone."""
+        from epoch._show.html.pages import findings_page
+
+        try:
+            figure: Figure | str = self._figure(outputs or ())
+        except InputError as error:
+            if outputs:
+                raise
+            figure = str(error)
+        if title is None:
+            title = f"{self._subject.capitalize()}: {self.provenance.get('model')}"
+        facts = {"analysis": self._subject, **self.provenance}
+        return findings_page(
+            Export(str(title), self._sheets(), facts, self.notes), self._blocks(), figure
+        )
 
     @abstractmethod
     def plot(self) -> "Figure": ...
@@ -113,7 +202,7 @@ class Findings(ABC):
         return f"<div>{''.join(map(_html, self._page()))}</div>"
 
 
-def _describes_analysis(file: Path) -> bool:
+def describes_analysis(file: Path) -> bool:
     with contextlib.suppress(OSError):
         if file.is_file():
             with file.open("rb") as stream:

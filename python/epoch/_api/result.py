@@ -114,16 +114,33 @@ class Result:
 
         return draw(self._record, outputs, options)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Store the result for `epoch.load`, and return its path.
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        table: str | None = None,
+        outputs: Iterable[str] | None = None,
+        statistic: Statistic | None = None,
+        confidence: float = 0.95,
+        during: Window | None = None,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write the result in the format that `path` ends in, with its provenance. Give the path.
 
-        `x.parquet` gets `series` with the provenance inside, and `x.csv` gets it with `x.json`
-        beside it. Any other path is a folder with every table. A folder of the same experiment is
-        completed; anything else that exists needs `overwrite`.
+        `epoch.load` reads a folder, which gets every table, and `x.parquet` and `x.csv`, which get
+        `series`. For other programs, `x.xlsx` gets every table and the summary, `x.dta` gets
+        `series`, `x.tex` the summary, and `x.toml` the experiment file that repeats the result.
+
+        With `table`, a file gets only that: `"summary"`, `"points"` or one of `tables`. The
+        arguments from `outputs` to `during` are those of `summary`. A folder of the same experiment
+        is completed; anything else that exists needs `overwrite`.
         """
-        from epoch._storage import save
+        from epoch._storage import exports, save, save_table
 
-        return save(self._record, path, overwrite)
+        how = exports.Summarising(outputs, statistic, confidence, during)
+        if table is None:
+            return save(self._record, path, overwrite, how)
+        return save_table(self._record, path, overwrite, table, how)
 
     def __repr__(self) -> str:
         return describe(self._record)

@@ -1,14 +1,32 @@
 """Numbers, lists and tables as plain text."""
 
 import math
+import os
 import textwrap
 from collections.abc import Iterable, Sequence
 
-WIDTH = 80
+#: Longer lines of prose are hard to read, however wide the terminal.
+_PROSE = 80
+_NARROWEST = 40
+
+
+def screen_width() -> int:
+    """The variable COLUMNS, or else the terminal's width, or else 80."""
+    try:
+        width = int(os.environ.get("COLUMNS") or os.get_terminal_size(1).columns)
+    except (OSError, ValueError):
+        width = 0
+    return max(width, _NARROWEST) if width > 0 else _PROSE
+
+
+def prose_width() -> int:
+    return min(screen_width(), _PROSE)
 
 
 def printable(text: object) -> str:
     """Text with its control characters spelt out, so that it cannot command a terminal."""
+    if str(text).isprintable():
+        return str(text)
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
@@ -24,12 +42,29 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
-def aligned(rows: Sequence[Sequence[object]]) -> str:
-    """A table with a rule under its first row."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+def full_width(rows: Sequence[Sequence[str]]) -> int:
+    """Of a table in which nothing is wrapped."""
+    return sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) - 2
+
+
+def aligned(rows: Sequence[Sequence[object]], keys: int = 1) -> str:
+    """A table with a rule under its first row, which fits the screen.
+
+    Its first `keys` columns tell the rows apart, and are repeated if it has to be split.
+    """
+    cells, room = [[printable(cell) for cell in row] for row in rows], screen_width()
+    if full_width(cells) > room or any(_has_odd_widths("".join(row)) for row in cells):
+        from epoch._base.fitting import fitted
+
+        return fitted(cells, keys, room)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _has_odd_widths(text: str) -> bool:
+    """Whether a character may take no column or two. Latin letters and signs take one."""
+    return max(text, default="") >= "\u0300"
 
 
 def listed(names: Iterable[str]) -> str:
@@ -48,7 +83,10 @@ def filled(text: object, label: str = "") -> str:
     """A paragraph that fits the screen, hanging from `label`. Indented lines stay whole."""
     paragraph, *lines = map(printable, str(text).split("\n  "))
     indent = " " * len(label)
-    wrapped = textwrap.fill(
-        paragraph, WIDTH, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
-    )
-    return f"\n  {indent}".join([wrapped, *lines])
+    room = max(prose_width() - len(label), _NARROWEST // 2)
+    parts = textwrap.wrap(paragraph, room, break_long_words=False, break_on_hyphens=False)
+    if any(len(part) > room for part in parts):
+        from epoch._base.fitting import wrapped
+
+        parts = wrapped(paragraph, room)
+    return f"\n  {indent}".join([label * bool(parts) + f"\n{indent}".join(parts), *lines])

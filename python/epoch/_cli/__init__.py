@@ -1,10 +1,11 @@
 """The `epoch` command. Commands import what they need when they run, so that help is quick."""
 
 import gc
+import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,21 +43,50 @@ def _epoch(
     """
 
 
-def _tell(kind: str, message: object) -> None:
+class _Outlet(io.FileIO):
+    """A standard stream that never stops a command, so that its files are still written."""
 
+    #: After it, all that is written is dropped.
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        if self.error is None:
+            try:
+                return super().write(data)
+            except OSError as error:
+                self.error = error
+        return memoryview(data).nbytes
+
+
+def _guard(name: str) -> _Outlet | None:
+    """Put an outlet under `sys.stdout` or `sys.stderr`, unless that is no plain file."""
+    stream = getattr(sys, name)
+    if not isinstance(stream, io.TextIOWrapper):
+        return None
+    stream.reconfigure(errors="backslashreplace")
+    if not isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO):
+        return None
+    outlet = _Outlet(stream.fileno(), "w", closefd=False)
+    by_line = stream.line_buffering or stream.write_through
+    guarded = io.TextIOWrapper(
+        io.BufferedWriter(outlet), stream.encoding, stream.errors, line_buffering=by_line
+    )
+    setattr(sys, name, guarded)
+    return outlet
+
+
+def _tell(kind: str, message: object) -> None:
     print(kind, "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
 def main() -> None:
-    """Exit with 0, with 1 if a run failed, with 2 after bad input, or with 130 after Ctrl-C."""
+    """Exit with 0, with 1 if a run failed, with 2 after bad input or output, or with 130."""
     # Each command prints its result's cautions itself. A file's come before there is a result.
     warnings.simplefilter("ignore", EpochWarning)
     warnings.simplefilter("default", FileWarning)
     warnings.simplefilter("default", RunWarning)
     warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    outlet, _ = _guard("stdout"), _guard("stderr")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, and the usual thresholds sweep them again and again.
@@ -71,3 +101,9 @@ def main() -> None:
     finally:
         # Nor is there any use in a last sweep on the way out.
         gc.freeze()
+        if outlet is not None:
+            sys.stdout.flush()
+            # A reader that has seen enough, as `head` has, is no error.
+            if outlet.error and not isinstance(outlet.error, BrokenPipeError):
+                _tell("Error:", f"cannot write to standard output: {outlet.error.strerror}.")
+                sys.exit(2)

@@ -2,11 +2,14 @@
 
 import json
 import textwrap
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from epoch._base.errors import InputError, unknown
+from epoch._base.text import filled, prose_width
+from epoch._cli import options
 
 app = typer.Typer()
 
@@ -25,10 +28,16 @@ def models(
     python: Annotated[
         bool, typer.Option("--python", help="Print the model in Python, to copy and change.")
     ] = False,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="With --toml, change a parameter."),
+    ] = None,
 ) -> None:
     """List the models, or one model's parameters and outputs."""
     if toml and python:
         raise InputError("choose --toml or --python, not both.")
+    if settings and not toml:
+        raise InputError("--set is for --toml, which prints the changed model's experiment file.")
     if python:
         # As bytes, since a Python file is UTF-8 whatever the terminal's encoding is.
         typer.echo(_source(name).encode(), nl=False)
@@ -36,10 +45,23 @@ def models(
         print(_overview() if name is None else _details(name))
     elif name is None:
         raise InputError("--toml needs a model's name, as in `epoch models takeoff --toml`.")
+    elif settings:
+        typer.echo(_changed(name, settings).encode(), nl=False)
     else:
         from epoch._experiment.toml import starter
 
         print(starter(name))
+
+
+def _changed(name: str, settings: list[str]) -> str:
+    """An experiment file for this folder, with the replicates and the seed of one to start from."""
+    from epoch._experiment.experiment import Experiment
+    from epoch._experiment.written import experiment_file
+    from epoch._model.backend import Recording
+    from epoch._model.registry import resolve
+
+    model = resolve(name, options.with_code(name, options.Runs(settings=settings).fixed()))
+    return experiment_file(Experiment(model, 10, 1, Recording()), Path())
 
 
 def _source(name: str | None) -> str:
@@ -76,7 +98,9 @@ def _overview() -> str:
         _entry(name, f"Installed, as {entry.value}.", 20)
         for name, entry in registry.installed().items()
     ]
-    return "\n".join([*lines, "", "`epoch models NAME` lists a model's parameters and outputs."])
+    return "\n".join(
+        [*lines, "", filled("`epoch models NAME` lists a model's parameters and outputs.")]
+    )
 
 
 def _details(name: str) -> str:
@@ -87,21 +111,29 @@ def _details(name: str) -> str:
 
     model = find(name)
     paragraphs = f"{name}: {cleandoc(model.__doc__ or '')}".split("\n\n")[:2]
-    lines = ["\n\n".join(textwrap.fill(paragraph, 79) for paragraph in paragraphs), ""]
-    lines.append("Parameters (--set KEY=VALUE; those marked * can change during a run)")
+    lines = [
+        "\n\n".join(textwrap.fill(paragraph, prose_width() - 1) for paragraph in paragraphs),
+        "",
+    ]
+    lines.append(filled("Parameters (--set KEY=VALUE; those marked * can change during a run)"))
     for entry in declared(model).values():
         default = "unset" if entry.default is None else json.dumps(entry.default, default=repr)
         label = f"  {entry.name}{'*' * entry.shock} = {default}"
         lines.append(_entry(label, f"{entry.meaning} ({entry.allowed})".strip(), 36))
     for table in model()._tables().values():
         request = f" (--table {table.name})" if table.optional else ""
-        lines += ["", f"Table {table.name}: {table.meaning}{request}"]
+        lines += ["", filled(f"Table {table.name}: {table.meaning}{request}")]
         lines += [_entry(f"  {c.name}", c.meaning, 36) for c in table.columns.values()]
     return "\n".join(lines)
 
 
 def _entry(label: str, text: str, indent: int) -> str:
     """A label with its text in a column beside it, or under it if the label is too long."""
-    margin = " " * indent
-    body = textwrap.fill(text, 79, initial_indent=margin, subsequent_indent=margin)
-    return label + body[len(label) :] if len(label) < indent or not text else f"{label}\n{body}"
+    indent = min(indent, prose_width() - 36)
+    if len(label) < indent and text:
+        return filled(text, label.ljust(indent))
+    return "\n".join(
+        filter(
+            None, [filled(label.lstrip(), "  " * label.startswith(" ")), filled(text, " " * indent)]
+        )
+    )

@@ -1,6 +1,7 @@
 """The commands that ask how a model behaves: after a shock, in the long run and over a grid."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -45,6 +46,8 @@ def response(
     if request.get("grid") or any(request.get(way) is not None for way in ("points", "design")):
         raise InputError(f"{runs.config} lists a sweep's points, and a response has one baseline.")
     kept = ("model", "parameters", "outputs", "during", "replicates", "seed", "threads", "executor")
+    if (reporting.out or "").lower().endswith(".xlsx"):
+        _require_sheet(request, duration, options.read_grid(vary), str(reporting.out))
     found = epoch.response(
         **{key: request[key] for key in kept if key in request},
         shocks=request.get("shocks", ()),
@@ -55,6 +58,21 @@ def response(
     )
     reporting.present(found)
     raise typer.Exit(int(found.provenance["failed"] > 0))
+
+
+def _require_sheet(
+    request: dict[str, Any], duration: int | None, vary: dict[str, Any], out: str
+) -> None:
+    from epoch._analysis.response.entry import path_rows
+    from epoch._analysis.response.impulses import impulses
+    from epoch._files.export.files import require_room
+    from epoch._model.registry import resolve
+
+    model = resolve(request["model"], request["parameters"])
+    lines = impulses(model, request.get("shocks", ()), duration, vary)
+    require_room(
+        Path(out), "paths", path_rows(model, lines, request.get("outputs"), request.get("during"))
+    )
 
 
 @app.command()

@@ -21,7 +21,9 @@ class Reporting(options.Group):
     out: Annotated[
         str | None,
         typer.Option(
-            metavar="PATH", help="x.csv or x.parquet for the main table; a folder for all."
+            metavar="PATH",
+            help="x.csv, x.parquet or x.dta for the main table; x.xlsx or a folder for all; "
+            "x.tex for print; x.html for a report.",
         ),
     ] = None
     plot: options.Plot = None
@@ -38,14 +40,11 @@ class Reporting(options.Group):
     def present(self, found: "Findings", *, saved: bool = False) -> None:
         from epoch._show.plots.saving import save_figure
 
-        try:
-            print(found, end="\n\n" if self.out or self.plot else "\n", flush=True)
-        finally:
-            # The work is kept even if the reader of a pipe has gone, as `head` does.
-            if self.out is not None and not saved:
-                found.save(self.out, overwrite=self.overwrite)
-            if self.plot is not None:
-                save_figure(found.plot(), self.plot)
+        print(found, end="\n\n" if self.out or self.plot else "\n", flush=True)
+        if self.out is not None and not saved:
+            found.save(self.out, overwrite=self.overwrite)
+        if self.plot is not None:
+            save_figure(found.plot(), self.plot)
         for verb, path in (("Saved to", self.out), ("Drew", self.plot)):
             if path is not None:
                 print(f"{verb} {printable(path)}.")

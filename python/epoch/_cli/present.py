@@ -4,18 +4,54 @@ from typing import Annotated
 
 import typer
 
-from epoch._base.text import printable
+from epoch._base.text import filled, printable
 from epoch._cli import options
 
 app = typer.Typer()
 
 _Saved = Annotated[str, typer.Argument(metavar="DIR", help="A saved result: a folder or a file.")]
+_SavedOrFound = Annotated[
+    str, typer.Argument(metavar="PATH", help="A saved result or analysis: a folder or a file.")
+]
 _Title = Annotated[str | None, typer.Option(metavar="TEXT", help="A heading.")]
 
 
 def _say_written(path: object) -> None:
-
     print(f"Wrote {printable(path)}")
+
+
+@app.command()
+def show(
+    saved: _SavedOrFound,
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="summary, points, runs, series or any further table."),
+    ] = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write it as .csv, .parquet, .xlsx, .dta or .tex; or the experiment as .toml.",
+        ),
+    ] = None,
+    outputs: options.Outputs = None,
+    statistic: options.Statistic = None,
+    during: options.During = None,
+    rows: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Print this many rows of a table. By default, 1,000."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Print or convert a saved result's summary, or one of its tables."""
+    from epoch._cli import showing
+    from epoch._storage.exports import Summarising
+
+    how = Summarising(outputs or None, statistic, during=options.read_window(during))  # type: ignore[arg-type]
+    if out is None:
+        print(showing.text(saved, table, how, rows))
+    else:
+        _say_written(showing.convert(saved, table, how, rows, out, overwrite))
 
 
 @app.command()
@@ -53,7 +89,7 @@ def plot(
 ) -> None:
     """Draw a saved result."""
     import epoch
-    from epoch._api.report import beside
+    from epoch._analysis.report import beside
     from epoch._show.plots.saving import check_figure_path, save_figure
 
     result = epoch.load(saved)
@@ -72,21 +108,21 @@ def plot(
     save_figure(figure, path)
     _say_written(path)
     for caution in result._record.cautions():
-        print(f"Note: {printable(caution)}")
+        print(filled(f"Note: {caution}"))
 
 
 @app.command()
 def report(
-    saved: _Saved,
+    saved: _SavedOrFound,
     out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The page. By default, DIR/report.html.")
+        str | None, typer.Option(metavar="FILE", help="The page. By default, PATH/report.html.")
     ] = None,
     outputs: options.Outputs = None,
     during: options.During = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a saved result as one HTML page that works offline."""
+    """Write a saved result or analysis as one HTML page that works offline."""
     import epoch
 
     _say_written(
@@ -105,7 +141,12 @@ def report(
 def reproduce(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A model's name, or all.")],
     out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Write the tables, figures and a report.")
+        str | None,
+        typer.Option(
+            metavar="PATH",
+            help="A folder for the tables, figures and a report; x.xlsx or x.tex for the tables; "
+            "x.csv, x.parquet or x.dta for the claims; x.html for the report.",
+        ),
     ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="A few runs: a check that it works, not a verdict.")
@@ -125,14 +166,11 @@ def reproduce(
     A claim that fails is a finding: the exit code is still 0.
     """
     from epoch._papers import entry
-    from epoch._papers.reproduction import check_folder
+    from epoch._papers.reproduction import check_out
 
-    if out is not None:
-        check_folder(out, entry.modules(name), overwrite)
+    folder = None if out is None else check_out(out, entry.modules(name), overwrite)
     found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, data=data)
-    try:
-        print(found, end="\n" if out is None else "\n\n", flush=True)
-    finally:
-        # Minutes of work are saved even if the reader of a pipe has gone, as `head` does.
-        if out is not None:
-            _say_written(found.save(out, overwrite=overwrite) / "report.html")
+    print(found, end="\n" if out is None else "\n\n", flush=True)
+    if out is not None:
+        path = found.save(out, overwrite=overwrite)
+        _say_written(path if folder is None else path / "report.html")

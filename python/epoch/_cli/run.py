@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epoch._base.errors import InputError
-from epoch._base.text import printable
+from epoch._base.text import filled, printable
 from epoch._cli import options
 
 if TYPE_CHECKING:
@@ -29,7 +29,11 @@ class _Kept(options.Group):
     # Text, because a Path would turn an unset shell variable into the current folder.
     out: Annotated[
         str | None,
-        typer.Option(metavar="PATH", help="x.parquet, x.csv, or a folder, which resumes."),
+        typer.Option(
+            metavar="PATH",
+            help="A folder, which resumes; x.parquet or x.csv; x.xlsx, x.dta or x.tex for other "
+            "programs; x.toml for an experiment file.",
+        ),
     ] = None
     plot: options.Plot = None
     overwrite: options.Overwrite = False
@@ -133,14 +137,13 @@ def _carry_out(
             advice = "the same command without --overwrite" if overwrite else "the same command"
             print(f"Stopped. Finished runs are kept, and {advice} resumes.", file=sys.stderr)
         raise
-    _present(result, plot)
+    _present(result, plot, request.get("out"))
     raise typer.Exit(int(result._record.failures[0] > 0))
 
 
-def _present(result: "Result", plot: str | None) -> None:
-
+def _present(result: "Result", plot: str | None, out: object) -> None:
     print(result)
-    if (path := result._record.history.path) is not None:
+    if (path := result._record.history.path or out) is not None:
         resumed = result._record.history.resumed
         earlier = f", where {resumed:,} of the runs were already" if resumed else ""
         print(f"\nSaved to {printable(path)}{earlier}.")
@@ -180,7 +183,8 @@ def rerun(
     code is 1 if the bits differ.
     """
     import epoch
-    from epoch._storage import check_new
+    from epoch._files.text import checked_path
+    from epoch._storage import check_new, save_new
 
     if point is None and replicate is None and (out is not None or plot is not None):
         raise InputError("--out and --plot are for chosen runs: give --replicate or --point too.")
@@ -201,10 +205,10 @@ def rerun(
     )
     if repeated.result is not None:
         if out is not None:
-            repeated.result.save(out, overwrite=overwrite)
-        _present(repeated.result, plot)
+            save_new(repeated.result._record, checked_path(out), overwrite)
+        _present(repeated.result, plot, out)
         print()
-    print(*map(printable, str(repeated).split("\n")), sep="\n")
+    print(*map(filled, str(repeated).split("\n")), sep="\n")
     raise typer.Exit(int(not repeated.matches))
 
 

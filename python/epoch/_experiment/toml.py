@@ -1,5 +1,6 @@
 """Experiment files: one TOML file with a model, its parameters, a design, shocks and options."""
 
+import os
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,8 @@ from epoch._model.naming import from_folder
 from epoch._model.registry import find, first_line, with_code
 
 FORMAT_VERSION = 1
+#: Stands for None, which TOML has no word for.
+UNSET = {"unset": True}
 
 #: Each key's type, and the words for it. The run itself checks the values.
 _KEYS: dict[str, tuple[type | tuple[type, ...], str]] = {
@@ -59,7 +62,14 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
         raise InputError('name a model, as in model = "takeoff", or give --model.')
     kind = find(name)
     _refuse_strays(content, kind)
-    arguments = {key: value for key, value in content.items() if value != {}} | {"model": name}
+    return arguments_for(kind, content, home) | {"model": name}
+
+
+def arguments_for(
+    kind: type[Model], content: dict[str, Any], home: Path, code: Mapping[str, object] | None = None
+) -> dict[str, Any]:
+    """`code` has the functions that some names stand for, so that their files need not be run."""
+    arguments = {key: value for key, value in content.items() if value != {}}
     # A path is taken from the file's folder, so that the file works from anywhere.
     for key in ("out", "points"):
         if isinstance(content.get(key), str):
@@ -70,7 +80,12 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
         arguments["executor"] = arguments.pop("scheduler")
 
     def given(name: str, value: Any) -> Any:
-        return with_code(kind, name, beside(home, kind, name, value), home)
+        if code and isinstance(value, str) and value in code:
+            return code[value]
+        path = beside(home, kind, name, value)
+        # In a user's model, a parameter of no fixed type may as well be a word.
+        is_word = path is not value and kind._is_users() and not os.path.exists(path)
+        return with_code(kind, name, _with_none(value if is_word else path), home)
 
     fixed = flatten(kind, content.get("parameters", {}))
     arguments["parameters"] = {name: given(name, value) for name, value in fixed}
@@ -79,11 +94,24 @@ def _arguments(content: dict[str, Any], model: str | None, home: Path) -> dict[s
             name: [given(name, v) for v in axis] if isinstance(axis, list) else axis
             for name, axis in dotted(content["grid"])
         }
+    if isinstance(rows := arguments.get("points"), list):
+        arguments["points"] = [
+            {name: given(name, v) for name, v in row.items()} if isinstance(row, dict) else row
+            for row in rows
+        ]
     if "design" in arguments:
         arguments["design"] = _design(content["design"])
     if "shocks" in arguments:
         arguments["shocks"] = list(map(_shock, content["shocks"]))
     return arguments
+
+
+def _with_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return None if value == UNSET else {key: _with_none(item) for key, item in value.items()}
+    if isinstance(value, list | tuple) and not all(type(item) is int for item in value):
+        return type(value)(map(_with_none, value))
+    return value
 
 
 def _refuse_strays(content: Mapping[str, Any], kind: type[Model] | None) -> None:
@@ -122,7 +150,8 @@ def design_named(method: object) -> type[Design]:
 
 
 def _shock(table: Any) -> Shock:
-    return Shock(*_entries("[[shocks]]", table, ("period", "changes")))
+    period, changes = _entries("[[shocks]]", table, ("period", "changes"))
+    return Shock(period, _with_none(changes))
 
 
 def starter(name: str) -> str:
@@ -131,9 +160,9 @@ def starter(name: str) -> str:
     entries, tables = declared(kind).values(), kind()._tables()
     optional = [table.name for table in tables.values() if table.optional]
     lines = [
-        *_comment(f"{name}: {first_line(kind)}"),
-        *_comment("Run with `epoch simulate --config FILE`, or with `epoch sweep --config FILE`"),
-        *_comment("once there is a grid, a table of points or a design. Flags override the file."),
+        *comment(f"{name}: {first_line(kind)}"),
+        *comment("Run with `epoch simulate --config FILE`, or with `epoch sweep --config FILE`"),
+        *comment("once there is a grid, a table of points or a design. Flags override the file."),
         "",
         f"format_version = {FORMAT_VERSION}",
         f"model = {write_value(name)}",
@@ -152,7 +181,7 @@ def starter(name: str) -> str:
         "[parameters]",
     ]
     for entry in entries:
-        lines += ["", *_comment(f"{'* ' * entry.shock}{entry.meaning} ({entry.allowed})", "## ")]
+        lines += ["", *comment(f"{'* ' * entry.shock}{entry.meaning} ({entry.allowed})", "## ")]
         shown_default = "..." if entry.default is None else _spaced(entry.default)
         lines.append(f"# {entry.name} = {shown_default}")
     return "\n".join([*lines, *_examples(kind)])
@@ -190,5 +219,5 @@ def _spaced(value: Any) -> str:
     return write_value(value)
 
 
-def _comment(text: str, mark: str = "# ") -> list[str]:
+def comment(text: str, mark: str = "# ") -> list[str]:
     return textwrap.wrap(text, 99, initial_indent=mark, subsequent_indent=mark)

@@ -101,6 +101,13 @@ def write_text(text: str, path: FilePath) -> None:
         file.write(text.encode(errors="backslashreplace"))
 
 
+def as_json(column: "pl.Series") -> "pl.Series":
+    import polars as pl
+
+    texts = [None if x is None else json.dumps(x, ensure_ascii=False) for x in column.to_list()]
+    return pl.Series(texts, dtype=pl.String)
+
+
 def write_csv(frame: "pl.DataFrame | pl.LazyFrame", path: FilePath) -> None:
     """Write CSV in which labels stay text in a spreadsheet. A lazy frame is streamed.
 
@@ -111,10 +118,6 @@ def write_csv(frame: "pl.DataFrame | pl.LazyFrame", path: FilePath) -> None:
 
     def guarded(text: pl.Expr) -> pl.Expr:
         return pl.when(text.str.contains(ALTERED_BY_SPREADSHEETS)).then("'" + text).otherwise(text)
-
-    def as_json(column: pl.Series) -> pl.Series:
-        texts = [None if x is None else json.dumps(x, ensure_ascii=False) for x in column.to_list()]
-        return pl.Series(texts, dtype=pl.String)
 
     lazy = frame.lazy()
     schema = lazy.collect_schema()

@@ -3,18 +3,22 @@
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._base.errors import InputError
+from epoch._base.errors import InputError, unknown
 from epoch._base.text import aligned, filled
 from epoch._files import FilePath, check_output, write_csv, write_text
-from epoch._papers import latex
+from epoch._files.export import files, latex
+from epoch._files.export.formats import TABLES, chosen_format
+from epoch._files.export.sheets import Export, Sheet
+from epoch._files.text import checked_path
 from epoch._papers.claims import Chart, Claim, Control, Finding, Table
-from epoch._show.plots.saving import save_figure
+from epoch._papers.latex import verdicts
+from epoch._show.plots.saving import figure_bytes, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,9 +78,15 @@ class _Figures(Mapping[str, "Figure"]):
         return "\n".join(f"{name}: {chart.caption}" for name, chart in self._charts.items())
 
 
-def check_folder(folder: FilePath, papers: Iterable[str], overwrite: bool) -> Path:
-    """Refuse, before any paper is run, a folder where saving would fail or replace something."""
-    folder = check_output(folder, folder=True)
+def check_out(path: FilePath, papers: Iterable[str], overwrite: bool) -> Path | None:
+    """Refuse, before any paper is run, a path that `save` would. Give it back if a folder."""
+    path = checked_path(path)
+    if suffix := chosen_format(path, (*TABLES, ".html")):
+        check_output(path, overwrite=overwrite)
+        if suffix in TABLES:
+            files.check(path, overwrite)
+        return None
+    folder = check_output(path, folder=True)
     for name in ("report.html", "claims.csv"):
         check_output(folder / name, overwrite=overwrite)
     for paper in papers:
@@ -137,35 +147,91 @@ class Reproduction:
         """The figures, by names such as `nelson-winter/figure-2`. Each is drawn when looked up."""
         return _Figures({f"{p.name}/{c.name}": c for p in self._papers for c in p.charts})
 
-    def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
-        """Write `report.html`, `claims.csv`, and each paper's tables and figures in a subfolder."""
-        from epoch._show.html import pages, tables
+    def save(self, folder: FilePath, *, table: str | None = None, overwrite: bool = False) -> Path:
+        """Write `report.html`, `claims.csv`, and each paper's tables and figures in a subfolder.
 
-        folder = check_folder(folder, [paper.name for paper in self._papers], overwrite)
+        In the folder's place may be a file. `x.xlsx` and `x.tex` get every table, and `x.html` the
+        report. `x.csv`, `x.parquet` and `x.dta` get the claims, or else `table`: `"scorecard"` or
+        one of `tables`.
+        """
+        if table is not None:
+            chosen_format(checked_path(folder), TABLES, folder=False)
+        path = checked_path(folder)
+        if check_out(path, [paper.name for paper in self._papers], overwrite):
+            self._fill(path)
+        elif path.suffix.lower() == ".html":
+            write_text(self._report(None, None), path)
+        else:
+            files.write(self._export(self._sheets(table, path.suffix.lower() == ".tex")), path)
+        return path
+
+    def _sheets(self, table: str | None, in_print: bool) -> list[Sheet]:
+        caption = "How many of each paper's claims got each verdict."
+        sheets = {
+            "claims": Sheet("claims", self.claims, "The papers' claims.", ["paper", "claim"]),
+            "scorecard": Sheet("scorecard", self.scorecard, caption, ["paper"]),
+        }
+        if in_print and table in (None, "claims"):
+            del sheets["claims"]
+        for paper in self._papers:
+            own = _verdicts(paper) if "claims" not in sheets else []
+            for sheet in (*own, *map(_sheet, paper.tables if table != "claims" else ())):
+                name = f"{paper.name} {sheet.name}" if len(self._papers) > 1 else sheet.name
+                sheets[f"{paper.name}/{sheet.name}"] = replace(sheet, name=name)
+        if table is None or (in_print and table == "claims"):
+            return list(sheets.values())[bool(table) :]
+        if not isinstance(table, str) or table not in sheets:
+            raise unknown("table", table, sheets)
+        return [sheets[table]]
+
+    def _export(self, sheets: Sequence[Sheet]) -> Export:
+        title = f"{self._heading}, with seed {self.provenance['seed']}"
+        return Export(title, sheets, self.provenance | {"command": self._command}, self._cautions)
+
+    def _fill(self, folder: Path) -> None:
+        from epoch._show.html.pages import image
+
         write_csv(self.claims, folder / "claims.csv")
         for paper in self._papers:
-            write_text(_claims_latex(paper), folder / paper.name / "claims.tex")
-            if paper.controls:
-                write_text(_controls_latex(paper), folder / paper.name / "controls.tex")
             for table in paper.tables:
                 write_csv(table.frame, folder / paper.name / f"{table.name}.csv")
-                write_text(_table_latex(paper, table), folder / paper.name / f"{table.name}.tex")
+            for sheet in (*_verdicts(paper), *map(_sheet, paper.tables)):
+                file, label = (
+                    folder / paper.name / f"{sheet.name}.tex",
+                    f"{paper.name}-{sheet.name}",
+                )
+                latex.write(self._export([sheet]), file, label=label, long=True)
         images = {}
         for name, figure in self.figures.items():
-            images[name] = pages.image(save_figure(figure, folder / f"{name}.png"))
+            images[name] = image(save_figure(figure, folder / f"{name}.png"))
             # Finding the layout again would take as long as drawing.
             figure.set_layout_engine("none")
             save_figure(figure, folder / f"{name}.pdf")
-        name = self.provenance["paper"]
-        page = self._render(
+        write_text(self._page(images, None), folder / "report.html")
+
+    def _report(self, outputs: Sequence[str] | None, title: str | None) -> str:
+        from epoch._show.html.pages import image
+
+        if outputs:
+            raise InputError("a paper's report has the paper's own figures, so name no outputs.")
+        drawn = {name: image(figure_bytes(figure, "png")) for name, figure in self.figures.items()}
+        return self._page(drawn, title)
+
+    def _page(self, images: Mapping[str, object], title: str | None) -> str:
+        from epoch._show.html.tables import facts
+
+        return self._render(
             "reproduction",
-            title="The papers, rerun" if name == "all" else f"The {name} paper, rerun",
+            title=self._heading if title is None else str(title),
             images=images,
-            provenance=tables.facts(self.provenance),
+            provenance=facts(self.provenance),
             command=self._command,
         )
-        write_text(page, folder / "report.html")
-        return folder
+
+    @property
+    def _heading(self) -> str:
+        name = self.provenance["paper"]
+        return "The papers, rerun" if name == "all" else f"The {name} paper, rerun"
 
     @property
     def _command(self) -> str:
@@ -196,7 +262,7 @@ class Reproduction:
             if paper.controls:
                 parts += [filled(f"{paper.name}: {_CONTROLS}"), *map(_claim_text, paper.controls)]
         parts.append(aligned(self._scorecard_cells()))
-        parts.append(f"Seed {self.provenance['seed']}. Brackets hold 95% intervals.")
+        parts.append(filled(f"Seed {self.provenance['seed']}. Brackets hold 95% intervals."))
         parts += [filled(f"Note: {caution}") for caution in self._cautions]
         return "\n\n".join(filter(None, parts))
 
@@ -223,30 +289,15 @@ def _claim_text(claim: Claim) -> str:
     return "\n".join([filled(claim.statement, f"{verdict:<16}"), *lines])
 
 
-def _claims_latex(paper: Paper) -> str:
+def _verdicts(paper: Paper) -> list[Sheet]:
     caption = f"Claims of {paper.citation}"
-    return _verdicts_latex(paper.claims, ("Claim", "Published"), caption, f"{paper.name}-claims")
+    sheets = [verdicts("claims", paper.claims, ("Claim", "Published"), caption)]
+    if paper.controls:
+        caption = f"{paper.name}: {_CONTROLS}."
+        sheets.append(verdicts("controls", paper.controls, ("Control", "Expected"), caption))
+    return sheets
 
 
-def _controls_latex(paper: Paper) -> str:
-    caption, label = f"{paper.name}: {_CONTROLS}.", f"{paper.name}-controls"
-    return _verdicts_latex(paper.controls, ("Control", "Expected"), caption, label)
-
-
-def _verdicts_latex(
-    claims: Iterable[Claim], headings: Sequence[str], caption: str, label: str
-) -> str:
-    rows = [[*headings, "epoch", "Tolerance", "Verdict"]] + [
-        [
-            *(claim.statement, claim.published_text, claim.measured_text, claim.tolerance.text),
-            ". ".join(filter(None, (claim.verdict.capitalize(), claim.explanation))),
-        ]
-        for claim in claims
-    ]
-    columns = "".join(f"p{{{share}\\linewidth}}" for share in (0.24, 0.12, 0.14, 0.13, 0.2))
-    return latex.table(rows, columns, caption, label)
-
-
-def _table_latex(paper: Paper, table: Table) -> str:
-    columns = "".join("r" if kind.is_numeric() else "l" for kind in table.frame.dtypes)
-    return latex.table(table.cells(), columns, table.caption, f"{paper.name}-{table.name}")
+def _sheet(table: Table) -> Sheet:
+    keys = table.frame.columns[:1]
+    return Sheet(table.name, table.frame, table.caption, keys, digits=table.digits)

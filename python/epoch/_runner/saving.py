@@ -15,7 +15,7 @@ from epoch._files.text import checked_path
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
-from epoch._storage import single
+from epoch._storage.exports import require_room
 from epoch._storage.folder import Writer
 
 
@@ -29,18 +29,21 @@ def to_disk(
     seed_drawn: bool,
 ) -> Record:
     path = checked_path(out)
-    if shard != UNSHARDED and (overwrite or single.suits(path)):
+    if shard != UNSHARDED and (overwrite or _storage.names_file(path)):
         raise InputError(
             "shards add to one result folder, so they cannot write a single file or overwrite."
         )
-    if not single.suits(path):
+    if not _storage.names_file(path):
         return to_folder(
             experiment, path, runner, overwrite=overwrite, shard=shard, seed_drawn=seed_drawn
         )
     machine.require_polars_threads()
-    single.check(path, overwrite, runs=experiment.run_count, tables=experiment.recording.tables)
-    record = runner.record(Plan(experiment))
-    _storage.save(record, path, overwrite)
+    kept = experiment.recording.tables
+    _storage.check_file(path, overwrite, runs=experiment.run_count, tables=kept)
+    plan = Plan(experiment)
+    require_room(plan.experiment, path)
+    record = runner.record(plan)
+    _storage.save_new(record, path, overwrite)
     return record
 
 

@@ -1,15 +1,16 @@
 """A result as tables of text, and as one screen of them."""
 
-import textwrap
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias, get_args
 
 import numpy as np
+import polars as pl
 
 from epoch._base.literals import level_name
-from epoch._base.text import WIDTH, aligned, counted, filled, number, printable
+from epoch._base.text import aligned, counted, filled, full_width, number, printable, screen_width
 from epoch._model.base import Model, Statistic
 from epoch._model.summary import Cell, Panel, headline, panels, screen_outputs
 from epoch._records.courses import Courses, point_starts
@@ -97,16 +98,22 @@ class Digest:
         keys = ["point", *record.swept] if record.swept else []
         rows = [[*keys, *outputs]]
         self._read(cells)
+        firsts = point_starts(record.runs)
+        digits = {name: _digits(record.runs[name].gather(firsts[:most])) for name in keys}
         for runs, model in by_point(record, most):
             point = record.runs.row(runs.start, named=True)
-            rows.append([textwrap.shorten(level_name(point[name]), 40) for name in keys])
+            rows.append([_level(point[name], digits[name]) for name in keys])
             rows[-1] += [self._text(cell, runs, model) for cell in cells]
         series = (name for name in outputs if record.outputs[name] == "series")
         covers = [*dict.fromkeys(map(self._default.heading, series))]
         note = f"Series: {' or '.join(covers)}." * bool(covers)
-        if len(point_starts(record.runs)) > most:
+        if len(firsts) > most:
+            path = record.history.path
+            shows = f"`epoch show {shlex.quote(str(path))}` prints all"
+            shows = shows if path else "once they are stored with --out, `epoch show` prints all"
             note += (
-                f" The first {most} of {record.experiment.point_count:,} points; summary() has all."
+                f" The first {most} of {record.experiment.point_count:,} points; {shows}, and in "
+                "Python summary() has all."
             )
         return rows, note.strip()
 
@@ -144,6 +151,17 @@ class Digest:
         return text if found.n == len(values) else f"{text} ({found.n} of {len(values)} runs)"
 
 
+def _digits(column: pl.Series) -> int:
+    """Enough to tell a parameter's values apart."""
+    levels = set(column.drop_nulls()) if column.dtype == pl.Float64 else ()
+    return next(d for d in range(6, 18) if len({f"{v:.{d}g}" for v in levels}) == len(levels))
+
+
+def _level(value: object, digits: int) -> str:
+    text = f"{value:.{digits}g}" if isinstance(value, float) else level_name(value)
+    return text if len(text) <= 60 else f"{text[:50].rstrip('0123456789.')}..."
+
+
 def heading(record: Record) -> str:
     statuses = Counter(record.runs["status"])
     text = f"{record.model.name}: {counted(statuses.total(), 'run')}"
@@ -156,24 +174,40 @@ def heading(record: Record) -> str:
 
 
 def describe(record: Record) -> str:
+    """One screen: the model's own summary, or a sweep's first points."""
     if not record.run_count:
         empty = f"{record.model.name}: no runs, seed {record.experiment.seed}"
-        return "\n".join([empty, *record.cautions()])
+        return "\n".join(map(filled, [empty, *record.cautions()]))
     digest = Digest(record)
     blocks = _sweep_table(digest, record) if record.swept else digest.panels()
-    parts = [
-        filled(block) if isinstance(block, str) else aligned(block) for block in blocks if block
-    ]
+    return _page(record, digest, blocks, max(len(record.swept), 1))
+
+
+def describe_all(record: Record, outputs: Sequence[str] | None) -> str:
+    """Every point of a sweep, with the given outputs or the leading ones."""
+    if not record.run_count or (outputs is None and not record.swept):
+        return describe(record)
+    digest = Digest(record)
+    rows, note = digest.points(outputs or shown_outputs(record), record.experiment.point_count)
+    if not record.swept:
+        rows = [["Output", "Mean"], *map(list, zip(*rows, strict=True))]
+    return _page(record, digest, [rows, note], 1 + len(record.swept))
+
+
+def _page(record: Record, digest: Digest, blocks: Sequence[Rows | str], keys: int) -> str:
+    parts = [filled(b) if isinstance(b, str) else aligned(b, keys) for b in blocks if b]
     if record.experiment.replicates > 1:
-        brackets = ", with 95% intervals in brackets" * any(" [" in part for part in parts)
-        parts.append(f"Means across runs{brackets}.")
-    return "\n\n".join([heading(record), *parts, *(filled(f"Note: {n}") for n in digest.notes())])
+        cells = (cell for b in blocks if not isinstance(b, str) for row in b[1:] for cell in row)
+        brackets = ", with 95% intervals in brackets" * any(" [" in cell for cell in cells)
+        parts.append(filled(f"Means across runs{brackets}."))
+    notes = (filled(f"Note: {note}") for note in digest.notes())
+    return "\n\n".join([filled(heading(record)), *parts, *notes])
 
 
 def _sweep_table(digest: Digest, record: Record) -> list[Rows | str]:
     """The first points of a sweep, with as many of the leading outputs as fit the screen."""
     rows, note = digest.points(shown_outputs(record)[:4], _SHOWN_POINTS)
     rows = [row[1:] for row in rows]
-    while len(rows[0]) > len(record.swept) + 1 and len(aligned(rows).split("\n")[1]) > WIDTH:
+    while len(rows[0]) > len(record.swept) + 1 and full_width(rows) > screen_width():
         rows = [row[:-1] for row in rows]
     return [rows, note]

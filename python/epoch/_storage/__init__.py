@@ -1,16 +1,21 @@
-"""How results are kept: a folder of Parquet chunks, or `series` alone in one file."""
+"""How results are kept: a folder of Parquet chunks, or one file."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from epoch._base import machine
 from epoch._base.errors import InputError
 from epoch._files import FilePath, check_output
+from epoch._files.export import files
+from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.text import checked_path
 from epoch._records.record import Record
-from epoch._storage import folder, manifest, single
+from epoch._storage import exports, folder, manifest, single
+
+_FORMATS = (*TABLES, ".toml")
 
 
 def read(path: FilePath) -> Record:
@@ -30,24 +35,91 @@ def _result_path(path: FilePath) -> Path:
     return path.parent if path.name == manifest.NAME and os.path.isfile(path) else path
 
 
+def names_file(path: Path) -> bool:
+    """Whether a result at `path` is one file. An ending that is no format for one is refused."""
+    return chosen_format(path, _FORMATS) is not None
+
+
+def check_file(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] = ()) -> None:
+    """Refuse, before any run, a file that cannot take so many `runs` and these further `tables`."""
+    if single.suits(path):
+        single.check(path, overwrite, runs=runs, tables=tables)
+    elif tables and path.suffix.lower() in (".dta", ".tex"):
+        raise InputError(
+            f"{path} has no room for the table {tables[0]!r}. Write to .xlsx, or to a folder, "
+            f"from which `epoch show --table {tables[0]} --out` takes it."
+        )
+    else:
+        check_output(path, overwrite=overwrite)
+
+
+def refuse_source(path: FilePath, source: FilePath) -> None:
+    if checked_path(path).resolve() == _result_path(source).resolve():
+        raise InputError(f"{path} is the result that is being read. Choose another path.")
+
+
 def check_new(path: FilePath, source: FilePath, tables: Sequence[str], overwrite: bool) -> None:
     """Refuse, before the work, a place for runs that are repeated from `source`."""
-    path, source = checked_path(path), _result_path(source)
-    if path.resolve() == source.resolve():
+    path = checked_path(path)
+    if path.resolve() == _result_path(source).resolve():
         raise InputError(f"{path} is the result that is being repeated. Choose another path.")
-    if single.suits(path):
-        single.check(path, overwrite, tables=tables)
+    if names_file(path):
+        check_file(path, overwrite, tables=tables)
     elif check_output(path, folder=True).exists():
         folder.inspect(path, overwrite)
 
 
-def save(result: Record, path: FilePath, overwrite: bool) -> Path:
+def save_new(result: Record, path: Path, overwrite: bool) -> None:
+    """Save runs that are nowhere else. If they prove too many for the file, a folder gets them."""
+    try:
+        save(result, path, overwrite)
+    except files.TooLarge as error:
+        places = (path.with_name(f"{path.stem}-{number}") for number in count(1))
+        refuge = save(result, next(p for p in places if not os.path.lexists(p)), False)
+        raise InputError(f"{error} The runs are kept in the folder {refuge}.") from None
+
+
+def save_table(
+    result: Record, path: FilePath, overwrite: bool, table: str, how: exports.Summarising
+) -> Path:
     machine.require_polars_threads()
-    path, experiment = checked_path(path), result.experiment
+    files.check(path := checked_path(path), overwrite)
+    if result.history.path is not None:
+        refuse_source(path, result.history.path)
+    in_print = path.suffix.lower() == ".tex"
+    files.write(exports.one_table(result, table, how, in_print=in_print), path)
+    return path
+
+
+def save(
+    result: Record, path: FilePath, overwrite: bool, how: exports.Summarising | None = None
+) -> Path:
+    machine.require_polars_threads()
+    path, how = checked_path(path), how or exports.Summarising()
+    suffix = chosen_format(path, _FORMATS)
+    if how != exports.Summarising() and suffix not in (".xlsx", ".tex"):
+        raise InputError(
+            "outputs, statistic, confidence and during are for a summary: give table='summary'."
+        )
+    if suffix in (None, ".csv", ".parquet"):
+        _store(result, path, overwrite)
+    elif suffix == ".toml":
+        from epoch._experiment import written
+
+        written.write(result.experiment, check_output(path, overwrite=overwrite))
+    else:
+        check_output(path, overwrite=overwrite)
+        files.write(exports.whole(result, path, how), path)
+    return path
+
+
+def _store(result: Record, path: Path, overwrite: bool) -> None:
+    """In a form that `read` takes."""
+    experiment = result.experiment
     if not result.complete:
         raise InputError(
             "this result is unfinished, so it cannot be saved. Finish it with the command that "
-            "began it, or write out its tables with Polars."
+            "began it, or save one of its tables, with `table`."
         )
     if single.suits(path):
         single.check(path, overwrite, runs=experiment.run_count)
@@ -63,4 +135,3 @@ def save(result: Record, path: FilePath, overwrite: bool) -> Path:
         with folder.Writer(path, lambda _: experiment, overwrite=overwrite and not own) as writer:
             writer.copy(result.tables)
     result.history = replace(result.history, path=path)
-    return path

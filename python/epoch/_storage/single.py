@@ -17,6 +17,7 @@ import polars as pl
 
 from epoch._base.errors import InputError, warn
 from epoch._files import check_output, whole_file, write_csv
+from epoch._files.export.files import MARK, check_companion
 from epoch._records.record import History, Record
 from epoch._storage.manifest import FORMAT, Manifest
 
@@ -44,16 +45,7 @@ def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] =
         raise InputError(f"one file holds at most {MAX_RUNS:,} runs. Write to a folder instead.")
     check_output(path, overwrite=overwrite)
     if _is_csv(path):
-        beside = path.with_suffix(".json")
-        if beside.is_file():
-            with beside.open("rb") as file:
-                if FORMAT.encode() not in file.read(200):
-                    raise InputError(
-                        f"{path} needs {beside} beside it, and a file that epoch did not write "
-                        "has that name. Choose another path."
-                    )
-        # What describes a series that is gone, or was never written, is no loss.
-        check_output(beside, overwrite=True)
+        check_companion(path, (FORMAT, MARK))
 
 
 def write(result: Record, path: Path) -> None:
@@ -120,11 +112,17 @@ def _own_columns(manifest: Manifest, table: str) -> dict[str, Any]:
     return {name: kind for name, kind in manifest.schemas[table].items() if name not in swept}
 
 
+def _one_table(path: Path) -> InputError:
+    return InputError(f"{path} is not a result, but one table that was taken from one.")
+
+
 def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     beside = path.with_suffix(".json")
     if not beside.is_file():
         raise InputError(f"{path} is not a result without {beside}, which says what it holds.")
-    manifest = Manifest.parse(beside.read_bytes(), beside)
+    if MARK.encode() in (text := beside.read_bytes())[:40]:
+        raise _one_table(path)
+    manifest = Manifest.parse(text, beside)
     columns = _own_columns(manifest, "series")
     series = pl.scan_csv(path, infer_schema=False, schema_overrides=columns, glob=False)
     return manifest, {"series": series.select(*columns).collect()} | {
@@ -136,6 +134,8 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
 def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     with path.open("rb") as file:
         metadata = pl.read_parquet_metadata(file)
+    if {"epoch_table", "epoch_analysis"} & set(metadata):
+        raise _one_table(path)
     if _MANIFEST not in metadata:
         raise InputError(f"{path} is not a result: epoch did not write it.")
     manifest = Manifest.parse(metadata[_MANIFEST], path)

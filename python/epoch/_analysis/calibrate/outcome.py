@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,13 @@ import numpy as np
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, shortened
+from epoch._base.errors import InputError
 from epoch._base.text import counted, number
+from epoch._experiment.experiment import Shock, checked_experiment
+from epoch._files import FilePath
+from epoch._files.export.sheets import Sheet
+from epoch._files.text import checked_path
+from epoch._model.backend import Recording
 from epoch._model.base import Model
 
 if TYPE_CHECKING:
@@ -57,12 +64,36 @@ class Calibration(Findings):
 
     _name = "calibration"
     _tables = ("estimates", "moments", "paths", "draws")
+    _formats = (*Findings._formats, ".toml")
+
+    def save(self, path: FilePath, *, table: str | None = None, overwrite: bool = False) -> None:
+        """As for any analysis, and `x.toml` gets an experiment file of the fitted model."""
+        path, facts = checked_path(path), self.provenance
+        if path.suffix.lower() != ".toml" or table is not None or self._check_out(path, overwrite):
+            super().save(path, table=table, overwrite=overwrite)
+            return
+        from epoch._experiment import written
+
+        shocks = [Shock(**shock) for shock in facts["shocks"]]
+        runs = checked_experiment(
+            self.model, facts["replicates"], facts["seed"], Recording(), shocks
+        )
+        written.write(runs, path, " ".join([self._title(), *self.notes]))
 
     def plot(self) -> "Figure":
         """Draw each matched series: the data, and the model at the estimate."""
         from epoch._analysis.calibrate.figure import draw
 
         return draw(self.paths, self.provenance, self._behind())
+
+    def _figure(self, outputs: Sequence[str]) -> "Figure":
+        if outputs:
+            raise InputError("a calibration's figure shows every matched series, so name none.")
+        return self.plot()
+
+    def _printed(self) -> list[Sheet]:
+        rows = self.estimates.drop("range_low", "range_high")
+        return [self._sheet("estimates", rows, f"Simulated moments, with {self._intervals()}.")]
 
     def _behind(self) -> str:
         """How many units a moment has."""

@@ -8,9 +8,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
-from epoch._analysis.compare.groups import Contender, gather, named_records, pairs
+from epoch._analysis.compare.groups import Contender, gather, named_records, pairs, parameters
 from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison
 from epoch._analysis.findings import Source
+from epoch._analysis.parameters import with_parameters
 from epoch._backends.frames import floats
 from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import counted, listed
@@ -73,10 +74,17 @@ def compare(
     differences = differences.with_columns(
         p_adjusted=adjusted, significant=(adjusted < 1 - confidence).fill_null(False)
     )
+    values, places = parameters(scenarios), list(range(len(scenarios)))
+    for side, suffix in enumerate(("", "_baseline")):
+        sides = [pair[side] for pair in positions] * len(names)
+        differences = with_parameters(differences, values, sides, suffix)
+    means = pl.DataFrame(summaries, schema=SCENARIOS)
+    runs = [study.run_table(scenario) for scenario in scenarios]
+    owners = np.repeat(places, list(map(len, runs))).tolist()
     comparison = Comparison(
-        scenarios=pl.DataFrame(summaries, schema=SCENARIOS),
+        scenarios=with_parameters(means, values, places * len(names)),
         differences=differences,
-        runs=pl.concat(study.run_table(scenario) for scenario in scenarios),
+        runs=with_parameters(pl.concat(runs), values, owners),
         notes=(
             *reading.notes(names),
             *study.data_notes(scenarios),

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from epoch._analysis.findings import opened
+from epoch._analysis.parameters import parameter_table
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model.base import Model, look_up
@@ -66,6 +67,32 @@ def gather(named: Sequence[tuple[str, Record]], by: str | Iterable[str] | None) 
             name = f"{scenario.name} #{seen[scenario.label]}".strip()
             scenarios[position] = replace(scenario, name=name)
     return scenarios
+
+
+def parameters(scenarios: Sequence[Contender]) -> pl.DataFrame:
+    """A row for each scenario, with the parameters that were swept or in which results differ."""
+    results = dict.fromkeys(scenario.result for scenario in scenarios)
+    fixed = {result: _plain_parameters(result) for result in results}
+    known = dict.fromkeys(name for values in fixed.values() for name in values)
+    first, *others = fixed.values()
+    differing = [name for name in known if any(o.get(name) != first.get(name) for o in others)]
+    names = dict.fromkeys([*(name for result in results for name in result.swept), *differing])
+    rows = []
+    for scenario in scenarios:
+        values, points = fixed[scenario.result], scenario.result.experiment.points
+        if points is not None:
+            places = points.positions(scenario.runs["point"][0])
+            swept = {name: points.stored[name][place] for name, place in places.items()}
+            # A sweep may change other parameters with those that it sweeps.
+            shared = _plain_parameters(scenario) if differing else values
+            values = shared | swept
+        rows.append({name: values.get(name) for name in names})
+    return parameter_table(rows)
+
+
+def _plain_parameters(holder: Record | Contender) -> dict[str, Any]:
+    stored = holder.model._stored()
+    return {name: look_up(stored, name) for name in declared(type(holder.model))}
 
 
 def pairs(scenarios: Sequence[Contender], baseline: object) -> list[tuple[int, int]]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, listed
+from epoch._files.export.sheets import Sheet, cut
 from epoch._show.screen import interval
 from epoch._statistics.estimates import Estimate
 
@@ -36,8 +37,10 @@ class Comparison(Findings):
     """Scenarios side by side."""
 
     #: One row an output and scenario: its mean with an interval, and the replicates needed.
+    #: Each table ends with a column for each parameter in which the scenarios differ.
     scenarios: pl.DataFrame
     #: One row an output and pair: `scenario` less `baseline`, with effect sizes and the test.
+    #: The baseline's parameters are in columns such as `demand_baseline`.
     differences: pl.DataFrame
     #: One row a run: the numbers that were compared.
     runs: pl.DataFrame
@@ -54,6 +57,31 @@ class Comparison(Findings):
         names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
         return draw(self.differences, self.runs, names, short, self.provenance)
 
+    def _printed(self) -> list[Sheet]:
+        # The points of one sweep are named by their parameters, which have columns of their own.
+        swept = len(self.provenance["results"]) == 1 and len(self.scenarios.columns) > len(
+            SCENARIOS
+        )
+        names = self.scenarios.columns[len(SCENARIOS) :]
+        keys = ["output", *["scenario"] * (not swept), *names]
+        means = self.scenarios[[*keys, "mean", "low", "high", "n"]]
+        says = f"Means across n runs, with {self._intervals()}. {self._covers()}"
+        sheets = [self._sheet("scenarios", means, says, keys)]
+        if len(rows := self.differences):
+            own = rows.columns[len(DIFFERENCES) :][: len(names)]
+            theirs = rows.columns[len(DIFFERENCES) + len(names) :]
+            changed = [b for a, b in zip(own, theirs, strict=True) if not rows[a].equals(rows[b])]
+            keys = [
+                "output",
+                *((*own, *changed) if swept and changed else ("scenario", "baseline")),
+            ]
+            shown = rows[[*keys, "difference", "low", "high", "p_adjusted"]]
+            tests = listed(rows["test"].drop_nulls()) if rows["test"].count() else None
+            says = f"Differences from the baseline, with {self._intervals()}."
+            says += f" p is from the {tests} test, with Holm's adjustment." * bool(tests)
+            sheets.append(self._sheet("differences", shown, says, keys))
+        return sheets
+
     def _short_names(self) -> dict[str, str]:
         """Each scenario's label, or its number if any label is long."""
         labels = self.scenarios["scenario"].unique(maintain_order=True).to_list()
@@ -62,9 +90,9 @@ class Comparison(Findings):
 
     def _blocks(self) -> list[Block]:
         names = self._short_names()
-        blocks: list[Block] = [self._title(len(names))]
+        blocks: list[Block] = [self._heading(len(names))]
         if list(names) != list(names.values()):
-            key = [[name, label[:72]] for label, name in names.items()]
+            key = [[name, cut(label, 200)] for label, name in names.items()]
             blocks.append(shortened([["", "Scenario"], *key]))
         for (output,), rows in self.scenarios.group_by("output", maintain_order=True):
             blocks += [f"{output}, {self.provenance['covers'][output]}", self._means(rows, names)]
@@ -72,7 +100,7 @@ class Comparison(Findings):
                 blocks.append(_differences(differences, names))
         return [*blocks, self._legend(), self._enough()]
 
-    def _title(self, scenarios: int) -> str:
+    def _heading(self, scenarios: int) -> str:
         seeds = dict.fromkeys(str(result["seed"]) for result in self.provenance["results"])
         return (
             f"{self.provenance['model']}: {counted(scenarios, 'scenario')}, "

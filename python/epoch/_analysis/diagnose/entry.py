@@ -9,6 +9,7 @@ import polars as pl
 
 from epoch._analysis.diagnose.outcome import VERDICTS, Diagnosis
 from epoch._analysis.findings import Source, opened
+from epoch._analysis.parameters import with_parameters
 from epoch._base import machine
 from epoch._base.errors import InputError, warn
 from epoch._base.literals import level_name
@@ -72,6 +73,7 @@ def diagnose(
             rows.append(keys | _verdict(runs, periods, alpha))
     rows.sort(key=lambda row: names.index(row["output"]))
     verdicts = pl.DataFrame(rows, schema=VERDICTS)
+    verdicts = with_parameters(verdicts, record.points.drop("point"), verdicts["point"].to_list())
     settled = verdicts["settled_from"].to_numpy()
     found = Diagnosis(
         verdicts=verdicts,

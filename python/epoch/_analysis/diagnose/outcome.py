@@ -1,13 +1,18 @@
 """What `diagnose` returns."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._analysis.findings import Block, Findings, drawn_outputs, opened, shortened
+from epoch._base.errors import InputError
 from epoch._base.text import counted, listed
+from epoch._files.export.sheets import Sheet
 from epoch._model.backend import Window
+from epoch._records.reading import with_outputs
 from epoch._records.record import Record
 from epoch._show.screen import heading
 
@@ -29,6 +34,7 @@ class Diagnosis(Findings):
     """Whether each output settles, from when, and whether all runs settle alike."""
 
     #: One row an output and point. `stationary` and `ergodic` are null where the runs cannot tell.
+    #: The swept parameters have the last columns.
     verdicts: pl.DataFrame
     #: A window that leaves out the burn-in of every output that settles, or None if none does.
     during: Window | None
@@ -46,6 +52,30 @@ class Diagnosis(Findings):
         names = drawn_outputs(self.verdicts, outputs)
         rows = pl.concat(self.verdicts.filter(output=name) for name in names)
         return draw(self._record.over(self.provenance["during"]), rows)
+
+    def _described(self, frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
+        """The figure is of the runs, so their place is noted."""
+        path = self._record.history.path
+        return super()._described(frames) | {"source": path and str(path.resolve())}
+
+    def _reopened(self) -> "Diagnosis":
+        made, source = self.provenance["result"], self.provenance.get("source")
+        if source is None:
+            raise InputError("the figure is of the runs, and they were not stored.")
+        (record,), _ = with_outputs([opened(source)], made["outputs"] or None, list)
+        now = json.loads(json.dumps(record.experiment.stored()))
+        if any(now[key] != made[key] for key in now if key != "outputs"):
+            raise InputError(f"{source} no longer holds the runs that were diagnosed.")
+        return replace(self, _record=record)
+
+    def _title(self) -> str:
+        made = self.provenance["result"]
+        return f"{made['model']}: {counted(made['replicates'], 'replicate')}, seed {made['seed']}"
+
+    def _printed(self) -> list[Sheet]:
+        keys = ["output", *self.verdicts.columns[len(VERDICTS) :]]
+        rows = self.verdicts[[*keys, "verdict", "burn_in", "ergodic", "n"]]
+        return [self._sheet("verdicts", rows, self._legend(), keys)]
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = [heading(self._record)]

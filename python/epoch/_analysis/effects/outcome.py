@@ -7,6 +7,7 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, listed
+from epoch._files.export.sheets import Sheet
 from epoch._show.screen import interval
 from epoch._statistics.estimates import Estimate
 
@@ -39,6 +40,16 @@ class Effects(Findings):
 
         names = drawn_outputs(self.effects, outputs)
         return draw(self._named(), names, self._baselines(), self.provenance)
+
+    def _printed(self) -> list[Sheet]:
+        rows = self._named().select(
+            "output", pl.col("term").alias("change"), "effect", "low", "high", "n"
+        )
+        says = (
+            f"Effects from {self._baselines()}, with {self._intervals()}. × marks an interaction. "
+            f"{self._covers()}"
+        )
+        return [self._sheet("effects", rows, says, ["output", "change"])]
 
     def _named(self) -> pl.DataFrame:
         terms = pl.format("{}={}", "parameter", "level"), pl.format("{}={}", "by", "by_level")

@@ -10,13 +10,13 @@ import polars as pl
 from epoch._analysis.findings import lean_recording
 from epoch._analysis.response.impulses import Impulse, impulses
 from epoch._analysis.response.measures import Measures, gap_limits, gaps
-from epoch._analysis.response.outcome import PATHS, SUMMARY, Response
+from epoch._analysis.response.outcome import PATHS, SUMMARY, Response, with_shocks
 from epoch._base import machine
 from epoch._base.errors import InputError, shown, warn
 from epoch._base.joining import joined
 from epoch._base.text import listed
 from epoch._experiment.experiment import Shock, checked_experiment, provenance
-from epoch._model.backend import Window
+from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.registry import resolve
 from epoch._model.summary import headline, numeric_outputs
@@ -63,12 +63,7 @@ def response(
     if not isinstance(relative, bool):
         raise InputError(f"relative must be True or False, not {shown(relative)}.")
     lines = impulses(model, shocks, duration, vary)
-    known = numeric_outputs(model)
-    series = {name: table for name, table in known.items() if table == "series"}
-    outputs = headline(model, series) if outputs is None else outputs
-    recording, names = lean_recording(model, outputs, "last", during, every=1)
-    if whole := [name for name in names if known.get(name) == "runs"]:
-        raise InputError(f"{whole[0]} has one value a run, so it has no response through time.")
+    recording, names = _recording(model, outputs, during)
     base = Plan(checked_experiment(model, replicates, seed, recording, ()))
     experiment = base.experiment
     plans = [Plan(replace(experiment, shocks=line.shocks)) for line in lines]
@@ -91,16 +86,15 @@ def response(
                 path, keys = measures.path(), {"output": name, "shock": line.label}
                 paths.append(path.with_columns(**{k: pl.lit(v) for k, v in keys.items()}))
                 rows += [keys | row for row in measures.summary(path)]
+    made = {line.label: plan.experiment for line, plan in zip(lines, plans, strict=True)}
+    lasting = duration is None and "duration" not in (vary or ())
     found = Response(
-        paths=pl.concat(paths).select(PATHS),
-        summary=pl.DataFrame(rows, schema=SUMMARY),
+        paths=with_shocks(pl.concat(paths).select(PATHS), made, lasting),
+        summary=with_shocks(pl.DataFrame(rows, schema=SUMMARY), made, lasting),
         notes=tuple(doubts.notes()),
         provenance=provenance(
             experiment,
-            shocks={
-                line.label: plan.experiment.stored_shocks()
-                for line, plan in zip(lines, plans, strict=True)
-            },
+            shocks={label: shocked.stored_shocks() for label, shocked in made.items()},
             code=dict(experiment.code),
             outputs=recording.written_outputs(),
             during=recording.during,
@@ -111,6 +105,26 @@ def response(
     )
     warn(found.notes)
     return found
+
+
+def path_rows(
+    model: Model, lines: list[Impulse], outputs: Iterable[str] | None, during: Window | None
+) -> int:
+    """How long `Response.paths` will be."""
+    recording, names = _recording(model, outputs, during)
+    return len(names) * len(lines) * len(_periods(model, recording.during, lines))
+
+
+def _recording(
+    model: Model, outputs: Iterable[str] | None, during: Window | None
+) -> tuple[Recording, list[str]]:
+    known = numeric_outputs(model)
+    series = {name: table for name, table in known.items() if table == "series"}
+    outputs = headline(model, series) if outputs is None else outputs
+    recording, names = lean_recording(model, outputs, "last", during, every=1)
+    if whole := [name for name in names if known.get(name) == "runs"]:
+        raise InputError(f"{whole[0]} has one value a run, so it has no response through time.")
+    return recording, names
 
 
 def _periods(model: Model, during: Window | None, lines: list[Impulse]) -> range:

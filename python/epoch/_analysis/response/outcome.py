@@ -1,13 +1,17 @@
 """What `response` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._analysis.parameters import parameter_table, with_parameters
 from epoch._base.literals import write_word
 from epoch._base.text import counted
+from epoch._experiment.experiment import Experiment
+from epoch._files.export.sheets import Sheet
 from epoch._show.screen import interval
 from epoch._statistics.estimates import Estimate
 
@@ -29,6 +33,7 @@ class Response(Findings):
     """Shocked runs less their baselines."""
 
     #: One row an output, shock and period: the mean response with its interval, and its quantiles.
+    #: Both tables end with the shocked parameters, `shock_period` and any `shock_duration`.
     paths: pl.DataFrame
     #: For each output and shock: the impact, the peak, the last and the cumulative response.
     summary: pl.DataFrame
@@ -43,6 +48,21 @@ class Response(Findings):
         from epoch._analysis.response.figure import draw
 
         return draw(self.paths, drawn_outputs(self.summary, outputs), self.provenance)
+
+    def _printed(self) -> list[Sheet]:
+        varied = [
+            name
+            for name in self.summary.columns[len(SUMMARY) :]
+            if self.summary[name].n_unique() > 1
+        ]
+        keys = ["output", *varied, "measure"]
+        rows = self.summary[[*keys, "first", "last", "mean", "low", "high", "n"]]
+        share = ", as a share of the latter" * bool(self.provenance["relative"])
+        says = (
+            f"{self._shocks()} Shocked runs less the same runs without the shock{share}, over the "
+            f"periods from first to last, with {self._intervals()}."
+        )
+        return [self._sheet("summary", rows, says, keys)]
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
@@ -86,6 +106,24 @@ class Response(Findings):
                 "is widened for the number of periods that were searched."
             )
         return text
+
+
+def with_shocks(
+    frame: pl.DataFrame, plans: Mapping[str, Experiment], lasting: bool
+) -> pl.DataFrame:
+    """With a column for each shocked parameter's first new value, and for the shock's dates."""
+    rows = []
+    for experiment in plans.values():
+        stages = experiment.stored_shocks()
+        row: dict[str, Any] = {}
+        for stage in stages:
+            row = row | stage["changes"] | row
+        row["shock_period"] = stages[0]["period"]
+        if not lasting:
+            row["shock_duration"] = stages[-1]["period"] - stages[0]["period"]
+        rows.append(row)
+    places = frame["shock"].replace_strict(list(plans), list(range(len(plans))))
+    return with_parameters(frame, parameter_table(rows), places.to_list())
 
 
 def _word(value: Any) -> str:

@@ -7,6 +7,7 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, number
+from epoch._files.export.sheets import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,10 @@ INDICES = {
 }
 INTERACTIONS = _schema("second", "second_low", "second_high", pair=True)
 
+_IN_PRINT = {
+    "sobol": "First-order and total indices, with {}.",
+    "morris": "Mean absolute effects (μ*), with {}, and the effects' mean (μ) and spread (σ).",
+}
 _LEGENDS = {
     "sobol": "Alone is the share of the output's variance that a parameter explains by itself "
     "(the first-order index). Total adds its interactions with the others. Shares lie from 0 to "
@@ -57,6 +62,16 @@ class Sensitivity(Findings):
 
         names = drawn_outputs(self.indices, outputs)
         return draw(self.indices, names, len(self.points), self.provenance)
+
+    def _printed(self) -> list[Sheet]:
+        says = _IN_PRINT[self.provenance["method"]].format(self._intervals())
+        indices = self.indices.drop("statistic")
+        indices = indices if indices["luck"].max() else indices.drop("luck")
+        sheets = [self._sheet("indices", indices, f"{says} {self._covers()}")]
+        if len(self.interactions):
+            says = f"Second-order indices, with {self._intervals()}."
+            sheets.append(self._sheet("interactions", self.interactions.drop("statistic"), says))
+        return sheets
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance

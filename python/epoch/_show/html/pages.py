@@ -1,20 +1,25 @@
 """Filling the templates. Jinja escapes every value, so users' text stays text."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from inspect import cleandoc
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import polars as pl
 
 from epoch._base.text import printable
 from epoch._experiment.command import command
+from epoch._files.export.sheets import Export, cut, flattened
 from epoch._records.reading import with_outputs
 from epoch._records.record import Record
 from epoch._show.html import tables
 from epoch._show.screen import heading
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class _Image(NamedTuple):
@@ -82,6 +87,30 @@ def result_page(result: Record, outputs: Iterable[str] | None, title: str | None
         shocks=tables.shocks(result),
         provenance=made,
         command=repeat,
+    )
+
+
+def findings_page(export: Export, blocks: Sequence[object], figure: "Figure | str") -> str:
+    """An analysis's text, figure and tables. In the figure's place may be why there is none."""
+    from epoch._show.plots.saving import figure_bytes
+
+    listed = []
+    for sheet in export.sheets:
+        if height := sheet.height():
+            rows = replace(sheet, rows=sheet.rows.head(tables.MAX_ROWS)).cells()
+            kinds = sheet.rows.collect_schema()
+            right = [place for place, name in enumerate(rows[0]) if kinds[name].is_numeric()]
+            listed.append((sheet.name, rows, right, height))
+    facts = [[item, cut(text, tables.MAX_CELL)] for item, text in flattened(export.facts)]
+    return render(
+        "findings",
+        title=export.title,
+        blocks=blocks,
+        notes=export.notes,
+        figure=figure if isinstance(figure, str) else image(figure_bytes(figure, "png")),
+        tables=listed,
+        provenance=[["Item", "Value"], *(row for row in facts if "parameters." not in row[0])],
+        parameters=[["Parameter", "Value"], *(row for row in facts if "parameters." in row[0])],
     )
 
 

@@ -11,7 +11,7 @@ from epoch._records.record import Record
 from epoch._show.screen import Digest, Rows, shown_outputs
 
 MAX_ROWS = 200
-_MAX_CELL = 400
+MAX_CELL = 400
 
 
 class Summary(NamedTuple):
@@ -24,7 +24,7 @@ class Summary(NamedTuple):
 def _short(value: Any) -> str:
     """A network's edges can run to megabytes."""
     text = value if isinstance(value, str) else write_word(value)
-    return text if len(text) <= _MAX_CELL else f"{text[:_MAX_CELL]}… ({len(text):,} characters)"
+    return text if len(text) <= MAX_CELL else f"{text[:MAX_CELL]}… ({len(text):,} characters)"
 
 
 def summary(result: Record, outputs: list[str] | None, most_rows: int = MAX_ROWS) -> Summary:

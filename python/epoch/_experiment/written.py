@@ -1,0 +1,209 @@
+"""An experiment as a file that runs it again, to the same bits."""
+
+import os
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from epoch import _core
+from epoch._base.errors import FileWarning, InputError, shown, warn
+from epoch._base.literals import write_value
+from epoch._base.text import printable
+from epoch._experiment.experiment import Experiment, checked_shocks
+from epoch._experiment.sampling import choose_points
+from epoch._experiment.toml import FORMAT_VERSION, UNSET, arguments_for, comment
+from epoch._files import write_text
+from epoch._model import registry
+from epoch._model.base import Model, given_values, look_up, name_of
+from epoch._model.fields import declared
+
+
+def write(experiment: Experiment, path: Path, origin: str = "") -> None:
+    write_text(experiment_file(experiment, path.parent, origin), path)
+
+
+def experiment_file(experiment: Experiment, home: Path, origin: str = "") -> str:
+    """The text of a file in the folder `home`. It is read back, and refused if it differs."""
+    writer = _Writer(experiment, home.resolve())
+    # Another release of SciPy may draw other points for a design, and then they are listed.
+    for as_design in (True, False):
+        body = "\n".join(writer.lines(as_design))
+        if (difference := writer.difference(body)) is None:
+            break
+    else:
+        raise InputError(f"an experiment file cannot hold this experiment: {difference}")
+    warn(writer.notes, FileWarning)
+    command = f"epoch {'sweep' if experiment.points else 'simulate'} --config FILE"
+    remarks = [
+        origin,
+        f"Written by epoch {_core.VERSION}, with streams {_core.STREAM_VERSION}. Run it with "
+        f"`{command}`. Parameters that are not listed have their defaults.",
+        *writer.notes,
+    ]
+    head = [line for remark in remarks for line in comment(printable(remark))]
+    return "\n".join([*head, "", body, ""])
+
+
+class _Writer:
+    def __init__(self, experiment: Experiment, home: Path) -> None:
+        self._experiment, self._home = experiment, home
+        self._swept = experiment.points.values if experiment.points else {}
+        #: The function behind each name of code that has been written.
+        self._code: dict[str, object] = {}
+        #: What the file lacks.
+        self.notes: dict[str, None] = {}
+
+    def lines(self, as_design: bool) -> Iterator[str]:
+        experiment, recording = self._experiment, self._experiment.recording
+        if first := experiment.first_replicate:
+            self.notes[f"The file runs all the replicates up to {first}, not that one alone."] = (
+                None
+            )
+        options = {
+            "format_version": FORMAT_VERSION,
+            "model": self._model_name(),
+            "replicates": first + experiment.replicates,
+            "seed": experiment.seed,
+            "every": None if recording.every == 1 else recording.every,
+            "during": recording.during and [end for end in recording.during if end is not None],
+            "outputs": recording.written_outputs(),
+            "tables": recording.tables or None,
+        }
+        yield from (f"{key} = {_toml(v)}" for key, v in options.items() if v is not None)
+        yield from ("", "[parameters]")
+        model = experiment.model
+        given, stored = dict(given_values(model, "")), model._stored()
+        for name, entry in declared(type(model)).items():
+            if name in given and name not in self._swept:
+                yield from comment(printable(entry.meaning))
+                yield self._entry(name, given[name], look_up(stored, name))
+        yield from self._points(as_design)
+        for shock, plain in zip(experiment.shocks, experiment.stored_shocks(), strict=True):
+            yield from ("", "[[shocks]]", f"period = {shock.period}")
+            for name, value in shock.changes.items():
+                yield f"changes.{self._entry(name, value, plain['changes'][name])}"
+
+    def _points(self, as_design: bool) -> Iterator[str]:
+        if (points := self._experiment.points) is None:
+            return
+        if points.design and as_design:
+            yield from ("", "[design]")
+            yield from (f"{key} = {_toml(value)}" for key, value in points.design.items())
+        elif points.crossed:
+            yield from ("", "[grid]")
+            for name, axis in points.values.items():
+                values = [
+                    self._value(name, *pair) for pair in zip(axis, points.stored[name], strict=True)
+                ]
+                yield f"{_dotted(name)} = {_toml(values)}"
+        else:
+            for point in range(points.count):
+                yield from ("", "[[points]]")
+                for name, column in points.values.items():
+                    value = self._value(name, column[point], points.stored[name][point])
+                    yield f"{_key(name)} = {_toml(value)}"
+
+    def _entry(self, name: str, value: object, plain: object) -> str:
+        return f"{_dotted(name)} = {_toml(self._value(name, value, plain))}"
+
+    def _value(self, name: str, value: object, plain: object) -> object:
+        """A function is given by its place, or by its bare name, which refuses to run."""
+        if callable(value) and (place := self._place(value)):
+            self._code[place] = value
+            return place
+        if callable(value) or (name == "rule" and isinstance(value, str) and self._has_rules):
+            self._code[str(plain)] = value
+            note = f"The file cannot tell where {name} is. Write FILE.py:NAME for {shown(plain)}."
+            self.notes[note] = None
+        return plain
+
+    @property
+    def _has_rules(self) -> bool:
+        return not self._experiment.model._is_users()
+
+    def _model_name(self) -> str:
+        model = self._experiment.model
+        if not model._is_users():
+            return model.name
+        code = model._code()["model"]
+        target = f"{getattr(code, '__module__', '')}:{name_of(code)}"
+        offered = (name for name, entry in registry.installed().items() if entry.value == target)
+        if found := next(offered, None) or self._place(code):
+            return found
+        note = (
+            f"The file cannot tell where the code of {model.name} is. Put its file in the place "
+            "of FILE.py, or give --model FILE.py when you run it."
+        )
+        self.notes[note] = None
+        return "FILE.py"
+
+    def _place(self, code: object) -> str | None:
+        """`FILE.py:NAME`, if loading that gives this very class or function."""
+        module, name = sys.modules.get(getattr(code, "__module__", "")), name_of(code)
+        file, found = getattr(module, "__file__", None) or "", getattr(module, name, None)
+        if isinstance(found, Model):
+            found = found._code().get("model")
+        if found is not code or not file.endswith(".py") or not os.path.isfile(file):
+            return None
+        return f"{Path(os.path.relpath(os.path.realpath(file), self._home)).as_posix()}:{name}"
+
+    def difference(self, body: str) -> str | None:
+        """How the text would be read otherwise than it is meant. No user's file is run for this."""
+        held, kind = self._experiment, type(self._experiment.model)
+        try:
+            read = arguments_for(kind, tomllib.loads(body), self._home, self._code)
+            ways = [read.get(way) for way in ("grid", "points", "design")]
+            points = held.points and choose_points(kind, ways[0], ways[1], ways[2], held.seed)
+            try:
+                model = kind(**read["parameters"])
+            except InputError:
+                model = kind(**read["parameters"] | (points.at(0) if points else {}))
+            shocks = checked_shocks(model, read.get("shocks", ()))
+            again = Experiment(model, held.replicates, held.seed, held.recording, shocks, points)
+            for point in range(held.point_count):
+                if lost := _unlike(held, again, point):
+                    return f"{lost} would be read back as another value."
+        except (InputError, tomllib.TOMLDecodeError) as error:
+            return str(error)
+        return None
+
+
+def _unlike(held: Experiment, again: Experiment, point: int) -> str | None:
+    """A parameter that differs between the two, at the start of a run or after a shock."""
+    one, other = (
+        [s.model, *dict(s.shocks).values()] for s in (e.scenario(point) for e in (held, again))
+    )
+    for meant, read in zip(one, other, strict=True):
+        for name in declared(type(meant)) if meant != read else ():
+            if not _same(look_up(meant, name), look_up(read, name)):
+                return name
+    return None
+
+
+def _same(one: Any, other: Any) -> bool:
+    """A file has lists where Python may have had tuples."""
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return (one == other) is True
+
+
+def _key(name: str) -> str:
+    return write_value({name: 0})[1:-3]
+
+
+def _dotted(name: str) -> str:
+    return ".".join(map(_key, name.split(".")))
+
+
+def _toml(value: Any) -> str:
+    if value is None:
+        return _toml(UNSET)
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(str(k))} = {_toml(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return (
+        repr(value) if isinstance(value, float) else write_value(value).replace("\x7f", r"\u007f")
+    )

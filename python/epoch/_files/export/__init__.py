@@ -1,0 +1,1 @@
+"""Tables for other programs, in the format that a file's name ends in."""

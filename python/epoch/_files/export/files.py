@@ -1,0 +1,113 @@
+"""Writing tables to one file, and refusing what a format has no room for."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from epoch._base import machine
+from epoch._base.errors import FileWarning, InputError, warn
+from epoch._files.export import latex, stata, workbook
+from epoch._files.export.formats import TABLES, chosen_format
+from epoch._files.export.sheets import Export, Sheet
+from epoch._files.writing import check_output, whole_file, write_csv
+
+#: Marks the provenance of a CSV or Parquet file that holds one table, and is no stored result.
+MARK = "epoch-table"
+
+_LIMITS = {
+    ".xlsx": ("a sheet", workbook.MAX_ROWS, workbook.MAX_COLUMNS),
+    ".dta": ("a Stata file", stata.MAX_ROWS, stata.MAX_COLUMNS),
+    ".tex": ("a LaTeX table", latex.MAX_ROWS, latex.MAX_COLUMNS),
+}
+
+
+class TooLarge(InputError):
+    """A table is larger than a format allows."""
+
+
+def require_room(path: Path, table: str, rows: int, columns: int = 1, remedy: str = "") -> None:
+    if (limits := _LIMITS.get(path.suffix.lower())) is None:
+        return
+    holder, most_rows, most_columns = limits
+    for noun, count, most in (("rows", rows, most_rows), ("columns", columns, most_columns)):
+        if count > most:
+            raise TooLarge(
+                f"cannot write {path}: {table} comes to {count:,} {noun}, and {holder} holds "
+                f"{most:,}. {remedy or 'Write it to a .parquet or .csv file.'}"
+            )
+
+
+def check(path: Path, overwrite: bool) -> None:
+    """Refuse, before any work, a path that `write` could not or should not write."""
+    chosen_format(path, TABLES, folder=False)
+    check_output(path, overwrite=overwrite)
+    if path.suffix.lower() == ".csv":
+        # What describes the file that is being replaced goes with it.
+        own = (MARK, "epoch-result", '"analysis":') if path.is_file() else (MARK,)
+        check_companion(path, own)
+
+
+def check_companion(path: Path, marks: tuple[str, ...]) -> None:
+    """Refuse a CSV file whose JSON file would replace one that has none of the `marks`."""
+    beside = path.with_suffix(".json")
+    if beside.is_file():
+        with beside.open("rb") as file:
+            start = file.read(200)
+        if beside.name == "manifest.json":
+            raise InputError(f"{path} would replace {beside} beside it. Choose another name.")
+        if not any(mark.encode() in start for mark in marks):
+            raise InputError(
+                f"{path} needs {beside} beside it, and a file that epoch did not write for it "
+                "has that name. Choose another path."
+            )
+    # What describes a table that is gone, or was never written, is no loss.
+    check_output(beside, overwrite=True)
+
+
+def write(export: Export, path: Path) -> None:
+    """A workbook and a LaTeX file take every table, and any other format the first."""
+    suffix, main = path.suffix.lower(), export.sheets[0]
+    if suffix in (".csv", ".parquet"):
+        facts = {"format": MARK, "table": main.name, **export.facts, "notes": export.notes}
+        write_described(main, path, "epoch_table", facts)
+        return
+    _require_room(main, path)
+    kept, notes = [main], []
+    for sheet in export.sheets[1:] if suffix != ".dta" else ():
+        try:
+            _require_room(sheet, path)
+            kept.append(sheet)
+        except TooLarge:
+            notes.append(f"{path.name} has no room for the table {sheet.name}, which is left out.")
+    warn(notes, FileWarning)
+    export = replace(export, sheets=kept, notes=[*export.notes, *notes])
+    if suffix == ".tex":
+        latex.write(export, path)
+    else:
+        (workbook if suffix == ".xlsx" else stata).write(export, path)
+
+
+def _require_room(sheet: Sheet, path: Path) -> None:
+    rows, columns = sheet.height(), len(sheet.rows.collect_schema())
+    require_room(path, sheet.name, rows, columns)
+    machine.require_memory(16 * rows * columns, "A .parquet or .csv file is written in pieces.")
+
+
+def write_described(sheet: Sheet, path: Path, key: str, facts: Mapping[str, Any]) -> None:
+    """A CSV file with the `facts` beside it, or a Parquet file with them inside under `key`."""
+    text = as_text(facts)
+    if path.suffix.lower() == ".parquet":
+        with whole_file(path) as file:
+            sheet.rows.lazy().sink_parquet(file, metadata={key: text})
+        return
+    # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
+    with whole_file(path.with_suffix(".json")) as file:
+        file.write(text.encode())
+        file.flush()
+        write_csv(sheet.rows, path)
+
+
+def as_text(facts: Mapping[str, Any]) -> str:
+    return json.dumps(facts, indent=2, default=float) + "\n"

@@ -1,0 +1,169 @@
+"""A result for other programs: as a workbook, a Stata file, a LaTeX table or one plain table."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from epoch._base.errors import InputError, unknown
+from epoch._base.text import counted
+from epoch._experiment.command import command
+from epoch._experiment.experiment import Experiment, footprint
+from epoch._files.export import files
+from epoch._files.export.sheets import Export, Sheet
+from epoch._model.backend import MEAN_TABLES, Recording, Window
+from epoch._model.base import Statistic
+from epoch._model.summary import headline, numeric_outputs
+from epoch._records.reading import Reading, with_outputs
+from epoch._records.record import Record
+from epoch._records.summary import summary
+from epoch._statistics.estimates import checked_confidence
+
+#: In a larger sweep, the size of a table of agents is judged from this many points.
+_SIZED_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Summarising:
+    """The arguments of `Result.summary`."""
+
+    outputs: Iterable[str] | None = None
+    statistic: Statistic | None = None
+    confidence: float = 0.95
+    during: Window | None = None
+
+
+def one_table(record: Record, table: str, how: Summarising, *, in_print: bool = False) -> Export:
+    """`table` is one of the result's own, or `summary`, or `points`."""
+    if table == "summary":
+        return _summary(record, how, in_print)
+    if how != Summarising():
+        raise InputError(
+            "outputs, statistic, confidence and during are for the summary, and the table "
+            f"{table} is given whole."
+        )
+    if table not in ("points", *record.model._tables()):
+        raise unknown("table", table, ["summary", "points", *record.names])
+    return _export(record, _sheet(record, table), {}, ())
+
+
+def whole(record: Record, path: Path, how: Summarising) -> Export:
+    """As much of the result as suits the format."""
+    if path.suffix.lower() == ".tex":
+        return _summary(record, how, in_print=True)
+    if path.suffix.lower() == ".dta":
+        return one_table(record, "series", how)
+    sheets = [_sheet(record, name) for name in record.names]
+    for sheet in sheets:
+        remedy = "Save the result to a folder, or choose one table."
+        files.require_room(path, sheet.name, sheet.height(), remedy=remedy)
+    summarised = _summary(record, how, in_print=False)
+    return replace(summarised, sheets=[*sheets, *summarised.sheets])
+
+
+def _title(record: Record) -> str:
+    points = f" at {counted(record.experiment.point_count, 'point')}" * bool(record.swept)
+    runs = counted(record.run_count, "run")
+    return f"{record.model.name}: {runs}{points}, seed {record.experiment.seed}"
+
+
+def _export(record: Record, sheet: Sheet, facts: dict[str, object], notes: Iterable[str]) -> Export:
+    repeat = {"command": command(record.experiment, record.history.path)}
+    cautions = list(dict.fromkeys([*record.cautions(), *notes]))
+    return Export(_title(record), [sheet], record.experiment.stored() | facts | repeat, cautions)
+
+
+def _sheet(record: Record, table: str) -> Sheet:
+    rows = record.points.lazy() if table == "points" else record.tables.scan(record.held(table))
+    columns = rows.collect_schema().names()
+    keys = [name for name in columns if name in ("point", "replicate", "period")]
+    if table not in ("series", "runs", "points"):
+        keys += [name for name in columns if name not in (*keys, *record.swept)][:1]
+    return Sheet(table, rows, f"{_title(record)}. The table {table}.", keys, record.swept)
+
+
+def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
+    if not record.run_count:
+        raise InputError("the result has no finished run to summarise.")
+    printed = _printed_outputs(record.experiment)
+    (record,), names = with_outputs(
+        [record.over(how.during)], how.outputs, lambda known: printed if in_print else list(known)
+    )
+    reading, confidence = Reading([record], how.statistic), checked_confidence(how.confidence)
+    frame = summary(record, names, reading, confidence)
+    series = [name for name in names if record.outputs[name] == "series"]
+    covers = " or ".join(dict.fromkeys(map(reading.heading, series)))
+    caption = (
+        f"{_title(record)}. Means across runs, with {100 * confidence:g}% intervals from low to "
+        f"high.{f' Series: {covers}.' * bool(covers)}"
+    )
+    keys = ["point", "output"] if record.swept else ["output"]
+    if in_print:
+        frame = frame.drop("point", "statistic", strict=False)
+        frame = pl.concat(frame.filter(output=name) for name in names) if names else frame
+        keys = ["output", *record.swept]
+    facts = {"statistic": reading.statistic, "during": reading.during, "confidence": confidence}
+    sheet = Sheet("summary", frame, caption, keys, record.swept)
+    return _export(record, sheet, {"summary": facts | {"covers": covers}}, reading.notes(names))
+
+
+def _printed_outputs(experiment: Experiment) -> list[str]:
+    """Every output at every point of a sweep would fill a book."""
+    tables, chosen = experiment.tables(), experiment.recording.outputs
+    kinds = numeric_outputs(experiment.model) | {
+        n: "series" for n, _ in experiment.recording.derived
+    }
+    known = {n: table for n, table in kinds.items() if n in tables[table].columns}
+    if chosen:
+        return [name for name in chosen if name in known]
+    return headline(experiment.model, known, leading=True)[:6] if experiment.points else list(known)
+
+
+def require_room(experiment: Experiment, path: Path) -> None:
+    """Refuse, before any run, an experiment whose tables the file could not hold."""
+    suffix = path.suffix.lower()
+    if suffix == ".tex":
+        rows = experiment.point_count * len(_printed_outputs(experiment))
+        files.require_room(path, "the summary", rows, remedy="Write to a folder, or to .xlsx.")
+        return
+    remedy = (
+        "Record less, with fewer replicates or a larger `every`, or write to a folder, from which "
+        "`epoch show --out` takes the summary or a table."
+    )
+    for table, rows in _full_heights(experiment) if suffix in (".xlsx", ".dta") else ():
+        files.require_room(path, f"with runs of full length, {table}", rows, remedy=remedy)
+
+
+def _full_heights(experiment: Experiment) -> Iterator[tuple[str, int]]:
+    """The rows of each table if no run ends early, and agents stay as many as they start."""
+    recorded = [_recorded(periods, experiment.recording) for periods in experiment.periods()]
+    series = experiment.run_count * sum(recorded) // len(recorded)
+    for name, table in experiment.tables().items():
+        if name not in MEAN_TABLES and table.each_period:
+            yield name, series if name == "series" else round(series * _agents(experiment, name))
+    yield "runs", experiment.run_count
+
+
+def _recorded(periods: range, recording: Recording) -> int:
+    if not periods:
+        return 0
+    every, last = recording.every, periods[-1]
+    ends = {last, (recording.during or (0, None))[1] or last}
+    return last // every - (periods.start - 1) // every + sum(end % every > 0 for end in ends)
+
+
+def _agents(experiment: Experiment, table: str) -> float:
+    """A table's rows in a period, from the room that it takes beside one column of `series`."""
+    tables, count = experiment.model._tables(), experiment.point_count
+    first, counts = tuple(tables["series"].columns)[:1], []
+    for point in np.linspace(0, count - 1, min(count, _SIZED_POINTS)).round().astype(int).tolist():
+        model = experiment.model_at(point)
+        bare, column, more = (
+            footprint(model, Recording(outputs=outputs, tables=further)).output_bytes
+            for outputs, further in (((), ()), (first, ()), ((), (table,)))
+        )
+        columns = 2 + len(tables[table].columns)
+        counts.append((more - bare) / (column - bare) / columns if column > bare else 0)
+    return float(np.mean(counts))
