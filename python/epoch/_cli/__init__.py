@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from epoch._base import notes
 from epoch._base.errors import EpochWarning, FileWarning, InputError, ModelError, RunWarning
 from epoch._base.text import printable
 from epoch._cli import analyse, describe, examine, present, run
@@ -86,6 +87,7 @@ def main() -> None:
     warnings.simplefilter("default", FileWarning)
     warnings.simplefilter("default", RunWarning)
     warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
+    notes.listen(lambda note: _tell("Note:", note))
     outlet, _ = _guard("stdout"), _guard("stderr")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

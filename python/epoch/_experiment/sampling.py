@@ -94,6 +94,8 @@ def beside(home: Path, kind: type[Model], name: str, value: Any) -> Any:
     # Only a parameter of no fixed type takes a file.
     if isinstance(value, str) and value and entry and Any in entry.types:
         return os.path.join(home, os.path.expanduser(value))
+    if isinstance(value, Mapping) and isinstance(value.get("file"), str):
+        return {**value, "file": beside(home, kind, name, value["file"])}
     return value
 
 

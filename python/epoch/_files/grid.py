@@ -46,11 +46,14 @@ class Grid:
     hashed_line: int | None = None
 
 
-def read_grid(source: "FilePath | pl.DataFrame", recognise: Recognise) -> Grid:
+def read_grid(
+    source: "FilePath | pl.DataFrame", recognise: Recognise, data: bytes | None = None
+) -> Grid:
+    """`data` is the file's content, if the caller has read it: a pipe gives it only once."""
     if hasattr(type(source), "columns"):
         return _from_frame(source, "the table")
     path = checked_path(source)
-    data = read_bytes(path)
+    data = read_bytes(path) if data is None else data
     if data.startswith(b"PAR1") and b"\0" in data:
         grid = _from_parquet(data, str(path))
     elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -12,8 +12,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._base.errors import InputError, shown
-from epoch._files import read_edges
+from epoch._base import notes
+from epoch._base.errors import FileWarning, InputError, shown, warn
+from epoch._base.text import counted
+from epoch._files.networks import name_of, read_edges
 
 _STORED = ("labels", "sources", "targets")
 
@@ -50,12 +52,15 @@ class OwnNetwork:
 
 
 def own_network(source: Any) -> OwnNetwork:
-    """The network in a NetworkX graph, an edge-list file, a list of pairs or a stored result."""
+    """The network in a file, a frame, a graph, a matrix, a list of pairs or a stored result."""
     if isinstance(source, OwnNetwork):
         return source
-    if isinstance(source, str | os.PathLike | pl.DataFrame):
-        edges = read_edges(source)
-        return _network(edges.labels, edges.links)
+    if isinstance(source, Mapping) and "file" in source:
+        if not _is_readable(source["file"]):
+            raise InputError(f"file must be a path or a frame, not {shown(source['file'])}.")
+        return _read(source["file"], {key: source[key] for key in source if key != "file"})
+    if _is_readable(source):
+        return _read(source, {})
     if all(hasattr(source, name) for name in ("nodes", "edges", "is_directed")):
         if source.is_directed():
             raise InputError(
@@ -67,9 +72,49 @@ def own_network(source: Any) -> OwnNetwork:
     if isinstance(source, list | tuple):
         return _from_pairs(source, ())
     raise InputError(
-        "network must be a NetworkX graph, the path of an edge-list file or a list of pairs of "
-        f"labels, not {shown(source)}."
+        "network must be a NetworkX graph, a file's path, a frame, a square matrix, a list of "
+        'pairs of labels, or a mapping such as {"file": "trade.csv", "source": "exporter", '
+        f'"target": "importer"}}, not {shown(source)}.'
     )
+
+
+def _is_readable(source: Any) -> bool:
+    """A path, a frame or a matrix. An array arrives as a list, in which two by two are pairs."""
+    if isinstance(source, list | tuple):
+        return (
+            len(source) > 2
+            and all(
+                isinstance(row, list | tuple)
+                and len(row) == len(source)
+                and all(isinstance(value, numbers.Real) for value in row)
+                for row in source
+            )
+            and not _are_weighted_links(source)
+        )
+    frame = hasattr(type(source), "columns")
+    return frame or isinstance(source, str | os.PathLike) or hasattr(source, "tocoo")
+
+
+def _are_weighted_links(rows: Sequence[Sequence[float]]) -> bool:
+    """Three links with their weights are a square too."""
+    looped = any(row[place] for place, row in enumerate(rows))
+    return len(rows) == 3 and looped and any(value not in (0, 1) for row in rows for value in row)
+
+
+def _read(source: Any, choices: Mapping[str, Any]) -> OwnNetwork:
+    edges, name = read_edges(source, choices), name_of(source)
+    loops = sum(first == second for first, second in edges.links)
+    if loops == len(edges.links):
+        raise InputError(f"{name} has no link between two different nodes.")
+    network = _network(edges.labels, edges.links)
+    nodes, links = len(network.labels), len(network.links)
+    isolated = nodes - np.count_nonzero(np.bincount(network.links.ravel()))
+    alone = f" ({isolated:,} without a link)" if isolated else ""
+    notes.say(f"{name}: read {counted(nodes, 'node')}{alone} and {counted(links, 'link')}.")
+    extra = {"loop": loops, "repeated link": len(edges.links) - loops - links}
+    if left_out := [counted(count, noun) for noun, count in extra.items() if count]:
+        warn([f"{name}: left out {' and '.join(left_out)}."], FileWarning)
+    return network
 
 
 def _from_pairs(pairs: Iterable[Any], nodes: Iterable[Any]) -> OwnNetwork:

@@ -44,7 +44,7 @@ class EducationNetwork(RustModel):
     network: Any = parameter(
         None,
         "your own network, in place of the lattice; it sets population and topology",
-        allowed="an edge-list file, a list of pairs of labels, or a NetworkX graph",
+        allowed="a network file, a frame or list of links, a matrix, or a NetworkX graph",
     )
     periods: int = parameter(401, "periods, numbered from 1", ge=1, le=MAX_PERIODS)
     education_bias: float = parameter(

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from epoch._base.text import counted
 from epoch._model.summary import Cell, Ending, Panel
 from epoch._statistics.estimates import Limits, Sample
 from epoch.models.education_network.parameters import EducationNetwork
@@ -51,7 +52,10 @@ def panels(model: EducationNetwork) -> list[Panel]:
     if model.topology == "mean_field":
         del outputs["Partitions"]
     rows = {label: (Cell(name, "last"), Cell(name, "mean")) for label, name in outputs.items()}
-    return [Panel((f"{model.population:,} people", "Last period", "Mean over periods"), rows)]
+    size = f"{model.population:,} people"
+    if model.network is not None:
+        size += f", {counted(len(model.network.links), 'link')}"
+    return [Panel((size, "Last period", "Mean over periods"), rows)]
 
 
 def cautions(model: EducationNetwork, runs: pl.DataFrame) -> list[str]:

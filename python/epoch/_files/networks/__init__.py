@@ -1,0 +1,90 @@
+"""Networks in files and frames. A shape that is not recognised is a question, never a guess."""
+
+import bz2
+import io
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from epoch._base.errors import FileWarning, InputError, warn
+from epoch._files.grid import Grid, read_grid
+from epoch._files.networks import formats, layout, links, lists, matrices
+from epoch._files.networks.reading import Edges, Reading
+from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes
+
+__all__ = ["Edges", "name_of", "read_edges"]
+
+
+def read_edges(source: Any, choices: Mapping[str, Any] | None = None) -> Edges:
+    """The network in a file, a frame or a matrix. `choices` settle what it leaves open."""
+    reading = Reading(name_of(source), isinstance(source, str | os.PathLike))
+    reading.choose(choices or {})
+    if reading.is_file:
+        edges = _from_file(source, reading)
+    elif hasattr(source, "tocoo") or isinstance(source, list | tuple):
+        reading.allow("a matrix")
+        edges = matrices.from_array(source, reading)
+    else:
+        grid = read_grid(_with_index(source), layout.recogniser(reading))
+        edges = _from_grid(grid, "", reading)
+    if not edges.links:
+        raise InputError(" ".join([f"{reading.name} has no links.", *reading.notes]))
+    warn(reading.notes, FileWarning)
+    return edges
+
+
+def name_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return str(checked_path(source))
+    return "the table" if hasattr(type(source), "columns") else "the matrix"
+
+
+def _from_file(source: Any, reading: Reading) -> Edges:
+    path = checked_path(source)
+    data = _unpacked(read_bytes(path), reading.name)
+    suffix = os.path.splitext(path.name.lower().removesuffix(".gz").removesuffix(".bz2"))[1]
+    if edges := formats.from_bytes(data, reading):
+        return edges
+    try:
+        text, origin = decode(data, reading.name)
+    except InputError:
+        # A workbook, say. If it is no table either, the reader of tables says why.
+        text = ""
+    else:
+        if edges := formats.from_text(text, origin, suffix, reading):
+            return edges
+        if found := lists.from_text(text, origin, suffix, reading):
+            return found if isinstance(found, Edges) else links.from_grid(found, "", reading)
+    return _from_grid(read_grid(path, layout.recogniser(reading), data), text, reading)
+
+
+def _from_grid(grid: Grid, text: str, reading: Reading) -> Edges:
+    if reading.format == "adjacency-list":
+        return lists.from_grid(grid, reading)
+    return matrices.from_grid(grid, reading) or links.from_grid(grid, text, reading)
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    """NetworkX packs a file with bzip2 if its name says so."""
+    if not (data.startswith(b"BZh") and data[4:10] == b"1AY&SY"):
+        return data
+    try:
+        data = bz2.BZ2File(io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError) as error:
+        raise InputError(f"cannot read {name}: {error}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name} is larger than the limit of {MAX_BYTES >> 20} MB.")
+    return data
+
+
+def _with_index(frame: Any) -> Any:
+    """A pandas frame's index as columns, unless it only numbers the rows."""
+    if not hasattr(frame, "reset_index"):
+        return frame
+    index = frame.index
+    if index.nlevels > 1 or index.name is not None:
+        fresh = not set(index.names) <= set(frame.columns) or set(index) == set(frame.columns)
+        return frame.reset_index(drop=not fresh, allow_duplicates=True)
+    if index.dtype.kind not in "iu" or (len(index) > 2 and set(index) == set(frame.columns)):
+        return frame.reset_index(names="", allow_duplicates=True)
+    return frame

@@ -1,0 +1,111 @@
+"""From the cells of a table to the labels of nodes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from epoch._base.errors import InputError, shown
+from epoch._files import cells
+from epoch._files.grid import Grid
+from epoch._files.networks.reading import Edges, Link
+
+#: A whole number without leading zeros, also as NumPy and pandas write one from a float.
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|-?(0|[1-9][0-9]{0,14})(\.0|(\.[0-9]+)?[eE]\+[01][0-9])")
+TOTAL = re.compile(r"(?i)(.* )?(sub-?)?(total[es]?|sum|summe|(ins)?gesamt):?|total .*")
+_GAP = re.compile(r"n/?a|nan|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
+
+
+def text_of(cell: object) -> str:
+    if isinstance(cell, str):
+        return cells.label(cell)
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def whole(label: str) -> int | None:
+    if not INTEGER.fullmatch(label):
+        return None
+    if label.isdigit():
+        return int(label)
+    number = Decimal(label)
+    return int(number) if number == int(number) else None
+
+
+def number_in(cell: object) -> float | None:
+    """A cell's number, with either decimal mark."""
+    text = text_of(cell)
+    if cells.PLAIN.fullmatch(text):
+        return float(text)
+    readings = (cells.number(text, "."), cells.number(text, ","), cells.TRUTH.get(text.lower()))
+    return next((number for number in readings if number is not None), None)
+
+
+def is_gap(cell: object) -> bool:
+    return text_of(cell).lower() in cells.MISSING
+
+
+def is_word(cell: object) -> bool:
+    return isinstance(cell, str) and not is_gap(cell) and number_in(cell) is None
+
+
+def column(rows: Iterable[tuple[int, Sequence[object]]], position: int) -> list[str]:
+    return [text_of(row[position]) if position < len(row) else "" for _, row in rows]
+
+
+def connect(grid: Grid, pairs: Iterable[tuple[int, str, str]]) -> Edges:
+    """The network of some lines' labels, in order of appearance. A lone label is a node."""
+    positions: dict[str, int] = {}
+    #: Each label as first spelt, and its line.
+    found: list[tuple[str, int]] = []
+    links = []
+
+    def place(label: str, line: int) -> int:
+        # An accent may be stored in its letter or after it.
+        key = unicodedata.normalize("NFC", label)
+        if key not in positions:
+            grid.origin.vouch_for(label, line)
+            positions[key] = len(found)
+            found.append((label, line))
+        return positions[key]
+
+    for line, first, second in pairs:
+        if second:
+            links.append((place(first, line), place(second, line)))
+        elif first:
+            place(first, line)
+    numbers = [whole(label) for label, _ in found]
+    if None not in numbers:
+        return _numbered([number or 0 for number in numbers], links)
+    if links:
+        _question(grid, found, links, numbers.count(None))
+    return Edges([label for label, _ in found], links)
+
+
+def _numbered(numbers: list[int], links: list[Link]) -> Edges:
+    """1 and 1.0 are one node."""
+    positions: dict[int, int] = {}
+    moved = [positions.setdefault(number, len(positions)) for number in numbers]
+    if len(positions) < len(numbers):
+        links = [(moved[first], moved[second]) for first, second in links]
+    return Edges(list(positions), links)
+
+
+def _question(grid: Grid, found: list[tuple[str, int]], links: list[Link], words: int) -> None:
+    """Refuse what is surely no label, and warn of what may be a slip. `words` are not numbers."""
+    linked = {found[position][0] for link in links for position in link}
+    alike: dict[str, str] = {}
+    slip = None
+    for label, line in found:
+        if words == 1 and len(found) > 2 and _GAP.fullmatch(label):
+            raise InputError(f"{grid.origin.where(line)}: {shown(label)} is a gap, not a label.")
+        parts = [] if label in linked or not grid.separator else re.split(r"[\s,;|]+", label)
+        if len(parts) == 2 and (set(parts) <= linked or None not in map(whole, parts)):
+            raise InputError(
+                f"{grid.origin.where(line)}: {shown(label)} looks like a link, but the other rows "
+                f"have {shown(grid.separator)} between their labels."
+            )
+        twin = alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label and not slip:
+            slip = f"{shown(twin)} and {shown(label)} are taken for different nodes.", line
+    if slip:
+        grid.origin.warn(*slip)
