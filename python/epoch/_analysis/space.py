@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -14,6 +14,7 @@ from epoch._api.result import Result
 from epoch._base.errors import InputError, shown
 from epoch._experiment.experiment import Experiment, Shock, checked_shocks, footprint
 from epoch._experiment.points import Points
+from epoch._experiment.sampling import Ranges as Ranges
 from epoch._experiment.sampling import checked_range, dotted
 from epoch._model.backend import Recording, Scenario
 from epoch._model.base import Model, flatten, look_up, unknown_parameter
@@ -23,8 +24,6 @@ from epoch._model.registry import names, resolve
 from epoch._records.record import Record
 
 Array: TypeAlias = NDArray[np.float64]
-#: Each parameter's lowest and highest value, and then "log" to space it evenly in its logarithm.
-Ranges: TypeAlias = Mapping[str, Sequence[float | str]]
 
 
 @dataclass(frozen=True)
@@ -148,14 +147,11 @@ def checked_space(
 
 
 def _range(model: Model, name: str, ends: Any) -> Range:
-    log = isinstance(ends, list | tuple) and len(ends) == 3 and str(ends[2]) == "log"
-    low, high = checked_range(name, ends[:2] if log else ends)
-    if log and low <= 0:
-        raise InputError(f"a log range must start above 0, and that of {name} starts at {low:g}.")
+    low, high, *scale = checked_range(name, ends)
     whole = _is_whole(model, name)
     if whole and not (low.is_integer() and high.is_integer()):
         raise InputError(f"{name} is a whole number, so its range cannot be {low:g} to {high:g}.")
-    return Range(name, low, high, log, int(whole))
+    return Range(name, low, high, bool(scale), int(whole))
 
 
 def _is_whole(model: Model, name: str) -> bool:

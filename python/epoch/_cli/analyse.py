@@ -203,15 +203,21 @@ def calibrate(
         ),
     ] = None,
     time: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The dates. By default, period or year.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="The dates. By default, period, year or one of dates."),
     ] = None,
     unit: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="What tells several economies apart.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. May be repeated."),
+    ] = None,
     dates: Annotated[
         str | None,
         typer.Option(
-            metavar="FIRST,LENGTH", help="The first period's date, and a period's length."
+            metavar="FIRST,LENGTH",
+            help="The first period's date, and a period's length: 1950,5 or 1960Q1,quarter.",
         ),
     ] = None,
     window: Annotated[
@@ -246,6 +252,7 @@ def calibrate(
         moments=moments or ["path"],  # type: ignore[arg-type]
         time=time,
         unit=unit,
+        where=where,
         dates=_read_dates(dates),
         window=window,
         weights=weights,  # type: ignore[arg-type]
@@ -268,11 +275,9 @@ def _request(
     request = runs.request(**flags)
     if request.get("grid") or request.get("points") is not None:
         raise InputError(f"{runs.config} lists a sweep's points, and this command chooses its own.")
-    texts = ranges or []
-    logs = {text.partition("=")[0].strip() for text in texts if text.endswith(":log")}
     bounds: dict[str, Any] = dict(request["design"].ranges) if request.get("design") else {}
-    for name, ends in options.read_ranges([text.removesuffix(":log") for text in texts]).items():
-        bounds[name] = (*ends, "log") if name in logs else ends
+    for name, ends in options.read_ranges(ranges).items():
+        bounds[name] = ends
         if name not in runs.fixed():
             request["parameters"].pop(name, None)
     if saved is not None:
@@ -284,11 +289,20 @@ def _request(
     return {key: request[key] for key in kept if key in request} | {"ranges": bounds or None}
 
 
-def _read_dates(text: str | None) -> tuple[float, float] | None:
+def _read_dates(text: str | None) -> tuple[Any, Any] | None:
     if text is None:
         return None
-    try:
-        first, length = map(float, text.replace(":", ",").split(","))
-    except ValueError:
-        raise InputError(f"--dates takes FIRST,LENGTH, as in 1950,1, not {shown(text)}.") from None
+    words = text.rsplit("," if "," in text else ":", 1)
+    if len(words) != 2:
+        raise InputError(
+            f"--dates takes FIRST,LENGTH, as in 1950,1 or 1960Q1,quarter, not {shown(text)}."
+        )
+    first, length = map(_number_or_word, words)
     return first, length
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()

@@ -204,15 +204,16 @@ def _by_key(flag: str, texts: list[str] | None) -> dict[str, str]:
     return found
 
 
-def read_ranges(ranges: list[str] | None, flag: str = "--range") -> dict[str, tuple[float, float]]:
-    """Each `KEY=LOW:HIGH`. A comma may stand for the colon."""
+def read_ranges(ranges: list[str] | None, flag: str = "--range") -> dict[str, tuple[Any, ...]]:
+    """Each `KEY=LOW:HIGH`, perhaps with `:log`. A comma may stand for the colon."""
     found = {}
     for key, text in _by_key(flag, ranges).items():
+        ends, log = re.subn(r"""[:,] *["']?log["']?$""", "", text.strip("[]()"))
         try:
-            low, high = map(float, re.split("[:,]", text.strip("[]()")))
+            low, high = map(float, re.split("[:,]", ends))
         except ValueError:
             raise InputError(f"{flag} takes KEY=LOW:HIGH, not {shown(f'{key}={text}')}.") from None
-        found[key] = (low, high)
+        found[key] = (low, high, "log") if log else (low, high)
     return found
 
 

@@ -1,6 +1,6 @@
 """The commands that show results: plots, reports and the papers."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -157,6 +157,14 @@ def reproduce(
     data: Annotated[
         str | None, typer.Option(metavar="FILE", help="Observed series to lay over the figures.")
     ] = None,
+    match: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTPUT=COLUMN", help="A series that the data name otherwise."),
+    ] = None,
+    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The data's dates.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Use only these rows of them.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The seed of every experiment.")] = 1,
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
@@ -169,7 +177,8 @@ def reproduce(
     from epoch._papers.reproduction import check_out
 
     folder = None if out is None else check_out(out, entry.modules(name), overwrite)
-    found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, data=data)
+    reading: dict[str, Any] = {"data": data, "match": match, "time": time, "where": where}
+    found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, **reading)
     print(found, end="\n" if out is None else "\n\n", flush=True)
     if out is not None:
         path = found.save(out, overwrite=overwrite)

@@ -63,8 +63,11 @@ def _options(experiment: Experiment) -> Iterator[str]:
 
 def _sweep_options(points: Points) -> Iterator[str]:
     if points.design:
-        for name, (low, high) in points.design["ranges"].items():
-            yield from ("--range", f"{name}={write_value(low)}:{write_value(high)}")
+        for name, (low, high, *scale) in points.design["ranges"].items():
+            yield from (
+                "--range",
+                ":".join([f"{name}={write_value(low)}", write_value(high), *scale]),
+            )
         yield from ("--design", points.design["method"], "--samples", str(points.count))
     else:
         for name, axis in points.stored.items():

@@ -3,21 +3,26 @@
 import math
 import numbers
 import os
+import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
 from epoch._base.literals import read_value
+from epoch._base.text import printable
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._model.base import Model, flatten
 from epoch._model.fields import Declared, declared, groups
 from epoch._model.registry import find
+
+if TYPE_CHECKING:
+    from epoch._files.grid import Grid
 
 PointTable: TypeAlias = (
     pl.DataFrame
@@ -26,11 +31,14 @@ PointTable: TypeAlias = (
     | Mapping[str, Iterable[Any]]
     | Sequence[Mapping[str, Any]]
 )
+#: Each parameter's lowest and highest value, and then "log" to space it evenly in its logarithm.
+Ranges: TypeAlias = Mapping[str, Sequence[float | str]]
+_Ends: TypeAlias = tuple[float, float] | tuple[float, float, str]
 
 
 @dataclass(frozen=True)
 class Design:
-    ranges: Mapping[str, tuple[float, float]]
+    ranges: Ranges
     n: int
 
     #: The name in an experiment file and on the command line.
@@ -56,9 +64,9 @@ class Design:
 class LatinHypercube(Design):
     """`n` points, with one in each of `n` equal slices of every range.
 
-    `ranges` gives each parameter's lowest and highest value: `{"demand": (2000, 4000)}`. A
-    whole-number parameter takes each value of its range equally often. The sweep's seed fixes
-    the points.
+    `ranges` gives each parameter's lowest and highest value: `{"demand": (2000, 4000)}`, or
+    `(100, 10000, "log")` for slices that are equal in the logarithm. On a plain range, a
+    whole-number parameter takes each value equally often. The sweep's seed fixes the points.
     """
 
     _method = "latin-hypercube"
@@ -99,14 +107,20 @@ def beside(home: Path, kind: type[Model], name: str, value: Any) -> Any:
     return value
 
 
-def checked_range(name: str, ends: Any) -> tuple[float, float]:
+def checked_range(name: str, ends: Any) -> _Ends:
     pair = list(ends) if isinstance(ends, list | tuple | np.ndarray) else []
+    if log := len(pair) == 3 and str(pair[2]) == "log":
+        pair.pop()
     real = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in pair)
     if len(pair) != 2 or not real or not -1e300 < pair[0] < pair[1] < 1e300:
         raise InputError(
-            f"the range of {name} must be two numbers, the lower first, not {shown(ends)}."
+            f"the range of {name} must be two numbers, the lower first, and then perhaps 'log', "
+            f"not {shown(ends)}."
         )
-    return float(pair[0]), float(pair[1])
+    low, high = map(float, pair)
+    if log and low <= 0:
+        raise InputError(f"a log range must start above 0, and that of {name} starts at {low:g}.")
+    return (low, high, "log") if log else (low, high)
 
 
 def choose_points(
@@ -178,10 +192,19 @@ def _tabulate(kind: type[Model], table: Any) -> Points:
 
 
 def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
-    from epoch._files import read_table
+    from difflib import get_close_matches
 
-    source = source.collect() if isinstance(source, pl.LazyFrame) else source
-    table = read_table(source, [*declared(kind), *groups(kind), "point"])
+    from epoch._files.grid import read_grid
+    from epoch._files.tables import recogniser, table_in
+
+    known = [*declared(kind), *groups(kind), "point"]
+    grid = read_grid(source, recogniser(known))
+    _refuse_ranges(kind, grid)
+    table = table_in(grid, known)
+    if table.row_names:
+        _left_out(table.name, f"the row names, such as {shown(table.row_names[0])}, are")
+    totals = (f"{table.name}: {what} is left out." for what in table.skipped if "totals" in what)
+    warn(totals, FileWarning)
     home = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
     columns = {}
     # `result.points` has the column `point`, and should serve as it is.
@@ -189,22 +212,69 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
         try:
             _require_known(kind, name)
         except InputError as error:
+            # An index that is nothing like a parameter labels the points.
+            if name in grid.index and not get_close_matches(name.lower(), known, cutoff=0.8):
+                _left_out(table.name, f"the index {shown(name)} is no parameter, so it is")
+                continue
             raise InputError(f"{table.name}: {error}") from None
         entry = declared(kind).get(name)
-        cells = [_from_cell(cell, entry) for cell in table.values(name)]
+        codes = table.codes.get(name, {})
+        cells = [_from_cell(cell, entry, codes) for cell in table.values(name)]
         if None in cells and not (entry and entry.types & {type(None), Any}):
             raise InputError(f"{table.where(cells.index(None), name)}: the value is missing.")
         columns[name] = [beside(home, kind, name, cell) for cell in cells]
     return columns, table.where
 
 
-def _from_cell(cell: Any, entry: Declared | None) -> Any:
+def _left_out(source: str, what: str) -> None:
+    warn([f"{source}: {what} left out. The points are numbered from 0."], FileWarning)
+
+
+def _refuse_ranges(kind: type[Model], grid: "Grid") -> None:
+    """SALib's parameter file has a row for each parameter: its name, its ends, and perhaps more."""
+    from epoch._files.cells import number
+    from epoch._files.tables import name_key
+
+    known = {name_key(name): name for name in declared(kind)}
+    ranges: dict[str, tuple[Any, ...]] = {}
+    plain = True
+    for position, (_, row) in enumerate(grid.rows):
+        texts = list(map(str, row[1:5]))
+        values = [number(text, "," if "," in text else ".") for text in texts]
+        if len(values) > 1 and None not in values[:2] and isinstance(row[0], str):
+            law = texts[3] if len(texts) > 3 else "unif"
+            ranges[known.get(name_key(row[0]), row[0])] = (*values[:2], *["log"] * ("log" in law))
+            # Of SALib's distributions, only these two are given by their ends.
+            plain &= law in ("unif", "logunif") and values[2:3] in ([], [None])
+        elif position or any(name_key(cell) in known for cell in row):
+            return
+    if not set(ranges) & set(known.values()):
+        return
+    if not plain:
+        raise InputError(
+            f"{grid.origin.name} has one parameter a row, and points need one parameter a column. "
+            "If these are ranges, give each as --range NAME=LOW:HIGH."
+        )
+    flags = [
+        w for k, ends in ranges.items() for w in ("--range", f"{k}={':'.join(map(str, ends))}")
+    ]
+    raise InputError(
+        f"{grid.origin.name} holds ranges, one parameter a row, and points need one parameter a "
+        f"column. To draw points from the ranges, give {printable(shlex.join(flags))} --samples N, or "
+        f"design=epoch.LatinHypercube({ranges}, n). `sensitivity` takes the same ranges."
+    )
+
+
+def _from_cell(cell: Any, entry: Declared | None, codes: Mapping[str, float]) -> Any:
     """A cell of text may spell a list or a table, and a spreadsheet may hold true as 1."""
     if isinstance(cell, str) and cell[:1] in ("[", "{"):
         return read_value(cell)
     if isinstance(cell, str) and entry and entry.allowed.startswith("one of"):
         # Spreadsheets capitalise words as they are typed.
         return cell.lower()
+    if isinstance(cell, str) and entry and not entry.types & {str, Any}:
+        # Stata's label of a number.
+        cell = codes.get(cell, cell)
     if isinstance(cell, dict):
         # A column of structs has every field in every row.
         return {key: value for key, value in cell.items() if value is not None}
@@ -232,7 +302,8 @@ def _sample(kind: type[Model], design: Design, seed: int) -> Points:
         raise InputError(
             f"design must be an epoch.LatinHypercube or an epoch.Sobol, not {shown(design)}."
         )
-    whole = [_takes_whole_numbers(kind, name, ends) for name, ends in design.ranges.items()]
+    ranges = {name: checked_range(name, ends) for name, ends in design.ranges.items()}
+    whole = [_takes_whole_numbers(kind, name, ends[:2]) for name, ends in ranges.items()]
     from scipy.stats import qmc
 
     sampler = getattr(qmc, design._sampler)(len(whole), rng=np.random.default_rng(seed))
@@ -240,15 +311,25 @@ def _sample(kind: type[Model], design: Design, seed: int) -> Points:
         warnings.filterwarnings("ignore", "The balance properties")
         shares = sampler.random(design.n).T
     values = {}
-    for (name, (low, high)), share, integral in zip(
-        design.ranges.items(), shares, whole, strict=True
-    ):
-        drawn = np.minimum(low + share * (high - low + integral), high)
+    for (name, ends), share, integral in zip(ranges.items(), shares, whole, strict=True):
+        low, high = ends[:2]
+        if "log" in ends:
+            # Python's exp, because NumPy's last bit depends on the CPU.
+            start, end = math.log(low), math.log(high + integral)
+            drawn = np.clip([math.exp(start + one * (end - start)) for one in share], low, high)
+        else:
+            drawn = np.minimum(low + share * (high - low + integral), high)
         values[name] = list(map(math.floor, drawn)) if integral else drawn.tolist()
     return Points(values, crossed=False, design=design._stored())
 
 
 def _takes_whole_numbers(kind: type[Model], name: str, ends: tuple[float, float]) -> bool:
+    owner, _, position = name.rpartition(".")
+    if owner in declared(kind) and position.isdecimal():
+        raise InputError(
+            f"a design varies whole parameters, and {name} is one entry of a list. Give the lists "
+            "in a table of points, or use `sensitivity`, which takes such a range."
+        )
     _require_known(kind, name)
     entry = declared(kind).get(name)
     if entry is None or not entry.types & {int, float}:

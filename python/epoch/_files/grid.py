@@ -6,12 +6,13 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from epoch._base.errors import InputError, shown
+from epoch._files import frames, stata
 from epoch._files.text import MAX_BYTES, FilePath, Origin, checked_path, decode, read_bytes
 
 if TYPE_CHECKING:
@@ -24,11 +25,16 @@ Recognise = Callable[[list[Any]], int]
 
 #: A header is looked for among this many rows, and the separator is chosen on them.
 SAMPLE = 200
-_MAX_CELLS = 20_000_000
+MAX_CELLS = 20_000_000
 _SPACES = " "
 _PADDING = " \t\n\xa0\u2007\u200b\u202f\u3000"
 # Spreadsheets write errors such as #N/A and #DIV/0!, which are cells.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|% |%%|%$)")
+_FOREIGN = {
+    (b"X\n\0\0\0", b"RDX2\n", b"RDX3\n"): "in R's own format",
+    (b"$FL2", b"$FL3"): "an SPSS file",
+    (b"ARROW1",): "a Feather file",
+}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#\s.*)|(\S+)')
 
 
@@ -44,25 +50,46 @@ class Grid:
     headed: bool = False
     #: The first line that was taken for a comment though no space follows its #.
     hashed_line: int | None = None
+    #: The rows under the first start with a quotation mark, as R's row names do.
+    quoted: bool = False
+    #: The columns that are a pandas index.
+    index: tuple[str, ...] = ()
+    #: For a column whose cells are Stata's value labels, the number behind each label.
+    codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
-def read_grid(
-    source: "FilePath | pl.DataFrame", recognise: Recognise, data: bytes | None = None
-) -> Grid:
-    """`data` is the file's content, if the caller has read it: a pipe gives it only once."""
-    if hasattr(type(source), "columns"):
-        return _from_frame(source, "the table")
+def read_grid(source: "FilePath | pl.DataFrame", recognise: Recognise) -> Grid:
+    return grid_reader(source)(recognise)
+
+
+def grid_reader(source: "FilePath | pl.DataFrame") -> Callable[[Recognise], Grid]:
+    """Read a file once, for a caller that may look for several kinds of header in it."""
+    if frames.is_frame(source):
+        return _from_frame(frames.read_frame(source), "the table")
     path = checked_path(source)
-    data = read_bytes(path) if data is None else data
+    return content_reader(read_bytes(path), str(path))
+
+
+def content_reader(data: bytes, name: str) -> Callable[[Recognise], Grid]:
+    """For a caller that has read the file: a pipe gives its content only once."""
     if data.startswith(b"PAR1") and b"\0" in data:
-        grid = _from_parquet(data, str(path))
-    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        grid = _from_workbook(data, str(path), recognise)
-    else:
-        grid = _from_text(*decode(data, str(path)), recognise)
-    if not grid.rows:
-        raise InputError(f"{path} is empty.")
-    return grid
+        return _from_frame(frames.read_parquet(data, name), name)
+    if stata.is_stata(data):
+        return _from_frame(stata.read_stata(data, name, MAX_CELLS), name)
+    for start, kind in _FOREIGN.items():
+        if data.startswith(start) and b"\0" in data:
+            raise InputError(f"{name} is {kind}. Save the table as CSV, Parquet, Excel or Stata.")
+
+    def read(recognise: Recognise) -> Grid:
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            grid = _from_workbook(data, name, recognise)
+        else:
+            grid = _from_text(*decode(data, name), recognise)
+        if not grid.rows:
+            raise InputError(f"{name} is empty.")
+        return grid
+
+    return read
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -78,34 +105,11 @@ def _trimmed(cells: Any) -> list[Any]:
     return kept
 
 
-def _from_frame(frame: Any, name: str) -> Grid:
-    import polars as pl
-
-    if isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
-    if isinstance(frame, pl.DataFrame):
-        # Through text, a 32-bit 0.1 stays 0.1.
-        frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
-        body = frame.drop("__index_level_0__", strict=False)
-        names, records = body.columns, body.iter_rows()
-    elif hasattr(frame, "itertuples"):
-        names = list(map(str, frame.columns))
-        records = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
-    else:
-        raise InputError(f"a file's path or a data frame is needed, not {shown(frame)}.")
+def _from_frame(frame: frames.Frame, name: str) -> Callable[[Recognise], Grid]:
     # A frame's empty row is no accident of saving, so it stays.
-    rows = [(line, _trimmed(row)) for line, row in enumerate(records, 1)]
-    return Grid(Origin(name, "row"), [(0, _trimmed(names)), *rows], headed=True)
-
-
-def _from_parquet(data: bytes, name: str) -> Grid:
-    import polars as pl
-
-    try:
-        frame = pl.read_parquet(io.BytesIO(data))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name} is a damaged Parquet file: {error}") from None
-    return _from_frame(frame, name)
+    rows = list(enumerate(map(_trimmed, (frame.names, *frame.records))))
+    grid = Grid(Origin(name, "row"), rows, headed=True, index=frame.index, codes=frame.codes)
+    return lambda _: grid
 
 
 def _from_workbook(data: bytes, name: str, recognise: Recognise) -> Grid:
@@ -136,17 +140,22 @@ def _check_extent(data: bytes, name: str) -> None:
             if sum(part.file_size for part in book.infolist()) > MAX_BYTES:
                 raise InputError(f"{name} unpacks to more than the limit of {MAX_BYTES >> 20} MB.")
             sheets = [book.read(part) for part in book.namelist() if "worksheets/" in part]
+            packed = [p for p in book.namelist() if p.endswith((".csv", ".tsv", ".dta", ".xlsx"))]
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
         # An older format, or damage that the workbook's reader describes better.
         return
+    if packed and not sheets:
+        raise InputError(
+            f"{name} is a zip archive of {shown(packed)}. Unpack it, and give one file."
+        )
     for sheet in sheets:
         filled = re.findall(rb'<c r="([A-Z]{1,3})([0-9]{1,7})"[^>/]*>', sheet)
         letters = max((column for column, _ in filled), key=lambda c: (len(c), c), default=b"")
         rows = max((int(row) for _, row in filled), default=0)
-        if rows * sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])) > _MAX_CELLS:
+        if rows * sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])) > MAX_CELLS:
             raise InputError(
                 f"{name} has cells as far as column {letters.decode()} and row {rows:,}, which is "
-                f"more than the limit of {_MAX_CELLS:,} cells. Delete any stray ones."
+                f"more than the limit of {MAX_CELLS:,} cells. Delete any stray ones."
             )
 
 
@@ -183,7 +192,18 @@ def _from_text(text: str, origin: Origin, recognise: Recognise) -> Grid:
         _uncomment_header(lines, recognise)
         separator = _separator(lines, origin, recognise)
     hashed = next((n for n, x in enumerate(lines, 1) if x[:1] == "#" and x[1:2].isalnum()), None)
-    return Grid(origin, list(_split(lines, separator, origin)), separator, hashed_line=hashed)
+    below = list(islice((x for x in lines if x.strip() and not _COMMENT.match(x)), 1, SAMPLE))
+    quoted = all(line.startswith('"') for line in below)
+    # One name above R's row names and values shows no separator.
+    if (
+        quoted
+        and below
+        and not separator
+        and (found := re.match(r'"[^"]+"([ \t,;])[^\s,;]', below[0]))
+    ):
+        separator = found[1]
+    rows = list(_split(lines, separator, origin))
+    return Grid(origin, rows, separator, hashed_line=hashed, quoted=quoted)
 
 
 def _uncomment_header(lines: list[str], recognise: Recognise) -> None:

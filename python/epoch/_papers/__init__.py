@@ -30,6 +30,7 @@ condition is met, the tolerance says how the value misses it.
 A check that the paper does not make is a `Control`. It is judged like a claim, but shown and
 counted apart.
 
-A module that can use a file of observed data also has `read_data(path: Path)`. It is called
-before any paper runs, raises `InputError` for a bad file, and what it returns is `settings.data`.
+A module that can use observed data also has `read_data(source, *, match, time, where)`. It gets a
+path or a frame, and the options that were given, before any paper runs. It raises `InputError` for
+bad data and gives its notes as `FileWarning`, and what it returns is `settings.data`.
 """

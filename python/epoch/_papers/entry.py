@@ -2,12 +2,18 @@
 
 import sys
 import warnings
+from collections.abc import Iterable
 from types import ModuleType
+from typing import Any
 
-from epoch._base.errors import EpochWarning, InputError, shown, unknown
+import polars as pl
+
+from epoch._base.errors import EpochWarning, FileWarning, InputError, shown, unknown, warn
 from epoch._base.machine import thread_count
 from epoch._experiment.experiment import checked_seed, provenance
 from epoch._files import FilePath
+from epoch._files.frames import is_frame
+from epoch._files.observed import Where, checked_where
 from epoch._files.text import checked_path
 from epoch._model import registry
 from epoch._papers.claims import Settings, Size
@@ -38,7 +44,10 @@ def reproduce(
     full: bool = False,
     seed: int = 1,
     threads: int | None = None,
-    data: FilePath | None = None,
+    data: FilePath | pl.DataFrame | None = None,
+    match: Iterable[str] | None = None,
+    time: str | None = None,
+    where: Where | None = None,
 ) -> Reproduction:
     """Rerun a paper's experiments, and judge each of its claims by a stated tolerance.
 
@@ -48,7 +57,10 @@ def reproduce(
         full: Use more runs, and run the experiments that take long.
         seed: The seed of the experiments.
         threads: By default, one a core. The numbers do not depend on it.
-        data: A file of observed series, for the papers that draw their model beside data.
+        data: A file or frame of observed series, for the papers that draw their model beside data.
+        match: The series that the data name otherwise than the model, each as `OUTPUT=COLUMN`.
+        time: The column of dates. By default `year`, or one that holds dates.
+        where: The rows to use, such as one economy of a panel: `{"country": "France"}`.
     """
     chosen = modules(name)
     for option, value in {"quick": quick, "full": full}.items():
@@ -58,7 +70,12 @@ def reproduce(
         raise InputError("choose quick or full, not both.")
     size: Size = "quick" if quick else "full" if full else "default"
     seed, threads = checked_seed(seed), thread_count(threads)
-    observed = {} if data is None else _read_data(chosen, data)
+    given = {"match": _pairs(match), "time": time, "where": checked_where(where)}
+    choices = {option: value for option, value in given.items() if value not in (None, {})}
+    if choices and data is None:
+        raise InputError(f"{next(iter(choices))} is for observed data. Give them with --data.")
+    source = data if data is None or is_frame(data) else checked_path(data)
+    observed, notes = ({}, []) if source is None else _read_data(chosen, source, choices)
     papers = []
     for position, (model, module) in enumerate(chosen.items(), 1):
         if sys.stderr is not None and sys.stderr.isatty():
@@ -68,14 +85,33 @@ def reproduce(
             warnings.simplefilter("ignore", EpochWarning)
             found = tuple(module.findings(Settings(size, seed, threads, observed.get(model))))
         papers.append(Paper(model, module.CITATION, getattr(module, "PREFACE", ""), found))
-    file = None if data is None else str(checked_path(data))
-    return Reproduction(papers, provenance(paper=name, size=size, seed=seed, data=file))
+    file = None if data is None else "DATA_FRAME" if is_frame(data) else str(source)
+    reading: dict[str, Any] = choices | ({"data_notes": notes} if notes else {})
+    return Reproduction(papers, provenance(paper=name, size=size, seed=seed, data=file, **reading))
 
 
-def _read_data(chosen: dict[str, ModuleType], data: FilePath) -> dict[str, object]:
+def _pairs(match: Iterable[str] | None) -> dict[str, str]:
+    texts = [match] if isinstance(match, str) else () if match is None else match
+    if not (isinstance(texts, list | tuple) and all("=" in str(text) for text in texts)):
+        raise InputError(
+            f"match must be a list such as ['total_fertility=Fertility'], not {shown(match)}."
+        )
+    pairs = (str(text).partition("=") for text in texts)
+    return {output.strip(): column.strip() for output, _, column in pairs}
+
+
+def _read_data(
+    chosen: dict[str, ModuleType], source: Any, choices: dict[str, Any]
+) -> tuple[dict[str, object], list[str]]:
+    """What each paper makes of the data, and what it said of them, for the report."""
     readers = [model for model, module in modules("all").items() if hasattr(module, "read_data")]
     if not set(chosen) & set(readers):
         raise InputError(
             f"{', '.join(chosen)} uses no observed data. A data file is for {', '.join(readers)}."
         )
-    return {m: chosen[m].read_data(checked_path(data)) for m in readers if m in chosen}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FileWarning)
+        read = {m: chosen[m].read_data(source, **choices) for m in readers if m in chosen}
+    notes = [str(warning.message) for warning in caught if warning.category is FileWarning]
+    warn(notes, FileWarning)
+    return read, notes

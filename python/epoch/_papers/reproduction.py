@@ -238,7 +238,14 @@ class Reproduction:
         asked = self.provenance
         words = ["epoch", "reproduce", asked["paper"], "--seed", str(asked["seed"])]
         words += [] if asked["size"] == "default" else [f"--{asked['size']}"]
-        return shlex.join(words + (["--data", asked["data"]] if asked["data"] else []))
+        words += [
+            w for flag in ("data", "time") if asked.get(flag) for w in (f"--{flag}", asked[flag])
+        ]
+        for output, column in asked.get("match", {}).items():
+            words += ["--match", f"{output}={column}"]
+        for column, values in asked.get("where", {}).items():
+            words += [word for value in values for word in ("--where", f"{column}={value}")]
+        return shlex.join(words)
 
     @property
     def _cautions(self) -> list[str]:

@@ -186,7 +186,7 @@ def test_the_united_states_can_be_read():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,total_fertility\n1900,4\n", "unknown column 'year'"),
+        ("when,total_fertility\n1900,4\n", "unknown column 'year'"),
         ("year,rain\n1900,4\n", "no value from 1840 to 2000"),
         ("year,total_fertility\n1700,4\n", "no value from 1840 to 2000"),
         ("year,total_fertility\n1900,4\n1900,5\n", "line 3.*1900 is there twice"),

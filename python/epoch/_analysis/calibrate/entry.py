@@ -9,8 +9,9 @@ import polars as pl
 
 from epoch._analysis.calibrate import doubts
 from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate
+from epoch._analysis.calibrate.layout import Dates, Layout
 from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allowed
-from epoch._analysis.calibrate.observations import Data, Layout, read_series
+from epoch._analysis.calibrate.observations import Data, read_series
 from epoch._analysis.calibrate.outcome import ESTIMATES, MOMENTS, PATHS, Calibration
 from epoch._analysis.calibrate.runs import MomentRuns
 from epoch._analysis.findings import Source, lean_recording, opened
@@ -27,6 +28,7 @@ from epoch._experiment.experiment import (
     provenance,
     require_within,
 )
+from epoch._files.observed import Where, checked_where
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model, Statistic
 from epoch._model.derived import definitions
@@ -49,7 +51,8 @@ def calibrate(
     moments: Iterable[Moment] = ("path",),
     time: str | None = None,
     unit: str | None = None,
-    dates: tuple[float, float] | None = None,
+    where: Where | None = None,
+    dates: Dates | None = None,
     window: float = 0,
     statistic: Statistic | None = None,
     during: Window | None = None,
@@ -72,13 +75,16 @@ def calibrate(
         ranges: The parameters to estimate: `{"demand": (2000, 4000)}`, or `(0.01, 1, "log")`.
         match: The series to match, each as `OUTPUT[=COLUMN][:TRANSFORM]`. The transforms are
             `level`, `log`, `index` (the log, less its first value) and `growth`. By default,
-            every column that is named as an output.
+            every column that is named as an output. Where the series are in rows, as the World
+            Bank's are, `COLUMN` is a series' name or code.
         moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`
             or `"autocorrelation"` over the dates.
-        time: The column of dates. By default `period`, or else `year`.
+        time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
+            or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.
+        where: The rows to use, such as one economy of a panel: `{"country": "France"}`.
         dates: The date of the first period and the length of a period, if the model has no
-            output that is named as the column of dates.
+            output `year`: `(1950, 5)`, or `("1960Q1", "quarter")`.
         window: Match each period to the data's mean over this much time up to its date.
         statistic: For data without dates, how a run's series becomes one number.
         during: The first and last period of the model that count. Other dates are left out.
@@ -101,7 +107,7 @@ def calibrate(
     if bootstrap != 0:
         bootstrap = whole_number("bootstrap, if not 0,", bootstrap, 20, 10_000)
     confidence, seed = checked_confidence(confidence), checked_seed(seed)
-    layout = Layout(time, unit, dates, window)
+    layout = Layout(time, unit, checked_where(where), dates, window)
     # The search has a progress bar of its own.
     runner = Runner(threads, executor, progress=lambda *_: None)
     space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)

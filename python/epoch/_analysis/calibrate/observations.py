@@ -1,35 +1,31 @@
-"""Reading observed data, and lining their dates up with a model's periods."""
+"""Reading the observed series that a calibration matches."""
 
-import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias, get_args
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from epoch._analysis.calibrate import gaps
+from epoch._analysis.calibrate.layout import MAX_VALUES, Calendar, Layout
 from epoch._analysis.calibrate.moments import Moment, Series, Transform, gaps_allowed
 from epoch._analysis.findings import Source
-from epoch._analysis.space import Array
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import listed
-from epoch._experiment.experiment import Experiment, footprint
-from epoch._files import Table, read_table
+from epoch._files.observed import Observed
 from epoch._files.tables import name_key
-from epoch._model.backend import Recording, Window
+from epoch._files.timeline import Timeline
+from epoch._model.backend import Window
 from epoch._model.base import Model
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses
 from epoch._records.record import Record
-from epoch._runner.execution import Runner
-from epoch._runner.plan import Plan
 
 Data: TypeAlias = Source | pl.DataFrame
 
-MAX_VALUES = 5_000_000
 _CLOCKS = ("period", "year")
 
 
@@ -37,36 +33,6 @@ class Match(NamedTuple):
     output: str
     column: str
     transform: Transform | None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How the rows of the data relate to runs and periods. See `calibrate`."""
-
-    time: str | None
-    unit: str | None
-    dates: tuple[float, float] | None
-    window: float
-
-    def __post_init__(self) -> None:
-        for name, column in (("time", self.time), ("unit", self.unit)):
-            if not isinstance(column, str | None):
-                raise InputError(f"{name} must name a column, not {shown(column)}.")
-        if not (_is_number(self.window) and self.window >= 0):
-            raise InputError(f"window must be a number, at least 0, not {shown(self.window)}.")
-        pair = self.dates if isinstance(self.dates, tuple | list) else ()
-        if self.dates is not None and not (
-            len(pair) == 2 and all(map(_is_number, pair)) and pair[1] > 0
-        ):
-            raise InputError(
-                "dates must be the date of the first period and the length of a period, such as "
-                f"1950 and 1, not {shown(self.dates)}."
-            )
-
-
-def _is_number(value: Any) -> bool:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return is_real and bool(abs(value) < 1e300)
 
 
 def read_series(
@@ -84,34 +50,49 @@ def read_series(
     outputs = numeric_outputs(model) | dict.fromkeys(derived, "series")
     matches = None if match is None else _parsed(match, outputs)
     named = [*(m.column for m in matches or ()), *filter(None, (layout.time, layout.unit))]
+    simulated = isinstance(data, Result)
     if isinstance(data, Result):
+        named += layout.where
         data = _frame(data._record.deriving(derived), named if matches else [*derived] or None)
-    known = {name_key(name): name for name in (*outputs, *_CLOCKS, "replicate", *named)}
-    table = read_table(data, known.values())
-    time = layout.time or next((name for name in _CLOCKS if name in table.names), None)
-    unit = layout.unit or ("replicate" if "replicate" in table.names else None)
+    wanted = [m.column for m in matches] if matches else [n for n in outputs if n not in _CLOCKS]
+    observed = Observed(
+        data,
+        {name_key(name): name for name in wanted}.values(),
+        [layout.unit or "replicate"],
+        time=layout.time,
+        where=layout.where,
+    )
+    source, time = observed.table.name, observed.time_column(_CLOCKS)
+    unit = observed.column(layout.unit) if layout.unit else observed.first_column(["replicate"])
     if matches is None:
-        matches = _by_name(table, outputs, {*_CLOCKS, time, unit}, notes)
-    if time is None and (layout.dates or layout.window or kinds != ("path",)):
-        raise InputError(
-            f"dates, window and moments over time need a column of dates, and {table.name} has no "
-            "`period` or `year`. Name it with --time."
+        matches = _by_name(observed, [n for n in wanted if n not in (time, unit)], outputs)
+    columns = [one.column for one in matches]
+    observed.narrow(columns)
+    changing = [one.output for one in matches if outputs[one.output] == "series"]
+    # With no years to match them to, the rows of a unit are one sample of a run's statistic.
+    changing = changing if unit is None or "year" in outputs else []
+    time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, kinds)
+    timeline = None if time is None else _timeline(observed, time, columns, unit, layout)
+    others = observed.unused([*columns, *_CLOCKS, *filter(None, (time, unit))])
+    if match is None and others:
+        observed.notes.append(
+            f"Columns that are not named as an output are not used: {listed(others)}."
         )
-    if time is None and unit is None and len(table) > 1:
-        for one in (one for one in matches if outputs[one.output] == "series"):
-            raise InputError(
-                f"{one.output} changes over time, and {table.name} has no column `period` or "
-                "`year`. Name the column of dates with --time or, if each row is an economy of "
-                "its own, the column that names them with --unit."
-            )
-    units, names = _units(table, unit, timed=time is not None)
-    calendar = None if time is None else _Calendar(table, time, units, model, layout, during, notes)
+    units, names = _units(observed, unit, timed=time is not None)
+    if timeline is None and len(set(units)) < len(units):
+        observed.notes.append(
+            f"The rows of each {unit} are averaged. To match them by date, give --time."
+        )
+    read = {name: observed.values(name, quiet=simulated) for name in columns}
+    notes += observed.notes
+    calendar = None
+    if timeline is not None:
+        calendar = Calendar(source, timeline, units, model, layout, during, notes)
     found = []
     for one in matches:
-        values = _numbers(table, one.column)
+        values = np.array(read[one.column], dtype=np.float64)
         if calendar is not None and outputs[one.output] == "series":
-            periods, dates, raw = calendar.align(values)
-            series = Series(*one, kinds, periods, dates, raw)
+            series = Series(*one, kinds, *calendar.align(one.column, values))
         else:
             totals = [np.bincount(units, w) for w in (np.nan_to_num(values), ~np.isnan(values))]
             with gaps_allowed():
@@ -120,14 +101,67 @@ def read_series(
         usable, left_out = gaps.usable(series, names)
         if problem := _problem(usable):
             if match is not None:
-                raise InputError(f"{table.name}: {shown(one.column)} {problem}.")
+                raise InputError(f"{source}: {shown(one.column)} {problem}.")
             notes.append(f"The column {one.column} is not used: it {problem}.")
         else:
             found.append(usable)
             notes += left_out
     if not found:
-        raise InputError(f"{table.name} has nothing to match. {notes[-1]}")
-    return gaps.without_idle_units(found), replace(layout, time=time, unit=unit)
+        raise InputError(f"{source} has nothing to match. {notes[-1]}")
+    if time and not layout.time:
+        layout = replace(layout, time=name_key(time) if name_key(time) in _CLOCKS else time)
+    return gaps.without_idle_units(found), replace(
+        layout, unit=layout.unit or (unit and "replicate")
+    )
+
+
+def _unusual_time(
+    observed: Observed,
+    changing: list[str],
+    taken: list[str | None],
+    unit: str | None,
+    layout: Layout,
+    kinds: tuple[Moment, ...],
+) -> str | None:
+    """The column of dates in a table without `period` or `year`, if the data need one."""
+    table = observed.table
+    asked = layout.dates or layout.window or kinds != ("path",)
+    rows_a_unit = len(table) / (len(set(map(str, table.columns[unit]))) if unit else 1)
+    if not (asked or (changing and rows_a_unit > 1)):
+        return None
+    if time := observed.likely_time_column(taken):
+        return time
+    if asked:
+        raise InputError(
+            f"dates, window and moments over time need a column of dates, and {table.name} has no "
+            "`period` or `year`. Name it with --time."
+        )
+    if unit is None:
+        raise InputError(
+            f"{changing[0]} changes over time, and {table.name} has no column `period` or "
+            "`year`. Name the column of dates with --time or, if each row is an economy of "
+            "its own, the column that names them with --unit."
+            + " A pandas index counts as a column if it has a name."
+            * (table.name == "the table")
+        )
+    return None
+
+
+def _timeline(
+    observed: Observed, time: str, columns: list[str], unit: str | None, layout: Layout
+) -> Timeline:
+    packed = layout.counts_years and name_key(time) != "period"
+    found = observed.timeline(time, columns, unit, packed=packed)
+    if None in found.times:
+        where = observed.table.where(found.times.index(None), time)
+        raise InputError(f"{where}: the date is missing.")
+    observed.require_one_economy(found, columns, unit, pooled=True)
+    if pair := observed.repeat(found, columns, unit):
+        raise InputError(
+            f"{observed.table.where(pair[1], time)}: {found.texts[pair[1]]} appears twice. If the "
+            "data cover several economies, name the column that tells them apart with --unit."
+        )
+    return found
 
 
 def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
@@ -139,6 +173,8 @@ def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
     found = []
     for text in texts:
         rest, colon, last = text.rpartition(":")
+        # A series' name may hold a colon, as "Fertility: all women" does.
+        colon = "" if "=" in rest and " " in last.strip() else colon
         rest, transform = (rest, last.strip()) if colon else (text, None)
         if transform not in (None, *get_args(Transform)):
             raise unknown("transform", transform, get_args(Transform))
@@ -174,37 +210,28 @@ def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
     return grid.hstack([pl.Series(name, cells.ravel(), nan_to_null=True) for name, cells in values])
 
 
-def _by_name(
-    table: Table, outputs: dict[str, str], keys: set[str | None], notes: list[str]
-) -> list[Match]:
-    columns = [name for name in table.names if name not in keys]
-    if not any(name in outputs for name in columns):
+def _by_name(observed: Observed, wanted: list[str], outputs: Iterable[str]) -> list[Match]:
+    order = {name: position for position, name in enumerate(observed.table.names)}
+    found = sorted(filter(observed.has, wanted), key=lambda name: order.get(name, len(order)))
+    if not found:
         raise InputError(
-            f"no column of {table.name} is named as an output. Pair them with --match "
-            f"OUTPUT=COLUMN. The outputs are: {', '.join(outputs)}."
+            f"no column of {observed.table.name} is named as an output. Pair them with --match "
+            f"OUTPUT=COLUMN. The data have {listed(map(shown, observed.offered()))}. "
+            f"The outputs are: {', '.join(outputs)}."
         )
-    if others := [name for name in columns if name not in outputs]:
-        notes.append(f"Columns that are not named as an output are not used: {listed(others)}.")
-    return [Match(name, name, None) for name in columns if name in outputs]
+    return [Match(name, name, None) for name in found]
 
 
-def _numbers(table: Table, column: str) -> Array:
-    cells = table.values(column)
-    is_flag = all(isinstance(cell, bool | None) for cell in cells)
-    return np.array(cells if is_flag else table.numbers(column), dtype=np.float64)
-
-
-def _units(table: Table, unit: str | None, *, timed: bool) -> tuple[NDArray[np.int64], list[str]]:
+def _units(
+    observed: Observed, unit: str | None, *, timed: bool
+) -> tuple[NDArray[np.int64], list[str]]:
     """Each row's unit, counted from 0, and the units' names if they have any."""
     if unit is None:
-        rows = np.arange(len(table), dtype=np.int64)
+        rows = np.arange(len(observed.table), dtype=np.int64)
         return np.zeros_like(rows) if timed else rows, []
-    cells = table.values(unit)
-    if None in cells:
-        raise InputError(f"{table.where(cells.index(None), unit)}: the unit is missing.")
     numbers: dict[str, int] = {}
-    units = np.array([numbers.setdefault(str(cell), len(numbers)) for cell in cells], np.int64)
-    return units, list(numbers)
+    units = [numbers.setdefault(name, len(numbers)) for name in observed.units(unit)]
+    return np.array(units, np.int64), list(numbers)
 
 
 def _problem(series: Series) -> str | None:
@@ -223,94 +250,3 @@ def _problem(series: Series) -> str | None:
         if np.isnan(series.observed).any(axis=1).all():
             return "has no unit with a value at every date, so only its path can be matched"
     return None
-
-
-class _Calendar:
-    """Which rows of the data belong to which periods of the model."""
-
-    def __init__(
-        self,
-        table: Table,
-        time: str,
-        units: NDArray[np.int64],
-        model: Model,
-        layout: Layout,
-        during: Window | None,
-        notes: list[str],
-    ) -> None:
-        times = table.numbers(time)
-        seen = set()
-        for row, key in enumerate(zip(units.tolist(), times, strict=True)):
-            if key[1] is None:
-                raise InputError(f"{table.where(row, time)}: the date is missing.")
-            if key in seen:
-                raise InputError(
-                    f"{table.where(row, time)}: {key[1]:g} appears twice. If the data cover "
-                    "several economies, name the column that tells them apart with --unit."
-                )
-            seen.add(key)
-        self._times, self._column = np.unique(np.array(times, np.float64), return_inverse=True)
-        self._units = units
-        if (units.max() + 1) * len(self._times) > MAX_VALUES:
-            raise InputError(f"{table.name} has over {MAX_VALUES:,} pairs of a unit and a date.")
-        periods, dates = _model_dates(model, time, layout, self._times)
-        slack = 1e-9 * np.abs(dates)
-        starts = np.searchsorted(self._times, dates - layout.window - slack)
-        ends = np.searchsorted(self._times, dates + slack, "right")
-        first, last = during or (0, None)
-        kept = (
-            (ends > starts) & (periods >= first) & (periods <= (np.inf if last is None else last))
-        )
-        if not kept.any():
-            raise InputError(
-                f"{table.name} has {time} {self._times[0]:g} to {self._times[-1]:g}, and none of "
-                "these is a date of the model. Check `periods`, --dates, --during and --window."
-            )
-        self._periods, self._dates = periods[kept], dates[kept]
-        self._spans = list(zip(starts[kept], ends[kept], strict=True))
-        used = np.zeros(len(self._times), bool)
-        for start, end in self._spans:
-            used[start:end] = True
-        if not used.all():
-            between = not used[starts[kept][0] : ends[kept][-1]].all()
-            notes.append(
-                f"{np.count_nonzero(~used):,} of the data's {len(used):,} dates match no period of "
-                f"the model{' in the window' * bool(during)} and are not used."
-                + (" A window would average those between periods." if between else "")
-            )
-
-    def align(self, values: Array) -> tuple[NDArray[np.int64], Array, Array]:
-        """The periods with an observation, their dates, and one row of values a unit."""
-        grid = np.full((self._units.max() + 1, len(self._times)), np.nan)
-        grid[self._units, self._column] = values
-        with gaps_allowed():
-            means = np.column_stack([np.nanmean(grid[:, a:b], axis=1) for a, b in self._spans])
-        kept = ~np.isnan(means).all(axis=0)
-        return self._periods[kept], self._dates[kept], means[:, kept]
-
-
-def _model_dates(
-    model: Model, time: str, layout: Layout, observed: Array
-) -> tuple[NDArray[np.int64], Array]:
-    """The model's periods, at least those around the observed dates, and the date of each."""
-    recording = Recording(outputs=(time,) if time in numeric_outputs(model) else ())
-    first, last, *_ = footprint(model, recording)
-    if layout.dates is None and recording.outputs:
-        run = Runner(1).record(Plan(Experiment(model, 1, 0, recording)))
-        frame = run["series"]
-        if reason := run.runs["reason"][0]:
-            raise InputError(f"the model fails at its starting values: {reason}.")
-        return frame["period"].to_numpy(), frame[time].cast(pl.Float64).to_numpy()
-    if layout.dates is None and time != "period":
-        raise InputError(
-            f"{model.name} counts periods, and the data have {shown(time)}. Give the date of the "
-            "first period and the length of a period, as in --dates 1950,1 or dates=(1950, 1)."
-        )
-    origin, length = layout.dates or (first, 1)
-    with gaps_allowed():
-        reach = (observed[[0, -1]] + [0, layout.window] - origin) / length + [-1, 2]
-    start, stop = np.clip(reach, 0, last - first + 1).astype(np.int64)
-    if stop - start > MAX_VALUES:
-        raise InputError(f"the data span over {MAX_VALUES:,} periods of the model.")
-    steps = np.arange(start, stop, dtype=np.int64)
-    return first + steps, origin + length * steps.astype(np.float64)

@@ -112,9 +112,7 @@ def _call(
         )
     series, numbers = {}, {}
     for key, value in entries.items():
-        for name, cells in (
-            ((c, value[c]) for c in value.columns) if hasattr(value, "columns") else [(key, value)]
-        ):
+        for name, cells in _columns(value) if hasattr(value, "columns") else [(key, value)]:
             if not isinstance(name, str) or not name or name in series or name in numbers:
                 raise Slip(f"each output needs a name of its own, and one is called {shown(name)}")
             if cells is None or outputs.is_number(cells):
@@ -130,6 +128,16 @@ def _call(
     ):
         del series["period"]
     return series, numbers
+
+
+def _columns(frame: Any) -> list[tuple[Any, Any]]:
+    """A frame's columns, after the named levels of a pandas index that hold numbers."""
+    names = getattr(getattr(frame, "index", None), "names", ())
+    levels = [(name, frame.index.get_level_values(n)) for n, name in enumerate(names) if name]
+    return [
+        *((n, cells) for n, cells in levels if n not in frame and cells.dtype.kind in "iuf"),
+        *((name, frame[name]) for name in frame.columns),
+    ]
 
 
 def _checked_series(name: str, cells: Any) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from epoch._base.errors import FileWarning, InputError, warn
-from epoch._files.grid import Grid, read_grid
+from epoch._files.grid import Grid, content_reader, read_grid
 from epoch._files.networks import formats, layout, links, lists, matrices
 from epoch._files.networks.reading import Edges, Reading
 from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes
@@ -55,7 +55,8 @@ def _from_file(source: Any, reading: Reading) -> Edges:
             return edges
         if found := lists.from_text(text, origin, suffix, reading):
             return found if isinstance(found, Edges) else links.from_grid(found, "", reading)
-    return _from_grid(read_grid(path, layout.recogniser(reading), data), text, reading)
+    grid = content_reader(data, reading.name)(layout.recogniser(reading))
+    return _from_grid(grid, text, reading)
 
 
 def _from_grid(grid: Grid, text: str, reading: Reading) -> Edges:

@@ -1,15 +1,16 @@
 """Murtin's section 4: the default run beside observed series, and the estimation he proposes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._base.errors import InputError
-from epoch._files import read_table
+from epoch._base.errors import FileWarning, InputError, shown, unknown, warn
+from epoch._base.text import listed as in_words
+from epoch._files.observed import Observed, Where
 from epoch._model.base import look_up
 from epoch._papers.claims import (
     Claim,
@@ -49,37 +50,91 @@ _FIRST_GUESS = (0.07, 0.07, 0.15)
 _FINISHED = "then Nelder-Mead"
 
 
-def read_data(path: Path) -> pl.DataFrame:
+def read_data(
+    source: Path | pl.DataFrame,
+    *,
+    match: Mapping[str, str] | None = None,
+    time: str | None = None,
+    where: Where | None = None,
+) -> pl.DataFrame:
     """A row for each of `YEARS`, with each series' mean over the twenty years up to it."""
-    table = read_table(path, ["year", "population_thousands", *_RANGES])
-    years = table.numbers("year")
-    seen = set()
-    for row, year in enumerate(years):
-        if year is None or year in seen:
-            problem = "every row needs a year" if year is None else f"{year:g} is there twice"
-            raise InputError(f"{table.where(row, 'year')}: {problem}.")
-        seen.add(year)
-    sources = {name: name for name in _RANGES if name in table.names}
-    if "population_thousands" in table.names:
+    for name in match or ():
+        if name not in _RANGES:
+            raise unknown("series", name, _RANGES)
+    wanted = [*_RANGES, "population_thousands", *(match or {}).values()]
+    data = Observed(source, wanted, (), time=time, where=where)
+    sources = {name: name for name in _RANGES if data.has(name)} | dict(match or {})
+    if data.has("population_thousands"):
         sources.setdefault("population", "population_thousands")
-    dates, means = np.array(years, dtype=float), {}
+    sources = {name: sources[name] for name in _RANGES if name in sources}
+    means = _means(data, sources) if sources else {}
+    if not means:
+        raise InputError(
+            f"{data.table.name} has no value from 1840 to 2000 in any of the columns that can be "
+            f"laid over unified-growth: {', '.join(_RANGES)}. It has "
+            f"{in_words(map(shown, data.offered()))}. Pair the names with --match OUTPUT=COLUMN."
+        )
+    warn((f"{data.table.name}: {note}" for note in data.notes), FileWarning)
+    return pl.DataFrame({"year": YEARS, **means})
+
+
+def _years(data: Observed, series: list[str]) -> tuple[NDArray[np.float64], bool]:
+    """Each row's year, and whether the rows are for parts of a year."""
+    data.narrow(series)
+    column = data.time_column(["year"]) or data.likely_time_column(series)
+    if not (column := column or data.first_column(["period"])):
+        raise InputError(
+            f"{data.table.name}: unknown column 'year', and no other holds dates. Name the column "
+            "of dates with --time."
+        )
+    found = data.timeline(column, series, None)
+    if others := data.unused([*series, column]):
+        data.notes.append(f"Columns that are not used: {in_words(others)}.")
+    if None in found.times:
+        where = data.table.where(found.times.index(None), column)
+        raise InputError(f"{where}: every row needs a year.")
+    data.require_one_economy(found, series, None, pooled=False)
+    if pair := data.repeat(found, series, None):
+        where = data.table.where(pair[1], column)
+        raise InputError(f"{where}: {found.texts[pair[1]]} is there twice.")
+    years = np.array(found.times, dtype=float)
+    if found.span is None and column.lower() != "year" and not 1000 <= years.max() <= 2500:
+        raise InputError(
+            f"{data.table.name}: {shown(column)} runs from {years.min():g} to {years.max():g}, "
+            "which are no years. Give Excel's or Stata's numbers for dates a date format there."
+        )
+    years = np.floor(years) if found.span else years
+    if outside := len(
+        {t for t, y in zip(found.times, years, strict=True) if not 1840 <= y <= 2000}
+    ):
+        data.notes.append(
+            f"Left out: {outside:,} of {len(set(found.times)):,} dates, outside 1840 to 2000."
+        )
+    return years, found.span is not None
+
+
+def _means(data: Observed, sources: Mapping[str, str]) -> dict[str, list[float | None]]:
+    years, parts = _years(data, list(sources.values()))
+    means = {}
     for name, source in sources.items():
-        values, (low, high) = np.array(table.numbers(source), dtype=float), _RANGES[name]
+        values, (low, high) = np.array(data.values(source), dtype=float), _RANGES[name]
         if len(wrong := np.flatnonzero((values < low) | (values > high))):
             allowed = "above 0" if name in _INDICES else f"from {low:g} to {high:g}"
             raise InputError(
-                f"{table.where(int(wrong[0]), source)}: must be {allowed}, "
-                f"not {values[wrong[0]]:g}."
+                f"{data.where(int(wrong[0]), source)}: must be {allowed}, not {values[wrong[0]]:g}."
             )
-        windows = [values[(abs(dates - year + 10) <= 10) & ~np.isnan(values)] for year in YEARS]
+        dates, values = years[~np.isnan(values)], values[~np.isnan(values)]
+        if parts and len(set(dates)) < len(dates):
+            dates, year, counts = np.unique(dates, return_inverse=True, return_counts=True)
+            values = np.bincount(year, values) / counts
+            fewest = f"{counts.min():,} to " * (counts.min() < counts.max())
+            data.notes.append(
+                f"{source} is averaged over each year, from {fewest}{counts.max():,} values."
+            )
+        windows = [values[abs(dates - year + 10) <= 10] for year in YEARS]
         if any(map(len, windows)):
             means[name] = [float(window.mean()) if len(window) else None for window in windows]
-    if not means:
-        raise InputError(
-            f"{table.name} has no value from 1840 to 2000 in any of the columns that can be laid "
-            f"over unified-growth: {', '.join(_RANGES)}."
-        )
-    return pl.DataFrame({"year": YEARS, **means})
+    return means
 
 
 def findings(settings: Settings) -> Iterator[Finding]:

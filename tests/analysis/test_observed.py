@@ -1,0 +1,373 @@
+"""Observed data as statistical offices publish them, and the periods that they are matched to."""
+
+import re
+import shlex
+from datetime import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import epoch
+from epoch._analysis.calibrate.layout import Layout
+from epoch._analysis.calibrate.observations import read_series
+from epoch._files.observed import checked_where
+
+pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning")
+
+GROWTH = epoch.UnifiedGrowth(classes=4, ability_nodes=3)
+INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=400)
+INCOME = {1960: 70, 1980: 110.5, 2000: 1900}
+
+WORLD_BANK = """\ufeff"Data Source","Made-up indicators",
+
+"Last Updated Date","2024-01-01",
+
+"Country Name","Country Code","Indicator Name","Indicator Code","1960","1980","2000","2020",
+"Norland","NRL","Income","X.1","70","110.5","1900","",
+"""
+DATABANK = """Country Name,Country Code,Series Name,Series Code,1960 [YR1960],1980 [YR1980],2000 [YR2000]
+"Sudland, Rep.",SDL,Income: a head (US$),X.1,..,2,3
+"Sudland, Rep.",SDL,Births,X.2,..,..,..
+Norland,NRL,Income: a head (US$),X.1,70,110.5,1900
+Norland,NRL,Births,X.2,3,..,2
+World,WLD,Income: a head (US$),X.1,5,6,7
+,,,,,,
+,,,,,,
+Data from database: Made-up indicators,,,,,,
+Last Updated: 12/16/2024,,,,,,
+"""  # noqa: E501
+DATABANK_LONG = """Time,Time Code,Country Name,Income (US$) [X.1]
+1960,YR1960,Norland,70
+1980,YR1980,Norland,110.5
+2000,YR2000,Norland,1900
+,,,
+Data from database: Made-up indicators,,,
+Last Updated: 12/16/2024,,,
+"""
+EUROSTAT = (
+    "freq,unit,geo\\TIME_PERIOD\t2000 \t1980-Q1 \t1980 \t1960 \t1940 \n"
+    "A,EUR,NL\t1900 p\t: \t110.5 be\t70 \t: c\n"
+    "A,EUR,SL\t1 \t: \t2 \t3 \t: \n"
+    "Q,EUR,NL\t: \t25 \t: \t: \t: \n"
+)
+SDMX = """REF_AREA,Reference area,MEASURE,Measure,TIME_PERIOD,Time period,OBS_VALUE,OBS_STATUS
+NA,Norland,INC,Income,1980,,110.5,E
+NA,Norland,INC,Income,1960,,70,A
+NA,Norland,POP,People,1960,,8,A
+SL,Sudland,INC,Income,1960,,4,A
+NA,Norland,INC,Income,2000,,1900,A
+"""
+TWO = "Entity,Year,gdp_per_capita\nA,1860,20\nA,2000,190\nB,1860,10\nB,2000,50\n"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    def save(text):
+        (path := tmp_path_factory.getbasetemp() / "observed.csv").write_text(text, encoding="utf-8")
+        return path
+
+    return save
+
+
+def matched(data, column=None, model=GROWTH, *, where=None, **layout):
+    """The first series by the model's dates, the notes, and the series itself."""
+    layout = {"time": None, "unit": None, "dates": None, "window": 0} | layout
+    match = column and [f"{'gdp_per_capita' if model is GROWTH else 'price'}={column}"]
+    notes = []
+    layout = Layout(**layout, where=checked_where(where))
+    (one, *_), _ = read_series(
+        data, model, match, ("path",), layout, notes, during=None, derived={}
+    )
+    return dict(zip(one.raw_dates, one.raw[0], strict=True)), " ".join(notes), one
+
+
+def dated(*dates, name="date"):
+    rows = (f"{day},{value}\n" for day, value in zip(dates, INCOME.values(), strict=False))
+    return f"{name},gdp_per_capita\n" + "".join(rows)
+
+
+FILES = {
+    "FRED": (
+        "observation_date,INCOME\n1960-01-01,70\n1970-01-01,.\n1980-01-01,110.5\n2000-01-01,1900\n",
+        {"column": "INCOME"},
+    ),
+    "flags": ("year,gdp_per_capita\n1940,:\n1960,70\n1980,110.5 e\n2000,1 900 p\n1920,..\n", {}),
+    "named time": (dated(*INCOME, name="TIME_PERIOD"), {"time": "TIME_PERIOD"}),
+    "foreign time": (dated(*INCOME, name="Jahr"), {"time": "jahr"}),
+    "years as period": (dated(*INCOME, name="period"), {}),
+    "days as period": (dated("1960-12-31", "1980-12-31", "2000-12-31", name="period"), {}),
+    "unnamed dates": (dated("1960-07-01", "1980-07-01", "2000-07-01", name=""), {}),
+    "unnamed years": (dated(*INCOME, name=""), {}),
+    "any name": (dated("31.12.1960", "01.02.1980", "01.02.2000", name="Stichtag"), {}),
+    "packed": (dated(19601231, 19801231, 20001231), {}),
+    **{f"World Bank {c}": (WORLD_BANK, {"column": c}) for c in ("Income", "X.1", "value")},
+    "DataBank": (DATABANK, {"column": "Income: a head (US$)", "where": "country code=nrl"}),
+    "DataBank, long": (DATABANK_LONG, {"column": "X.1"}),
+    "Eurostat": (EUROSTAT, {"column": "value", "where": {"geo": "NL", "freq": "A"}}),
+    "SDMX": (SDMX, {"column": "OBS_VALUE", "where": ["REF_AREA=NA", "MEASURE=INC"]}),
+    "SDMX by label": (SDMX, {"column": "Income", "unit": "REF_AREA"}),
+    "series in rows": ("what;1960;1980;2000\ngdp_per_capita;70;110,5;1900\nrain;1;2;3\n", {}),
+    "reshaped": ("id,y1960,y1980,y2000\n7,70,110.5,1900\n", {"column": "value"}),
+    "stubs": ("id,a1960,b1960,a1980,a2000\n7,70,1,110.5,1900\n", {"column": "a"}),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_each_kind_of_file_gives_the_same_history(saved, kind):
+    text, options = FILES[kind]
+    assert matched(saved(text), **options)[0] == INCOME
+
+
+@pytest.mark.parametrize("kind", ["FRED", "DataBank", "DataBank, long", "Eurostat", "stubs"])
+def test_so_does_the_frame_that_pandas_makes_of_it(saved, kind):
+    text, options = FILES[kind]
+    frame = pd.read_csv(saved(text), sep="\t" if "\t" in text else ",")
+    assert matched(frame, **options)[0] == INCOME
+
+
+def test_values_that_look_like_years_are_no_header(saved):
+    path = saved("Year,France,Spain\n1960,1900,2000\n1980,2100,2200\n")
+    assert matched(path, "France")[0] == {1960: 1900, 1980: 2100}
+    with pytest.raises(epoch.InputError, match="The data have 'Land', 'Jahr' and 'BIP'"):
+        matched(saved("Land,Jahr,BIP\nA,1860,1900\nA,1880,2000\n"))
+
+
+def test_workbooks(tmp_path):
+    def book(*rows):
+        made = openpyxl.Workbook()
+        made.active.append(["About these data"])
+        sheet = made.create_sheet()
+        for row in rows:
+            sheet.append(row)
+        made.save(tmp_path / "a.xlsx")
+        return tmp_path / "a.xlsx"
+
+    days = ([datetime(year, 1, 1), value] for year, value in {1900: 5, **INCOME}.items())
+    assert matched(book(["observation_date", "Y"], *days), "Y")[0] == {1900: 5, **INCOME}
+    found, notes, _ = matched(
+        book(
+            *(["Time frequency", "", "Annual"], [], ["TIME", "1960", "", "1980", "", "2000"]),
+            *(["GEO (Labels)"], ["Norland", 70, "", 110.5, "b", 1900, "p"], ["Sudland", ":"]),
+            *([], ["Special value"], [":", "not available"]),
+        ),
+        "Norland",
+    )
+    assert found == INCOME
+    assert "2 flagged (1 'b', 1 'p')" in notes
+
+
+def test_a_pandas_index_of_years():
+    frame = pd.DataFrame({"year": list(INCOME), "gdp_per_capita": INCOME.values()}).set_index(
+        "year"
+    )
+    assert matched(frame)[0] == matched(frame["gdp_per_capita"])[0] == INCOME
+    with pytest.raises(epoch.InputError, match="index counts as a column if it has a name"):
+        matched(frame.rename_axis(None))
+
+
+def test_stata_panel(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "country": pd.Categorical(["Sudland", *["Norland"] * 3]),
+            "year": pd.to_datetime(["1960", "1960", "1980", "2000"]),
+            "gdp_per_capita": np.float32([1, *INCOME.values()]),
+        }
+    )
+    frame.to_stata(tmp_path / "a.dta", convert_dates={"year": "ty"})
+    for name in ("Norland", 0):
+        assert matched(tmp_path / "a.dta", where={"country": name})[0] == INCOME
+
+
+MONTHS = pd.Series(
+    np.random.default_rng(1).uniform(1, 2, 270),
+    pd.period_range("1959-03", periods=270, freq="M"),
+    name="x",
+)
+
+
+@pytest.mark.parametrize("form", ["periods", "starts", "ends", "dta", "parquet", "wide", "parts"])
+def test_months_are_averaged_over_the_year_and_a_note_says_so(form, tmp_path):
+    data = frame = MONTHS.to_frame()
+    if form in ("starts", "ends"):
+        data = frame.to_timestamp(how=form[:-1])
+    elif form == "dta":
+        frame.to_timestamp().to_stata(data := tmp_path / "a", convert_dates={"index": "tm"})
+    elif form == "parquet":
+        pytest.importorskip("pyarrow")
+        frame.to_parquet(data := tmp_path / "a")
+    elif form == "wide":
+        data = frame.T.rename_axis("series")
+    elif form == "parts":
+        data = frame.assign(Year=frame.index.year, Month=frame.index.month).reset_index(drop=True)
+    found, notes, _ = matched(data, "x")
+    assert found == pytest.approx({year: MONTHS[str(year)].mean() for year in (1960, 1980)})
+    assert "x is averaged: the period of 1960 is matched to the mean of 12 values" in notes
+    assert "246 of the data's 270 dates match no period" in notes
+
+
+def test_a_window_takes_whole_years():
+    found, notes, _ = matched(MONTHS, "x", window=20)
+    assert found[1980] == pytest.approx(MONTHS["1960-01":"1980-12"].mean())
+    assert "2 had fewer values, down to 20" in notes
+
+
+@given(
+    st.sampled_from([("D", "day"), ("W", "week"), ("M", "month"), ("Q", "quarter"), ("Y", "year")]),
+    st.sampled_from(["D", "B", "MS", "ME", "QS", "YE"]),
+    st.dates(datetime(1900, 1, 1).date(), datetime(2030, 1, 1).date()),
+)
+def test_each_day_goes_to_the_period_that_pandas_puts_it_in(length, frequency, start):
+    series = pd.Series(np.arange(40.0), pd.date_range(start, periods=40, freq=frequency))
+    first = series.index[0].to_period(length[0]) - 2
+    expected = series.groupby(series.index.to_period(length[0]).asi8 - first.ordinal + 1).mean()
+    dates = (first.start_time, length[1])
+    *_, one = matched(series, "value", INDUSTRY.replace(periods=20_000), dates=dates)
+    assert dict(zip(one.periods, one.raw[0], strict=True)) == pytest.approx(expected.to_dict())
+
+
+def test_a_rounded_month_does_not_drift():
+    *_, one = matched(MONTHS, "x", INDUSTRY, dates=(1959.167, 0.0833))
+    assert (one.periods.tolist(), one.raw[0].tolist()) == (list(range(1, 271)), MONTHS.tolist())
+
+
+@pytest.mark.parametrize("frequency", ["D", "W", "M", "Q", "Y"])
+def test_the_dates_that_an_error_suggests_give_each_value_a_period(frequency):
+    series = pd.Series([1.0, 2, 3], pd.period_range("1999-11-17", periods=3, freq=frequency))
+    with pytest.raises(epoch.InputError, match="counts periods") as error:
+        matched(series, "value", INDUSTRY)
+    first, length = re.search(r"--dates (\S+),(\S+)", str(error.value)).groups()
+    *_, one = matched(series, "value", INDUSTRY, dates=(first, 1 if length == "1" else length))
+    assert (one.periods.tolist(), one.raw.tolist()) == ([1, 2, 3], [[1, 2, 3]])
+
+
+def test_the_order_of_day_and_month_is_proved_or_given(saved):
+    def periods(*days, **options):
+        data = saved(dated(*days))
+        found = matched(data, "gdp_per_capita", INDUSTRY, dates=(1960, "month"), **options)
+        return found[2].periods.tolist()
+
+    assert periods("01/02/1960", "13/03/1960") == [2, 3]
+    assert periods("01/02/1960", "03/13/1960") == [1, 3]
+    assert periods("01/02/1960", "04/03/1960", time="date:dmy") == [2, 3]
+    assert periods("01/02/1960", "04/03/1960", time="date:mdy") == [1, 4]
+    with pytest.raises(epoch.InputError, match=r"line 2.*1 February or 2 January.*'date:dmy'"):
+        periods("01/02/1960", "04/03/1960")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "note"),
+    [
+        (*FILES["flags"], "5 cells: 2 gaps left out; 2 flagged (1 'e', 1 'p')"),
+        (*FILES["SDMX"], "2 of 5 rows, which are not for REF_AREA NA and MEASURE INC"),
+        (*FILES["SDMX"], "1 flagged (1 'E')"),
+        (*FILES["DataBank"], "1 of 2 rows, which hold other series"),
+        (DATABANK, {"column": "X.1", "unit": "Country Name"}, "count as economies: World"),
+        (dated(1960, 1980, "Total"), {}, "the row of totals on line 4"),
+        (dated("1960Q4", "1980Q4"), {}, "the one value of 1960Q4 stands for all of"),
+        (dated(1960.1, 1960.2, 1960.3) + "1960.4,1\n", {}, "4 values from 1960Q1 to 1960Q4"),
+        (dated(1960, 1961, name="year"), {"dates": (1960, 0.25)}, "periods are shorter"),
+        (TWO.replace("B,1860", "B,1880").replace("B,2000", "B,1900"), {}, "taken for one economy"),
+    ],
+    ids=range(10),
+)
+def test_what_is_left_out_or_assumed_is_in_a_note(saved, text, options, note):
+    assert note in matched(saved(text), **options)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (TWO, {}, r"several economies: 'Entity' has 'A' and 'B'.*--where Entity=A.*--unit Entity"),
+        (TWO, {"where": "Entity=C"}, "no row has 'C' under 'Entity'. It has 'A' and 'B'"),
+        (TWO, {"where": "Entiy=A"}, "Did you mean 'Entity'"),
+        (TWO, {"where": "A"}, "--where country=France"),
+        (TWO, {"where": {"Entity": []}}, "--where country=France"),
+        (DATABANK, {"column": "X.1"}, "--where 'Country Name=Sudland, Rep.'"),
+        (DATABANK, {"column": "value", "where": "Country Code=NRL"}, "several series"),
+        (DATABANK, {"column": "Births", "where": "Country Code=SDL"}, "'Births' has no value"),
+        (WORLD_BANK, {}, "The data have 'Income', 'X.1' and 'value'"),
+        (WORLD_BANK.replace("110.5", "5 k"), {"column": "X.1"}, "line 6, column '1980': '5 k'"),
+        (EUROSTAT, {"column": "value", "where": "geo=NL"}, "the dates mix .*--where freq="),
+        (dated("13/01/1960", "01/13/1980"), {}, "some dates have the day first"),
+        (dated("1/1/60", "1/1/80"), {}, "has no century"),
+        (dated("1999-00", "2000-01"), {}, "fiscal year"),
+        (dated("1960-01", "1960-13"), {}, "line 3, column 'date': '1960-13' is not a date"),
+        (dated(21916, 29221), {}, "Excel's or Stata's numbers"),
+        (dated("1960-01", "1960M01"), {}, "appears twice"),
+        (dated("1960Q1", "1960Q2"), {"dates": (1960, 0.1)}, "no whole number of months"),
+        (dated(1960), {"dates": ("01/02/1960", "month")}, "date of the first period"),
+        (dated(1960), {"dates": (1960, "fortnight")}, "one of year"),
+    ],
+    ids=range(20),
+)
+def test_what_is_unclear_is_asked(saved, text, options, message):
+    with pytest.raises(epoch.InputError, match=message):
+        matched(saved(text), **options)
+
+
+def test_the_command_recovers_a_parameter_from_one_economys_quarters(cli, tmp_path):
+    model = ["--model", "nelson-winter", "--periods", 8, "--set", "strategy=fixed"]
+    model += ["--set", "initial_innovation_prob=0"]
+    truth = INDUSTRY.replace(periods=8, initial_innovation_prob=0.0, demand=2345)
+    capital = epoch.simulate(truth, seed=1).series["total_capital"]
+    quarters = pd.period_range("1999Q3", periods=8, freq="Q").strftime("%Y-Q%q")
+    rows = [["geo\\TIME_PERIOD", *quarters], ["SL", *"12345678"], ["NL", *map(str, capital)]]
+    (tmp_path / "k.tsv").write_text("\n".join(" \t".join(row) for row in rows))
+    options = ["--match", "total_capital=value", "--where", "geo=NL", "--dates", "1999Q3,quarter"]
+    options += ["--range", "demand=1000:5000", "--bootstrap", 0, "--out", "fit.csv"]
+    done = cli("calibrate", *model, "--data", "k.tsv", *options)
+    assert pl.read_csv(tmp_path / "fit.csv")["estimate"][0] == pytest.approx(2345)
+    assert "1 of 2 rows" in done.stdout
+
+
+@pytest.fixture
+def laid_over(monkeypatch):
+    """`reproduce` without the paper's experiments: what it made of the data, and its result."""
+    from epoch.models.unified_growth.paper import claims
+
+    seen = []
+    monkeypatch.setattr(claims, "findings", lambda settings: seen.append(settings.data) or ())
+
+    def reproduce(data, **options):
+        found = epoch.reproduce("unified-growth", data=data, **options)
+        return dict(seen[-1].drop_nulls().rows()), found
+
+    return reproduce
+
+
+def test_reproduce_picks_one_economy(saved, laid_over, cli):
+    refusal = cli("reproduce", "unified-growth", "--data", saved(TWO), code=2).stderr
+    assert "several economies" in refusal
+    assert "--where Entity=A" in refusal
+    assert "--unit" not in refusal
+    wrong = cli("reproduce", "unified-growth", "--data", saved(TWO), "--where", "Entity=C", code=2)
+    assert "no row has 'C'" in wrong.stderr
+    with pytest.warns(epoch.EpochWarning, match="2 of 4 rows"):
+        means, found = laid_over(saved(TWO), where={"Entity": "B"})
+    assert means == {1860: 10, 1880: 10, 2000: 50}
+    assert shlex.split(found._command)[-2:] == ["--where", "Entity=B"]
+    assert "2 of 4 rows" in found.provenance["data_notes"][0]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in FILES if "unit" not in FILES[kind][1]])
+def test_reproduce_reads_each_kind_of_file(saved, laid_over, kind):
+    text, options = FILES[kind]
+    options = dict(options)
+    match = [f"gdp_per_capita={options.pop('column')}"] if "column" in options else None
+    means, _ = laid_over(saved(text), match=match, **options)
+    assert means == {1960: 70, 1980: (70 + 110.5) / 2, 2000: (110.5 + 1900) / 2}
+
+
+def test_reproduce_averages_a_frames_months_by_year(laid_over):
+    with pytest.warns(epoch.EpochWarning, match="averaged over each year, from 8 to 12 values"):
+        means, _ = laid_over(MONTHS, match="population=x")
+    assert means[1960] == pytest.approx((MONTHS["1959"].mean() + MONTHS["1960"].mean()) / 2)
+    with pytest.raises(epoch.InputError, match="Did you mean 'population'"):
+        laid_over(MONTHS, match="populaton=x")
+    with pytest.raises(epoch.InputError, match="where is for observed data"):
+        laid_over(None, where="a=b")
