@@ -55,10 +55,12 @@ def test_on_impact_the_price_moves_in_proportion_to_demand():
 def test_a_duration_undoes_the_shock_and_a_date_moves_both_ends():
     model = MODEL.replace(demand=2500)
     two = [BOOM, epoch.Shock(35, {"demand": 2500})]
-    assert respond(model, duration=5).paths.equals(respond(model, shocks=two).paths)
+    lasting = respond(model, duration=5).paths
+    assert lasting["shock_duration"].unique().to_list() == [5]
+    assert lasting.drop("shock_duration").equals(respond(model, shocks=two).paths)
     moved = respond(model, shocks=two, vary={"period": [20]})
     early = respond(model, shocks=[epoch.Shock(20, BOOM.changes)], vary={"duration": [5]})
-    assert moved.paths.drop("shock").equals(early.paths.drop("shock"))
+    assert moved.paths.drop("shock").equals(early.paths.drop("shock", "shock_duration"))
 
 
 def test_a_window_and_an_executor_change_no_figure():

@@ -85,8 +85,11 @@ def test_labels_that_differ_only_in_case_get_a_warning(read):
         ("1,2\n2,NA\n2,3\n", "line 2: 'NA' is a gap"),
         ("1,2\n,3\n2,3\n", "line 2, column 1: the label is missing"),
         ("a,#b\n#b,c\nc,a\n", "line 2 could be a comment or a link"),
-        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
-        (",a,b\na,0,2\nb,2,0\n", "adjacency matrix"),
+        ('from,to\na,#b\n#b,"Li, Wei"\n', "line 3 could be a comment or a link"),
+        ("6 5\n31 41\n31 5\n5 39\n39 35\n35 53\n", "could count the nodes and links"),
+        ("a;b node 5\n", "too few rows with ';'"),
+        ("a b 0.5\nb house 12 2.5\nc house 12 1.5\n", "ambiguous which two"),
+        ("#a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "line 1 could be a comment or a row of the matrix"),
         ("source,target\n", "no links"),
     ],
 )

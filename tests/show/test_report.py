@@ -123,10 +123,10 @@ def test_the_plot_command_draws_a_saved_result(sweep, cli, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 def test_an_analysis_gets_a_report_from_memory_and_from_its_files(tmp_path):
-    def draws(seed, name="a"):
-        return {"share": seed % 97 + len(name)}
+    def draws(seed, label="a"):
+        return {"share": seed % 97 + len(label)}
 
-    grid = {"name": ["a", AWKWARD]}
+    grid = {"label": ["a", AWKWARD]}
     found = epoch.compare(epoch.sweep(epoch.from_function(draws), grid=grid, replicates=4, seed=1))
     found.save(tmp_path / "all")
     found.save(tmp_path / "one.csv")

@@ -240,7 +240,7 @@ def test_every_analysis_goes_to_every_format_and_comes_back(analyses, tmp_path, 
     frames = {table: getattr(found, table) for table in found._tables}
     for out in ("a.xlsx", "a.dta", "a.tex", "a.csv", "a.parquet", "all.v2"):
         found.save(tmp_path / out)
-    book = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None)
+    book = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, dtype=object)
     assert list(book) == [*frames, "provenance"]
     for table, frame in frames.items():
         assert_same(book[table], frame)
@@ -312,7 +312,7 @@ def test_a_changed_model_is_written_as_a_file_that_gives_its_bits(model, paramet
     "way",
     [
         {"grid": {"strategy": ["ga", {"fixed": 2, "ga": 1}], "ga.bits": [4, 5]}},
-        {"points": [{"ga.bits": 4, "demand": 0.1 + 0.2}, {"ga.bits": 7, "demand": 1e16}]},
+        {"points": [{"ga.bits": 4, "demand": 0.1 + 0.2}, {"ga.bits": 7, "demand": 1e-7}]},
         {"design": epoch.LatinHypercube({"ga.bits": (3, 8), "demand": (1, 9)}, 3)},
     ],
 )

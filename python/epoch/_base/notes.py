@@ -1,18 +1,22 @@
 """What a command says along the way. In Python, where it would be noise, nobody listens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 
 _listeners: list[Callable[[str], None]] = []
-_said: set[str] = set()
 
 
-def listen(listener: Callable[[str], None]) -> None:
-    _listeners.append(listener)
+@contextmanager
+def heard_by(listener: Callable[[str], None]) -> Iterator[None]:
+    """Each note is heard once, though a sweep may read the same file for many points."""
+    _listeners.append(cache(listener))
+    try:
+        yield
+    finally:
+        _listeners.pop()
 
 
 def say(note: str) -> None:
-    """Once, though a sweep may read the same file for many points."""
-    if _listeners and note not in _said:
-        _said.add(note)
-        for listener in _listeners:
-            listener(note)
+    for listener in _listeners:
+        listener(note)

@@ -87,14 +87,14 @@ def main() -> None:
     warnings.simplefilter("default", FileWarning)
     warnings.simplefilter("default", RunWarning)
     warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
-    notes.listen(lambda note: _tell("Note:", note))
     outlet, _ = _guard("stdout"), _guard("stderr")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, and the usual thresholds sweep them again and again.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="epoch")
+        with notes.heard_by(lambda note: _tell("Note:", note)):
+            app(prog_name="epoch")
     except InputError as error:
         _tell("Error:", error)
         sys.exit(1 if isinstance(error, ModelError) else 2)

@@ -260,8 +260,8 @@ def _refuse_ranges(kind: type[Model], grid: "Grid") -> None:
     ]
     raise InputError(
         f"{grid.origin.name} holds ranges, one parameter a row, and points need one parameter a "
-        f"column. To draw points from the ranges, give {printable(shlex.join(flags))} --samples N, or "
-        f"design=epoch.LatinHypercube({ranges}, n). `sensitivity` takes the same ranges."
+        f"column. To draw points from the ranges, give {printable(shlex.join(flags))} --samples N, "
+        f"or design=epoch.LatinHypercube({ranges}, n). `sensitivity` takes the same ranges."
     )
 
 

@@ -128,6 +128,9 @@ def _ends_are_plain(grid: Grid, layout: Layout, *columns: _Column) -> bool:
         halved |= other.words and len(other.values) == 1 and not layout.header
         if halved and "" in other.cells:
             return False
+    spaced_words = grid.separator == " " and (first.words or second.words) and not layout.header
+    if spaced_words and len({len(row) for _, row in layout.body} - {1, 2}) > 1:
+        return False
     if first.counts_rows() and not second.words and sum(other.words for other in unnamed) > 1:
         return False
     if not integral or (first.words and second.words):
@@ -171,6 +174,12 @@ def _check_separator(grid: Grid, layout: Layout, reading: Reading) -> None:
     if grid.headed or grid.separator not in tuple(",;|"):
         return
     rows = [list(map(text_of, row)) for _, row in layout.body[: 50 * SAMPLE]]
+    if _lacks_evidence(grid, rows):
+        raise InputError(
+            f"{reading.name} has too few rows with {shown(grid.separator)} to show that it is "
+            "what stands between the labels. Put the header source,target above the first link, "
+            "with the right separator."
+        )
     if not any(" " in cell for row in rows for cell in row):
         return
     spaced = [grid.separator.join(row).split() for row in rows]
@@ -191,3 +200,15 @@ def _check_separator(grid: Grid, layout: Layout, reading: Reading) -> None:
             f"{reading.name} could have spaces or {shown(grid.separator)} between its labels. "
             "Put the header source,target above the first link, with the right one."
         )
+
+
+def _lacks_evidence(grid: Grid, rows: list[list[str]]) -> bool:
+    """Whether one or two rows that could be split otherwise are all that shows the separator."""
+    links = [row[:2] for row in rows if row[1:]]
+    if not 0 < len(links) <= 2:
+        return False
+    if sum(len(row) == 1 and " " in str(row[0]) for _, row in grid.rows) >= len(links):
+        return True
+    others = "[;|]" if grid.separator == "," else "[ ,;|]"
+    chained = len({label for link in links for label in link}) < 2 * len(links)
+    return not chained and all(re.search(others, "".join(link)) for link in links)

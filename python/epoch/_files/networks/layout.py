@@ -248,7 +248,7 @@ def _shows_header(rows: list[Row], start: int, ends: tuple[int, int]) -> bool:
         is_word(cell)
         and cell[0].isalpha()
         and any(filled := [c for c in column(below, place) if not is_gap(c)])
-        and not any(c[:1].isalpha() and is_word(c) for c in filled)
+        and not any((place in ends or c[:1].isalpha()) and is_word(c) for c in filled)
         for place, cell in enumerate(row)
     )
 

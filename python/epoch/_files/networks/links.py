@@ -1,5 +1,6 @@
 """Tables with a link in each row."""
 
+import csv
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -110,7 +111,8 @@ def _drop_counts(grid: Grid, layout: Layout, reading: Reading) -> list[int]:
     if len(labels) != nodes and not within:
         return []
     apart = above == 2 or len(row) != len(body[0][1]) or len(counts) == 3 or None in known
-    if not apart and (len(labels) != nodes or (nodes != links and {nodes, links} <= known)):
+    exact = within and len(labels) == nodes
+    if not apart and (not exact or (nodes != links and {nodes, links} <= known)):
         raise InputError(question)
     reading.check_size(nodes)
     reading.note(f"left out the counts of nodes and links in {grid.origin.unit} {line}.")
@@ -209,8 +211,9 @@ def _check_comments(grid: Grid, text: str, layout: Layout, edges: Edges, reading
     for number, line in enumerate(text.split("\n"), 1):
         if not line.startswith(("#", "% ", "%%")) or number in read:
             continue
-        row = line.split() if grid.separator == " " else line.split(grid.separator or "\n")
-        row = [cell.strip().strip('"') for cell in row]
+        tidy = " ".join(line.split()) if grid.separator == " " else line.strip()
+        parts = csv.reader([tidy[:10_000]], delimiter=grid.separator or "\0")
+        row = [cell.strip() for cell in next(parts)]
         if not 2 <= len(row) <= layout.width or named_ends([row[0].lstrip("#% "), *row[1:]]):
             continue
         bare, other = row[0].lstrip("#% "), row[min(layout.ends[1], len(row) - 1)]

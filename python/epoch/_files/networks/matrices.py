@@ -95,8 +95,12 @@ def from_grid(grid: Grid, reading: Reading) -> Edges | None:
             if edges := _labelled(grid, rows, start, corner, reading):
                 return edges
     named = not asked and any(named_ends(row) for _, row in rows[:SAMPLE])
-    if named and (width < 4 or not _is_plain(_values(rows[1:SAMPLE], 0, width) or [[1]])):
-        return None
+    if named:
+        values = _values(rows[1:SAMPLE], 0, width) or [[1]]
+        if width < 3 or not _is_plain(values) or (width == 3 and _is_binary(values)):
+            return None
+        if width == 3:
+            raise _either(reading)
     # What is left has labels on one side at most, or is no adjacency matrix.
     full = [place for place, (_, row) in enumerate(rows) if len(row) >= max(2, width - 1)]
     table = rows[full[0] : full[-1] + 1] if full else []
@@ -242,8 +246,18 @@ def _half_labelled(grid: Grid, table: list[Row], width: int, reading: Reading) -
             if len(body) > 4 or (hollow and len(body) > 2):
                 raise _either(reading)
             return None
+    if not (top or left):
+        _question_comment(grid)
     labels = list(map(_same, names)) if top or left else list(map(str, range(width)))
     return _from_values(grid, values, list(zip(body, labels, strict=True)), reading)
+
+
+def _question_comment(grid: Grid) -> None:
+    if grid.hashed_line:
+        raise InputError(
+            f"{grid.origin.where(grid.hashed_line)} could be a comment or a row of the matrix. Put "
+            "a label that starts with # in quotes, or a space after a comment's #."
+        )
 
 
 def _either(reading: Reading) -> InputError:
@@ -265,11 +279,8 @@ def _refuse_incidence(grid: Grid, table: list[Row], width: int, reading: Reading
             continue
         binary = _is_binary(values) and width - start > (1 if named else 2)
         if binary or (named and top and first[0] == "" and width > 2):
-            if grid.hashed_line and any(str(cell).startswith("#") for cell in first):
-                raise InputError(
-                    f"{grid.origin.where(grid.hashed_line)} could be a comment or a row of the "
-                    "matrix. Put a label that starts with # in quotes."
-                )
+            if any(str(cell).startswith("#") for cell in first):
+                _question_comment(grid)
             _require_square(len(table) - top, width - start, reading)
             raise InputError(
                 f"{reading.name} is a matrix whose rows and columns have different labels, so it "

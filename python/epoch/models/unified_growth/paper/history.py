@@ -127,7 +127,7 @@ def _means(data: Observed, sources: Mapping[str, str]) -> dict[str, list[float |
         if parts and len(set(dates)) < len(dates):
             dates, year, counts = np.unique(dates, return_inverse=True, return_counts=True)
             values = np.bincount(year, values) / counts
-            fewest = f"{counts.min():,} to " * (counts.min() < counts.max())
+            fewest = f"{counts.min():,} to " * bool(counts.min() < counts.max())
             data.notes.append(
                 f"{source} is averaged over each year, from {fewest}{counts.max():,} values."
             )
