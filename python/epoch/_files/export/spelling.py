@@ -56,7 +56,7 @@ def _spelt(character: str) -> str:
     if _KNOWN.match(character):
         return character
     # XeLaTeX and LuaLaTeX take any character, and pdfLaTeX would stop at this one.
-    return rf"\ifdefined\Umathchar {character}\else{{[}}U+{ord(character):04X}]\fi{{}}"
+    return rf"\ifdefined\Umathchar {character}\else{{[}}U+{ord(character):04X}]\allowbreak\fi{{}}"
 
 
 def escaped(text: str) -> str:

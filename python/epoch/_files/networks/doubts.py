@@ -211,4 +211,4 @@ def _lacks_evidence(grid: Grid, rows: list[list[str]]) -> bool:
         return True
     others = "[;|]" if grid.separator == "," else "[ ,;|]"
     chained = len({label for link in links for label in link}) < 2 * len(links)
-    return not chained and all(re.search(others, "".join(link)) for link in links)
+    return not chained and any(re.search(others, "".join(link)) for link in links)
