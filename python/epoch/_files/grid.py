@@ -35,6 +35,8 @@ _FOREIGN = {
     (b"$FL2", b"$FL3"): "an SPSS file",
     (b"ARROW1",): "a Feather file",
 }
+#: A line that needs no care, as a million links have.
+_BARE = re.compile(r"[\w.+-][\w.+\- \t]*", re.ASCII)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#\s.*)|(\S+)')
 
 
@@ -245,7 +247,9 @@ def _separator(lines: list[str], origin: Origin, recognise: Recognise) -> str:
 def _split(lines: list[str], separator: str, origin: Origin, strict: bool = True) -> Iterator[Row]:
     if separator == _SPACES:
         for number, line in enumerate(lines, 1):
-            if not _COMMENT.match(line):
+            if _BARE.fullmatch(line):
+                yield number, line.split()
+            elif not _COMMENT.match(line):
                 words = (a.replace('""', '"') or b for a, _, b in _WORD.findall(line))
                 if cells := _trimmed(words):
                     yield number, cells

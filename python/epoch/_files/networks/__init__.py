@@ -1,9 +1,11 @@
 """Networks in files and frames. A shape that is not recognised is a question, never a guess."""
 
 import bz2
+import gc
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from epoch._base.errors import FileWarning, InputError, warn
@@ -15,6 +17,19 @@ from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes
 __all__ = ["Edges", "name_of", "read_edges"]
 
 
+@contextmanager
+def _without_sweeps() -> Iterator[None]:
+    """A million rows are no garbage, and the collector would go through them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_sweeps()
 def read_edges(source: Any, choices: Mapping[str, Any] | None = None) -> Edges:
     """The network in a file, a frame or a matrix. `choices` settle what it leaves open."""
     reading = Reading(name_of(source), isinstance(source, str | os.PathLike))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import chain
 
 from epoch._base.errors import InputError, shown
 from epoch._files import cells
@@ -49,7 +50,8 @@ def is_word(cell: object) -> bool:
 
 
 def column(rows: Iterable[tuple[int, Sequence[object]]], position: int) -> list[str]:
-    return [text_of(row[position]) if position < len(row) else "" for _, row in rows]
+    found = [row[position] if position < len(row) else "" for _, row in rows]
+    return [cell if type(cell) is str and "'" not in cell else text_of(cell) for cell in found]
 
 
 def connect(grid: Grid, pairs: Iterable[tuple[int, str, str]]) -> Edges:
@@ -92,7 +94,7 @@ def _numbered(numbers: list[int], links: list[Link]) -> Edges:
 
 def _question(grid: Grid, found: list[tuple[str, int]], links: list[Link], words: int) -> None:
     """Refuse what is surely no label, and warn of what may be a slip. `words` are not numbers."""
-    linked = {found[position][0] for link in links for position in link}
+    linked = {found[position][0] for position in set(chain.from_iterable(links))}
     alike: dict[str, str] = {}
     slip = None
     for label, line in found:

@@ -1,6 +1,7 @@
 """Tables with a link in each row."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -22,6 +23,8 @@ from epoch._files.networks.labels import (
 from epoch._files.networks.layout import Layout, find_layout, named_ends, note_left_out
 from epoch._files.networks.reading import Edges, Reading
 from epoch._files.tables import name_key
+
+_POSITIVE = re.compile(r"[0.]*[1-9][0-9.]*(e-?[0-9]{1,2})?")
 
 
 def from_grid(grid: Grid, text: str, reading: Reading) -> Edges:
@@ -53,10 +56,11 @@ def from_grid(grid: Grid, text: str, reading: Reading) -> Edges:
 
 def _drop_totals(grid: Grid, layout: Layout, reading: Reading) -> None:
     """Total is also a firm, so its row goes only if it does not look like a link."""
-    firsts, seconds = (column(layout.body, end) for end in layout.ends)
+    firsts = column(layout.body, layout.ends[0])
     candidates = set(filter(TOTAL.fullmatch, {*firsts}))
     if not candidates and "" not in firsts:
         return
+    seconds = column(layout.body, layout.ends[1])
     uses = Counter(firsts + seconds)
     numbers = sum(number_in(label) is not None for label in uses)
     words = len(uses) - numbers - ("" in uses)
@@ -184,6 +188,8 @@ def _weighed(grid: Grid, layout: Layout, edges: Edges, reading: Reading) -> list
     if not further:
         return edges.links
     found = column(layout.body, further[0])
+    if not reading.weight and all(map(_POSITIVE.fullmatch, found)):
+        return edges.links
     numbers = {text: number_in(text) for text in set(found)}
     if reading.weight and (odd := {t for t, n in numbers.items() if n is None and not is_gap(t)}):
         line, text = next((r[0], t) for r, t in zip(layout.body, found, strict=True) if t in odd)
