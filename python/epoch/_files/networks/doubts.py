@@ -118,9 +118,12 @@ def _ends_are_plain(grid: Grid, layout: Layout, *columns: _Column) -> bool:
         and not any(names.fullmatch(other.name) for names in (WEIGHT, TIME, _ATTRIBUTE))
     ]
     integral = [other for other in unnamed if not other.words and not other.fractions]
+    # The two ends of a star's links share no label, but numbers beside one word are still alike.
+    numbered = not (first.words or second.words or first.counts_rows() or layout.header)
+    alike = shared or (numbered and sum(other.words for other in unnamed) == 1)
     for other in unnamed:
         # A word could be a label, or the second half of one.
-        if other.words and (not shared or other.shares(first) or other.shares(second)):
+        if other.words and (not alike or other.shares(first) or other.shares(second)):
             return False
         if other.mixed and not layout.header:
             return False
