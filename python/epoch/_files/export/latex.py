@@ -15,8 +15,9 @@ from epoch._files.writing import write_text
 MAX_ROWS = 10_000
 MAX_COLUMNS = 1_000
 
-#: Widths are in digits, which are half an em wide. This is a line of the class `article`.
-_ROOM = 70
+#: Widths are in digits, which are half an em wide. A line of the class `article` has so many.
+_ROOMS = {"small": 74, "footnotesize": 81, "scriptsize": 86}
+_ROOM = _ROOMS["small"]
 _GAP = 2
 _NARROWEST = 14
 _LONGEST_CELL = 700
@@ -83,10 +84,11 @@ class _Part:
     columns: Sequence[_Column]
     caption: str
     label: str
+    size: str
 
     def widths(self) -> list[float]:
         widths, full = [c.least for c in self.columns], [c.full for c in self.columns]
-        spare = _ROOM - sum(widths) - _GAP * (len(widths) - 1)
+        spare = _ROOMS[self.size] - sum(widths) - _GAP * (len(widths) - 1)
         order = sorted(range(len(widths)), key=lambda place: full[place] - widths[place])
         for done, place in enumerate(order):
             more = max(0, min(full[place] - widths[place], spare / (len(order) - done)))
@@ -113,7 +115,7 @@ class _Part:
         layout = "@{}" + "".join("r" if column.numeric else "l" for column in self.columns) + "@{}"
         top = [r"\toprule", heading, r"\midrule"]
         caption = rf"\caption{{{escaped(self.caption)}}}\label{{tab:{self.label}}}"
-        style = r"\small\setlength{\tabcolsep}{0.5em}"
+        style = rf"\{self.size}\setlength{{\tabcolsep}}{{0.5em}}"
         below = [rf"{{\footnotesize\raggedright Note: {_prose(note)}\par}}" for note in notes]
         if long:
             return [
@@ -141,7 +143,9 @@ def _parts(sheet: Sheet, label: str) -> list[_Part]:
     columns = list(map(_Column, zip(*rows, strict=True), numeric))
     least, keys = [column.least for column in columns], len(sheet.keys)
     groups = [list(range(len(columns)))]
-    if sum(least) + _GAP * (len(least) - 1) > _ROOM:
+    # Smaller type reads better than a table in two parts.
+    sizes = [size for size, room in _ROOMS.items() if sum(least) + _GAP * (len(least) - 1) <= room]
+    if not sizes:
         if not keys or not keys_fit(least, keys, _ROOM):
             columns.insert(0, _Column([row[0] for row in numbered(rows)], numeric=True))
             least, keys = [columns[0].least, *least], 1
@@ -151,6 +155,7 @@ def _parts(sheet: Sheet, label: str) -> list[_Part]:
             [columns[place] for place in group],
             sheet.caption + f" (Part {number} of {len(groups)}.)" * (len(groups) > 1),
             label + f"-{number}" * (number > 1),
+            sizes[0] if sizes else "small",
         )
         for number, group in enumerate(groups, 1)
     ]
