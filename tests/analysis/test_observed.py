@@ -198,7 +198,6 @@ def test_months_are_averaged_over_the_year_and_a_note_says_so(form, tmp_path):
     elif form == "dta":
         frame.to_timestamp().to_stata(data := tmp_path / "a", convert_dates={"index": "tm"})
     elif form == "parquet":
-        pytest.importorskip("pyarrow")
         frame.to_parquet(data := tmp_path / "a")
     elif form == "wide":
         data = frame.T.rename_axis("series")

@@ -74,15 +74,9 @@ def test_help_and_the_main_job_import_only_what_they_need():
 
 def test_a_long_run_shows_a_bar_and_stops_on_ctrl_c():
     ours, theirs = pty.openpty()
-    arguments = [
-        "simulate",
-        "--model",
-        "nelson-winter",
-        "--periods",
-        "1000000000",
-        "--every",
-        "1000000",
-    ]
+    # Without innovation, productivity cannot overflow and end the run.
+    words = "--periods 1000000000 --every 1000000 --set innovation_sd=0 --seed 1"
+    arguments = ["simulate", "--model", "nelson-winter", *words.split()]
     with subprocess.Popen(
         [sys.executable, "-m", "epoch", *arguments],
         stderr=theirs,

@@ -7,6 +7,8 @@ from epoch import InputError
 from epoch._base.errors import FileWarning
 from epoch._files import Edges, read_edges
 
+pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+
 TRIANGLE = [(0, 1), (1, 2), (2, 0)]
 
 

@@ -38,7 +38,6 @@ VALUES = {"year": [1960, 1980, 2000], "land": list("aab"), "x": [1.5, None, 3.0]
 )
 def test_a_named_index_is_a_column_in_a_frame_and_in_its_parquet_file(frame, tmp_path):
     assert read(frame) == VALUES
-    pytest.importorskip("pyarrow")
     frame.to_parquet(tmp_path / "a.parquet")
     assert read(tmp_path / "a.parquet") == VALUES
 

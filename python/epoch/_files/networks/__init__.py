@@ -29,19 +29,19 @@ def _without_sweeps() -> Iterator[None]:
             gc.enable()
 
 
-@_without_sweeps()
 def read_edges(source: Any, choices: Mapping[str, Any] | None = None) -> Edges:
     """The network in a file, a frame or a matrix. `choices` settle what it leaves open."""
     reading = Reading(name_of(source), isinstance(source, str | os.PathLike))
     reading.choose(choices or {})
-    if reading.is_file:
-        edges = _from_file(source, reading)
-    elif hasattr(source, "tocoo") or isinstance(source, list | tuple):
-        reading.allow("a matrix")
-        edges = matrices.from_array(source, reading)
-    else:
-        grid = read_grid(_with_index(source), layout.recogniser(reading))
-        edges = _from_grid(grid, "", reading)
+    with _without_sweeps():
+        if reading.is_file:
+            edges = _from_file(source, reading)
+        elif hasattr(source, "tocoo") or isinstance(source, list | tuple):
+            reading.allow("a matrix")
+            edges = matrices.from_array(source, reading)
+        else:
+            grid = read_grid(_with_index(source), layout.recogniser(reading))
+            edges = _from_grid(grid, "", reading)
     if not edges.links:
         raise InputError(" ".join([f"{reading.name} has no links.", *reading.notes]))
     warn(reading.notes, FileWarning)
