@@ -20,7 +20,7 @@ from peers import own_models_loops as by_hand
 from side_by_side import duration
 
 SMOKE = "--smoke" in sys.argv
-ROUNDS = 1 if SMOKE else 5
+ROUNDS = 1 if SMOKE else 11
 
 
 class Cobweb(epoch.Model):

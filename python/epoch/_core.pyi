@@ -18,6 +18,7 @@ __all__ = [
     "footprint",
     "model_names",
     "node_weights",
+    "pcg_starts",
     "rule_agents",
     "run",
     "schemas",
@@ -52,6 +53,7 @@ def search_game(
     in_turn: bool,
     seed: int,
 ) -> NDArray[np.float64]: ...
+def pcg_starts(seed: int, first: int, count: int) -> NDArray[np.uint64]: ...
 def rule_agents(model: str, parameters: str) -> int: ...
 
 @final

@@ -179,7 +179,7 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
     script = (
         "import pathlib, epoch._cli, epoch._backends.python.classes as c\n"
         "told = lambda run: lambda *a: pathlib.Path('begun').touch() or run(*a)\n"
-        "c._whole_run, c.Kernels.at_once = told(c._whole_run), told(c.Kernels.at_once)\n"
+        "c._whole_run, c.Bulk.logs = told(c._whole_run), told(c.Bulk.logs)\n"
         "epoch._cli.main()"
     )
     with running(

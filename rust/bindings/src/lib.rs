@@ -7,6 +7,7 @@ mod cohort;
 mod games;
 mod genetic;
 
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
 #[pymodule]
@@ -17,9 +18,17 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<arrow::ArrowTable>()?;
     module.add_class::<classifier::Classifier>()?;
     module.add_class::<genetic::Genetic>()?;
+    module.add_function(wrap_pyfunction!(pcg_starts, module)?)?;
     cohort::register(module)?;
     batch::register(module)?;
     games::register(module)
+}
+
+/// Four words for each of `count` replicates from `first`: its state and increment, low half first.
+#[pyfunction]
+fn pcg_starts(py: Python<'_>, seed: u64, first: u64, count: u64) -> Bound<'_, PyArray1<u64>> {
+    let starts = (first..first + count).flat_map(|run| epoch_core::random::pcg_start(seed, run));
+    starts.flat_map(|wide| [wide as u64, (wide >> 64) as u64]).collect::<Vec<_>>().into_pyarray(py)
 }
 
 /// A state for a pickle.

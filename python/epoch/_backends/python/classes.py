@@ -4,12 +4,12 @@ import threading
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
 
 from epoch._backends.python import outputs, slips
+from epoch._backends.python.bulk import Bulk, Jobs
 from epoch._backends.python.compiled import CompiledRun, Kernels
 from epoch._backends.python.log import Log, columns
 from epoch._backends.python.plain import PlainRun, bits, generator
@@ -175,9 +175,9 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
     for scenario in work.scenarios:
         for model in (scenario.model, *(shocked for _, shocked in scenario.shocks)):
             kernels.prepare(model)
-    total, jobs, logs = len(work.jobs[0]), count(), dict[int, Log]()
+    total, finished, jobs, logs = len(work.jobs[0]), 0, Jobs(work), dict[int, Log]()
     errors: list[BaseException] = []
-    places, replicates = (numbers.tolist() for numbers in work.jobs)
+    # For a short run, keeping a timeline would take as long as the model does.
     simple = [
         not (one.shocks or work.recording.tables) and len(one.model._periods()) <= _LONGEST_STRIDE
         for one in work.scenarios
@@ -188,28 +188,19 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
             raise KeyboardInterrupt
 
     def serve() -> None:
-        # Numba takes long over a generator that it has not seen, so each thread keeps one.
-        rng = generator(0, 0)
-
         def begin(model: Model, replicate: int) -> Run:
-            rng.bit_generator.state = bits(work.seed, replicate).state
-            return CompiledRun(kernels, model, rng)
+            bulk.rng.bit_generator.state = bits(work.seed, replicate).state
+            return CompiledRun(kernels, model, bulk.rng)
 
-        def at_once(job: int) -> Log | None:
-            """For a short run, keeping a timeline would take as long as the model does."""
-            if not simple[places[job]]:
-                return None
-            rng.bit_generator.state = bits(work.seed, replicates[job]).state
-            log = Log(replicates[job])
-            rows, log.status = kernels.at_once(work.scenarios[places[job]].model, rng)
-            if not log.status:
-                return None
-            log.add(1, rows, work.recording)
-            return log
-
+        nonlocal finished
         try:
-            while (job := next(jobs)) < total and not kernels.stop[0]:
-                logs[job] = at_once(job) or _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
+            bulk = Bulk(kernels, work)
+            while not kernels.stop[0] and (taken := jobs.take(bulk.size)):
+                place = work.jobs[0][taken.start]
+                found = bulk.logs(work.scenarios[place].model, taken) if simple[place] else None
+                for job, log in found or ((job, None) for job in taken):
+                    logs[job] = log or _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
+                    finished += logs[job].count
         except BaseException as error:
             errors.append(error)
             kernels.stop[0] = 1
@@ -222,12 +213,12 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
             while thread.is_alive():
                 thread.join(0.05)
                 if progress:
-                    progress(len(logs))
+                    progress(finished)
     finally:
         kernels.stop[0] = 1
     if errors:
         raise errors[0]
-    return [logs[job] for job in range(total)]
+    return [logs[job] for job in sorted(logs)]
 
 
 BACKEND = ClassBackend()

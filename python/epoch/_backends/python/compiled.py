@@ -5,10 +5,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import is_ending, is_number
+from epoch._backends.python.outputs import is_number
 from epoch._backends.python.plain import PlainRun, generator, require_finite
+from epoch._backends.python.reseeding import NO_RESEEDING
 from epoch._backends.python.trials import Trial
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
@@ -52,18 +52,6 @@ class Kernels:
                 self._kernels[kinds] = kernel(type(model), self._code, types, self._state, outputs)
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
-
-    def at_once(self, model: Any, rng: np.random.Generator) -> tuple[NDArray[np.float64], str]:
-        """A whole run in one call: its rows and its status, which is empty unless all went well."""
-        kernel, parameters = self.prepare(model)
-        rows, done = np.empty((model.periods, len(self.series.columns))), np.zeros(1, np.int64)
-        try:
-            word = kernel.advance(parameters, kernel.blank(), rng, 1, rows, done, self.stop)
-        except Exception:
-            return rows, ""
-        if word is None:
-            return rows, "ok" if done[0] == len(rows) else ""
-        return rows[: done[0]].copy(), word if is_ending(word) else ""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._trial)
@@ -120,9 +108,9 @@ class CompiledRun:
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(0, model)]
         self._next = 1
-        self._state, done = self._kernel.blank(), np.zeros(1, np.int64)
+        self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
-            self._kernel.advance(self._parameters, self._state, rng, 1, self.rows, done, done)
+            self._call(1, self.rows, done)
         except Exception as error:
             raise self._traced(error, 0) from None
 
@@ -137,23 +125,23 @@ class CompiledRun:
         return dict(zip(self._kernel.fields, self._kernel.export(self._state), strict=True))
 
     def advance(self, first: int, count: int) -> object:
-        rows, done, stop = (
-            np.empty((count, self.rows.shape[1])),
-            np.zeros(1, np.int64),
-            self._kernels.stop,
-        )
+        rows, done = np.empty((count, self.rows.shape[1])), np.zeros(2, np.int64)
         try:
-            word = self._kernel.advance(
-                self._parameters, self._state, self._rng, first, rows, done, stop
-            )
+            word = self._call(first, rows, done)
         except Exception as error:
             raise self._traced(error, first + int(done[0])) from None
         finally:
             self.rows, self._next = rows[: done[0]], first + int(done[0])
-        if word is None and done[0] < count and not stop[0]:
+        if word is None and done[0] < count and not self._kernels.stop[0]:
             for name, value in zip(self._kernels.series.columns, rows[done[0]], strict=True):
                 require_finite(f"state.{name}", value)
         return word
+
+    def _call(self, first: int, rows: Any, done: Any) -> object:
+        run = self._parameters, self._state, self._rng
+        return self._kernel.advance(
+            *run, first, rows[None], done, self._kernels.stop, *NO_RESEEDING
+        )
 
     def _traced(self, error: Exception, period: int) -> Exception:
         """The same error from plain Python, which unlike Numba knows the line.

@@ -21,6 +21,7 @@ from numba.core.errors import NumbaError
 
 from epoch import _core
 from epoch._backends.python import translation
+from epoch._backends.python.reseeding import NO_RESEEDING
 from epoch._backends.python.translation import StateType
 from epoch._base.errors import InputError
 from epoch._base.ownership import is_own_file
@@ -111,14 +112,16 @@ def _build(
                 write_text(json.dumps({name: str(wide) for name, wide in wider.items()}), settled)
     struct = StateType(tuple(state.items()))
     vars(module).update(methods, STATE=struct)
+    luck = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
-        "advance": (own, struct, rng, types.int64, types.float64[:, ::1], flags, flags),
+        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
         "export": (struct,),
         "restore": (types.Tuple(list(state.values())),),
     }
     compiled = numba.njit(cache=bool(module.__file__), no_cfunc_wrapper=True, nogil=True)
-    return [compiled(getattr(module, name)).compile(given) for name, given in signatures.items()]
+    vars(module).update({name: compiled(getattr(module, name)) for name in signatures})
+    return [getattr(module, name).compile(given) for name, given in signatures.items()]
 
 
 def _settled(
@@ -157,7 +160,7 @@ def _driver(
         parameters=parameters,
         blanks="\n".join(f"    state.{name} = {blank}" for name, blank in blanks.items()),
         outputs="\n".join(
-            f"        rows[row, {i}] = state.{name}\n        zero += 0.0 * state.{name}"
+            f"{' ' * 12}rows[run, row, {i}] = state.{name}\n{' ' * 12}zero += 0.0 * state.{name}"
             for i, name in enumerate(outputs)
         ),
         exported="".join(f"state.{name}, " for name in state),

@@ -7,14 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epoch._backends.python.outputs import own_arrays
-from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Sheet, Table
+from epoch._model.backend import MISSING_INTEGER, Column, Columns, Recording, Sheet, Table
 
 
 class Log:
-    """What is kept of one run. Rows come in order, with a column for each of the model's series."""
+    """What is kept of one run. Rows come in order, with a column for each of the model's series.
 
-    def __init__(self, replicate: int) -> None:
-        self.replicate = replicate
+    It may stand for `count` replicates in a row that end alike. Its rows then have a first axis
+    for those, and come all at once.
+    """
+
+    def __init__(self, replicate: int, count: int = 1) -> None:
+        self.replicate, self.count = replicate, count
         self.status = "running"
         self.reason: str | None = None
         #: The values of the model's own columns of `runs`.
@@ -27,24 +31,24 @@ class Log:
 
     def add(self, first: int, rows: NDArray[np.float64], recording: Recording) -> None:
         """The rows from period `first` on. The last is kept if the run has just ended with it."""
-        periods = np.arange(first, first + len(rows))
+        rows = rows if rows.ndim == 3 else rows[None]
+        periods = np.arange(first, first + rows.shape[1])
         for table, (low, high) in zip(
             recording.mean_tables, [(0, None), recording.during or (0, 0)], strict=False
         ):
-            inside = rows[max(low - first, 0) : None if high is None else max(high + 1 - first, 0)]
-            sums, count = self.tallies.get(table) or (np.zeros(rows.shape[1]), 0)
+            end = None if high is None else max(high + 1 - first, 0)
+            inside = rows[:, max(low - first, 0) : end]
+            sums, count = self.tallies.get(table) or (np.zeros((self.count, rows.shape[2])), 0)
             # Unlike `sum`, this adds one by one, as the engine and `run_means` do.
             with np.errstate(over="ignore"):
-                self.tallies[table] = (
-                    np.vstack([sums, inside]).cumsum(axis=0)[-1].copy(),
-                    count + len(inside),
-                )
+                sums = np.hstack([sums[:, None], inside]).cumsum(axis=1)[:, -1].copy()
+            self.tallies[table] = sums, count + inside.shape[1]
         if recording.every > 1:
             kept = (periods % recording.every == 0) | (
                 periods == (recording.during or (0, None))[1]
             )
             kept[-1:] |= self.status not in ("running", "failed")
-            periods, rows = periods[kept], rows[kept]
+            periods, rows = periods[kept], rows[:, kept]
         self.series.append((periods, rows))
 
     def fail(self, reason: str) -> None:
@@ -60,32 +64,54 @@ def columns(logs: Sequence[Log], tables: Mapping[str, Table], recording: Recordi
     kept = [
         i for i, c in enumerate(own) if recording.outputs is None or c.name in recording.outputs
     ]
-    replicates = np.array([log.replicate for log in logs], np.int64)
-    pieces = [piece for log in logs for piece in log.series]
-    periods = np.concatenate([np.zeros(0, np.int64), *(piece[0] for piece in pieces)])
-    rows = np.concatenate([np.zeros((0, len(own))), *(piece[1] for piece in pieces)])
-    lengths = [sum(len(piece[0]) for piece in log.series) for log in logs]
-    series = {own[i].name: _cells(rows[:, i], own[i].kind) for i in kept}
+    replicates = np.array([log.replicate + n for log in logs for n in range(log.count)], np.int64)
+    each = [log for log in logs for _ in range(log.count)]
     outcomes = {
         name: _cells(
-            np.array([log.outcomes[i] if log.outcomes else np.nan for log in logs]), column.kind
+            np.array([log.outcomes[i] if log.outcomes else np.nan for log in each]), column.kind
         )
         for i, (name, column) in enumerate(tables["runs"].columns.items())
     }
-    once = [1] * len(logs)
+    once = [1] * len(each)
     frames = [
-        _frame("series", replicates, {"period": periods, **series}, lengths, missing=False),
+        _series(logs, {i: own[i] for i in kept}),
         _frame("runs", replicates, outcomes, once, missing=True),
     ]
     if "agents" in recording.tables:
         frames.append(_agents(logs, replicates, tables["agents"]))
     for table in recording.mean_tables:
-        tallies = (log.tallies.get(table) or (np.zeros(len(own)), 0) for log in logs)
-        means = np.array([sums / (count or np.nan) for sums, count in tallies])
+        tallies = (log.tallies.get(table) or (np.zeros((1, len(own))), 0) for log in logs)
+        means = np.concatenate([sums / (count or np.nan) for sums, count in tallies])
         frames.append(
             _frame(table, replicates, {own[i].name: means[:, i] for i in kept}, once, missing=True)
         )
-    return frames, [log.status for log in logs], [log.reason for log in logs]
+    return frames, [log.status for log in each], [log.reason for log in each]
+
+
+def _series(logs: Sequence[Log], kept: Mapping[int, Column]) -> Sheet:
+    """Each value is copied once: for a compiled model, a copy costs a tenth of the run."""
+    lengths = [sum(len(periods) for periods, _ in log.series) for log in logs]
+    counts = [log.count for log in logs]
+    cells, end = np.empty((2 + len(kept), int(np.dot(lengths, counts))), np.int64), 0
+    for log in logs:
+        for periods, rows in log.series:
+            start, end = end, end + log.count * len(periods)
+            part = cells[:, start:end].reshape(len(cells), log.count, len(periods))
+            part[0] = np.arange(log.replicate, log.replicate + log.count)[:, None]
+            part[1] = periods
+            for place, i in enumerate(kept, 2):
+                part[place] = rows[:, :, i].view(np.int64)
+    for place, column in enumerate(kept.values(), 2):
+        if column.kind != "real":
+            cells[place] = _cells(cells[place].view(np.float64), column.kind)
+    names = ["replicate", "period", *(column.name for column in kept.values())]
+    return (
+        "series",
+        names,
+        cells.ravel().view(np.uint64),
+        np.repeat(lengths, counts).tolist(),
+        False,
+    )
 
 
 def _cells(values: NDArray[Any], kind: str) -> NDArray[Any]:

@@ -4,6 +4,7 @@
 //! order in which a model draws, raises [`STREAM_VERSION`].
 
 mod lanes;
+mod pcg;
 mod ziggurat;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -11,6 +12,7 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::lanes::{States, Streams};
+pub use self::pcg::pcg_start;
 use crate::math::ln_1p;
 
 /// Results agree bit for bit between releases that share this number.

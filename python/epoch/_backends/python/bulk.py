@@ -1,0 +1,85 @@
+"""Many short runs of a compiled model in one call, which leaves Python's lock to other threads."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from epoch import _core
+from epoch._backends.python.compiled import Kernels
+from epoch._backends.python.log import Log
+from epoch._backends.python.outputs import is_ending
+from epoch._backends.python.plain import generator
+from epoch._backends.python.reseeding import reseeding
+from epoch._model.backend import Work
+from epoch._model.base import Model
+
+_MOST_CELLS = 1 << 17
+#: A call takes more runs until it lasts this long.
+_SECONDS = 0.002
+
+
+class Jobs:
+    """Hands out the jobs of a batch to threads, as stretches of one scenario's replicates."""
+
+    def __init__(self, work: Work[Model]) -> None:
+        places, replicates = work.jobs
+        breaks = np.flatnonzero((np.diff(places) != 0) | (np.diff(replicates) != 1)) + 1
+        self._ends = [len(places), *breaks[::-1].tolist()]
+        self._next, self._lock = 0, threading.Lock()
+
+    def take(self, most: int) -> range:
+        """Empty once all are taken."""
+        with self._lock:
+            if self._next == self._ends[-1] and len(self._ends) > 1:
+                self._ends.pop()
+            first, self._next = self._next, min(self._next + most, self._ends[-1])
+            return range(first, self._next)
+
+
+class Bulk:
+    """One thread's generator, and the number of runs that suits its next call."""
+
+    def __init__(self, kernels: Kernels, work: Work[Model]) -> None:
+        self._kernels, self._work = kernels, work
+        # Numba takes long over a generator that it has not seen, so each thread keeps one.
+        self.rng = generator(0, 0)
+        self._reseeding = reseeding(self.rng, work.seed, int(work.jobs[1][0]))
+        self.size = 1
+
+    def logs(self, model: Any, jobs: range) -> Iterator[tuple[int, Log | None]]:
+        """Each first job with its log. A job without one needs the care of a timeline."""
+        if self._reseeding is None:
+            yield from ((job, None) for job in jobs)
+            return
+        work, (kernel, parameters) = self._work, self._kernels.prepare(model)
+        shape, began = (model.periods, len(self._kernels.series.columns)), time.perf_counter()
+        most = _MOST_CELLS // (shape[0] * shape[1] + 1) + 1
+        job, done = jobs.start, np.zeros(2, np.int64)
+        while count := min(jobs.stop - job, most):
+            replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
+            luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
+            try:
+                word = kernel.advance(
+                    parameters, kernel.blank(), self.rng, 1, rows, done, self._kernels.stop, *luck
+                )
+            except Exception:
+                word = None
+            periods, whole = done.tolist()
+            if whole:
+                yield job, self._log(Log(replicate, whole), "ok", rows[:whole], whole < count)
+            if whole < count:
+                last = Log(replicate + whole)
+                ended = word is not None and is_ending(word)
+                yield job + whole, self._log(last, word, rows[whole, :periods]) if ended else None
+            job += min(whole + 1, count)
+        quick = time.perf_counter() - began < _SECONDS
+        self.size = min(2 * len(jobs), most) if quick else max(len(jobs) // 2, 1)
+
+    def _log(self, log: Log, status: str, rows: Any, copy: bool = True) -> Log:
+        """A copy lets go of the rows that were not filled."""
+        log.status = status
+        log.add(1, rows.copy() if copy else rows, self._work.recording)
+        return log
