@@ -89,6 +89,8 @@ def test_labels_that_differ_only_in_case_get_a_warning(read):
         ("a,#b\n#b,c\nc,a\n", "line 2 could be a comment or a link"),
         ('from,to\na,#b\n#b,"Li, Wei"\n', "line 3 could be a comment or a link"),
         ("6 5\n31 41\n31 5\n5 39\n39 35\n35 53\n", "could count the nodes and links"),
+        ("4 3\n2\n1 3\n2 4\n3\n", "looks like a METIS file"),
+        ("year,gdp\n1960,70\n1961,75\n", "'year', which suggests dates"),
         ("a;b node 5\n", "too few rows with ';'"),
         ("a b 0.5\nb house 12 2.5\nc house 12 1.5\n", "ambiguous which two"),
         ("#a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "line 1 could be a comment or a row of the matrix"),

@@ -39,6 +39,7 @@ def check_ends(grid: Grid, layout: Layout, reading: Reading) -> None:
     """Ask, unless the ends are certain or every further column is plainly an attribute."""
     if not layout.header and not layout.certain and not reading.format:
         _check_separator(grid, layout, reading)
+        _check_metis(layout, reading)
         _check_adjacency_list(grid, layout, reading)
     if not layout.certain and not reading.format:
         _check_values(layout, reading)
@@ -70,8 +71,14 @@ def _check_values(layout: Layout, reading: Reading) -> None:
     measured = len(set(labels)) == len(labels) > 2 and all(
         re.fullmatch(r"-?\d+\.\d*[1-9]\d*", label) for label in labels
     )
+    example = reading.spelt(source=layout.ends[0] + 1, target=layout.ends[1] + 1)
+    for title in map(layout.title, layout.ends if layout.width == 2 else ()):
+        if name_key(title) != "t" and TIME.fullmatch(name_key(title)):
+            raise InputError(
+                f"{reading.name} has the column {shown(title)}, which suggests dates, not nodes. "
+                f"If it holds labels, give {example}."
+            )
     if flags or (measured and layout.width == 2):
-        example = reading.spelt(source=layout.ends[0] + 1, target=layout.ends[1] + 1)
         raise InputError(
             f"{reading.name} holds {'only 0 and 1' if flags else 'fractions'} where labels should "
             f"be, like a matrix that is not square. If they are labels, give {example}."
@@ -150,6 +157,17 @@ def _ends_are_plain(grid: Grid, layout: Layout, *columns: _Column) -> bool:
         chain = len(second.values) == len(second.cells) and shared > 0
         return chain or (rival < 0.3 and shared > 0.2)
     return True
+
+
+def _check_metis(layout: Layout, reading: Reading) -> None:
+    """Under the counts of nodes and links, METIS has each node's neighbours without the node."""
+    first, *rest = (row for _, row in layout.body)
+    counts = [str(len(rest)), f"{sum(map(len, rest)) / 2:.0f}"]
+    if first == counts and len(set(map(len, rest))) > 1:
+        raise InputError(
+            f"{reading.name} looks like a METIS file, which is not read. If each row is a link, "
+            f"give {reading.spelt(format='edge-list')}."
+        )
 
 
 def _check_adjacency_list(grid: Grid, layout: Layout, reading: Reading) -> None:
