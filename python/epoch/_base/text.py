@@ -42,6 +42,12 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def distinct_digits(values: Iterable[float | None]) -> int:
+    """The significant digits, six or more, that tell a parameter's values apart."""
+    levels = {value for value in values if value is not None}
+    return next(d for d in range(6, 18) if len({f"{v:.{d}g}" for v in levels}) == len(levels))
+
+
 def full_width(rows: Sequence[Sequence[str]]) -> int:
     """Of a table in which nothing is wrapped."""
     return sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) - 2

@@ -194,13 +194,10 @@ def _tabulate(kind: type[Model], table: Any) -> Points:
 def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
     from difflib import get_close_matches
 
-    from epoch._files.grid import read_grid
-    from epoch._files.tables import recogniser, table_in
+    from epoch._files import read_table
 
     known = [*declared(kind), *groups(kind), "point"]
-    grid = read_grid(source, recogniser(known))
-    _refuse_ranges(kind, grid)
-    table = table_in(grid, known)
+    table = read_table(source, known, lambda grid: _refuse_ranges(kind, grid))
     if table.row_names:
         _left_out(table.name, f"the row names, such as {shown(table.row_names[0])}, are")
     totals = (f"{table.name}: {what} is left out." for what in table.skipped if "totals" in what)
@@ -213,7 +210,7 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
             _require_known(kind, name)
         except InputError as error:
             # An index that is nothing like a parameter labels the points.
-            if name in grid.index and not get_close_matches(name.lower(), known, cutoff=0.8):
+            if name in table.grid.index and not get_close_matches(name.lower(), known, cutoff=0.8):
                 _left_out(table.name, f"the index {shown(name)} is no parameter, so it is")
                 continue
             raise InputError(f"{table.name}: {error}") from None

@@ -73,6 +73,11 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     return proved
 
 
+def without_point(cell: object) -> object:
+    """7 for 7.0, as frames and workbooks hold whole numbers."""
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
 def label(text: str) -> str:
     """Text without the apostrophe that kept a spreadsheet from altering it."""
     return text[1:] if text.startswith("'") and _GUARDED.match(text[1:]) else text

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import counted, listed
 from epoch._files import dates, flags, timeline, wide
+from epoch._files.cells import without_point
 from epoch._files.grid import SAMPLE, grid_reader
 from epoch._files.labels import (
     AGGREGATE,
@@ -57,7 +58,7 @@ def checked_where(where: Where | None) -> dict[str, list[str]]:
 
 
 def _text(cell: object) -> str:
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return str(without_point(cell))
 
 
 class Observed:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -160,15 +160,21 @@ def recogniser(names: Iterable[str]) -> Recognise:
     return lambda row: sum(isinstance(cell, str) and name_key(cell) in keys for cell in row)
 
 
-def read_table(source: "FilePath | pl.DataFrame", known: Iterable[str] = ()) -> Table:
+def read_table(
+    source: "FilePath | pl.DataFrame",
+    known: Iterable[str] = (),
+    vet: Callable[[Grid], None] = lambda _: None,
+) -> Table:
     """Read a CSV, TSV, Parquet, Excel or Stata file, or take a data frame.
 
     `known` are the column names that the caller understands. They find the header under a title,
     and a name that differs from one only in case, spaces or punctuation becomes that one. Other
-    columns, except remarks, are kept: the caller refuses or ignores them.
+    columns, except remarks, are kept: the caller refuses or ignores them. `vet` may refuse the
+    cells before a header is looked for.
     """
     known = list(known)
-    return table_in(read_grid(source, recogniser(known)), known)
+    vet(grid := read_grid(source, recogniser(known)))
+    return table_in(grid, known)
 
 
 def table_in(grid: Grid, known: Iterable[str], hints: Iterable[str] = ()) -> Table:

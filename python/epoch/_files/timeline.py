@@ -6,6 +6,7 @@ from typing import Any
 
 from epoch._base.errors import InputError, shown
 from epoch._files import dates, flags
+from epoch._files.cells import without_point
 from epoch._files.labels import called
 from epoch._files.tables import Table, is_word, name_key
 
@@ -118,10 +119,8 @@ def with_parts(table: Table, column: str, taken: Sequence[str | None]) -> tuple[
     for key, letter in PARTS.items():
         if key in named:
             texts = []
-            for year, part in zip(table.values(column), table.values(named[key]), strict=True):
-                year, part = (
-                    int(c) if isinstance(c, float) and c.is_integer() else c for c in (year, part)
-                )
+            for pair in zip(table.values(column), table.values(named[key]), strict=True):
+                year, part = map(without_point, pair)
                 joined = f"{year} {letter * isinstance(part, int)}{part}"
                 texts.append(joined if dates.is_date(joined) else str(part))
             if all(is_word(text) and dates.is_date(text) for text in texts):

@@ -10,7 +10,16 @@ import numpy as np
 import polars as pl
 
 from epoch._base.literals import level_name
-from epoch._base.text import aligned, counted, filled, full_width, number, printable, screen_width
+from epoch._base.text import (
+    aligned,
+    counted,
+    distinct_digits,
+    filled,
+    full_width,
+    number,
+    printable,
+    screen_width,
+)
 from epoch._model.base import Model, Statistic
 from epoch._model.summary import Cell, Panel, headline, panels, screen_outputs
 from epoch._records.courses import Courses, point_starts
@@ -152,9 +161,7 @@ class Digest:
 
 
 def _digits(column: pl.Series) -> int:
-    """Enough to tell a parameter's values apart."""
-    levels = set(column.drop_nulls()) if column.dtype == pl.Float64 else ()
-    return next(d for d in range(6, 18) if len({f"{v:.{d}g}" for v in levels}) == len(levels))
+    return distinct_digits(column if column.dtype == pl.Float64 else ())
 
 
 def _level(value: object, digits: int) -> str:

@@ -49,9 +49,9 @@ class Bulk:
         self._reseeding = reseeding(self.rng, work.seed, int(work.jobs[1][0]))
         self.size = 1
 
-    def logs(self, model: Any, jobs: range) -> Iterator[tuple[int, Log | None]]:
+    def logs(self, model: Any, jobs: range, simple: bool) -> Iterator[tuple[int, Log | None]]:
         """Each first job with its log. A job without one needs the care of a timeline."""
-        if self._reseeding is None:
+        if not simple or self._reseeding is None:
             yield from ((job, None) for job in jobs)
             return
         work, (kernel, parameters) = self._work, self._kernels.prepare(model)

@@ -197,8 +197,7 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
             bulk = Bulk(kernels, work)
             while not kernels.stop[0] and (taken := jobs.take(bulk.size)):
                 place = work.jobs[0][taken.start]
-                found = bulk.logs(work.scenarios[place].model, taken) if simple[place] else None
-                for job, log in found or ((job, None) for job in taken):
+                for job, log in bulk.logs(work.scenarios[place].model, taken, simple[place]):
                     logs[job] = log or _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
                     finished += logs[job].count
         except BaseException as error:

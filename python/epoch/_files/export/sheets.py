@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from epoch._base.text import number
+from epoch._base.text import distinct_digits, number
 from epoch._files.writing import as_json
 
 
@@ -114,8 +114,7 @@ def _text(value: object, digits: int) -> str:
 
 
 def _distinct(values: list[float | None]) -> list[str]:
-    levels = {value for value in values if value is not None}
-    digits = next(d for d in range(6, 18) if len({f"{v:.{d}g}" for v in levels}) == len(levels))
+    digits = distinct_digits(values)
     return ["unset" if value is None else f"{value:.{digits}g}" for value in values]
 
 

@@ -20,7 +20,7 @@ _GAP = re.compile(r"n/?a|nan|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
 def text_of(cell: object) -> str:
     if isinstance(cell, str):
         return cells.label(cell)
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return str(cells.without_point(cell))
 
 
 def whole(label: str) -> int | None:
