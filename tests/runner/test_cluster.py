@@ -92,7 +92,7 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
     errand = _cluster.Errand(
-        Plan(Experiment(epoch.Takeoff(), 1, 1, Recording())).task([Span(0, 1, 0, 1)], 1)
+        Plan(Experiment(epoch.Takeoff(), 1, 1, Recording())).task([Span(0, 1, 0, 1)], 1), {}
     )
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):

@@ -6,6 +6,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
@@ -19,6 +20,7 @@ from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
+from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._model.backend import Recording
 from epoch._model.base import Model, Statistic
@@ -92,6 +94,11 @@ class Findings(ABC):
             sheets = self._printed() if suffix == ".tex" and table is None else sheets
             facts = {"analysis": self._subject, **self.provenance}
             files.write(Export(self._title(), sheets, facts, self.notes), path)
+
+    def _save_new(self, path: FilePath, overwrite: bool) -> None:
+        """For findings that are nowhere else. If the path cannot take them, another place does."""
+        save = partial(self.save, overwrite=overwrite)
+        save_somewhere("The findings are", path, save, as_folder=True)
 
     @classmethod
     def _check_out(cls, path: FilePath, overwrite: bool) -> Path | None:

@@ -14,6 +14,7 @@ from epoch._base.text import listed
 from epoch._files import FilePath
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
 from epoch._files.export.sheets import Sheet
+from epoch._files.parquet import read_metadata
 from epoch._files.text import checked_path
 from epoch._storage import manifest
 
@@ -114,7 +115,7 @@ def _description(path: Path) -> Path | None:
 def _from_parquet(path: Path) -> StoredFindings | None:
     try:
         with path.open("rb") as file:
-            content = json.loads(pl.read_parquet_metadata(file)[INSIDE])
+            content = json.loads(read_metadata(file)[INSIDE])
     except (*_UNREADABLE, KeyError):
         return None
     table = content.get("table", _kind(content["analysis"])._tables[0])

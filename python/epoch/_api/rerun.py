@@ -10,6 +10,7 @@ import polars as pl
 from epoch import _core
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.spelling import legible
 from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment, checked_recording
 from epoch._experiment.spans import Span, all_runs
@@ -46,7 +47,8 @@ class Rerun:
     def __repr__(self) -> str:
         runs = counted(self.runs, "run")
         verdict = "The bits match." if self.matches else f"The bits differ: {self.difference}."
-        return "\n".join([f"Repeated {runs}. {verdict}", *(f"Note: {n}" for n in self.notes)])
+        lines = [f"Repeated {runs}. {verdict}", *(f"Note: {note}" for note in self.notes)]
+        return legible("\n".join(lines))
 
 
 def rerun(

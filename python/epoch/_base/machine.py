@@ -1,10 +1,13 @@
 """What this process may use: its cores, its memory, and Polars' threads."""
 
+import math
 import os
+import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from epoch._base import cgroups
 from epoch._base.errors import InputError, whole_number
 
 MAX_THREADS = 1024
@@ -18,7 +21,8 @@ def _note_fork() -> None:
     global _forked_with_polars
     with suppress(OSError):
         names = (file.read_text() for file in Path("/proc/self/task").glob("*/comm"))
-        if any(name.startswith("polars-") for name in names):
+        # Importing Polars starts a thread that tidies its spilt files, and that nothing waits for.
+        if any(re.match(r"polars-\d|async-executor", name) for name in names):
             _forked_with_polars = os.getpid()
 
 
@@ -40,20 +44,26 @@ def thread_count(threads: int | None) -> int:
     """The checked number of threads; by default one for each core that this process may use."""
     if threads is not None:
         return whole_number("threads", threads, 1, MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _quota())
+
+
+@cache
+def _quota() -> int:
+    return math.ceil(min([MAX_THREADS, *cgroups.core_limits()]))
 
 
 @cache
 def memory_limit() -> float:
-    """Bytes: the machine's memory, or less if a container or `ulimit -v` says so."""
-    limits = [float(2**46)]
-    with suppress(AttributeError, ValueError, OSError):
+    """Bytes: the machine's memory, or less if a job, a container or `ulimit -v` says so."""
+    limits = [float(2**46), *cgroups.memory_limits()]
+    try:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for file in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+    except (AttributeError, ValueError, OSError):
+        with suppress(ImportError):
+            import psutil
+
+            limits.append(psutil.virtual_memory().total)
     with suppress(ImportError):
         import resource
 

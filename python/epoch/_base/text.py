@@ -5,6 +5,8 @@ import os
 import textwrap
 from collections.abc import Iterable, Sequence
 
+from epoch._base.spelling import legible
+
 #: Longer lines of prose are hard to read, however wide the terminal.
 _PROSE = 80
 _NARROWEST = 40
@@ -58,7 +60,7 @@ def aligned(rows: Sequence[Sequence[object]], keys: int = 1) -> str:
 
     Its first `keys` columns tell the rows apart, and are repeated if it has to be split.
     """
-    cells, room = [[printable(cell) for cell in row] for row in rows], screen_width()
+    cells, room = [[legible(printable(cell)) for cell in row] for row in rows], screen_width()
     if full_width(cells) > room or any(_has_odd_widths("".join(row)) for row in cells):
         from epoch._base.fitting import fitted
 
@@ -87,7 +89,8 @@ def counted(count: int, noun: str) -> str:
 
 def filled(text: object, label: str = "") -> str:
     """A paragraph that fits the screen, hanging from `label`. Indented lines stay whole."""
-    paragraph, *lines = map(printable, str(text).split("\n  "))
+    paragraph, *lines = (legible(printable(line)) for line in str(text).split("\n  "))
+    label = legible(label)
     indent = " " * len(label)
     room = max(prose_width() - len(label), _NARROWEST // 2)
     parts = textwrap.wrap(paragraph, room, break_long_words=False, break_on_hyphens=False)

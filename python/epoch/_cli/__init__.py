@@ -1,5 +1,6 @@
 """The `epoch` command. Commands import what they need when they run, so that help is quick."""
 
+import errno
 import gc
 import io
 import os
@@ -11,8 +12,12 @@ import typer
 
 from epoch._base import notes
 from epoch._base.errors import EpochWarning, FileWarning, InputError, ModelError, RunWarning
+from epoch._base.spelling import SPELT_OUT
 from epoch._base.text import printable
 from epoch._cli import analyse, describe, examine, present, run
+
+#: A reader that has seen enough, as `head` has, is no error. Windows has its own number for that.
+_READER_LEFT = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
 
 app = typer.Typer(
     add_completion=False,
@@ -64,7 +69,7 @@ def _guard(name: str) -> _Outlet | None:
     stream = getattr(sys, name)
     if not isinstance(stream, io.TextIOWrapper):
         return None
-    stream.reconfigure(errors="backslashreplace")
+    stream.reconfigure(errors=SPELT_OUT)
     if not isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO):
         return None
     outlet = _Outlet(stream.fileno(), "w", closefd=False)
@@ -94,7 +99,8 @@ def main() -> None:
     gc.set_threshold(200_000)
     try:
         with notes.heard_by(lambda note: _tell("Note:", note)):
-            app(prog_name="epoch")
+            # On Windows, Typer would expand the ? of a quoted `run?.csv` or the $ of a label.
+            app(prog_name="epoch", windows_expand_args=False)
     except InputError as error:
         _tell("Error:", error)
         sys.exit(1 if isinstance(error, ModelError) else 2)
@@ -105,7 +111,6 @@ def main() -> None:
         gc.freeze()
         if outlet is not None:
             sys.stdout.flush()
-            # A reader that has seen enough, as `head` has, is no error.
-            if outlet.error and not isinstance(outlet.error, BrokenPipeError):
+            if outlet.error and outlet.error.errno not in _READER_LEFT:
                 _tell("Error:", f"cannot write to standard output: {outlet.error.strerror}.")
                 sys.exit(2)

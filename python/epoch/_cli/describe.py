@@ -39,7 +39,7 @@ def models(
     if settings and not toml:
         raise InputError("--set is for --toml, which prints the changed model's experiment file.")
     if python:
-        # As bytes, since a Python file is UTF-8 whatever the terminal's encoding is.
+        # As bytes, since Python and TOML files are UTF-8 whatever the terminal's encoding is.
         typer.echo(_source(name).encode(), nl=False)
     elif not toml:
         print(_overview() if name is None else _details(name))
@@ -50,7 +50,7 @@ def models(
     else:
         from epoch._experiment.toml import starter
 
-        print(starter(name))
+        typer.echo(starter(name).encode())
 
 
 def _changed(name: str, settings: list[str]) -> str:

@@ -38,13 +38,13 @@ class Reporting(options.Group):
         return {"during": during, "confidence": self.confidence}
 
     def present(self, found: "Findings", *, saved: bool = False) -> None:
-        from epoch._show.plots.saving import save_figure
+        from epoch._show.plots.saving import save_new_figure
 
         print(found, end="\n\n" if self.out or self.plot else "\n", flush=True)
         if self.out is not None and not saved:
-            found.save(self.out, overwrite=self.overwrite)
+            found._save_new(self.out, self.overwrite)
         if self.plot is not None:
-            save_figure(found.plot(), self.plot)
+            save_new_figure(found.plot(), self.plot)
         for verb, path in (("Saved to", self.out), ("Drew", self.plot)):
             if path is not None:
                 print(f"{verb} {printable(path)}.")

@@ -1,5 +1,6 @@
 """The commands that show results: plots, reports and the papers."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -173,6 +174,8 @@ def reproduce(
 
     A claim that fails is a finding: the exit code is still 0.
     """
+    from epoch._files.rescue import save_somewhere
+    from epoch._files.text import checked_path
     from epoch._papers import entry
     from epoch._papers.reproduction import check_out
 
@@ -181,5 +184,6 @@ def reproduce(
     found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, **reading)
     print(found, end="\n" if out is None else "\n\n", flush=True)
     if out is not None:
-        path = found.save(out, overwrite=overwrite)
-        _say_written(path if folder is None else path / "report.html")
+        save = partial(found.save, overwrite=overwrite)
+        save_somewhere("The findings are", out, save, as_folder=True)
+        _say_written(checked_path(out) if folder is None else folder / "report.html")

@@ -149,9 +149,9 @@ def _present(result: "Result", plot: str | None, out: object) -> None:
         print(f"\nSaved to {printable(path)}{earlier}.")
     # Where every run failed there is nothing to draw, and the exit code should say that they did.
     if plot is not None and result._record.failures[0] < result._record.run_count:
-        from epoch._show.plots.saving import save_figure
+        from epoch._show.plots.saving import save_new_figure
 
-        save_figure(result.plot(), plot)
+        save_new_figure(result.plot(), plot)
         print(f"Drew {printable(plot)}.")
 
 

@@ -1,10 +1,10 @@
 """The shell command that repeats an experiment."""
 
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
 from epoch._base.literals import write_value, write_word
+from epoch._base.shell import command_line, remark
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.points import Points
 from epoch._model.base import given_values, look_up
@@ -20,17 +20,16 @@ def command(experiment: Experiment, path: Path | None) -> str:
         if model._code():
             code = "model" if model._is_users() else "rule"
             flag = "--model FILE.py" if model._is_users() else "--set rule=FILE.py:NAME"
-            again = shlex.join(["epoch", "rerun", str(path or "result")])
-            return (
-                f"# This result uses a Python {code}, whose code it does not hold.\n{again} {flag}"
-            )
+            again = command_line(["epoch", "rerun", str(path or "result")])
+            why = remark(f"This result uses a Python {code}, whose code it does not hold.")
+            return f"{why}\n{again} {flag}"
     if not experiment.first_replicate and (not points or points.crossed or points.design):
         words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
-        if len(text := shlex.join(words)) <= _LONGEST:
+        if len(text := command_line(words)) <= _LONGEST:
             return text
     if path is None:
-        return "epoch rerun result  # after result.save('result')"
-    return shlex.join(["epoch", "rerun", str(path)])
+        return remark('First, in Python: result.save("result")') + "\nepoch rerun result"
+    return command_line(["epoch", "rerun", str(path)])
 
 
 def _options(experiment: Experiment) -> Iterator[str]:

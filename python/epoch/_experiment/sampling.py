@@ -3,7 +3,6 @@
 import math
 import numbers
 import os
-import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import polars as pl
 
 from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
 from epoch._base.literals import read_value
+from epoch._base.shell import command_line
 from epoch._base.text import printable
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._model.base import Model, flatten
@@ -257,8 +257,9 @@ def _refuse_ranges(kind: type[Model], grid: "Grid") -> None:
     ]
     raise InputError(
         f"{grid.origin.name} holds ranges, one parameter a row, and points need one parameter a "
-        f"column. To draw points from the ranges, give {printable(shlex.join(flags))} --samples N, "
-        f"or design=epoch.LatinHypercube({ranges}, n). `sensitivity` takes the same ranges."
+        f"column. To draw points from the ranges, give {printable(command_line(flags))} "
+        f"--samples N, or design=epoch.LatinHypercube({ranges}, n). `sensitivity` takes the same "
+        "ranges."
     )
 
 

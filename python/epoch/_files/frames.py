@@ -88,9 +88,11 @@ def _from_polars(frame: "pl.DataFrame", index: tuple[str, ...] = ()) -> Frame:
 def read_parquet(data: bytes, name: str) -> Frame:
     import polars as pl
 
+    from epoch._files.parquet import read_metadata
+
     try:
         frame = pl.read_parquet(io.BytesIO(data))
-        about = pl.read_parquet_metadata(io.BytesIO(data)).get("pandas")
+        about = read_metadata(io.BytesIO(data)).get("pandas")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{name} is a damaged Parquet file: {error}") from None
     try:

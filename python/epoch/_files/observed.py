@@ -1,13 +1,13 @@
 """Observed data in any layout: series in columns or in rows, for one economy or several."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from epoch._base.errors import InputError, shown, unknown
+from epoch._base.shell import quoted
 from epoch._base.text import counted, listed
 from epoch._files import dates, flags, timeline, wide
 from epoch._files.cells import without_point
@@ -349,7 +349,7 @@ class Observed:
                 raise InputError(
                     f"{self.table.where(second, found.column)}: {found.texts[first]} appears "
                     f"twice, and {shown(name)} holds dates too. If those are the dates of the "
-                    f"values, give --time {shlex.quote(name)}. {self._how_to_pick(name, first)} "
+                    f"values, give --time {quoted(name)}. {self._how_to_pick(name, first)} "
                     "if they are not."
                 )
             what = (
@@ -365,7 +365,7 @@ class Observed:
                 f"{listed(map(shown, labels))}, so {found.texts[first]} appears twice "
                 f"({self.table.grid.origin.unit}s {self.table.lines[first]} and "
                 f"{self.table.lines[second]}). {self._how_to_pick(name, first)}"
-                + f", or fit to all of them with --unit {shlex.quote(name)}" * pool
+                + f", or fit to all of them with --unit {quoted(name)}" * pool
                 + "."
             )
 
@@ -396,7 +396,7 @@ class Observed:
     def _how_to_pick(self, column: str, row: int) -> str:
         label = self._labels(column)[row]
         return (
-            f"Pick one with --where {shlex.quote(f'{column}={label}')} or "
+            f"Pick one with --where {quoted(f'{column}={label}')} or "
             f"where={{{shown(column)}: {shown(label)}}}"
         )
 

@@ -4,21 +4,25 @@ import contextlib
 import errno
 import json
 import os
+import re
 import shutil
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from epoch._base.errors import InputError
+from epoch._files import places
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
+from epoch._files.places import PARTIAL, patiently
 from epoch._files.text import FilePath, checked_path
 
 if TYPE_CHECKING:
     import polars as pl
 
-#: Ends the hidden name of a file that is being written. Only a killed process leaves one behind.
-PARTIAL = ".partial"
+TRY_AGAIN = "Free some space and run it again."
+#: Windows' errors for a file that another program has open, and for a full disk.
+_HELD, _FULL = (32, 33), (39, 112)
+_LONGEST_WINDOWS_PATH = 259
 
 
 class WriteError(InputError, OSError):
@@ -31,6 +35,8 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
     With `folder`, the path may be a folder that exists: what may be in it is for the caller to say.
     """
     path = checked_path(path)
+    if places.WINDOWS and (objection := places.windows_objection(path)):
+        raise WriteError(f"cannot write {path}: {objection}.")
     try:
         if path.exists() and path.is_dir() != folder:
             raise InputError(f"{path} is {'not a folder' if folder else 'a folder, not a file'}.")
@@ -42,8 +48,10 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
             raise WriteError(f"cannot write {path}: it is read-only.")
         target = Path(os.path.realpath(path))
         home = next(p for p in ((target,) if folder else ()) + tuple(target.parents) if p.exists())
-        # Permission bits miss read-only mounts and network shares, so try it.
-        tempfile.TemporaryFile(dir=home).close()
+        if places.WINDOWS and target.is_file():
+            # This fails, as replacing it would, while a program such as Excel has the file open.
+            patiently(lambda: target.rename(target))
+        _try_names(home, target.relative_to(home).parts)
     except InputError:
         raise
     except OSError as error:
@@ -51,11 +59,30 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
     return path
 
 
+def _try_names(folder: Path, names: Sequence[str]) -> None:
+    """Permission bits miss read-only mounts, and a network share has its own rules for names."""
+    made = [_partial(folder / "test")]
+    try:
+        made[0].mkdir()
+        for name in names:
+            (inner := made[-1] / name).mkdir()
+            made.append(inner)
+    finally:
+        for inner in reversed(made):
+            with contextlib.suppress(OSError):
+                inner.rmdir()
+
+
+def _partial(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}{PARTIAL}")
+
+
 @contextlib.contextmanager
-def whole_file(path: FilePath) -> Iterator[BinaryIO]:
+def whole_file(path: FilePath, *, first: bool = False) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the block ends without an error.
 
-    Missing folders are made. Whether `path` may be replaced is for `check_output` to say.
+    Missing folders are made. Whether `path` may be replaced is for `check_output` to say. With
+    `first`, a file that another process put there meanwhile stays, and the new one is dropped.
     """
     path = checked_path(path)
     try:
@@ -66,7 +93,7 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
             return
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}{PARTIAL}")
+        partial = _partial(target)
         try:
             with partial.open("xb") as file:
                 yield file
@@ -74,7 +101,8 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
                 os.fsync(file.fileno())
             with contextlib.suppress(OSError):
                 shutil.copymode(target, partial)
-            partial.replace(target)
+            if not (first and _placed_first(partial, target)):
+                patiently(lambda: partial.replace(target))
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
@@ -87,13 +115,31 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
         raise
 
 
+def _placed_first(partial: Path, target: Path) -> bool:
+    """Whether `target` now exists. Of several links to one name, just one succeeds, even on NFS."""
+    try:
+        os.link(partial, target)
+    except OSError:
+        return target.exists()
+    return True
+
+
 def write_error(path: Path, error: Exception) -> WriteError:
-    for code in (errno.ENOSPC, errno.EDQUOT):
-        if getattr(error, "errno", None) == code or os.strerror(code) in str(error):
-            return WriteError(
-                f"cannot write {path}: the disk is full. Free some space and run it again."
-            )
-    return WriteError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}.")
+    code, windows = getattr(error, "errno", None), getattr(error, "winerror", None)
+    cause = f"{getattr(error, 'strerror', None) or error}".removesuffix(".")
+    if told := re.search(r"\(os error (\d+)\)", str(error)):
+        code, windows = (None, int(told[1])) if places.WINDOWS else (int(told[1]), None)
+    if code in (errno.ENOSPC, errno.EDQUOT) or windows in _FULL:
+        return WriteError(f"cannot write {path}: the disk is full. {TRY_AGAIN}")
+    if windows in _HELD:
+        cause = "another program, such as Excel, has it open"
+    elif places.WINDOWS and code == errno.EACCES and os.path.isfile(path):
+        cause += ". Another program, such as Excel, may have it open"
+    elif places.WINDOWS and len(str(getattr(error, "filename", ""))) > _LONGEST_WINDOWS_PATH:
+        cause += ". Its whole path may be too long for Windows"
+    refusal = WriteError(f"cannot write {path}: {cause}.")
+    refusal.errno = code
+    return refusal
 
 
 def write_text(text: str, path: FilePath) -> None:

@@ -95,6 +95,10 @@ class Scenario(Generic[P]):
     def encoded(self) -> str:
         return self.model._encoded()
 
+    def __getstate__(self) -> dict[str, object]:
+        # It may spell out a whole network.
+        return {name: value for name, value in vars(self).items() if name != "encoded"}
+
 
 #: Each run's position among some scenarios, and each run's replicate.
 Jobs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]

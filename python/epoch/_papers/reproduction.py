@@ -1,6 +1,5 @@
 """What `reproduce` gives back."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from epoch._base.errors import InputError, unknown
+from epoch._base.shell import command_line
+from epoch._base.spelling import legible
 from epoch._base.text import aligned, filled
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files, latex
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
+from epoch._files.places import contents
 from epoch._files.text import checked_path
 from epoch._papers.claims import Chart, Claim, Control, Finding, Table
 from epoch._papers.latex import verdicts
@@ -75,7 +77,7 @@ class _Figures(Mapping[str, "Figure"]):
         return len(self._charts)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name}: {chart.caption}" for name, chart in self._charts.items())
+        return legible("\n".join(f"{name}: {c.caption}" for name, c in self._charts.items()))
 
 
 def check_out(path: FilePath, papers: Iterable[str], overwrite: bool) -> Path | None:
@@ -91,7 +93,7 @@ def check_out(path: FilePath, papers: Iterable[str], overwrite: bool) -> Path | 
         check_output(folder / name, overwrite=overwrite)
     for paper in papers:
         own = check_output(folder / paper, folder=True)
-        if not overwrite and own.exists() and any(own.iterdir()):
+        if not overwrite and contents(own):
             raise InputError(
                 f"{own} is not empty. Write into it with --overwrite or overwrite=True."
             )
@@ -245,7 +247,7 @@ class Reproduction:
             words += ["--match", f"{output}={column}"]
         for column, values in asked.get("where", {}).items():
             words += [word for value in values for word in ("--where", f"{column}={value}")]
-        return shlex.join(words)
+        return command_line(words)
 
     @property
     def _cautions(self) -> list[str]:

@@ -67,9 +67,20 @@ class Backlog:
         self.runs = 0
         return self._plan.task(list(self._spans), self._threads)
 
+    def seconds(self, batch: Sequence[Span]) -> float | None:
+        """How long a batch should take, once any has finished."""
+        pace = self._pace.cost_a_second
+        return self._cost(batch) / pace if pace else None
+
+    def size(self, batch: Sequence[Span]) -> float:
+        """The bytes that a batch records."""
+        return sum(float(self._plan.run_bytes[span.jobs()[0]].sum()) for span in batch)
+
+    def _cost(self, batch: Sequence[Span]) -> float:
+        return sum(float(self._plan.run_cost[span.jobs()[0]].sum()) for span in batch)
+
     def note(self, batch: Sequence[Span], seconds: float) -> None:
-        cost = sum(float(self._plan.run_cost[span.jobs()[0]].sum()) for span in batch)
-        self._pace.cost_a_second = cost / max(seconds, 1e-6)
+        self._pace.cost_a_second = self._cost(batch) / max(seconds, 1e-6)
         self._pace.largest = max(self._pace.largest, sum(span.size for span in batch))
 
 

@@ -6,17 +6,19 @@ Workers get parameters and send back tables. Only the calling process touches th
 import os
 import sys
 import time
-from collections.abc import Generator, Iterator, Mapping, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from epoch import _core
 from epoch._base.errors import InputError, RuleError, shown
 from epoch._experiment.spans import CHUNK_BYTES
 from epoch._model.backend import Columns, Progress
 from epoch._runner.batches import Backlog
-from epoch._runner.parcels import Parcel
+from epoch._runner.parcels import Crate, Packer, Parcel
 from epoch._runner.plan import Task
 
 if TYPE_CHECKING:
@@ -26,6 +28,17 @@ _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2
 #: All the batches under way together hold about this much, in case they come back at once.
 _BYTES_UNDER_WAY = 256 * 2**20
+#: How many batches Dask may be shown ahead of its workers, if they take so long.
+_MOST_AHEAD, _LONG_SECONDS = 256, 0.25
+
+#: The seconds that a task's runs took and their output, or None from a worker that lacks a crate.
+_Answer: TypeAlias = tuple[float, Sequence[Columns | str]] | None
+
+
+class _Sent(NamedTuple):
+    task: Task
+    size: float
+    time: float
 
 
 def installed() -> tuple[str, int]:
@@ -46,64 +59,119 @@ class Errand:
     #: What Dask's dashboard calls it.
     __name__ = "epoch"
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, crates: Mapping[int, Crate]) -> None:
         self._version = installed()
+        self._keys = list(dict.fromkeys(crate.key for crate in crates.values()))
         self._task: Task | Parcel = task
-        if task.work.scenarios[0].model._is_users():
-            self._task = Parcel(task)
+        if crates or task.work.scenarios[0].model._is_users():
+            self._task = Parcel(task, crates)
 
-    def __call__(self) -> tuple[float, Sequence[Columns | str]]:
-        """The seconds that the runs took, and their output."""
+    def __call__(self, *contents: bytes) -> _Answer:
+        """`contents` are those of its crates, unless the worker is likely to have them."""
         # Workers may join at any time, so each errand checks again.
         require_same("a worker", installed(), self._version)
-        task = self._task.opened() if isinstance(self._task, Parcel) else self._task
+        given = dict(zip(self._keys, contents, strict=False))
+        task = self._task.opened(given) if isinstance(self._task, Parcel) else self._task
+        if task is None:
+            return None
         began, parts = time.monotonic(), task.compute()
         return time.monotonic() - began, parts
 
 
 class Workers:
-    def __init__(self, executor: futures.Executor, client: "Client | None") -> None:
+    """Those of a `concurrent.futures` executor."""
+
+    def __init__(self, executor: futures.Executor) -> None:
         self._executor = executor
-        self._client = client
-        self._counted_at, self._slots = -float("inf"), 0
+        self._packer = Packer()
+        self._times_sent = Counter[str]()
 
     def _census(self) -> int:
         """How many tasks can run at once."""
-        if self._client is None:
-            return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
-        if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
-            self._slots = sum(self._client.nthreads().values())  # type: ignore[no-untyped-call]
-            self._counted_at = time.monotonic()
-        return self._slots
+        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
+
+    def _wants_more(self, backlog: Backlog, under_way: Collection[_Sent]) -> bool:
+        """Whether to send another batch, though every slot has two."""
+        return False
+
+    def _contents(self, crates: Mapping[str, bytes], missed: bool) -> Collection[object]:
+        """What an errand gets of its crates. They go along until every worker should have them."""
+        if not missed and all(self._times_sent[key] >= self._census() for key in crates):
+            return ()
+        self._times_sent.update(crates.keys())
+        return crates.values()
+
+    def _send(self, task: Task, *, missed: bool = False) -> "futures.Future[_Answer]":
+        crates = self._packer.crates(task)
+        contents = self._contents(dict(crates.values()), missed)
+        return self._executor.submit(Errand(task, crates), *contents)  # type: ignore[arg-type]
 
     def compute(
         self, backlog: Backlog, progress: Progress
     ) -> Generator[tuple[Task, Sequence[Columns | str]], None, None]:
         """Batch by batch, as they come back."""
         done = 0
-        under_way: dict[futures.Future[tuple[float, Sequence[Columns | str]]], Task] = {}
+        under_way: dict[futures.Future[_Answer], _Sent] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
                     # Two batches a slot, so that none waits for the network.
                     window = 2 * max(1, self._census())
                     size = min(CHUNK_BYTES, _BYTES_UNDER_WAY / window)
-                    while backlog.runs and len(under_way) < window:
+                    while backlog.runs and (
+                        len(under_way) < window or self._wants_more(backlog, under_way.values())
+                    ):
                         task = backlog.take(sharers=window, most_bytes=size)
-                        under_way[self._executor.submit(Errand(task))] = task
+                        sent = _Sent(task, backlog.size(task.spans), time.monotonic())
+                        under_way[self._send(task)] = sent
                 finished, _ = futures.wait(under_way, 0.1, futures.FIRST_COMPLETED)
                 progress(done)
                 # What finished well is handed over before a failure is raised.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                    task = under_way.pop(future)
+                    sent = under_way.pop(future)
                     with _explained():
-                        seconds, parts = future.result()
-                    backlog.note(task.spans, seconds)
-                    done += sum(span.size for span in task.spans)
-                    yield task, parts
+                        if (answer := future.result()) is None:
+                            under_way[self._send(sent.task, missed=True)] = sent
+                            continue
+                    backlog.note(sent.task.spans, answer[0])
+                    done += sum(span.size for span in sent.task.spans)
+                    yield sent.task, answer[1]
         finally:
             for future in under_way:
                 future.cancel()
+
+
+class DaskWorkers(Workers):
+    def __init__(self, client: Any) -> None:
+        super().__init__(client.get_executor(pure=False))
+        self._client = client
+        self._counted_at, self._slots = -float("inf"), 0
+        #: The latest task's crates, as Dask's futures.
+        self._crates: dict[str, object] = {}
+
+    def _census(self) -> int:
+        if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
+            self._slots = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return self._slots
+
+    def _wants_more(self, backlog: Backlog, under_way: Collection[_Sent]) -> bool:
+        """An adaptive cluster grows with the work that waits, so it is shown long batches early."""
+        if len(under_way) >= _MOST_AHEAD or sum(s.size for s in under_way) > _BYTES_UNDER_WAY:
+            return False
+        oldest, *_, latest = under_way
+        seconds = backlog.seconds(latest.task.spans)
+        return (time.monotonic() - oldest.time if seconds is None else seconds) > _LONG_SECONDS
+
+    def _contents(self, crates: Mapping[str, bytes], missed: bool) -> Collection[object]:
+        # As a task, not scattered: the scheduler can then make it again when its workers are lost.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._crates = {
+                key: self._crates.get(key) or self._client.submit(bytes, content, pure=False)
+                for key, content in crates.items()
+            }
+        return self._crates.values()
 
 
 @contextmanager
@@ -134,12 +202,12 @@ def connected(executor: Any) -> Iterator[Workers]:
             executor = stack.enter_context(_connect(executor))
         if hasattr(executor, "get_executor"):
             _check_workers(executor)
-            yield Workers(executor.get_executor(pure=False), executor)
+            yield DaskWorkers(executor)
         elif callable(getattr(executor, "submit", None)) and not isinstance(executor, type):
             with _explained():
                 theirs = executor.submit(installed).result()
             require_same("the executor's worker", theirs, installed())
-            yield Workers(executor, None)
+            yield Workers(executor)
         else:
             raise InputError(
                 "executor must be a Dask client, a scheduler's address or a concurrent.futures "
@@ -151,7 +219,7 @@ def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'epoch-sim[cluster]'") from None
+        raise InputError('a scheduler needs Dask: pip install "epoch-sim[cluster]"') from None
     if not address.strip():
         raise InputError("a scheduler's address is needed, such as tcp://127.0.0.1:8786.")
     try:
@@ -164,6 +232,9 @@ def _check_workers(client: "Client") -> None:
     with _explained():
         answers: Mapping[str, Any] = client.run(installed, on_error="return")
     for address, answer in answers.items():
+        # It was lost before it answered. Whatever takes its place is checked by its first errand.
+        if isinstance(answer, OSError):
+            continue
         if isinstance(answer, BaseException):
             raise InputError(
                 f"the worker {address} cannot run epoch ({answer}). Install epoch {_core.VERSION} "

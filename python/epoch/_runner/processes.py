@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from epoch._runner.cluster import Workers
 
@@ -49,7 +49,7 @@ def local_workers(threads: int) -> Iterator[Workers]:
     )
     _owner, _setting = os.getpid(), _current(threads)
     try:
-        yield Workers(pool, None)
+        yield Workers(pool)
     except BaseException:
         _setting = None
         pool.shutdown(wait=False, kill_workers=True)
@@ -62,9 +62,15 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        if os.name == "nt":
+            # There, an orphan keeps its parent's number.
+            import psutil
+
+            with suppress(psutil.Error):
+                psutil.Process(parent).wait()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,6 +1,5 @@
 """A result as tables of text, and as one screen of them."""
 
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from epoch._base.literals import level_name
+from epoch._base.shell import quoted
 from epoch._base.text import (
     aligned,
     counted,
@@ -118,7 +118,7 @@ class Digest:
         note = f"Series: {' or '.join(covers)}." * bool(covers)
         if len(firsts) > most:
             path = record.history.path
-            shows = f"`epoch show {shlex.quote(str(path))}` prints all"
+            shows = f"`epoch show {quoted(str(path))}` prints all"
             shows = shows if path else "once they are stored with --out, `epoch show` prints all"
             note += (
                 f" The first {most} of {record.experiment.point_count:,} points; {shows}, and in "

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 from epoch._base import machine
@@ -11,6 +10,7 @@ from epoch._base.errors import InputError
 from epoch._files import FilePath, check_output
 from epoch._files.export import files
 from epoch._files.export.formats import TABLES, chosen_format
+from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._records.record import Record
 from epoch._storage import exports, folder, manifest, single
@@ -70,13 +70,8 @@ def check_new(path: FilePath, source: FilePath, tables: Sequence[str], overwrite
 
 
 def save_new(result: Record, path: Path, overwrite: bool) -> None:
-    """Save runs that are nowhere else. If they prove too many for the file, a folder gets them."""
-    try:
-        save(result, path, overwrite)
-    except files.TooLarge as error:
-        places = (path.with_name(f"{path.stem}-{number}") for number in count(1))
-        refuge = save(result, next(p for p in places if not os.path.lexists(p)), False)
-        raise InputError(f"{error} The runs are kept in the folder {refuge}.") from None
+    """Save runs that are nowhere else. If the path cannot take them, another place does."""
+    save_somewhere("The runs are", path, lambda p: save(result, p, overwrite), as_folder=True)
 
 
 def save_table(

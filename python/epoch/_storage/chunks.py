@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ import polars as pl
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import Span
 from epoch._files import whole_file, write_text
+from epoch._files.places import patiently
 from epoch._model.backend import MEAN_TABLES
 from epoch._storage.manifest import NAME, Manifest
 
@@ -118,7 +120,7 @@ class Shelf:
             span = Span(int(name["low"]), 0, int(name["start"]), int(name["stop"]))
             stray = name["stem"] not in kept or path.name.startswith(".")
             if stray and name["stem"].endswith(self.fingerprint) and any(map(span.overlaps, share)):
-                path.unlink(missing_ok=True)
+                patiently(partial(path.unlink, missing_ok=True))
 
 
 def chunk_files(folder: Path) -> Iterator[tuple[Path, re.Match[str]]]:

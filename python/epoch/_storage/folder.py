@@ -1,7 +1,7 @@
 """Result folders: reading one, and starting, resuming or replacing one."""
 
+import errno
 import json
-import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -14,8 +14,9 @@ from epoch._base.errors import InputError
 from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
-from epoch._files import write_text
-from epoch._files.writing import PARTIAL, write_error
+from epoch._files import WriteError, whole_file
+from epoch._files.places import PARTIAL, contents, patiently
+from epoch._files.writing import write_error
 from epoch._records.record import History, Record
 from epoch._records.tables import Tables
 from epoch._storage import locks
@@ -24,6 +25,7 @@ from epoch._storage.manifest import FORMAT, NAME, Manifest, code_differences
 from epoch._storage.reading import open_tables
 
 _OVERWRITE = "--overwrite or overwrite=True"
+_ATTEMPTS = 5
 
 
 def read(path: Path) -> Record:
@@ -51,16 +53,16 @@ def _foreign(shelf: Shelf, path: Path) -> list[str]:
 
 def inspect(path: Path, overwrite: bool) -> bytes | None:
     """The manifest to go on with, if any. A folder that may not be written to is refused."""
-    names = set(os.listdir(path)) if path.exists() else set()
-    if NAME not in names:
-        others = [n for n in names if n != locks.NAME and not n.endswith(PARTIAL)]
+    others = contents(path) - {locks.NAME}
+    # Looked for last, since another shard may be filling the folder just now.
+    if not (path / NAME).exists():
         if others and not overwrite:
             raise InputError(
                 f"{path} exists and is not a result folder. Choose another path, or "
                 f"write into it with {_OVERWRITE}, which keeps its other files."
             )
         return None
-    text = (path / NAME).read_bytes()
+    text = patiently((path / NAME).read_bytes)
     if FORMAT.encode() not in text and not any(chunk_files(path)):
         raise InputError(f"{path / NAME} was not written by epoch. Choose another path.")
     return None if overwrite else text
@@ -107,14 +109,10 @@ class Writer:
         lock = locks.FolderLock(self._path, held)
         with lock.manifest():
             lock.claim(self._shard)
-            if (latest := inspect(self._path, self._overwrite)) != found:
-                manifest = self._agree(latest)
-            if self._overwrite:
-                self._empty()
-            if latest is None or json.loads(latest) != json.loads(manifest.text()):
-                write_text(manifest.text(), self._path / NAME)
+            manifest = self._publish(found, manifest)
             for leftover in self._path.glob(f".{NAME}.*{PARTIAL}"):
-                leftover.unlink(missing_ok=True)
+                with suppress(OSError):
+                    leftover.unlink()
         self._shelf = Shelf(self._path.resolve(), manifest.fingerprint(), manifest)
         share = [span for layer in manifest.layers for span in self._shard.share(layer)]
         self._chunks, self._damaged = self._shelf.survey(share)
@@ -123,6 +121,33 @@ class Writer:
         self.missing = gaps(share, [chunk.span for chunk in self._chunks])
         #: How many of its runs were there already.
         self.resumed = sum(span.size for span in share) - sum(span.size for span in self.missing)
+
+    def _publish(self, found: bytes | None, manifest: Manifest) -> Manifest:
+        """Write the manifest, until the one on the disk is one that this writer agrees with.
+
+        A disk may have no locks. Then the first of several writers wins, the others take its seed,
+        and any of them may clear away another's unfinished manifest as a leftover.
+        """
+        if self._overwrite:
+            self._empty()
+            self._write_manifest(manifest, first=False)
+            return manifest
+        for _ in range(_ATTEMPTS):
+            if (latest := inspect(self._path, False)) != found:
+                found, manifest = latest, self._agree(latest)
+            if found is not None and json.loads(found) == json.loads(manifest.text()):
+                return manifest
+            try:
+                self._write_manifest(manifest, first=found is None)
+                found = manifest.text().encode()
+            except WriteError as error:
+                if error.errno != errno.ENOENT:
+                    raise
+        raise WriteError(f"cannot write {self._path / NAME}: other processes keep changing it.")
+
+    def _write_manifest(self, manifest: Manifest, *, first: bool) -> None:
+        with whole_file(self._path / NAME, first=first) as file:
+            file.write(manifest.text().encode())
 
     def _agree(self, text: bytes | None) -> Manifest:
         if text is None:
@@ -154,7 +179,14 @@ class Writer:
                 shelf.rmdir()
 
     def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> None:
-        self._chunks.append(self._shelf.write(span, frames))
+        try:
+            chunk = self._shelf.write(span, frames)
+        except WriteError as error:
+            # Without locks, a second writer of these runs takes unfinished files for leftovers.
+            if error.errno != errno.ENOENT:
+                raise
+            chunk = self._shelf.write(span, frames)
+        self._chunks.append(chunk)
 
     def copy(self, tables: Tables) -> None:
         """Take the missing runs from a finished result of the same experiment."""

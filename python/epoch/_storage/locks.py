@@ -5,8 +5,10 @@ Byte 0 guards the manifest, and shard I of N holds byte N × MAX_SHARDS + I whil
 """
 
 import errno
+import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,6 +17,8 @@ from epoch._base.errors import InputError
 from epoch._experiment.spans import MAX_SHARDS, Shard
 
 NAME = ".epoch-lock"
+_END = MAX_SHARDS * (MAX_SHARDS + 1)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 # The system's locks belong to a process, so they cannot keep its threads apart.
 _IN_PROCESS: dict[Path, threading.Lock] = {}
@@ -39,30 +43,48 @@ class FolderLock:
     def claim(self, shard: Shard) -> None:
         """Take a shard's runs. Call this while holding the manifest."""
         first = shard.total * MAX_SHARDS
-        # Shards of another total cut the runs differently. A length of 0 means all the rest.
-        for start, length in ((1, first - 1), (first + MAX_SHARDS, 0)):
+        # Shards of another total cut the runs differently.
+        for start, length in ((1, first - 1), (first + MAX_SHARDS, _END)):
             self._set("try", start, length)
             self._set("release", start, length)
         self._set("try", first + shard.number, 1)
 
     def _set(self, action: str, start: int, length: int) -> None:
-        # Without locks, two writers repeat each other's work but do no harm: see `chunks`.
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        flags = {
-            "wait": fcntl.LOCK_EX,
-            "try": fcntl.LOCK_EX | fcntl.LOCK_NB,
-            "release": fcntl.LOCK_UN,
-        }
         try:
-            fcntl.lockf(self._file, flags[action], length, start)
+            _lock(self._file.fileno(), action, start, length)
         except OSError as error:
             if error.errno in (errno.EACCES, errno.EAGAIN):
                 raise InputError(
                     f"another process is writing these runs to {self._folder}. Wait for it, or "
                     "give each process its own --shard I/N."
                 ) from None
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+            # Without locks, two writers repeat each other's work but do no harm: see `chunks`.
+            if error.errno not in _NO_LOCKS:
                 raise
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: int, action: str, start: int, length: int) -> None:
+        os.lseek(file, start, os.SEEK_SET)
+        mode = msvcrt.LK_UNLCK if action == "release" else msvcrt.LK_NBLCK
+        # The system's own waiting gives up after ten seconds, and is deaf to Ctrl-C.
+        while True:
+            try:
+                return msvcrt.locking(file, mode, length)
+            except PermissionError:
+                if action != "wait":
+                    raise
+                time.sleep(0.01)
+
+else:
+    import fcntl
+
+    def _lock(file: int, action: str, start: int, length: int) -> None:
+        flags = {
+            "wait": fcntl.LOCK_EX,
+            "try": fcntl.LOCK_EX | fcntl.LOCK_NB,
+            "release": fcntl.LOCK_UN,
+        }
+        fcntl.lockf(file, flags[action], length, start)

@@ -18,6 +18,7 @@ import polars as pl
 from epoch._base.errors import InputError, warn
 from epoch._files import check_output, whole_file, write_csv
 from epoch._files.export.files import MARK, check_companion
+from epoch._files.parquet import read_metadata, write_parquet
 from epoch._records.record import History, Record
 from epoch._storage.manifest import FORMAT, Manifest
 
@@ -77,8 +78,7 @@ def write(result: Record, path: Path) -> None:
     for table, frame in beside.items():
         frame.write_parquet(encoded := io.BytesIO())
         metadata[f"{_MANIFEST}.{table}"] = base64.b64encode(encoded.getbuffer()).decode()
-    with whole_file(path) as file:
-        result.tables.scan("series").sink_parquet(file, metadata=metadata)
+    write_parquet(result.tables.scan("series"), metadata, path)
 
 
 def read(path: Path) -> Record:
@@ -133,7 +133,7 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
 
 def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     with path.open("rb") as file:
-        metadata = pl.read_parquet_metadata(file)
+        metadata = read_metadata(file)
     if {"epoch_table", "epoch_analysis"} & set(metadata):
         raise _one_table(path)
     if _MANIFEST not in metadata:

@@ -141,7 +141,7 @@ def sensitivity(
     values = _without_gaps(values, notes, remarks, named=outputs is not None)
     found = _analysis(experiment, design, values, reading, confidence, [*notes, *remarks])
     if out is not None:
-        found.save(out, overwrite=overwrite)
+        found._save_new(out, overwrite)
     warn(found.notes)
     return found
 

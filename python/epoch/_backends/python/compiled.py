@@ -26,7 +26,7 @@ class Kernels:
         if find_spec("numba") is None:
             raise InputError(
                 f"{type(origin).__name__} has compiled=True, which needs Numba: "
-                "pip install 'epoch-sim[compile]'"
+                'pip install "epoch-sim[compile]"'
             )
         self.origin, self.series = origin, trial.tables["series"]
         self._trial = trial

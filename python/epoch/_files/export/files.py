@@ -11,6 +11,7 @@ from epoch._base.errors import FileWarning, InputError, warn
 from epoch._files.export import latex, stata, workbook
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
+from epoch._files.parquet import write_parquet
 from epoch._files.writing import check_output, whole_file, write_csv
 
 #: Marks the provenance of a CSV or Parquet file that holds one table, and is no stored result.
@@ -99,8 +100,7 @@ def write_described(sheet: Sheet, path: Path, key: str, facts: Mapping[str, Any]
     """A CSV file with the `facts` beside it, or a Parquet file with them inside under `key`."""
     text = as_text(facts)
     if path.suffix.lower() == ".parquet":
-        with whole_file(path) as file:
-            sheet.rows.lazy().sink_parquet(file, metadata={key: text})
+        write_parquet(sheet.rows.lazy(), {key: text}, path)
         return
     # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
     with whole_file(path.with_suffix(".json")) as file:

@@ -1,11 +1,13 @@
 """Figures as PNG, SVG or PDF files."""
 
 import io
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epoch._base.errors import InputError, shown
 from epoch._files import FilePath, check_output, whole_file
+from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 
 if TYPE_CHECKING:
@@ -48,3 +50,8 @@ def save_figure(figure: "Figure", path: FilePath) -> bytes:
     with whole_file(path) as file:
         file.write(image)
     return image
+
+
+def save_new_figure(figure: "Figure", path: FilePath) -> None:
+    """For a figure whose runs may be nowhere else. If the path cannot take it, another does."""
+    save_somewhere("The figure is", path, partial(save_figure, figure))

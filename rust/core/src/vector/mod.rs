@@ -4,6 +4,8 @@
 //! a fixed order and nothing fuses a multiply with an add, so both copies give the same bits.
 //! Setting the environment variable `EPOCH_VECTOR=off` forces the plain copy.
 
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod number;
 mod wide;
 mod words;
@@ -37,7 +39,7 @@ pub(crate) fn arch() -> Arch {
     *ARCH
 }
 
-/// Whether kernels use instructions beyond the platform's baseline.
+/// Whether kernels use AVX2 or NEON.
 pub fn enabled() -> bool {
     !matches!(*ARCH, Arch::Scalar)
 }

@@ -2,10 +2,12 @@
 
 use std::ops::{Add, Div, Mul, Range, Sub};
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use bytemuck::cast;
 
 use super::Lanes;
+#[cfg(target_arch = "aarch64")]
+use super::neon;
 use crate::math::smaller;
 
 /// Evaluates `kernel` with `simd` bound to the best [`Simd`] that this CPU has. As with
@@ -19,6 +21,9 @@ macro_rules! with_simd {
                 #[inline(always)]
                 || $kernel,
             ),
+            // Every 64-bit ARM has these, so the kernel needs no copy that is compiled for them.
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => $crate::vector::out_of_line(|| $kernel),
             _ => {
                 let $simd = $crate::vector::Plain;
                 $crate::vector::out_of_line(|| $kernel)
@@ -32,7 +37,7 @@ pub(crate) use with_simd;
 /// and every vector instruction inside becomes a call.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub(crate) fn with_avx2<R>(cpu: Avx2, kernel: impl FnOnce() -> R) -> R {
+pub(crate) fn with_avx2<R>(cpu: Cpu, kernel: impl FnOnce() -> R) -> R {
     cpu.vectorize(kernel)
 }
 
@@ -41,43 +46,50 @@ pub(crate) fn out_of_line<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Evaluates to the first expression with AVX2, and to its plain twin without.
+/// Evaluates to the first expression with AVX2, to the second with NEON, and else to their plain
+/// twin.
 macro_rules! either {
-    ($simd:expr, |$cpu:ident| $vector:expr, $plain:expr) => {
-        match $simd.avx2() {
+    ($simd:expr, |$cpu:ident| $avx2:expr, $neon:expr, $plain:expr) => {
+        match $simd.cpu() {
             #[cfg(target_arch = "x86_64")]
-            Some($cpu) => $vector,
+            Some($cpu) => $avx2,
+            #[cfg(target_arch = "aarch64")]
+            Some($cpu) => $neon,
             _ => $plain,
         }
     };
 }
+pub(super) use either;
 
+/// Proof that the CPU has the platform's vector instructions.
 #[cfg(target_arch = "x86_64")]
-type Avx2 = pulp::x86::V3;
-#[cfg(not(target_arch = "x86_64"))]
-type Avx2 = std::convert::Infallible;
+type Cpu = pulp::x86::V3;
+#[cfg(target_arch = "aarch64")]
+type Cpu = pulp::aarch64::Neon;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+type Cpu = std::convert::Infallible;
 
-/// Only the instructions that every CPU of the platform has.
+/// No vector instructions but those that the compiler chooses.
 #[derive(Clone, Copy, Debug)]
 pub struct Plain;
 
 impl Simd for Plain {
     #[inline(always)]
-    fn avx2(self) -> Option<Avx2> {
+    fn cpu(self) -> Option<Cpu> {
         None
     }
 }
 
-impl Simd for Avx2 {
+impl Simd for Cpu {
     #[inline(always)]
-    fn avx2(self) -> Option<Avx2> {
+    fn cpu(self) -> Option<Cpu> {
         Some(self)
     }
 }
 
 /// The instructions that a kernel may use.
 pub trait Simd: Copy {
-    fn avx2(self) -> Option<Avx2>;
+    fn cpu(self) -> Option<Cpu>;
 
     #[inline(always)]
     fn of(self, value: impl Operand) -> Wide<Self> {
@@ -101,6 +113,7 @@ pub trait Simd: Copy {
                     cast(sse2._mm_or_si128(four, sse2._mm_shuffle_epi32::<0xee>(four)));
                 (two | two >> 32) as u32
             },
+            neon::differences(cpu, a, b, mask),
             (0..8).fold(0, |union, word| union | (a[word] ^ b[word]) & mask[word])
         )
     }
@@ -115,6 +128,7 @@ pub trait Simd: Copy {
                     cpu.and_u32x8(cpu.xor_u32x8(cast(*old), cast(*new)), cpu.splat_u32x8(mask));
                 cast(cpu.xor_u32x8(cast(*old), changes))
             },
+            neon::blend(cpu, old, new, mask),
             std::array::from_fn(|word| old[word] ^ (old[word] ^ new[word]) & mask)
         )
     }
@@ -134,6 +148,7 @@ pub trait Simd: Copy {
                 let inside = cpu.avx2._mm256_cmpgt_epi32(cast(end), cast(numbers));
                 cast(cpu.and_u32x8(cpu.xor_u32x8(cast(a), cast(b)), cast(inside)))
             },
+            neon::differing(cpu, a, b, numbers, range),
             std::array::from_fn(|i| if range.contains(&numbers[i]) { a[i] ^ b[i] } else { 0 })
         );
         either!(
@@ -142,6 +157,7 @@ pub trait Simd: Copy {
                 cast(cpu.xor_u32x8(cast(a), cast(differing))),
                 cast(cpu.xor_u32x8(cast(b), cast(differing)))
             ],
+            [a, b].map(|words| cast(neon::xor(cpu, cast(words), cast(differing)))),
             [a, b].map(|words| std::array::from_fn(|i| words[i] ^ differing[i]))
         )
     }
@@ -162,6 +178,10 @@ pub trait Simd: Copy {
                 let cared = cpu.and_u64x4(cast(*keys), cpu.splat_u64x4(care));
                 let hits = cpu.avx2._mm256_cmpeq_epi64(cast(cared), cast(cpu.splat_u64x4(value)));
                 cast(cpu.or_u64x4(cast(*marks), cpu.and_u64x4(cast(hits), cpu.splat_u64x4(flags))))
+            },
+            {
+                let hits = neon::equal(cpu, neon::and(cpu, *keys, [care; 4]), [value; 4]);
+                neon::or(cpu, *marks, neon::and(cpu, hits, [flags; 4]))
             },
             std::array::from_fn(|i| marks[i] | if keys[i] & care == value { flags } else { 0 })
         );
@@ -196,14 +216,25 @@ impl Operand for Lanes {
 impl Operand for f64 {
     #[inline(always)]
     fn lanes(self, simd: impl Simd) -> Lanes {
-        either!(simd, |cpu| cast(cpu.splat_f64x4(self)), Lanes::splat(self))
+        either!(
+            simd,
+            |cpu| cast(cpu.splat_f64x4(self)),
+            cast([cpu.splat_f64x2(self); 2]),
+            Lanes::splat(self)
+        )
     }
 }
 
 macro_rules! binary {
-    ($wide:expr, $other:expr, $vector:ident, $plain:expr) => {{
+    ($wide:expr, $other:expr, $avx2:ident, $neon:ident, $plain:expr) => {{
         let (simd, a, b) = ($wide.simd, $wide.lanes, $other.lanes($wide.simd));
-        Wide { lanes: either!(simd, |cpu| cast(cpu.$vector(cast(a), cast(b))), $plain(a, b)), simd }
+        let lanes = either!(
+            simd,
+            |cpu| cast(cpu.$avx2(cast(a), cast(b))),
+            neon::$neon(cpu, a, b),
+            $plain(a, b)
+        );
+        Wide { lanes, simd }
     }};
 }
 
@@ -213,7 +244,7 @@ macro_rules! operators {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: T) -> Self {
-                binary!(self, other, $vector, <Lanes as $Operator>::$method)
+                binary!(self, other, $vector, $method, <Lanes as $Operator>::$method)
             }
         }
     )*};
@@ -223,12 +254,12 @@ operators!(Add add add_f64x4, Sub sub sub_f64x4, Mul mul mul_f64x4, Div div div_
 impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn max(self, other: impl Operand) -> Self {
-        binary!(self, other, max_f64x4, Lanes::max)
+        binary!(self, other, max_f64x4, max, Lanes::max)
     }
 
     #[inline(always)]
     pub fn min(self, other: impl Operand) -> Self {
-        binary!(self, other, min_f64x4, |a: Lanes, b| a.zip(b, smaller))
+        binary!(self, other, min_f64x4, min, |a: Lanes, b| a.zip(b, smaller))
     }
 
     #[inline(always)]
@@ -237,6 +268,7 @@ impl<S: Simd> Wide<S> {
         simd.of(either!(
             simd,
             |cpu| cast::<_, Lanes>(cpu.abs_f64x4(cast(lanes))),
+            neon::abs(cpu, lanes),
             lanes.map(f64::abs)
         ))
     }
@@ -269,6 +301,7 @@ impl<S: Simd> Wide<S> {
                     ),
                 )
             },
+            neon::sums(cpu, [a.lanes, b.lanes, c.lanes, d.lanes]),
             [a.sum(), b.sum(), c.sum(), d.sum()]
         )
     }
@@ -280,6 +313,7 @@ impl<S: Simd> Wide<S> {
         either!(
             self.simd,
             |cpu| cpu.avx._mm256_movemask_pd(cast(cpu.cmp_gt_f64x4(cast(a), cast(b)))) as u32,
+            neon::bits_above(cpu, a, b),
             (0..4).fold(0, |mask, lane| mask | u32::from(a.0[lane] > b.0[lane]) << lane)
         )
     }
@@ -326,7 +360,9 @@ mod tests {
 
         #[test]
         fn vector_and_plain_instructions_give_the_same_bits(
-            reals in prop::array::uniform2(prop::array::uniform4(-1e3..1e3f64)),
+            reals in prop::array::uniform2(prop::array::uniform4(
+                prop_oneof![Just(0.0), Just(-0.0), -1e3..1e3f64, -1e3..1e3f64],
+            )),
             words: [[u32; 8]; 3],
             keys in prop::array::uniform4(0..8u64),
         ) {

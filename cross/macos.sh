@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# macOS cannot be emulated or linked for without Apple's SDK, so its code is only checked.
+# shellcheck source=cross/tools.sh
+source "$(dirname "$0")/tools.sh"
+
+cargo clippy --locked --target aarch64-apple-darwin --package epoch-core --package epoch-bindings \
+    --all-targets -- -D warnings

@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# The Python tests on Windows' own Python, under Wine. Arguments go to pytest.
+# shellcheck source=cross/tools.sh
+source "$(dirname "$0")/tools.sh"
+
+target=x86_64-pc-windows-gnu
+site="$home/windows/Lib/site-packages"
+export WINEPREFIX="$home/wine" WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+
+debian wine wine64 gcc-mingw-w64-x86-64-win32
+CONDA_OVERRIDE_WIN=10 conda windows --platform win-64 python=$python
+# `lib` would shadow `Lib`, and Wine 8 hangs in Python's queries to WMI.
+rm -rf "$home/windows/lib" "$home/windows/DLLs/_wmi.pyd"
+packages "$site" x86_64-pc-windows-msvc --all-extras --group test
+cp cross/wine/sitecustomize.py "$site"
+
+if [[ ! -f "$WINEPREFIX.done" ]]; then
+    wine winecfg -v win10
+    x86_64-w64-mingw32-gcc -shared cross/wine/bcryptprimitives.c -ladvapi32 \
+        -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll"
+    touch "$WINEPREFIX.done"
+fi
+
+# conda-forge has no standard library for this target, so it is built from its source.
+export RUSTC_BOOTSTRAP=1
+mkdir -p "$home/rust/lib/rustlib/$target/lib"
+for part in rsbegin rsend; do
+    rustc --target $target --emit=obj -o "$home/rust/lib/rustlib/$target/lib/$part.o" \
+        "$home/rust/lib/rustlib/src/rust/library/rtstartup/$part.rs"
+done
+PYO3_CROSS_LIB_DIR="$home/windows/libs" cargo build --locked --release --target $target \
+    --package epoch-bindings -Zbuild-std=std,panic_unwind
+package "$site" "$CARGO_TARGET_DIR/$target/release/_core.dll" _core.pyd
+
+trap 'wineserver --kill || true' EXIT
+# Python cannot start under Wine with a file for its input or output, but it can with pipes.
+true | wine "$home/windows/python.exe" -m pytest -n auto --dist worksteal -rs "$@" 2>&1 | cat

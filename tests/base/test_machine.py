@@ -1,0 +1,152 @@
+"""What a process may use, and what it may print."""
+
+import io
+import multiprocessing
+import os
+import shlex
+import subprocess
+import sys
+
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import epoch
+from epoch._base import cgroups, machine, shell
+from epoch._base.spelling import legible
+from epoch._experiment.command import command
+
+GB = 2**30
+JOB = "system.slice/slurmstepd.scope/job_7"
+
+
+@pytest.fixture
+def groups(tmp_path, monkeypatch):
+    def make(membership, files):
+        for name, text in {"self": membership, **files}.items():
+            (file := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(f"{text}\n")
+        machine.memory_limit.cache_clear()
+        machine._quota.cache_clear()
+
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    yield make
+    make("", {})
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        (
+            f"0::/{JOB}/step_0/user/task_0",
+            {
+                f"{JOB}/memory.max": GB,
+                f"{JOB}/step_0/user/task_0/memory.max": "max",
+                f"{JOB}/step_0/cpu.max": "250000 100000",
+                f"{JOB}/cpu.max": "max 100000",
+                "system.slice/slurmstepd.scope/job_8/memory.max": 1000,
+            },
+            3,
+        ),
+        (
+            "11:memory:/slurm/uid_1/job_7/step_0\n4:cpu,cpuacct:/slurm/uid_1/job_7\n3:cpuset:/a",
+            {
+                "memory/memory.limit_in_bytes": 2**63 - 4096,
+                "memory/slurm/uid_1/job_7/memory.limit_in_bytes": GB,
+                "cpu/cpu.cfs_quota_us": -1,
+                "cpu/cpu.cfs_period_us": 100000,
+                "cpu/slurm/uid_1/job_7/cpu.cfs_quota_us": 50000,
+                "cpu/slurm/uid_1/job_7/cpu.cfs_period_us": 100000,
+            },
+            1,
+        ),
+        ("0::/docker/unseen", {"memory.max": GB, "cpu.max": "400000 100000"}, 4),
+        ("nonsense", {"memory.max": GB, "cpu.max": "0"}, 64),
+    ],
+    ids=["slurm", "slurm, version 1", "container", "unreadable"],
+)
+def test_a_jobs_limits_are_found(groups, membership, files, cores):
+    groups(membership, files)
+    assert (machine.memory_limit(), machine.thread_count(None)) == (GB, cores)
+    assert machine.thread_count(100) == 100
+
+
+def test_the_memory_is_known_without_sysconf(groups, monkeypatch):
+    groups("", {})
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    assert 0 < machine.memory_limit() <= psutil.virtual_memory().total
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_pool_that_is_forked_after_a_bare_import_of_polars_writes_results(tmp_path):
+    script = """
+import multiprocessing, polars, epoch
+def run(out):
+    return len(epoch.simulate("takeoff", {"periods": 5}, replicates=3, out=out).runs)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    assert pool.map_async(run, ["a", "b.parquet", "c.csv"]).get(120) == [3, 3, 3]
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "spelt"),
+    [
+        ("utf-8", "η ≤ Δλ′ R² x⁻¹ Özyıldırım 漢"),
+        ("cp1252", "eta <= Deltalambda' R² x^-¹ Özyildirim \\u6f22"),
+        ("ascii", "eta <= Deltalambda' R^2 x^-1 Ozyildirim \\u6f22"),
+    ],
+)
+def test_what_the_output_cannot_hold_is_spelt_out(encoding, spelt, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    assert legible("η ≤ Δλ′ R² x⁻¹ Özyıldırım 漢") == spelt
+
+
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_everything_prints_when_the_output_is_redirected_on_windows(encoding, monkeypatch):
+    model = epoch.NelsonWinter(strategy="fixed", periods=10, n_firms=3)
+    result = epoch.sweep(model, grid={"demand": [2e3, 3e3]}, replicates=5, seed=1)
+    paper = epoch.reproduce("north-south", quick=True)
+    found = [result, epoch.compare(result), epoch.rerun(result), paper, paper.figures]
+    for method in ("sobol", "morris"):
+        ranges = {"demand": (2e3, 3e3), "rd_fixed": (0.1, 0.2)}
+        found.append(epoch.sensitivity(model, ranges=ranges, method=method, samples=8, seed=1))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(file := io.BytesIO(), encoding))
+    print(*found, flush=True)
+    assert b"Ozyildirim" in file.getvalue().decode(encoding).replace("Ö", "O").encode()
+    assert b"\\u" not in file.getvalue()
+
+
+def test_the_command_spells_symbols_and_keeps_files_in_utf_8(cli):
+    options = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
+    assert "eta" in (text := cli("models", "nelson-winter", **options).stdout)
+    assert "\\u" not in text
+    assert "η" in cli("models", "nelson-winter", "--toml", **options | {"encoding": "utf-8"}).stdout
+
+
+AWKWARD = ["a b", "", 'x={"a&b"=2}', "it's", "C:\\my runs\\", '\\"', "%PATH%", "$(id)", "a|b>c^!`"]
+
+
+def test_a_printed_command_reaches_the_program_through_this_systems_shell():
+    script = "import sys; print(ascii(sys.argv[1:]))"
+    line = shell.command_line([sys.executable, "-c", script, *AWKWARD])
+    done = subprocess.run(line, shell=True, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == ascii(AWKWARD)
+
+
+@given(st.lists(st.text(st.sampled_from(list("a \"'\\$`!%&{}=\n#~*")))))
+def test_a_command_for_sh_reads_back(words):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(shell, "_WINDOWS", False)
+        assert shlex.split(shell.command_line(words)) == words
+
+
+def test_a_results_command_has_no_single_quotes():
+    parameters = {"strategy": {"ga": 2, "fixed": 2}, "periods": 3}
+    result = epoch.simulate("nelson-winter", parameters, outputs=["twice=2*price"], seed=1)
+    assert (text := command(result._record.experiment, None)).endswith('--output "twice=2*price"')
+    assert "'" not in text
