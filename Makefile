@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml \
 	$(shell find rust python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run docs test checks python-tests rust-tests lint bench clean
+.PHONY: run docs test checks python-tests rust-tests lint bench cross wheels floors clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
@@ -40,15 +40,36 @@ bench: $(VENV)/epoch.stamp $(VENV)/bench.stamp
 docs: $(VENV)/epoch.stamp
 	$(BIN)/python docs/generate.py
 
+cross:
+	cross/workflow.sh
+	cross/macos.sh
+	cross/aarch64.sh
+	cross/windows.sh
+
+# The wheel is built from the sdist, which checks that too. Zig links it against an old glibc.
+wheels: $(VENV)/wheels.stamp
+	rm -rf wheelhouse
+	PATH="$(abspath $(BIN)):$$PATH" maturin build --release --locked --sdist --zig \
+		--compatibility manylinux2014 --out wheelhouse
+
+# The Python tests with the oldest release of each dependency that pyproject.toml allows.
+floors: dist/wheel.stamp $(VENV)/wheels.stamp
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/floors
+	$(BIN)/uv pip install --quiet --python $(VENV)/floors --group test
+	$(BIN)/uv pip install --quiet --python $(VENV)/floors --no-deps dist/*.whl
+	$(BIN)/python cross/floors.py > $(VENV)/floors.txt
+	$(BIN)/uv pip install --quiet --python $(VENV)/floors --requirements $(VENV)/floors.txt
+	$(VENV)/floors/bin/pytest -n auto --dist worksteal
+
 clean:
-	rm -rf .venv dist target
+	rm -rf .venv dist target wheelhouse
 
 $(VENV)/pip.stamp:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
 	touch $@
 
-$(VENV)/test.stamp $(VENV)/bench.stamp: $(VENV)/%.stamp: $(VENV)/pip.stamp pyproject.toml
+$(VENV)/test.stamp $(VENV)/bench.stamp $(VENV)/wheels.stamp: $(VENV)/%.stamp: $(VENV)/pip.stamp pyproject.toml
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 
@@ -58,7 +79,7 @@ dist/wheel.stamp: $(VENV)/pip.stamp $(SOURCES)
 	touch $@
 
 $(VENV)/extras.stamp: $(VENV)/test.stamp
-$(VENV)/extras.stamp: EXTRAS := [cluster,compile,sensitivity]
+$(VENV)/extras.stamp: EXTRAS := [all]
 $(VENV)/epoch.stamp $(VENV)/extras.stamp: dist/wheel.stamp
 	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps dist/*.whl
 	$(BIN)/python -m pip install --quiet "$$(ls dist/*.whl)$(EXTRAS)"

@@ -44,6 +44,9 @@ package() {
     cp -r python/epoch "$1/epoch"
     rm -f "$1"/epoch/_core*.{so,pyd}
     cp "$2" "$1/epoch/$3"
+    mkdir -p "$1/epoch_sim.dist-info"
+    printf 'Name: epoch-sim\nVersion: %s\n' "$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)" \
+        > "$1/epoch_sim.dist-info/METADATA"
 }
 
 conda rust rust=$rust rust-src=$rust rust-std-aarch64-{unknown-linux-gnu,apple-darwin}=$rust

@@ -1,9 +1,5 @@
 """Small experiments on every model, and the checks that the tests of experiments share."""
 
-import subprocess
-import time
-from contextlib import contextmanager
-
 from polars.testing import assert_frame_equal
 
 import epoch
@@ -49,25 +45,6 @@ def chunk_stamps(folder):
     stems = {receipt.stem for receipt in folder.glob("chunks/*.json")}
     files = (file for file in folder.glob("*/*") if file.stem in stems)
     return {file: (file.stat().st_ino, file.stat().st_mtime_ns) for file in files}
-
-
-@contextmanager
-def running(command, **options):
-    """A process that does not outlive the block."""
-    with subprocess.Popen(command, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def wait_for(condition, process):
-    """Wait while the process that should bring about the condition lives."""
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert process.poll() is None, process.communicate()
-        assert time.monotonic() < deadline
-        time.sleep(0.003)
 
 
 def with_tables(result, **changed):

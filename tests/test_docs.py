@@ -2,12 +2,13 @@
 
 import re
 import runpy
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from epoch._base.shell import quoted
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -27,7 +28,7 @@ def as_script(page):
             parts.append(code)
         lines = code.replace("\\\n", " ").splitlines() if language == "sh" else []
         for line in filter(lambda line: line.startswith("epoch "), lines):
-            command = f"{shlex.quote(sys.executable)} -m {line}"
+            command = f"{quoted(sys.executable)} -m {line}"
             parts.append(f"__import__('subprocess').run({command!r}, shell=True, check=True)")
     return "\n".join(parts)
 

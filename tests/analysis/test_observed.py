@@ -286,7 +286,7 @@ def test_what_is_left_out_or_assumed_is_in_a_note(saved, text, options, note):
         (TWO, {"where": "Entiy=A"}, "Did you mean 'Entity'"),
         (TWO, {"where": "A"}, "--where country=France"),
         (TWO, {"where": {"Entity": []}}, "--where country=France"),
-        (DATABANK, {"column": "X.1"}, "--where 'Country Name=Sudland, Rep.'"),
+        (DATABANK, {"column": "X.1"}, '--where "Country Name=Sudland, Rep."'),
         (DATABANK, {"column": "value", "where": "Country Code=NRL"}, "several series"),
         (DATABANK, {"column": "Births", "where": "Country Code=SDL"}, "'Births' has no value"),
         (WORLD_BANK, {}, "The data have 'Income', 'X.1' and 'value'"),

@@ -14,7 +14,8 @@ from distributed import Client, LocalCluster
 import epoch
 import own_models
 from epoch._runner import processes
-from sweep_cases import assert_same, running, wait_for
+from processes import running, wait_for
+from sweep_cases import assert_same
 
 pytestmark = pytest.mark.filterwarnings("error::epoch._base.errors.RunWarning")
 

@@ -2,14 +2,13 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 
 import pytest
 
 import epoch
-from sweep_cases import running, wait_for
+from processes import press_ctrl_c, running, wait_for
 
 WALK = """
 import epoch
@@ -186,5 +185,5 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
         [sys.executable, "-c", script, "simulate", "--model", "walk.py"], cwd=files
     ) as process:
         wait_for((files / "begun").exists, process)
-        process.send_signal(signal.SIGINT)
+        press_ctrl_c(process)
         assert process.wait(30) == 130

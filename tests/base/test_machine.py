@@ -1,7 +1,6 @@
 """What a process may use, and what it may print."""
 
 import io
-import multiprocessing
 import os
 import shlex
 import subprocess
@@ -16,6 +15,7 @@ import epoch
 from epoch._base import cgroups, machine, shell
 from epoch._base.spelling import legible
 from epoch._experiment.command import command
+from processes import needs_fork
 
 GB = 2**30
 JOB = "system.slice/slurmstepd.scope/job_7"
@@ -80,7 +80,7 @@ def test_the_memory_is_known_without_sysconf(groups, monkeypatch):
     assert 0 < machine.memory_limit() <= psutil.virtual_memory().total
 
 
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@needs_fork
 def test_a_pool_that_is_forked_after_a_bare_import_of_polars_writes_results(tmp_path):
     script = """
 import multiprocessing, polars, epoch

@@ -6,10 +6,9 @@ from importlib.metadata import version
 
 import pytest
 
+from epoch import InputError
 from epoch._model.fields import declared
 from epoch._model.registry import find, names
-
-pty = pytest.importorskip("pty")
 
 
 def test_the_main_job_fits_one_screen(cli):
@@ -61,6 +60,18 @@ def test_a_failed_run_gets_code_1(cli):
     assert "1 of 1 runs failed" in done.stdout
 
 
+def test_every_command_has_help_and_says_what_it_lacks():
+    from typer.main import get_command
+    from typer.testing import CliRunner
+
+    from epoch._cli import app
+
+    for name in get_command(app).commands:
+        assert "Usage" in CliRunner().invoke(app, [name, "--help"], catch_exceptions=False).stdout
+        bare = CliRunner().invoke(app, [name])
+        assert isinstance(bare.exception, SystemExit | InputError) or name == "models"
+
+
 def test_help_and_the_main_job_import_only_what_they_need():
     def imported(*arguments):
         command = [sys.executable, "-X", "importtime", "-m", "epoch", *arguments]
@@ -73,7 +84,7 @@ def test_help_and_the_main_job_import_only_what_they_need():
 
 
 def test_a_long_run_shows_a_bar_and_stops_on_ctrl_c():
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty", reason="Windows has no pseudo-terminal").openpty()
     # Without innovation, productivity cannot overflow and end the run.
     words = "--periods 1000000000 --every 1000000 --set innovation_sd=0 --seed 1"
     arguments = ["simulate", "--model", "nelson-winter", *words.split()]

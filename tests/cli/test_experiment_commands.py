@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
@@ -168,7 +169,8 @@ def test_the_main_job_imports_nothing_that_it_does_not_need():
         "runner.cluster",
         "show.plots",
     )
-    assert not {"scipy", "rich", "distributed", *(f"epoch._{name}" for name in own)} & set(modules)
+    assert not {"scipy", "distributed", *(f"epoch._{name}" for name in own)} & set(modules)
+    assert "rich" not in modules or version("typer").startswith("0.16.")
 
 
 FILE = """\

@@ -26,6 +26,7 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     assert [(p.name, p.read_text()) for p in path.parent.iterdir()] == [("a.txt", "old")]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permission bits")
 def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
     target, link = tmp_path / "target", tmp_path / "link"
     target.touch(0o600)
@@ -43,6 +44,7 @@ def test_a_full_disk_is_named(tmp_path, error):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no pipes among its files")
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)

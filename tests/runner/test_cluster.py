@@ -21,7 +21,8 @@ from epoch._model.backend import Recording
 from epoch._runner import batches as _batches
 from epoch._runner import cluster as _cluster
 from epoch._runner.plan import Plan
-from sweep_cases import CASES, assert_same, running, wait_for
+from processes import needs_fork, running, wait_for
+from sweep_cases import CASES, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "ignore:.*fork")
 
@@ -48,7 +49,7 @@ def ruled(rule, **options):
     return epoch.sweep(model, grid={"demand": [2e3, 4e3, 5e3]}, replicates=3, seed=1, **options)
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", [pytest.param("fork", marks=needs_fork), "spawn"])
 def test_processes_give_the_local_result_for_every_model(method, tmp_path):
     local = {name: sweep(name) for name in CASES}
     # By now Polars has started its threads, which a forked child does not have.
@@ -81,7 +82,7 @@ def pretend_another_version():
 
 
 def test_a_process_with_another_version_is_refused(tmp_path):
-    context = multiprocessing.get_context("fork")
+    context = multiprocessing.get_context("spawn")
     with (
         ProcessPoolExecutor(1, context, pretend_another_version) as executor,
         pytest.raises(epoch.InputError, match=r"has epoch 0\.0\.1"),
@@ -101,7 +102,7 @@ def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
 
 def test_a_rule_that_cannot_be_sent_is_refused():
     with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
         pytest.raises(epoch.InputError, match="workers can import"),
     ):
         ruled(lambda _: 0.1, executor=executor)
@@ -122,6 +123,7 @@ def in_a_forked_child(out):
     return prices
 
 
+@needs_fork
 @pytest.mark.parametrize(
     ("networks", "labels"),
     [
@@ -151,7 +153,7 @@ def test_a_forked_child_sweeps_in_memory_and_does_not_hang_on_a_file(tmp_path):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(epoch.InputError, match=r"pip install 'epoch-sim\[cluster\]'"):
+    with pytest.raises(epoch.InputError, match=r'pip install "epoch-sim\[cluster\]"'):
         sweep(executor="tcp://127.0.0.1:1")
 
 

@@ -1,16 +1,16 @@
 """Real processes that are killed, interrupted, or write to one folder at once."""
 
-import os
-import signal
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
 
+import psutil
 import pytest
 
 import epoch
-from sweep_cases import assert_same, chunk_stamps, running, wait_for
+from processes import press_ctrl_c, running, wait_for
+from sweep_cases import assert_same, chunk_stamps
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 
@@ -39,19 +39,19 @@ def chunks(out):
     return len(list(out.glob("chunks/*.json")))
 
 
-@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
-def test_a_sweep_that_dies_again_and_again_resumes_exactly(sent, tmp_path):
+@pytest.mark.parametrize("stop", [subprocess.Popen.kill, press_ctrl_c])
+def test_a_sweep_that_dies_again_and_again_resumes_exactly(stop, tmp_path):
     out, finished = tmp_path / "out", {}
     for moment in (0, 3, 25):
         with start(tmp_path) as process:
             wait_for(
                 lambda m=moment: (out / "manifest.json").exists() and chunks(out) >= m, process
             )
-            process.send_signal(sent)
+            stop(process)
             errors = process.communicate()[1]
-        assert process.returncode == (130 if sent == signal.SIGINT else -sent)
+        assert process.returncode in ((130,) if stop is press_ctrl_c else (-9, 1))
         assert "Traceback" not in errors
-        assert ("same command resumes" in errors) == (sent == signal.SIGINT)
+        assert ("same command resumes" in errors) == (stop is press_ctrl_c)
         assert finished.items() <= chunk_stamps(out).items()
         finished = chunk_stamps(out)
         with pytest.warns(epoch.EpochWarning, match="unfinished") as caught:
@@ -83,13 +83,12 @@ def test_a_second_writer_of_the_same_runs_is_refused(tmp_path):
 
     with start(tmp_path, "--shard", "0/2", "--seed", "1") as first:
         wait_for(lambda: chunks(out), first)
-        first.send_signal(signal.SIGSTOP)
-        os.waitpid(first.pid, os.WUNTRACED)
+        psutil.Process(first.pid).suspend()
         for options in ({}, {"overwrite": True}, {"shard": (0, 2)}, {"shard": (2, 3)}):
             with pytest.raises(epoch.InputError, match="another process is writing"):
                 again(**options)
         again(shard=(1, 2))
-        first.send_signal(signal.SIGCONT)
+        psutil.Process(first.pid).resume()
         first.communicate()
     assert_same(epoch.load(out), expected(1))
 
@@ -99,12 +98,12 @@ def test_ctrl_c_stops_one_endless_run(tmp_path):
     with start(tmp_path, *endless) as process:
         wait_for((tmp_path / "out/manifest.json").exists, process)
         time.sleep(0.3)
-        process.send_signal(signal.SIGINT)
+        press_ctrl_c(process)
         assert process.wait(60) == 130
 
 
 def test_a_limit_on_file_size_is_reported_and_resumed(cli, tmp_path):
-    import resource
+    resource = pytest.importorskip("resource", reason="Windows has no limit on file sizes")
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))

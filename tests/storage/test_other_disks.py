@@ -15,7 +15,8 @@ import epoch
 from epoch._files import places, writing
 from epoch._runner.execution import Runner
 from epoch._storage import folder
-from sweep_cases import assert_same, running
+from processes import running
+from sweep_cases import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 on_windows = pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an open file in place")

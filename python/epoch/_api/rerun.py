@@ -234,6 +234,9 @@ def _first_unequal(old: pl.Series, new: pl.Series) -> int:
         old, new = old.cast(pl.String), new.cast(pl.String)
     elif old.dtype == pl.Float64:
         # As numbers, 0.0 and -0.0 would be equal.
-        old, new = (column.reinterpret(dtype=pl.Int64) for column in (old, new))
+        old, new = (
+            pl.Series(column.to_numpy().view("i8")).set(column.is_null(), None)
+            for column in (old, new)
+        )
     unequal = old.ne_missing(new).arg_true()
     return int(unequal[0]) if len(unequal) else -1

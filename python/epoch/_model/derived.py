@@ -85,9 +85,17 @@ def inputs(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(pl.sql_expr(text).meta.root_names()))
 
 
+@cache
+def _divides_whole_numbers() -> bool:
+    """Before Polars 2, 1/2 is 0."""
+    return bool(pl.select(pl.sql_expr("1/2")).item() == 0)
+
+
 def evaluated(name: str, text: str, rows: pl.DataFrame) -> pl.Series:
     """Missing wherever it is not a finite number."""
     machine.require_polars_threads()
+    if _divides_whole_numbers():
+        text = re.sub(r"(?<!/)/(?!/)", "*1.0/", text)
     value = pl.sql_expr(text).cast(pl.Float64)
     numbers = rows.select(pl.col(*{"period", *inputs(text)}).cast(pl.Float64))
     try:

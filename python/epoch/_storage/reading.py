@@ -11,6 +11,7 @@ import polars as pl
 from epoch._base import machine
 from epoch._base.errors import InputError
 from epoch._base.joining import joined, joined_lazily
+from epoch._experiment.experiment import MAX_REPLICATES
 from epoch._experiment.spans import Span
 from epoch._records.tables import Tables, between, rows_of, spans_within
 from epoch._storage.chunks import Chunk, Shelf
@@ -63,7 +64,12 @@ class _FolderTables(Tables):
         if not self.spans:
             return pl.LazyFrame(schema=self._schemas[name])
         layers = [self._scan(name, spans) for spans in self._layers(name)]
-        return reduce(lambda a, b: a.merge_sorted(b, "point", maintain_order=True), layers)
+        if len(layers) == 1:
+            return layers[0]
+        # No two layers share a run, so the order of ties between them does not matter.
+        run = (pl.col("point") * MAX_REPLICATES + pl.col("replicate")).alias("#run")
+        keyed = [layer.with_columns(run) for layer in layers]
+        return reduce(lambda a, b: a.merge_sorted(b, "#run"), keyed).drop("#run")
 
     def _layers(self, name: str) -> list[list[Span]]:
         """Lists of chunks that are each in order. A sweep's added replicates fall between rows."""

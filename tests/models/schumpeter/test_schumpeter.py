@@ -7,7 +7,6 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 import epoch
@@ -161,7 +160,9 @@ def test_an_impossible_start_is_refused(parameters, message):
 def test_compiled_and_plain_agree_to_rounding():
     plain, compiled = (run(kind, 3, **TURNOVER) for kind in (Plain, epoch.Schumpeter))
     for table in ("series", "agents"):
-        assert_frame_equal(plain[table], compiled[table], rel_tol=1e-9)
+        assert plain[table].schema == compiled[table].schema
+        for ours, theirs in zip(plain[table], compiled[table], strict=True):
+            assert ours.to_list() == pytest.approx(theirs.to_list(), rel=1e-9, abs=1e-8)
 
 
 def test_the_printed_source_is_public_and_runs_without_numba(tmp_path, monkeypatch):

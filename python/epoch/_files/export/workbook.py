@@ -72,7 +72,7 @@ def _fill(
     for place, column in enumerate(frame.iter_columns()):
         texts = [column.name, *(column[:100].drop_nulls() if column.dtype == pl.String else ())]
         sheet.set_column(place, place, min(max(10, *map(len, texts)) + 2, 60))
-        sheet.write_string(0, place, cut(column.name, _LONGEST_TEXT), bold)
+        _write_text(sheet, 0, place, column.name, bold)
     sheet.freeze_panes(1, 0)
     for row, values in enumerate(frame.iter_rows(), 1):
         for place, value in enumerate(values):
@@ -82,9 +82,18 @@ def _fill(
             progress(done + row)
 
 
+def _write_text(sheet: Any, row: int, place: int, text: str, *style: Any) -> None:
+    text = cut(text, _LONGEST_TEXT)
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # Up to release 3.3.4, XlsxWriter would take this for XML of its own.
+        sheet.write_rich_string(row, place, text[0], text[1:-1], text[-1], *style)
+    else:
+        sheet.write_string(row, place, text, *style)
+
+
 def _writer(sheet: Any, column: pl.Series) -> Callable[[int, int, Any], object]:
     def text(row: int, place: int, value: object) -> None:
-        sheet.write_string(row, place, cut(str(value), _LONGEST_TEXT))
+        _write_text(sheet, row, place, str(value))
 
     def real(row: int, place: int, value: float) -> None:
         if math.isfinite(value):
