@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from epoch._base.errors import EpochWarning, InputError, ModelError, RuleError
     from epoch._experiment.experiment import Shock
     from epoch._experiment.sampling import LatinHypercube, Sobol
+    from epoch._explorer.entry import Explorer, explore
     from epoch._model.base import Model
     from epoch._model.fields import parameter
     from epoch._papers.entry import reproduce
@@ -50,6 +51,7 @@ __all__ = [
     "EducationNetwork",
     "Effects",
     "EpochWarning",
+    "Explorer",
     "InputError",
     "LatinHypercube",
     "Model",
@@ -72,6 +74,7 @@ __all__ = [
     "compare",
     "diagnose",
     "effects",
+    "explore",
     "from_function",
     "games",
     "learning",
@@ -112,6 +115,7 @@ _HOMES = {
     "_base.errors": ["EpochWarning", "InputError", "ModelError", "RuleError"],
     "_experiment.experiment": ["Shock"],
     "_experiment.sampling": ["LatinHypercube", "Sobol"],
+    "_explorer.entry": ["Explorer", "explore"],
     "_model.base": ["Model"],
     "_model.fields": ["parameter"],
     "_papers.entry": ["reproduce"],

@@ -11,7 +11,7 @@ from epoch._model.base import given_values, look_up
 from epoch._model.fields import declared
 
 #: A longer command, as with a whole network in it, is of no use to a reader.
-_LONGEST = 2000
+LONGEST = 2000
 
 
 def command(experiment: Experiment, path: Path | None) -> str:
@@ -25,7 +25,7 @@ def command(experiment: Experiment, path: Path | None) -> str:
             return f"{why}\n{again} {flag}"
     if not experiment.first_replicate and (not points or points.crossed or points.design):
         words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
-        if len(text := command_line(words)) <= _LONGEST:
+        if len(text := command_line(words)) <= LONGEST:
             return text
     if path is None:
         return remark('First, in Python: result.save("result")') + "\nepoch rerun result"
@@ -33,7 +33,7 @@ def command(experiment: Experiment, path: Path | None) -> str:
 
 
 def _options(experiment: Experiment) -> Iterator[str]:
-    model, points, recording = experiment.model, experiment.points, experiment.recording
+    model, points = experiment.model, experiment.points
     yield from ("--model", model.name)
     stored, given = model._stored(), dict(given_values(model, ""))
     for name in declared(type(model)):
@@ -41,6 +41,12 @@ def _options(experiment: Experiment) -> Iterator[str]:
             yield from ("--set", f"{name}={write_word(look_up(stored, name))}")
     if points:
         yield from _sweep_options(points)
+    yield from run_options(experiment)
+
+
+def run_options(experiment: Experiment) -> Iterator[str]:
+    """The flags for its shocks, its runs and what they record."""
+    recording = experiment.recording
     for shock in experiment.stored_shocks():
         for name, value in shock["changes"].items():
             yield from ("--shock", f"{shock['period']}:{name}={write_word(value)}")

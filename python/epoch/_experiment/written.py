@@ -4,6 +4,7 @@ import os
 import sys
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,9 @@ def write(experiment: Experiment, path: Path, origin: str = "") -> None:
     write_text(experiment_file(experiment, path.parent, origin), path)
 
 
-def experiment_file(experiment: Experiment, home: Path, origin: str = "") -> str:
-    """The text of a file in the folder `home`. It is read back, and refused if it differs."""
-    writer = _Writer(experiment, home.resolve())
+def experiment_file(experiment: Experiment, home: Path | None, origin: str = "") -> str:
+    """The text of a file in the folder `home`, or in any. It is read back, as a check."""
+    writer = _Writer(experiment, home and home.resolve())
     # Another release of SciPy may draw other points for a design, and then they are listed.
     for as_design in (True, False):
         body = "\n".join(writer.lines(as_design))
@@ -46,8 +47,23 @@ def experiment_file(experiment: Experiment, home: Path, origin: str = "") -> str
     return "\n".join([*head, "", body, ""])
 
 
+def place_of(code: object, home: Path | None = None) -> str | None:
+    """`FILE.py:NAME`, from the folder `home` or in full, if loading that gives this very thing."""
+    module, name = sys.modules.get(getattr(code, "__module__", "")), name_of(code)
+    file, found = getattr(module, "__file__", None) or "", getattr(module, name, None)
+    if isinstance(found, Model):
+        found = found._code().get("model")
+    if found is not code or not file.endswith(".py") or not os.path.isfile(file):
+        return None
+    file = os.path.realpath(file)
+    # On Windows, no relative path leads to another drive.
+    with suppress(ValueError):
+        file = os.path.relpath(file, home) if home else file
+    return f"{Path(file).as_posix()}:{name}"
+
+
 class _Writer:
-    def __init__(self, experiment: Experiment, home: Path) -> None:
+    def __init__(self, experiment: Experiment, home: Path | None) -> None:
         self._experiment, self._home = experiment, home
         self._swept = experiment.points.values if experiment.points else {}
         #: The function behind each name of code that has been written.
@@ -110,7 +126,7 @@ class _Writer:
 
     def _value(self, name: str, value: object, plain: object) -> object:
         """A function is given by its place, or by its bare name, which refuses to run."""
-        if callable(value) and (place := self._place(value)):
+        if callable(value) and (place := place_of(value, self._home)):
             self._code[place] = value
             return place
         if callable(value) or (name == "rule" and isinstance(value, str) and self._has_rules):
@@ -130,7 +146,7 @@ class _Writer:
         code = model._code()["model"]
         target = f"{getattr(code, '__module__', '')}:{name_of(code)}"
         offered = (name for name, entry in registry.installed().items() if entry.value == target)
-        if found := next(offered, None) or self._place(code):
+        if found := next(offered, None) or place_of(code, self._home):
             return found
         note = (
             f"The file cannot tell where the code of {model.name} is. Put its file in the place "
@@ -139,21 +155,11 @@ class _Writer:
         self.notes[note] = None
         return "FILE.py"
 
-    def _place(self, code: object) -> str | None:
-        """`FILE.py:NAME`, if loading that gives this very class or function."""
-        module, name = sys.modules.get(getattr(code, "__module__", "")), name_of(code)
-        file, found = getattr(module, "__file__", None) or "", getattr(module, name, None)
-        if isinstance(found, Model):
-            found = found._code().get("model")
-        if found is not code or not file.endswith(".py") or not os.path.isfile(file):
-            return None
-        return f"{Path(os.path.relpath(os.path.realpath(file), self._home)).as_posix()}:{name}"
-
     def difference(self, body: str) -> str | None:
         """How the text would be read otherwise than it is meant. No user's file is run for this."""
         held, kind = self._experiment, type(self._experiment.model)
         try:
-            read = arguments_for(kind, tomllib.loads(body), self._home, self._code)
+            read = arguments_for(kind, tomllib.loads(body), self._home or Path(), self._code)
             ways = [read.get(way) for way in ("grid", "points", "design")]
             points = held.points and choose_points(kind, ways[0], ways[1], ways[2], held.seed)
             try:

@@ -1,5 +1,6 @@
 """Declaring parameters, and saying in words what each allows."""
 
+import math
 import types
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from typing import (
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
+
+from epoch._base.errors import InputError, shown
 
 T = TypeVar("T")
 
@@ -54,6 +57,7 @@ def parameter(
     *,
     shock: bool | None = None,
     allowed: str | None = None,
+    explore: bool | tuple[float, float] | tuple[float, float, float] = False,
     **limits: Any,
 ) -> Any:
     """Declare a parameter of a model with more than its default: `parameter(1.5, "B", gt=0)`.
@@ -63,10 +67,23 @@ def parameter(
         meaning: What it is, for `epoch models` and for reports.
         shock: Whether it may change during a run. In a Python model, all but `periods` may.
         allowed: What it takes, in words, where its type and limits do not say.
+        explore: Puts it among the explorer's first controls: `True`, or its slider's ends and
+            perhaps its step.
         limits: Any of `ge`, `gt`, `le` and `lt`.
     """
-    extra: dict[str, Any] = {"shock": shock, "allowed": allowed or ""}
+    if not isinstance(explore, bool) and not _is_range(explore):
+        raise InputError(
+            f"explore must be True, (low, high) or (low, high, step), not {shown(explore)}."
+        )
+    extra: dict[str, Any] = {"shock": shock, "allowed": allowed or "", "explore": explore}
     return Field(default, description=meaning, json_schema_extra=extra, **limits)
+
+
+def _is_range(ends: object) -> bool:
+    if not isinstance(ends, tuple | list) or len(ends) not in (2, 3):
+        return False
+    finite = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
+    return finite and ends[0] < ends[1] and all(0 < s <= ends[1] - ends[0] for s in ends[2:])
 
 
 def group(kind: Callable[[], Parameters]) -> Any:
@@ -88,6 +105,12 @@ class Declared:
     types: frozenset[type]
     low: float | None
     high: float | None
+    #: Whether `low` and `high` themselves are refused.
+    open_ends: tuple[bool, bool]
+    multiple_of: float | None
+    #: The values that it lists as a `Literal`.
+    choices: tuple[Any, ...]
+    explore: bool | tuple[float, ...]
 
 
 @lru_cache(256)
@@ -108,6 +131,7 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
             continue
         extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
         limits, shock = _limits(field), extra.get("shock")
+        explore: Any = extra.get("explore")
         options = _options(field.annotation)
         yield Declared(
             name=prefix + name,
@@ -120,11 +144,15 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
             ),
             low=limits.get("ge", limits.get("gt")),
             high=limits.get("le", limits.get("lt")),
+            open_ends=("gt" in limits, "lt" in limits),
+            multiple_of=limits.get("multiple_of"),
+            choices=tuple(c for o in options if get_origin(o) is Literal for c in get_args(o)),
+            explore=tuple(explore) if isinstance(explore, tuple | list) else bool(explore),
         )
 
 
 def _limits(field: FieldInfo) -> dict[str, float]:
-    kinds = ("gt", "ge", "lt", "le")
+    kinds = ("gt", "ge", "lt", "le", "multiple_of")
     return {k: getattr(limit, k) for limit in field.metadata for k in kinds if hasattr(limit, k)}
 
 

@@ -3,6 +3,7 @@
 Nothing that a stored result or a table of points holds ever comes here.
 """
 
+import codecs
 import os
 import re
 import sys
@@ -35,6 +36,11 @@ def named(text: str) -> tuple[ModuleType, object | None]:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {reason}.") from None
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise InputError(
+            f"{path} is in UTF-16, as Windows PowerShell's > writes it, and Python reads only "
+            "UTF-8. Save it as UTF-8, or redirect in cmd or PowerShell 7."
+        )
     module = _run(path.resolve(), source)
     if (name := parts["name"]) is not None and name not in vars(module):
         known = (n for n, thing in vars(module).items() if callable(thing) and n[0] != "_")

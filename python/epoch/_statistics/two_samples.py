@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from epoch._statistics.estimates import Limits, Measured, Sample, estimate, wilson
+from epoch._statistics.estimates import Limits, Measured, Sample, estimate, t_critical, wilson
 
 #: Values that agree to this many bits are tied: a rank test would take rounding for an effect.
 _BITS = 40
@@ -33,6 +33,32 @@ class Difference(NamedTuple):
 def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:
     found = estimate(_gaps(first, second), confidence, skewed=False)
     return Difference(found.mean, found.low, found.high, found.sd)
+
+
+def paired_differences(
+    first: Sample, second: Sample, first_limits: Limits, second_limits: Limits
+) -> tuple[Sample, Sample, Sample, Sample]:
+    """Each column's `paired_difference` at 95%, within its limits, and its number of pairs."""
+    gaps = _gaps(first, second)
+    known = np.isfinite(gaps)
+    counts = known.sum(axis=0)
+    t = np.full(len(counts), np.nan)
+    for count in np.unique(counts[counts > 1]).tolist():
+        t[counts == count] = t_critical(0.95, count - 1)
+
+    def most(values: Sample, limit: float = -math.inf) -> Sample:
+        return np.asarray(np.max(values, axis=0, where=known, initial=limit))
+
+    with np.errstate(all="ignore"):
+        # Measured from one of them and in units of the largest, as in `estimate`.
+        gaps = gaps - (origin := most(gaps))
+        unit = np.where((largest := most(-gaps)) > 0, largest, 1.0)
+        mean = np.sum(gaps, axis=0, where=known) / counts
+        squares = np.sum(((gaps - mean) / unit) ** 2, axis=0, where=known)
+        mean, margin = origin + mean, t * unit * np.sqrt(squares / (counts - 1) / counts)
+        floor = -most(-first, -first_limits.low) - most(second, second_limits.high)
+        ceiling = most(first, first_limits.high) + most(-second, -second_limits.low)
+    return mean, np.maximum(mean - margin, floor), np.minimum(mean + margin, ceiling), counts
 
 
 def welch_difference(first: Sample, second: Sample, confidence: float) -> Difference:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +28,17 @@ from epoch._statistics.estimates import Sample
 KINDS = ("ranks", "growth")
 _MOST_RANKS = 400
 _MOST_PANELS = 36
+
+
+class Sites(NamedTuple):
+    """Where a model's agents are, in the order of their rows."""
+
+    places: NDArray[np.float64]
+    #: Pairs of agents to draw a line between.
+    links: NDArray[np.intp]
+    #: Of a mark, in the unit of `places`.
+    size: float
+    square: bool = False
 
 
 def draw(

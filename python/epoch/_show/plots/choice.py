@@ -2,7 +2,8 @@
 
 A model's `picture.py` has `picture(result)`, and `NEEDS`: the columns of `series` that it reads.
 It gets one scenario, never a sweep, with at least one run that did not fail. It must cope with one
-run or thousands, with a single recorded period, and with runs that end early.
+run or thousands, with a single recorded period, and with runs that end early. If its agents have
+places, `sites(model)` gives them, as `agents.Sites`, for the explorer.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -161,6 +161,18 @@ def bands(request: Request) -> Figure:
     return _finish(figure, request, note if has_bands else "", by_run=False)
 
 
+def bin_edges(known: NDArray[np.float64], log: bool) -> tuple[NDArray[np.float64], str]:
+    """Those of a histogram, and their spacing: "log", "whole" or "even"."""
+    low, high, count = known.min(), known.max(), min(40, max(5, round(known.size**0.5)))
+    if log and known[known > 0].min() < high:
+        return np.geomspace(known[known > 0].min(), high, count + 1), "log"
+    if high - low <= 40 and abs(high) < 1e12 and (known == known.round()).all():
+        return np.arange(low - 0.5, high + 1), "whole"
+    # Runs that agree to the last bits still need bins of some width.
+    margin = 0.01 * abs(high) if high - low < 1e-9 * abs(high) else 0
+    return np.linspace(low - margin, high + margin, count + 1), "even"
+
+
 def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.float64]) -> None:
     points, known = request.points, values[np.isfinite(values)]
     label(axes, x=output, y="Runs")
@@ -168,17 +180,11 @@ def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.flo
     if not known.size:
         axes.set_xticks([])
         return
-    low, high, count = known.min(), known.max(), min(40, max(5, round(known.size**0.5)))
-    if request.wants_log(output, known) and known[known > 0].min() < high:
-        edges = np.geomspace(known[known > 0].min(), high, count + 1)
+    edges, spacing = bin_edges(known, request.wants_log(output, known))
+    if spacing == "log":
         style.log_scale(axes, "x")
-    elif high - low <= 40 and abs(high) < 1e12 and (known == known.round()).all():
-        edges = np.arange(low - 0.5, high + 1)
+    elif spacing == "whole":
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    else:
-        # Runs that agree to the last bits still need bins of some width.
-        margin = 0.01 * abs(high) if high - low < 1e-9 * abs(high) else 0
-        edges = np.linspace(low - margin, high + margin, count + 1)
     alone = len(points) == 1
     looks = zip(points.by_point(values), points.names(), COLOURS, cycle(DASHES), strict=False)
     for sample, name, colour, dashes in looks:

@@ -62,6 +62,12 @@ def _quantiles(values: NDArray[np.float64], levels: Sequence[float]) -> NDArray[
     return found
 
 
+def band_levels(runs: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each column's 5, 25, 50, 75 and 95% quantiles, where half of the runs have a value."""
+    levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
+    return np.where(2 * np.isfinite(runs).sum(axis=0) >= len(runs), levels, np.nan)
+
+
 def bands(
     axes: Axes,
     x: ArrayLike,
@@ -79,8 +85,7 @@ def bands(
     """
     runs, x = np.atleast_2d(np.asarray(values, dtype=np.float64)), np.asarray(x)
     counts = np.isfinite(runs).sum(axis=0)
-    levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
-    lowest, low, median, high, highest = np.where(2 * counts >= len(runs), levels, np.nan)
+    lowest, low, median, high, highest = band_levels(runs)
     if len(runs) > 1 and (counts < len(runs)).any():
         _say_coverage(axes, x, counts, len(runs), colour)
     alone = np.isfinite(median).sum() == 1

@@ -36,10 +36,14 @@ class EducationNetwork(RustModel):
         400, "N: even, and a perfect square on the square lattice", ge=2, le=_MAX_POPULATION
     )
     topology: Literal["ring", "square", "mean_field", "network"] = parameter(
-        "ring", "where agents live; giving a network selects the last"
+        "ring", "where agents live; giving a network selects the last", explore=True
     )
     degree: int = parameter(
-        6, "z, a site's neighbours: even on the ring, 4 or 8 on the square", ge=1, le=10_000
+        6,
+        "z, a site's neighbours: even on the ring, 4 or 8 on the square",
+        ge=1,
+        le=10_000,
+        explore=(2, 20, 2),
     )
     network: Any = parameter(
         None,
@@ -48,7 +52,12 @@ class EducationNetwork(RustModel):
     )
     periods: int = parameter(401, "periods, numbered from 1", ge=1, le=MAX_PERIODS)
     education_bias: float = parameter(
-        0.45, "α′: a skilled senior's vote weighs α′ times the wage", shock=True, ge=0, le=_LARGE
+        0.45,
+        "α′: a skilled senior's vote weighs α′ times the wage",
+        shock=True,
+        ge=0,
+        le=_LARGE,
+        explore=(0.1, 1),
     )
     skilled_productivity: float = parameter(
         0.011,
@@ -63,8 +72,11 @@ class EducationNetwork(RustModel):
         shock=True,
         ge=0,
         le=_LARGE,
+        explore=(0, 0.2),
     )
-    initial_unskilled_share: float = parameter(0.5, "in each generation", ge=0, le=1)
+    initial_unskilled_share: float = parameter(
+        0.5, "in each generation", ge=0, le=1, explore=(0, 1)
+    )
     initial_relative_wage: float = parameter(1.0, "w(0), for the first vote", ge=0, le=_LARGE)
     no_senior_rule: Literal["previous_generation", "unskilled"] = parameter(
         "previous_generation", "what a newborn with no senior neighbour follows", shock=True
@@ -73,7 +85,12 @@ class EducationNetwork(RustModel):
         "lattice", "whose seniors a newborn sees"
     )
     influence_shortcut_probability: float = parameter(
-        0.0, "P, shortcuts for each link, redrawn every period", shock=True, ge=0, le=1
+        0.0,
+        "P, shortcuts for each link, redrawn every period",
+        shock=True,
+        ge=0,
+        le=1,
+        explore=(0, 1),
     )
     collaboration_network: Literal["lattice", "random_graph", "power_law"] = parameter(
         "lattice", "where the distance between skilled seniors is measured"

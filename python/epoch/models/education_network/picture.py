@@ -14,6 +14,7 @@ from matplotlib.gridspec import GridSpec
 from numpy.typing import NDArray
 
 from epoch._records.record import Record
+from epoch._show.plots.agents import Sites
 from epoch._show.plots.marks import BANDS_NOTE, bands, by_period
 from epoch._show.plots.style import (
     BLACK,
@@ -71,6 +72,21 @@ def picture(result: Record) -> Figure:
     return figure
 
 
+def sites(model: EducationNetwork) -> Sites | None:
+    people, no_links = model.population, np.empty((0, 2), np.intp)
+    if model.topology == "mean_field":
+        return None
+    if model.topology == "square":
+        rows, columns = np.divmod(np.arange(people), math.isqrt(people))
+        return Sites(np.column_stack([columns, -rows]).astype(float), no_links, 1, square=True)
+    if model.network and people <= _MOST_NODES:
+        places = _layout(people, model.network.links)
+        size = float(np.ptp(places)) / max(3 * math.sqrt(people), 25)
+        return Sites(places, model.network.links.astype(np.intp), size)
+    angles = np.linspace(0, 2 * math.pi, people, endpoint=False)
+    return Sites(np.column_stack([np.sin(angles), np.cos(angles)]), no_links, 0.07)
+
+
 def skill_history(
     agents: pl.DataFrame, population: int
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -113,8 +129,8 @@ def _draw_domains(
 
 def _draw_strip(axes: Axes, periods: NDArray[np.int64], skilled: NDArray[np.bool_]) -> None:
     """Sites across and periods down, on a log scale because domains form early."""
-    sites = skilled.shape[1]
-    starts = np.linspace(0, sites, min(sites, 2000) + 1).round().astype(int)
+    count = skilled.shape[1]
+    starts = np.linspace(0, count, min(count, 2000) + 1).round().astype(int)
     rows = np.unique(np.geomspace(1, len(periods), 300).round().astype(int)) - 1
     shares = np.add.reduceat(skilled[rows], starts[:-1], axis=1, dtype=float) / np.diff(starts)
     edges = np.append(periods[rows], periods[-1] + 1)

@@ -136,32 +136,48 @@ class NelsonWinter(RuledModel):
         "mixed",
         "how firms pick their R&D share; mixed deals out the first four in turn",
         allowed=f"one of {', '.join(_STRATEGIES)}, mixed, or counts such as {{fixed=10, ga=10}}",
+        explore=True,
     )
     rule: Callable[[Observation], Any] | str | None = parameter(
         None, "your own R&D rule, which the custom firms follow", allowed="a Python function"
     )
-    n_firms: int = parameter(20, "firms at the start; none enter", ge=1, le=_MAX_FIRMS)
+    n_firms: int = parameter(
+        20, "firms at the start; none enter", ge=1, le=_MAX_FIRMS, explore=(2, 100)
+    )
     periods: int = parameter(2000, "periods, numbered from 1", ge=1, le=MAX_PERIODS)
-    demand: float = parameter(3000.0, "D in p = D / Q^(1/η)", shock=True, gt=0, le=_LARGE)
+    demand: float = parameter(
+        3000.0, "D in p = D / Q^(1/η)", shock=True, gt=0, le=_LARGE, explore=(1000, 8000)
+    )
     demand_elasticity: float = parameter(1.0, "η", shock=True, ge=0.01, le=100)
     unit_cost: float = parameter(
         0.1, "c, the cost of a unit of capital", shock=True, ge=0, le=_LARGE
     )
-    depreciation: float = parameter(0.01, "δ, capital lost each period", shock=True, ge=0, le=1)
+    depreciation: float = parameter(
+        0.01, "δ, capital lost each period", shock=True, ge=0, le=1, explore=(0, 0.1)
+    )
     exit_capital: float = parameter(
         1e-5, "a loss-making firm with at most this capital leaves", shock=True, ge=0, le=_LARGE
     )
     losses_erode_capital: bool = parameter(False, "a loss is negative investment", shock=True)
     initial_productivity: float = parameter(0.16, "each firm's A in period 1", ge=1e-12, le=_LARGE)
     initial_capital: float = parameter(50.0, "each firm's K in period 1", ge=1e-12, le=_LARGE)
-    rd_fixed: float = parameter(0.1, "R&D share of a fixed-rule firm", shock=True, ge=0, le=1)
+    rd_fixed: float = parameter(
+        0.1, "R&D share of a fixed-rule firm", shock=True, ge=0, le=1, explore=(0, 1)
+    )
     rd_min: float = parameter(0.03, "least R&D share of any firm", shock=True, ge=0, le=1)
-    innovation_sd: float = parameter(0.05, "σ of an innovation's step", shock=True, ge=0, le=_LARGE)
+    innovation_sd: float = parameter(
+        0.05, "σ of an innovation's step", shock=True, ge=0, le=_LARGE, explore=(0, 0.1)
+    )
     initial_innovation_prob: float = parameter(
         0.05, "chance to innovate in period 1, at the share calibration_rd", ge=0, le=1
     )
     imitation_ratio: float = parameter(
-        0.25, "chance to imitate over chance to innovate", shock=True, ge=0, le=_LARGE
+        0.25,
+        "chance to imitate over chance to innovate",
+        shock=True,
+        ge=0,
+        le=_LARGE,
+        explore=(0, 2),
     )
     calibration_rd: float = parameter(
         0.1, "share that gives the initial chance: 0.1 is calibration A, 1 is B", ge=1e-12, le=1

@@ -43,22 +43,34 @@ class NorthSouth(RustModel):
     _steps: ClassVar[bool] = False
 
     regime: Literal["noncooperative", "cooperative"] = parameter(
-        "noncooperative", "the open-loop Nash equilibrium, or the joint plan"
+        "noncooperative", "the open-loop Nash equilibrium, or the joint plan", explore=True
     )
-    solver: Literal["ga", "exact"] = parameter("ga", "genetic algorithms, or Newton's method")
+    solver: Literal["ga", "exact"] = parameter(
+        "ga", "genetic algorithms, or Newton's method", explore=True
+    )
     periods: int = parameter(20, "M, the last node; nodes are numbered from 0", ge=1, le=10_000)
     period_length: float = parameter(10.0, "Δ, the time between nodes", ge=1e-3, le=1000)
-    knowledge_share: float = parameter(0.8, "α in Y = a K^α R^β", ge=1e-3, lt=1)
+    knowledge_share: float = parameter(
+        0.8, "α in Y = a K^α R^β", ge=1e-3, lt=1, explore=(0.6, 0.82)
+    )
     resource_share: float = parameter(0.15, "β; α + β must be below 1", ge=1e-3, lt=1)
     productivity: float = parameter(1.0, "a", ge=1e-12, le=1e12)
     pollution_exponent: float = parameter(2.0, "γ in P = R^γ / (γ K^φ)", ge=1, le=20)
     pollution_disutility: float = parameter(
-        1e-7, "d in South's u(C) - dP (the paper's text has 1e-5)", ge=1 / _HUGE, le=_HUGE
+        1e-7,
+        "d in South's u(C) - dP (the paper's text has 1e-5)",
+        ge=1 / _HUGE,
+        le=_HUGE,
+        explore=(1e-08, 1e-06),
     )
-    spillover: float = parameter(0.15, "φ, how much knowledge softens pollution", ge=0, le=1)
+    spillover: float = parameter(
+        0.15, "φ, how much knowledge softens pollution", ge=0, le=1, explore=(0, 0.6)
+    )
     risk_aversion: float = parameter(1.5, "σ in u(C) = C^(1-σ) / (1-σ)", ge=0.01, le=20)
     depreciation: float = parameter(0.08, "δ, knowledge lost in a unit of time", ge=0, le=1)
-    discount_rate: float = parameter(0.02, "ρ of both regions, for a unit of time", ge=1e-6, le=1)
+    discount_rate: float = parameter(
+        0.02, "ρ of both regions, for a unit of time", ge=1e-6, le=1, explore=(0.005, 0.06)
+    )
     north_weight: float = parameter(0.5, "ω, North's weight in the joint plan", gt=0, lt=1)
     initial_knowledge: float = parameter(1e6, "K at node 0", ge=1 / _HUGE, le=_HUGE)
     tolerance: float = parameter(0.01, "largest error that counts as converged", ge=0, le=1)

@@ -32,8 +32,12 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None):
     }
 
     periods: int = parameter(100, "periods, numbered from 1", ge=1, le=10**9)
-    n_firms: int = parameter(8, "N, firms at the start", shock=False, ge=1, le=10**6)
-    innovator_share: float = parameter(0.5, "share of them that innovate", shock=False, ge=0, le=1)
+    n_firms: int = parameter(
+        8, "N, firms at the start", shock=False, ge=1, le=10**6, explore=(2, 64)
+    )
+    innovator_share: float = parameter(
+        0.5, "share of them that innovate", shock=False, ge=0, le=1, explore=(0, 1)
+    )
     initial_productivity: float | tuple[float, ...] = parameter(
         0.16, "each firm's A", shock=False, allowed="a number from 1e-9 to 1e9, or a list"
     )
@@ -47,16 +51,22 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None):
     innovation_budget: float = parameter(4.0, "the industry's innovative R&D in period 1", ge=0)
     imitation_budget: float = parameter(0.4, "the industry's imitative R&D in period 1", ge=0)
     innovation_efficiency: float = parameter(0.125, "chance of a draw for each unit spent", ge=0)
-    imitation_efficiency: float = parameter(1.25, "chance to imitate for each unit spent", ge=0)
-    technology: Literal["science", "cumulative", "blended"] = parameter(
-        "science", "draws centre on latent productivity, on the firm's own, or halfway"
+    imitation_efficiency: float = parameter(
+        1.25, "chance to imitate for each unit spent", ge=0, explore=(0, 5)
     )
-    latent_growth: float = parameter(0.01, "g, growth of log latent productivity", ge=-1, le=1)
+    technology: Literal["science", "cumulative", "blended"] = parameter(
+        "science",
+        "draws centre on latent productivity, on the firm's own, or halfway",
+        explore=True,
+    )
+    latent_growth: float = parameter(
+        0.01, "g, growth of log latent productivity", ge=-1, le=1, explore=(0, 0.03)
+    )
     innovation_sd: float = parameter(0.05, "σ of a draw of log productivity", ge=0, le=10)
     bank: float = parameter(1.0, "b, loans for each unit of profit", ge=0)
     perceived_elasticity: float = parameter(1.0, "e; the higher, the less restraint", gt=0)
     rival_elasticity: float = parameter(1.0, "ψ, the rivals' supply as a firm sees it", ge=0)
-    turnover: bool = parameter(False, "firms enter and leave")
+    turnover: bool = parameter(False, "firms enter and leave", explore=True)
     performance_memory: float = parameter(0.75, "θ, the past's weight in performance", ge=0, le=1)
     exit_performance: float = parameter(-0.051, "a firm whose performance is lower leaves")
     exit_capital: float = parameter(10.0, "a firm with less capital leaves", gt=0)

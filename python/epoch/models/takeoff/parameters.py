@@ -24,7 +24,9 @@ class _Ga(Parameters):
     )
     bits: int = parameter(15, "bits of each gene; value v means v / 2^bits", ge=2, le=32)
     crossover_rate: float = parameter(0.95, "chance that a pair crosses", shock=True, ge=0, le=1)
-    mutation_rate: float = parameter(0.0022, "chance that a bit flips", shock=True, ge=0, le=1)
+    mutation_rate: float = parameter(
+        0.0022, "chance that a bit flips", shock=True, ge=0, le=1, explore=(0.0002, 0.02)
+    )
 
 
 class Takeoff(RustModel):
@@ -37,11 +39,15 @@ class Takeoff(RustModel):
     name: ClassVar[str] = "takeoff"
 
     periods: int = parameter(5000, "generations, numbered from 0", ge=1, le=MAX_PERIODS)
-    capital_share: float = parameter(0.36, "α in y = k^α", shock=True, ge=0.01, le=0.99)
-    training_yield: float = parameter(
-        50.0, "λ: training yields (λ/2) tanh(x/2)", shock=True, ge=0, le=1e6
+    capital_share: float = parameter(
+        0.36, "α in y = k^α", shock=True, ge=0.01, le=0.99, explore=(0.2, 0.5)
     )
-    initial_human_capital: float = parameter(0.01, "x before period 0", ge=1e-12, le=1e12)
+    training_yield: float = parameter(
+        50.0, "λ: training yields (λ/2) tanh(x/2)", shock=True, ge=0, le=1e6, explore=(10, 100)
+    )
+    initial_human_capital: float = parameter(
+        0.01, "x before period 0", ge=1e-12, le=1e12, explore=(0.001, 1)
+    )
     initial_capital: float | None = parameter(
         None, "k before period 0; if unset, that of the low steady state", gt=0, le=1e12
     )
@@ -56,9 +62,16 @@ class Takeoff(RustModel):
         "both", "the generations that parents come from", shock=True
     )
     stop_at_convergence: bool = parameter(False, "end a run once every country has converged")
-    countries: int = parameter(1, "economies, which all start alike", ge=1, le=10_000)
+    countries: int = parameter(
+        1, "economies, which all start alike", ge=1, le=10_000, explore=(1, 12)
+    )
     migration_rate: float = parameter(
-        0.0, "chance that a newborn takes its rule from a neighbour", shock=True, ge=0, le=1
+        0.0,
+        "chance that a newborn takes its rule from a neighbour",
+        shock=True,
+        ge=0,
+        le=1,
+        explore=(0, 0.1),
     )
     neighbours: Literal["all", "ring"] = parameter(
         "all", "every other country, or the two beside it", shock=True

@@ -50,7 +50,9 @@ class UnifiedGrowth(RustModel):
         8, "periods of 20 years, numbered from 0, which is 1860", ge=1, le=_MAX_PERIODS
     )
     discount_factor: float = parameter(0.4, "β, for 20 years", shock=True, ge=_SMALL, le=10)
-    altruism: float = parameter(0.5, "γ, the weight on children", shock=True, ge=_SMALL, le=100)
+    altruism: float = parameter(
+        0.5, "γ, the weight on children", shock=True, ge=_SMALL, le=100, explore=(0.2, 1)
+    )
     risk_aversion: float = parameter(
         1.0, "C; other than 1 (log utility), it needs the search solver", shock=True, ge=0.5, le=5
     )
@@ -58,12 +60,24 @@ class UnifiedGrowth(RustModel):
         0.0, "wage beliefs: 0 is static, 0.5 adaptive, 1 extrapolative", shock=True, ge=0, le=1
     )
     child_time_cost: float = parameter(
-        0.14, "φ, a parent's time for each surviving child", shock=True, ge=_SMALL, le=1
+        0.14,
+        "φ, a parent's time for each surviving child",
+        shock=True,
+        ge=_SMALL,
+        le=1,
+        explore=(0.05, 0.3),
     )
     school_cost_start: float = parameter(
-        0.083, "τ in 1860: a year of school over the wage", shock=True, ge=_SMALL, le=_LARGE
+        0.083,
+        "τ in 1860: a year of school over the wage",
+        shock=True,
+        ge=_SMALL,
+        le=_LARGE,
+        explore=(0.03, 0.15),
     )
-    school_cost_end: float = parameter(0.055, "τ from 2000 on", shock=True, ge=_SMALL, le=_LARGE)
+    school_cost_end: float = parameter(
+        0.055, "τ from 2000 on", shock=True, ge=_SMALL, le=_LARGE, explore=(0.02, 0.12)
+    )
     school_cost_follows_tfp: bool = parameter(
         False, "the school bill rises with technology, as earnings do", shock=True
     )
@@ -77,7 +91,9 @@ class UnifiedGrowth(RustModel):
     schooling_elasticity: float = parameter(0.57, "η", shock=True, gt=0, lt=1)
     parent_elasticity: float = parameter(0.05, "ρ, on the parent's h", shock=True, ge=0, le=1)
     community_elasticity: float = parameter(0.04, "κ, on mean h", shock=True, ge=0, le=1)
-    ability_sd: float = parameter(0.5, "σ, the s.d. of log ability ε", shock=True, ge=0, le=3)
+    ability_sd: float = parameter(
+        0.5, "σ, the s.d. of log ability ε", shock=True, ge=0, le=3, explore=(0, 1)
+    )
     hazard_levels: tuple[_Level, _Level, _Level] = parameter(
         (1.25, 0.3, 0.6),
         "λ in survival = exp(-λ exp(-πc)), to ages 20, 40 and 60",
@@ -93,7 +109,7 @@ class UnifiedGrowth(RustModel):
     capital_share: float = parameter(0.3, "α", shock=True, gt=0, lt=1)
     depreciation: float = parameter(0.85, "δ, for 20 years", shock=True, gt=0, le=1)
     tfp_growth_scale: float = parameter(
-        0.1, "ν in ln A'/A = ν H_low^μ H_high^μ_S", shock=True, ge=-10, le=10
+        0.1, "ν in ln A'/A = ν H_low^μ H_high^μ_S", shock=True, ge=-10, le=10, explore=(0, 0.3)
     )
     tfp_elasticity_basic: float = parameter(
         0.35, "μ, on human capital without higher schooling", shock=True, ge=0, le=10

@@ -4,6 +4,8 @@ from epoch._model.summary import Cell, Panel
 from epoch._statistics.estimates import Limits
 from epoch.models.unified_growth.parameters import UnifiedGrowth
 
+PLAYED = "schooling_given"
+
 
 def limits(model: UnifiedGrowth, output: str) -> Limits:
     if output.startswith(("survival_", "share_", "gini")):

@@ -1,0 +1,76 @@
+"""`epoch explore`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epoch._base import notes
+from epoch._base.errors import InputError
+from epoch._cli import options
+
+app = typer.Typer()
+
+_DEFAULT_SEED = 1
+
+
+class _Start(options.Runs):
+    """Which model to start from. It runs on this machine."""
+
+    replicates: Annotated[int | None, typer.Option(metavar="R", help="By default, 100.")] = None
+    seed: Annotated[int | None, typer.Option(metavar="S", help="By default, 1.")] = None
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        return {name: hint for name, hint in super().options().items() if name != "scheduler"}
+
+
+@app.command()
+@options.grouped
+def explore(
+    runs: _Start,
+    named: Annotated[
+        str | None,
+        typer.Argument(metavar="[MODEL]", help="Short for --model, or for --config if x.toml."),
+    ] = None,
+    outputs: options.Outputs = None,
+    during: options.During = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="By default, a free one.")] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in the browser.")] = True,
+) -> None:
+    """Move sliders in the browser, and watch many runs answer."""
+    from epoch._explorer import entry
+
+    if named is not None and runs.model is not None:
+        raise InputError("name the model once.")
+    runs.model = named = runs.model or named
+    if runs.config is None and named is not None and named.lower().endswith(".toml"):
+        runs.model, runs.config = None, Path(named)
+    request = runs.request(outputs=outputs, during=options.read_window(during))
+    request.setdefault("seed", _DEFAULT_SEED)
+    swept = _swept(request)
+    first = {name: values[0] for name, values in swept.items()}
+    kept = ("replicates", "seed", "outputs", "during", "shocks", "threads")
+    start = entry.starting(
+        request["model"],
+        request["parameters"] | first,
+        swept,
+        **{key: request[key] for key in kept if key in request},
+    )
+    explorer = entry.serve(start, port)
+    if browser:
+        entry.open_browser(explorer.url)
+    entry.announce_and_wait(explorer)
+
+
+def _swept(request: dict[str, Any]) -> dict[str, list[Any]]:
+    """The values that an experiment file sweeps, except where a flag sets the parameter."""
+    ways = [request.get(way) or None for way in ("grid", "points", "design")]
+    if not any(ways):
+        return {}
+    from epoch._experiment.sampling import choose_points
+    from epoch._model.registry import find
+
+    points = choose_points(find(request["model"]), ways[0], ways[1], ways[2], request["seed"])
+    notes.say("the file describes a sweep. The page starts at its first point.")
+    return {k: list(v) for k, v in points.values.items() if k not in request["parameters"]}

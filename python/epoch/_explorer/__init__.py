@@ -1,0 +1,1 @@
+"""`epoch explore`: a page on which a model answers to sliders."""

@@ -1,0 +1,167 @@
+"""Starting the explorer."""
+
+import html
+import importlib.util
+import os
+import sys
+import threading
+import webbrowser
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+from epoch._base import machine
+from epoch._base.errors import InputError, chosen_names, whole_number
+from epoch._experiment.experiment import Shock, checked_seed, checked_shocks, checked_window
+from epoch._explorer.scenarios import OUTPUTS, REPLICATES, SEED, SHOCKS, Start, checked
+from epoch._model.backend import Window
+from epoch._model.base import Model, flatten
+from epoch._model.derived import definitions
+from epoch._model.registry import resolve
+from epoch._model.summary import headline, numeric_outputs
+
+if TYPE_CHECKING:
+    from epoch._explorer.server import Server
+
+_REPLICATES = 100
+#: A slow Python model starts with as many runs as take this long, but with five at least.
+_FIRST_SECONDS = 10
+_FIRST_OUTPUTS = 4
+
+
+class Explorer:
+    """A running explorer. It stops with `close`, at the end of a `with` block, or with Python."""
+
+    def __init__(self, server: "Server") -> None:
+        self._server = server
+
+    @property
+    def url(self) -> str:
+        """The page's address."""
+        return self._server.url
+
+    def close(self) -> None:
+        """Stop the server."""
+        self._server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        state = f"at {self.url}" if self._server.thread.is_alive() else "closed"
+        return f"<Explorer of {self._server.start.model.name}, {state}>"
+
+    def _frame(self) -> str:
+        address = html.escape(f"{self.url}?{self._server.key}")
+        return (
+            f'<iframe src="{address}" title="epoch explorer" allow="clipboard-write" '
+            'style="width:100%;height:760px;border:1px solid #ccc"></iframe>'
+            f'<p><a href="{address}" target="_blank">Open it in a tab of its own</a></p>'
+        )
+
+    def _wait(self) -> None:
+        """Until Ctrl-C, which on Windows interrupts no wait without an end."""
+        with self:
+            while self._server.thread.is_alive():
+                self._server.thread.join(0.2)
+
+
+def explore(
+    model: Model | type[Model] | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = 1,
+    outputs: Iterable[str] | None = None,
+    during: Window | None = None,
+    shocks: Iterable[Shock] = (),
+    threads: int | None = None,
+    port: int | None = None,
+    browser: bool | None = None,
+    wait: bool | None = None,
+) -> Explorer:
+    """Show a model on a page with a control for each parameter. It needs the extra `explore`.
+
+    In a notebook the page appears under the cell. The arguments that are not listed are those of
+    `simulate`, and say what the page starts with.
+
+    Args:
+        replicates: By default 100, or fewer for a slow model in Python.
+        outputs: By default, the first four series of the model's summary.
+        port: By default, any free one. Only this machine can reach it.
+        browser: Whether to open the page in the browser. By default, except in a notebook.
+        wait: Whether to return only after Ctrl-C. By default, only in a script.
+    """
+    options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
+    start = starting(model, parameters, {}, **options, shocks=shocks, threads=threads)  # type: ignore[arg-type]
+    explorer = serve(start, port)
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if in_notebook := hasattr(shell, "kernel"):
+        sys.modules["IPython"].display.display({"text/html": explorer._frame()}, raw=True)
+    if wait is None:
+        wait = shell is None and not (hasattr(sys, "ps1") or sys.flags.interactive)
+    if not in_notebook if browser is None else browser:
+        open_browser(explorer.url)
+    if wait:
+        try:
+            announce_and_wait(explorer)
+        except KeyboardInterrupt:
+            print("Stopped.")
+    return explorer
+
+
+def starting(
+    model: Any,
+    parameters: Mapping[str, Any] | None,
+    swept: Mapping[str, list[Any]],
+    *,
+    replicates: int | None = None,
+    seed: int | None = 1,
+    outputs: Iterable[str] | None = None,
+    during: Window | None = None,
+    shocks: Iterable[Shock] = (),
+    threads: int | None = None,
+) -> Start:
+    """Whatever the page would refuse is refused here, before there is a server."""
+    if not all(map(importlib.util.find_spec, ("bokeh", "tornado"))):
+        raise InputError('the explorer needs Bokeh: pip install "epoch-sim[explore]"')
+    source = os.fspath(model) if isinstance(model, str | os.PathLike) else None
+    model = resolve(model, parameters)
+    if not (known := numeric_outputs(model)):
+        raise InputError(f"{model.name} has no output of numbers to draw.")
+    leading = sorted(headline(model, known, leading=True), key=lambda name: known[name] == "runs")
+    names, derived = definitions(model, leading[:_FIRST_OUTPUTS] if outputs is None else outputs)
+    if replicates is None:
+        seconds = model._backend.locked_seconds(model) or 1e-9
+        replicates = min(max(int(_FIRST_SECONDS / seconds), 5), _REPLICATES)
+    shocks = checked_shocks(model, shocks)
+    settings = {
+        REPLICATES: str(whole_number("replicates", replicates, 1, 10**9)),
+        SEED: str(checked_seed(seed)),
+        OUTPUTS: chosen_names("output", names, [*known, *derived]),
+        SHOCKS: list(range(len(shocks))),
+    }
+    given = dict(flatten(type(model), parameters or {}))
+    window, threads = checked_window(during), machine.thread_count(threads)
+    start = Start(model, source, given, swept, shocks, derived, window, threads, settings)
+    checked(start, settings, None)
+    return start
+
+
+def serve(start: Start, port: int | None) -> Explorer:
+    from epoch._explorer.server import Server
+
+    return Explorer(Server(start, whole_number("port", port or 0, 0, 65_535)))
+
+
+def open_browser(url: str) -> None:
+    """On Linux without a desktop, a browser for the terminal would take the terminal over."""
+    if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+
+def announce_and_wait(explorer: Explorer) -> None:
+    print(f"The explorer is at {explorer.url}\nStop it with Ctrl-C.", flush=True)
+    explorer._wait()

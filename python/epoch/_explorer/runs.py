@@ -1,0 +1,91 @@
+"""A scenario's runs, which grow batch by batch."""
+
+import copy
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from epoch._base.joining import joined
+from epoch._experiment.spans import Span
+from epoch._records.courses import Courses, Periods
+from epoch._records.record import Record
+from epoch._runner.execution import Cancelled, Runner
+from epoch._runner.plan import Plan
+from epoch._statistics.estimates import Sample
+
+#: The scenarios' names, in the order of a list of `Runs`.
+NAMES = ("current", "pinned")
+#: Python code may draw from a shared generator, so two tabs never run it at the same time.
+_USERS_CODE = threading.Lock()
+
+
+class Runs:
+    def __init__(self, plan: Plan, threads: int) -> None:
+        model = plan.experiment.model
+        self.plan, self.total, self.done = plan, plan.experiment.replicates, 0
+        #: The seconds that all batches took, and that a run of the latest did.
+        self._spent = self._pace = 0.0
+        self.cautions: dict[str, None] = {}
+        self._in_python = not model._compiled and bool(
+            model._code() or model._backend.locked_seconds(model)
+        )
+        # One tab's cancelling would end the processes that all of them share.
+        self.threads = 1 if self._in_python else threads
+        self._parts: list[dict[str, pl.DataFrame]] = []
+        self._record: Record | None = None
+        self._values: tuple[Periods, dict[str, Sample]] | None = None
+
+    def copy(self) -> Self:
+        """The runs so far, which stay as they are while these grow."""
+        return copy.copy(self)
+
+    def next_count(self, least_seconds: float, most_seconds: float) -> int:
+        """The first batch has a run for each thread. Each later one takes as long as all before."""
+        seconds = min(max(self._spent, least_seconds), most_seconds)
+        rounds = int(seconds / self._pace) // self.threads if self._pace else 1
+        return max(rounds, 1) * self.threads
+
+    def seconds_left(self) -> float:
+        return self._pace * (self.total - self.done)
+
+    def extend(self, count: int, cancel: threading.Event, tell: Callable[[float], object]) -> None:
+        """`tell` is told how many of the new runs are done."""
+        span = self.plan.spans[0].part(self.done, self.done + count)
+        parts: list[tuple[Span, dict[str, pl.DataFrame]]] = []
+        while self._in_python and not _USERS_CODE.acquire(timeout=0.05):
+            if cancel.is_set():
+                raise Cancelled
+        try:
+            began = time.perf_counter()
+            with Runner(self.threads, progress=lambda done, _: tell(done), cancel=cancel) as runner:
+                runner.compute(self.plan, lambda batch: parts.extend(batch.labelled()), [span])
+        finally:
+            if self._in_python:
+                _USERS_CODE.release()
+        # The first batch of a compiled model may have waited for the compiler.
+        if self.done or not self.plan.experiment.model._compiled:
+            self._spent += (seconds := time.perf_counter() - began)
+            self._pace = seconds / span.size
+        self._parts = [*self._parts, *(frames for _, frames in parts)]
+        self.cautions = self.cautions | dict.fromkeys(runner.cautions)
+        self.done, self._record, self._values = span.stop, None, None
+
+    @property
+    def record(self) -> Record:
+        """The runs so far, as the whole result of an experiment with that many replicates."""
+        if self._record is None:
+            tables = {n: joined([part[n] for part in self._parts]) for n in self._parts[0]}
+            self._record = Record(replace(self.plan.experiment, replicates=self.done), tables)
+        return self._record
+
+    def at(self, periods: Periods) -> dict[str, Sample]:
+        """Each output of `series`, with a row a run and a column a period."""
+        if self._values is None or not np.array_equal(self._values[0], periods):
+            names = [name for name, table in self.record.outputs.items() if table == "series"]
+            self._values = periods, Courses(self.record).at(names, periods)
+        return self._values[1]

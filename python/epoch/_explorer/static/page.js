@@ -1,0 +1,212 @@
+// The page's state: what the user has set, what has been asked of the server, and what is drawn.
+
+import { Control } from "./controls.js";
+import { $, make, say } from "./dom.js";
+import { connect } from "./link.js";
+import { Panels } from "./panels.js";
+import { Player } from "./player.js";
+import { Shocks } from "./shocks.js";
+import { Takeaways } from "./takeaways.js";
+
+/** While a slider is dragged, each move gets this long for its first picture. */
+const PATIENCE_MS = 150;
+/** Work that takes longer can be stopped. */
+const LONG_MS = 700;
+
+const controls = new Map();
+let greeting, panels, shocks, settings;
+let pinned = null;
+/** The number of the latest move, its time, and whether the settings have changed since. */
+let [sent, sentAt, unsent] = [0, 0, false];
+/** A timer that runs until the latest move has its first picture. */
+let waiting = null;
+/** The picture on the page, the next to draw, and whether one is being drawn. */
+let [shown, next, drawing] = [null, null, false];
+
+const send = connect({
+  greeting: build,
+  picture: receive,
+  progress({ id, share }) {
+    if (id !== sent) return;
+    if (share) $("progress").value = share;
+    offerToStop();
+  },
+  playback: (run) => run.id === sent && player.load(run),
+  file: (file) => takeaways.save(file),
+  stopped({ id }) {
+    if (id === sent) rest(`Stopped. The plots ${shown ? `show ${runs(shown.done[0])} of ${shown.id === sent - 1 ? "this" : "an earlier"} scenario` : "are empty"}.`);
+  },
+  trouble({ to, id, text }) {
+    if (to === "play") return say($("run-trouble"), text);
+    if (to !== "move") return takeaways.refuse(text);
+    if (id !== sent) return;
+    say($("trouble"), text);
+    rest(shown ? "The plots are from before." : "Nothing to draw.");
+    answered();
+  },
+  closed() {
+    say($("trouble"), "The explorer has stopped. Start it again, and open the address that it prints.");
+    rest("");
+    document.body.dataset.closed = true;
+  },
+});
+const player = new Player(
+  (replicate) => shown && send({ kind: "play", id: sent, replicate }),
+  (run, frame) => panels?.follow(run, frame),
+);
+const takeaways = new Takeaways((name) => send({ kind: "download", name }));
+
+const runs = (count) => `${count.toLocaleString("en")} run${count === 1 ? "" : "s"}`;
+
+function build(message) {
+  greeting = message;
+  document.title = `${greeting.name} - epoch`;
+  say($("name"), greeting.name);
+  say($("about"), greeting.about);
+  for (const described of greeting.controls) {
+    const control = new Control(described, (text) => set(described.name, text));
+    controls.set(described.name, control);
+    $(described.leading ? "leading" : "rest").append(control.element);
+  }
+  $("others").hidden = !$("rest").children.length;
+  say($("others").firstElementChild, `${$("rest").children.length} more parameters`);
+  panels = new Panels(new Map(greeting.outputs));
+  shocks = new Shocks(greeting, (listed) => set("#shocks", listed));
+  for (const [name, meaning] of greeting.outputs) {
+    const box = make("input", { type: "checkbox", value: name });
+    box.onchange = () => {
+      const others = settings["#outputs"].filter((output) => output !== name);
+      set("#outputs", box.checked ? [...others, name] : others);
+    };
+    $("outputs").append(make("label", {}, box, ` ${name}`, make("span", { className: "aside" }, meaning)));
+  }
+  for (const id of ["replicates", "seed"]) $(id).onchange = () => set(`#${id}`, $(id).value);
+  $("reseed").onclick = () => set("#seed", ($("seed").value = String(Math.floor(1e6 * Math.random()))));
+  $("scale").onchange = () => shown && receive(shown);
+  $("pin").onclick = () => pin(shown.settings);
+  $("unpin").onclick = () => {
+    $("pin").focus();
+    pin(null);
+  };
+  $("stop").onclick = () => {
+    $("reset").focus();
+    send({ kind: "stop", id: ++sent });
+  };
+  $("reset").onclick = reset;
+  reset();
+}
+
+function reset() {
+  settings = structuredClone(greeting.settings);
+  for (const id of ["replicates", "seed"]) $(id).value = settings[`#${id}`];
+  move();
+}
+
+function set(name, value) {
+  settings[name] = value;
+  move();
+}
+
+function pin(scenario) {
+  pinned = scenario;
+  move();
+}
+
+function move() {
+  if (document.body.dataset.closed) return;
+  unsent = true;
+  document.body.dataset.state = "running";
+  if (waiting) return;
+  [unsent, sentAt, waiting] = [false, performance.now(), setTimeout(answered, PATIENCE_MS)];
+  send({ kind: "move", id: ++sent, settings, pinned });
+  $("progress").removeAttribute("value");
+  if (!shown && greeting.compiled) say($("status"), "Compiling, if this is the first time…");
+  else if (!shown) say($("status"), "Running…");
+}
+
+function answered() {
+  clearTimeout(waiting);
+  waiting = null;
+  if (unsent) move();
+}
+
+function offerToStop() {
+  if (performance.now() - sentAt > LONG_MS) $("stop").hidden = false;
+}
+
+function rest(status) {
+  say($("status"), status);
+  $("status").removeAttribute("aria-busy");
+  $("stop").hidden = true;
+  if (!unsent) document.body.dataset.state = "done";
+}
+
+/** Pictures that come while one is being drawn are skipped, all but the last. */
+async function receive(picture) {
+  next = picture;
+  if (drawing) return;
+  drawing = true;
+  try {
+    while (next) {
+      const changed = next.id !== shown?.id;
+      [shown, next] = [next, null];
+      if (changed) player.forget();
+      describe(shown);
+      await panels.show(shown);
+      if (shown.id !== sent) continue;
+      if (shown.finished && !unsent) {
+        rest(`${runs(shown.total)}, seed ${shown.seed}`);
+        player.refresh();
+      }
+      answered();
+    }
+  } finally {
+    drawing = false;
+  }
+}
+
+function describe(picture) {
+  const { done, total, texts, seconds_left } = picture;
+  say($("legend"), picture.legend);
+  if ($("notes").textContent !== picture.notes.join("")) {
+    $("notes").replaceChildren(...picture.notes.map((note) => make("p", { className: "caution" }, note)));
+  }
+  takeaways.show(picture);
+  shocks.show(picture.settings["#shocks"]);
+  $("pin").disabled = false;
+  say($("pin"), pinned ? "Pin this instead" : "Pin");
+  $("unpin").hidden = $("pinned").hidden = texts.length < 2;
+  if (pinned && texts.length > 1) say($("pinned-text"), contrast(picture));
+  if (picture.id !== sent) return;
+  if (!picture.finished) {
+    const left = seconds_left > 2 ? `, ${Math.round(seconds_left)} s left` : "";
+    $("status").setAttribute("aria-busy", true);
+    say($("status"), `${Math.min(...done).toLocaleString("en")} of ${runs(total)}${left}`);
+    $("progress").value = done.reduce((a, b) => a + b) / done.length / total;
+    offerToStop();
+  }
+  if (!unsent) reconcile(picture);
+}
+
+/** In words, what the pinned scenario has otherwise. */
+function contrast({ texts: [now, then], settings: { "#shocks": listed } }) {
+  const values = Object.keys(now).filter((name) => now[name] !== then[name]);
+  const said = values.map((name) => `${name} = ${then[name]}`);
+  const [own, others] = [pinned["#shocks"], listed].map((all) => all.map((s) => shocks.text(s)).join(", "));
+  if (own !== others) said.push(own || "no shock");
+  return said.length ? `has ${said.join("; ")}.` : "is the same so far. Now change something.";
+}
+
+/** Bring the controls in line with the picture, and explain beside them what was refused. */
+function reconcile({ refusals, texts: [texts], settings: accepted }) {
+  const reason = (name) => (Object.hasOwn(refusals, name) ? refusals[name] : "");
+  say($("trouble"), "");
+  for (const [name, control] of controls) {
+    control.refuse(reason(name), texts[name]);
+    if (!reason(name)) control.show(texts[name]);
+  }
+  for (const place of document.querySelectorAll("[data-refusal]")) say(place, reason(place.dataset.refusal));
+  for (const id of ["replicates", "seed"]) $(id).setAttribute("aria-invalid", Boolean(reason(`#${id}`)));
+  for (const name of ["#shocks", "#outputs"]) settings[name] = accepted[name];
+  for (const box of $("outputs").querySelectorAll("input")) box.checked = accepted["#outputs"].includes(box.value);
+}
