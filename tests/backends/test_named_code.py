@@ -187,3 +187,9 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
         wait_for((files / "begun").exists, process)
         press_ctrl_c(process)
         assert process.wait(30) == 130
+
+
+def test_a_file_that_powershell_redirected_is_explained(files):
+    (files / "wide.py").write_text(WALK.format(""), encoding="utf-16")
+    with pytest.raises(epoch.InputError, match=r"UTF-16.*Save it as UTF-8"):
+        epoch.simulate(files / "wide.py")

@@ -124,7 +124,7 @@ WRITERS = {
     "dict of lists": (dumped(nx.to_dict_of_lists), "nodes", NONE),
     "network text": (lines(nx.generate_network_text), "nodes", NONE),
     "ascii text": (lines(lambda g: nx.generate_network_text(g, ascii_only=True)), "nodes", NONE),
-    "latex": (given(nx.write_latex), "nodes", NONE),
+    "latex": (lines(lambda graph: [nx.to_latex(graph)]), "nodes", NONE),
     "p2g": (opened(lambda file, graph: write_p2g(graph, file), nx.Graph), "nodes", NONE),
     "pandas links": (saved(links, "to_csv"), "linked", EVERY),
     "pandas links, no index": (saved(links, "to_csv", index=False), "linked", SIMPLE),
@@ -233,3 +233,10 @@ def test_a_packed_file_comes_back(writer, suffix, tmp_path):
     _, graph = random_graph(3)
     WRITERS[writer][0](graph, tmp_path / f"a.{suffix}")
     assert_same(tmp_path / f"a.{suffix}", graph, "nodes")
+
+
+def test_pajek_labels_are_read_with_or_without_escapes(tmp_path):
+    labels = [r'"say \"hi\" now"', r'"a\\b"', '"old "raw" one"', r'"C:\data"']
+    vertices = [f"{number} {label} 0.0 0.0 ellipse" for number, label in enumerate(labels, 1)]
+    (path := tmp_path / "a.net").write_text("\n".join(["*vertices 4", *vertices, "*edges", "1 2"]))
+    assert list(read_edges(path).labels) == ['say "hi" now', "a\\b", 'old "raw" one', "C:\\data"]

@@ -36,7 +36,11 @@ def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "error", [OSError(28, "full"), pl.exceptions.ComputeError(f"{os.strerror(28)} (os error 28)")]
+    "error",
+    [
+        OSError(28, "full"),
+        pl.exceptions.ComputeError(f"no room (os error {112 if os.name == 'nt' else 28})"),
+    ],
 )
 def test_a_full_disk_is_named(tmp_path, error):
     with pytest.raises(WriteError, match="the disk is full"), whole_file(tmp_path / "a"):

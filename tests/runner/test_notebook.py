@@ -34,14 +34,30 @@ print(len(there), (here["process"] == os.getpid()).all(), (there["process"] != o
 ]
 
 
-def test_a_cell_s_model_is_swept_in_other_processes(tmp_path, monkeypatch):
+def last_outputs(cells, tmp_path, monkeypatch):
     # A kernel of this very Python, whichever others the machine has.
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (kernel := tmp_path / "kernels" / "here").mkdir(parents=True)
     (kernel / "kernel.json").write_text(json.dumps({"argv": command, "language": "python"}))
     for variable in ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"):
         monkeypatch.setenv(variable, str(tmp_path))
-    notebook = new_notebook(cells=[new_code_cell(cell) for cell in CELLS])
+    notebook = new_notebook(cells=[new_code_cell(cell) for cell in cells])
     NotebookClient(notebook, kernel_name="here").execute(cwd=tmp_path)
-    printed = "".join(output.get("text", "") for output in notebook.cells[-1].outputs)
-    assert printed == "200 True True\n"
+    return notebook.cells[-1].outputs
+
+
+def test_a_cell_s_model_is_swept_in_other_processes(tmp_path, monkeypatch):
+    outputs = last_outputs(CELLS, tmp_path, monkeypatch)
+    assert "".join(output.get("text", "") for output in outputs) == "200 True True\n"
+
+
+def test_a_cell_s_model_is_explored_under_the_cell(tmp_path, monkeypatch):
+    cell = """
+from urllib.request import urlopen
+explorer = epoch.explore(Walk)
+print(explorer.url, b"bokeh.min.js" in urlopen(explorer.url).read())
+"""
+    frame, printed = last_outputs([*CELLS[:-1], cell], tmp_path, monkeypatch)
+    url, answers = printed["text"].split()
+    assert frame["data"]["text/html"].startswith(f'<iframe src="{url}?')
+    assert answers == "True"

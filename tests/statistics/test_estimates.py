@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from epoch._statistics.estimates import Limits, estimate
+from epoch._statistics.two_samples import paired_difference, paired_differences
 
 SHARE = Limits(0, 1, lumpy=True)
 
@@ -47,3 +48,19 @@ def test_skewed_outcomes_keep_their_coverage(draw, truth, limits):
     samples = draw(np.random.default_rng(1), (1000, 20))
     ends = np.array([estimate(sample, 0.95, limits)[1:3] for sample in samples])
     assert ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean() >= 0.93
+
+
+@given(st.integers(0, 2**32), st.integers(0, 12), st.sampled_from([1e-200, 1.0, 1e200]))
+def test_differences_by_column_are_those_of_each_column_alone(seed, runs, scale):
+    rng = np.random.default_rng(seed)
+    first, second = scale * rng.random((2, runs, 6))
+    first[:, 0], first[:, 1] = second[:, 0], second[:, 1] + scale
+    first[rng.random(first.shape) < 0.2] = np.nan
+    limits = Limits(0, scale)
+    found = np.column_stack(paired_differences(first, second, limits, limits))
+    for one, other, figures in zip(first.T, second.T, found, strict=True):
+        one, other = one[~np.isnan(one)], other[~np.isnan(one)]
+        plain = paired_difference(one, other, 0.95)
+        plain = plain.within(limits.around(one), limits.around(other)) if len(one) else plain
+        expected = np.array([*plain[:3], len(one)], dtype=float)
+        np.testing.assert_allclose(figures, expected, rtol=1e-9, atol=1e-12 * scale * (scale < 2))

@@ -13,7 +13,8 @@ from epoch._records.courses import Courses, Periods
 from epoch._show.plots import marks
 from epoch._show.plots.kinds import bin_edges, ending_note
 from epoch._show.plots.style import spans_decades
-from epoch._statistics.estimates import Sample
+from epoch._show.screen import interval
+from epoch._statistics.estimates import Estimate, Sample
 from epoch._statistics.two_samples import paired_differences
 
 LEVELS = ("q05", "q25", "median", "q75", "q95")
@@ -105,7 +106,7 @@ def _text(
     said = []
     if found := last(bands["median"]):
         low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
-        spread = f"; 90% of runs from {low} to {high}" * (low != high)
+        spread = f"; middle 90% from {low} to {high}" * (low != high)
         said.append(f"Median{found[1]}: {median}{spread}.")
     counts = bands["n"]
     if periods is not None:
@@ -117,10 +118,11 @@ def _text(
         said.append(f"{counts.min():,} of {counted(finished, 'run')} have a value{when}{gap}.")
     if difference and (found := last(difference["mean"])):
         mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
-        interval = f" [{number(low)}, {number(high)}]" if low < high else ""
-        said.append(
-            f"Less pinned{found[1]}: {number(mean)}{interval}, over {counted(int(pairs), 'pair')}."
-        )
+        # An interval that is only rounding error would be printed to its last digit.
+        sd = high - low if high - low > 1e-9 * abs(mean) else 0.0
+        ends = (low, high) if sd else (None, None)
+        figure = interval(Estimate(mean, *ends, sd, pairs))
+        said.append(f"Difference{found[1]}: {figure}, over {counted(int(pairs), 'pair')}.")
     return " ".join(said)
 
 

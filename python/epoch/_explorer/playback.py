@@ -81,9 +81,10 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
     }
     own = getattr(registry.part_of(record.model, "picture"), "sites", None)
     if own and (sites := own(record.model)):
-        links = sites.places[sites.links].reshape(-1, 4)
+        ends = sites.places[sites.links].reshape(-1, 4).T
+        links = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
         found["map"] = {"x": sites.places[places, 0], "y": sites.places[places, 1]}
-        found["map"] |= {"size": sites.size, "square": sites.square, "links": links.ravel()}
+        found["map"] |= {"size": sites.size, "square": sites.square, "links": links}
     elif {"x", "y"} <= set(names):
         found["map"] = {"x": floats(rows["x"]), "y": floats(rows["y"])}
     return found

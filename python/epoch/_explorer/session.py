@@ -101,6 +101,7 @@ class Session:
             "name": model.name,
             "about": first_line(type(model)),
             "compiled": model._compiled,
+            "playable": any(t.each_period and t.columns for t in model._tables().values()),
             "controls": [control.described(model) for control in start.controls.values()],
             "outputs": list(start.outputs.items()),
             "shocks": list(shocks),

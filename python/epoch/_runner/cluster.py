@@ -4,6 +4,7 @@ Workers get parameters and send back tables. Only the calling process touches th
 """
 
 import os
+import re
 import sys
 import time
 import warnings
@@ -186,7 +187,9 @@ def _explained() -> Iterator[None]:
         if isinstance(error, futures.CancelledError):
             cause = "it was cancelled, as when the scheduler is lost"
         hint = "Finished runs in a result folder are kept, and the same command resumes it."
-        if "pickle" in cause.lower() and not isinstance(error, futures.BrokenExecutor):
+        if re.search("(?i)pickle|local object", cause) and not isinstance(
+            error, futures.BrokenExecutor
+        ):
             hint = (
                 "A rule must be a function or object that its workers can import, and all "
                 "that a model reads must be fit to pickle."

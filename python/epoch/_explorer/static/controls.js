@@ -42,7 +42,7 @@ export class Control {
     this.element = make(
       "div",
       { className: "control" },
-      make("label", { htmlFor: id }, name),
+      make("label", { htmlFor: id }, ...name.split(/(?<=[_.])/).flatMap((part) => [part, make("wbr")])),
       this.input,
       this.slider ?? "",
       make("p", { id: `${id}-meaning`, className: "aside" }, meaning && fixed ? `${meaning}.${fixed}` : meaning + fixed),

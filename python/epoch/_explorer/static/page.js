@@ -34,7 +34,9 @@ const send = connect({
   playback: (run) => run.id === sent && player.load(run),
   file: (file) => takeaways.save(file),
   stopped({ id }) {
-    if (id === sent) rest(`Stopped. The plots ${shown ? `show ${runs(shown.done[0])} of ${shown.id === sent - 1 ? "this" : "an earlier"} scenario` : "are empty"}.`);
+    if (id !== sent) return;
+    if (shown?.id === sent - 1) rest(`Stopped at ${runs(shown.done[0])}, seed ${shown.seed}`);
+    else rest(shown ? "Stopped. The plots are from before." : "Stopped");
   },
   trouble({ to, id, text }) {
     if (to === "play") return say($("run-trouble"), text);
@@ -56,7 +58,8 @@ const player = new Player(
 );
 const takeaways = new Takeaways((name) => send({ kind: "download", name }));
 
-const runs = (count) => `${count.toLocaleString("en")} run${count === 1 ? "" : "s"}`;
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const runs = (count) => counted(count, "run");
 
 function build(message) {
   greeting = message;
@@ -69,7 +72,8 @@ function build(message) {
     $(described.leading ? "leading" : "rest").append(control.element);
   }
   $("others").hidden = !$("rest").children.length;
-  say($("others").firstElementChild, `${$("rest").children.length} more parameters`);
+  say($("others").firstElementChild, counted($("rest").children.length, "more parameter"));
+  $("player").hidden = !greeting.playable;
   panels = new Panels(new Map(greeting.outputs));
   shocks = new Shocks(greeting, (listed) => set("#shocks", listed));
   for (const [name, meaning] of greeting.outputs) {
@@ -171,6 +175,8 @@ function describe(picture) {
   if ($("notes").textContent !== picture.notes.join("")) {
     $("notes").replaceChildren(...picture.notes.map((note) => make("p", { className: "caution" }, note)));
   }
+  $("noted").hidden = !picture.notes.length;
+  say($("noted"), counted(picture.notes.length, "note"));
   takeaways.show(picture);
   shocks.show(picture.settings["#shocks"]);
   $("pin").disabled = false;

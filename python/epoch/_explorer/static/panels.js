@@ -121,7 +121,8 @@ class Histogram {
 class Difference {
   constructor(parent, { output }) {
     const label = `${output}, current less pinned. ${KEYS}`;
-    const plot = (this.plot = new Plot(parent, { label, xLabel: "Current less pinned", className: "difference" }));
+    const plot = (this.plot = new Plot(parent, { label, className: "difference" }));
+    plot.element.dataset.title = "Current less pinned";
     plot.wholeTicks(plot.figure.xaxis);
     plot.figure.yaxis.each((axis) => (axis.ticker.desired_num_ticks = 3));
     plot.figure.hspan([0], { line_color: GREY });

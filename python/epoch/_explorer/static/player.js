@@ -45,8 +45,11 @@ class Agents {
   onMap(marks) {
     const [{ x, y, size, square, links }, { figure }] = [this.agents.map, this.plot];
     const places = { x: field("x"), y: field("y"), ...marks };
-    const ends = (offset) => links.filter((_, i) => i % 4 === offset);
-    if (links?.length) figure.segment({ x0: ends(0), y0: ends(1), x1: ends(2), y1: ends(3), line_color: "#BBBBBB" });
+    if (links) {
+      const source = new Bokeh.ColumnDataSource({ data: links });
+      const ends = Object.fromEntries(Object.keys(links).map((name) => [name, field(name)]));
+      figure.segment({ ...ends, source, line_color: "#BBBBBB" });
+    }
     const spans = [extent([x]), extent([y])];
     const reach = Math.max(...spans.map(([low, high]) => high - low)) / 2 + size;
     spans.forEach(([low, high], i) => {

@@ -95,10 +95,10 @@ export class Plot {
     this.figure.add_tools(new Bokeh.HoverTool({ ...options, limit: 1 }));
   }
 
-  /** Once its glyphs are in place. */
+  /** Bokeh paints within two frames. A view's own `ready` may never resolve on a busy machine. */
   async drawn() {
-    this.showing ??= Bokeh.Plotting.show(this.figure, this.element);
-    await (await this.showing).ready;
+    await (this.showing ??= Bokeh.Plotting.show(this.figure, this.element));
+    for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
   }
 
   async remove() {

@@ -10,7 +10,7 @@ from epoch._base.errors import InputError, shown
 from epoch._files.networks.reading import Edges, Link, Reading, best_labels
 
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
-#: NetworkX does not escape a quotation mark, so a label ends at the one before the coordinates.
+#: NetworkX may not escape a quotation mark, so a label ends at the one before the coordinates.
 _VERTEX = re.compile(
     rf'(\d{{1,18}})(?:\s+(?:"(.*?)"(?=\s+{_NUMBER}\s+{_NUMBER})|"([^"]*)"(?!\S)|(\S+)).*)?'
 )
@@ -75,7 +75,7 @@ def _vertices(
     for line in lines:
         if not (found := _VERTEX.fullmatch(line[1])) or int(found[1]) in named:
             raise _error(line, "is not a new vertex's number and label", reading)
-        named[int(found[1])] = found[2] or found[3] or found[4]
+        named[int(found[1])] = _unescaped(found[2] or found[3]) or found[4]
     # Vertices need not be listed, and NetworkX may number them otherwise.
     regular = all(1 <= number <= count for number in named)
     if not regular and len(named) != count:
@@ -83,6 +83,13 @@ def _vertices(
     numbers = range(1, count + 1) if regular else list(named)
     positions = {number: position for position, number in enumerate(numbers)}
     return positions, list(map(named.get, numbers)), int(sizes[2] or 0)
+
+
+def _unescaped(label: str | None) -> str | None:
+    """From release 3.7, NetworkX puts a backslash before each quotation mark and backslash."""
+    if label and re.fullmatch(r'(?:[^"\\]|\\["\\])*', label):
+        return re.sub(r"\\(.)", r"\1", label)
+    return label
 
 
 def _links(

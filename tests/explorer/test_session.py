@@ -1,0 +1,311 @@
+"""A tab's conversation with the server, without a browser."""
+
+import io
+import queue
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from importlib.resources import files
+
+import numpy as np
+import polars as pl
+import pytest
+
+import epoch
+from epoch._base.shell import quoted
+from epoch._explorer import scenarios
+from epoch._explorer.controls import controls
+from epoch._explorer.entry import starting
+from epoch._explorer.server import encoded
+from epoch._explorer.session import Session
+from epoch._model.naming import named
+from epoch._model.registry import find
+from sweep_cases import CASES, FAILING
+
+pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+
+SMALL = {"strategy": "fixed", "periods": 40, "n_firms": 4}
+
+
+class Tab:
+    def __init__(self, start):
+        self.messages, self.settings = queue.Queue(), dict(start.settings)
+        self.session = Session(
+            start, lambda message: encoded(message) and self.messages.put(message)
+        )
+        self.greeting = self.next("greeting")
+
+    def next(self, *kinds):
+        while (message := self.messages.get(timeout=240))["kind"] not in (*kinds, "trouble"):
+            pass
+        return message
+
+    def send(self, changes=None, pinned=None, number=0):
+        self.settings |= changes or {}
+        move = {"kind": "move", "id": number, "settings": dict(self.settings), "pinned": pinned}
+        self.session.receive(move)
+
+    def move(self, changes=None, pinned=None):
+        self.send(changes, pinned)
+        while not (picture := self.next("picture")).get("finished", True):
+            pass
+        return picture
+
+    def ask(self, **errand):
+        self.session.receive(errand)
+        return self.next("playback", "file")
+
+    def download(self, name):
+        return self.ask(kind="download", name=name)["content"]
+
+
+@contextmanager
+def opened(model, parameters=None, **options):
+    tab = Tab(starting(model, parameters, {}, **{"replicates": 8} | options))
+    try:
+        yield tab
+    finally:
+        tab.session.close()
+        tab.session.thread.join()
+
+
+def medians(picture):
+    return picture["panels"][0]["scenarios"][0]["median"].tolist()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_model_is_drawn_as_in_its_plots_and_played_as_it_ran(name):
+    fixed, _, table = CASES[name]
+    with opened(name, fixed) as tab:
+        picture, run = tab.move(), tab.ask(kind="play", replicate="3")
+        files = [tab.download(name) for name in ("figure.png", "plotted.csv")]
+    outputs = [panel["output"] for panel in picture["panels"]]
+    result = epoch.simulate(name, fixed, replicates=8, seed=1, tables=[table] * bool(table))
+    for axes, panel in zip(result.plot(*outputs).axes, picture["panels"], strict=True):
+        np.testing.assert_array_equal(panel["x"], axes.lines[0].get_xdata())
+        np.testing.assert_array_equal(panel["scenarios"][0]["median"], axes.lines[0].get_ydata())
+        assert panel["log"] == (axes.get_yscale() == "log")
+    assert run["series"][outputs[0]].tolist() == list(result.series.filter(replicate=3)[outputs[0]])
+    assert (run["agents"] is None) == (table is None)
+    if agents := run["agents"]:
+        last = result[table].filter(replicate=3, period=run["period"][-1])
+        shown = agents["columns"][agents["first"]][agents["starts"][-1] : agents["stops"][-1]]
+        assert shown.tolist() == last[agents["first"]].to_list()
+    assert files[0].startswith(b"\x89PNG")
+    assert list(pl.read_csv(files[1]).filter(output=outputs[0])["median"]) == medians(picture)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_ends_of_each_leading_slider_can_run(name):
+    start = starting(name, None, {})
+    leading = [control for control in start.controls.values() if control.leading]
+    assert 4 <= len(leading) <= 8
+    for control in (control for control in leading if control.slider):
+        low, high, _ = control.slider
+        assert low <= control.entry.default <= high
+        for end in (low, high):
+            scenarios.checked(start, {**start.settings, control.entry.name: str(end)}, None)
+
+
+def test_sliders_of_a_model_that_declares_none():
+    def model(seed, agents=100, rate=0.3, drift=-0.02, bias=0.0, word="a", flag=True):
+        return {"x": rate}
+
+    class Bounded(epoch.Model):
+        share: float = epoch.parameter(0.4, gt=0, lt=1)
+        mutation: float = epoch.parameter(0.002, ge=0, le=1)
+        size: int = epoch.parameter(50, ge=2, le=10**6, multiple_of=2)
+        cost: float = epoch.parameter(1.0, explore=(0.01, 100))
+
+    found = controls(epoch.from_function(model), {}) | controls(Bounded(), {"size": [400]})
+    assert {name: control.slider for name, control in found.items()} == {
+        "agents": (0, 200, 1),
+        "rate": (0, 1, 0.005),
+        "drift": (-0.05, 0, 0.0005),
+        "bias": (-1, 1, 0.01),
+        "flag": None,
+        "word": None,
+        "size": (2, 400, 2),
+        "cost": (0.01, 100, None),
+        "share": (0.005, 0.995, 0.005),
+        "mutation": (0, 0.02, 0.0001),
+    }
+    assert [name for name in found if not found[name].leading] == ["word", "share", "mutation"]
+    with pytest.raises(epoch.InputError, match="explore must be"):
+        epoch.parameter(1.0, explore=(2, 1))
+
+
+def test_the_command_the_python_and_the_files_give_the_numbers_on_the_page(tmp_path):
+    (tmp_path / "my rules.py").write_text("def steady(view):\n    return 0.2\n")
+    rule = named(f"{tmp_path / 'my rules.py'}:steady")[1]
+    given = {"rule": rule, "periods": 40, "n_firms": 4}
+    with opened("nelson-winter", given, outputs=["twice=2*price", "survivors"]) as tab:
+        pinned = tab.move()["settings"]
+        picture = tab.move({"demand": "4e3", "#shocks": [["20", "unit_cost", ".2"]]}, pinned)
+        for name in ("current.toml", "pinned.parquet"):
+            (tmp_path / name).write_bytes(tab.download(name))
+        assert tab.download("figure.pdf").startswith(b"%PDF")
+        data = pl.read_csv(io.BytesIO(tab.download("current.csv")))
+    for line in [*picture["command"].split("\n"), "epoch simulate --config current.toml --out f"]:
+        subprocess.run(f"{quoted(sys.executable)} -m {line}", shell=True, cwd=tmp_path, check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path)
+        exec(picture["python"], made := {})
+    for result in (
+        epoch.load(tmp_path / "current.csv"),
+        epoch.load(tmp_path / "f"),
+        made["current"],
+    ):
+        assert result.series.equals(data.drop("survivors"))
+    assert np.median(data["twice"].reshape((8, -1)).to_numpy(), axis=0) == pytest.approx(
+        medians(picture)
+    )
+    assert epoch.load(tmp_path / "pinned.parquet").series.equals(made["pinned"].series)
+    both = {name: made[name] for name in ("pinned", "current")}
+    compared = epoch.compare(both, outputs=["twice", "survivors"], statistic="last").differences
+    for panel, row in zip(picture["panels"], compared.iter_rows(named=True), strict=True):
+        figures = [panel["difference"][key][-1] for key in ("mean", "low", "high")]
+        assert figures == pytest.approx([row["difference"], row["low"], row["high"]])
+
+
+def test_a_model_that_is_in_no_file_is_a_variable_in_the_python():
+    def dice(seed, sides=6):
+        return {"throw": np.random.default_rng(seed).integers(sides)}
+
+    with opened(model := epoch.from_function(dice), replicates=50) as tab:
+        picture = tab.move({"sides": "3"})
+    exec(picture["python"].rpartition("\n")[0], made := {"model": model})
+    counts = np.bincount(made["current"].runs["throw"].cast(int))
+    assert picture["panels"][0]["scenarios"][0]["runs"].tolist() == counts.tolist()
+    assert "epoch simulate" not in picture["command"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "reason"),
+    [
+        ("demand", "-1", "demand must be a number above 0"),
+        ("demand", "nan", "demand must be"),
+        ("demand", "3,000", "demand must be"),
+        ("demand", "", "demand must be"),
+        ("strategy", "custom", "need a rule"),
+        ("rule", "rules.py:f", "only when the explorer is started"),
+        ("n_firms", "1000000", "MB|minutes"),
+        ("periods", "1000000000", "minutes"),
+        ("#replicates", "1e9", "from 1 to 10,000"),
+        ("#seed", "-1", "seed must be"),
+        ("#outputs", [], "from 1 to 9"),
+        ("#outputs", ["x=price*2"], "unknown output"),
+        ("#shocks", [["99", "demand", "1"]], "outside the run"),
+        ("#shocks", [["5", "n_firms", "1"]], "cannot change during a run"),
+        ("#shocks", [["5", "rule", "rules.py:f"]], "only when"),
+        ("#shocks", [7], "a shock needs"),
+        ("nothing", "1", "unknown parameter"),
+    ],
+)
+def test_a_refused_value_is_named_and_holds_up_nothing_else(name, text, reason):
+    with opened("nelson-winter", SMALL, replicates=100) as tab:
+        good = medians(tab.move())
+        refused = tab.move({name: text})
+        assert list(refused["refusals"]) == [name]
+        assert re.search(reason, refused["refusals"][name])
+        assert medians(refused) == good
+        later = tab.move({"unit_cost": "0.2"})
+    assert list(later["refusals"]) == [name]
+    assert later["texts"][0]["unit_cost"] == "0.2"
+    assert medians(later) != good
+
+
+def test_no_path_is_taken_from_the_page(tmp_path):
+    (links := tmp_path / "links.csv").write_text("a,b\nb,c\n")
+    with opened("education-network", {"periods": 5}) as tab:
+        assert "only when" in tab.move({"network": str(links)})["refusals"]["network"]
+        assert tab.ask(kind="download", name=str(links))["text"].startswith("unknown download")
+
+
+def test_a_refused_value_counts_once_another_allows_it():
+    with opened("education-network", {"periods": 5}) as tab:
+        assert "4 or 8" in tab.move({"topology": "square"})["refusals"]["topology"]
+        picture, run = tab.move({"degree": "4"}), tab.ask(kind="play", replicate=0)
+    assert (picture["refusals"], picture["texts"][0]["topology"]) == ({}, "square")
+    assert run["agents"]["map"]["x"][:22].tolist() == [*range(20), 0, 1]
+
+
+def test_where_every_run_fails_the_last_good_picture_stays():
+    with opened("nelson-winter", SMALL | {"n_firms": 20}) as tab:
+        good = medians(tab.move())
+        picture = tab.move({name: str(value) for name, value in FAILING.items()})
+    assert "every run fails" in picture["refusals"]["initial_capital"]
+    assert medians(picture) == good
+
+
+def test_runs_that_end_early_are_counted_and_not_drawn_where_few_are_left():
+    class Fading(epoch.Model):
+        periods: int = 30
+
+        def start(self, state, rng):
+            state.x = rng.random()
+
+        def step(self, state, rng):
+            return "gone" if state.period > 30 * state.x else None
+
+    with opened(Fading, replicates=41) as tab:
+        picture = tab.move()
+    left = epoch.simulate(Fading, replicates=41, seed=1).series["period"].value_counts(sort=True)
+    panel = picture["panels"][0]
+    assert np.isfinite(medians(picture)).sum() == (left["count"] > 20).sum() < 30
+    assert "no line where under half do" in panel["text"]
+    assert "ended early (gone)" in picture["notes"][0]
+
+
+def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
+    with opened("nelson-winter", SMALL) as tab:
+        pinned = tab.move()["settings"]
+        picture = tab.move({"periods": "6000", "#seed": "5", "#replicates": "3"}, pinned)
+    panel = picture["panels"][0]
+    assert picture["done"] == [3, 3]
+    assert "--every 6" in picture["command"]
+    assert panel["x"][np.isfinite(panel["difference"]["mean"])].tolist() == [*range(6, 40, 6)]
+    assert np.nanmax(np.abs(panel["difference"]["high"])) == 0
+
+
+def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far():
+    with opened("north-south", {"ga.generations": 5}, threads=2) as tab:
+        tab.send({"ga.generations": "1e11"}, number=1)
+        assert tab.next("progress", "picture")["kind"] == "progress"
+        assert tab.move({"ga.generations": "7"})["texts"][0]["ga.generations"] == "7"
+        tab.send({"ga.generations": "2000", "#replicates": "10000"}, number=2)
+        assert tab.next("picture")["done"] == [2]
+        tab.session.receive({"kind": "stop"})
+        tab.next("stopped")
+        assert 2 <= pl.read_csv(tab.download("current.csv"))["replicate"].n_unique() < 10_000
+
+
+def test_runs_that_prove_too_slow_are_refused_after_the_first(monkeypatch):
+    with opened("north-south", {"ga.generations": 5}) as tab:
+        tab.move()
+        monkeypatch.setattr(scenarios, "MAX_SECONDS", 0.01)
+        picture = tab.move({"ga.generations": "5000"})
+    assert "would take over" in picture["refusals"]["ga.generations"]
+
+
+def test_two_tabs_never_share_a_global_generator():
+    def legacy(seed, size=3):
+        np.random.seed(seed)  # noqa: NPY002
+        time.sleep(0.002)
+        return {"x": np.random.random(size)}  # noqa: NPY002
+
+    model = epoch.from_function(legacy)
+    with opened(model, replicates=40) as one, opened(model, replicates=40, seed=2) as other:
+        other.send()
+        one.move()
+        found = pl.read_csv(one.download("current.csv"))
+    assert found.equals(epoch.simulate(model, replicates=40, seed=1, threads=1).series)
+
+
+def test_no_code_of_the_explorer_names_a_model():
+    folder = files("epoch._explorer")
+    for file in (*folder.iterdir(), *(folder / "static").iterdir()):
+        text = file.read_text(encoding="utf-8") if file.is_file() else ""
+        assert not [name for name in CASES if name in text or find(name).__name__ in text]
