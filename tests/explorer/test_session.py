@@ -270,7 +270,8 @@ def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
     assert np.nanmax(np.abs(panel["difference"]["high"])) == 0
 
 
-def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far():
+def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far(monkeypatch):
+    monkeypatch.setattr(scenarios, "MAX_SECONDS", 1e30)
     with opened("north-south", {"ga.generations": 5}, threads=2) as tab:
         tab.send({"ga.generations": "1e11"}, number=1)
         assert tab.next("progress", "picture")["kind"] == "progress"
@@ -282,12 +283,19 @@ def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far():
         assert 2 <= pl.read_csv(tab.download("current.csv"))["replicate"].n_unique() < 10_000
 
 
-def test_runs_that_prove_too_slow_are_refused_after_the_first(monkeypatch):
-    with opened("north-south", {"ga.generations": 5}) as tab:
+@pytest.mark.parametrize("generations", ["5000", "1e11"], ids=["after a run", "during the first"])
+def test_runs_that_prove_too_slow_are_refused(monkeypatch, generations):
+    monkeypatch.setattr(scenarios, "_STEP_SECONDS", 0)
+    with opened("north-south", {"ga.generations": 5}, threads=2) as tab:
         tab.move()
         monkeypatch.setattr(scenarios, "MAX_SECONDS", 0.01)
-        picture = tab.move({"ga.generations": "5000"})
+        picture = tab.move({"ga.generations": generations})
     assert "would take over" in picture["refusals"]["ga.generations"]
+
+
+def test_work_that_is_not_in_the_periods_is_refused_by_its_size():
+    with pytest.raises(epoch.InputError, match="would take over"):
+        starting("north-south", {"ga.generations": 10**8}, {})
 
 
 def test_two_tabs_never_share_a_global_generator():

@@ -13,6 +13,7 @@ import scipy.sparse
 from networkx.readwrite.p2g import write_p2g
 
 from epoch import InputError
+from epoch._files import read_edges
 from epoch.models.education_network.own_network import own_network
 
 GRAPHS = 60

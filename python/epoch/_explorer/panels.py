@@ -120,8 +120,8 @@ def _text(
         mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
         # An interval that is only rounding error would be printed to its last digit.
         sd = high - low if high - low > 1e-9 * abs(mean) else 0.0
-        ends = (low, high) if sd else (None, None)
-        figure = interval(Estimate(mean, *ends, sd, pairs))
+        lower, upper = (low, high) if sd else (None, None)
+        figure = interval(Estimate(mean, lower, upper, sd, pairs))
         said.append(f"Difference{found[1]}: {figure}, over {counted(int(pairs), 'pair')}.")
     return " ".join(said)
 

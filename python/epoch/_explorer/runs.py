@@ -22,6 +22,8 @@ from epoch._statistics.estimates import Sample
 NAMES = ("current", "pinned")
 #: Python code may draw from a shared generator, so two tabs never run it at the same time.
 _USERS_CODE = threading.Lock()
+#: A batch that has not finished is watched for this long before its pace is judged.
+_WATCHED_SECONDS = 0.5
 
 
 class Runs:
@@ -62,7 +64,7 @@ class Runs:
                 raise Cancelled
         try:
             began = time.perf_counter()
-            with Runner(self.threads, progress=lambda done, _: tell(done), cancel=cancel) as runner:
+            with Runner(self.threads, progress=self._watcher(tell), cancel=cancel) as runner:
                 runner.compute(self.plan, lambda batch: parts.extend(batch.labelled()), [span])
         finally:
             if self._in_python:
@@ -74,6 +76,23 @@ class Runs:
         self._parts = [*self._parts, *(frames for _, frames in parts)]
         self.cautions = self.cautions | dict.fromkeys(runner.cautions)
         self.done, self._record, self._values = span.stop, None, None
+
+    def _watcher(self, tell: Callable[[float], object]) -> Callable[[float, int], None]:
+        """Gives a first pace while the first batch is still under way."""
+        compiling = self.plan.experiment.model._compiled
+        since: tuple[float, float] | None = None
+
+        def watch(done: float, count: int) -> None:
+            nonlocal since
+            now = time.perf_counter()
+            if since is None and (done or not compiling):
+                since = now, done
+            if since and not self.done and now - since[0] > _WATCHED_SECONDS:
+                # With no progress to see, the runs take at least as long as they have so far.
+                self._pace = (now - since[0]) / (done - since[1] or count)
+            tell(done)
+
+        return watch
 
     @property
     def record(self) -> Record:

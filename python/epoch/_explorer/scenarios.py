@@ -13,7 +13,7 @@ from epoch._experiment.experiment import Experiment, Shock, checked_experiment, 
 from epoch._explorer.controls import Control, controls
 from epoch._model.backend import Window
 from epoch._model.base import Model
-from epoch._model.summary import numeric_outputs
+from epoch._model.summary import declaration, numeric_outputs
 from epoch._runner.plan import Plan
 from epoch._show.plots.marks import MAX_PERIODS
 
@@ -23,8 +23,8 @@ MAX_SHOCKS = 50
 MAX_SECONDS = 600
 #: Of a scenario's recorded numbers, and of the state of one of its runs.
 _MOST_BYTES = 200e6
-#: In the unit of `Plan.run_cost`. It is about `MAX_SECONDS` of one core for the Rust models.
-_MOST_COST = 5e12
+#: No built-in model takes less for a step. Slower work is refused once it has been timed.
+_STEP_SECONDS = 2e-8
 #: Longer runs are thinned.
 _MOST_PERIODS = 5000
 SMALLER = "Choose fewer runs or a smaller model, or use `epoch simulate`."
@@ -146,7 +146,8 @@ def require_small(plan: Plan) -> None:
         )
     seconds = model._backend.locked_seconds(model)
     if seconds is None:
-        seconds = MAX_SECONDS * float(plan.run_cost[0]) / _MOST_COST
+        steps = declaration(model, "steps")
+        seconds = _STEP_SECONDS * (steps(model) if steps else len(model._periods()))
     require_brief(seconds * runs)
 
 

@@ -136,7 +136,7 @@ class Session:
             finished = all(runs.done == runs.total for runs in both)
             if (finished or time.monotonic() > due) and _can_draw(both):
                 if not (drawn or finished):
-                    require_brief(sum(r.seconds_left() for r in both))
+                    _require_brief(both)
                 began = time.monotonic()
                 self._send(reply | self._picture(both, scenarios.outputs, settings, finished))
                 self._good = settings
@@ -146,7 +146,7 @@ class Session:
                 return
             self._run_errands()
             runs = min(both, key=lambda runs: runs.done)
-            tell = partial(self._tell, reply["id"], both, time.monotonic())
+            tell = partial(self._tell, reply["id"], both, drawn, time.monotonic())
             runs.extend(runs.next_count(*_SECONDS), self._cancel, tell)
 
     def _runs(self, plan: Plan, others: list[Runs]) -> Runs:
@@ -157,7 +157,11 @@ class Session:
         known = (runs for runs in self._shown if runs.plan.experiment == plan.experiment)
         return found.copy() if (found := next(known, None)) else Runs(plan, self._start.threads)
 
-    def _tell(self, number: object, both: list[Runs], began: float, done: float) -> None:
+    def _tell(
+        self, number: object, both: list[Runs], drawn: bool, began: float, done: float
+    ) -> None:
+        if not drawn:
+            _require_brief(both)
         if time.monotonic() - began > _SECONDS[0]:
             share = (sum(runs.done for runs in both) + done) / sum(runs.total for runs in both)
             self._send({"kind": "progress", "id": number, "share": min(share, 1)})
@@ -200,6 +204,10 @@ class Session:
         else:
             content = downloads.content(message.get("name"), self._shown, self._outputs)
             self._send({"kind": "file", "name": message["name"], "content": content})
+
+
+def _require_brief(both: list[Runs]) -> None:
+    require_brief(sum(runs.seconds_left() for runs in both))
 
 
 def _can_draw(both: list[Runs]) -> bool:

@@ -11,6 +11,10 @@ def limits(model: NorthSouth, output: str) -> Limits:
     return Limits() if output.startswith(("objective", "welfare", "consumption")) else Limits(0)
 
 
+def steps(model: NorthSouth) -> int:
+    return model.ga.generations * model.ga.population
+
+
 def panels(model: NorthSouth) -> list[Panel]:
     path: dict[str, tuple[Cell, ...]] = {
         name.title(): (Cell(name), Cell(f"exact_{name}"), Cell(f"steady_{name}"))
