@@ -3,5 +3,5 @@
 # shellcheck source=cross/tools.sh
 source "$(dirname "$0")/tools.sh"
 
-cargo clippy --locked --target aarch64-apple-darwin --package epoch-core --package epoch-bindings \
-    --all-targets -- -D warnings
+# Not the tests: criterion has a part in C.
+cargo clippy --locked --target aarch64-apple-darwin --workspace -- -D warnings

@@ -7,7 +7,8 @@ rust=1.94.0
 python=3.12
 export CARGO_TARGET_DIR="$home/target" PYO3_CROSS=1 PYO3_CROSS_PYTHON_VERSION=$python
 export PYO3_BUILD_EXTENSION_MODULE=1
-unset MAKEFLAGS
+# Without its cached bytecode, each start of an emulated Python takes several times as long.
+unset MAKEFLAGS PYTHONDONTWRITEBYTECODE
 
 if ! command -v micromamba > /dev/null; then
     echo "The cross checks need micromamba, which fetches Rust and Python for other platforms." >&2

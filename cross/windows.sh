@@ -7,11 +7,12 @@ target=x86_64-pc-windows-gnu
 site="$home/windows/Lib/site-packages"
 export WINEPREFIX="$home/wine" WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
 
-debian wine wine64 gcc-mingw-w64-x86-64-win32
+debian chromium wine wine64 gcc-mingw-w64-x86-64-win32
 CONDA_OVERRIDE_WIN=10 conda windows --platform win-64 python=$python
 # `lib` would shadow `Lib`, and Wine 8 hangs in Python's queries to WMI.
 rm -rf "$home/windows/lib" "$home/windows/DLLs/_wmi.pyd"
-packages "$site" x86_64-pc-windows-msvc --all-extras --group test
+# Later releases of Playwright bring a Node that Wine 8 cannot run.
+packages "$site" x86_64-pc-windows-msvc --all-extras --group test 'playwright==1.49.*'
 cp cross/wine/sitecustomize.py "$site"
 
 if [[ ! -f "$WINEPREFIX.done" ]]; then
@@ -32,6 +33,13 @@ PYO3_CROSS_LIB_DIR="$home/windows/libs" cargo build --locked --release --target 
     --package epoch-bindings -Zbuild-std=std,panic_unwind
 package "$site" "$CARGO_TARGET_DIR/$target/release/_core.dll" _core.pyd
 
-trap 'wineserver --kill || true' EXIT
+# The explorer's tests drive this system's browser from within Wine.
+profile=$(mktemp -d)
+chromium --headless --no-sandbox --remote-debugging-port=0 --user-data-dir="$profile" &> /dev/null &
+trap 'kill $!; wineserver --kill || true; rm -rf "$profile"' EXIT
+timeout 60 bash -c "until [[ -s '$profile/DevToolsActivePort' ]]; do sleep 0.1; done"
+EPOCH_TEST_BROWSER="http://127.0.0.1:$(head -1 "$profile/DevToolsActivePort")"
+export EPOCH_TEST_BROWSER
+
 # Python cannot start under Wine with a file for its input or output, but it can with pipes.
 true | wine "$home/windows/python.exe" -m pytest -n auto --dist worksteal -rs "$@" 2>&1 | cat

@@ -1,5 +1,6 @@
 """The examples, and the code in the README and the docs, run as a user would run them."""
 
+import os
 import re
 import runpy
 import subprocess
@@ -34,8 +35,10 @@ def as_script(page):
 
 
 def run(folder, *arguments):
+    """As in a terminal. Polars cannot print a frame in the code page of a pipe on Windows."""
+    options = {"env": os.environ | {"PYTHONIOENCODING": "utf-8"}, "encoding": "utf-8"}
     done = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=600
+        [sys.executable, *arguments], cwd=folder, capture_output=True, timeout=600, **options
     )
     assert done.returncode == 0, done.stdout + done.stderr
 

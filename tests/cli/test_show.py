@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import epoch
+from epoch._base.shell import quoted
 from epoch._cli import app
 from own_models import Cobweb
 
@@ -42,7 +43,7 @@ def stored(tmp_path_factory):
 def test_a_long_sweep_names_the_command_that_shows_the_rest(stored):
     result = epoch.load(stored)
     assert len(rows(repr(result))) == 16
-    assert f"`epochshow{stored}`" in "".join(repr(result).split())
+    assert f"`epochshow{quoted(str(stored))}`" in "".join(repr(result).split())
     shown = rows(run("show", stored, "--output", "price", "--during", "5:9"))
     assert [float(row[1]) for row in shown] == DEMANDS
     means = result.series.to_pandas().query("5 <= period <= 9").groupby("demand")["price"].mean()

@@ -85,8 +85,8 @@ def tab(browser, url, **options):
     own = (url, url.replace("http", "ws"), f"blob:{url}", "data:")
     page.set_default_timeout(120_000)
     page.on("console", lambda said: said.type in ("error", "warning") and trouble.append(said.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
     for event in ("request", "websocket"):
         page.on(event, lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
     page.goto(url)

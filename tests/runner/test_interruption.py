@@ -42,7 +42,8 @@ def chunks(out):
 @pytest.mark.parametrize("stop", [subprocess.Popen.kill, press_ctrl_c])
 def test_a_sweep_that_dies_again_and_again_resumes_exactly(stop, tmp_path):
     out, finished = tmp_path / "out", {}
-    for moment in (0, 3, 25):
+    for more in (0, 3, 20):
+        moment = chunks(out) + more
         with start(tmp_path) as process:
             wait_for(
                 lambda m=moment: (out / "manifest.json").exists() and chunks(out) >= m, process
