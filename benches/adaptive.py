@@ -32,6 +32,7 @@ def timed(through_epoch: bool, seconds: float) -> float:
 
 
 if __name__ == "__main__":
+    epoch.simulate(epoch.from_function(sleeper), seed=1)
     for seconds in (0.1, 0.5, 2):
         pairs = [(timed(True, seconds), timed(False, seconds)) for _ in range(ROUNDS)]
         ours, theirs = map(statistics.median, zip(*pairs, strict=True))

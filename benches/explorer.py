@@ -19,13 +19,14 @@ CASES = {"100 fixed-rule industries": ("fixed", 100), "20 mixed industries": ("m
 #: The milliseconds to the first picture and to the last.
 MOVE = """async (slider, value) => {
     const frame = () => new Promise(requestAnimationFrame);
-    const plots = Bokeh.index.roots.map((view) => {
+    const plots = Bokeh.index.roots.filter((view) => view.model.renderers).map((view) => {
         const source = view.model.renderers.map((r) => r.data_source)
             .find((source) => source.name?.startsWith("current"));
         const plot = {view, source, old: source.data, painted: source.data};
         view.repainted.connect(plot.note = () => { plot.painted = source.data; });
         return plot;
     });
+    if (plots.length !== 4) throw new Error("four plots were expected");
     const began = performance.now();
     slider.value = value;
     slider.dispatchEvent(new Event("input"));

@@ -3,14 +3,17 @@
 import multiprocessing
 import os
 import pickle
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 import epoch
 from epoch._runner import batches, cluster
+from epoch._runner.execution import Cancelled, Runner
+from epoch._runner.plan import Plan
 from sweep_cases import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
@@ -120,3 +123,36 @@ def test_a_cluster_without_workers_is_shown_all_the_work(client, monkeypatch):
     monkeypatch.setattr(cluster.DaskWorkers, "_census", grow_when_it_is)
     model = epoch.EducationNetwork(periods=2)
     assert_same(sweep(model, executor=client), sweep(model))
+
+
+def test_a_growing_cluster_is_shown_more_while_its_first_short_batches_finish():
+    class Growing:
+        """A client on which each look at the progress finishes a batch, in a tenth of a second."""
+
+        def __init__(self):
+            self.waiting, self.counts = [], []
+
+        def get_executor(self, **_):
+            return self
+
+        def run(self, *_, **__):
+            return {}
+
+        nthreads = run
+
+        def submit(self, errand):
+            self.waiting.append((errand, Future()))
+            return self.waiting[-1][1]
+
+        def look(self, *_):
+            self.counts.append(len(self.waiting))
+            errand, future = self.waiting.pop(0)
+            future.set_result((0.1, errand()[1]))
+            if len(self.counts) == 10:
+                cancel.set()
+
+    client, cancel = Growing(), threading.Event()
+    plan = Plan(epoch.simulate("takeoff", {"periods": 2}, replicates=600)._record.experiment)
+    with pytest.raises(Cancelled), Runner(None, client, progress=client.look, cancel=cancel) as run:
+        run.record(plan)
+    assert min(client.counts) >= 255

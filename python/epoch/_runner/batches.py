@@ -67,10 +67,10 @@ class Backlog:
         self.runs = 0
         return self._plan.task(list(self._spans), self._threads)
 
-    def seconds(self, batch: Sequence[Span]) -> float | None:
-        """How long a batch should take, once any has finished."""
+    def seconds_left(self) -> float | None:
+        """How long the runs would take if all were like the next, once any has finished."""
         pace = self._pace.cost_a_second
-        return self._cost(batch) / pace if pace else None
+        return self.runs * self._cost(list(_first(self._spans, 1))) / pace if pace else None
 
     def size(self, batch: Sequence[Span]) -> float:
         """The bytes that a batch records."""

@@ -160,9 +160,11 @@ class DaskWorkers(Workers):
         """An adaptive cluster grows with the work that waits, so it is shown long batches early."""
         if len(under_way) >= _MOST_AHEAD or sum(s.size for s in under_way) > _BYTES_UNDER_WAY:
             return False
-        oldest, *_, latest = under_way
-        seconds = backlog.seconds(latest.task.spans)
-        return (time.monotonic() - oldest.time if seconds is None else seconds) > _LONG_SECONDS
+        if (seconds := backlog.seconds_left()) is None:
+            waited = time.monotonic() - next(iter(under_way)).time
+            return not self._slots or waited > _LONG_SECONDS
+        # A batch has at most this share of what is left.
+        return seconds / (2 * max(1, self._slots)) > _LONG_SECONDS
 
     def _contents(self, crates: Mapping[str, bytes], missed: bool) -> Collection[object]:
         # As a task, not scattered: the scheduler can then make it again when its workers are lost.

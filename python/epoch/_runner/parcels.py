@@ -12,6 +12,8 @@ import uuid
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import lru_cache
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from epoch._base.ownership import is_own
@@ -128,16 +130,18 @@ def _members(task: Task) -> list[object]:
 
 def _by_value(thing: object, task: Task, crates: Mapping[int, Crate]) -> bytes:
     """With all of the user's modules that it reaches or, failing that, with the model's own."""
-    own = {
-        name: m
-        for name, m in list(sys.modules.items())
-        if inspect.ismodule(m) and m.__name__ == name and is_own(m)
-    }
+    own = _own(tuple(pair for pair in list(sys.modules.items()) if isinstance(pair[1], ModuleType)))
     try:
         return _pickled(thing, own.values(), crates)
     except Exception:
         homes = {getattr(member, "__module__", None) for member in _members(task)}
         return _pickled(thing, [module for name, module in own.items() if name in homes], crates)
+
+
+@lru_cache(maxsize=1)
+def _own(modules: tuple[tuple[str, ModuleType], ...]) -> dict[str, ModuleType]:
+    """Sifting them takes longer than all else that goes into sending a task."""
+    return {name: module for name, module in modules if module.__name__ == name and is_own(module)}
 
 
 def _pickled(thing: object, modules: Iterable[Any], crates: Mapping[int, Crate]) -> bytes:
