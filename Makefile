@@ -31,11 +31,12 @@ lint: $(VENV)/test.stamp
 	cargo fmt --all --check
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --workspace --all-targets -- -D warnings
 
-bench: $(VENV)/epoch.stamp $(VENV)/bench.stamp
+bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/side_by_side.py
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/own_models.py
 	$(BIN)/python benches/scale.py
+	$(BIN)/python benches/explorer.py
 
 docs: $(VENV)/epoch.stamp
 	$(BIN)/python docs/generate.py

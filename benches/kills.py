@@ -32,7 +32,7 @@ def trial(sent: signal.Signals, home: Path, luck: random.Random) -> str:
     began = time.perf_counter()
     start(home / "whole").communicate()
     seconds, whole = time.perf_counter() - began, epoch.load(home / "whole")
-    stops = folders = tracebacks = 0
+    stops = folders = 0
     while stops < STOPS:
         out, kept, folders = home / str(folders), {}, folders + 1
         while True:
@@ -40,7 +40,8 @@ def trial(sent: signal.Signals, home: Path, luck: random.Random) -> str:
             time.sleep(luck.uniform(0, 0.7 * seconds))
             if stops < STOPS:
                 process.send_signal(sent)
-            tracebacks += "Traceback" in process.communicate()[1]
+            # Until its imports are done, Python itself answers Ctrl-C with a traceback.
+            assert "in main\n" not in (errors := process.communicate()[1]), errors
             before, kept = kept, finished(out)
             assert before.items() <= kept.items(), "a finished chunk was lost"
             if process.returncode == 0:
@@ -53,7 +54,7 @@ def trial(sent: signal.Signals, home: Path, luck: random.Random) -> str:
         result = epoch.load(out)
         assert all(result[table].equals(whole[table]) for table in whole.tables)
         assert set(kept) == set(out.glob("*/*")), "leftovers stayed"
-    return f"{stops} stops in {folders} sweeps, all resumed exactly; {tracebacks} tracebacks"
+    return f"{stops} stops in {folders} sweeps, all resumed exactly"
 
 
 if __name__ == "__main__":

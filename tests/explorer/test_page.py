@@ -138,6 +138,8 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
         page.get_by_role("slider", name="demand", exact=True).fill("5000")
         assert_draws(settle(page), "current price", pinned := prices(demand=5000))
         assert page.locator("figure").first.screenshot() != before
+        page.locator(".plot").first.hover()
+        expect(page.get_by_text("Runs: 30").first).to_be_visible(timeout=60_000)
 
         page.get_by_role("button", name="Pin", exact=True).click()
         page.get_by_text("Shocks", exact=True).click()

@@ -164,6 +164,10 @@ async function receive(picture) {
       }
       answered();
     }
+  } catch (error) {
+    say($("trouble"), `This browser could not draw the plots: ${error.message}`);
+    rest("");
+    throw error;
   } finally {
     drawing = false;
   }

@@ -92,7 +92,10 @@ export class Plot {
       make("div", {}, ...rows(index).map(([label, value]) =>
         make("div", {}, `${label}: ${typeof value === "string" ? value : number(value)}`)));
     const options = { renderers: [renderer], tooltips, mode, line_policy: "nearest", visible: false };
-    this.figure.add_tools(new Bokeh.HoverTool({ ...options, limit: 1 }));
+    const tool = new Bokeh.HoverTool(options);
+    // From Bokeh 3.8.
+    if ("limit" in tool.properties) tool.limit = 1;
+    this.figure.add_tools(tool);
   }
 
   /** Bokeh paints within two frames. A view's own `ready` may never resolve on a busy machine. */
