@@ -35,7 +35,9 @@ package "$site" "$CARGO_TARGET_DIR/$target/release/_core.dll" _core.pyd
 
 # The explorer's tests drive this system's browser from within Wine.
 profile=$(mktemp -d)
-chromium --headless --no-sandbox --remote-debugging-port=0 --user-data-dir="$profile" &> /dev/null &
+# It takes the Windows path of a download for a name in its current folder.
+env --chdir="$profile" chromium --headless --no-sandbox --remote-debugging-port=0 \
+    --user-data-dir="$profile" &> /dev/null &
 trap 'kill $!; wineserver --kill || true; rm -rf "$profile"' EXIT
 timeout 60 bash -c "until [[ -s '$profile/DevToolsActivePort' ]]; do sleep 0.1; done"
 EPOCH_TEST_BROWSER="http://127.0.0.1:$(head -1 "$profile/DevToolsActivePort")"
