@@ -21,6 +21,8 @@ PYTHON = "the version of Python"
 
 _Parts: TypeAlias = Iterator[tuple[str, object]]
 _BOOKKEEPING = {"model_config", "model_fields", "model_computed_fields", "_abc_impl"}
+#: From Python 3.14, a class's annotations are a function.
+_ANNOTATIONS = {"__annotate__", "__annotate_func__"}
 #: The options of Numba that can change a number.
 _NUMERICS = ("fastmath", "error_model", "parallel")
 
@@ -326,7 +328,7 @@ class _Reader:
                 yield "its base classes", _name(base)
 
     def _members(self, kind: type) -> _Parts:
-        members = dict(vars(kind))
+        members = {name: v for name, v in vars(kind).items() if name not in _ANNOTATIONS}
         if issubclass(kind, Enum):
             yield "its members", [(name, each._value_) for name, each in kind.__members__.items()]
             members = {name: v for name, v in members.items() if is_own(_innermost(v))} | {
