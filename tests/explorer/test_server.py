@@ -8,7 +8,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
-import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -73,8 +72,7 @@ def test_only_a_page_that_knows_the_key_may_frame_it(explorer):
 def test_it_listens_on_loopback_alone_until_it_is_closed():
     with epoch.explore("takeoff", {"periods": 5}, browser=False, wait=False) as running:
         port = urlsplit(running.url).port
-        bound = [c.laddr.ip for c in psutil.Process().net_connections() if c.laddr.port == port]
-        assert bound == ["127.0.0.1"]
+        assert [one.getsockname() for one in running._server._sockets] == [("127.0.0.1", port)]
         with pytest.raises(epoch.InputError, match=f"cannot listen on port {port}"):
             epoch.explore("takeoff", port=port, browser=False, wait=False)
     assert "closed" in repr(running)

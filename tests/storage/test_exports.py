@@ -380,7 +380,7 @@ def test_code_that_cannot_be_found_is_asked_for_and_never_left_out(tmp_path):
 
 def test_commands_write_a_changed_and_a_fitted_model(analyses, tmp_path):
     text = run("models", "takeoff", "--toml", "--set", "periods=5", "--set", "training_yield=41.5")
-    (tmp_path / "a.toml").write_text(text)
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
     changed = epoch.simulate(
         "takeoff", {"periods": 5, "training_yield": 41.5}, replicates=10, seed=1
     )

@@ -51,15 +51,24 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if large else file.read(MAX_BYTES + 1)
+            data = b"" if large else _within_limit(file)
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+            data = _within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read {path}: {cause}.") from None
+        # Windows says of a directory that permission is denied.
+        cause = "Is a directory" if os.path.isdir(path) else getattr(error, "strerror", None)
+        raise InputError(f"cannot read {path}: {cause or error}.") from None
     if large or len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MB.")
     return data
+
+
+def _within_limit(file: io.BufferedIOBase) -> bytes:
+    """All, or a little over the limit. In blocks, since a read sets aside all that it asks for."""
+    data = bytearray()
+    while len(data) <= MAX_BYTES and (block := file.read(2**18)):
+        data += block
+    return bytes(data)
 
 
 @dataclass
