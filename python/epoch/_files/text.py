@@ -51,9 +51,9 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if large else _within_limit(file)
+            data = b"" if large else within_limit(file)
         if data.startswith(b"\x1f\x8b"):
-            data = _within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
+            data = within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except (OSError, EOFError, zlib.error) as error:
         # Windows says of a directory that permission is denied.
         cause = "Is a directory" if os.path.isdir(path) else getattr(error, "strerror", None)
@@ -63,7 +63,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _within_limit(file: io.BufferedIOBase) -> bytes:
+def within_limit(file: io.BufferedIOBase) -> bytes:
     """All, or a little over the limit. In blocks, since a read sets aside all that it asks for."""
     data = bytearray()
     while len(data) <= MAX_BYTES and (block := file.read(2**18)):

@@ -12,7 +12,7 @@ from epoch._base.errors import FileWarning, InputError, warn
 from epoch._files.grid import Grid, content_reader, read_grid
 from epoch._files.networks import formats, layout, links, lists, matrices
 from epoch._files.networks.reading import Edges, Reading
-from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes
+from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes, within_limit
 
 __all__ = ["Edges", "name_of", "read_edges"]
 
@@ -85,7 +85,7 @@ def _unpacked(data: bytes, name: str) -> bytes:
     if not (data.startswith(b"BZh") and data[4:10] == b"1AY&SY"):
         return data
     try:
-        data = bz2.BZ2File(io.BytesIO(data)).read(MAX_BYTES + 1)
+        data = within_limit(bz2.BZ2File(io.BytesIO(data)))
     except (OSError, EOFError) as error:
         raise InputError(f"cannot read {name}: {error}.") from None
     if len(data) > MAX_BYTES:
