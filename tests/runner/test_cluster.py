@@ -20,6 +20,7 @@ from epoch._experiment.spans import Span
 from epoch._model.backend import Recording
 from epoch._runner import batches as _batches
 from epoch._runner import cluster as _cluster
+from epoch._runner.errands import Errand
 from epoch._runner.plan import Plan
 from processes import needs_fork, running, wait_for
 from sweep_cases import CASES, assert_same
@@ -92,9 +93,8 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
-    errand = _cluster.Errand(
-        Plan(Experiment(epoch.Takeoff(), 1, 1, Recording())).task([Span(0, 1, 0, 1)], 1), {}
-    )
+    plan = Plan(Experiment(epoch.Takeoff(), 1, 1, Recording()))
+    errand = Errand(plan.task([Span(0, 1, 0, 1)], 1).work, {})
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):
         errand()

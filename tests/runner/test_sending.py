@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import epoch
-from epoch._runner import batches, cluster
+from epoch._runner import batches, cluster, errands
 from epoch._runner.execution import Cancelled, Runner
 from epoch._runner.plan import Plan
 from sweep_cases import assert_same
@@ -87,7 +87,7 @@ def client():
 def test_dask_is_sent_it_once_and_outlives_a_worker_that_dies_when_checked(client, monkeypatch):
     client.cluster.scale(2)
     client.wait_for_workers(2, timeout=240)
-    doomed, installed = min(client.run(os.getpid).values()), cluster.installed
+    doomed, installed = min(client.run(os.getpid).values()), errands.installed
 
     def dying():
         return os._exit(1) if os.getpid() == doomed else installed()
@@ -156,3 +156,15 @@ def test_a_growing_cluster_is_shown_more_while_its_first_short_batches_finish():
     with pytest.raises(Cancelled), Runner(None, client, progress=client.look, cancel=cancel) as run:
         run.record(plan)
     assert min(client.counts) >= 255
+
+
+def test_a_worker_starts_without_polars():
+    def lottery(seed):
+        return {"draw": seed % 7}
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        for model in (epoch.NelsonWinter(periods=5), epoch.from_function(lottery), own_model([1])):
+            epoch.simulate(model, replicates=2, seed=1, executor=executor)
+        loaded = executor.submit(eval, "list(__import__('sys').modules)").result()
+    assert "epoch._core" in loaded
+    assert "polars" not in loaded

@@ -12,14 +12,15 @@ from collections import Counter
 from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from epoch import _core
 from epoch._base.errors import InputError, RuleError, shown
 from epoch._experiment.spans import CHUNK_BYTES
 from epoch._model.backend import Columns, Progress
 from epoch._runner.batches import Backlog
-from epoch._runner.parcels import Crate, Packer, Parcel
+from epoch._runner.errands import Answer, Errand, installed, require_same
+from epoch._runner.parcels import Packer
 from epoch._runner.plan import Task
 
 if TYPE_CHECKING:
@@ -32,51 +33,11 @@ _BYTES_UNDER_WAY = 256 * 2**20
 #: How many batches Dask may be shown ahead of its workers, if they take so long.
 _MOST_AHEAD, _LONG_SECONDS = 256, 0.25
 
-#: The seconds that a task's runs took and their output, or None from a worker that lacks a crate.
-_Answer: TypeAlias = tuple[float, Sequence[Columns | str]] | None
-
 
 class _Sent(NamedTuple):
     task: Task
     size: float
     time: float
-
-
-def installed() -> tuple[str, int]:
-    return _core.VERSION, _core.STREAM_VERSION
-
-
-def require_same(worker: str, theirs: tuple[str, int], ours: tuple[str, int]) -> None:
-    if tuple(theirs) != tuple(ours):
-        raise InputError(
-            f"{worker} has epoch {theirs[0]} (streams {theirs[1]}), and this experiment runs on "
-            f"{ours[0]} (streams {ours[1]}). Install the same version everywhere."
-        )
-
-
-class Errand:
-    """A task on its way to a worker. It is no tuple or dataclass, which Dask would take apart."""
-
-    #: What Dask's dashboard calls it.
-    __name__ = "epoch"
-
-    def __init__(self, task: Task, crates: Mapping[int, Crate]) -> None:
-        self._version = installed()
-        self._keys = list(dict.fromkeys(crate.key for crate in crates.values()))
-        self._task: Task | Parcel = task
-        if crates or task.work.scenarios[0].model._is_users():
-            self._task = Parcel(task, crates)
-
-    def __call__(self, *contents: bytes) -> _Answer:
-        """`contents` are those of its crates, unless the worker is likely to have them."""
-        # Workers may join at any time, so each errand checks again.
-        require_same("a worker", installed(), self._version)
-        given = dict(zip(self._keys, contents, strict=False))
-        task = self._task.opened(given) if isinstance(self._task, Parcel) else self._task
-        if task is None:
-            return None
-        began, parts = time.monotonic(), task.compute()
-        return time.monotonic() - began, parts
 
 
 class Workers:
@@ -102,17 +63,17 @@ class Workers:
         self._times_sent.update(crates.keys())
         return crates.values()
 
-    def _send(self, task: Task, *, missed: bool = False) -> "futures.Future[_Answer]":
-        crates = self._packer.crates(task)
+    def _send(self, task: Task, *, missed: bool = False) -> "futures.Future[Answer]":
+        crates = self._packer.crates(task.work)
         contents = self._contents(dict(crates.values()), missed)
-        return self._executor.submit(Errand(task, crates), *contents)  # type: ignore[arg-type]
+        return self._executor.submit(Errand(task.work, crates), *contents)  # type: ignore[arg-type]
 
     def compute(
         self, backlog: Backlog, progress: Progress
     ) -> Generator[tuple[Task, Sequence[Columns | str]], None, None]:
         """Batch by batch, as they come back."""
         done = 0
-        under_way: dict[futures.Future[_Answer], _Sent] = {}
+        under_way: dict[futures.Future[Answer], _Sent] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():

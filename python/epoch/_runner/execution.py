@@ -179,7 +179,7 @@ def _can_travel(plan: Plan) -> bool:
 
     first = plan.spans[0]
     try:
-        Parcel(plan.task([first.part(first.start, first.start + 1)], 1), {})
+        Parcel(plan.task([first.part(first.start, first.start + 1)], 1).work, {})
     except Exception as error:
         warn(
             [f"{plan.experiment.model.name} runs on one core, as it cannot be pickled: {error}."],

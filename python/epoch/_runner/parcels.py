@@ -1,4 +1,4 @@
-"""Sending a task to another process: a user's code by value, and what is large only once."""
+"""Sending a batch to another process: a user's code by value, and what is large only once."""
 
 import hashlib
 import inspect
@@ -17,12 +17,13 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from epoch._base.ownership import is_own
+from epoch._model.backend import Work
+from epoch._model.base import Model
 from epoch._model.fields import Parameters
-from epoch._runner.plan import Task
 
 #: A value or a model's code that pickles to more than this travels in a crate of its own.
 _LARGE_BYTES = 32_000
-#: How many opened crates a worker keeps besides those of its latest task.
+#: How many opened crates a worker keeps besides those of its latest batch.
 _SPARE_CRATES = 2
 
 _SENT: "weakref.WeakValueDictionary[str, Parcel]" = weakref.WeakValueDictionary()
@@ -31,42 +32,42 @@ _OPENED: dict[str, object] = {}
 
 
 class Crate(NamedTuple):
-    """Something large that many tasks share, such as a user's network."""
+    """Something large that many batches share, such as a user's network."""
 
     key: str
     content: bytes
 
 
 class Packer:
-    """Finds the crates of one task after another, and pickles nothing twice in a row."""
+    """Finds the crates of one batch after another, and pickles nothing twice in a row."""
 
     def __init__(self) -> None:
         #: No worker may take an earlier experiment's code for this one's.
         self._name = uuid.uuid4().hex
         self._weighed: dict[int, tuple[object, Crate | None]] = {}
 
-    def crates(self, task: Task) -> dict[int, Crate]:
+    def crates(self, work: Work[Model]) -> dict[int, Crate]:
         """By the `id` of what each holds."""
-        earlier, things = self._weighed, {id(thing): thing for thing in _contents(task)}
-        self._weighed = {i: earlier.get(i) or (x, self._crate(x, task)) for i, x in things.items()}
+        earlier, things = self._weighed, {id(thing): thing for thing in _contents(work)}
+        self._weighed = {i: earlier.get(i) or (x, self._crate(x, work)) for i, x in things.items()}
         return {i: crate for i, (_, crate) in self._weighed.items() if crate}
 
-    def _crate(self, thing: object, task: Task) -> Crate | None:
+    def _crate(self, thing: object, work: Work[Model]) -> Crate | None:
         try:
-            content = _by_value(thing, task, {}) if callable(thing) else pickle.dumps(thing)
+            content = _by_value(thing, work, {}) if callable(thing) else pickle.dumps(thing)
         except Exception:
-            # If it must be pickled at all, its task will say why it cannot be.
+            # If it must be pickled at all, its batch will say why it cannot be.
             return None
         if len(content) < _LARGE_BYTES:
             return None
         return Crate(self._name + hashlib.sha256(content).hexdigest(), content)
 
 
-def _contents(task: Task) -> Iterator[object]:
-    """The code and the values in a task that may be large."""
-    yield from task.work.scenarios[0].model._code().values()
+def _contents(work: Work[Model]) -> Iterator[object]:
+    """The code and the values in a batch that may be large."""
+    yield from work.scenarios[0].model._code().values()
     groups: list[Parameters] = []
-    for scenario in task.work.scenarios:
+    for scenario in work.scenarios:
         groups += [scenario.model, *(model for _, model in scenario.shocks)]
         groups += [] if scenario.origin is None else [scenario.origin]
     for group in groups:
@@ -78,30 +79,30 @@ def _contents(task: Task) -> Iterator[object]:
 
 
 class Parcel:
-    """A task whose user's code travels by value, and whose large parts travel apart.
+    """A batch whose user's code travels by value, and whose large parts travel apart.
 
     So a worker needs none of the user's files, and never runs an earlier version of them.
     """
 
-    def __init__(self, task: Task, crates: Mapping[int, Crate]) -> None:
-        self._task, self._key = task, uuid.uuid4().hex
-        functions = [f for f in _members(task) if inspect.isfunction(f) and is_own(f)]
+    def __init__(self, work: Work[Model], crates: Mapping[int, Crate]) -> None:
+        self._work, self._key = work, uuid.uuid4().hex
+        functions = [f for f in _members(work) if inspect.isfunction(f) and is_own(f)]
         #: So that a traceback reads the same there.
         self._sources = {
             file: linecache.getlines(file) for file in {f.__code__.co_filename for f in functions}
         }
         self._needed = {crate.key for crate in crates.values()}
-        self._bytes, self._sender = _by_value(task, task, crates), os.getpid()
+        self._bytes, self._sender = _by_value(work, work, crates), os.getpid()
         _SENT[self._key] = self
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_task": None}
+        return {**vars(self), "_work": None}
 
-    def opened(self, crates: Mapping[str, bytes]) -> Task | None:
-        """None if it needs a crate that is neither given nor was to an earlier task here."""
+    def opened(self, crates: Mapping[str, bytes]) -> Work[Model] | None:
+        """None if it needs a crate that is neither given nor was to an earlier batch here."""
         # To unpickle a class where it came from would replace its methods with copies.
         if self._sender == os.getpid() and (original := _SENT.get(self._key)):
-            return original._task
+            return original._work
         for file, lines in self._sources.items():
             linecache.cache[file] = sum(map(len, lines)), None, lines, file
         with _OPENING:
@@ -117,30 +118,30 @@ class Parcel:
             def persistent_load(self, key: str) -> object:
                 return held[key]
 
-        task: Task = Unpickler(io.BytesIO(self._bytes)).load()
-        return task
+        work: Work[Model] = Unpickler(io.BytesIO(self._bytes)).load()
+        return work
 
 
-def _members(task: Task) -> list[object]:
+def _members(work: Work[Model]) -> list[object]:
     """The user's code, the classes that it derives from, and all that they define."""
-    code = list(task.work.scenarios[0].model._code().values())
+    code = list(work.scenarios[0].model._code().values())
     owners = [owner for one in code for owner in getattr(one, "__mro__", ())]
     return [*code, *owners, *(member for owner in owners for member in vars(owner).values())]
 
 
-def _by_value(thing: object, task: Task, crates: Mapping[int, Crate]) -> bytes:
+def _by_value(thing: object, work: Work[Model], crates: Mapping[int, Crate]) -> bytes:
     """With all of the user's modules that it reaches or, failing that, with the model's own."""
     own = _own(tuple(pair for pair in list(sys.modules.items()) if isinstance(pair[1], ModuleType)))
     try:
         return _pickled(thing, own.values(), crates)
     except Exception:
-        homes = {getattr(member, "__module__", None) for member in _members(task)}
+        homes = {getattr(member, "__module__", None) for member in _members(work)}
         return _pickled(thing, [module for name, module in own.items() if name in homes], crates)
 
 
 @lru_cache(maxsize=1)
 def _own(modules: tuple[tuple[str, ModuleType], ...]) -> dict[str, ModuleType]:
-    """Sifting them takes longer than all else that goes into sending a task."""
+    """Sifting them takes longer than all else that goes into sending a batch."""
     return {name: module for name, module in modules if module.__name__ == name and is_own(module)}
 
 
