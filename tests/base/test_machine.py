@@ -80,6 +80,17 @@ def test_the_memory_is_known_without_sysconf(groups, monkeypatch):
     assert 0 < machine.memory_limit() <= psutil.virtual_memory().total
 
 
+def test_polars_threads_are_found_beside_odd_and_ended_ones(tmp_path, monkeypatch):
+    for number, name in enumerate(["é".encode()[:1], None, b"polars-0"]):
+        (tmp_path / str(number)).mkdir()
+        if name:
+            (tmp_path / str(number) / "comm").write_bytes(name)
+    monkeypatch.setattr(machine, "_THREADS", tmp_path)
+    monkeypatch.setattr(machine, "_forked_with_polars", None)
+    machine._note_fork()
+    assert machine._forked_with_polars == os.getpid()
+
+
 @needs_fork
 def test_a_pool_that_is_forked_after_a_bare_import_of_polars_writes_results(tmp_path):
     script = """

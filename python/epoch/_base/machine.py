@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,7 @@ from epoch._base import cgroups
 from epoch._base.errors import InputError, whole_number
 
 MAX_THREADS = 1024
-
+_THREADS = Path("/proc/self/task")
 
 #: The process that last forked with Polars' threads running, which its children lack.
 _forked_with_polars: int | None = None
@@ -19,11 +20,17 @@ _forked_with_polars: int | None = None
 
 def _note_fork() -> None:
     global _forked_with_polars
+    # Importing Polars starts a thread that tidies its spilt files, and that nothing waits for.
+    if any(re.match(rb"polars-\d|async-executor", name) for name in _thread_names()):
+        _forked_with_polars = os.getpid()
+
+
+def _thread_names() -> Iterator[bytes]:
+    """Linux may cut a name in the middle of a character, and a thread may end meanwhile."""
     with suppress(OSError):
-        names = (file.read_text() for file in Path("/proc/self/task").glob("*/comm"))
-        # Importing Polars starts a thread that tidies its spilt files, and that nothing waits for.
-        if any(re.match(r"polars-\d|async-executor", name) for name in names):
-            _forked_with_polars = os.getpid()
+        for thread in os.listdir(_THREADS):
+            with suppress(OSError):
+                yield (_THREADS / thread / "comm").read_bytes()
 
 
 if hasattr(os, "register_at_fork"):
