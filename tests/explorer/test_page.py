@@ -41,6 +41,13 @@ class Walk(epoch.Model):
         state.x = state.x + self.drift
         state.middle = state.x.mean()
 '''
+ENDLESS = """
+def climb(seed, rate=0.5):
+    height = 0.0
+    while height < 1:
+        height += rate
+    return {"height": [height]}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -218,6 +225,16 @@ def test_the_keyboard_reaches_everything_on_a_narrow_screen(browser, industry):
         page.keyboard.press("Enter")
         expect(page.locator("#period")).not_to_have_text("1")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_run_that_never_ends_can_be_stopped(browser, tmp_path):
+    (tmp_path / "climb.py").write_text(ENDLESS)
+    with served("climb.py:climb", cwd=tmp_path) as url, tab(browser, url) as page:
+        page.get_by_role("slider", name="rate").fill("0")
+        page.get_by_role("button", name="Stop").click()
+        assert settle(page).inner_text("#status") == "Stopped. The plots are from before."
+        enter(page, "rate", "0.75")
+        assert drawn(page, "current height", "median").tolist() == [1.5]
 
 
 def test_a_users_text_stays_text(browser, tmp_path):

@@ -5,6 +5,7 @@ import queue
 import re
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from importlib.resources import files
@@ -14,8 +15,9 @@ import polars as pl
 import pytest
 
 import epoch
+from epoch._backends.python.functions import function_seed
 from epoch._base.shell import quoted
-from epoch._explorer import scenarios
+from epoch._explorer import scenarios, turns
 from epoch._explorer.controls import controls
 from epoch._explorer.entry import starting
 from epoch._explorer.server import encoded
@@ -259,6 +261,16 @@ def test_runs_that_end_early_are_counted_and_not_drawn_where_few_are_left():
     assert "ended early (gone)" in picture["notes"][0]
 
 
+def test_each_panel_says_that_failed_runs_are_left_out():
+    def brittle(seed):
+        return {"x": [1 / (seed % 2)], "y": 1}
+
+    failed = sum(function_seed(1, replicate) % 2 == 0 for replicate in range(20))
+    with opened(epoch.from_function(brittle), replicates=20) as tab:
+        texts = [panel["text"] for panel in tab.move()["panels"]]
+    assert [f"Without the {failed} of 20 runs that failed." in text for text in texts] == [True] * 2
+
+
 def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
     with opened("nelson-winter", SMALL) as tab:
         pinned = tab.move()["settings"]
@@ -268,6 +280,7 @@ def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
     assert "--every 6" in picture["command"]
     assert panel["x"][np.isfinite(panel["difference"]["mean"])].tolist() == [*range(6, 40, 6)]
     assert np.nanmax(np.abs(panel["difference"]["high"])) == 0
+    assert "have a value" not in panel["text"]
 
 
 def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far(monkeypatch):
@@ -310,6 +323,63 @@ def test_two_tabs_never_share_a_global_generator():
         one.move()
         found = pl.read_csv(one.download("current.csv"))
     assert found.equals(epoch.simulate(model, replicates=40, seed=1, threads=1).series)
+
+
+def test_a_new_value_is_not_tried_in_the_middle_of_another_tabs_run():
+    inside, entered = threading.Event(), threading.Event()
+
+    def legacy(seed, role=0):
+        np.random.seed(seed)  # noqa: NPY002
+        if role == 1:
+            entered.set()
+        elif seed == second_seed and not inside.is_set():
+            inside.set()
+            entered.wait(1)
+        return {"x": np.random.random(3)}  # noqa: NPY002
+
+    second_seed, model = function_seed(1, 1), epoch.from_function(legacy)
+    with opened(model) as one, opened(model) as other:
+        one.send()
+        inside.wait()
+        other.move({"role": "1"})
+        one.move()
+        found = pl.read_csv(one.download("current.csv"))
+    assert found.equals(epoch.simulate(model, replicates=8, seed=1, threads=1).series)
+
+
+@pytest.mark.parametrize("first", [1, 2], ids=["in the trial", "in a run"])
+def test_a_new_move_ends_a_users_endless_loop(first, monkeypatch):
+    monkeypatch.setattr(turns, "_GRACE_SECONDS", 0.01)
+    stuck = threading.Event()
+
+    class Climb(epoch.Model):
+        periods: int = 3
+        rate: float = 0.5
+
+        def start(self, state, rng):
+            state.height = 0.0
+
+        def step(self, state, rng):
+            while first <= state.period > state.height:
+                state.height += self.rate
+                if not self.rate:
+                    stuck.set()
+
+    with opened(Climb) as tab:
+        tab.send({"rate": "0"})
+        stuck.wait()
+        assert medians(tab.move({"rate": "2"}))[-1] == 4
+
+
+def test_what_no_run_catches_is_said_and_the_tab_goes_on():
+    def rude(seed, level=1):
+        if level == 2:
+            raise KeyboardInterrupt("enough")
+        return {"x": [level]}
+
+    with opened(epoch.from_function(rude)) as tab:
+        assert tab.move({"level": "2"})["text"] == "KeyboardInterrupt: enough"
+        assert medians(tab.move({"level": "3"})) == [3]
 
 
 def test_no_code_of_the_explorer_names_a_model():

@@ -53,9 +53,13 @@ def panels(both: Sequence[Runs], outputs: Sequence[str]) -> list[Panel]:
 
 def _periods(both: Sequence[Runs]) -> Periods:
     """Those that a plot of the longer scenario would show, and the other's last."""
-    own = [Courses(r.record).recorded_periods(r.record.during, marks.MAX_PERIODS) for r in both]
+    own = list(map(_own_periods, both))
     longest = max(own, key=lambda periods: periods.max(initial=0))
     return np.union1d(longest, np.concatenate([periods[-1:] for periods in own]))
+
+
+def _own_periods(runs: Runs) -> Periods:
+    return Courses(runs.record).recorded_periods(runs.record.during, marks.MAX_PERIODS)
 
 
 def _panel(both: Sequence[Runs], name: str, values: list[Sample], periods: Periods | None) -> Panel:
@@ -108,12 +112,18 @@ def _text(
         low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
         spread = f"; middle 90% from {low} to {high}" * (low != high)
         said.append(f"Median{found[1]}: {median}{spread}.")
-    counts = bands["n"]
+    if failed := runs.done - finished:
+        said.append(f"Without the {failed:,} of {counted(runs.done, 'run')} that failed.")
+    counts, own = bands["n"], periods
     if periods is not None:
-        counts = counts[periods <= Courses(runs.record).horizons.max()]
+        # The other scenario may add periods that this one does not record.
+        last_own = _own_periods(runs).max(initial=0)
+        every = runs.plan.experiment.recording.every
+        recorded = (periods == last_own) | ((periods < last_own) & (periods % every == 0))
+        counts, own = counts[recorded], periods[recorded]
     if counts.size and counts.min() < finished:
         place = len(counts) - 1 - counts[::-1].argmin()
-        when = "" if periods is None else f" in period {periods[place]:,}"
+        when = "" if own is None else f" in period {own[place]:,}"
         gap = "; no line where under half do" * bool(when and 2 * counts.min() < finished)
         said.append(f"{counts.min():,} of {counted(finished, 'run')} have a value{when}{gap}.")
     if difference and (found := last(difference["mean"])):

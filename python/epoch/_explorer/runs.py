@@ -4,6 +4,7 @@ import copy
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Self
 
@@ -12,16 +13,15 @@ import polars as pl
 
 from epoch._base.joining import joined
 from epoch._experiment.spans import Span
+from epoch._explorer.turns import has_python, turn
 from epoch._records.courses import Courses, Periods
 from epoch._records.record import Record
-from epoch._runner.execution import Cancelled, Runner
+from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 from epoch._statistics.estimates import Sample
 
 #: The scenarios' names, in the order of a list of `Runs`.
 NAMES = ("current", "pinned")
-#: Python code may draw from a shared generator, so two tabs never run it at the same time.
-_USERS_CODE = threading.Lock()
 #: A batch that has not finished is watched for this long before its pace is judged.
 _WATCHED_SECONDS = 0.5
 
@@ -33,9 +33,7 @@ class Runs:
         #: The seconds that all batches took, and that a run of the latest did.
         self._spent = self._pace = 0.0
         self.cautions: dict[str, None] = {}
-        self._in_python = not model._compiled and bool(
-            model._code() or model._backend.locked_seconds(model)
-        )
+        self._in_python = not model._compiled and has_python(model)
         # One tab's cancelling would end the processes that all of them share.
         self.threads = 1 if self._in_python else threads
         self._parts: list[dict[str, pl.DataFrame]] = []
@@ -59,16 +57,10 @@ class Runs:
         """`tell` is told how many of the new runs are done."""
         span = self.plan.spans[0].part(self.done, self.done + count)
         parts: list[tuple[Span, dict[str, pl.DataFrame]]] = []
-        while self._in_python and not _USERS_CODE.acquire(timeout=0.05):
-            if cancel.is_set():
-                raise Cancelled
-        try:
+        with turn(cancel) if self._in_python else nullcontext():
             began = time.perf_counter()
             with Runner(self.threads, progress=self._watcher(tell), cancel=cancel) as runner:
                 runner.compute(self.plan, lambda batch: parts.extend(batch.labelled()), [span])
-        finally:
-            if self._in_python:
-                _USERS_CODE.release()
         # The first batch of a compiled model may have waited for the compiler.
         if self.done or not self.plan.experiment.model._compiled:
             self._spent += (seconds := time.perf_counter() - began)

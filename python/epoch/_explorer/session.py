@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from epoch._explorer.scenarios import (
     require_brief,
     settled,
 )
+from epoch._explorer.turns import has_python, turn
 from epoch._model.registry import first_line
 from epoch._runner.execution import Cancelled
 from epoch._runner.plan import Plan
@@ -83,7 +85,7 @@ class Session:
             work(message)
         except Cancelled:
             pass
-        except Exception as error:
+        except BaseException as error:
             known = isinstance(error, InputError | RuleError)
             cause = str(error) if known else f"{type(error).__name__}: {error}"
             about = {"to": message.get("kind"), "id": message.get("id")}
@@ -115,7 +117,7 @@ class Session:
         # What is pinned is the scenario that was on the page when the button was pressed.
         pinned = move.get("pinned") if isinstance(move.get("pinned"), Mapping) else None
         wanted = {**self._start.settings, **wanted}
-        settings, scenarios, refusals = settled(self._start, wanted, self._good, pinned)
+        settings, scenarios, refusals = self._settled(wanted, pinned)
         reply = {"kind": "picture", "id": move.get("id"), "refusals": refusals}
         try:
             self._fill(scenarios, settings, reply)
@@ -123,8 +125,15 @@ class Session:
             if not (self._shown and (changed := differing(settings, self._good))):
                 raise
             refusals |= dict.fromkeys(changed, str(error))
-            good, scenarios, _ = settled(self._start, self._good, self._good, pinned)
+            good, scenarios, _ = self._settled(self._good, pinned)
             self._fill(scenarios, good, reply)
+
+    def _settled(
+        self, wanted: Settings, pinned: Settings | None
+    ) -> tuple[Settings, Scenarios, dict[str, str]]:
+        """A model in Python is checked by a trial run."""
+        with turn(self._cancel) if has_python(self._start.model) else nullcontext():
+            return settled(self._start, wanted, self._good, pinned)
 
     def _fill(self, scenarios: Scenarios, settings: Settings, reply: Message) -> None:
         """Send a picture as soon as there are runs, and again as more come in."""
@@ -202,7 +211,9 @@ class Session:
             found = playback(experiment, replicate, self._cancel)
             self._send({"kind": "playback", "id": message.get("id"), **found})
         else:
-            content = downloads.content(message.get("name"), self._shown, self._outputs)
+            # No move cancels a download.
+            with turn(threading.Event()):
+                content = downloads.content(message.get("name"), self._shown, self._outputs)
             self._send({"kind": "file", "name": message["name"], "content": content})
 
 

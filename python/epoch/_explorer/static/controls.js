@@ -67,7 +67,7 @@ export class Control {
   }
 
   refuse(reason, kept) {
-    say(this.refusal, reason ? `${reason} The plots keep ${kept}.` : "");
+    say(this.refusal, reason ? `${reason}\nThe plots keep ${kept}.` : "");
     this.input.setAttribute("aria-invalid", Boolean(reason));
     if (reason) this.element.closest("details")?.setAttribute("open", "");
   }

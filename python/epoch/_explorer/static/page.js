@@ -16,10 +16,10 @@ const LONG_MS = 700;
 const controls = new Map();
 let greeting, panels, shocks, settings;
 let pinned = null;
-/** The number of the latest move, its time, and whether the settings have changed since. */
-let [sent, sentAt, unsent] = [0, 0, false];
-/** A timer that runs until the latest move has its first picture. */
-let waiting = null;
+/** The number of the latest move, and whether the settings have changed since. */
+let [sent, unsent] = [0, false];
+/** Timers that run until the latest move has its first picture, and its last. */
+let [waiting, lasting] = [null, null];
 /** The picture on the page, the next to draw, and whether one is being drawn. */
 let [shown, next, drawing] = [null, null, false];
 
@@ -27,9 +27,7 @@ const send = connect({
   greeting: build,
   picture: receive,
   progress({ id, share }) {
-    if (id !== sent) return;
-    if (share) $("progress").value = share;
-    offerToStop();
+    if (id === sent && share) $("progress").value = share;
   },
   playback: (run) => run.id === sent && player.load(run),
   file: (file) => takeaways.save(file),
@@ -121,7 +119,8 @@ function move() {
   unsent = true;
   document.body.dataset.state = "running";
   if (waiting) return;
-  [unsent, sentAt, waiting] = [false, performance.now(), setTimeout(answered, PATIENCE_MS)];
+  clearTimeout(lasting);
+  [unsent, waiting, lasting] = [false, setTimeout(answered, PATIENCE_MS), setTimeout(offerToStop, LONG_MS)];
   send({ kind: "move", id: ++sent, settings, pinned });
   $("progress").removeAttribute("value");
   if (!shown && greeting.compiled) say($("status"), "Compiling, if this is the first time…");
@@ -135,10 +134,12 @@ function answered() {
 }
 
 function offerToStop() {
-  if (performance.now() - sentAt > LONG_MS) $("stop").hidden = false;
+  $("stop").hidden = false;
+  if (shown && shown.id !== sent) say($("status"), "Running… The plots are from before.");
 }
 
 function rest(status) {
+  clearTimeout(lasting);
   say($("status"), status);
   $("status").removeAttribute("aria-busy");
   $("stop").hidden = true;
@@ -193,7 +194,6 @@ function describe(picture) {
     $("status").setAttribute("aria-busy", true);
     say($("status"), `${Math.min(...done).toLocaleString("en")} of ${runs(total)}${left}`);
     $("progress").value = done.reduce((a, b) => a + b) / done.length / total;
-    offerToStop();
   }
   if (!unsent) reconcile(picture);
 }
