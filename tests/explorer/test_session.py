@@ -9,6 +9,7 @@ import threading
 import time
 from contextlib import contextmanager
 from importlib.resources import files
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,7 @@ import pytest
 import epoch
 from epoch._backends.python.functions import function_seed
 from epoch._base.shell import quoted
-from epoch._explorer import scenarios, turns
+from epoch._explorer import runs, scenarios, turns
 from epoch._explorer.controls import controls
 from epoch._explorer.entry import starting
 from epoch._explorer.server import encoded
@@ -304,6 +305,30 @@ def test_runs_that_prove_too_slow_are_refused(monkeypatch, generations):
         monkeypatch.setattr(scenarios, "MAX_SECONDS", 0.01)
         picture = tab.move({"ga.generations": generations})
     assert "would take over" in picture["refusals"]["ga.generations"]
+
+
+def test_a_slow_start_is_not_taken_for_the_pace(monkeypatch):
+    start = starting("north-south", None, {}, replicates=100)
+    fresh = runs.Runs(scenarios.checked(start, start.settings, None).plans[0], 2)
+    clock = iter([0, 1.5, 1.6, 3.6])
+    monkeypatch.setattr(runs, "time", SimpleNamespace(perf_counter=clock.__next__))
+    watch, left = fresh._watcher(lambda _: None), []
+    for done in (0, 0.001, 1.001):
+        watch(done, 2)
+        left.append(fresh.seconds_left())
+    assert left == pytest.approx([75, 75, 200])
+
+
+def test_a_slow_model_starts_with_fewer_runs():
+    counts = [
+        starting(name, None, {}).settings["#replicates"] for name in ("north-south", "takeoff")
+    ]
+    assert counts == ["10", "100"]
+
+
+def test_the_exact_solver_is_not_charged_for_generations():
+    start = starting("north-south", {"solver": "exact", "ga.generations": 10**8}, {})
+    assert len(scenarios.checked(start, start.settings, None).plans) == 1
 
 
 def test_work_that_is_not_in_the_periods_is_refused_by_its_size():

@@ -17,7 +17,9 @@ _DEFAULT_SEED = 1
 class _Start(options.Runs):
     """Which model to start from. It runs on this machine."""
 
-    replicates: Annotated[int | None, typer.Option(metavar="R", help="By default, 100.")] = None
+    replicates: Annotated[
+        int | None, typer.Option(metavar="R", help="By default, 100, or fewer if slow.")
+    ] = None
     seed: Annotated[int | None, typer.Option(metavar="S", help="By default, 1.")] = None
 
     @classmethod

@@ -17,7 +17,7 @@ from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
 from epoch._model.derived import definitions
 from epoch._model.registry import resolve
-from epoch._model.summary import headline, numeric_outputs
+from epoch._model.summary import declaration, headline, numeric_outputs
 
 if TYPE_CHECKING:
     from epoch._explorer.server import Server
@@ -88,7 +88,7 @@ def explore(
     `simulate`, and say what the page starts with.
 
     Args:
-        replicates: By default 100, or fewer for a slow model in Python.
+        replicates: By default 100, or fewer for a slow model.
         outputs: By default, the first four series of the model's summary.
         port: By default, any free one. Only this machine can reach it.
         browser: Whether to open the page in the browser. By default, except in a notebook.
@@ -135,7 +135,8 @@ def starting(
     names, derived = definitions(model, leading[:_FIRST_OUTPUTS] if outputs is None else outputs)
     if replicates is None:
         seconds = model._backend.locked_seconds(model) or 1e-9
-        replicates = min(max(int(_FIRST_SECONDS / seconds), 5), _REPLICATES)
+        most = declaration(model, "EXPLORED_RUNS") or _REPLICATES
+        replicates = min(max(int(_FIRST_SECONDS / seconds), 5), most)
     shocks = checked_shocks(model, shocks)
     settings = {
         REPLICATES: str(whole_number("replicates", replicates, 1, 10**9)),

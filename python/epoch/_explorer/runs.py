@@ -23,7 +23,7 @@ from epoch._statistics.estimates import Sample
 #: The scenarios' names, in the order of a list of `Runs`.
 NAMES = ("current", "pinned")
 #: A batch that has not finished is watched for this long before its pace is judged.
-_WATCHED_SECONDS = 0.5
+_WATCHED_SECONDS = 1.0
 
 
 class Runs:
@@ -72,14 +72,15 @@ class Runs:
     def _watcher(self, tell: Callable[[float], object]) -> Callable[[float, int], None]:
         """Gives a first pace while the first batch is still under way."""
         compiling = self.plan.experiment.model._compiled
-        since: tuple[float, float] | None = None
+        since = time.perf_counter(), 0.0
 
         def watch(done: float, count: int) -> None:
             nonlocal since
             now = time.perf_counter()
-            if since is None and (done or not compiling):
+            # What a run does before its first progress says nothing about the rest.
+            if not since[1] and (done or compiling):
                 since = now, done
-            if since and not self.done and now - since[0] > _WATCHED_SECONDS:
+            if not self.done and now - since[0] > _WATCHED_SECONDS:
                 # With no progress to see, the runs take at least as long as they have so far.
                 self._pace = (now - since[0]) / (done - since[1] or count)
             tell(done)

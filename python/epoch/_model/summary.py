@@ -6,6 +6,7 @@ That file may have:
 - `cautions(model, runs)`: what a user must know before trusting these runs, one sentence each;
 - `REMARKS`: what a user who asks for an output must know of it, by its name;
 - `PLAYED`: the column of its agents that the explorer shows first;
+- `EXPLORED_RUNS`: how many runs the explorer starts with, if 100 take too long;
 - `steps(model)`: the size of a run's work, where its periods do not tell;
 - `limits(model, output)`: the values that an output can take;
 - `ENDINGS`: an `Ending` for each status with which a run can end early, and `endings(runs, last)`

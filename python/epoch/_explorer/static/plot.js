@@ -70,7 +70,7 @@ export class Plot {
         axis.setv({ axis_line_color: GREY, major_tick_line_color: GREY, minor_tick_line_color: null });
         axis.setv({ major_tick_in: 0, major_tick_out: 4, axis_label_text_font_style: "normal" });
         axis.setv({ axis_label_text_font_size: "11px", axis_label_standoff: 2 });
-        if (!isLog) axis.formatter.setv({ power_limit_high: 6, power_limit_low: -4, precision: "auto" });
+        if (!isLog) axis.formatter.setv({ power_limit_high: 8, power_limit_low: -4, precision: "auto" });
       });
     }
     xaxis.each((axis) => (axis.axis_label = xLabel));

@@ -6,13 +6,16 @@ from epoch._model.summary import Cell, Panel
 from epoch._statistics.estimates import Limits
 from epoch.models.north_south.parameters import NorthSouth
 
+#: A run takes about half a second, and converged runs hardly differ.
+EXPLORED_RUNS = 10
+
 
 def limits(model: NorthSouth, output: str) -> Limits:
     return Limits() if output.startswith(("objective", "welfare", "consumption")) else Limits(0)
 
 
 def steps(model: NorthSouth) -> int:
-    return model.ga.generations * model.ga.population
+    return model.ga.generations * model.ga.population if model.solver == "ga" else model.periods
 
 
 def panels(model: NorthSouth) -> list[Panel]:
