@@ -23,7 +23,8 @@ if [[ ! -f "$WINEPREFIX.done" ]]; then
 fi
 
 # conda-forge has no standard library for this target, so it is built from its source.
-export RUSTC_BOOTSTRAP=1
+# That setting reaches build scripts, so in a shared folder each target would undo the other's build.
+export RUSTC_BOOTSTRAP=1 CARGO_TARGET_DIR="$home/target-windows"
 mkdir -p "$home/rust/lib/rustlib/$target/lib"
 for part in rsbegin rsend; do
     rustc --target $target --emit=obj -o "$home/rust/lib/rustlib/$target/lib/$part.o" \
