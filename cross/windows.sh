@@ -39,7 +39,8 @@ profile=$(mktemp -d)
 # It takes the Windows path of a download for a name in its current folder.
 env --chdir="$profile" chromium --headless --no-sandbox --remote-debugging-port=0 \
     --user-data-dir="$profile" &> /dev/null &
-trap 'kill $!; wineserver --kill || true; rm -rf "$profile"' EXIT
+# The browser's helpers may write to the profile for a moment longer, which is no failure.
+trap 'set +e; kill $!; wineserver --kill; wait; sleep 1; rm -rf "$profile"' EXIT
 timeout 60 bash -c "until [[ -s '$profile/DevToolsActivePort' ]]; do sleep 0.1; done"
 EPOCH_TEST_BROWSER="http://127.0.0.1:$(head -1 "$profile/DevToolsActivePort")"
 export EPOCH_TEST_BROWSER
