@@ -1,14 +1,25 @@
-# Each target sets up what it needs in $(VENV), and works on the installed wheel.
+# Each target sets up what it needs in $(VENV). `dev` and `quick` work on the source as it stands,
+# and the others on the installed wheel.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := Cargo.toml Cargo.lock pyproject.toml \
-	$(shell find rust python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
+RUST := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
+SOURCES := $(RUST) $(shell find python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run docs test checks python-tests rust-tests lint bench cross wheels floors clean
+.PHONY: run dev quick docs test checks python-tests rust-tests lint bench cross wheels floors clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
+
+dev: $(VENV)/dev.stamp
+
+quick: $(VENV)/dev.stamp
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	cargo fmt --all --check
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto --dist worksteal -m 'not slow'
 
 # Linking the wheel takes one core, so the other checks run beside it.
 test:
@@ -74,6 +85,11 @@ $(VENV)/test.stamp $(VENV)/bench.stamp $(VENV)/wheels.stamp: $(VENV)/%.stamp: $(
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 
+$(VENV)/dev.stamp: $(VENV)/test.stamp $(RUST)
+	rm -f $(VENV)/epoch.stamp $(VENV)/extras.stamp
+	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --locked --profile quick --extras all
+	touch $@
+
 dist/wheel.stamp: $(VENV)/pip.stamp $(SOURCES)
 	rm -rf dist
 	$(BIN)/maturin build --release --locked --interpreter $(BIN)/python --out dist
@@ -82,6 +98,7 @@ dist/wheel.stamp: $(VENV)/pip.stamp $(SOURCES)
 $(VENV)/extras.stamp: $(VENV)/test.stamp
 $(VENV)/extras.stamp: EXTRAS := [all]
 $(VENV)/epoch.stamp $(VENV)/extras.stamp: dist/wheel.stamp
+	rm -f $(VENV)/dev.stamp
 	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps dist/*.whl
 	$(BIN)/python -m pip install --quiet "$$(ls dist/*.whl)$(EXTRAS)"
 	touch $@

@@ -114,7 +114,7 @@ class RuleBackend(RustBackend):
 
     def compute(self, work: Work["RuledModel"], progress: Progress | None) -> list[Columns]:
         """Each scenario's replicates run in step, so that they share the rule's calls."""
-        scenarios, jobs, seed, recording, threads, _ = work
+        scenarios, jobs, seed, recording, threads, *_ = work
         if not any(scenario.model._code() for scenario in scenarios):
             return super().compute(work, progress)
         parts, kept = [], recording_json(recording)

@@ -32,7 +32,7 @@ class RustBackend:
         return Footprint(*_core.footprint(name, scenario.encoded, recording_json(recording)))
 
     def compute(self, work: Work[Any], progress: Progress | None) -> list[Columns]:
-        scenarios, jobs, seed, recording, threads, _ = work
+        scenarios, jobs, seed, recording, threads, *_ = work
         name, encoded = scenarios[0].model.name, list(map(scenario_json, scenarios))
         return [_core.run(name, encoded, jobs, seed, recording_json(recording), threads, progress)]
 

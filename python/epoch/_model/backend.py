@@ -1,5 +1,6 @@
 """What a model's back end does: it names its tables, sizes a run, and computes runs."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -121,6 +122,8 @@ class Work(NamedTuple, Generic[P]):
     recording: Recording
     threads: int
     tables: Mapping[str, Table]
+    #: After so long, no further run is started. The first always is.
+    seconds: float = math.inf
 
 
 class Stepper(Protocol[P]):  # type: ignore[misc]
