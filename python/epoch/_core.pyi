@@ -15,6 +15,7 @@ __all__ = [
     "Genetic",
     "Streams",
     "defaults",
+    "exit_with_parent",
     "footprint",
     "model_names",
     "node_weights",
@@ -43,6 +44,7 @@ def run(
     seed: int,
     recording: str,
     threads: int,
+    seconds: float,
     progress: Callable[[float], object] | None,
 ) -> _Output: ...
 def node_weights(steps: Sequence[float], discount_rate: float) -> NDArray[np.float64]: ...
@@ -54,6 +56,7 @@ def search_game(
     seed: int,
 ) -> NDArray[np.float64]: ...
 def pcg_starts(seed: int, first: int, count: int) -> NDArray[np.uint64]: ...
+def exit_with_parent(pid: int) -> None: ...
 def rule_agents(model: str, parameters: str) -> int: ...
 
 @final

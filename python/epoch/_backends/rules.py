@@ -1,5 +1,6 @@
 """The back end that calls a user's decision rule, once a period for a batch of replicates."""
 
+import time
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -117,7 +118,8 @@ class RuleBackend(RustBackend):
         scenarios, jobs, seed, recording, threads, *_ = work
         if not any(scenario.model._code() for scenario in scenarios):
             return super().compute(work, progress)
-        parts, kept = [], recording_json(recording)
+        parts: list[Columns] = []
+        kept, deadline = recording_json(recording), time.monotonic() + work.seconds
         for begin, end in pairwise([*np.flatnonzero(np.diff(jobs[0], prepend=-1)), len(jobs[0])]):
             scenario = scenarios[jobs[0][begin]]
             model, (first, last, state_bytes, _) = (
@@ -126,6 +128,8 @@ class RuleBackend(RustBackend):
             )
             size = int(np.clip(_COHORT_BYTES // (state_bytes + 1), 1, _COHORT_RUNS))
             for start in range(begin, end, size):
+                if parts and time.monotonic() >= deadline:
+                    return parts
                 replicates = jobs[1][start : min(start + size, end)].tolist()
                 rule = Consultation(scenario, seed, replicates) if model._code() else None
                 report = partial(_report, progress, start, len(replicates) / (last + 1 - first))

@@ -28,13 +28,18 @@ class RustBackend:
         return _schemas(model.name)
 
     def footprint(self, scenario: Scenario[Any], recording: Recording) -> Footprint:
-        name = scenario.model.name
-        return Footprint(*_core.footprint(name, scenario.encoded, recording_json(recording)))
+        name, kept = scenario.model.name, recording_json(recording)
+        first, last, state, output = _core.footprint(name, scenario.encoded, kept)
+        # A shock changes neither the periods nor the rows, but it may switch on a costly part.
+        for _, shocked in scenario.shocks:
+            state = max(state, _core.footprint(name, shocked._encoded(), kept)[2])
+        return Footprint(first, last, state, output)
 
     def compute(self, work: Work[Any], progress: Progress | None) -> list[Columns]:
         scenarios, jobs, seed, recording, threads, *_ = work
         name, encoded = scenarios[0].model.name, list(map(scenario_json, scenarios))
-        return [_core.run(name, encoded, jobs, seed, recording_json(recording), threads, progress)]
+        kept = recording_json(recording)
+        return [_core.run(name, encoded, jobs, seed, kept, threads, work.seconds, progress)]
 
     def cautions(self, model: Model, shocked: object) -> tuple[()]:
         return ()

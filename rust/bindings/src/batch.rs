@@ -1,6 +1,7 @@
 //! The registry of models, and batches of runs.
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use epoch_core::models::MODELS;
 use epoch_core::run::{Batch, Engine, Error, Frame, Job, Output, Recording};
@@ -105,7 +106,7 @@ pub fn convert(py: Python<'_>, output: Output) -> PyOutput<'_> {
     )
 }
 
-/// `jobs` is each run's scenario and each run's replicate.
+/// `jobs` is each run's scenario and each run's replicate. After `seconds`, no further run starts.
 #[pyfunction]
 #[expect(clippy::too_many_arguments)]
 fn run<'py>(
@@ -116,6 +117,7 @@ fn run<'py>(
     seed: u64,
     recording: &str,
     threads: usize,
+    seconds: f64,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<PyOutput<'py>> {
     let engine = find(model)?;
@@ -125,6 +127,7 @@ fn run<'py>(
             replicate: replicate as u64,
         })
         .collect();
-    let batch = Batch { jobs, seed, recording: parse_recording(recording)?, threads };
+    let time_limit = Duration::try_from_secs_f64(seconds.max(0.0)).ok();
+    let batch = Batch { jobs, seed, recording: parse_recording(recording)?, threads, time_limit };
     Ok(convert(py, interruptible(py, progress, |poll| engine.run(&scenarios, &batch, poll))?))
 }

@@ -6,6 +6,7 @@ mod classifier;
 mod cohort;
 mod games;
 mod genetic;
+mod parent;
 
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -19,6 +20,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<classifier::Classifier>()?;
     module.add_class::<genetic::Genetic>()?;
     module.add_function(wrap_pyfunction!(pcg_starts, module)?)?;
+    module.add_function(wrap_pyfunction!(parent::exit_with_parent, module)?)?;
     cohort::register(module)?;
     batch::register(module)?;
     games::register(module)

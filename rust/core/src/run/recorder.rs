@@ -158,7 +158,8 @@ impl Sheet {
         })
     }
 
-    pub fn close(mut self) -> Frame {
+    /// The rows of the first `runs` runs. The others have none.
+    pub fn close(mut self, runs: usize) -> Frame {
         let (mut from, mut to) = (0, 0);
         for _ in &self.columns {
             for (room, filled) in self.room.iter().zip(&self.filled) {
@@ -175,7 +176,7 @@ impl Sheet {
             name: self.schema.name,
             columns: self.columns,
             cells: self.cells,
-            lengths: self.filled.iter().map(|filled| filled.rows).collect(),
+            lengths: self.filled[..runs].iter().map(|filled| filled.rows).collect(),
             has_missing: self.filled.iter().any(|filled| filled.has_missing),
         }
     }

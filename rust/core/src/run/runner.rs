@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use serde::Deserialize;
@@ -44,6 +44,8 @@ pub struct Batch {
     pub seed: u64,
     pub recording: Recording,
     pub threads: usize,
+    /// After so long, no further run is started. The first always is.
+    pub time_limit: Option<Duration>,
 }
 
 impl Batch {
@@ -54,6 +56,7 @@ impl Batch {
             seed,
             recording: Recording::default(),
             threads: std::thread::available_parallelism().map_or(1, usize::from),
+            time_limit: None,
         }
     }
 
@@ -65,7 +68,7 @@ impl Batch {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Output {
     pub frames: Vec<Frame>,
-    /// One for each job.
+    /// One for each job that was started. Those are the batch's first, without a gap.
     pub endings: Vec<Ending>,
 }
 
@@ -101,7 +104,7 @@ impl From<Cancelled> for Error {
     }
 }
 
-/// Runs every job of `batch`. The output does not depend on the number of threads.
+/// Runs the jobs of `batch`. A run's output does not depend on the number of threads.
 ///
 /// The calling thread only waits. Twenty times a second it tells `poll` how many runs are done, and
 /// cancels the batch if that breaks.
@@ -114,8 +117,14 @@ pub fn run_batch<M: Model>(
     let mut outcomes = vec![(Ending::Ok, Vec::new()); batch.jobs.len()];
     let threads = batch.threads.min(batch.jobs.len());
     let asked = (&batch.recording, Wanted::by(&batch.recording, &M::TABLES[0].schema));
+    let (began, mut started) = (Instant::now(), 0);
+    let in_time = batch.jobs.iter().take_while(|_| {
+        let starts = started == 0 || batch.time_limit.is_none_or(|limit| began.elapsed() < limit);
+        started += usize::from(starts);
+        starts
+    });
     // The bridge hands out one job at a time, so long and short runs balance by themselves.
-    let work = batch.jobs.iter().zip(book.pages()).zip(&mut outcomes).par_bridge();
+    let work = in_time.zip(book.pages()).zip(&mut outcomes).par_bridge();
     supervise(threads, poll, |watches| {
         work.try_for_each(|((job, pages), outcome)| {
             let watch = &watches[rayon::current_thread_index().unwrap_or(0)];
@@ -124,6 +133,7 @@ pub fn run_batch<M: Model>(
             Ok(())
         })
     })?;
+    outcomes.truncate(started);
     Ok(book.output(&batch.recording, batch.jobs.iter().map(|job| job.replicate), outcomes))
 }
 
@@ -244,13 +254,15 @@ impl<M: Model> Book<M> {
         })
     }
 
+    /// The tables of the first runs: one for each of `outcomes`.
     pub fn output(
         self,
         recording: &Recording,
         replicates: impl IntoIterator<Item = u64>,
         outcomes: Vec<Outcome>,
     ) -> Output {
-        let mut frames: Vec<_> = self.0.into_iter().map(|(_, sheet)| sheet.close()).collect();
+        let sheets = self.0.into_iter().map(|(_, sheet)| sheet.close(outcomes.len()));
+        let mut frames: Vec<_> = sheets.collect();
         let tallies = outcomes.iter().map(|(_, tallies)| tallies.as_slice());
         let runs: Vec<_> = replicates.into_iter().zip(tallies).collect();
         frames.extend(tally::frames(recording, &M::TABLES[0].schema, &runs));

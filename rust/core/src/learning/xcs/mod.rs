@@ -91,10 +91,16 @@ impl<I: Input> Xcs<I> {
         }
     }
 
-    /// Roughly the most bytes that a system holds.
-    pub fn memory(settings: &Settings) -> f64 {
-        let slots = population::BLOCK * settings.n_actions + 2 * settings.max_population;
-        (2 * slots * (56 + 4 * size_of::<I>())) as f64
+    /// Roughly the most bytes that a system for inputs of `bits` bits holds within `steps` steps.
+    pub fn memory(settings: &Settings, bits: u32, steps: u64) -> f64 {
+        let actions = settings.n_actions as f64;
+        // Until rules are deleted, each input is covered once at most. A step breeds two at most.
+        let made = actions * steps.min(2u64.saturating_pow(bits)) as f64 + 2.0 * steps as f64;
+        let distinct = actions * 3u64.saturating_pow(bits) as f64;
+        let rules = made.min(distinct).min(settings.max_population as f64);
+        // Blocks may be half empty, and a growing column doubles its room.
+        let slots = population::BLOCK as f64 * actions + 2.0 * rules;
+        2.0 * slots * (56 + 4 * size_of::<I>()) as f64
     }
 
     /// Goes on with other settings. The numbers of actions and of rules stay as they were.

@@ -44,7 +44,7 @@ impl Learner {
     pub fn memory(settings: &Settings, periods: u64) -> f64 {
         let lessons = (periods.min(MOST_LESSONS as u64) as usize).next_power_of_two();
         let queues = lessons * size_of::<Lesson>() + MOST_CHANGES * size_of::<(u64, Settings)>();
-        Xcs::<[u64; 1]>::memory(settings) + queues as f64
+        Xcs::<[u64; 1]>::memory(settings, u8::BITS, periods) + queues as f64
     }
 
     #[inline(always)]
