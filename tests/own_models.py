@@ -37,3 +37,15 @@ def cobweb(seed, periods=40, farmers=150, gain=0.3, demand=2.0):
         prices.append(demand - 1.5 * expected.mean() + rng.normal(0, 0.01))
         expected += gain * (prices[-1] - expected)
     return {"price": prices, "spread": expected.std()}
+
+
+def model_with(step, start=lambda self, state, rng: None, compiled=False, **members):
+    space = {
+        "__annotations__": {"periods": int, "gain": float},
+        "periods": 6,
+        "gain": 0.5,
+        "__module__": __name__,
+    }
+    return type(
+        "Mine", (epoch.Model,), space | {"start": start, "step": step, **members}, compiled=compiled
+    )()

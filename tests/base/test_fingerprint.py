@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from epoch._base.fingerprint import PYTHON, changes, fingerprint
+from epoch._base.ownership import is_own_file
 
 HEAD = "import dataclasses, enum, functools, math\nimport numpy as np\nimport epoch\n"
 
@@ -94,6 +95,16 @@ EDITS = [
     reading("__import__('re').compile('?')"),
     reading("[0, np.random.rand, np.random.randn][?]"),
     reading("epoch.NelsonWinter(periods=?)"),
+    reading("np.random.SeedSequence(?)"),
+    reading("np.random.default_rng(?)"),
+    reading("__import__('random').Random(?)"),
+    reading("dict([('a', 1), ('b', 5)][:: 3 - 2 * ?])"),
+    reading("np.frompyfunc(lambda x: x * ?, 1, 1)"),
+    reading("np.vectorize(abs, otypes=[0, 'f', 'd'][?])"),
+    (
+        "import numba\n@numba.njit([0, 'f4(f4)', 'f8(f8)'][?])\ndef rule(o): return o",
+        "its decorator",
+    ),
     reading("[[], []]; X[0] += [X, ?]; X[1] += [X, 3 - ?]"),
 ]
 
@@ -192,13 +203,14 @@ class Firm:
 FIRMS = [Firm() for _ in range(30)]
 for number, firm in enumerate(FIRMS):
     firm.number, firm.rivals = number, set(FIRMS)
-DATA = {name: object() for name in set("abcdef")}, Settings(), Pair(), logging.getLogger("a")
-RNG = np.random.default_rng(), random.random
+DATA = {name: object() for name in "abcdef"}, set("ab"), Settings(), Pair(), logging.getLogger("a")
+RNG = np.random.default_rng(1), random.Random(1)
 
+SHARED = random.random, np.random.normal
 def helper(x): return x in {"a", "b", "c"}
 def rule(o, kind=Kind.A):
-    return helper(o), DATA, FIRMS[0].size, RNG[0].random(), __name__
-def outside(): return environ
+    return helper(o), DATA, FIRMS[0].size, RNG[0].bit_generator, __name__
+def outside(): return environ, SHARED[0](), SHARED[1]()
 class Model(epoch.Model):
     gain: float = 0.3
     _memory: int = 1
@@ -207,7 +219,7 @@ class Model(epoch.Model):
 def prints():
     things = [rule, functools.partial(rule, 1), Model, Model().step, Settings()]
     cold = [fingerprint(thing) for thing in things]
-    for _ in range(100): rule(1)
+    for _ in range(100): rule(1), outside()
     assert [fingerprint(thing) for thing in things] == cold
     return things, [*cold, fingerprint(outside)]
 
@@ -285,3 +297,21 @@ rule = Rule()
 def test_another_python_is_the_only_change_named():
     old = fingerprint(lambda: 1) | {PYTHON: "cpython 3.1"}
     assert changes(old, fingerprint(lambda: 2)) == [PYTHON]
+
+
+def test_the_package_that_code_is_from_is_followed_and_others_count_by_version():
+    def installed(value):
+        source = f"def helper(): return {value}\ndef rule(): return helper()"
+        return made(source, "/env/site-packages/rules.py")
+
+    assert changes(fingerprint(installed(1)), fingerprint(installed(2))) == [CALLS]
+    found = fingerprint(made("import networkx\ndef rule(): return networkx.Graph(), np.pi"))
+    assert [name for name in found if "version of `" in name] == ["the version of `networkx`"]
+
+
+def test_a_package_in_a_target_folder_is_not_the_users_own(tmp_path, monkeypatch):
+    (tmp_path / "farm-1.0.dist-info").mkdir()
+    (tmp_path / "farm-1.0.dist-info/RECORD").write_text("farm/__init__.py,,\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert not is_own_file(str(tmp_path / "farm/crops.py"))
+    assert is_own_file(str(tmp_path / "model.py"))

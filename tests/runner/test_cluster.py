@@ -20,8 +20,8 @@ from epoch._experiment.spans import Span
 from epoch._model.backend import Recording
 from epoch._runner import batches as _batches
 from epoch._runner import cluster as _cluster
-from epoch._runner.errands import Errand
 from epoch._runner.plan import Plan
+from epoch._runner.worker import Errand
 from processes import needs_fork, running, wait_for
 from sweep_cases import CASES, assert_same
 

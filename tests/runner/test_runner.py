@@ -7,8 +7,8 @@ import epoch
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.points import Points
 from epoch._experiment.spans import Span
-from epoch._model.backend import Recording
-from epoch._runner.execution import Cancelled, Runner
+from epoch._model.backend import Cancelled, Recording
+from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=30)

@@ -6,13 +6,15 @@ import pickle
 import threading
 import time
 from concurrent.futures import Future, ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import epoch
-from epoch._runner import batches, cluster, errands
-from epoch._runner.execution import Cancelled, Runner
+from epoch._model.backend import Cancelled
+from epoch._runner import batches, cluster, worker
+from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 from sweep_cases import assert_same
 
@@ -87,7 +89,7 @@ def client():
 def test_dask_is_sent_it_once_and_outlives_a_worker_that_dies_when_checked(client, monkeypatch):
     client.cluster.scale(2)
     client.wait_for_workers(2, timeout=240)
-    doomed, installed = min(client.run(os.getpid).values()), errands.installed
+    doomed, installed = min(client.run(os.getpid).values()), worker.installed
 
     def dying():
         return os._exit(1) if os.getpid() == doomed else installed()
@@ -147,7 +149,7 @@ def test_a_growing_cluster_is_shown_more_while_its_first_short_batches_finish():
         def look(self, *_):
             self.counts.append(len(self.waiting))
             errand, future = self.waiting.pop(0)
-            future.set_result((0.1, errand()[1]))
+            future.set_result(replace(errand(), seconds=0.1))
             if len(self.counts) == 10:
                 cancel.set()
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from epoch._analysis.findings import Source, opened
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown
-from epoch._experiment.experiment import Experiment, Shock, checked_shocks, footprint
+from epoch._experiment.experiment import Experiment, Shock, checked_shocks, footprint, probed_at
 from epoch._experiment.points import Points
 from epoch._experiment.sampling import Ranges as Ranges
 from epoch._experiment.sampling import checked_range, dotted
@@ -128,7 +128,6 @@ def checked_space(
             )
         model, shocks = result.model, shocks or result.experiment.shocks
     model = resolve(model, parameters)
-    footprint(model, Recording())
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(
             "give each parameter's lowest and highest value, as in --range demand=2000:4000 or "
@@ -143,12 +142,16 @@ def checked_space(
     space = Space(
         model, checked_shocks(model, shocks), tuple(_range(model, *r) for r in given.items())
     )
-    return replace(space, ranges=tuple(_tried(space, entry) for entry in space.ranges))
+    space = replace(space, ranges=tuple(_tried(space, entry) for entry in space.ranges))
+    inside = (space.changes(space.values([share] * len(given))) for share in (0.5, 0.25, 0.75))
+    footprint(model := probed_at(model, inside), Recording())
+    return replace(space, model=model)
 
 
 def _range(model: Model, name: str, ends: Any) -> Range:
     low, high, *scale = checked_range(name, ends)
     whole = _is_whole(model, name)
+    model._check_range(name, ends[:2])
     if whole and not (low.is_integer() and high.is_integer()):
         raise InputError(f"{name} is a whole number, so its range cannot be {low:g} to {high:g}.")
     return Range(name, low, high, bool(scale), int(whole))

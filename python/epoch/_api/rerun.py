@@ -12,7 +12,7 @@ from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.spelling import legible
 from epoch._base.text import counted
-from epoch._experiment.experiment import Experiment, checked_recording
+from epoch._experiment.experiment import Experiment, checked_recording, probed_at
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath
 from epoch._model.base import Model
@@ -62,6 +62,7 @@ def rerun(
     rule: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     threads: int | None = None,
     executor: Any = None,
+    timeout: float | None = None,
 ) -> Rerun:
     """Repeat a result, and say whether the bits match. The stored result is never changed.
 
@@ -80,11 +81,30 @@ def rerun(
             rules, all of them in order. A note says if one has changed.
         threads: As for `simulate`.
         executor: As for `simulate`.
+        timeout: As for `simulate`.
     """
     stored = source._record if isinstance(source, Result) else read(source)
+    with Runner(threads, executor, timeout=timeout) as runner:
+        return _rerun(stored, runner, point, replicate, every, tables, model, rule)
+
+
+def _rerun(
+    stored: Record,
+    runner: Runner,
+    point: int | None,
+    replicate: int | None,
+    every: int | None,
+    tables: Iterable[str],
+    model: object,
+    rule: Any,
+) -> Rerun:
     made = stored.experiment
     experiment = replace(
-        made, version=_core.VERSION, stream_version=_core.STREAM_VERSION, absent=frozenset()
+        made,
+        version=_core.VERSION,
+        stream_version=_core.STREAM_VERSION,
+        absent=frozenset(),
+        files={},
     )
     if model is not None:
         experiment = _with_model(experiment, resolve(model))
@@ -107,8 +127,7 @@ def rerun(
             raise InputError("more detail is for chosen runs: give a replicate or a point too.")
         if not stored.run_count:
             raise InputError("the result has no finished run to repeat.")
-        with Runner(threads, executor) as runner:
-            difference = _repeat_all(stored, Plan(experiment, may_all_fail=True), runner)
+        difference = _repeat_all(stored, Plan(experiment, may_all_fail=True), runner)
         return Rerun(difference is None, stored.run_count, difference, None, tuple(notes))
 
     kept = (*made.recording.tables, *detail.tables)
@@ -121,8 +140,7 @@ def rerun(
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}
     if len(before["runs"]) < span.size:
         raise InputError("the result is unfinished, and lacks some of the chosen runs.")
-    with Runner(threads, executor) as runner:
-        result = Result(runner.record(Plan(chosen, may_all_fail=True)))
+    result = Result(runner.record(Plan(chosen, may_all_fail=True)))
     after = {name: result._record[name] for name in result._record.tables.names}
     difference = _difference(
         before, after, stored.swept, same_periods=made.recording.every == detail.every
@@ -140,6 +158,8 @@ def _with_model(experiment: Experiment, model: Model) -> Experiment:
     values = {name: value for name, value in held if not callable(getattr(model, name, None))}
     recording = experiment.recording
     model = model.replace(values)
+    if experiment.points:
+        model = probed_at(model, experiment.points.some())
     checked_recording(model, 1, recording.tables, recording.written_outputs())
     return replace(experiment, model=model)
 

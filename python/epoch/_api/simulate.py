@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from epoch._api.result import Result
+from epoch._backends.python.user_errors import with_source
 from epoch._base.errors import InputError, warn
 from epoch._experiment.experiment import (
     MAX_SEED,
@@ -14,6 +15,7 @@ from epoch._experiment.experiment import (
     checked_experiment,
     checked_recording,
     checked_seed,
+    probed_at,
 )
 from epoch._experiment.points import Points
 from epoch._experiment.spans import UNSHARDED, checked_shard
@@ -46,6 +48,7 @@ def simulate(
     overwrite: bool = False,
     executor: Any = None,
     shard: tuple[int, int] | None = None,
+    timeout: float | None = None,
 ) -> Result:
     """Run `replicates` independent runs of a model.
 
@@ -71,11 +74,13 @@ def simulate(
             a Dask scheduler, or a `concurrent.futures` executor.
         shard: `(i, n)` does the `i`th of `n` shares of the runs, counted from 0, into the folder
             `out`.
+        timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
     """
     model = resolve(model, parameters)
-    recording = checked_recording(model, every, tables, outputs, during)
-    experiment = checked_experiment(model, replicates, seed, recording, shocks)
-    return _run(experiment, seed is None, outputs, threads, out, overwrite, executor, shard)
+    with Runner(threads, executor, timeout=timeout) as runner:
+        recording = checked_recording(model, every, tables, outputs, during)
+        experiment = checked_experiment(model, replicates, seed, recording, shocks)
+        return _run(experiment, seed is None, outputs, runner, out, overwrite, shard)
 
 
 def sweep(
@@ -97,6 +102,7 @@ def sweep(
     overwrite: bool = False,
     executor: Any = None,
     shard: tuple[int, int] | None = None,
+    timeout: float | None = None,
 ) -> Result:
     """Run `replicates` runs at each of many parameter points, which all share their luck.
 
@@ -114,11 +120,12 @@ def sweep(
 
     model, drawn = resolve(model), checked_seed(seed)
     chosen = choose_points(type(model), grid, points, design, drawn)
-    model = _shared(model, parameters, chosen)
-    recording = checked_recording(model, every, tables, outputs, during)
-    experiment = checked_experiment(model, replicates, drawn, recording, shocks)
-    experiment = replace(experiment, points=chosen)
-    return _run(experiment, seed is None, outputs, threads, out, overwrite, executor, shard)
+    with Runner(threads, executor, timeout=timeout) as runner:
+        model = probed_at(_shared(model, parameters, chosen), chosen.some())
+        recording = checked_recording(model, every, tables, outputs, during)
+        experiment = checked_experiment(model, replicates, drawn, recording, shocks)
+        experiment = replace(experiment, points=chosen)
+        return _run(experiment, seed is None, outputs, runner, out, overwrite, shard)
 
 
 def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) -> Model:
@@ -150,25 +157,23 @@ def _run(
     experiment: Experiment,
     seed_drawn: bool,
     outputs: object,
-    threads: int | None,
+    runner: Runner,
     out: "FilePath | None",
     overwrite: bool,
-    executor: Any,
     shard: tuple[int, int] | None,
 ) -> Result:
     if out is None and shard is not None:
         raise InputError("a shard needs a result folder to share: give --out or out=.")
-    with Runner(threads, executor) as runner:
-        if out is None:
-            plan = Plan(experiment)
-            _require_brief(plan.experiment, outputs)
-            record = runner.record(plan)
-        else:
-            from epoch._runner.saving import to_disk
+    if out is None:
+        plan = Plan(experiment)
+        _require_brief(plan.experiment, outputs)
+        record = runner.record(plan)
+    else:
+        from epoch._runner.saving import to_disk
 
-            share = UNSHARDED if shard is None else checked_shard(shard)
-            record = to_disk(
-                experiment, out, runner, overwrite=overwrite, shard=share, seed_drawn=seed_drawn
-            )
-    warn(record.cautions())
+        share = UNSHARDED if shard is None else checked_shard(shard)
+        record = to_disk(
+            experiment, out, runner, overwrite=overwrite, shard=share, seed_drawn=seed_drawn
+        )
+    warn(with_source(caution, record.model) for caution in record.cautions())
     return Result(record)

@@ -11,7 +11,7 @@ import polars as pl
 from epoch._api.result import Result
 from epoch._backends.frames import framed
 from epoch._base import machine
-from epoch._base.errors import InputError, RunWarning, unknown, warn, whole_number
+from epoch._base.errors import InputError, unknown, whole_number
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_SEED,
@@ -26,7 +26,9 @@ from epoch._model.backend import MEAN_TABLES, Columns, Recording, Scenario
 from epoch._model.base import Model
 from epoch._model.registry import resolve
 from epoch._records.record import Record
+from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
+from epoch._runner.repeats import unrepeatable
 
 #: Rows from single steps are joined once there are this many pieces.
 _MOST_PIECES = 64
@@ -57,7 +59,10 @@ class Simulation:
         seed, recording = checked_seed(seed), checked_recording(model, every, tables, None)
         replicate = whole_number("replicate", replicate, 0, MAX_REPLICATES - 1)
         experiment = Experiment(model, 1, seed, recording, first_replicate=replicate)
-        self._experiment = Plan(experiment).experiment
+        plan = Plan(experiment)
+        self._experiment = plan.experiment
+        #: Whether a finished run is still to be repeated. All branches share the one answer.
+        self._unchecked = [plan.interpreted]
         self._size = footprint(model, recording)
         machine.require_memory(self._size.state_bytes, "Use a smaller model.")
         self._stepper = model._backend.start(model, seed, replicate)
@@ -110,7 +115,17 @@ class Simulation:
     def run(self) -> Result:
         """Step to the end, and give the result. Each change is a shock in its provenance."""
         self.step(MAX_SEED)
-        return Result(Record(self._experiment, self._joined()))
+        tables = self._joined()
+        if self._unchecked[0] and self.status != "failed":
+            again = Runner(1).record(Plan(self._experiment, may_all_fail=True))
+            for name in (
+                n
+                for n in tables["series"].columns
+                if not tables["series"][n].equals(again["series"][n])
+            ):
+                raise unrepeatable(self._model, self._experiment.first_replicate, name)
+            self._unchecked[0] = False
+        return Result(Record(self._experiment, tables))
 
     def state(self, table: str = "series") -> pl.DataFrame:
         """A table's rows for the period that ran last, whether it is being recorded or not."""
@@ -129,24 +144,17 @@ class Simulation:
         (shock,) = checked_shocks(model, Shock(period, {**(changes or {}), **more}))
         if shocks and shocks[-1].period == period:
             shocks, shock = shocks[:-1], Shock(period, {**shocks[-1].changes, **shock.changes})
-        machine.require_memory(
-            model._backend.footprint(
-                Scenario(model, (), self._experiment.model), self._experiment.recording
-            ).state_bytes,
-            "Use a smaller model.",
-        )
-        known = model._backend.cautions(origin := self._experiment.model, ())
-        warn(
-            [c for c in model._backend.cautions(origin, shock.changes) if c not in known],
-            RunWarning,
-        )
+        changed = Scenario(self._model, ((period, model),), self._experiment.model)
+        size = model._backend.footprint(changed, self._experiment.recording)
+        machine.require_memory(size.state_bytes, "Use a smaller model.")
         self._stepper.change(model)
         self._model, self._experiment = model, replace(self._experiment, shocks=(*shocks, shock))
         return self
 
     def copy(self) -> Self:
         """An independent branch, which will draw the same random numbers."""
-        return copy.deepcopy(self)
+        shared = self._model, self._experiment, self._unchecked
+        return copy.deepcopy(self, {id(one): one for one in shared})
 
     def __copy__(self) -> Self:
         return self.copy()

@@ -41,8 +41,11 @@ class RustBackend:
         kept = recording_json(recording)
         return [_core.run(name, encoded, jobs, seed, kept, threads, work.seconds, progress)]
 
-    def cautions(self, model: Model, shocked: object) -> tuple[()]:
-        return ()
+    def probe(self, model: Model, points: object = ()) -> None:
+        return None
+
+    def prepare(self, work: object) -> None:
+        return None
 
     def locked_seconds(self, model: Model) -> None:
         return None

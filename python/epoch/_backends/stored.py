@@ -55,6 +55,9 @@ class AbsentBackend:
     def tables(self, model: "AbsentModel") -> Mapping[str, Table]:
         return model._known
 
+    def probe(self, model: "AbsentModel", points: object = ()) -> None:
+        return None
+
     def footprint(self, scenario: Scenario[Any], recording: Recording) -> NoReturn:
         raise InputError(
             f"this result was made by the Python model {shown(scenario.model.name)}, and "

@@ -4,9 +4,10 @@ import dis
 import inspect
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from types import CodeType
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 #: These come and go with line breaks, and with whether a name was imported in the same cell.
 _PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
@@ -23,7 +24,16 @@ class Step(NamedTuple):
     jumps: bool = False
 
 
+_STEPS: "WeakKeyDictionary[CodeType, list[Step]]" = WeakKeyDictionary()
+
+
 def _steps(code: CodeType) -> list[Step]:
+    if (known := _STEPS.get(code)) is None:
+        known = _STEPS[code] = _disassembled(code)
+    return known
+
+
+def _disassembled(code: CodeType) -> list[Step]:
     steps: list[Step] = []
     for each in dis.get_instructions(code):
         name, argument = each.opname, each.argval
@@ -86,3 +96,48 @@ def imports(code: CodeType) -> Iterator[str]:
                 yield module
                 for name in steps[place - 1].argument or ():
                     yield f"{module}.{name}" if step.argument else module + name
+
+
+def names(code: CodeType) -> set[str]:
+    """The globals and attributes that the code mentions."""
+    inner = (names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def texts(code: CodeType) -> Iterator[str]:
+    for steps in _bodies(code):
+        for step in steps:
+            if step.operation == "LOAD_CONST":
+                held = step.argument if type(step.argument) is tuple else [step.argument]
+                yield from (constant for constant in held if type(constant) is str)
+
+
+def keywords(code: CodeType) -> Iterator[str]:
+    """The names under which the code passes arguments, and any other constant tuple of names."""
+    for steps in _bodies(code):
+        for step in steps:
+            if type(step.argument) is tuple and step.operation in ("KW_NAMES", "LOAD_CONST"):
+                yield from (name for name in step.argument if type(name) is str)
+
+
+def uses_of(code: CodeType, variable: str) -> Iterator[str | None]:
+    """For each read of a local variable, the attribute that is taken from it, if one is."""
+    for steps in _bodies(code):
+        for step, after in pairwise(steps):
+            if step.operation.startswith(("LOAD_FAST", "LOAD_DEREF")) and step.argument == variable:
+                yield after.argument if after.operation == "LOAD_ATTR" else None
+
+
+def makes_sets(code: CodeType) -> bool:
+    """Whether the code makes a set or a hash, other than a constant set to look something up in."""
+    for steps in _bodies(code):
+        for place, (_, operation, argument, _) in enumerate(steps):
+            following = [step.operation for step in steps[place + 1 : place + 5]]
+            if (
+                operation == "BUILD_SET"
+                or (operation == "LOAD_GLOBAL" and argument in ("set", "frozenset", "hash"))
+                or (type(argument) is frozenset and following[:1] != ["CONTAINS_OP"])
+                or (operation == "LOAD_ATTR" and argument == "keys" and "BINARY_OP" in following)
+            ):
+                return True
+    return False

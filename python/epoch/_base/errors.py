@@ -28,7 +28,7 @@ class FileWarning(EpochWarning):
 
 
 class RunWarning(EpochWarning):
-    """Something about how a user's model runs, such as draws that its seed does not fix."""
+    """Something about how a user's model runs, such as on one core only."""
 
 
 def warn(cautions: Iterable[str], kind: type[EpochWarning] = EpochWarning) -> None:

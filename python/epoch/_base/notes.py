@@ -20,3 +20,7 @@ def heard_by(listener: Callable[[str], None]) -> Iterator[None]:
 def say(note: str) -> None:
     for listener in _listeners:
         listener(note)
+
+
+def in_command() -> bool:
+    return bool(_listeners)

@@ -16,7 +16,18 @@ def is_own_file(file: str) -> bool:
     path = Path(file).resolve()
     libraries = Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1]
     installed = {"site-packages", "dist-packages"}.intersection(path.parts)
-    return not installed and not any(map(path.is_relative_to, libraries))
+    if installed or any(map(path.is_relative_to, libraries)):
+        return False
+    roots = (root for entry in sys.path if (root := Path(entry).resolve()) in path.parents)
+    return not any(path.relative_to(root).parts[0] in _installed_in(root) for root in roots)
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The files and folders that `pip install --target` has put there."""
+    records = folder.glob("*.dist-info/RECORD")
+    lines = (line for file in records for line in file.read_text(errors="replace").splitlines())
+    return {line.partition(",")[0].partition("/")[0] for line in lines}
 
 
 def _is_own_module(name: str, module: object) -> bool:

@@ -96,6 +96,12 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="A run that takes longer is stopped, and fails."),
+]
+
+
 class Runs(Group):
     """Which model to run, how often and where."""
 
@@ -210,7 +216,10 @@ def read_ranges(ranges: list[str] | None, flag: str = "--range") -> dict[str, tu
     for key, text in _by_key(flag, ranges).items():
         ends, log = re.subn(r"""[:,] *["']?log["']?$""", "", text.strip("[]()"))
         try:
-            low, high = map(float, re.split("[:,]", ends))
+            low, high = (
+                int(e) if re.fullmatch(r" *-?\d{1,15} *", e) else float(e)
+                for e in re.split("[:,]", ends)
+            )
         except ValueError:
             raise InputError(f"{flag} takes KEY=LOW:HIGH, not {shown(f'{key}={text}')}.") from None
         found[key] = (low, high, "log") if log else (low, high)

@@ -41,11 +41,16 @@ class _Kept(options.Group):
         str | None,
         typer.Option(metavar="I/N", help="Do share I of N, from 0, into the --out folder."),
     ] = None
+    timeout: options.Timeout = None
 
     def flags(self) -> dict[str, Any]:
         kept: dict[str, Any] = {"every": self.every, "tables": self.tables, "outputs": self.outputs}
         kept["during"] = options.read_window(self.during)
-        return kept | {"out": self.out, "shard": options.read_shard(self.shard)}
+        return kept | {
+            "out": self.out,
+            "shard": options.read_shard(self.shard),
+            "timeout": self.timeout,
+        }
 
 
 @app.command()
@@ -176,6 +181,7 @@ def rerun(
     plot: options.Plot = None,
     overwrite: options.Overwrite = False,
     scheduler: options.Scheduler = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Repeat a stored result, and say whether the bits match.
 
@@ -202,6 +208,7 @@ def rerun(
         tables=tables or (),
         threads=threads,
         executor=scheduler,
+        timeout=timeout,
     )
     if repeated.result is not None:
         if out is not None:

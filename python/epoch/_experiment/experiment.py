@@ -1,7 +1,9 @@
 """What to run: a model, its points and shocks, a seed and what to record."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -64,6 +66,8 @@ class Experiment:
     code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     #: The version of NumPy, if its samplers drew the runs' luck. A plan fills it in.
     numpy: str | None = None
+    #: The size and digest of each file that the user's code has read. A runner fills it in.
+    files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     #: Each table and column that the model has gained since the release that made the result.
     absent: frozenset[tuple[str, str]] = frozenset()
 
@@ -115,6 +119,7 @@ class Experiment:
             "version": self.version,
             "stream_version": self.stream_version,
             **({"numpy": self.numpy} if self.numpy else {}),
+            **({"files": dict(self.files)} if self.files else {}),
         }
 
     def _description(self) -> dict[str, Any]:
@@ -156,6 +161,18 @@ class Experiment:
         return [range(full.start, int(counts[place]) + extra) for place in places]
 
 
+def probed_at(model: Model, changes: Iterable[Mapping[str, Any]]) -> Model:
+    """`model`, with its outputs learnt at points that will be run, and not at its own values."""
+    if not model._is_users():
+        return model
+    points = []
+    for change in changes:
+        with suppress(InputError):
+            points.append(model.replace(change))
+    model._backend.probe(model := copy.copy(model), points)
+    return model
+
+
 def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, Any]:
     """Where a finding came from: the runs behind it, its own options, and the release."""
     release = {"version": _core.VERSION, "stream_version": _core.STREAM_VERSION}
@@ -164,7 +181,9 @@ def provenance(experiment: Experiment | None = None, **facts: Any) -> dict[str, 
     stored = replace(experiment, points=None).stored()
     shared = ("model", "parameters", "shocks", "seed", "replicates", *release)
     return {
-        key: stored[key] for key in (*shared, "code", "numpy") if stored.get(key) or key in shared
+        key: stored[key]
+        for key in (*shared, "code", "numpy", "files")
+        if stored.get(key) or key in shared
     } | facts
 
 

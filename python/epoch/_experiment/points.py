@@ -66,6 +66,25 @@ class Points:
     def at(self, point: int) -> dict[str, Any]:
         return {name: self.values[name][i] for name, i in self.positions(point).items()}
 
+    def some(self, most: int = 20) -> list[dict[str, Any]]:
+        """The first point, and others from all over."""
+        spread = np.linspace(0, self.count - 1, min(self.count, most)).round().astype(int)
+        return [self.at(point) for point in spread.tolist()]
+
+    def extremes(self) -> list[int]:
+        """Points with each whole-number parameter's largest value, and with its smallest."""
+        whole = {name: v for name, v in self.values.items() if all(type(one) is int for one in v)}
+        found = []
+        for choose in (max, min):
+            places = {name: list(v).index(choose(v)) for name, v in whole.items()}
+            if self.crossed and places:
+                sizes = [len(axis) for axis in self.values.values()]
+                corner = [places.get(name, 0) for name in self.values]
+                found.append(int(np.ravel_multi_index(corner, sizes)))
+            else:
+                found += places.values()
+        return found
+
     def frame(self, points: NDArray[np.int64], rows: NDArray[np.int64] | int = 1) -> pl.DataFrame:
         """The column `point` and the swept parameters, with so many `rows` for each of `points`."""
         columns = [pl.Series("point", np.repeat(points, rows))]

@@ -53,6 +53,7 @@ class Design:
                 f"{{'demand': (2000, 4000)}}, not {shown(self.ranges)}."
             )
         ranges = {name: checked_range(name, ends) for name, ends in dotted(self.ranges)}
+        object.__setattr__(self, "_written", dict(dotted(self.ranges)))
         object.__setattr__(self, "ranges", ranges)
         object.__setattr__(self, "n", whole_number("n", self.n, 1, MAX_POINTS))
 
@@ -302,6 +303,8 @@ def _sample(kind: type[Model], design: Design, seed: int) -> Points:
         )
     ranges = {name: checked_range(name, ends) for name, ends in design.ranges.items()}
     whole = [_takes_whole_numbers(kind, name, ends[:2]) for name, ends in ranges.items()]
+    for name, written in vars(design)["_written"].items():
+        kind._check_range(name, written[:2])
     from scipy.stats import qmc
 
     sampler = getattr(qmc, design._sampler)(len(whole), rng=np.random.default_rng(seed))

@@ -140,7 +140,13 @@ def _entries(what: str, table: Any, needed: tuple[str, ...]) -> list[Any]:
 
 def _design(table: Mapping[str, Any]) -> Design:
     method, n, ranges = _entries("[design]", table, ("method", "n", "ranges"))
-    return design_named(method)(ranges, n)
+    design = design_named(method)(ranges, n)
+    # epoch writes the ends of a range of whole numbers as 2.0 and 9.0, so that says nothing.
+    whole = {
+        name: [int(end) if end != "log" and float(end).is_integer() else end for end in ends]
+        for name, ends in design.ranges.items()
+    }
+    return type(design)(whole, n)
 
 
 def design_named(method: object) -> type[Design]:

@@ -153,7 +153,7 @@ def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
 
 def notes(both: Sequence[Runs]) -> list[str]:
     """What a reader must know before trusting the panels."""
-    own = [[*r.cautions, *r.record.cautions(), ending_note(r.record)] for r in both]
+    own = [[*r.record.cautions(), ending_note(r.record)] for r in both]
     pinned = [
         f"Pinned: {note}" for notes in own[1:] for note in notes if note and note not in own[0]
     ]

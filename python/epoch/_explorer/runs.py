@@ -32,9 +32,8 @@ class Runs:
         self.plan, self.total, self.done = plan, plan.experiment.replicates, 0
         #: The seconds that all batches took, and that a run of the latest did.
         self._spent = self._pace = 0.0
-        self.cautions: dict[str, None] = {}
         self._in_python = not model._compiled and has_python(model)
-        # One tab's cancelling would end the processes that all of them share.
+        # Starting processes would take longer than a move should.
         self.threads = 1 if self._in_python else threads
         self._parts: list[dict[str, pl.DataFrame]] = []
         self._record: Record | None = None
@@ -66,7 +65,6 @@ class Runs:
             self._spent += (seconds := time.perf_counter() - began)
             self._pace = seconds / span.size
         self._parts = [*self._parts, *(frames for _, frames in parts)]
-        self.cautions = self.cautions | dict.fromkeys(runner.cautions)
         self.done, self._record, self._values = span.stop, None, None
 
     def _watcher(self, tell: Callable[[float], object]) -> Callable[[float, int], None]:

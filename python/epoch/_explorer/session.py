@@ -22,8 +22,8 @@ from epoch._explorer.scenarios import (
     settled,
 )
 from epoch._explorer.turns import has_python, turn
+from epoch._model.backend import Cancelled
 from epoch._model.registry import first_line
-from epoch._runner.execution import Cancelled
 from epoch._runner.plan import Plan
 
 #: A batch takes about this long, or as long as all before it, but at most the second figure.

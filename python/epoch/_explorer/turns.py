@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from epoch._base.ownership import is_own_file
+from epoch._model.backend import Cancelled
 from epoch._model.base import Model
-from epoch._runner.execution import Cancelled
 
 #: Such code may draw from a shared generator, and Matplotlib's settings are shared too.
 _TURN = threading.RLock()

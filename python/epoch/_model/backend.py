@@ -1,10 +1,10 @@
 """What a model's back end does: it names its tables, sizes a run, and computes runs."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,6 +113,10 @@ Sheet: TypeAlias = tuple[str, list[str], NDArray[np.uint64], list[int], bool]
 Columns: TypeAlias = tuple[list[Sheet], list[str], list[str | None]]
 
 
+class Cancelled(Exception):
+    """The runner was told to stop."""
+
+
 class Work(NamedTuple, Generic[P]):
     """All that a back end needs for a batch of runs, here or on another machine."""
 
@@ -149,11 +153,14 @@ class Backend(Protocol[P]):
     def footprint(self, scenario: Scenario[P], recording: Recording) -> Footprint:
         """Raises `InputError` for a scenario that cannot run."""
 
-    def compute(self, work: Work[P], progress: Progress | None) -> Sequence[Columns | str]:
-        """The runs in the order of their jobs, in any number of parts. Text is a `RunWarning`."""
+    def probe(self, model: P, points: Sequence[P] = ()) -> Any:
+        """Learn a Python model's outputs, from a trial at any of `points` or else at `model`."""
 
-    def cautions(self, model: P, shocked: Collection[str]) -> Sequence[str]:
-        """What is known before any run to make a `RunWarning`."""
+    def prepare(self, work: Work[P]) -> object:
+        """Do what comes before all runs, such as compiling, so that no run is timed with it."""
+
+    def compute(self, work: Work[P], progress: Progress | None) -> Sequence[Columns]:
+        """The first of the runs or all, in the order of their jobs, in any number of parts."""
 
     def locked_seconds(self, model: P) -> float | None:
         """A guess at how long a run holds the interpreter's lock, or None if threads serve."""

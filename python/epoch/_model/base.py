@@ -1,7 +1,7 @@
 """What all models share: checked, frozen parameters, and the hooks that a model may fill."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, cast
 
@@ -87,6 +87,10 @@ class Model(Checked):
     def _is_users(cls) -> bool:
         """Whether a result must describe the model, as epoch does not know it by its name."""
         return not cls.__module__.startswith("epoch.")
+
+    @classmethod
+    def _check_range(cls, name: str, ends: Sequence[Any]) -> None:
+        """Refuse a range, as the user wrote it, that could be meant in two ways."""
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`."""

@@ -4,7 +4,7 @@ import math
 import types
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -17,6 +17,7 @@ from typing import (
     get_args,
     get_origin,
 )
+from weakref import WeakKeyDictionary
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
@@ -36,6 +37,13 @@ class Parameters(BaseModel):
     )
     #: Whether a parameter that does not say so itself may change during a run.
     _shockable: ClassVar[bool] = False
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # Pydantic keeps the locals of the function that made a class, to resolve annotations. They
+        # would stay in memory, and go to every worker.
+        if getattr(cls, "__pydantic_fields_complete__", False):
+            cls.__pydantic_parent_namespace__ = None
 
 
 if TYPE_CHECKING:
@@ -113,13 +121,16 @@ class Declared:
     explore: bool | tuple[float, ...]
 
 
-@lru_cache(256)
+_DECLARED: "WeakKeyDictionary[type, dict[str, Declared]]" = WeakKeyDictionary()
+
+
 def declared(kind: type[Parameters]) -> dict[str, Declared]:
     """Every parameter of `kind`, in order, with those of its groups under dotted names."""
-    return {entry.name: entry for entry in _walk(kind, "")}
+    if (known := _DECLARED.get(kind)) is None:
+        known = _DECLARED[kind] = {entry.name: entry for entry in _walk(kind, "")}
+    return known
 
 
-@lru_cache(256)
 def groups(kind: type[Parameters]) -> frozenset[str]:
     return frozenset(name.rpartition(".")[0] for name in declared(kind)) - {""}
 

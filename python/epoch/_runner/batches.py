@@ -4,12 +4,14 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from epoch._experiment.spans import CHUNK_BYTES, Span
+from epoch._runner.audit import Audit
 from epoch._runner.plan import Plan, Task
+from epoch._runner.repeats import Outcome
 
 #: A batch should take a tenth of the time so far, within these limits. That bounds both what a
 #: kill loses and the number of files.
@@ -32,7 +34,8 @@ class Backlog:
     """The runs that are still to start."""
 
     def __init__(self, plan: Plan, spans: Iterable[Span], threads: int, pace: Pace) -> None:
-        self._plan = plan
+        self.plan = plan
+        self.audit = Audit(plan) if plan.interpreted else None
         self._spans = deque(spans)
         self._threads = threads
         self._pace = pace
@@ -44,14 +47,14 @@ class Backlog:
         most = max(min(_GROWTH * self._pace.largest, _MOST_RUNS), threads)
         points = np.concatenate([span.jobs()[0] for span in _first(self._spans, most)])
         seconds = float(np.clip((time.monotonic() - self._pace.began) / 10, *_SECONDS))
-        count = _within(self._plan.run_cost[points], self._pace.cost_a_second * seconds)
+        count = _within(self.plan.run_cost[points], self._pace.cost_a_second * seconds)
         count = min(count, max(math.ceil(self.runs / sharers), count // 16))
         # Threads wait for a batch's last run, which matters less if each has had several.
         count = max(count, 4 * threads if threads > 1 else 1)
         count = min(
             count,
-            _within(self._plan.run_bytes[points], most_bytes),
-            _within(np.diff(points, prepend=-1) != 0, self._plan.batch_points),
+            _within(self.plan.run_bytes[points], most_bytes),
+            _within(np.diff(points, prepend=-1) != 0, self.plan.batch_points),
         )
         if count < self.runs:
             count = max(count - count % threads, threads)
@@ -60,12 +63,20 @@ class Backlog:
             if (whole := self._spans.popleft()).stop > span.stop:
                 self._spans.appendleft(whole.part(span.stop, whole.stop))
             self.runs -= span.size
-        return self._plan.task(batch, threads)
+        # Costs are only guessed, so the back end stops a batch that takes far too long.
+        return self._checked(self.plan.task(batch, threads, 2 * seconds))
 
     def take_all(self) -> Task:
         """One batch keeps every thread busy to the end, and its columns need no joining."""
-        self.runs = 0
-        return self._plan.task(list(self._spans), self._threads)
+        batch, self._spans, self.runs = list(self._spans), deque(), 0
+        return self._checked(self.plan.task(batch, self._threads))
+
+    def _checked(self, task: Task) -> Task:
+        return replace(task, checks=self.audit.checks(last=not self.runs)) if self.audit else task
+
+    def put_back(self, spans: Sequence[Span]) -> None:
+        self._spans.extendleft(reversed(spans))
+        self.runs += sum(span.size for span in spans)
 
     def seconds_left(self) -> float | None:
         """How long the runs would take if all were like the next, once any has finished."""
@@ -74,14 +85,22 @@ class Backlog:
 
     def size(self, batch: Sequence[Span]) -> float:
         """The bytes that a batch records."""
-        return sum(float(self._plan.run_bytes[span.jobs()[0]].sum()) for span in batch)
+        return sum(float(self.plan.run_bytes[span.jobs()[0]].sum()) for span in batch)
 
     def _cost(self, batch: Sequence[Span]) -> float:
-        return sum(float(self._plan.run_cost[span.jobs()[0]].sum()) for span in batch)
+        return sum(float(self.plan.run_cost[span.jobs()[0]].sum()) for span in batch)
 
-    def note(self, batch: Sequence[Span], seconds: float) -> None:
-        self._pace.cost_a_second = self._cost(batch) / max(seconds, 1e-6)
-        self._pace.largest = max(self._pace.largest, sum(span.size for span in batch))
+    def settle(self, task: Task, outcome: Outcome) -> Task:
+        """The part of a task that was done. The rest is still to start."""
+        done = list(_first(task.spans, runs := outcome.runs))
+        cut = task.spans[len(done) - 1].part(done[-1].stop, task.spans[len(done) - 1].stop)
+        self.put_back([cut] * bool(cut.size) + list(task.spans[len(done) :]))
+        self._pace.cost_a_second = self._cost(done) / max(outcome.seconds, 1e-6)
+        self._pace.largest = max(self._pace.largest, runs)
+        if self.audit:
+            self.audit.note(task, outcome)
+        jobs = task.work.jobs[0][:runs], task.work.jobs[1][:runs]
+        return Task(done, task.work._replace(jobs=jobs))
 
 
 def _first(spans: Iterable[Span], runs: int) -> Iterator[Span]:

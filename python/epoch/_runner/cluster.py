@@ -4,8 +4,8 @@ Workers get parameters and send back tables. Only the calling process touches th
 """
 
 import os
-import re
 import sys
+import threading
 import time
 import warnings
 from collections import Counter
@@ -19,9 +19,10 @@ from epoch._base.errors import InputError, RuleError, shown
 from epoch._experiment.spans import CHUNK_BYTES
 from epoch._model.backend import Columns, Progress
 from epoch._runner.batches import Backlog
-from epoch._runner.errands import Answer, Errand, installed, require_same
-from epoch._runner.parcels import Packer
 from epoch._runner.plan import Task
+from epoch._runner.repeats import Outcome
+from epoch._runner.serialization import Crate, Packer
+from epoch._runner.worker import Errand, Isolation, installed, require_same
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -40,6 +41,25 @@ class _Sent(NamedTuple):
     time: float
 
 
+def errand(
+    backlog: Backlog,
+    task: Task,
+    crates: Mapping[int, Crate],
+    isolation: Isolation | None,
+    cancel: threading.Event | None = None,
+) -> Errand:
+    plan, threads = backlog.plan, min(task.work.threads, len(task.work.jobs[0]))
+    return Errand(
+        task.work,
+        task.checks,
+        crates,
+        imports={name for found in plan.surveys for name in found.imports},
+        needed_bytes=plan.state_bytes * threads + backlog.size(task.spans),
+        isolation=isolation,
+        cancel=cancel,
+    )
+
+
 class Workers:
     """Those of a `concurrent.futures` executor."""
 
@@ -52,6 +72,11 @@ class Workers:
         """How many tasks can run at once."""
         return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
+    def on_this_machine(self) -> int:
+        """How many runs may be under way here at once, and so share this machine's memory."""
+        local = isinstance(self._executor, futures.ThreadPoolExecutor | futures.ProcessPoolExecutor)
+        return self._census() if local else 0
+
     def _wants_more(self, backlog: Backlog, under_way: Collection[_Sent]) -> bool:
         """Whether to send another batch, though every slot has two."""
         return False
@@ -63,17 +88,20 @@ class Workers:
         self._times_sent.update(crates.keys())
         return crates.values()
 
-    def _send(self, task: Task, *, missed: bool = False) -> "futures.Future[Answer]":
-        crates = self._packer.crates(task.work)
-        contents = self._contents(dict(crates.values()), missed)
-        return self._executor.submit(Errand(task.work, crates), *contents)  # type: ignore[arg-type]
-
     def compute(
-        self, backlog: Backlog, progress: Progress
-    ) -> Generator[tuple[Task, Sequence[Columns | str]], None, None]:
-        """Batch by batch, as they come back."""
-        done = 0
-        under_way: dict[futures.Future[Answer], _Sent] = {}
+        self, backlog: Backlog, progress: Progress, isolation: Isolation | None
+    ) -> Generator[tuple[Task, Sequence[Columns]], None, None]:
+        """Batch by batch, as they come back. If it stops short, `backlog` has the rest."""
+
+        def send(sent: _Sent, *, missed: bool = False) -> None:
+            crates = self._packer.crates(sent.task.work)
+            call = errand(backlog, sent.task, crates, isolation, cancel)
+            contents = self._contents(dict(crates.values()), missed)
+            under_way[self._executor.submit(call, *contents)] = sent  # type: ignore[arg-type]
+
+        done, cancel = 0, threading.Event()
+        under_way: dict[futures.Future[Outcome | None], _Sent] = {}
+        unfinished: dict[int, Task] = {}
         try:
             while backlog.runs or under_way:
                 with _explained():
@@ -84,21 +112,22 @@ class Workers:
                         len(under_way) < window or self._wants_more(backlog, under_way.values())
                     ):
                         task = backlog.take(sharers=window, most_bytes=size)
-                        sent = _Sent(task, backlog.size(task.spans), time.monotonic())
-                        under_way[self._send(task)] = sent
+                        unfinished[id(task)] = task
+                        send(_Sent(task, backlog.size(task.spans), time.monotonic()))
                 finished, _ = futures.wait(under_way, 0.1, futures.FIRST_COMPLETED)
                 progress(done)
                 # What finished well is handed over before a failure is raised.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                     sent = under_way.pop(future)
                     with _explained():
-                        if (answer := future.result()) is None:
-                            under_way[self._send(sent.task, missed=True)] = sent
+                        if (outcome := future.result()) is None:
+                            send(sent, missed=True)
                             continue
-                    backlog.note(sent.task.spans, answer[0])
-                    done += sum(span.size for span in sent.task.spans)
-                    yield sent.task, answer[1]
+                    done += outcome.runs
+                    yield backlog.settle(unfinished.pop(id(sent.task)), outcome), outcome.parts
         finally:
+            cancel.set()
+            backlog.put_back([span for task in unfinished.values() for span in task.spans])
             for future in under_way:
                 future.cancel()
 
@@ -150,13 +179,6 @@ def _explained() -> Iterator[None]:
         if isinstance(error, futures.CancelledError):
             cause = "it was cancelled, as when the scheduler is lost"
         hint = "Finished runs in a result folder are kept, and the same command resumes it."
-        if re.search("(?i)pickle|local object", cause) and not isinstance(
-            error, futures.BrokenExecutor
-        ):
-            hint = (
-                "A rule must be a function or object that its workers can import, and all "
-                "that a model reads must be fit to pickle."
-            )
         raise InputError(f"the executor could not run a batch ({cause}). {hint}") from error
 
 

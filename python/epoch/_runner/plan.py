@@ -1,8 +1,12 @@
 """An experiment with every point checked and sized, and the tasks that it is cut into."""
 
+import math
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -11,15 +15,18 @@ import polars as pl
 
 from epoch._backends.frames import for_backend, framed
 from epoch._backends.rust import RustModel
-from epoch._base import machine
+from epoch._base import inputs, machine
 from epoch._base.errors import InputError, shown
+from epoch._base.fingerprint import fingerprint
 from epoch._base.progress import progress_bar
+from epoch._base.survey import Survey, survey
 from epoch._experiment.experiment import MAX_RUNS, Experiment, require_within
 from epoch._experiment.spans import Span, all_runs
-from epoch._model.backend import Columns, Progress, Scenario, Work
+from epoch._model.backend import Columns, Scenario, Work
 from epoch._model.base import Model, look_up
 from epoch._records.record import Record
 from epoch._records.tables import Tables
+from epoch._runner.repeats import Checks
 
 #: What a run costs besides its rows: its job, its status and its reason.
 _RUN_BYTES = 300
@@ -31,19 +38,16 @@ _PARAMETER_BYTES = 10_000_000
 class Task:
     spans: Sequence[Span]
     work: Work[Model]
-
-    def compute(self, progress: Progress | None = None) -> Sequence[Columns | str]:
-        return self.work.scenarios[0].model._backend.compute(self.work, progress)
+    checks: Checks | None = None
 
 
 class Finished:
     """The tables of a task, with the runs in the order of its spans."""
 
-    def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns | str]) -> None:
-        self.experiment, self.spans = experiment, task.spans
-        self.cautions, work = [part for part in parts if isinstance(part, str)], task.work
+    def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns]) -> None:
+        self.experiment, self.spans, work = experiment, task.spans, task.work
         self.tables = framed(
-            [p for p in parts if not isinstance(p, str)],
+            parts,
             work.tables,
             work.scenarios,
             work.jobs[0],
@@ -108,8 +112,11 @@ class Plan:
             self._scenarios[0] = self._check(0)
         else:
             self._check_points(skip_refused)
-        if self._code:
-            self.experiment = replace(self.experiment, code=_fingerprints(self._code))
+        if self._code or experiment.code:
+            code = _fingerprints(self._code, experiment.code)
+            self.experiment = replace(self.experiment, code=code)
+        #: Whether runs call a user's code in plain Python, which can do anything.
+        self.interpreted = bool(self._code) and not experiment.model._compiled
         if not isinstance(experiment.model, RustModel):
             self.experiment = replace(self.experiment, numpy=np.__version__)
         swept = experiment.points.values if experiment.points else ()
@@ -128,6 +135,12 @@ class Plan:
         self.batch_points = max(16, _PARAMETER_BYTES // length)
         values: dict[str, list[Any]] = {name: [] for name in points.values}
         stored: dict[str, list[Any]] = {name: [] for name in points.values}
+        if not isinstance(self.experiment.model, RustModel):
+            # A Python model is sized by trials, and these bound those of all other points.
+            for point in points.extremes():
+                with suppress(InputError):
+                    self._check(point)
+            self._code.clear()
         with progress_bar("checking", points.count, "points") as progress:
             for point in range(points.count):
                 try:
@@ -176,7 +189,35 @@ class Plan:
         self.state_bytes = max(self.state_bytes, size.state_bytes)
         return scenario
 
-    def task(self, batch: Sequence[Span], threads: int) -> Task:
+    @cached_property
+    def surveys(self) -> list[Survey]:
+        return [survey(code) for code in self._code.values()]
+
+    def named_files(self) -> set[str]:
+        """Those whose names the user's code or the parameters hold."""
+        experiment, points = self.experiment, self.experiment.points
+        swept = [column[:1000] for column in points.values.values()] if points else []
+        values = [*dict(experiment.model).values(), *(v for column in swept for v in column)]
+        values += [value for shock in experiment.shocks for value in shock.changes.values()]
+        found = [*self.surveys, survey([v for v in values if not isinstance(v, int | float)])]
+        texts = {
+            *(v for v in values if isinstance(v, str)),
+            *(t for one in found for t in one.texts),
+        }
+        homes = {os.path.dirname(f.__code__.co_filename) for one in found for f in one.functions}
+        return inputs.named(texts, homes | set(filter(os.path.isdir, texts)))
+
+    def learn_sizes(self, batch: Finished) -> bool:
+        """Whether a Python model's runs were larger than its trials, as when agents enter."""
+        if isinstance(self.experiment.model, RustModel):
+            return False
+        cells = sum(lengths * frame.width for frame, lengths in batch.tables.values())
+        sizes, points = 8.0 * cells * self._widening, batch.jobs[0]
+        larger = bool((sizes > 1.25 * self.run_bytes[points]).any())
+        np.maximum.at(self.run_bytes, points, sizes)
+        return larger
+
+    def task(self, batch: Sequence[Span], threads: int, seconds: float = math.inf) -> Task:
         kept, experiment = self._scenarios, self.experiment
         points = (point for span in batch for point in span.points)
         scenarios = [kept.get(p) or experiment.scenario(p) for p in points]
@@ -187,13 +228,23 @@ class Plan:
         return Task(
             batch,
             Work(
-                scenarios, jobs, experiment.seed, self._asked, threads, experiment.model._tables()
+                scenarios,
+                jobs,
+                experiment.seed,
+                self._asked,
+                threads,
+                experiment.model._tables(),
+                seconds,
             ),
         )
 
-    def require_memory(self, threads: int, *, streamed: bool, remote: bool = False) -> None:
-        """Refuse an experiment if its runs in progress and the rows that it holds do not fit."""
-        threads = min(threads, self.experiment.run_count)
+    def require_memory(self, runs_at_once: int, *, streamed: bool, done: float = 0.0) -> None:
+        """Refuse an experiment if its runs in progress here and the rows that it holds do not fit.
+
+        `done` is the share of the rows that are in memory already.
+        """
+        at_once = min(runs_at_once, self.experiment.run_count)
+        threads = max(at_once, 1)
         if streamed:
             # One chunk is written while the next is computed.
             rows = 3 * threads * float(self.run_bytes.max())
@@ -208,7 +259,10 @@ class Plan:
                 "Use a smaller model, fewer replicates or tables, or a larger `every`, or stream "
                 "the runs to a folder with `out`."
             )
-        machine.require_memory((0 if remote else self.state_bytes * threads) + rows, remedy)
+        if self.experiment.recording.derived:
+            # A batch holds every period of its runs, and twice as much while outputs are derived.
+            rows += 3 * threads * float(self.run_bytes.max())
+        machine.require_memory(self.state_bytes * at_once + rows * (1 - done), remedy)
 
 
 def _widening(experiment: Experiment) -> float:
@@ -232,12 +286,13 @@ def _refuse_repeats(axes: Mapping[str, list[Any]], stored: Mapping[str, list[Any
             seen.add(key)
 
 
-def _fingerprints(found: Mapping[tuple[str, int], object]) -> dict[str, dict[str, str]]:
-    """By role, and numbered where a sweep has several of one role."""
-    from epoch._base.fingerprint import fingerprint
-
+def _fingerprints(
+    found: Mapping[tuple[str, int], object], stored: Mapping[str, Mapping[str, str]]
+) -> dict[str, dict[str, str]]:
+    """By role, and numbered where a sweep has several of one role. They suit any `stored` ones."""
+    like = next(iter(stored.values()), None)
     seen, prints = Counter[str](), {}
     for (role, _), code in found.items():
         seen[role] += 1
-        prints[role + f" {seen[role]}" * (seen[role] > 1)] = fingerprint(code)
+        prints[role + f" {seen[role]}" * (seen[role] > 1)] = fingerprint(code, like)
     return prints

@@ -17,6 +17,7 @@ from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 from epoch._storage.exports import require_room
 from epoch._storage.folder import Writer
+from epoch._storage.manifest import NAME
 
 
 def to_disk(
@@ -65,6 +66,10 @@ def to_folder(
         asked = experiment if held is None else _continuing(experiment, held, seed_drawn)
         plans[:] = [plan := Plan(asked)]
         runner.require_memory(plan, streamed=True)
+        runner.resuming = held is not None and held.replicates == asked.replicates
+        if overwrite and not plan.may_all_fail and (path / NAME).exists():
+            # The old result goes only once a run has shown that there will be a new one.
+            runner.require_success(plan)
         return plan.experiment
 
     with ExitStack() as stack:
@@ -77,6 +82,7 @@ def to_folder(
             while writing:
                 writing.pop().result()
             if batch:
+                writer.note_files(batch.experiment.files)
                 writing.extend(scribe.submit(writer.write, *part) for part in batch.labelled())
 
         runner.compute(plans[0], deliver, writer.missing, saved=writer.resumed)
@@ -86,6 +92,8 @@ def to_folder(
 
 def _continuing(asked: Experiment, held: Experiment, seed_drawn: bool) -> Experiment:
     """`asked`, with what a folder's first command drew: its seed, and its design's points."""
+    # The new fingerprints then cover what the folder's do.
+    asked = replace(asked, code=held.code)
     if seed_drawn:
         asked = replace(asked, seed=held.seed)
     drawn = asked.points and asked.points.design

@@ -4,8 +4,9 @@ import errno
 import json
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -87,6 +88,7 @@ class Writer:
         self._settle = settle
         self._overwrite = overwrite
         self._shard = shard
+        self._noted: Mapping[str, object] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as held:
@@ -106,7 +108,7 @@ class Writer:
         found = inspect(self._path, self._overwrite)
         manifest = self._agree(found)
         self._path.mkdir(parents=True, exist_ok=True)
-        lock = locks.FolderLock(self._path, held)
+        lock = self._lock = locks.FolderLock(self._path, held)
         with lock.manifest():
             lock.claim(self._shard)
             manifest = self._publish(found, manifest)
@@ -177,6 +179,28 @@ class Writer:
             # One that holds a user's file stays.
             with suppress(OSError):
                 shelf.rmdir()
+
+    def note_files(self, files: Mapping[str, Mapping[str, Any]]) -> None:
+        """Before any runs that have read them are written. Other shards may have noted others."""
+        if files == self._noted:
+            return
+        with self._lock.manifest():
+            latest = Manifest.parse(patiently((self._path / NAME).read_bytes), self._path / NAME)
+            known = {
+                n: c
+                for n, c in latest.experiment.files.items()
+                if n in files or n not in self._noted
+            }
+            if edited := [name for name in files if known.get(name, files[name]) != files[name]]:
+                raise InputError(
+                    f"{self._path} holds runs that read another {edited[0]}. Choose another path, "
+                    f"or replace it with {_OVERWRITE}."
+                )
+            self._write_manifest(latest.with_files({**known, **files}), first=False)
+        self._shelf = replace(
+            self._shelf, manifest=self._shelf.manifest.with_files({**known, **files})
+        )
+        self._noted = files
 
     def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> None:
         try:

@@ -10,7 +10,9 @@ from typing import Any
 
 import polars as pl
 
+from epoch._base import inputs
 from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.fingerprint import changes
 from epoch._base.text import listed
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
@@ -118,12 +120,17 @@ class Manifest:
 
     def extended(self, experiment: Experiment) -> "Manifest":
         """This manifest for `experiment`, which is its own with the same or more replicates."""
+        held = self.experiment
         layers = sorted({*self.content["layers"], experiment.replicates})
         content = {**self.content, "replicates": experiment.replicates, "layers": layers}
         return self._with(
             content,
-            replace(experiment, version=self.experiment.version, numpy=self.experiment.numpy),
+            replace(experiment, version=held.version, numpy=held.numpy, files=held.files),
         )
+
+    def with_files(self, files: Mapping[str, Mapping[str, Any]]) -> "Manifest":
+        content = {**self.content, "files": files}
+        return replace(self, content=content, experiment=replace(self.experiment, files=files))
 
     def narrowed(self, asked: Experiment) -> Experiment:
         """`asked`, less what an earlier release did not record, so that its runs can join these."""
@@ -163,10 +170,8 @@ def _differ(name: str, there: object, here: object) -> str:
 
 
 def code_differences(held: Experiment, asked: Experiment) -> list[str]:
-    """How the user's code has changed, in words. Format 1 holds no fingerprints to compare."""
-    from epoch._base.fingerprint import changes
-
-    return [
+    """How the user's code and its files have changed, in words. Format 1 knows neither."""
+    return [f"the file {name} has changed" for name in inputs.changed(held.files)] + [
         f"the {role} has changed ({listed(parts)})"
         for role, before in held.code.items()
         if role in asked.code and (parts := changes(before, asked.code[role]))
@@ -249,6 +254,7 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
         whole_number("stream_version", content["stream_version"], 0, MAX_SEED),
         {str(role): dict(parts) for role, parts in content.get("code", {}).items()},
         content.get("numpy"),
+        {str(name): dict(held) for name, held in content.get("files", {}).items()},
     )
     whole_number("the number of runs", experiment.run_count, 1, MAX_RUNS)
     known = ((name, column) for name, t in experiment.tables().items() for column in t.columns)

@@ -10,7 +10,7 @@ import numpy as np
 from epoch import _core
 from epoch._backends.python.compiled import Kernels
 from epoch._backends.python.log import Log
-from epoch._backends.python.outputs import is_ending
+from epoch._backends.python.outputs import Bounds, is_ending
 from epoch._backends.python.plain import generator
 from epoch._backends.python.reseeding import reseeding
 from epoch._model.backend import Work
@@ -57,7 +57,7 @@ class Bulk:
         work, (kernel, parameters) = self._work, self._kernels.prepare(model)
         shape, began = (model.periods, len(self._kernels.series.columns)), time.perf_counter()
         most = _MOST_CELLS // (shape[0] * shape[1] + 1) + 1
-        job, done = jobs.start, np.zeros(2, np.int64)
+        job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
         while count := min(jobs.stop - job, most):
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
             luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
@@ -68,6 +68,9 @@ class Bulk:
             except Exception:
                 word = None
             periods, whole = done.tolist()
+            rows[whole : whole + 1, periods:] = np.nan
+            if model.possible and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():
+                whole, word = int(broken.argmax()), None
             if whole:
                 yield job, self._log(Log(replicate, whole), "ok", rows[:whole], whole < count)
             if whole < count:

@@ -2,81 +2,96 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from epoch._backends.python import outputs, slips
+from epoch._backends.python import outputs, shocks, sizes, world
 from epoch._backends.python.bulk import Bulk, Jobs
-from epoch._backends.python.compiled import CompiledRun, Kernels
-from epoch._backends.python.log import Log, columns
+from epoch._backends.python.compiled import CompiledRun, Kernels, kept_schema, schema_key
+from epoch._backends.python.log import Batch, Log, columns
 from epoch._backends.python.plain import PlainRun, bits, generator
-from epoch._backends.python.timeline import Run, Timeline
-from epoch._backends.python.trials import Ticker, Trial, once_a_model
-from epoch._base.errors import InputError, RunWarning, shown, warn, whole_number
-from epoch._model.backend import (
-    Column,
-    Columns,
-    Footprint,
-    Progress,
-    Recording,
-    Scenario,
-    Table,
-    Work,
+from epoch._backends.python.probe import (
+    LONGEST_STRIDE,
+    Probe,
+    Size,
+    observed,
+    probed,
+    reads_argument,
 )
+from epoch._backends.python.state import schema_of, tables_of
+from epoch._backends.python.stepper import PlainStepper
+from epoch._backends.python.timeline import Run, Timeline
+from epoch._backends.python.user_errors import reason
+from epoch._base.errors import InputError, shown, whole_number
+from epoch._model.backend import Columns, Footprint, Progress, Recording, Scenario, Table, Work
 from epoch._model.base import Model, look_up
 from epoch._model.fields import MAX_PERIODS, declared
 
-_LONGEST_STRIDE = 16_384
 
-
-def _first_period(model: Any, replicate: int) -> tuple[dict[str, Any], float, float] | str:
-    """The state after one period and the seconds of its start and its step, or why it failed."""
-    period, began = 0, time.perf_counter()
-    try:
-        run = PlainRun(model, None, generator(0, replicate))
-        period, started = 1, time.perf_counter()
-        run.try_step()
-    except (Exception, SystemExit) as error:
-        return slips.reason(replicate, period, error)
-    return run.values(), started - began, time.perf_counter() - started
-
-
-@once_a_model
-def trial(model: Model, replicate: int) -> Trial | str:
+def _first_period(model: Any, replicate: int) -> Probe | str:
     _check_class(model)
-    if isinstance(found := _first_period(model, replicate), str):
-        return found
-    state, starting, stepping = found
-    if state.get("period") != 1:
+    kind, periods = type(model), len(model._periods())
+    key = schema_key(model) if model._compiled else None
+    if key and (schema := kept_schema(key)):
+        return Probe(tables_of(model, schema), periods, state=schema)
+    reads_rng, period = reads_argument(kind.start, 2) or reads_argument(kind.step, 2), 0
+    try:
+        with observed(model, kind, replicate, reads_rng) as seen:
+            began = time.perf_counter()
+            run = PlainRun(world.own_copy(model), None, generator(0, replicate))
+            period, started = 1, time.perf_counter()
+            run.try_step()
+            seconds = started - began + (time.perf_counter() - started) * periods
+    except (Exception, SystemExit) as error:
+        return _failure(replicate, period, error)
+    if run.values().get("period") != 1:
         raise InputError(f"{model.name} sets state.period, which is epoch's to set. Rename it.")
-    public = {name: value for name, value in state.items() if name[0] != "_" and name != "period"}
-    series = [
-        outputs.number_column(n, value) for n, value in public.items() if outputs.is_number(value)
-    ]
-    arrays = outputs.arrays_on(public)
-    agents = [
-        Column(name, "", outputs.ARRAY_KINDS[array.dtype.kind]) for name, array in arrays.items()
-    ]
-    tables, periods = outputs.tables(model, series, (), agents), len(model._periods())
-    sources = slips.named_generators(type(model))
-    # Twice the same run shows any other source of luck, such as a generator without a seed.
-    if (
-        not sources
-        and starting + stepping < 0.5
-        and not isinstance(again := _first_period(model, replicate), str)
-    ):
-        starting, stepping = again[1:]
-        recorded = (column.name for column in (*series, *agents))
-        if not all(
-            np.array_equal(state[name], again[0].get(name, ()), equal_nan=True) for name in recorded
-        ):
-            sources = ["something other than rng"]
-    cautions = tuple(slips.unseeded(model.name, source) for source in sources)
-    size = max(map(len, arrays.values()), default=0)
-    return Trial(tables, state, starting + stepping * periods, periods, size, cautions)
+    schema, measured = schema_of(run.values()), {sizes.key_of(model): sizes.size_of(run.values())}
+    return Probe(tables_of(model, schema), periods, seconds, schema, key, measured, **seen)
+
+
+def _failure(replicate: int, period: int, error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        raise InputError(f"a run needs more memory than there is: {error}") from None
+    return reason(replicate, period, error)
+
+
+def _measured(
+    model: Model, replicate: int, shocked: Sequence[Model], origin: Model, probe: Probe
+) -> Size | str:
+    """The most that a run holds after one period, and after one more under each shock."""
+    kernels, luck = _kernels(origin, probe, [model, *shocked]), generator(0, replicate)
+    found: list[Size] = []
+
+    def measure() -> None:
+        run = CompiledRun(kernels, model, luck) if kernels else PlainRun(own, None, luck)
+        for period, stage in enumerate([model, *shocked], 1):
+            if period > 1:
+                run.change(stage)
+            run.advance(period, 1) if isinstance(run, CompiledRun) else run.try_step()
+            found.append(sizes.size_of(run.values()))
+
+    try:
+        if kernels:
+            _in_threads(measure, 1, kernels, lambda: None)
+        else:
+            own = world.own_copy(model)
+            with observed(model, type(model), replicate, reads_seed=True):
+                measure()
+    except (Exception, SystemExit) as error:
+        failure = _failure(replicate, len(found) + 1, error)
+    return sizes.largest(*found) if found else failure
+
+
+def _kernels(origin: Model, probe: Probe, models: Sequence[Model]) -> Kernels | None:
+    """Compiled for all of `models`, if the class is to be."""
+    if not origin._compiled:
+        return None
+    kernels = Kernels(origin, probe)
+    for model in models:
+        kernels.prepare(model)
+    return kernels
 
 
 def _check_class(model: Model) -> None:
@@ -97,48 +112,42 @@ def _checked_periods(model: Model) -> int:
 
 
 class ClassBackend:
+    def probe(self, model: Model, points: Sequence[Model] = ()) -> Probe:
+        return probed(model, _first_period, points)
+
     def tables(self, model: Model) -> Mapping[str, Table]:
-        return trial(model).tables
+        return self.probe(model).tables
 
     def footprint(self, scenario: Scenario[Model], recording: Recording) -> Footprint:
-        return trial(scenario.origin or scenario.model).footprint(
-            _checked_periods(scenario.model), recording
+        probe, periods = (
+            self.probe(scenario.origin or scenario.model),
+            _checked_periods(scenario.model),
         )
-
-    def cautions(self, model: Model, shocked: Collection[str]) -> Sequence[str]:
-        return [*trial(model).cautions, *slips.idle_shocks(type(model), shocked)]
+        shocks.require_felt(scenario, probe)
+        return probe.footprint(periods, sizes.sized(scenario, probe, _measured), recording)
 
     def locked_seconds(self, model: Model) -> float | None:
-        return None if model._compiled else trial(model).seconds
+        return None if model._compiled else self.probe(model).seconds
+
+    def prepare(self, work: Work[Model]) -> Kernels | None:
+        origin = work.scenarios[0].origin or work.scenarios[0].model
+        stages = [model for one in work.scenarios for _, model in ((0, one.model), *one.shocks)]
+        return _kernels(origin, self.probe(origin), stages)
 
     def start(self, model: Model, seed: int, replicate: int) -> Timeline:
-        warn(trial(model).cautions, RunWarning)
-        if model._compiled:
-            kernels = Kernels(model, trial(model))
-            kernels.prepare(model)
-            begin: Callable[[], Run] = partial(
-                CompiledRun, kernels, model, generator(seed, replicate)
-            )
-        else:
-            begin = partial(
-                PlainRun, model, self.tables(model)["series"], generator(seed, replicate)
-            )
-        return Timeline(begin, model, self.tables(model), replicate, _stride(model))
+        if not (kernels := _kernels(model, probe := self.probe(model), [model])):
+            return PlainStepper(model, probe, seed, replicate)
+        begin = partial(CompiledRun, kernels, model, generator(seed, replicate))
+        return Timeline(begin, model, probe.tables, replicate, LONGEST_STRIDE)
 
-    def compute(self, work: Work[Model], progress: Progress | None) -> list[Columns | str]:
-        origin = work.scenarios[0].origin or work.scenarios[0].model
-        before, cautions = slips.shared_generators(), []
-        logs = (_compiled_runs if origin._compiled else _plain_runs)(work, origin, progress)
-        if not (trial(origin).cautions or origin._compiled):
-            cautions = [slips.unseeded(origin.name, source) for source in slips.moved_since(before)]
-        return [columns(logs, work.tables, work.recording), *cautions]
-
-
-def _stride(model: Model) -> int:
-    if model._compiled:
-        return _LONGEST_STRIDE
-    found = trial(model)
-    return int(min(0.1 * found.periods / found.seconds + 1, _LONGEST_STRIDE))
+    def compute(self, work: Work[Model], progress: Progress | None) -> list[Columns]:
+        probe, batch = (
+            self.probe(work.scenarios[0].origin or work.scenarios[0].model),
+            Batch(work, progress),
+        )
+        kernels = self.prepare(work)
+        logs = _compiled_runs(work, kernels, batch) if kernels else _plain_runs(work, probe, batch)
+        return [columns(logs, work.tables, work.recording)]
 
 
 def _whole_run(
@@ -158,28 +167,25 @@ def _whole_run(
     return timeline.log
 
 
-def _plain_runs(work: Work[Model], origin: Model, progress: Progress | None) -> list[Log]:
+def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Log]:
     def begin(model: Model, replicate: int) -> Run:
-        return PlainRun(model, work.tables["series"], generator(work.seed, replicate))
+        shared.reset(work.seed, replicate)
+        luck = generator(work.seed, replicate)
+        return PlainRun(world.own_copy(model), work.tables["series"], luck)
 
-    tick, stride, logs = Ticker(progress), _stride(origin), list[Log]()
-    for job in range(len(work.jobs[0])):
-        logs.append(_whole_run(work, job, begin, stride, tick))
-        tick.done += 1
+    logs, stride = list[Log](), probe.stride
+    with world.borrowed(probe.draws_shared) as shared:
+        while len(logs) < len(work.jobs[0]) and not batch.is_full():
+            logs.append(_whole_run(work, len(logs), begin, stride, batch.tick))
+            batch.add(logs[-1])
     return logs
 
 
-def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) -> list[Log]:
-    """The calling thread only waits, so that Ctrl-C acts even if a step never returns."""
-    kernels = Kernels(origin, trial(origin))
-    for scenario in work.scenarios:
-        for model in (scenario.model, *(shocked for _, shocked in scenario.shocks)):
-            kernels.prepare(model)
-    total, finished, jobs, logs = len(work.jobs[0]), 0, Jobs(work), dict[int, Log]()
-    errors: list[BaseException] = []
+def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Log]:
+    jobs, logs = Jobs(work), dict[int, Log]()
     # For a short run, keeping a timeline would take as long as the model does.
     simple = [
-        not (one.shocks or work.recording.tables) and len(one.model._periods()) <= _LONGEST_STRIDE
+        not (one.shocks or work.recording.tables) and len(one.model._periods()) <= LONGEST_STRIDE
         for one in work.scenarios
     ]
 
@@ -192,32 +198,42 @@ def _compiled_runs(work: Work[Model], origin: Model, progress: Progress | None) 
             bulk.rng.bit_generator.state = bits(work.seed, replicate).state
             return CompiledRun(kernels, model, bulk.rng)
 
-        nonlocal finished
+        bulk = Bulk(kernels, work)
+        while not (kernels.stop[0] or batch.is_full()) and (taken := jobs.take(bulk.size)):
+            place = work.jobs[0][taken.start]
+            for job, log in bulk.logs(work.scenarios[place].model, taken, simple[place]):
+                logs[job] = log or _whole_run(work, job, begin, LONGEST_STRIDE, tick)
+                batch.add(logs[job])
+
+    _in_threads(serve, min(work.threads, len(work.jobs[0])), kernels, batch.tick)
+    return [logs[job] for job in sorted(logs)]
+
+
+def _in_threads(
+    serve: Callable[[], None], count: int, kernels: Kernels, tick: Callable[[], object]
+) -> None:
+    """The calling thread only waits, so that Ctrl-C acts even if a step never returns."""
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
         try:
-            bulk = Bulk(kernels, work)
-            while not kernels.stop[0] and (taken := jobs.take(bulk.size)):
-                place = work.jobs[0][taken.start]
-                for job, log in bulk.logs(work.scenarios[place].model, taken, simple[place]):
-                    logs[job] = log or _whole_run(work, job, begin, _LONGEST_STRIDE, tick)
-                    finished += logs[job].count
+            serve()
         except BaseException as error:
             errors.append(error)
             kernels.stop[0] = 1
 
-    threads = [threading.Thread(target=serve, daemon=True) for _ in range(min(work.threads, total))]
+    threads = [threading.Thread(target=guarded, daemon=True) for _ in range(count)]
     try:
         for thread in threads:
             thread.start()
         for thread in threads:
             while thread.is_alive():
                 thread.join(0.05)
-                if progress:
-                    progress(finished)
+                tick()
     finally:
         kernels.stop[0] = 1
     if errors:
         raise errors[0]
-    return [logs[job] for job in sorted(logs)]
 
 
 BACKEND = ClassBackend()

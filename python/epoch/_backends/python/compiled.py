@@ -1,15 +1,19 @@
 """A run of a model class that Numba has compiled."""
 
+import hashlib
+import json
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epoch._backends.python.outputs import is_number
+from epoch import _core
+from epoch._backends.python import cache, world
 from epoch._backends.python.plain import PlainRun, generator, require_finite
+from epoch._backends.python.probe import Probe
 from epoch._backends.python.reseeding import NO_RESEEDING
-from epoch._backends.python.trials import Trial
+from epoch._backends.python.state import Field, StateSchema
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
 from epoch._model.base import Model
@@ -22,15 +26,15 @@ if TYPE_CHECKING:
 class Kernels:
     """The machine code for the points and shocks of an experiment. Most need just one kernel."""
 
-    def __init__(self, origin: Model, trial: Trial) -> None:
+    def __init__(self, origin: Model, probe: Probe) -> None:
         if find_spec("numba") is None:
             raise InputError(
                 f"{type(origin).__name__} has compiled=True, which needs Numba: "
                 'pip install "epoch-sim[compile]"'
             )
-        self.origin, self.series = origin, trial.tables["series"]
-        self._trial = trial
-        self._state = {name: _field_type(name, value) for name, value in trial.values.items()}
+        self.origin, self.series = origin, probe.tables["series"]
+        self._probe = probe
+        self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
         self._code = fingerprint(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
@@ -50,11 +54,14 @@ class Kernels:
                 outputs = {name: column.kind for name, column in self.series.columns.items()}
                 types = dict(zip(declared(type(model)), kinds, strict=True))
                 self._kernels[kinds] = kernel(type(model), self._code, types, self._state, outputs)
+                if self._probe.state_key:
+                    cache.store(self._probe.state_key, json.dumps(self._probe.state).encode())
+                    self._probe.state_key = None
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Kernels, (self.origin, self._trial)
+        return Kernels, (self.origin, self._probe)
 
 
 def _argument(entry: Declared, value: Any) -> tuple[Any, Any]:
@@ -82,21 +89,33 @@ def _argument(entry: Declared, value: Any) -> tuple[Any, Any]:
     )
 
 
-def _field_type(name: str, value: object) -> Any:
+def _field_type(name: str, field: Field) -> Any:
     from numba import from_dtype, types
 
-    if is_number(value):
-        return {"b": types.boolean, "f": types.float64}.get(
-            np.asarray(value).dtype.kind, types.int64
+    if field.form == "object" or not name.isidentifier():
+        raise InputError(
+            f"a compiled model keeps numbers and NumPy arrays on state, and state.{name} is "
+            f"{field.dtype}. Without compiled=True, it may keep anything."
         )
-    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and name.isidentifier():
-        return types.Array(
-            from_dtype(value.dtype), value.ndim, "C" if value.flags.c_contiguous else "A"
-        )
-    raise InputError(
-        f"a compiled model keeps numbers and NumPy arrays on state, and state.{name} is "
-        f"{shown(value)}. Without compiled=True, it may keep anything."
-    )
+    cell = from_dtype(np.dtype(field.dtype))
+    layout = "C" if field.contiguous else "A"
+    return cell if field.form == "number" else types.Array(cell, field.ndim, layout)
+
+
+def schema_key(model: Model) -> str:
+    """Which fields are set may turn on flags, text and zeros, but their types are the code's."""
+    switches = [
+        (type(v), v if isinstance(v, str) else type(v) in (bool, int, float) and not v)
+        for _, v in model
+    ]
+    facts = fingerprint(type(model)), switches, _core.VERSION, np.__version__
+    return f"state_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
+
+
+def kept_schema(key: str) -> StateSchema | None:
+    """From when this code was compiled, as one period can take minutes in plain Python."""
+    kept = cache.load(key)
+    return {name: Field(*field) for name, field in json.loads(kept).items()} if kept else None
 
 
 class CompiledRun:
@@ -164,7 +183,7 @@ class CompiledRun:
                 divide="raise",
                 invalid="raise" if isinstance(error, ZeroDivisionError) else "ignore",
             ):
-                run = PlainRun(self._model, None, rng, values)
+                run = PlainRun(world.own_copy(self._model), None, rng, values)
                 if period:
                     run.try_step()
         except Exception as plain:

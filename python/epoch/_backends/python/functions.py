@@ -4,19 +4,19 @@ import copy
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import create_model
 
-from epoch._backends.python import outputs, slips
-from epoch._backends.python.log import Log, columns
+from epoch._backends.python import outputs, world
+from epoch._backends.python.log import Batch, Log, columns
 from epoch._backends.python.plain import require_finite
-from epoch._backends.python.slips import Slip
-from epoch._backends.python.trials import Ticker, Trial, once_a_model
+from epoch._backends.python.probe import Probe, Size, observed, probed, reads_argument
+from epoch._backends.python.user_errors import Slip, reason
 from epoch._base.errors import InputError, shown
 from epoch._model.backend import (
     Backend,
@@ -54,6 +54,11 @@ def from_function(function: Callable[..., Any]) -> Model:
             name, __base__=FunctionModel, __doc__=inspect.getdoc(named) or "", **fields
         )
     kind._function, kind._takes_seed = staticmethod(function), takes_seed
+    kind._whole_by_default = frozenset(
+        key
+        for key, argument in inspect.signature(function).parameters.items()
+        if key in fields and fields[key][0] is int and argument.annotation is argument.empty
+    )
     return kind()
 
 
@@ -110,12 +115,18 @@ def _call(
         raise Slip(
             f"it must return a dict of arrays and numbers, or a frame, not {shown(returned)}"
         )
-    series, numbers = {}, {}
+    series, numbers = {}, dict[str, Any]()
     for key, value in entries.items():
+        _check_index(key, value)
         for name, cells in _columns(value) if hasattr(value, "columns") else [(key, value)]:
             if not isinstance(name, str) or not name or name in series or name in numbers:
                 raise Slip(f"each output needs a name of its own, and one is called {shown(name)}")
-            if cells is None or outputs.is_number(cells):
+            if np.ma.is_masked(cells):
+                if np.ndim(cells):
+                    place = np.flatnonzero(cells.mask)[0]
+                    raise Slip(f"in period {place + 1}, {name} is masked, and not a number")
+                numbers[name] = None
+            elif cells is None or outputs.is_number(cells):
                 numbers[name] = cells
                 require_finite(name, cells or 0)
             else:
@@ -128,6 +139,23 @@ def _call(
     ):
         del series["period"]
     return series, numbers
+
+
+def _check_index(name: object, value: Any) -> None:
+    """Rows become the periods 1, 2, 3 and so on, which must not hide what a pandas index says."""
+    index = getattr(value, "index", None)
+    if index is None or not hasattr(index, "names") or not len(index):
+        return
+    kept = hasattr(value, "columns") and any(index.names)
+    counts = any(np.array_equal(index, np.arange(len(index)) + first) for first in (0, 1))
+    if not (
+        kept or counts or getattr(index, "freq", None) or getattr(index, "inferred_freq", None)
+    ):
+        raise Slip(
+            f"the index of {name or 'its frame'} is {shown(index[:4].tolist())[:-1]}, ...], and "
+            "rows count as the periods 1, 2, 3. Return a row for every period, or keep the index "
+            "as a column with reset_index()"
+        )
 
 
 def _columns(frame: Any) -> list[tuple[Any, Any]]:
@@ -154,22 +182,15 @@ def _checked_series(name: str, cells: Any) -> NDArray[Any]:
     return array
 
 
-@once_a_model
-def trial(model: "FunctionModel", replicate: int) -> Trial | str:
-    began, before = time.perf_counter(), slips.shared_generators()
+def _first_call(model: "FunctionModel", replicate: int) -> Probe | str:
+    reads_seed = model._takes_seed and reads_argument(model._function, "seed")
     try:
-        series, numbers = _call(model, 0, replicate)
-        seconds, same = time.perf_counter() - began, True
-        # A function may rightly seed a shared generator, so only a second run can tell.
-        if seconds < 1 or slips.moved_since(before):
+        with observed(model, model._function, replicate, reads_seed) as seen:
             began = time.perf_counter()
-            again, also = _call(model, 0, replicate)
+            series, numbers = _call(model, 0, replicate)
             seconds = time.perf_counter() - began
-            same = also == numbers and all(
-                np.array_equal(again.get(n, ()), series[n]) for n in series
-            )
     except (Exception, SystemExit) as error:
-        return slips.reason(replicate, None, error)
+        return reason(replicate, None, error)
     kinds = [
         Column(name, "", "flag" if cells.dtype == bool else "real")
         for name, cells in series.items()
@@ -177,40 +198,43 @@ def trial(model: "FunctionModel", replicate: int) -> Trial | str:
     tables = outputs.tables(
         model, kinds, [outputs.number_column(*item) for item in numbers.items()]
     )
-    caution = (
-        f"{model.name} gives other numbers when it is run again with the same seed, so its runs "
-        "cannot be repeated. Draw only from a generator that is made from its argument seed."
-    )
-    periods = max(map(len, series.values()), default=0)
-    return Trial(tables, series, seconds, periods, cautions=() if same else (caution,))
+    return Probe(tables, max(map(len, series.values()), default=0), seconds, **seen)
 
 
 class FunctionBackend:
+    def probe(self, model: "FunctionModel", points: Sequence[Model] = ()) -> Probe:
+        return probed(model, _first_call, points)
+
     def tables(self, model: "FunctionModel") -> Mapping[str, Table]:
-        return trial(model).tables
+        return self.probe(model).tables
 
     def footprint(self, scenario: Scenario["FunctionModel"], recording: Recording) -> Footprint:
-        found = trial(scenario.origin or scenario.model)
-        return found.footprint(found.periods, recording)
-
-    def cautions(self, model: "FunctionModel", shocked: Collection[str]) -> Sequence[str]:
-        return trial(model).cautions
+        """To size another point would take a whole run, so finished runs correct this."""
+        probe = self.probe(scenario.origin or scenario.model)
+        held = 8.0 * probe.periods * len(probe.tables["series"].columns)
+        return probe.footprint(probe.periods, Size(held, 0), recording)
 
     def locked_seconds(self, model: "FunctionModel") -> float:
-        return trial(model).seconds
+        return self.probe(model).seconds
 
-    def compute(
-        self, work: Work["FunctionModel"], progress: Progress | None
-    ) -> list[Columns | str]:
-        tick, logs = Ticker(progress), []
-        for place, replicate in zip(*(numbers.tolist() for numbers in work.jobs), strict=True):
-            logs.append(log := Log(replicate))
-            try:
-                _record(log, *_call(work.scenarios[place].model, work.seed, replicate), work)
-            except (Exception, SystemExit) as error:
-                log.fail(slips.reason(replicate, None, error))
-            tick.done += 1
-            tick()
+    def prepare(self, work: Work["FunctionModel"]) -> None:
+        pass
+
+    def compute(self, work: Work["FunctionModel"], progress: Progress | None) -> list[Columns]:
+        probe = self.probe(work.scenarios[0].origin or work.scenarios[0].model)
+        batch, logs = Batch(work, progress), []
+        with world.borrowed(probe.draws_shared) as shared:
+            for place, replicate in zip(*(numbers.tolist() for numbers in work.jobs), strict=True):
+                logs.append(log := Log(replicate))
+                shared.reset(work.seed, replicate)
+                try:
+                    _record(log, *_call(work.scenarios[place].model, work.seed, replicate), work)
+                except (Exception, SystemExit) as error:
+                    log.fail(reason(replicate, None, error))
+                batch.add(log)
+                batch.tick()
+                if batch.is_full():
+                    break
         return [columns(logs, work.tables, work.recording)]
 
     def start(self, model: "FunctionModel", seed: int, replicate: int) -> Any:
@@ -244,6 +268,18 @@ class FunctionModel(Model):
     _open_ended: ClassVar[bool] = True
     _function: ClassVar[Any]
     _takes_seed: ClassVar[bool]
+    #: The parameters that are whole numbers only because their defaults are.
+    _whole_by_default: ClassVar[frozenset[str]]
+
+    @classmethod
+    def _check_range(cls, name: str, ends: Sequence[Any]) -> None:
+        real = any(isinstance(end, float) for end in ends) or ends[1] - ends[0] <= 1
+        if real and name in cls._whole_by_default:
+            raise InputError(
+                f"{name} takes only whole numbers, as its default is one, and the range "
+                f"{ends[0]} to {ends[1]} looks real. Say which is meant, with `{name}: float` "
+                f"or `{name}: int` among the function's arguments."
+            )
 
     @classmethod
     def _is_users(cls) -> bool:
@@ -251,7 +287,7 @@ class FunctionModel(Model):
 
     def _periods(self) -> range:
         """Those of one run. Others may have more or fewer."""
-        return range(1, trial(self).periods + 1)
+        return range(1, self._backend.probe(self).periods + 1)
 
     def _code(self) -> dict[str, object]:
         return super()._code() | {"model": self._function}
@@ -260,10 +296,11 @@ class FunctionModel(Model):
         return _rebuilt, (self._function, dict(given_values(self, "")))
 
 
-@lru_cache(16)
-def _base(function: Callable[..., Any]) -> Model:
-    return from_function(function)
+#: So that the points of a sweep share one class when they are unpickled.
+_CLASSES: "WeakValueDictionary[int, type[Model]]" = WeakValueDictionary()
 
 
 def _rebuilt(function: Callable[..., Any], values: dict[str, Any]) -> Model:
-    return _base(function).replace(values)
+    if (kind := _CLASSES.get(id(function))) is None:
+        kind = _CLASSES[id(function)] = type(from_function(function))
+    return kind(**values)

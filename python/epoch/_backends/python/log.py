@@ -1,13 +1,27 @@
 """Recording a Python model's runs as the engine records its own."""
 
+import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epoch._backends.python.outputs import own_arrays
-from epoch._model.backend import MISSING_INTEGER, Column, Columns, Recording, Sheet, Table
+from epoch._model.backend import (
+    MISSING_INTEGER,
+    Column,
+    Columns,
+    Progress,
+    Recording,
+    Sheet,
+    Table,
+    Work,
+)
+
+#: A Python model's size is only a guess, so a batch stops once it has recorded this much.
+_MOST_BYTES = 64 * 2**20
 
 
 class Log:
@@ -57,6 +71,38 @@ class Log:
     def clear(self) -> None:
         """Drop the rows that have been handed over."""
         self.series, self.agents = [], []
+
+
+class Batch:
+    """Counts finished runs, tells the progress twenty times a second, and says when to stop."""
+
+    def __init__(self, work: Work[Any], progress: Progress | None) -> None:
+        self._progress, self._due, self._end = progress, 0.0, time.monotonic() + work.seconds
+        self._done = self._bytes = 0
+
+    def add(self, log: Log) -> None:
+        self._done += log.count
+        self._bytes += sum(rows.nbytes for _, rows in log.series)
+        self._bytes += sum(8 * (3 + len(arrays)) * len(arrays[0]) for _, arrays in log.agents)
+
+    def is_full(self) -> bool:
+        return self._done > 0 and (self._bytes > _MOST_BYTES or time.monotonic() > self._end)
+
+    def tick(self, share: float = 0.0) -> None:
+        if self._progress and (now := time.monotonic()) > self._due:
+            self._due = now + 0.05
+            self._progress(self._done + share)
+
+
+def failed_run(replicate: int, cause: str, work: Work[Any]) -> Columns:
+    """Of a run of any model that left nothing behind."""
+    (log := Log(replicate)).fail(f"replicate {replicate}: {cause}")
+    sheets, statuses, reasons = columns([log], work.tables, replace(work.recording, tables=()))
+    further = (t for name, t in work.tables.items() if name not in ("series", "runs"))
+    for table in (t for t in further if not t.optional or t.name in work.recording.tables):
+        names = ["replicate", *["period"] * table.each_period, *table.columns]
+        sheets.append((table.name, names, np.zeros(0, np.uint64), [0], False))
+    return sheets, statuses, reasons
 
 
 def columns(logs: Sequence[Log], tables: Mapping[str, Table], recording: Recording) -> Columns:

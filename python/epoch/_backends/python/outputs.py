@@ -57,6 +57,31 @@ def described(value: object) -> str:
     )
 
 
+class Bounds:
+    """What a model declares `possible`, give or take rounding."""
+
+    def __init__(self, model: Model, series: Table) -> None:
+        self._declared, names = model.possible, list(series.columns)
+        self._places = [names.index(name) for name in self._declared]
+        ends = np.array(list(self._declared.values()), np.float64).reshape(-1, 2).T
+        slack = 1e-9 * np.maximum(1, np.abs(ends))
+        self._low, self._high = ends[0] - slack[0], ends[1] + slack[1]
+
+    def broken(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """For each row, and each bounded output."""
+        values = rows[..., self._places]
+        return np.asarray((values < self._low) | (values > self._high))
+
+    def checked(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], str | None]:
+        """The rows before the first that is out of bounds, and what is wrong with that one."""
+        if not (self._places and len(rows) and (broken := self.broken(rows)).any()):
+            return rows, None
+        row, column = np.argwhere(broken)[0]
+        name, (low, high) = list(self._declared.items())[column]
+        value = float(rows[row, self._places[column]])
+        return rows[:row], f"state.{name} is {value:.10g}, and `possible` says {low:g} to {high:g}"
+
+
 def tables(
     model: Model,
     series: Sequence[Column],

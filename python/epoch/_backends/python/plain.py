@@ -7,8 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from epoch._backends.python import world
 from epoch._backends.python.outputs import FLAGS, described, is_number
-from epoch._backends.python.slips import Slip
+from epoch._backends.python.user_errors import Slip
 from epoch._base.errors import shown
 from epoch._model.backend import Table
 
@@ -40,7 +41,7 @@ class PlainRun:
         rng: np.random.Generator,
         values: Mapping[str, Any] | None = None,
     ) -> None:
-        """With `values`, the run goes on from that state, and does not start."""
+        """`model` is the run's own copy. With `values`, it goes on from that state."""
         self.model, self._series, self._rng, self._state = model, series, rng, State()
         #: The rows of the last call of `advance`, also if it raised.
         self.rows = np.zeros((0, 0))
@@ -49,7 +50,7 @@ class PlainRun:
             raise Slip(f"start must set values on state and return nothing, not {shown(returned)}")
 
     def change(self, model: Any) -> None:
-        self.model = model
+        world.become(self.model, model)
 
     def values(self) -> dict[str, Any]:
         return vars(self._state)

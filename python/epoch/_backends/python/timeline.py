@@ -6,10 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python import slips
 from epoch._backends.python.log import Log, columns
-from epoch._backends.python.outputs import ARRAY_KINDS, arrays_on, is_ending, own_arrays
-from epoch._backends.python.slips import Slip
+from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
+from epoch._backends.python.user_errors import Slip, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
 from epoch._model.base import Model
@@ -39,6 +38,7 @@ class Timeline:
         """`stride` is the most periods to run between two looks at the outside."""
         self.log, self._tables, self._stride = Log(replicate), tables, stride
         self._last, self.period = model._periods().stop - 1, 1
+        self._model, self._bounds = model, Bounds(model, tables["series"])
         self._row = np.zeros((0, len(tables["series"].columns)))
         try:
             self._run = begin()
@@ -65,7 +65,10 @@ class Timeline:
                 try:
                     word = self._run.advance(first, stop - first)
                 finally:
-                    self.period += len(rows := self._run.rows)
+                    rows, slip = self._bounds.checked(self._run.rows)
+                    self.period += len(rows)
+                    if slip:
+                        raise Slip(slip)
             except BaseException as error:
                 self._fail(self.period, error)
                 log.add(first, rows, recording)
@@ -93,7 +96,7 @@ class Timeline:
         self.log.add(first, rows, recording)
 
     def _fail(self, period: int, error: BaseException) -> None:
-        self.log.fail(slips.reason(self.log.replicate, period, error))
+        self.log.fail(reason(self.log.replicate, period, error))
 
     def _agents(self) -> list[NDArray[Any]]:
         arrays, known = (
@@ -123,7 +126,7 @@ class Timeline:
         except KeyboardInterrupt as interruption:
             error = interruption
         if self.log.reason and not error:
-            error = ModelError(f"the run failed in {self.log.reason}")
+            error = ModelError(f"the run failed in {with_source(self.log.reason, self._model)}")
         output = columns([self.log], self._tables, recording)
         self.log.clear()
         return output, error
