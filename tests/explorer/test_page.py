@@ -73,7 +73,7 @@ def served(*words, **options):
     command = [sys.executable, "-m", "epoch", "explore", "--no-browser", *words]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with running(command, **pipes, **options) as process:
-        yield re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
+        yield re.search(r"http://127\.0\.0\.1:\d+/\w+/", process.stdout.readline())[0]
         press_ctrl_c(process)
         assert (process.communicate(timeout=60)[1], process.returncode) == ("", 130)
 
@@ -89,7 +89,7 @@ def industry():
 def tab(browser, url, **options):
     """A page that logs no error or warning, and asks for nothing beyond its server."""
     page, trouble = browser.new_page(**options), []
-    own = (url, url.replace("http", "ws"), f"blob:{url}", "data:")
+    own = (url, url.replace("http", "ws"), "blob:" + url.rsplit("/", 2)[0], "data:")
     page.set_default_timeout(120_000)
     page.on("console", lambda said: said.type in ("error", "warning") and trouble.append(said.text))
     for event in ("pageerror", "dialog"):

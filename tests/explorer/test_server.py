@@ -5,6 +5,7 @@ import socket
 import sys
 from http.client import HTTPConnection
 from pathlib import Path
+from queue import SimpleQueue
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -30,7 +31,8 @@ def explorer():
         yield running
 
 
-def fetch(explorer, path, headers=None):
+def fetch(explorer, path, headers=None, key=None):
+    path = (urlsplit(explorer.url).path.rstrip("/") if key is None else key) + path
     connection = HTTPConnection(urlsplit(explorer.url).netloc, timeout=60)
     connection.request("GET", path, headers=headers or {})
     answer = connection.getresponse()
@@ -46,9 +48,8 @@ def fetch(explorer, path, headers=None):
         ("/socket", UPGRADE | {"Host": "localhost:9", "Origin": "http://localhost:9"}, 101),
         ("/", {"Host": "example.org"}, 403),
         ("/", {"Host": "localhost.example.org"}, 403),
-        ("/", {"Origin": "http://example.org"}, 403),
-        ("/", {"Sec-Fetch-Site": "cross-site"}, 403),
-        ("/?guess", {"Sec-Fetch-Site": "cross-site"}, 403),
+        ("", {}, 302),
+        ("/", {"Sec-Fetch-Site": "cross-site"}, 200),
         ("/page.js", {"Sec-Fetch-Site": "same-site"}, 403),
         ("/socket", UPGRADE | {"Origin": "http://example.org"}, 403),
         ("/socket", UPGRADE | {"Origin": "null"}, 403),
@@ -62,11 +63,20 @@ def test_only_its_own_page_is_answered(explorer, path, headers, status):
     assert fetch(explorer, path, headers).status == status
 
 
-def test_only_a_page_that_knows_the_key_may_frame_it(explorer):
-    assert "frame-ancestors 'none'" in fetch(explorer, "/").headers["Content-Security-Policy"]
-    framed = fetch(explorer, f"/?{explorer._server.key}", {"Sec-Fetch-Site": "cross-site"})
-    assert framed.status == 200
-    assert "frame-ancestors" not in framed.headers["Content-Security-Policy"]
+@pytest.mark.parametrize("key", ["", "/", "/" + "0" * 32, "/%C3%A9"])
+def test_nothing_is_served_without_the_key(explorer, key):
+    for path, headers in [("/", {}), ("/page.js", {}), ("/socket", UPGRADE)]:
+        assert fetch(explorer, path, headers, key).status == 403
+
+
+def test_the_address_on_a_browser_s_command_line_works_once(explorer, monkeypatch):
+    opened = SimpleQueue()
+    monkeypatch.setenv("BROWSER", "any")
+    monkeypatch.setattr(entry.webbrowser, "open", opened.put)
+    entry.open_browser(explorer)
+    ticket = urlsplit(opened.get(timeout=60)).path
+    assert fetch(explorer, ticket, key="").headers["Location"] == urlsplit(explorer.url).path
+    assert fetch(explorer, ticket, key="").status == 403
 
 
 def test_it_listens_on_loopback_alone_until_it_is_closed():
@@ -110,7 +120,7 @@ def test_an_experiment_file_starts_it_and_opens_the_browser(file, monkeypatch):
     monkeypatch.setattr(entry, "open_browser", seen.append)
     monkeypatch.setattr(entry.Explorer, "_wait", lambda self: seen.append(self) or self.close())
     done = CliRunner().invoke(app, ["explore", str(file)], catch_exceptions=False)
-    url, start = seen[0], seen[1]._server.start
+    url, start = seen[0].url, seen[1]._server.start
     assert done.stdout.startswith(f"The explorer is at {url}\n")
     assert start.model.name == file.stem
     free = [name for name in start.swept if start.controls[name].kind != "fixed"]

@@ -12,10 +12,10 @@ from epoch._files import WriteError, check_output, read_edges, whole_file, write
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "new" / "a.txt"
-    write_text("old", path)
+    write_text("old", path, overwrite=False)
 
     def interrupted():
-        with whole_file(path) as file:
+        with whole_file(path, overwrite=True) as file:
             file.write(b"half")
             file.flush()
             assert path.read_text() == "old"
@@ -31,7 +31,7 @@ def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
     target, link = tmp_path / "target", tmp_path / "link"
     target.touch(0o600)
     link.symlink_to(target)
-    write_text("new", link)
+    write_text("new", link, overwrite=True)
     assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
 
 
@@ -43,7 +43,10 @@ def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
     ],
 )
 def test_a_full_disk_is_named(tmp_path, error):
-    with pytest.raises(WriteError, match="the disk is full"), whole_file(tmp_path / "a"):
+    with (
+        pytest.raises(WriteError, match="the disk is full"),
+        whole_file(tmp_path / "a", overwrite=False),
+    ):
         raise error
     assert not any(tmp_path.iterdir())
 
@@ -52,7 +55,7 @@ def test_a_full_disk_is_named(tmp_path, error):
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
-    write_text("through", check_output(pipe))
+    write_text("through", check_output(pipe), overwrite=False)
     assert os.read(reader, 99) == b"through"
     os.close(reader)
 
@@ -79,7 +82,7 @@ def test_labels_stay_text_and_come_back_unchanged(tmp_path):
     risky = ["=1+1", "+a", "-a", "@a", "007", "1-2", "1e5", "1234567890123456"]
     labels = [*risky, "-3", "a-b", "Zoë", 'say "a,b"']
     frame = pl.DataFrame({"from": labels, "to": labels[::-1], "=x": -1.5})
-    write_csv(frame.lazy(), tmp_path / "a.csv")
+    write_csv(frame.lazy(), tmp_path / "a.csv", overwrite=False)
     with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
         assert file.read(1) == "\ufeff"
         header, *rows = csv.reader(file)
@@ -90,5 +93,7 @@ def test_labels_stay_text_and_come_back_unchanged(tmp_path):
 
 
 def test_plain_csv_has_no_mark_and_spells_lists_as_json(tmp_path):
-    write_csv(pl.DataFrame({"a": [[1, 2], None], "b": [0.1, None]}), tmp_path / "a.csv")
+    write_csv(
+        pl.DataFrame({"a": [[1, 2], None], "b": [0.1, None]}), tmp_path / "a.csv", overwrite=False
+    )
     assert (tmp_path / "a.csv").read_bytes() == b'a,b\n"[1, 2]",0.1\n,\n'

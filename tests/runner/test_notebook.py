@@ -59,5 +59,5 @@ print(explorer.url, b"bokeh.min.js" in urlopen(explorer.url).read())
 """
     frame, printed = last_outputs([*CELLS[:-1], cell], tmp_path, monkeypatch)
     url, answers = printed["text"].split()
-    assert frame["data"]["text/html"].startswith(f'<iframe src="{url}?')
+    assert frame["data"]["text/html"].startswith(f'<iframe src="{url}"')
     assert answers == "True"

@@ -269,8 +269,8 @@ def test_a_kind_that_does_not_fit_is_refused(industry):
 )
 def test_the_same_figure_gives_the_same_file(industry, tmp_path, name, start):
     path = check_figure_path(tmp_path / name, overwrite=False)
-    first = save_figure(industry.plot("price"), path)
-    save_figure(industry.plot("price"), path)
+    first = save_figure(industry.plot("price"), path, True)
+    save_figure(industry.plot("price"), path, True)
     assert path.read_bytes() == first
     assert first.startswith(start)
     assert b"/Type3" not in first
@@ -284,7 +284,7 @@ def test_a_figure_that_cannot_be_drawn_leaves_the_old_file(tmp_path):
     figure, (axes,) = style.new_figure()
     axes.set_xlabel(r"$\frac{$")
     with pytest.raises(ValueError, match="frac"):
-        save_figure(figure, path)
+        save_figure(figure, path, True)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
     with pytest.raises(epoch.InputError, match=r"\.png, \.svg or \.pdf"):
         check_figure_path(tmp_path / "a.jpg", overwrite=True)
@@ -297,7 +297,7 @@ result = epoch.simulate("nelson-winter", {"periods": 5}, seed=1, threads=1)
 assert "matplotlib" not in sys.modules
 import matplotlib
 before = repr(dict(dict.items(matplotlib.rcParams)))
-epoch._show.plots.saving.save_figure(result.plot("price"), "a.pdf")
+epoch._show.plots.saving.save_figure(result.plot("price"), "a.pdf", False)
 assert repr(dict(dict.items(matplotlib.rcParams))) == before
 assert "matplotlib.pyplot" not in sys.modules
 """

@@ -6,16 +6,17 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import polars as pl
 
 from epoch._api.result import Result
+from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import aligned, filled, printable
 from epoch._experiment.experiment import MAX_SEED, checked_recording
+from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files
 from epoch._files.export.formats import TABLES, chosen_format
@@ -81,24 +82,30 @@ class Findings(ABC):
         folder, suffix = self._check_out(path, overwrite), path.suffix.lower()
         sheets = [sheet for sheet in self._sheets() if table in (None, sheet.name)]
         if folder is not None:
-            write_text(files.as_text(self._described(frames)), folder / f"{self._name}.json")
+            described = files.as_text(self._described(frames))
+            write_text(described, folder / f"{self._name}.json", overwrite=overwrite)
             for name, frame in frames.items():
-                write_csv(frame, folder / f"{name}.csv")
+                write_csv(frame, folder / f"{name}.csv", overwrite=overwrite)
         elif suffix in (".csv", ".parquet"):
             name = sheets[0].name
             facts = self._described({name: frames[name]}) | {"table": name}
-            files.write_described(sheets[0], path, INSIDE, facts)
+            files.write_described(sheets[0], path, INSIDE, facts, overwrite=overwrite)
         elif suffix == ".html":
-            write_text(self._report(None, None), path)
+            write_text(self._report(None, None), path, overwrite=overwrite)
         else:
             sheets = self._printed() if suffix == ".tex" and table is None else sheets
-            facts = {"analysis": self._subject, **self.provenance}
-            files.write(Export(self._title(), sheets, facts, self.notes), path)
+            export = Export(self._title(), sheets, self._facts(), self.notes)
+            files.write(export, path, overwrite=overwrite)
 
     def _save_new(self, path: FilePath, overwrite: bool) -> None:
         """For findings that are nowhere else. If the path cannot take them, another place does."""
-        save = partial(self.save, overwrite=overwrite)
-        save_somewhere("The findings are", path, save, as_folder=True)
+        save_somewhere(
+            "The findings are",
+            path,
+            lambda place, replacing: self.save(place, overwrite=replacing),
+            overwrite,
+            as_folder=True,
+        )
 
     @classmethod
     def _check_out(cls, path: FilePath, overwrite: bool) -> Path | None:
@@ -126,7 +133,14 @@ class Findings(ABC):
         return {table: getattr(self, table) for table in self._tables}
 
     def _title(self) -> str:
-        return str(self._blocks()[0])
+        return public_text(str(self._blocks()[0]))
+
+    def _facts(self) -> dict[str, Any]:
+        """The provenance that a file gets."""
+        return {"analysis": self._subject, **public_facts(self.provenance)}
+
+    def _public_blocks(self) -> list[Block]:
+        return [public_text(b) if isinstance(b, str) else b for b in self._blocks()]
 
     def _described(self, frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
         """The provenance, and what it takes to read these tables back and show them."""
@@ -135,8 +149,8 @@ class Findings(ABC):
             table: {name: kinds.get(dtype, "label") for name, dtype in frame.schema.items()}
             for table, frame in frames.items()
         }
-        own = {"notes": self.notes, "columns": columns, "text": self._blocks()}
-        return {"analysis": self._subject, **self.provenance, **own}
+        notes = list(map(public_text, self.notes))
+        return self._facts() | {"notes": notes, "columns": columns, "text": self._public_blocks()}
 
     def _sheets(self) -> list[Sheet]:
         return [self._sheet(name, frame) for name, frame in self._frames().items()]
@@ -166,8 +180,8 @@ class Findings(ABC):
             return f"Outputs: {next(iter(by_text))}."
         return " ".join(f"{', '.join(names)}: {text}." for text, names in by_text.items())
 
-    def _reopened(self) -> "Findings":
-        """Findings that were read from files, with anything more that their figure needs."""
+    def _reopened(self, path: Path) -> "Findings":
+        """Findings that were read from `path`, with anything more that their figure needs."""
         return self
 
     def _figure(self, outputs: Sequence[str]) -> "Figure":
@@ -182,13 +196,11 @@ class Findings(ABC):
         except InputError as error:
             if outputs:
                 raise
-            figure = str(error)
+            figure = public_text(str(error))
         if title is None:
             title = f"{self._subject.capitalize()}: {self.provenance.get('model')}"
-        facts = {"analysis": self._subject, **self.provenance}
-        return findings_page(
-            Export(str(title), self._sheets(), facts, self.notes), self._blocks(), figure
-        )
+        export = Export(str(title), self._sheets(), self._facts(), self.notes)
+        return findings_page(export, self._public_blocks(), figure)
 
     @abstractmethod
     def plot(self) -> "Figure": ...

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from epoch._base.discretion import public_value
 from epoch._experiment.points import Points
+from epoch._records.tables import free_name
 
 
 def parameter_table(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
@@ -19,7 +21,7 @@ def parameter_table(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
 
 
 def _fitting(value: Any) -> Any:
-    return str(value) if type(value) is int and abs(value) >= 2**63 else value
+    return str(value) if type(value) is int and abs(value) >= 2**63 else public_value(value)
 
 
 def with_parameters(
@@ -27,11 +29,8 @@ def with_parameters(
 ) -> pl.DataFrame:
     """`frame`, and after its own columns the given row of `parameters` for each of its rows."""
     taken, places = set(frame.columns), pl.Series(rows, dtype=pl.UInt32)
-    added = []
-    for column in parameters.iter_columns():
-        name = column.name + suffix
-        while name in taken:
-            name = f"parameter_{name}"
-        taken.add(name)
-        added.append(column.gather(places).alias(name))
+    added, wanted = [], [name + suffix for name in parameters.columns]
+    for column, name in zip(parameters, wanted, strict=True):
+        taken.add(free := free_name(name, taken, wanted, "parameter"))
+        added.append(column.gather(places).alias(free))
     return frame.hstack(added)

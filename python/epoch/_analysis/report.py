@@ -69,5 +69,5 @@ def report(
         raise InputError("an analysis has its periods already. For others, run it again.")
     else:
         page = result._report([outputs] if isinstance(outputs, str) else list(outputs or ()), title)
-    write_text(page, path)
+    write_text(page, path, overwrite=overwrite)
     return path

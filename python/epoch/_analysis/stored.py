@@ -67,7 +67,7 @@ class StoredFindings(Findings):
             raise InputError(
                 f"{self.path} lacks some of what the figure needs. Save the analysis to a folder."
             )
-        return whole._reopened()._figure(outputs)
+        return whole._reopened(self.path)._figure(outputs)
 
 
 def _is_block(block: object) -> bool:

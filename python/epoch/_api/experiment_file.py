@@ -37,5 +37,5 @@ def write_experiment(
         raise InputError(f"an experiment file must end in .toml, not {shown(Path(path).name)}.")
     file, model = check_output(path, overwrite=overwrite), resolve(model, parameters)
     recording = checked_recording(model, every, tables, outputs, during)
-    written.write(checked_experiment(model, replicates, seed, recording, shocks), file)
+    written.write(checked_experiment(model, replicates, seed, recording, shocks), file, overwrite)
     return file

@@ -230,6 +230,7 @@ def _difference(
 
 def _first_unequal(old: pl.Series, new: pl.Series) -> int:
     """The first row that differs, or -1."""
+    old, new = old.alias(""), new.alias("")
     if old.dtype != new.dtype:
         old, new = old.cast(pl.String), new.cast(pl.String)
     elif old.dtype == pl.Float64:

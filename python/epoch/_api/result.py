@@ -130,6 +130,7 @@ class Result:
         `epoch.load` reads a folder, which gets every table, and `x.parquet` and `x.csv`, which get
         `series`. For other programs, `x.xlsx` gets every table and the summary, `x.dta` gets
         `series`, `x.tex` the summary, and `x.toml` the experiment file that repeats the result.
+        A file that gets `series` is refused for a result with a further table.
 
         With `table`, a file gets only that: `"summary"`, `"points"` or one of `tables`. The
         arguments from `outputs` to `during` are those of `summary`. A folder of the same experiment

@@ -61,7 +61,7 @@ def explore(
     )
     explorer = entry.serve(start, port)
     if browser:
-        entry.open_browser(explorer.url)
+        entry.open_browser(explorer)
     entry.announce_and_wait(explorer)
 
 

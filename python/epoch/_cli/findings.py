@@ -44,7 +44,7 @@ class Reporting(options.Group):
         if self.out is not None and not saved:
             found._save_new(self.out, self.overwrite)
         if self.plot is not None:
-            save_new_figure(found.plot(), self.plot)
+            save_new_figure(found.plot(), self.plot, self.overwrite)
         for verb, path in (("Saved to", self.out), ("Drew", self.plot)):
             if path is not None:
                 print(f"{verb} {printable(path)}.")

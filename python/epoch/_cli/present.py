@@ -1,6 +1,5 @@
 """The commands that show results: plots, reports and the papers."""
 
-from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -106,7 +105,7 @@ def plot(
         table=table,
         title=title,
     )
-    save_figure(figure, path)
+    save_figure(figure, path, overwrite)
     _say_written(path)
     for caution in result._record.cautions():
         print(filled(f"Note: {caution}"))
@@ -174,7 +173,6 @@ def reproduce(
 
     A claim that fails is a finding: the exit code is still 0.
     """
-    from epoch._files.rescue import save_somewhere
     from epoch._files.text import checked_path
     from epoch._papers import entry
     from epoch._papers.reproduction import check_out
@@ -184,6 +182,5 @@ def reproduce(
     found = entry.reproduce(name, quick=quick, full=full, seed=seed, threads=threads, **reading)
     print(found, end="\n" if out is None else "\n\n", flush=True)
     if out is not None:
-        save = partial(found.save, overwrite=overwrite)
-        save_somewhere("The findings are", out, save, as_folder=True)
+        found._save_new(out, overwrite)
         _say_written(checked_path(out) if folder is None else folder / "report.html")

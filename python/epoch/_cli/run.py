@@ -137,11 +137,11 @@ def _carry_out(
             advice = "the same command without --overwrite" if overwrite else "the same command"
             print(f"Stopped. Finished runs are kept, and {advice} resumes.", file=sys.stderr)
         raise
-    _present(result, plot, request.get("out"))
+    _present(result, plot, request.get("out"), overwrite)
     raise typer.Exit(int(result._record.failures[0] > 0))
 
 
-def _present(result: "Result", plot: str | None, out: object) -> None:
+def _present(result: "Result", plot: str | None, out: object, overwrite: bool) -> None:
     print(result)
     if (path := result._record.history.path or out) is not None:
         resumed = result._record.history.resumed
@@ -151,7 +151,7 @@ def _present(result: "Result", plot: str | None, out: object) -> None:
     if plot is not None and result._record.failures[0] < result._record.run_count:
         from epoch._show.plots.saving import save_new_figure
 
-        save_new_figure(result.plot(), plot)
+        save_new_figure(result.plot(), plot, overwrite)
         print(f"Drew {printable(plot)}.")
 
 
@@ -206,7 +206,7 @@ def rerun(
     if repeated.result is not None:
         if out is not None:
             save_new(repeated.result._record, checked_path(out), overwrite)
-        _present(repeated.result, plot, out)
+        _present(repeated.result, plot, out, overwrite)
         print()
     print(*map(filled, str(repeated).split("\n")), sep="\n")
     raise typer.Exit(int(not repeated.matches))

@@ -1,35 +1,44 @@
-"""The shell command that repeats an experiment."""
+"""The shell command that repeats an experiment, for a file that others read."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
+from epoch._base.discretion import own_name
 from epoch._base.literals import write_value, write_word
 from epoch._base.shell import command_line, remark
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.points import Points
+from epoch._experiment.public import public_facts
 from epoch._model.base import given_values, look_up
 from epoch._model.fields import declared
 
-#: A longer command, as with a whole network in it, is of no use to a reader.
+#: A longer command is of no use to a reader.
 LONGEST = 2000
 
 
 def command(experiment: Experiment, path: Path | None) -> str:
-    points = experiment.points
+    points, name = experiment.points, own_name(path or "result")
     for model in (experiment.model, experiment.model_at(0)):
         if model._code():
             code = "model" if model._is_users() else "rule"
             flag = "--model FILE.py" if model._is_users() else "--set rule=FILE.py:NAME"
-            again = command_line(["epoch", "rerun", str(path or "result")])
+            again = command_line(["epoch", "rerun", name])
             why = remark(f"This result uses a Python {code}, whose code it does not hold.")
             return f"{why}\n{again} {flag}"
-    if not experiment.first_replicate and (not points or points.crossed or points.design):
+    stored = experiment.stored()
+    shown = public_facts(stored)
+    public = all(stored[key] == shown[key] for key in ("parameters", "sweep", "shocks"))
+    if (
+        public
+        and not experiment.first_replicate
+        and (not points or points.crossed or points.design)
+    ):
         words = ["epoch", "sweep" if points else "simulate", *_options(experiment)]
         if len(text := command_line(words)) <= LONGEST:
             return text
     if path is None:
         return remark('First, in Python: result.save("result")') + "\nepoch rerun result"
-    return command_line(["epoch", "rerun", str(path)])
+    return command_line(["epoch", "rerun", name])
 
 
 def _options(experiment: Experiment) -> Iterator[str]:

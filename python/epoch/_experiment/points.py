@@ -70,7 +70,7 @@ class Points:
         """The column `point` and the swept parameters, with so many `rows` for each of `points`."""
         columns = [pl.Series("point", np.repeat(points, rows))]
         for name, positions in self.positions(points).items():
-            column = self._columns[name]
+            column = self.columns[name]
             if column.dtype.is_numeric() and not column.has_nulls():
                 columns.append(pl.Series(name, np.repeat(column.to_numpy()[positions], rows)))
             else:
@@ -82,7 +82,8 @@ class Points:
         return self.frame(np.zeros(1, dtype=np.int64)).schema
 
     @cached_property
-    def _columns(self) -> dict[str, pl.Series]:
+    def columns(self) -> dict[str, pl.Series]:
+        """`stored` as the cells of a table."""
         return {name: _column(name, values) for name, values in self.stored.items()}
 
 

@@ -21,12 +21,12 @@ from epoch._model.base import Model, given_values, look_up, name_of
 from epoch._model.fields import declared
 
 
-def write(experiment: Experiment, path: Path, origin: str = "") -> None:
-    write_text(experiment_file(experiment, path.parent, origin), path)
+def write(experiment: Experiment, path: Path, overwrite: bool, origin: str = "") -> None:
+    write_text(experiment_file(experiment, path.parent, origin), path, overwrite=overwrite)
 
 
 def experiment_file(experiment: Experiment, home: Path | None, origin: str = "") -> str:
-    """The text of a file in the folder `home`, or in any. It is read back, as a check."""
+    """The text of a file in the folder `home`, or else beside its code. It is read back."""
     writer = _Writer(experiment, home and home.resolve())
     # Another release of SciPy may draw other points for a design, and then they are listed.
     for as_design in (True, False):
@@ -41,6 +41,7 @@ def experiment_file(experiment: Experiment, home: Path | None, origin: str = "")
         origin,
         f"Written by epoch {_core.VERSION}, with streams {_core.STREAM_VERSION}. Run it with "
         f"`{command}`. Parameters that are not listed have their defaults.",
+        "Keep it in one folder with the Python files that it names." * writer.names_files_alone,
         *writer.notes,
     ]
     head = [line for remark in remarks for line in comment(printable(remark))]
@@ -70,6 +71,14 @@ class _Writer:
         self._code: dict[str, object] = {}
         #: What the file lacks.
         self.notes: dict[str, None] = {}
+        self.names_files_alone = False
+
+    def _place(self, code: object) -> str | None:
+        """A file that may go anywhere tells nothing of the folders here."""
+        if (place := place_of(code, self._home)) is None or self._home:
+            return place
+        self.names_files_alone = True
+        return place.rpartition("/")[2]
 
     def lines(self, as_design: bool) -> Iterator[str]:
         experiment, recording = self._experiment, self._experiment.recording
@@ -126,7 +135,7 @@ class _Writer:
 
     def _value(self, name: str, value: object, plain: object) -> object:
         """A function is given by its place, or by its bare name, which refuses to run."""
-        if callable(value) and (place := place_of(value, self._home)):
+        if callable(value) and (place := self._place(value)):
             self._code[place] = value
             return place
         if callable(value) or (name == "rule" and isinstance(value, str) and self._has_rules):
@@ -146,7 +155,7 @@ class _Writer:
         code = model._code()["model"]
         target = f"{getattr(code, '__module__', '')}:{name_of(code)}"
         offered = (name for name, entry in registry.installed().items() if entry.value == target)
-        if found := next(offered, None) or place_of(code, self._home):
+        if found := next(offered, None) or self._place(code):
             return found
         note = (
             f"The file cannot tell where the code of {model.name} is. Put its file in the place "

@@ -11,12 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epoch import _storage
+from epoch._base.discretion import public_text
 from epoch._base.errors import unknown
 from epoch._experiment.written import experiment_file
 from epoch._explorer import panels
 from epoch._explorer.panels import Panel
 from epoch._explorer.runs import NAMES, Runs
 from epoch._files import write_csv
+from epoch._records.tables import picked
 from epoch._show.plots import marks, style
 from epoch._show.plots.saving import figure_bytes
 
@@ -35,11 +37,11 @@ def content(name: object, both: Sequence[Runs], outputs: Sequence[str]) -> bytes
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, name)
         if name not in own:
-            write_csv(_plotted(panels.panels(both, outputs)), path)
+            write_csv(_plotted(panels.panels(both, outputs)), path, overwrite=False)
         elif name.endswith(".parquet"):
             _storage.save(own[name].record, path, False)
         else:
-            write_csv(_data(own[name], outputs), path)
+            write_csv(_data(own[name], outputs), path, overwrite=False)
         return path.read_bytes()
 
 
@@ -48,8 +50,8 @@ def _data(runs: Runs, outputs: Sequence[str]) -> pl.DataFrame:
     record = runs.record
     single = [name for name in outputs if record.outputs[name] == "runs"]
     if len(single) == len(outputs):
-        return record.runs
-    beside = record.runs.select("replicate", *single)
+        return record.public_runs
+    beside = picked(record.runs, ["replicate", *single])
     return record["series"].join(beside, "replicate", "left", maintain_order="left")
 
 
@@ -83,7 +85,7 @@ def _figure(both: Sequence[Runs], outputs: Sequence[str]) -> Figure:
     origin = f"{experiment.model.name}, seed {experiment.seed}, {experiment.replicates:,} runs."
     lacking = [f"{p.output}: {p.text}" for p in found if "have a value" in p.text]
     said = [origin, panels.legend(both, found), *lacking, *panels.notes(both)]
-    style.footnote(figure, " ".join(filter(None, said)))
+    style.footnote(figure, " ".join(map(public_text, filter(None, said))))
     return figure
 
 

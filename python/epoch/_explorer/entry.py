@@ -36,7 +36,7 @@ class Explorer:
 
     @property
     def url(self) -> str:
-        """The page's address."""
+        """The page's address. It holds a key, without which the server answers nobody."""
         return self._server.url
 
     def close(self) -> None:
@@ -54,7 +54,7 @@ class Explorer:
         return f"<Explorer of {self._server.start.model.name}, {state}>"
 
     def _frame(self) -> str:
-        address = html.escape(f"{self.url}?{self._server.key}")
+        address = html.escape(self.url)
         return (
             f'<iframe src="{address}" title="epoch explorer" allow="clipboard-write" '
             'style="width:100%;height:760px;border:1px solid #ccc"></iframe>'
@@ -103,7 +103,7 @@ def explore(
     if wait is None:
         wait = shell is None and not (hasattr(sys, "ps1") or sys.flags.interactive)
     if not in_notebook if browser is None else browser:
-        open_browser(explorer.url)
+        open_browser(explorer)
     if wait:
         try:
             announce_and_wait(explorer)
@@ -157,9 +157,10 @@ def serve(start: Start, port: int | None) -> Explorer:
     return Explorer(Server(start, whole_number("port", port or 0, 0, 65_535)))
 
 
-def open_browser(url: str) -> None:
+def open_browser(explorer: Explorer) -> None:
     """On Linux without a desktop, a browser for the terminal would take the terminal over."""
     if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        url = explorer._server.single_use_url()
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
 

@@ -41,9 +41,13 @@ class Server:
             raise InputError(
                 f"cannot listen on port {port}: {error.strerror}. Choose another, or leave it out."
             ) from None
-        self.start, self.url = start, f"http://{_LOOPBACK}:{self._sockets[0].getsockname()[1]}/"
-        #: A page of another site, as a notebook is, may show the explorer only if it knows this.
-        self.key = secrets.token_urlsafe(16)
+        self.start = start
+        self._root = f"http://{_LOOPBACK}:{self._sockets[0].getsockname()[1]}"
+        #: The first part of every path. A cookie would also go to other users' ports.
+        self.key = secrets.token_hex(16)
+        self.url = f"{self._root}/{self.key}/"
+        #: Leads to the page once.
+        self.ticket: str | None = None
         self.tabs: set[_Tab] = set()
         self.files: dict[str, Any] = {
             file.name: file for file in files("epoch._explorer").joinpath("static").iterdir()
@@ -53,6 +57,11 @@ class Server:
         self.loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
         self.thread = threading.Thread(target=self._run, daemon=True)
         self.thread.start()
+
+    def single_use_url(self) -> str:
+        """For a browser's command line, which every user of the machine can read."""
+        self.ticket = secrets.token_hex(16)
+        return f"{self._root}/{self.ticket}/"
 
     def close(self) -> None:
         sessions = [tab.session for tab in list(self.tabs)]
@@ -68,7 +77,10 @@ class Server:
 
     async def _serve(self) -> None:
         application = web.Application(
-            [(r"/socket", _Tab, {"server": self}), (r"/(.*)", _File, {"server": self})],
+            [
+                (r"/[^/]*/socket", _Tab, {"server": self}),
+                (r"/[^/]*/?(.*)", _File, {"server": self}),
+            ],
             websocket_max_message_size=_LONGEST_MESSAGE,
             log_function=lambda _: None,
         )
@@ -92,15 +104,20 @@ class _Guarded(web.RequestHandler):
         # Another name may point here, to make another site's page count as this one's.
         if not _OWN_HOST.fullmatch(host):
             self.refuse(403, "The explorer answers only to localhost and 127.0.0.1.")
+        key, slash, rest = self.request.path[1:].partition("/")
+        if self.server.ticket and _same(key, self.server.ticket):
+            self.server.ticket, key, slash = None, self.server.key, ""
+        if not _same(key, self.server.key):
+            self.refuse(403, "Open the whole address that the explorer printed, with its key.")
+        if not slash:
+            self.set_header("Location", f"/{key}/")
+            self.refuse(302, "")
         foreign = headers.get("Origin", f"http://{host}") != f"http://{host}"
         foreign |= headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
-        invited = self.request.path == "/" and secrets.compare_digest(
-            self.request.query.encode(errors="replace"), self.server.key.encode()
-        )
-        if foreign and not invited:
+        # Another site, as a notebook is, may show the page itself.
+        if foreign and rest:
             self.refuse(403, "The explorer does not answer other sites. Type its address instead.")
-        framing = "" if invited else "; frame-ancestors 'none'"
-        self.set_header("Content-Security-Policy", _POLICY.format(host=host) + framing)
+        self.set_header("Content-Security-Policy", _POLICY.format(host=host))
         self.set_header("X-Content-Type-Options", "nosniff")
         self.set_header("Referrer-Policy", "no-referrer")
 
@@ -108,6 +125,10 @@ class _Guarded(web.RequestHandler):
         self.set_status(status)
         self.set_header("Content-Type", "text/plain")
         raise web.Finish(text)
+
+
+def _same(given: str, secret: str) -> bool:
+    return secrets.compare_digest(given.encode(errors="replace"), secret.encode())
 
 
 class _File(_Guarded):

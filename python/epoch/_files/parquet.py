@@ -25,10 +25,12 @@ def read_metadata(file: BinaryIO) -> Mapping[str, str]:
     return metadata
 
 
-def write_parquet(rows: pl.LazyFrame, metadata: dict[str, str], path: Path) -> None:
+def write_parquet(
+    rows: pl.LazyFrame, metadata: dict[str, str], path: Path, *, overwrite: bool
+) -> None:
     if "metadata" not in inspect.signature(rows.sink_parquet).parameters:
         raise _changed("write")
-    with whole_file(path) as file:
+    with whole_file(path, overwrite=overwrite) as file:
         rows.sink_parquet(file, metadata=metadata)
 
 

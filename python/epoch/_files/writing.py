@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""The one way to write a file: whole or not at all, and over another only if that is asked."""
 
 import contextlib
 import errno
@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -23,10 +24,19 @@ TRY_AGAIN = "Free some space and run it again."
 #: Windows' errors for a file that another program has open, and for a full disk.
 _HELD, _FULL = (32, 33), (39, 112)
 _LONGEST_WINDOWS_PATH = 259
+_OWNER_ONLY = ContextVar("owner_only", default=False)
 
 
 class WriteError(InputError, OSError):
     """A file could not be written. Whatever was at its path is still there."""
+
+
+class NameTaken(InputError):
+    """A file is at the path, and may not be replaced."""
+
+
+def _taken(path: Path) -> NameTaken:
+    return NameTaken(f"{path} exists. Replace it with --overwrite or overwrite=True.")
 
 
 def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = False) -> Path:
@@ -43,7 +53,7 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
         if path.exists() and not (folder or path.is_file()):
             return path
         if path.is_file() and not overwrite:
-            raise InputError(f"{path} exists. Replace it with --overwrite or overwrite=True.")
+            raise _taken(path)
         if path.is_file() and not os.access(path, os.W_OK):
             raise WriteError(f"cannot write {path}: it is read-only.")
         target = Path(os.path.realpath(path))
@@ -78,11 +88,21 @@ def _partial(target: Path) -> Path:
 
 
 @contextlib.contextmanager
-def whole_file(path: FilePath, *, first: bool = False) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only if the block ends without an error.
+def owner_only() -> Iterator[None]:
+    """No other user may read the files that this thread makes within the block."""
+    token = _OWNER_ONLY.set(True)
+    try:
+        yield
+    finally:
+        _OWNER_ONLY.reset(token)
 
-    Missing folders are made. Whether `path` may be replaced is for `check_output` to say. With
-    `first`, a file that another process put there meanwhile stays, and the new one is dropped.
+
+@contextlib.contextmanager
+def whole_file(path: FilePath, *, overwrite: bool) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path` only if the block ends without an error.
+
+    Missing folders are made. Without `overwrite`, a file that has the name by then stays, and
+    `NameTaken` is raised.
     """
     path = checked_path(path)
     try:
@@ -93,16 +113,18 @@ def whole_file(path: FilePath, *, first: bool = False) -> Iterator[BinaryIO]:
             return
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = _partial(target)
+        partial, mode = _partial(target), 0o600 if _OWNER_ONLY.get() else 0o666
         try:
-            with partial.open("xb") as file:
+            with open(partial, "xb", opener=lambda name, how: os.open(name, how, mode)) as file:
+                with contextlib.suppress(OSError):
+                    shutil.copymode(target, partial)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            with contextlib.suppress(OSError):
-                shutil.copymode(target, partial)
-            if not (first and _placed_first(partial, target)):
+            if overwrite:
                 patiently(lambda: partial.replace(target))
+            elif not _placed_first(partial, target):
+                raise _taken(path)
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
@@ -116,11 +138,15 @@ def whole_file(path: FilePath, *, first: bool = False) -> Iterator[BinaryIO]:
 
 
 def _placed_first(partial: Path, target: Path) -> bool:
-    """Whether `target` now exists. Of several links to one name, just one succeeds, even on NFS."""
+    """Take the name if it is free. Of several links to one name, just one succeeds, even on NFS."""
     try:
         os.link(partial, target)
     except OSError:
-        return target.exists()
+        if target.exists():
+            # NFS may report a failure for a link that it made.
+            return target.samefile(partial)
+        # This disk has no links.
+        patiently(lambda: partial.replace(target))
     return True
 
 
@@ -142,8 +168,8 @@ def write_error(path: Path, error: Exception) -> WriteError:
     return refusal
 
 
-def write_text(text: str, path: FilePath) -> None:
-    with whole_file(path) as file:
+def write_text(text: str, path: FilePath, *, overwrite: bool) -> None:
+    with whole_file(path, overwrite=overwrite) as file:
         file.write(text.encode(errors="backslashreplace"))
 
 
@@ -154,7 +180,12 @@ def as_json(column: "pl.Series") -> "pl.Series":
     return pl.Series(texts, dtype=pl.String)
 
 
-def write_csv(frame: "pl.DataFrame | pl.LazyFrame", path: FilePath) -> None:
+def csv_title(name: str) -> str:
+    """A column's name as `write_csv` spells it."""
+    return "'" * bool(re.search(ALTERED_BY_SPREADSHEETS, name)) + name
+
+
+def write_csv(frame: "pl.DataFrame | pl.LazyFrame", path: FilePath, *, overwrite: bool) -> None:
     """Write CSV in which labels stay text in a spreadsheet. A lazy frame is streamed.
 
     A label that would become a formula, a date or another number gets an apostrophe in front,
@@ -178,8 +209,24 @@ def write_csv(frame: "pl.DataFrame | pl.LazyFrame", path: FilePath) -> None:
     marked = not "".join(schema).isascii() or bool(
         accents and lazy.select(pl.any_horizontal(accents)).collect(engine="streaming").item()
     )
-    names = pl.DataFrame({"name": list(schema)}, {"name": pl.String})
-    header = names.select(guarded(pl.col("name"))).to_series()
     lazy = lazy.with_columns(guarded(text).alias(name) for name, text in texts.items())
-    with whole_file(path) as file:
-        lazy.rename(dict(zip(schema, header, strict=True))).sink_csv(file, include_bom=marked)
+    with whole_file(path, overwrite=overwrite) as file:
+        lazy.rename({name: csv_title(name) for name in schema}).sink_csv(file, include_bom=marked)
+
+
+def write_described_csv(
+    frame: "pl.DataFrame | pl.LazyFrame", description: str, path: Path, *, overwrite: bool
+) -> None:
+    """A CSV file with a JSON file beside it. Neither is left to pass for another's partner."""
+    placed = False
+    try:
+        # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
+        with whole_file(path.with_suffix(".json"), overwrite=overwrite) as file:
+            file.write(description.encode())
+            file.flush()
+            write_csv(frame, path, overwrite=overwrite)
+            placed = path.is_file()
+    except NameTaken:
+        if placed:
+            path.resolve().unlink()
+        raise

@@ -26,7 +26,7 @@ def definitions(model: Model, outputs: object) -> tuple[list[object], dict[str, 
     names: list[object] = []
     derived: dict[str, str] = {}
     for output in [outputs] if isinstance(outputs, str) else outputs:
-        if isinstance(output, str) and "=" in output:
+        if isinstance(output, str) and "=" in output and output not in numeric_outputs(model):
             output, _, text = (part.strip() for part in output.partition("="))
             _check_name(model, output)
             _check_expression(model, output, text)

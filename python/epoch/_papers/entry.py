@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -11,6 +12,7 @@ import polars as pl
 from epoch._base.errors import EpochWarning, FileWarning, InputError, shown, unknown, warn
 from epoch._base.machine import thread_count
 from epoch._experiment.experiment import checked_seed, provenance
+from epoch._experiment.public import file_facts
 from epoch._files import FilePath
 from epoch._files.frames import is_frame
 from epoch._files.observed import Where, checked_where
@@ -87,6 +89,8 @@ def reproduce(
         papers.append(Paper(model, module.CITATION, getattr(module, "PREFACE", ""), found))
     file = None if data is None else "DATA_FRAME" if is_frame(data) else str(source)
     reading: dict[str, Any] = choices | ({"data_notes": notes} if notes else {})
+    if isinstance(source, Path):
+        reading["files"] = file_facts(source)
     return Reproduction(papers, provenance(paper=name, size=size, seed=seed, data=file, **reading))
 
 

@@ -12,11 +12,13 @@ from epoch._base.errors import InputError, unknown
 from epoch._base.shell import command_line
 from epoch._base.spelling import legible
 from epoch._base.text import aligned, filled
+from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files, latex
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
 from epoch._files.places import contents
+from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._papers.claims import Chart, Claim, Control, Finding, Table
 from epoch._papers.latex import verdicts
@@ -160,12 +162,23 @@ class Reproduction:
             chosen_format(checked_path(folder), TABLES, folder=False)
         path = checked_path(folder)
         if check_out(path, [paper.name for paper in self._papers], overwrite):
-            self._fill(path)
+            self._fill(path, overwrite)
         elif path.suffix.lower() == ".html":
-            write_text(self._report(None, None), path)
+            write_text(self._report(None, None), path, overwrite=overwrite)
         else:
-            files.write(self._export(self._sheets(table, path.suffix.lower() == ".tex")), path)
+            sheets = self._sheets(table, path.suffix.lower() == ".tex")
+            files.write(self._export(sheets), path, overwrite=overwrite)
         return path
+
+    def _save_new(self, path: FilePath, overwrite: bool) -> None:
+        """For findings that are nowhere else. If the path cannot take them, another place does."""
+        save_somewhere(
+            "The findings are",
+            path,
+            lambda place, replacing: self.save(place, overwrite=replacing),
+            overwrite,
+            as_folder=True,
+        )
 
     def _sheets(self, table: str | None, in_print: bool) -> list[Sheet]:
         caption = "How many of each paper's claims got each verdict."
@@ -188,28 +201,33 @@ class Reproduction:
 
     def _export(self, sheets: Sequence[Sheet]) -> Export:
         title = f"{self._heading}, with seed {self.provenance['seed']}"
-        return Export(title, sheets, self.provenance | {"command": self._command}, self._cautions)
+        facts = public_facts(self.provenance) | {"command": self._command}
+        return Export(title, sheets, facts, self._cautions)
 
-    def _fill(self, folder: Path) -> None:
+    def _fill(self, folder: Path, overwrite: bool) -> None:
         from epoch._show.html.pages import image
 
-        write_csv(self.claims, folder / "claims.csv")
+        write_csv(self.claims, folder / "claims.csv", overwrite=overwrite)
         for paper in self._papers:
             for table in paper.tables:
-                write_csv(table.frame, folder / paper.name / f"{table.name}.csv")
+                write_csv(
+                    table.frame, folder / paper.name / f"{table.name}.csv", overwrite=overwrite
+                )
             for sheet in (*_verdicts(paper), *map(_sheet, paper.tables)):
                 file, label = (
                     folder / paper.name / f"{sheet.name}.tex",
                     f"{paper.name}-{sheet.name}",
                 )
-                latex.write(self._export([sheet]), file, label=label, long=True)
+                latex.write(
+                    self._export([sheet]), file, overwrite=overwrite, label=label, long=True
+                )
         images = {}
         for name, figure in self.figures.items():
-            images[name] = image(save_figure(figure, folder / f"{name}.png"))
+            images[name] = image(save_figure(figure, folder / f"{name}.png", overwrite))
             # Finding the layout again would take as long as drawing.
             figure.set_layout_engine("none")
-            save_figure(figure, folder / f"{name}.pdf")
-        write_text(self._page(images, None), folder / "report.html")
+            save_figure(figure, folder / f"{name}.pdf", overwrite)
+        write_text(self._page(images, None), folder / "report.html", overwrite=overwrite)
 
     def _report(self, outputs: Sequence[str] | None, title: str | None) -> str:
         from epoch._show.html.pages import image
@@ -226,7 +244,7 @@ class Reproduction:
             "reproduction",
             title=self._heading if title is None else str(title),
             images=images,
-            provenance=facts(self.provenance),
+            provenance=facts(public_facts(self.provenance)),
             command=self._command,
         )
 
@@ -237,7 +255,7 @@ class Reproduction:
 
     @property
     def _command(self) -> str:
-        asked = self.provenance
+        asked = public_facts(self.provenance)
         words = ["epoch", "reproduce", asked["paper"], "--seed", str(asked["seed"])]
         words += [] if asked["size"] == "default" else [f"--{asked['size']}"]
         words += [

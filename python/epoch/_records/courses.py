@@ -96,7 +96,10 @@ class Courses:
             found = wanted[runs[rows] - start, places] == times[rows]
             rows, places = rows[found], places[found]
             for name in outputs:
-                values[name][runs[rows] - start, places] = floats(piece[name].gather(rows))
+                # A column's methods look it up by its name, which may read as a pattern.
+                values[name][runs[rows] - start, places] = floats(
+                    piece[name].alias("").gather(rows)
+                )
         after = wanted > self.ends[only, None]
         for name in outputs if after.any() else ():
             value, until = self.afterwards(name)

@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
 from epoch._base.joining import joined
 from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
+from epoch._experiment.public import stand_ins
 from epoch._experiment.spans import all_runs
 from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
 from epoch._model.summary import declaration, limits
-from epoch._records.tables import DerivedTables, Tables, run_ids
+from epoch._records.tables import DerivedTables, Frame, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
 
 #: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
@@ -149,6 +151,24 @@ class Record:
         """The names of the swept parameters. With any, the tables also have `point`."""
         points = self.experiment.points
         return () if points is None else tuple(points.values)
+
+    def labelled(self, rows: Frame) -> Frame:
+        """Rows of a table, with swept values as a label or a file for readers shows them."""
+        texts = [pl.col(name).replace(cells) for name, cells in self._stand_ins.items()]
+        return rows.with_columns(texts) if texts else rows
+
+    @cached_property
+    def _stand_ins(self) -> dict[str, dict[str, str]]:
+        return stand_ins(self.experiment.points) if self.experiment.points else {}
+
+    def public(self, note: str) -> str:
+        """A note on this result as a file for readers has it."""
+        return public_text(note, self.history.path)
+
+    @property
+    def public_runs(self) -> pl.DataFrame:
+        reasons = {text: self.public(text) for text in self.runs["reason"].drop_nulls().unique()}
+        return self.runs.with_columns(pl.col("reason").replace(reasons)) if reasons else self.runs
 
     def columns(self, table: str) -> list[str]:
         return self.tables.columns(self.held(table))

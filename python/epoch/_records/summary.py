@@ -14,6 +14,7 @@ from epoch._model.base import Model
 from epoch._records.courses import point_starts
 from epoch._records.reading import Reading
 from epoch._records.record import RUNS_AT_ONCE, Record
+from epoch._records.tables import free_name
 from epoch._statistics.estimates import ANY, estimate
 
 _SCHEMA = (
@@ -33,20 +34,31 @@ def by_point(record: Record, most: int | None = None) -> Iterator[tuple[slice, M
         )
 
 
+def parameter_columns(record: Record) -> list[str]:
+    """What a summary calls the swept parameters."""
+    return [free_name(name, _SCHEMA, record.swept, "parameter") for name in record.swept]
+
+
 def summary(
-    record: Record, outputs: list[str], reading: Reading, confidence: float
+    record: Record,
+    outputs: list[str],
+    reading: Reading,
+    confidence: float,
+    *,
+    labelled: bool = False,
 ) -> pl.DataFrame:
+    """With `labelled`, swept values are as readers get them."""
     parts = []
     for part in record.by_points():
         # Only a single point can have so many runs that its outputs must take turns.
         step = max(1, len(outputs) * RUNS_AT_ONCE // max(part.run_count, 1))
         turns = [outputs[start : start + step] for start in range(0, len(outputs) or 1, step)]
-        parts += [_summary(part, turn, reading, confidence) for turn in turns]
+        parts += [_summary(part, turn, reading, confidence, labelled) for turn in turns]
     return joined(parts)
 
 
 def _summary(
-    record: Record, outputs: list[str], reading: Reading, confidence: float
+    record: Record, outputs: list[str], reading: Reading, confidence: float, labelled: bool
 ) -> pl.DataFrame:
     values, runs = reading.values(record, outputs), record.runs
     if record.experiment.replicates > 1:
@@ -73,5 +85,7 @@ def _summary(
         return frame
     # Column by column, this needs none of Polars' threads, which a forked child lacks.
     first_runs = np.repeat(point_starts(runs), len(outputs))
-    keys = [runs[name].gather(first_runs) for name in ("point", *record.swept)]
-    return pl.DataFrame(keys).hstack(frame)
+    keys = pl.DataFrame([runs[name].gather(first_runs) for name in ("point", *record.swept)])
+    keys = record.labelled(keys) if labelled else keys
+    keys.columns = ["point", *parameter_columns(record)]
+    return keys.hstack(frame)

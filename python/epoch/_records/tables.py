@@ -1,7 +1,8 @@
 """A result's tables in memory. Those of a large folder answer the same questions from disk."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from epoch._base.joining import joined
 from epoch._experiment.spans import Span
 from epoch._model.derived import evaluated, inputs
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 
 class Tables:
@@ -49,6 +52,23 @@ class Tables:
         """The tables of some of a sweep's points."""
         frames = {name: between(frame, "point", points) for name, frame in self._frames.items()}
         return Tables(frames, spans_within(self.spans, points))
+
+
+def picked(frame: Frame, names: Iterable[str]) -> Frame:
+    """Some columns. By name, Polars would take `*` and `^a.*$` for patterns."""
+    known = frame.collect_schema().names()
+    return frame.select(pl.nth(known.index(name)) for name in names)
+
+
+def free_name(name: str, taken: Collection[str], others: Collection[str], kind: str) -> str:
+    """A user's name for a column. If the table has `taken` it, `kind` goes in front: `parameter_n`.
+
+    `others` are the names of the user's other columns, which a new name must not take.
+    """
+    free = name
+    while free in taken or (free != name and free in others):
+        free = f"{kind}_{free}"
+    return free
 
 
 def spans_within(spans: Sequence[Span], points: range) -> list[Span]:

@@ -109,8 +109,9 @@ class Digest:
         self._read(cells)
         firsts = point_starts(record.runs)
         digits = {name: _digits(record.runs[name].gather(firsts[:most])) for name in keys}
+        labelled = record.labelled(record.runs)
         for runs, model in by_point(record, most):
-            point = record.runs.row(runs.start, named=True)
+            point = labelled.row(runs.start, named=True)
             rows.append([_level(point[name], digits[name]) for name in keys])
             rows[-1] += [self._text(cell, runs, model) for cell in cells]
         series = (name for name in outputs if record.outputs[name] == "series")

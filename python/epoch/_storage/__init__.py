@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from epoch._base import machine
@@ -47,7 +48,7 @@ def check_file(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[s
     elif tables and path.suffix.lower() in (".dta", ".tex"):
         raise InputError(
             f"{path} has no room for the table {tables[0]!r}. Write to .xlsx, or to a folder, "
-            f"from which `epoch show --table {tables[0]} --out` takes it."
+            "from which `table` or --table takes any one."
         )
     else:
         check_output(path, overwrite=overwrite)
@@ -71,7 +72,7 @@ def check_new(path: FilePath, source: FilePath, tables: Sequence[str], overwrite
 
 def save_new(result: Record, path: Path, overwrite: bool) -> None:
     """Save runs that are nowhere else. If the path cannot take them, another place does."""
-    save_somewhere("The runs are", path, lambda p: save(result, p, overwrite), as_folder=True)
+    save_somewhere("The runs are", path, partial(save, result), overwrite, as_folder=True)
 
 
 def save_table(
@@ -82,7 +83,7 @@ def save_table(
     if result.history.path is not None:
         refuse_source(path, result.history.path)
     in_print = path.suffix.lower() == ".tex"
-    files.write(exports.one_table(result, table, how, in_print=in_print), path)
+    files.write(exports.one_table(result, table, how, in_print=in_print), path, overwrite=overwrite)
     return path
 
 
@@ -101,11 +102,16 @@ def save(
     elif suffix == ".toml":
         from epoch._experiment import written
 
-        written.write(result.experiment, check_output(path, overwrite=overwrite))
+        written.write(result.experiment, check_output(path, overwrite=overwrite), overwrite)
     else:
-        check_output(path, overwrite=overwrite)
-        files.write(exports.whole(result, path, how), path)
+        # A table for print is a summary, and nobody takes it for the runs.
+        check_file(path, overwrite, tables=() if suffix == ".tex" else _further_tables(result))
+        files.write(exports.whole(result, path, how), path, overwrite=overwrite)
     return path
+
+
+def _further_tables(result: Record) -> list[str]:
+    return [name for name in result.names if name not in ("series", "runs")]
 
 
 def _store(result: Record, path: Path, overwrite: bool) -> None:
@@ -117,8 +123,8 @@ def _store(result: Record, path: Path, overwrite: bool) -> None:
             "began it, or save one of its tables, with `table`."
         )
     if single.suits(path):
-        single.check(path, overwrite, runs=experiment.run_count)
-        single.write(result, path)
+        single.check(path, overwrite, runs=experiment.run_count, tables=_further_tables(result))
+        single.write(result, path, overwrite)
     elif absent := [name for name in experiment.tables() if name not in result.tables.names]:
         raise InputError(
             f"a result folder needs the table {absent[0]!r}, which this result's file did not keep."

@@ -62,12 +62,12 @@ class Shelf:
             encoded, frame = io.BytesIO(), frames[table][list(schema)]
             # Simulated floats hardly compress. Snappy is quick, and every reader knows it.
             frame.write_parquet(encoded, compression="snappy")
-            with whole_file(self.file(table, span)) as file:
+            with whole_file(self.file(table, span), overwrite=True) as file:
                 file.write(encoded.getbuffer())
             checksums[table] = zlib.crc32(encoded.getbuffer())
             sizes[table] = int(frame.estimated_size())
         receipt = {"chunk": self.stem(span), "crc32": checksums, "memory": sizes}
-        write_text(json.dumps(receipt), self._receipt(span))
+        write_text(json.dumps(receipt), self._receipt(span), overwrite=True)
         return Chunk(span, sizes)
 
     def survey(self, share: Sequence[Span]) -> tuple[list[Chunk], int]:

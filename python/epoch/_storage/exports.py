@@ -11,6 +11,7 @@ from epoch._base.errors import InputError, unknown
 from epoch._base.text import counted
 from epoch._experiment.command import command
 from epoch._experiment.experiment import Experiment, footprint
+from epoch._experiment.public import public_facts
 from epoch._files.export import files
 from epoch._files.export.sheets import Export, Sheet
 from epoch._model.backend import MEAN_TABLES, Recording, Window
@@ -18,7 +19,7 @@ from epoch._model.base import Statistic
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
-from epoch._records.summary import summary
+from epoch._records.summary import parameter_columns, summary
 from epoch._statistics.estimates import checked_confidence
 
 #: In a larger sweep, the size of a table of agents is judged from this many points.
@@ -71,12 +72,14 @@ def _title(record: Record) -> str:
 
 def _export(record: Record, sheet: Sheet, facts: dict[str, object], notes: Iterable[str]) -> Export:
     repeat = {"command": command(record.experiment, record.history.path)}
-    cautions = list(dict.fromkeys([*record.cautions(), *notes]))
-    return Export(_title(record), [sheet], record.experiment.stored() | facts | repeat, cautions)
+    made = public_facts(record.experiment.stored())
+    cautions = list(dict.fromkeys(map(record.public, [*record.cautions(), *notes])))
+    return Export(_title(record), [sheet], made | facts | repeat, cautions)
 
 
 def _sheet(record: Record, table: str) -> Sheet:
     rows = record.points.lazy() if table == "points" else record.tables.scan(record.held(table))
+    rows = record.labelled(record.public_runs.lazy() if table == "runs" else rows)
     columns = rows.collect_schema().names()
     keys = [name for name in columns if name in ("point", "replicate", "period")]
     if table not in ("series", "runs", "points"):
@@ -92,20 +95,21 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
         [record.over(how.during)], how.outputs, lambda known: printed if in_print else list(known)
     )
     reading, confidence = Reading([record], how.statistic), checked_confidence(how.confidence)
-    frame = summary(record, names, reading, confidence)
+    frame = summary(record, names, reading, confidence, labelled=True)
     series = [name for name in names if record.outputs[name] == "series"]
     covers = " or ".join(dict.fromkeys(map(reading.heading, series)))
     caption = (
         f"{_title(record)}. Means across runs, with {100 * confidence:g}% intervals from low to "
         f"high.{f' Series: {covers}.' * bool(covers)}"
     )
+    swept = parameter_columns(record)
     keys = ["point", "output"] if record.swept else ["output"]
     if in_print:
         frame = frame.drop("point", "statistic", strict=False)
         frame = pl.concat(frame.filter(output=name) for name in names) if names else frame
-        keys = ["output", *record.swept]
+        keys = ["output", *swept]
     facts = {"statistic": reading.statistic, "during": reading.during, "confidence": confidence}
-    sheet = Sheet("summary", frame, caption, keys, record.swept)
+    sheet = Sheet("summary", frame, caption, keys, swept)
     return _export(record, sheet, {"summary": facts | {"covers": covers}}, reading.notes(names))
 
 

@@ -16,7 +16,7 @@ from epoch._experiment.experiment import Experiment
 from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
 from epoch._files import WriteError, whole_file
 from epoch._files.places import PARTIAL, contents, patiently
-from epoch._files.writing import write_error
+from epoch._files.writing import NameTaken, write_error
 from epoch._records.record import History, Record
 from epoch._records.tables import Tables
 from epoch._storage import locks
@@ -146,7 +146,7 @@ class Writer:
         raise WriteError(f"cannot write {self._path / NAME}: other processes keep changing it.")
 
     def _write_manifest(self, manifest: Manifest, *, first: bool) -> None:
-        with whole_file(self._path / NAME, first=first) as file:
+        with suppress(NameTaken), whole_file(self._path / NAME, overwrite=not first) as file:
             file.write(manifest.text().encode())
 
     def _agree(self, text: bytes | None) -> Manifest:

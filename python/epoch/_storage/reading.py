@@ -13,7 +13,7 @@ from epoch._base.errors import InputError
 from epoch._base.joining import joined, joined_lazily
 from epoch._experiment.experiment import MAX_REPLICATES
 from epoch._experiment.spans import Span
-from epoch._records.tables import Tables, between, rows_of, spans_within
+from epoch._records.tables import Tables, between, picked, rows_of, spans_within
 from epoch._storage.chunks import Chunk, Shelf
 
 #: A result up to this size is read at once, and then no longer depends on its folder.
@@ -92,19 +92,19 @@ class _FolderTables(Tables):
     ) -> Iterator[tuple[Span, pl.DataFrame]]:
         for span in spans:
             with self._reading():
-                frame = self._scan(name, [span]).select(columns).collect()
+                frame = picked(self._scan(name, [span]), columns).collect()
             yield span, frame
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         layers = self._layers(name)
         if name in self._frames or not self.spans:
-            yield self.frame(name).select(columns)
+            yield picked(self.frame(name), columns)
         elif len(layers) == 1:
             yield from (frame for _, frame in self._read(name, layers[0], columns))
         else:
             keyed = list(dict.fromkeys(["point", *columns]))
             merged = _merged([self._read(name, spans, keyed) for spans in layers])
-            yield from (piece.select(columns) for piece in merged)
+            yield from (picked(piece, columns) for piece in merged)
 
     def select(self, name: str, span: Span) -> pl.DataFrame:
         near = [held for held in self.spans if held.may_share_runs(span)]
@@ -141,7 +141,7 @@ class _Window(Tables):
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         for piece in self._near.pieces(name, list(dict.fromkeys(["point", *columns]))):
-            yield between(piece, "point", self._points).select(columns)
+            yield picked(between(piece, "point", self._points), columns)
 
 
 def _merged(layers: Sequence[Iterator[tuple[Span, pl.DataFrame]]]) -> Iterator[pl.DataFrame]:

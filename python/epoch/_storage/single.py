@@ -16,10 +16,12 @@ from typing import Any
 import polars as pl
 
 from epoch._base.errors import InputError, warn
-from epoch._files import check_output, whole_file, write_csv
+from epoch._files import check_output
 from epoch._files.export.files import MARK, check_companion
 from epoch._files.parquet import read_metadata, write_parquet
+from epoch._files.writing import csv_title, write_described_csv
 from epoch._records.record import History, Record
+from epoch._records.tables import picked
 from epoch._storage.manifest import FORMAT, Manifest
 
 #: Other programs cannot open a Parquet file whose metadata is much larger than this makes it.
@@ -41,15 +43,18 @@ def _is_csv(path: Path) -> bool:
 def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] = ()) -> None:
     """Refuse a path that cannot take so many `runs` and these further `tables`."""
     if tables:
-        raise InputError(f"one file has no room for the table {tables[0]!r}. Write to a folder.")
+        raise InputError(
+            f"one file has no room for the table {tables[0]!r}. Write to a folder, from which "
+            "`table` or --table takes any one."
+        )
     if runs > MAX_RUNS:
         raise InputError(f"one file holds at most {MAX_RUNS:,} runs. Write to a folder instead.")
     check_output(path, overwrite=overwrite)
     if _is_csv(path):
-        check_companion(path, (FORMAT, MARK))
+        check_companion(path, (FORMAT, MARK), overwrite)
 
 
-def write(result: Record, path: Path) -> None:
+def write(result: Record, path: Path, overwrite: bool) -> None:
     experiment = result.experiment
     means = experiment.recording.mean_tables
     if result.run_count * sum(len(result.columns(table)) for table in means) > _MOST_MEANS:
@@ -68,17 +73,13 @@ def write(result: Record, path: Path) -> None:
         text = manifest.text(
             **vouched, **{t: frame.to_dict(as_series=False) for t, frame in beside.items()}
         )
-        # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
-        with whole_file(path.with_suffix(".json")) as file:
-            file.write(text.encode())
-            file.flush()
-            write_csv(result.tables.scan("series"), path)
+        write_described_csv(result.tables.scan("series"), text, path, overwrite=overwrite)
         return
     metadata = {_MANIFEST: manifest.text(**vouched)}
     for table, frame in beside.items():
         frame.write_parquet(encoded := io.BytesIO())
         metadata[f"{_MANIFEST}.{table}"] = base64.b64encode(encoded.getbuffer()).decode()
-    write_parquet(result.tables.scan("series"), metadata, path)
+    write_parquet(result.tables.scan("series"), metadata, path, overwrite=overwrite)
 
 
 def read(path: Path) -> Record:
@@ -124,8 +125,13 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
         raise _one_table(path)
     manifest = Manifest.parse(text, beside)
     columns = _own_columns(manifest, "series")
-    series = pl.scan_csv(path, infer_schema=False, schema_overrides=columns, glob=False)
-    return manifest, {"series": series.select(*columns).collect()} | {
+    found = pl.scan_csv(path, infer_schema=False, glob=False).collect_schema()
+    titles = {csv_title(name): name for name in columns}
+    # Polars leaves the quotes in a heading doubled.
+    titles = {t if t in found else t.replace('"', '""'): name for t, name in titles.items()}
+    kinds = {title: columns[name] for title, name in titles.items()}
+    series = pl.scan_csv(path, infer_schema=False, schema_overrides=kinds, glob=False)
+    return manifest, {"series": picked(series, titles).rename(titles).collect()} | {
         table: pl.DataFrame(manifest.content[table], schema=_own_columns(manifest, table))
         for table in ("runs", *manifest.experiment.recording.mean_tables)
     }
@@ -140,7 +146,7 @@ def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
         raise InputError(f"{path} is not a result: epoch did not write it.")
     manifest = Manifest.parse(metadata[_MANIFEST], path)
     series = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    return manifest, {"series": series.select(*_own_columns(manifest, "series")).collect()} | {
+    return manifest, {"series": picked(series, _own_columns(manifest, "series")).collect()} | {
         table: pl.read_parquet(io.BytesIO(base64.b64decode(metadata[f"{_MANIFEST}.{table}"])))
         for table in ("runs", *manifest.experiment.recording.mean_tables)
     }
@@ -150,10 +156,11 @@ def _checksum(pieces: Iterable[pl.DataFrame]) -> int:
     """Of a table's values, however it is cut up or encoded."""
     by_column: dict[str, int] = {}
     for piece in pieces:
-        for column in piece.iter_columns():
+        for name in piece.columns:
+            column = piece[name].alias("")
             if column.dtype == pl.String:
                 cells = (column.fill_null("") + "\0").str.join().item().encode()
             else:
                 cells = column.cast(pl.Float64).fill_null(float("inf")).to_numpy().tobytes()
-            by_column[column.name] = zlib.crc32(cells, by_column.get(column.name, 0))
+            by_column[name] = zlib.crc32(cells, by_column.get(name, 0))
     return zlib.crc32(json.dumps(by_column).encode())

@@ -17,6 +17,7 @@ from epoch._analysis.calibrate.runs import MomentRuns
 from epoch._analysis.findings import Source, lean_recording, opened
 from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
+from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
 from epoch._base.text import counted
 from epoch._experiment.experiment import (
@@ -28,7 +29,9 @@ from epoch._experiment.experiment import (
     provenance,
     require_within,
 )
+from epoch._experiment.public import file_facts
 from epoch._files.observed import Where, checked_where
+from epoch._files.text import checked_path
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model, Statistic
 from epoch._model.derived import definitions
@@ -154,13 +157,14 @@ def calibrate(
     warned: list[str] = []
     verdicts = doubts.verdicts(space, found, warned)
     warned += doubts.cautions(simulator, found, intervals=bootstrap > 0)
+    path = checked_path(source) if isinstance(source, str | os.PathLike) else None
     calibration = Calibration(
         model=space.scenario(space.values(found.point)).model,
         estimates=pl.DataFrame(verdicts, schema=ESTIMATES, orient="row"),
         moments=_moment_table(target, found),
         paths=_path_table(target, found),
         draws=pl.DataFrame(list(map(space.values, found.draws)), schema=space.names),
-        notes=(*warned, *notes),
+        notes=(*warned, *(public_text(note, path) for note in notes)),
         provenance=provenance(
             experiment,
             replicates=simulator.replicates,
@@ -180,6 +184,8 @@ def calibrate(
             confidence=confidence,
         ),
     )
+    if path is not None:
+        calibration.provenance["files"] = calibration.provenance.get("files", {}) | file_facts(path)
     warn(calibration.notes)
     return calibration
 

@@ -23,6 +23,7 @@ from epoch._model.base import Model
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses
 from epoch._records.record import Record
+from epoch._records.tables import picked
 
 Data: TypeAlias = Source | pl.DataFrame
 
@@ -197,7 +198,7 @@ def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
     if failed := len(result.runs["reason"].drop_nulls()):
         raise InputError(f"the data hold {failed:,} failed runs, which cannot be matched.")
     series = [name for name in columns if known.get(name) == "series"]
-    runs = result.runs.select("replicate", *(c for c in columns if known.get(c) == "runs"))
+    runs = picked(result.runs, ["replicate", *(c for c in columns if known.get(c) == "runs")])
     if not series:
         return runs
     courses = Courses(result)

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, shortened
+from epoch._base.discretion import own_name, public_text
 from epoch._base.errors import InputError
 from epoch._base.text import counted, number
 from epoch._experiment.experiment import Shock, checked_experiment
@@ -78,7 +79,9 @@ class Calibration(Findings):
         runs = checked_experiment(
             self.model, facts["replicates"], facts["seed"], Recording(), shocks
         )
-        written.write(runs, path, " ".join([self._title(), *self.notes]))
+        written.write(
+            runs, path, overwrite, " ".join([self._title(), *map(public_text, self.notes)])
+        )
 
     def plot(self) -> "Figure":
         """Draw each matched series: the data, and the model at the estimate."""
@@ -103,7 +106,11 @@ class Calibration(Findings):
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
-        data = "simulated data" if isinstance(facts["data"], dict) else facts["data"] or "the data"
+        data = (
+            "simulated data"
+            if isinstance(facts["data"], dict)
+            else own_name(facts["data"] or "the data")
+        )
         title = (
             f"{facts['model']}: a new estimate from {data}, seed {facts['seed']}. These are not "
             "a paper's values."

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from epoch._analysis.compare.groups import Contender, gather, named_records, pairs, parameters
-from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison
+from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison, run_column
 from epoch._analysis.findings import Source
 from epoch._analysis.parameters import with_parameters
 from epoch._backends.frames import floats
+from epoch._base.discretion import own_name
 from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import counted, listed
 from epoch._experiment.experiment import provenance
@@ -174,12 +175,9 @@ class _Study:
 
     def run_table(self, scenario: Contender) -> pl.DataFrame:
         outputs = self.readers[scenario.result].values
-        return scenario.runs.select(
-            pl.lit(scenario.label).alias("scenario"),
-            "replicate",
-            "status",
-            *(pl.Series(name, self.values(scenario, name), nan_to_null=True) for name in outputs),
-        )
+        keys = scenario.runs.select(pl.lit(scenario.label).alias("scenario"), "replicate", "status")
+        columns = {run_column(name, outputs): self.values(scenario, name) for name in outputs}
+        return keys.hstack([pl.Series(*column, nan_to_null=True) for column in columns.items()])
 
     def summary(self, scenario: Contender, output: str) -> dict[str, Any]:
         values, reader = self.values(scenario, output), self.readers[scenario.result]
@@ -279,8 +277,8 @@ class _Study:
             )
         for result in (result for result in self.readers if not result.complete):
             yield (
-                f"{result.history.path} has only {len(result.runs):,} of its "
-                f"{result.experiment.run_count:,} runs."
+                f"{own_name(result.history.path or 'A result')} has only "
+                f"{len(result.runs):,} of its {result.experiment.run_count:,} runs."
             )
 
     def test_notes(self, differences: pl.DataFrame, scenarios: list[Contender]) -> Iterable[str]:

@@ -1,6 +1,6 @@
 """A comparison: each output's runs by scenario, beside the differences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ _MOST_PAIRS = 60
 def draw(
     differences: pl.DataFrame,
     values: pl.DataFrame,
-    names: Sequence[str],
+    names: Mapping[str, str],
     short: dict[str, str],
     facts: Mapping[str, Any],
 ) -> Figure:
-    pairs = len(differences.filter(output=names[0]))
+    """`names` has each output to draw, with its column of `values`."""
+    pairs = len(differences.filter(output=next(iter(names))))
     if pairs > _MOST_PAIRS:
         raise InputError(
             f"a figure shows at most {_MOST_PAIRS} pairs, not {pairs:,}. Compare with a baseline."
@@ -33,7 +34,7 @@ def draw(
     runs = values.partition_by("scenario", as_dict=True, maintain_order=True)
     for row, name in enumerate(names):
         axes = panels[row * columns]
-        boxes(axes, {short[key]: part[name].to_numpy() for (key,), part in runs.items()})
+        boxes(axes, {short[key]: part[names[name]].to_numpy() for (key,), part in runs.items()})
         label(axes, title=name, y=facts["covers"][name].capitalize())
         if pairs:
             _differences(panels[row * columns + 1], differences.filter(output=name), short)

@@ -1,6 +1,7 @@
 """From results to the named scenarios of a comparison, and the pairs of them to compare."""
 
 import json
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ import polars as pl
 from epoch._analysis.findings import opened
 from epoch._analysis.parameters import parameter_table
 from epoch._api.result import Result
+from epoch._base.discretion import own_name, public_value
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model.base import Model, look_up
 from epoch._model.fields import declared
@@ -126,13 +128,16 @@ def pairs(scenarios: Sequence[Contender], baseline: object) -> list[tuple[int, i
 
 
 def _baseline_name(baseline: object, names: list[str]) -> str:
-    """The scenario that a user means by its name, or by its value alone."""
-    text = _text(baseline)
-    if text in names:
-        return text
-    if len(matches := {name for name in names if name.partition("=")[2] == text}) == 1:
-        return matches.pop()
-    raise unknown("baseline", text, dict.fromkeys(names))
+    """The scenario that a user means by its name, by its value alone, or by its path."""
+    for text in (_text(baseline), _text(public_value(baseline))):
+        if text in names:
+            return text
+        if len(matches := {name for name in names if name.partition("=")[2] == text}) == 1:
+            return matches.pop()
+    for text in (public_value(os.path.abspath(_text(baseline))), own_name(_text(baseline))):
+        if text in names:
+            return str(text)
+    raise unknown("baseline", _text(baseline), dict.fromkeys(names))
 
 
 def named_records(sources: Sequence[Any]) -> list[tuple[str, Record]]:
@@ -155,9 +160,16 @@ def _named(sources: Sequence[Any]) -> list[tuple[str, Record]]:
     if len(results) == 1:
         return [("", results[0])]
     return [
-        (name if isinstance(source, Result) else str(source), result)
+        (name if isinstance(source, Result) else _path_name(source, sources), result)
         for source, name, result in zip(sources, _distinctions(results), results, strict=True)
     ]
+
+
+def _path_name(path: Any, sources: Sequence[Any]) -> str:
+    """Its own name, with a digest if another path ends alike."""
+    others = {os.path.abspath(s) for s in sources if not isinstance(s, Result)}
+    alike = sum(own_name(other) == own_name(path) for other in others) > 1
+    return str(public_value(os.path.abspath(path))) if alike else own_name(path)
 
 
 def _distinctions(results: Sequence[Record]) -> list[str]:
@@ -167,7 +179,14 @@ def _distinctions(results: Sequence[Record]) -> list[str]:
         for result in results
     ]
     differing = [key for key in traits[0] if any(t.get(key) != traits[0][key] for t in traits)]
-    names = [_assignments({key: t.get(key) for key in differing}, bare=True) for t in traits]
+    names = []
+    for result, own in zip(results, traits, strict=True):
+        plain = _plain_parameters(result)
+        told = {
+            k: v if callable(v) or type(v) is float else public_value(plain[k])
+            for k, v in own.items()
+        }
+        names.append(_assignments({key: told.get(key) for key in differing}, bare=True))
     if len({result.model.name for result in results}) > 1:
         names = [result.model.name for result in results]
     shocks = [result.experiment.shocks for result in results]
@@ -185,7 +204,7 @@ def _distinctions(results: Sequence[Record]) -> list[str]:
 
 
 def _points(name: str, result: Record, by: list[str]) -> list[Contender]:
-    runs = result.runs
+    runs = result.labelled(result.runs)
     for parameter in by:
         if not result.swept:
             raise InputError(f"by={shown(parameter)} needs a sweep, and this result is not one.")

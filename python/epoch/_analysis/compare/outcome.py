@@ -1,5 +1,6 @@
 """What `compare` returns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import polars as pl
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, listed
 from epoch._files.export.sheets import Sheet, cut
+from epoch._records.tables import free_name
 from epoch._show.screen import interval
 from epoch._statistics.estimates import Estimate
 
@@ -27,9 +29,15 @@ DIFFERENCES = pl.Schema(
     | {"p": pl.Float64(), "p_adjusted": pl.Float64(), "significant": pl.Boolean()}
     | dict.fromkeys(("n", "n_baseline", "replicates_needed"), pl.Int64())
 )
+RUN_KEYS = ("scenario", "replicate", "status")
 
 #: Longer labels are listed once and then go by number, so that a row fits 80 columns.
 _LONGEST_LABEL = 16
+
+
+def run_column(output: str, outputs: Collection[str]) -> str:
+    """What `Comparison.runs` calls one of the outputs."""
+    return free_name(output, RUN_KEYS, outputs, "output")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +63,8 @@ class Comparison(Findings):
         from epoch._analysis.compare.figure import draw
 
         names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
-        return draw(self.differences, self.runs, names, short, self.provenance)
+        columns = {name: run_column(name, self.provenance["covers"]) for name in names}
+        return draw(self.differences, self.runs, columns, short, self.provenance)
 
     def _printed(self) -> list[Sheet]:
         # The points of one sweep are named by their parameters, which have columns of their own.

@@ -73,12 +73,13 @@ def diagnose(
             rows.append(keys | _verdict(runs, periods, alpha))
     rows.sort(key=lambda row: names.index(row["output"]))
     verdicts = pl.DataFrame(rows, schema=VERDICTS)
-    verdicts = with_parameters(verdicts, record.points.drop("point"), verdicts["point"].to_list())
+    labels = record.labelled(record.points).drop("point")
+    verdicts = with_parameters(verdicts, labels, verdicts["point"].to_list())
     settled = verdicts["settled_from"].to_numpy()
     found = Diagnosis(
         verdicts=verdicts,
         during=(int(np.nanmax(settled)), window[1]) if np.isfinite(settled).any() else None,
-        notes=(*record.cautions(), *notes, *_notes(record, rows, early, gap)),
+        notes=(*map(record.public, record.cautions()), *notes, *_notes(record, rows, early, gap)),
         provenance=provenance(
             model=record.model.name,
             during=window,
@@ -113,7 +114,7 @@ def _scenarios(record: Record) -> Iterator[tuple[int, str, Record]]:
         return
     if (count := record.experiment.point_count) > _MOST_POINTS:
         raise InputError(f"a diagnosis takes at most {_MOST_POINTS:,} points, not {count:,}.")
-    for row in record.runs[point_starts(record.runs)].iter_rows(named=True):
+    for row in record.labelled(record.runs[point_starts(record.runs)]).iter_rows(named=True):
         label = ", ".join(f"{name}={level_name(row[name])}" for name in record.swept)
         tables = record.tables.within(range(row["point"], row["point"] + 1))
         yield row["point"], label, Record(record.experiment, tables)

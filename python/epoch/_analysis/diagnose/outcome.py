@@ -2,14 +2,18 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, opened, shortened
+from epoch._base.discretion import own_name
 from epoch._base.errors import InputError
 from epoch._base.text import counted, listed
+from epoch._experiment.public import public_facts
 from epoch._files.export.sheets import Sheet
 from epoch._model.backend import Window
 from epoch._records.reading import with_outputs
@@ -54,19 +58,26 @@ class Diagnosis(Findings):
         return draw(self._record.over(self.provenance["during"]), rows)
 
     def _described(self, frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
-        """The figure is of the runs, so their place is noted."""
+        """The figure is of the runs, so their name is noted."""
         path = self._record.history.path
-        return super()._described(frames) | {"source": path and str(path.resolve())}
+        return super()._described(frames) | {"source": path and own_name(path)}
 
-    def _reopened(self) -> "Diagnosis":
-        made, source = self.provenance["result"], self.provenance.get("source")
+    def _reopened(self, path: Path) -> "Diagnosis":
+        made, source = public_facts(self.provenance["result"]), self.provenance.get("source")
         if source is None:
             raise InputError("the figure is of the runs, and they were not stored.")
-        (record,), _ = with_outputs([opened(source)], made["outputs"] or None, list)
-        now = json.loads(json.dumps(record.experiment.stored()))
-        if any(now[key] != made[key] for key in now if key != "outputs"):
-            raise InputError(f"{source} no longer holds the runs that were diagnosed.")
-        return replace(self, _record=record)
+        for folder in (*path.resolve().parents[:3], Path()):
+            with suppress(InputError):
+                (record,), _ = with_outputs(
+                    [opened(folder / source)], made["outputs"] or None, list
+                )
+                now = json.loads(json.dumps(public_facts(record.experiment.stored())))
+                if all(now[key] == made.get(key) for key in now if key != "outputs"):
+                    return replace(self, _record=record)
+        raise InputError(
+            f"the figure is of the runs in {own_name(source)}, which are neither beside the "
+            "diagnosis nor in the current folder."
+        )
 
     def _title(self) -> str:
         made = self.provenance["result"]

@@ -61,7 +61,7 @@ def effects(
             reach = (max(highs) - min(lows)) * (2 if "by" in term else 1)
             found = estimate(gaps, confidence, Limits(-reach, reach))
             rows.append({"output": name, **term, "effect": found.mean, **found._asdict()})
-    notes = [*record.cautions(), *reading.notes(names)]
+    notes = [*map(record.public, record.cautions()), *reading.notes(names)]
     if lacking:
         notes.append(
             f"A replicate that lacks {listed(lacking)} at any point is left out at all of them, so "

@@ -87,7 +87,9 @@ def response(
                 paths.append(path.with_columns(**{k: pl.lit(v) for k, v in keys.items()}))
                 rows += [keys | row for row in measures.summary(path)]
     made = {line.label: plan.experiment for line, plan in zip(lines, plans, strict=True)}
-    lasting = duration is None and "duration" not in (vary or ())
+    # If the model has a parameter `duration` that is shocked, `vary` sweeps that one.
+    timed = set(vary or ()).difference(*(shock.changes for shock in lines[0].shocks))
+    lasting = duration is None and "duration" not in timed
     found = Response(
         paths=with_shocks(pl.concat(paths).select(PATHS), made, lasting),
         summary=with_shocks(pl.DataFrame(rows, schema=SUMMARY), made, lasting),

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from epoch._base.discretion import public_value
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.literals import level_name
 from epoch._base.text import listed
@@ -59,7 +60,10 @@ def impulses(
 
 
 def _label(values: Mapping[str, Any]) -> str:
-    texts = (f"{v:.12g}" if isinstance(v, float) else level_name(v) for v in values.values())
+    texts = (
+        f"{v:.12g}" if isinstance(v, float) else level_name(v)
+        for v in map(public_value, values.values())
+    )
     return ", ".join(f"{name}={text}" for name, text in zip(values, texts, strict=True))
 
 

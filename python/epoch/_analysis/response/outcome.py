@@ -8,6 +8,7 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._analysis.parameters import parameter_table, with_parameters
+from epoch._base.discretion import public_value
 from epoch._base.literals import write_word
 from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
@@ -112,19 +113,22 @@ def with_shocks(
     frame: pl.DataFrame, plans: Mapping[str, Experiment], lasting: bool
 ) -> pl.DataFrame:
     """With a column for each shocked parameter's first new value, and for the shock's dates."""
-    rows = []
+    rows, dates = [], []
     for experiment in plans.values():
         stages = experiment.stored_shocks()
         row: dict[str, Any] = {}
         for stage in stages:
             row = row | stage["changes"] | row
-        row["shock_period"] = stages[0]["period"]
-        if not lasting:
-            row["shock_duration"] = stages[-1]["period"] - stages[0]["period"]
         rows.append(row)
-    places = frame["shock"].replace_strict(list(plans), list(range(len(plans))))
-    return with_parameters(frame, parameter_table(rows), places.to_list())
+        first, last = stages[0]["period"], stages[-1]["period"]
+        dates.append(
+            {"shock_period": first} | ({} if lasting else {"shock_duration": last - first})
+        )
+    places = frame["shock"].replace_strict(list(plans), list(range(len(plans)))).to_list()
+    timing = parameter_table(dates)[places]
+    whole = with_parameters(frame.hstack(timing), parameter_table(rows), places)
+    return whole.select(pl.exclude(timing.columns), *timing.columns)
 
 
 def _word(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else write_word(value)
+    return f"{value:.12g}" if isinstance(value, float) else write_word(public_value(value))

@@ -109,7 +109,11 @@ def _build(
         wider = _settled(methods, own, state, rng, outputs)
         if module.__file__:
             with suppress(InputError):
-                write_text(json.dumps({name: str(wide) for name, wide in wider.items()}), settled)
+                write_text(
+                    json.dumps({name: str(wide) for name, wide in wider.items()}),
+                    settled,
+                    overwrite=True,
+                )
     struct = StateType(tuple(state.items()))
     vars(module).update(methods, STATE=struct)
     luck = map(numba.typeof, NO_RESEEDING)
@@ -169,7 +173,7 @@ def _driver(
     module, path = ModuleType(key), cache_folder() / f"{key}.py"
     try:
         if not path.exists():
-            write_text(source, path)
+            write_text(source, path, overwrite=True)
         module.__file__ = str(path) if os.access(path.parent, os.W_OK) else None
     except (InputError, OSError):
         module.__file__ = None

@@ -12,7 +12,7 @@ function decoded(buffer) {
 
 /** Gives the function that sends a message. `handlers` has a function for each kind that comes. */
 export function connect(handlers) {
-  const socket = new WebSocket(`ws://${location.host}/socket`);
+  const socket = new WebSocket(`ws://${location.host}${location.pathname}socket`);
   socket.binaryType = "arraybuffer";
   socket.onmessage = ({ data }) => {
     const message = decoded(data);

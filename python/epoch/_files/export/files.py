@@ -12,7 +12,7 @@ from epoch._files.export import latex, stata, workbook
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
 from epoch._files.parquet import write_parquet
-from epoch._files.writing import check_output, whole_file, write_csv
+from epoch._files.writing import check_output, write_described_csv
 
 #: Marks the provenance of a CSV or Parquet file that holds one table, and is no stored result.
 MARK = "epoch-table"
@@ -47,10 +47,10 @@ def check(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() == ".csv":
         # What describes the file that is being replaced goes with it.
         own = (MARK, "epoch-result", '"analysis":') if path.is_file() else (MARK,)
-        check_companion(path, own)
+        check_companion(path, own, overwrite)
 
 
-def check_companion(path: Path, marks: tuple[str, ...]) -> None:
+def check_companion(path: Path, marks: tuple[str, ...], overwrite: bool) -> None:
     """Refuse a CSV file whose JSON file would replace one that has none of the `marks`."""
     beside = path.with_suffix(".json")
     if beside.is_file():
@@ -63,16 +63,15 @@ def check_companion(path: Path, marks: tuple[str, ...]) -> None:
                 f"{path} needs {beside} beside it, and a file that epoch did not write for it "
                 "has that name. Choose another path."
             )
-    # What describes a table that is gone, or was never written, is no loss.
-    check_output(beside, overwrite=True)
+    check_output(beside, overwrite=overwrite)
 
 
-def write(export: Export, path: Path) -> None:
+def write(export: Export, path: Path, *, overwrite: bool) -> None:
     """A workbook and a LaTeX file take every table, and any other format the first."""
     suffix, main = path.suffix.lower(), export.sheets[0]
     if suffix in (".csv", ".parquet"):
         facts = {"format": MARK, "table": main.name, **export.facts, "notes": export.notes}
-        write_described(main, path, "epoch_table", facts)
+        write_described(main, path, "epoch_table", facts, overwrite=overwrite)
         return
     _require_room(main, path)
     kept, notes = [main], []
@@ -84,10 +83,9 @@ def write(export: Export, path: Path) -> None:
             notes.append(f"{path.name} has no room for the table {sheet.name}, which is left out.")
     warn(notes, FileWarning)
     export = replace(export, sheets=kept, notes=[*export.notes, *notes])
-    if suffix == ".tex":
-        latex.write(export, path)
-    else:
-        (workbook if suffix == ".xlsx" else stata).write(export, path)
+    {".tex": latex, ".xlsx": workbook, ".dta": stata}[suffix].write(
+        export, path, overwrite=overwrite
+    )
 
 
 def _require_room(sheet: Sheet, path: Path) -> None:
@@ -96,17 +94,15 @@ def _require_room(sheet: Sheet, path: Path) -> None:
     machine.require_memory(16 * rows * columns, "A .parquet or .csv file is written in pieces.")
 
 
-def write_described(sheet: Sheet, path: Path, key: str, facts: Mapping[str, Any]) -> None:
+def write_described(
+    sheet: Sheet, path: Path, key: str, facts: Mapping[str, Any], *, overwrite: bool
+) -> None:
     """A CSV file with the `facts` beside it, or a Parquet file with them inside under `key`."""
     text = as_text(facts)
     if path.suffix.lower() == ".parquet":
-        write_parquet(sheet.rows.lazy(), {key: text}, path)
-        return
-    # The JSON is on the disk before the CSV replaces anything, and takes its name just after.
-    with whole_file(path.with_suffix(".json")) as file:
-        file.write(text.encode())
-        file.flush()
-        write_csv(sheet.rows, path)
+        write_parquet(sheet.rows.lazy(), {key: text}, path, overwrite=overwrite)
+    else:
+        write_described_csv(sheet.rows, text, path, overwrite=overwrite)
 
 
 def as_text(facts: Mapping[str, Any]) -> str:

@@ -161,7 +161,9 @@ def _parts(sheet: Sheet, label: str) -> list[_Part]:
     ]
 
 
-def write(export: Export, path: Path, *, label: str | None = None, long: bool = False) -> None:
+def write(
+    export: Export, path: Path, *, overwrite: bool, label: str | None = None, long: bool = False
+) -> None:
     """`label` is by default the file's name. With `long`, no table floats."""
     parts: list[_Part] = []
     for sheet in export.sheets:
@@ -174,4 +176,4 @@ def write(export: Export, path: Path, *, label: str | None = None, long: bool = 
     for part in parts:
         lines += ["", *part.lines(long=long, notes=export.notes if part is parts[-1] else ())]
     lines += ["", *(f"% {printable(f'{item}: {text}')}" for item, text in export.origin(2_000))]
-    write_text("\n".join(lines) + "\n", path)
+    write_text("\n".join(lines) + "\n", path, overwrite=overwrite)

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from epoch._base.discretion import public_text
 from epoch._base.text import distinct_digits, number
 from epoch._files.writing import as_json
 
@@ -28,7 +29,7 @@ class Sheet:
 
     def plain(self) -> pl.DataFrame:
         """With only numbers, flags and text in it, and a null for each NaN."""
-        return pl.DataFrame(list(map(_plain, self.rows.lazy().collect().iter_columns())))
+        return pl.DataFrame([_plain(c.alias("")).alias(c.name) for c in self.rows.lazy().collect()])
 
     def cells(self) -> list[list[str]]:
         """As text for people to read, with the headings first and the keys in front."""
@@ -50,9 +51,12 @@ class Export:
     title: str
     #: The main one first. A format that holds one table takes that.
     sheets: Sequence[Sheet]
-    #: The provenance, as plain data.
+    #: The provenance, as plain data that anyone may read.
     facts: Mapping[str, Any]
     notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", list(map(public_text, self.notes)))
 
     def origin(self, longest: int) -> list[tuple[str, str]]:
         """The notes and the provenance as names and texts, with none over `longest`."""
@@ -61,7 +65,7 @@ class Export:
 
 
 def flattened(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Nested data by dotted names. What a user's model says of itself is no fact about the runs."""
+    """Nested data by dotted names."""
     varied = {f"{prefix}parameters.{name}": word for name, word in _varied(facts).items()}
     for name, text in _entries(facts, prefix):
         yield name, varied.get(name, text)
@@ -81,8 +85,7 @@ def _entries(facts: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]
         if isinstance(value, list | tuple) and value and all(type(v) is dict for v in value):
             value = dict(enumerate(value, 1))
         if isinstance(value, Mapping):
-            if key != "description":
-                yield from flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         elif isinstance(value, str):
             yield f"{prefix}{key}", value
         elif value not in (None, [], ()) or "parameters." in prefix:
@@ -90,7 +93,7 @@ def _entries(facts: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]
 
 
 def cut(text: str, longest: int) -> str:
-    """A network's edges can run to megabytes. A path may hold bytes that are no text."""
+    """A sweep's points can run to megabytes. A path may hold bytes that are no text."""
     text = text.encode(errors="backslashreplace").decode()
     if len(text) <= longest:
         return text
@@ -101,7 +104,7 @@ def cut(text: str, longest: int) -> str:
 def _plain(column: pl.Series) -> pl.Series:
     kind = column.dtype
     if kind.is_nested() or kind == pl.Object:
-        return as_json(column).alias(column.name)
+        return as_json(column)
     if kind.is_float() or kind == pl.Null:
         return column.cast(pl.Float64).fill_nan(None)
     return column if kind.is_integer() or kind == pl.Boolean else column.cast(pl.String)

@@ -34,24 +34,26 @@ _RESERVED = re.compile(
 )
 
 
-def write(export: Export, path: Path) -> None:
+def write(export: Export, path: Path, *, overwrite: bool) -> None:
     import pyreadstat
 
     frame = export.sheets[0].plain()
-    reals = frame.select(pl.col(pl.Float64))
-    if beyond := [column.name for column in reals if (column.abs() >= _DOUBLES_BELOW).any()]:
+    names = variable_names(frame.columns)
+    # A column's methods look it up by its name, and `^a$` would read as a pattern.
+    columns = {column.name: column.alias(n) for column, n in zip(frame, names, strict=True)}
+    reals = {name: column for name, column in columns.items() if column.dtype == pl.Float64}
+    if beyond := [name for name, c in reals.items() if (c.abs() >= _DOUBLES_BELOW).any()]:
         note = f"Stata has no infinity, so such values of {listed(beyond)} are written as missing."
         warn([note], FileWarning)
         export = replace(export, notes=[*export.notes, note])
-    names = variable_names(frame.columns)
-    variables = pl.DataFrame([_typed(c).alias(n) for c, n in zip(frame, names, strict=True)])
+    variables = pl.DataFrame(list(map(_typed, columns.values())))
     notes = [f"{item}: {text}" for item, text in export.origin(_LONGEST_NOTE)]
     notes += [
         f"{name}: {real[:_LONGEST_NOTE]}"
         for name, real in zip(names, frame.columns, strict=True)
         if len(real) > _LONGEST_LABEL
     ]
-    with whole_file(path) as file, tempfile.TemporaryDirectory() as scratch:
+    with whole_file(path, overwrite=overwrite) as file, tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "table.dta")
         try:
             pyreadstat.write_dta(

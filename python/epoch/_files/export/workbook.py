@@ -30,7 +30,7 @@ class _Exact(float):
         return float.__repr__(self).upper()
 
 
-def write(export: Export, path: Path) -> None:
+def write(export: Export, path: Path, *, overwrite: bool) -> None:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
@@ -44,7 +44,7 @@ def write(export: Export, path: Path) -> None:
         warn([f"{path} holds only the first {_LONGEST_TEXT:,} characters of a text."], FileWarning)
     names = _sheet_names([*(sheet.name for sheet in export.sheets), "provenance"])
     with (
-        whole_file(path) as file,
+        whole_file(path, overwrite=overwrite) as file,
         tempfile.TemporaryDirectory() as scratch,
         progress_bar("writing", sum(map(len, frames)), "rows") as progress,
     ):
@@ -101,7 +101,10 @@ def _writer(sheet: Any, column: pl.Series) -> Callable[[int, int, Any], object]:
         else:
             text(row, place, value)
 
-    exact = column.dtype.is_integer() and not (column.cast(pl.Float64).abs() > _LARGEST_WHOLE).any()
+    exact = (
+        column.dtype.is_integer()
+        and not (column.alias("").cast(pl.Float64).abs() > _LARGEST_WHOLE).any()
+    )
     own: Callable[[int, int, Any], object] = sheet.write_number if exact else text
     own = sheet.write_boolean if column.dtype == pl.Boolean else own
     return real if column.dtype == pl.Float64 else own

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from epoch._base.discretion import public_value
 from epoch._base.literals import level_name, write_value, write_word
+from epoch._experiment.public import public_facts
 from epoch._model.base import look_up
 from epoch._model.fields import declared
 from epoch._records.record import Record
@@ -22,26 +24,31 @@ class Summary(NamedTuple):
 
 
 def _short(value: Any) -> str:
-    """A network's edges can run to megabytes."""
     text = value if isinstance(value, str) else write_word(value)
     return text if len(text) <= MAX_CELL else f"{text[:MAX_CELL]}… ({len(text):,} characters)"
 
 
+def _value(value: Any) -> str:
+    return _short(public_value(value))
+
+
 def summary(result: Record, outputs: list[str] | None, most_rows: int = MAX_ROWS) -> Summary:
     if not result.runs["reason"].null_count():
-        return Summary([], "No run finished.", result.cautions())
+        return Summary([], "No run finished.", [*map(result.public, result.cautions())])
     digest = Digest(result)
     legend = "Means across runs, with 95% intervals in brackets." * (
         result.experiment.replicates > 1
     )
     if not result.swept and outputs is None:
-        return Summary(digest.panels(), legend, digest.notes())
-    rows, more = digest.points(outputs or shown_outputs(result), most_rows)
-    return Summary([rows], f"{legend} {more}".strip(), digest.notes())
+        blocks = digest.panels()
+    else:
+        rows, more = digest.points(outputs or shown_outputs(result), most_rows)
+        blocks, legend = [rows], f"{legend} {result.public(more)}".strip()
+    return Summary(blocks, legend, [*map(result.public, digest.notes())])
 
 
 def failures(result: Record) -> Rows:
-    reasons = Counter(result.runs["reason"].drop_nulls())
+    reasons = Counter(map(result.public, result.runs["reason"].drop_nulls()))
     rows = [["Runs", "Reason"], *([f"{n:,}", text] for text, n in reasons.most_common(10))]
     if others := sum(n for _, n in reasons.most_common()[10:]):
         rows.append([f"{others:,}", "other reasons"])
@@ -65,7 +72,7 @@ def _changes(result: Record) -> dict[str, Any]:
 
 
 def _swept_values(result: Record, name: str) -> str:
-    levels = result.points[name].unique(maintain_order=True)
+    levels = result.labelled(result.points)[name].unique(maintain_order=True)
     if len(levels) > 12 and levels.dtype.is_numeric():
         ends = f"from {level_name(levels.min())} to {level_name(levels.max())}"
         return f"swept: {len(levels):,} values {ends}"
@@ -75,40 +82,46 @@ def _swept_values(result: Record, name: str) -> str:
 def changed_parameters(result: Record) -> Rows:
     known, defaults = declared(type(result.model)), type(result.model)()._stored()
     values = {name: _swept_values(result, name) for name in result.swept}
-    values |= {name: _short(value) for name, value in _changes(result).items()}
+    values |= {name: _value(value) for name, value in _changes(result).items()}
     rows = [["Parameter", "Value", "Default", "Meaning"]]
     for name, value in values.items():
         # One entry of a table, such as strategy.ga, is described by its table.
         whole = name if name in known else name.partition(".")[0]
-        rows.append([name, value, _short(look_up(defaults, whole)), known[whole].meaning])
+        rows.append([name, value, _value(look_up(defaults, whole)), known[whole].meaning])
     return rows
 
 
 def all_parameters(result: Record) -> Rows:
     stored = result.model._stored()
     return [["Parameter", "Value", "Meaning"]] + [
-        [name, "swept" if name in result.swept else _short(look_up(stored, name)), entry.meaning]
+        [name, "swept" if name in result.swept else _value(look_up(stored, name)), entry.meaning]
         for name, entry in declared(type(result.model)).items()
     ]
 
 
 def shocks(result: Record) -> Rows:
     return [["From period", "Parameter", "Value"]] + [
-        [str(shock["period"]), name, _short(value)]
+        [str(shock["period"]), name, _value(value)]
         for shock in result.experiment.stored_shocks()
         for name, value in shock["changes"].items()
     ]
 
 
 def facts(record: Mapping[str, Any]) -> Rows:
-    return [["Item", "Value"]] + [
+    """The rows of public facts."""
+    rows = [
         [name.replace("_", " "), _short(value if isinstance(value, str) else write_value(value))]
         for name, value in record.items()
-        if value not in (None, [], {}, ())
+        if value not in (None, [], {}, ()) and name != "files"
     ]
+    files = [
+        ["file", f"{file['name']}, {file['bytes']:,} bytes, SHA-256 {file['sha256']}"]
+        for file in record.get("files", ())
+    ]
+    return [["Item", "Value"], *rows, *files]
 
 
 def provenance(result: Record) -> Rows:
     """What the result records of its origin, less the parts that have their own tables."""
-    elsewhere = ("parameters", "shocks", "code", "description")
-    return facts({k: v for k, v in result.experiment.stored().items() if k not in elsewhere})
+    made = public_facts(result.experiment.stored())
+    return facts({k: v for k, v in made.items() if k not in ("parameters", "shocks", "code")})

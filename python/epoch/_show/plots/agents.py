@@ -19,7 +19,7 @@ from epoch._model.backend import POSITION
 from epoch._records.courses import Courses, Periods
 from epoch._records.record import Record
 from epoch._records.tables import run_ids
-from epoch._show.plots import marks, style
+from epoch._show.plots import marks, positions, style
 from epoch._show.plots.kinds import failure_note
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import BLUE, COLOURS, DASHES, GREY, VERMILION, label
@@ -102,25 +102,47 @@ class _Agents:
                 kept &= floats(piece[flag]) > 0
             yield runs[kept], periods[kept], piece[self._identity].to_numpy()[kept], sizes[kept]
 
-    def require_identities(self) -> None:
-        """A position in arrays that shrink or grow need not be one agent from period to period."""
-        result = self.result
-        if result.experiment.tables()[self.table].columns[self._identity].meaning != POSITION:
+    def require_identities(self, names: Sequence[str]) -> None:
+        """A position in a model's arrays need not be one agent from period to period."""
+        if self.result.experiment.tables()[self.table].columns[self._identity].meaning != POSITION:
             return
+        if any(all(map(positions.marks_agents, self._panels(name))) for name in self.sizes):
+            return
+        for name in names:
+            logs = (
+                np.log(np.where(np.isfinite(p) & (p > 0), p, np.nan)) for p in self._panels(name)
+            )
+            if cause := positions.doubt(logs):
+                raise _unnumbered(cause)
+
+    def _panels(self, column: str) -> Iterator[positions.Panel]:
+        """Each finished run's values in the window, by period and position. NaN while inactive."""
+        result, ids = self.result, run_ids(self.result.runs)
+        low, high = result.during or (0, None)
         keys = ["point"] * bool(result.swept) + ["replicate", "period"]
-        for piece in result.pieces(self.table, keys):
-            runs, periods = run_ids(piece), piece["period"].to_numpy()
-            starts = np.flatnonzero(np.diff(runs, prepend=-1) | np.diff(periods, prepend=-1))
-            sizes = np.diff(starts, append=len(runs))
-            if ((np.diff(sizes) != 0) & (np.diff(runs[starts]) == 0)).any():
-                raise InputError(
-                    "agents come and go, so growth rates need to know who is who. Let the model "
-                    "number them, in an array state.agent."
-                )
+        for piece in result.pieces(self.table, [*keys, *self._active, column]):
+            runs, periods = np.searchsorted(ids, run_ids(piece)), piece["period"].to_numpy()
+            values = floats(piece[column])
+            for flag in self._active:
+                values = np.where(floats(piece[flag]) > 0, values, np.nan)
+            inside = (periods >= low) & (periods <= (MAX_SEED if high is None else high))
+            rows = np.flatnonzero(inside & ~self.courses.failed[runs])
+            for own in np.split(rows, np.flatnonzero(np.diff(runs[rows])) + 1) if len(rows) else ():
+                counts = np.unique(periods[own], return_counts=True)[1]
+                if counts.min() < counts.max():
+                    raise _unnumbered("agents come and go")
+                yield values[own].reshape(len(counts), -1)
 
     def finished(self) -> list[NDArray[np.bool_]]:
         """For each point, which rows of `runs` are its runs that did not fail."""
         return [(self.points.of_run == p) & ~self.courses.failed for p in range(len(self.points))]
+
+
+def _unnumbered(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, so growth rates need to know who is who. Let the model number its agents, in "
+        "an array state.agent: np.arange(n), if they keep their positions."
+    )
 
 
 def _last_common_period(agents: _Agents) -> int:
@@ -221,7 +243,7 @@ class _Tally:
 
 def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     every, points = agents.result.experiment.recording.every, agents.points
-    agents.require_identities()
+    agents.require_identities(names)
     tallies = {key: _Tally() for key in product(names, range(len(points)))}
     for name, step in product(names, (_Tally.locate, _Tally.spread)):
         for point, rates in _rates(agents, name):

@@ -16,7 +16,7 @@ class SweepLayout:
     """The points of a sweep. A result that is no sweep has one point and varies nothing."""
 
     def __init__(self, result: Record) -> None:
-        runs = result.runs
+        runs = result.labelled(result.runs)
         ids = runs["point"].to_numpy() if result.swept else np.zeros(len(runs), dtype=np.int64)
         #: The points' numbers, and the position among them of each row of `runs`.
         self.numbers, first_rows, self.of_run = np.unique(

@@ -44,14 +44,14 @@ def figure_bytes(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
     return image.getvalue()
 
 
-def save_figure(figure: "Figure", path: FilePath) -> bytes:
+def save_figure(figure: "Figure", path: FilePath, overwrite: bool) -> bytes:
     """Write a figure in the format that its name ends in, whole or not at all. Give its bytes."""
     image = figure_bytes(figure, _format(checked_path(path)))
-    with whole_file(path) as file:
+    with whole_file(path, overwrite=overwrite) as file:
         file.write(image)
     return image
 
 
-def save_new_figure(figure: "Figure", path: FilePath) -> None:
+def save_new_figure(figure: "Figure", path: FilePath, overwrite: bool) -> None:
     """For a figure whose runs may be nowhere else. If the path cannot take it, another does."""
-    save_somewhere("The figure is", path, partial(save_figure, figure))
+    save_somewhere("The figure is", path, partial(save_figure, figure), overwrite)
