@@ -34,7 +34,9 @@ FACTS = {"seed": 2**53 - 1, "parameters": {"ga": {"bits": 6}, "demand": 3.0, "ru
 def written(path, *frames, keys=(), notes=("Take care.",)):
     sheets = [Sheet(f"t{n}", frame, "A & B", keys) for n, frame in enumerate(frames)]
     files.write(
-        Export("a title", sheets, FACTS | {"sweep": {"grid": {"demand": [1]}}}, notes), path
+        Export("a title", sheets, FACTS | {"sweep": {"grid": {"demand": [1]}}}, notes),
+        path,
+        overwrite=True,
     )
     return path
 
@@ -96,7 +98,7 @@ def test_a_workbook_has_labels_as_text_and_says_where_it_came_from(tmp_path):
 def test_sheets_get_names_that_excel_takes(tmp_path):
     names = ["a/b", "A:B", "x" * 40, "x" * 41, "History", "provenance"]
     sheets = [Sheet(name, pl.DataFrame({"n": [n]})) for n, name in enumerate(names)]
-    files.write(Export("", sheets, {}), tmp_path / "a.xlsx")
+    files.write(Export("", sheets, {}), tmp_path / "a.xlsx", overwrite=False)
     *found, _ = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None).values()
     assert [frame["n"][0] for frame in found] == list(range(6))
 
@@ -214,7 +216,7 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
         export = Export(
             "a\n\\b", [Sheet(name, frame, LABELS[14], frame.columns[:1])], FACTS, LABELS[-2:]
         )
-        latex.write(export, tmp_path / f"{name}.tex")
+        latex.write(export, tmp_path / f"{name}.tex", overwrite=False)
     assert (tmp_path / "short.tex").read_text().startswith("% Needs \\usepackage{booktabs}.")
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import epoch
+from epoch._analysis.stored import read_findings
 from epoch._api.result import Result
 from epoch._base.discretion import public_text, public_value
 from epoch._experiment.public import public_facts
@@ -105,6 +106,14 @@ def test_observed_data_are_known_by_name_size_and_digest(home, tmp_path):
     assert "Secret" not in (text := text_of(tmp_path / "out"))
     assert text.count(hashlib.sha256(data.read_bytes()).hexdigest()) == 3
     assert f"files.1.bytes: {data.stat().st_size}" in text
+
+
+def test_a_saved_diagnosis_finds_its_runs_by_name(home, tmp_path, monkeypatch):
+    epoch.diagnose(epoch.simulate(Payroll, threads=1, out=home / "study")).save(tmp_path / "d")
+    with pytest.raises(epoch.InputError, match="of the runs in study"):
+        read_findings(tmp_path / "d").plot()
+    monkeypatch.chdir(tmp_path)
+    assert read_findings("d").plot().axes[0].get_ylabel() == "pay"
 
 
 def test_source_lines_in_a_stored_reason_stay_there(tmp_path):

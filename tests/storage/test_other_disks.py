@@ -137,14 +137,14 @@ def test_a_file_that_is_held_open_is_refused_before_the_runs(tmp_path, monkeypat
 
 
 def fail_to_write(monkeypatch, doomed, error):
-    replace = Path.replace
-
-    def failing(partial, target):
+    def failing(name, partial, target):
         if doomed(Path(target)):
             raise error
-        return replace(partial, target)
+        return name(partial, target)
 
-    monkeypatch.setattr(Path, "replace", failing)
+    replace, link = Path.replace, os.link
+    monkeypatch.setattr(Path, "replace", lambda *paths: failing(replace, *paths))
+    monkeypatch.setattr(os, "link", lambda *paths: failing(link, *paths))
     monkeypatch.setattr(places, "_PATIENCE_SECONDS", 0)
 
 

@@ -115,7 +115,8 @@ def whole_file(path: FilePath, *, overwrite: bool) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial, mode = _partial(target), 0o600 if _OWNER_ONLY.get() else 0o666
         try:
-            with open(partial, "xb", opener=lambda name, how: os.open(name, how, mode)) as file:
+            partial.touch(mode, exist_ok=False)
+            with partial.open("wb") as file:
                 with contextlib.suppress(OSError):
                     shutil.copymode(target, partial)
                 yield file

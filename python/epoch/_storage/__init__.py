@@ -111,7 +111,7 @@ def save(
 
 
 def _further_tables(result: Record) -> list[str]:
-    return [name for name in result.names if name not in ("series", "runs")]
+    return [name for name in result.experiment.recording.tables if name in result.names]
 
 
 def _store(result: Record, path: Path, overwrite: bool) -> None:

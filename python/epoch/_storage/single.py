@@ -1,12 +1,13 @@
 """A result's `series` as one Parquet file, or as a CSV file with a JSON file beside it.
 
-The manifest travels in the Parquet file's metadata or in the JSON file, and so do `runs` and
-the runs' means, without which the series could not be summarised.
+The manifest travels in the Parquet file's metadata or in the JSON file, and so do `runs`, the
+runs' means, and any small table that the model always records.
 """
 
 import base64
 import io
 import json
+import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -28,6 +29,8 @@ from epoch._storage.manifest import FORMAT, Manifest
 MAX_RUNS = 1_000_000
 
 _MOST_MEANS = 6_000_000
+#: The checksums of those small tables. A file may lack them.
+_FURTHER = "further_crc32"
 _MANIFEST = "epoch"
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
@@ -43,15 +46,19 @@ def _is_csv(path: Path) -> bool:
 def check(path: Path, overwrite: bool, *, runs: int = 1, tables: Sequence[str] = ()) -> None:
     """Refuse a path that cannot take so many `runs` and these further `tables`."""
     if tables:
-        raise InputError(
-            f"one file has no room for the table {tables[0]!r}. Write to a folder, from which "
-            "`table` or --table takes any one."
-        )
+        raise _no_room(tables[0])
     if runs > MAX_RUNS:
         raise InputError(f"one file holds at most {MAX_RUNS:,} runs. Write to a folder instead.")
     check_output(path, overwrite=overwrite)
     if _is_csv(path):
         check_companion(path, (FORMAT, MARK), overwrite)
+
+
+def _no_room(table: str) -> InputError:
+    return InputError(
+        f"one file has no room for the table {table!r}. Write to a folder, from which `table` or "
+        "--table takes any one."
+    )
 
 
 def write(result: Record, path: Path, overwrite: bool) -> None:
@@ -64,11 +71,16 @@ def write(result: Record, path: Path, overwrite: bool) -> None:
             (),
         )
     manifest = Manifest.of(experiment)
-    beside = {table: result[table].drop(result.swept) for table in ("runs", *means)}
+    further = [name for name in result.names if name not in ("series", "runs")]
+    beside = {table: result[table].drop(result.swept) for table in ("runs", *means, *further)}
+    if large := [name for name in further if math.prod(beside[name].shape) > _MOST_MEANS]:
+        raise _no_room(large[0])
     own = [name for name in result.columns("series") if name not in result.swept]
     checksums = {"series": _checksum(result.pieces("series", own))}
     checksums |= {table: _checksum([frame]) for table, frame in beside.items()}
     vouched = {"fingerprint": manifest.fingerprint(), "crc32": checksums}
+    if further:
+        vouched[_FURTHER] = {table: checksums.pop(table) for table in further}
     if _is_csv(path):
         text = manifest.text(
             **vouched, **{t: frame.to_dict(as_series=False) for t, frame in beside.items()}
@@ -91,8 +103,8 @@ def read(path: Path) -> Record:
     try:
         manifest, frames = _read_csv(path) if _is_csv(path) else _read_parquet(path)
         checksums = {name: _checksum([frame]) for name, frame in frames.items()}
-        written = manifest.content["fingerprint"], manifest.content["crc32"]
-        if written != (manifest.fingerprint(), checksums):
+        written = manifest.content["crc32"] | manifest.content.get(_FURTHER, {})
+        if (manifest.content["fingerprint"], written) != (manifest.fingerprint(), checksums):
             raise changed
     except InputError:
         raise
@@ -104,6 +116,10 @@ def read(path: Path) -> Record:
             for name, frame in frames.items()
         }
     return Record(manifest.experiment, frames, History(path))
+
+
+def _beside(manifest: Manifest) -> list[str]:
+    return ["runs", *manifest.experiment.recording.mean_tables, *manifest.content.get(_FURTHER, ())]
 
 
 def _own_columns(manifest: Manifest, table: str) -> dict[str, Any]:
@@ -133,7 +149,7 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     series = pl.scan_csv(path, infer_schema=False, schema_overrides=kinds, glob=False)
     return manifest, {"series": picked(series, titles).rename(titles).collect()} | {
         table: pl.DataFrame(manifest.content[table], schema=_own_columns(manifest, table))
-        for table in ("runs", *manifest.experiment.recording.mean_tables)
+        for table in _beside(manifest)
     }
 
 
@@ -148,7 +164,7 @@ def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     series = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     return manifest, {"series": picked(series, _own_columns(manifest, "series")).collect()} | {
         table: pl.read_parquet(io.BytesIO(base64.b64decode(metadata[f"{_MANIFEST}.{table}"])))
-        for table in ("runs", *manifest.experiment.recording.mean_tables)
+        for table in _beside(manifest)
     }
 
 

@@ -1,7 +1,8 @@
 """What `diagnose` returns."""
 
+import glob
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -66,17 +67,15 @@ class Diagnosis(Findings):
         made, source = public_facts(self.provenance["result"]), self.provenance.get("source")
         if source is None:
             raise InputError("the figure is of the runs, and they were not stored.")
-        for folder in (*path.resolve().parents[:3], Path()):
+        for place in _places(source, path):
             with suppress(InputError):
-                (record,), _ = with_outputs(
-                    [opened(folder / source)], made["outputs"] or None, list
-                )
+                (record,), _ = with_outputs([opened(place)], made["outputs"] or None, list)
                 now = json.loads(json.dumps(public_facts(record.experiment.stored())))
                 if all(now[key] == made.get(key) for key in now if key != "outputs"):
                     return replace(self, _record=record)
         raise InputError(
             f"the figure is of the runs in {own_name(source)}, which are neither beside the "
-            "diagnosis nor in the current folder."
+            "diagnosis nor near the top of the current folder."
         )
 
     def _title(self) -> str:
@@ -128,6 +127,13 @@ class Diagnosis(Findings):
             f"alarm about {level} of the time, with no adjustment for "
             f"{counted(len(self.verdicts), 'row')}."
         )
+
+
+def _places(name: str, diagnosis: Path) -> Iterator[Path]:
+    """Where runs of this name may be: beside a saved diagnosis, or below the current folder."""
+    yield from (folder / name for folder in diagnosis.resolve().parents[:3])
+    for depth in range(3):
+        yield from map(Path, glob.iglob("*/" * depth + glob.escape(own_name(name))))
 
 
 def _table(rows: pl.DataFrame, key: str) -> list[list[str]]:
