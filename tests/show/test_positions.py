@@ -1,5 +1,7 @@
 """The growth plot follows a position only where the sizes show that it is one agent."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -36,11 +38,13 @@ def growth(**parameters):
     return result.plot("size", kind="growth")
 
 
-@pytest.mark.parametrize("noise", [0.001, 0.05])
-@pytest.mark.parametrize("move", list(MOVES)[1:])
-def test_agents_that_change_places_must_be_numbered(move, noise):
+@pytest.mark.parametrize(
+    ("move", "noise", "firms"),
+    [*product(list(MOVES)[1:], [0.001, 0.05], [100]), ("exit", 0.1, 20), ("exit", 0.3, 300)],
+)
+def test_agents_that_change_places_must_be_numbered(move, noise, firms):
     with pytest.raises(epoch.InputError, match=r"state\.agent"):
-        growth(move=move, noise=noise)
+        growth(move=move, noise=noise, firms=firms)
 
 
 @pytest.mark.parametrize(
