@@ -6,13 +6,14 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import epoch
-from epoch._base import cgroups, machine, shell
+from epoch._base import cgroups, holdings, machine, shell
 from epoch._base.spelling import legible
 from epoch._experiment.command import command
 from processes import needs_fork
@@ -30,6 +31,8 @@ def groups(tmp_path, monkeypatch):
         machine.memory_limit.cache_clear()
         machine._quota.cache_clear()
 
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
     monkeypatch.setattr(cgroups, "_MEMBERSHIP", tmp_path / "self")
     monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
@@ -72,6 +75,78 @@ def test_a_jobs_limits_are_found(groups, membership, files, cores):
     groups(membership, files)
     assert (machine.memory_limit(), machine.thread_count(None)) == (GB, cores)
     assert machine.thread_count(100) == 100
+
+
+@pytest.mark.parametrize(
+    ("variables", "megabytes", "cores"),
+    [
+        ({"MEM_PER_NODE": 300, "CPUS_PER_TASK": 3, "CPUS_ON_NODE": 6}, 300, 3),
+        ({"MEM_PER_CPU": 100, "CPUS_PER_TASK": 3, "CPUS_ON_NODE": 6}, 600, 3),
+        ({"MEM_PER_CPU": 100, "CPUS_PER_TASK": 3}, 300, 3),
+        ({"MEM_PER_GPU": 200, "GPUS_ON_NODE": 2, "CPUS_ON_NODE": 6}, 400, 6),
+        ({"MEM_PER_NODE": 5000, "CPUS_PER_TASK": 128}, 1024, 64),
+        (
+            {"MEM_PER_NODE": 0, "MEM_PER_CPU": "much", "CPUS_PER_TASK": "", "CPUS_ON_NODE": -1},
+            1024,
+            64,
+        ),
+    ],
+)
+def test_slurms_variables_are_limits_too(groups, monkeypatch, variables, megabytes, cores):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    groups("", {"memory.max": GB})
+    assert (machine.memory_limit(), machine.thread_count(None)) == (megabytes * 2**20, cores)
+
+
+@pytest.mark.parametrize(
+    ("held", "limit", "fits", "too_much"),
+    [(0, None, 0.7, 0.8), (0.6, None, 0.29, 0.31), (0.1, 0.5, 0.29, 0.31), (2, 4, 0.02, 0.03)],
+)
+def test_only_what_is_free_can_be_asked_for(groups, monkeypatch, held, limit, fits, too_much):
+    groups("", {"memory.max": GB})
+    monkeypatch.setattr(holdings, "held", lambda: holdings.Held(held * GB, 0, 0))
+    machine.require_memory(fits * GB, "", limit=limit and limit * GB)
+    with pytest.raises(epoch.InputError, match=r"GB of memory.* Do less\.$"):
+        machine.require_memory(too_much * GB, "Do less.", limit=limit and limit * GB)
+
+
+def test_an_array_counts_as_held():
+    before = holdings.held().resident
+    array = np.ones(10_000_000)
+    assert holdings.held().resident - before > array.nbytes / 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
+def test_under_ulimit_the_largest_run_that_is_allowed_finishes():
+    script = """
+import resource, numpy, polars, epoch
+from epoch._base.holdings import held
+ballast = numpy.empty(2**27)
+resource.setrlimit(resource.RLIMIT_AS, (held().address_space + 500_000_000,) * 2)
+for countries in range(10_000, 0, -100):
+    try:
+        epoch.simulate("takeoff", {"periods": 1, "countries": countries, "ga.population": 1000})
+        break
+    except epoch.InputError:
+        pass
+assert 1000 < countries < 4500
+"""
+    variables = os.environ | {"POLARS_MAX_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", script], env=variables, check=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
+def test_threads_leave_room_for_a_small_run_under_a_tight_ulimit(tmp_path):
+    script = """
+import resource, numpy, polars
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (size + 300_000_000,) * 2)
+import epoch
+epoch.simulate("takeoff", {"periods": 5}, outputs=["x=2*capital"], replicates=4, out="runs")
+"""
+    variables = os.environ | {"POLARS_MAX_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, check=True)
 
 
 def test_the_memory_is_known_without_sysconf(groups, monkeypatch):

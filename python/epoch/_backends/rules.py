@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from epoch import _core
 from epoch._backends.rust import RustBackend, RustModel, RustStepper, recording_json, scenario_json
+from epoch._base import machine
 from epoch._base.errors import InputError, RuleError, shown, whole_number
 from epoch._model.backend import (
     Backend,
@@ -126,7 +127,9 @@ class RuleBackend(RustBackend):
                 scenario.model,
                 self.footprint(scenario, recording),
             )
-            size = int(np.clip(_COHORT_BYTES // (state_bytes + 1), 1, _COHORT_RUNS))
+            # The memory check counts a run for each thread, and leaves a quarter spare.
+            room = min(_COHORT_BYTES, machine.free_memory() / 8)
+            size = int(np.clip(room // (state_bytes + 1), 1, _COHORT_RUNS))
             for start in range(begin, end, size):
                 if parts and time.monotonic() >= deadline:
                     return parts

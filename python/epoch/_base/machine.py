@@ -8,10 +8,12 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from epoch._base import cgroups
+from epoch._base import cgroups, holdings, slurm
 from epoch._base.errors import InputError, whole_number
 
 MAX_THREADS = 1024
+#: So much counts as free whatever is held: allocators keep more than this ready for reuse.
+_LEAST_FREE = 32e6
 _THREADS = Path("/proc/self/task")
 
 #: The process that last forked with Polars' threads running, which its children lack.
@@ -51,19 +53,23 @@ def thread_count(threads: int | None) -> int:
     """The checked number of threads; by default one for each core that this process may use."""
     if threads is not None:
         return whole_number("threads", threads, 1, MAX_THREADS)
+    return min(_cores(), _quota())
+
+
+def _cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _quota())
+    return cores or 1
 
 
 @cache
 def _quota() -> int:
-    return math.ceil(min([MAX_THREADS, *cgroups.core_limits()]))
+    return math.ceil(min([MAX_THREADS, *cgroups.core_limits(), *slurm.core_limits()]))
 
 
 @cache
 def memory_limit() -> float:
     """Bytes: the machine's memory, or less if a job, a container or `ulimit -v` says so."""
-    limits = [float(2**46), *cgroups.memory_limits()]
+    limits = [float(2**46), *cgroups.memory_limits(), *slurm.memory_limits()]
     try:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     except (AttributeError, ValueError, OSError):
@@ -78,10 +84,29 @@ def memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def require_memory(needed: float, remedy: str) -> None:
-    """Refuse work that needs over three quarters of the memory: frames need room to be used."""
-    if needed > 0.75 * memory_limit():
+def free_memory(limit: float | None = None) -> float:
+    """The bytes that this process can still take, under the tightest of its limits and `limit`."""
+    held, resident = holdings.held(), min(memory_limit(), limit or math.inf)
+    limits = [(resident, held.resident), *holdings.ulimits(held, _polars_threads())]
+    return min(max(most - taken, min(most, _LEAST_FREE)) for most, taken in limits)
+
+
+@cache
+def _polars_threads() -> float:
+    """Polars follows neither SLURM's variables nor `threads`."""
+    given = os.environ.get("POLARS_MAX_THREADS", "")
+    return int(given) if given.isdecimal() else min([_cores(), *cgroups.core_limits()])
+
+
+def require_memory(needed: float, remedy: str, *, limit: float | None = None) -> None:
+    """Refuse work that needs over three quarters of the free memory: frames need room to be used.
+
+    `needed` is on top of what the process holds now. `limit` is a further cap on its resident
+    memory, such as a Dask worker's.
+    """
+    if needed > (allowed := 0.75 * free_memory(limit)):
+        digits = 1 if allowed >= 1e9 else 2
         raise InputError(
-            f"this needs about {needed / 1e9:,.1f} GB of memory, and the limit is "
-            f"{0.75 * memory_limit() / 1e9:,.1f} GB (three quarters of what there is). {remedy}"
+            f"this needs about {needed / 1e9:,.{digits}f} GB of memory, and the limit is "
+            f"{allowed / 1e9:,.{digits}f} GB (three quarters of what is free). {remedy}"
         )
