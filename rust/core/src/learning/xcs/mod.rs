@@ -96,10 +96,12 @@ impl<I: Input> Xcs<I> {
         let actions = settings.n_actions as f64;
         // Until rules are deleted, each input is covered once at most. A step breeds two at most.
         let made = actions * steps.min(2u64.saturating_pow(bits)) as f64 + 2.0 * steps as f64;
+        // Deleting rules may leave blocks half empty.
+        let most = settings.max_population as f64;
+        let taken = if made <= most { made } else { 2.0 * most };
         let distinct = actions * 3u64.saturating_pow(bits) as f64;
-        let rules = made.min(distinct).min(settings.max_population as f64);
-        // Blocks may be half empty, and a growing column doubles its room.
-        let slots = population::BLOCK as f64 * actions + 2.0 * rules;
+        let slots = population::BLOCK as f64 * actions + taken.min(distinct);
+        // A growing column doubles its room.
         2.0 * slots * (56 + 4 * size_of::<I>()) as f64
     }
 

@@ -92,7 +92,7 @@ impl Model for Economy {
 
     fn memory(parameters: &Parameters) -> f64 {
         // For each of N: two agents of five numbers, a newborn's rule and its draws.
-        let agents = 100 * parameters.ga.population.next_multiple_of(8);
+        let agents = 112 * parameters.ga.population.next_multiple_of(8);
         parameters.countries as f64 * (size_of::<Country>() + agents) as f64
     }
 }
