@@ -17,6 +17,7 @@ from epoch._analysis.sensitivity.salib import Design, Method
 from epoch._analysis.sensitivity.values import has_luck, new_values, saved_values, varied
 from epoch._analysis.space import Array, Ranges, Space, checked_space, saved
 from epoch._api.result import Result
+from epoch._base import machine
 from epoch._base.errors import InputError, unknown, warn, whole_number
 from epoch._base.text import listed
 from epoch._experiment.experiment import (
@@ -39,6 +40,8 @@ from epoch._statistics.estimates import checked_confidence
 
 MAX_PARAMETERS = 50
 MAX_RUNS = 20_000_000
+#: What a design takes while it is drawn and checked: for each point, and for each value of it.
+_POINT_BYTES, _VALUE_BYTES = 300, 100
 
 
 def sensitivity(
@@ -100,6 +103,7 @@ def sensitivity(
         design = _design_of(experiment, method, second_order)
         default = partial(headline, result.model)
         (result,), names = with_outputs([result.over(during)], outputs, default)
+        _require_memory(design, experiment.run_count, len(names))
         values, reading = saved_values(result, names, _statistic_of(result, statistic))
     else:
         space = checked_space(
@@ -132,6 +136,7 @@ def sensitivity(
                 raise InputError(
                     f"this takes {experiment.run_count:,} runs, and the limit is {MAX_RUNS:,}."
                 )
+            _require_memory(design, experiment.run_count, len(names))
             if folder is None:
                 values, reading = new_values(experiment, names, statistic, runner)
             else:
@@ -188,14 +193,19 @@ def _points(
 ) -> Points:
     if second_order and method != "sobol":
         raise InputError("second-order indices need the method sobol.")
-    most = MAX_POINTS // salib.block_size(method, len(space.ranges), second_order)
+    block = salib.block_size(method, len(space.ranges), second_order)
     samples = {"sobol": 256, "morris": 30}[method] if samples is None else samples
-    samples = whole_number("samples", samples, salib.FEWEST_SAMPLES, most)
+    samples = whole_number("samples", samples, salib.FEWEST_SAMPLES, MAX_POINTS // block)
     if method == "sobol" and samples & (samples - 1):
         below = 1 << samples.bit_length() - 1
         raise InputError(
             f"Sobol's samples must be a power of 2, such as {below} or {2 * below}, not {samples}."
         )
+    machine.require_memory(
+        samples * block * (_POINT_BYTES + _VALUE_BYTES * len(space.ranges))
+        + salib.bootstrap_bytes(method, samples, second_order),
+        "Use fewer samples or ranges.",
+    )
     columns = salib.sample(method, space.ranges, samples, second_order, seed)
     return space.points(
         dict(zip(space.names, row, strict=True)) for row in zip(*columns, strict=True)
@@ -217,6 +227,13 @@ def _design_of(experiment: Experiment, method: Method | None, second_order: bool
             f"these runs are a design for {design.method}, and {wanted} would need another."
         )
     return design
+
+
+def _require_memory(design: Design, runs: int, outputs: int) -> None:
+    """Each output has a number for each run, and the one being analysed has three more."""
+    bootstrap = salib.bootstrap_bytes(design.method, design.samples, design.second_order)
+    needed = 8 * runs * (outputs + 3) + 16 * len(design.points) * outputs + bootstrap
+    machine.require_memory(needed, "Use fewer samples, replicates or outputs.")
 
 
 def _refuse_new_runs(options: Mapping[str, object]) -> None:

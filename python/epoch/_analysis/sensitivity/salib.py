@@ -32,6 +32,12 @@ def block_size(method: Method, parameters: int, second_order: bool) -> int:
     return parameters + 1 if method == "morris" else parameters * (1 + second_order) + 2
 
 
+def bootstrap_bytes(method: Method, samples: int, second_order: bool) -> float:
+    """SALib holds all the resamples at once, in several arrays."""
+    arrays = 4 if method == "morris" else 13 if second_order else 9
+    return 8.0 * arrays * samples * _RESAMPLES
+
+
 def sample(
     method: Method, ranges: tuple[Range, ...], samples: int, second_order: bool, seed: int
 ) -> list[list[float]]:
