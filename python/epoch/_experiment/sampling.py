@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 import polars as pl
 
+from epoch._base import machine
 from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
 from epoch._base.literals import read_value
 from epoch._base.shell import command_line
@@ -34,6 +35,8 @@ PointTable: TypeAlias = (
 #: Each parameter's lowest and highest value, and then "log" to space it evenly in its logarithm.
 Ranges: TypeAlias = Mapping[str, Sequence[float | str]]
 _Ends: TypeAlias = tuple[float, float] | tuple[float, float, str]
+#: What a design's value takes: in the sampler's arrays, as Python's number, and once checked.
+_DRAWN_BYTES = 80
 
 
 @dataclass(frozen=True)
@@ -197,7 +200,7 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
     from epoch._files import read_table
 
     known = [*declared(kind), *groups(kind), "point"]
-    table = read_table(source, known, lambda grid: _refuse_ranges(kind, grid))
+    table = read_table(source, known, lambda grid: _refuse_ranges(kind, grid), MAX_POINTS)
     if table.row_names:
         _left_out(table.name, f"the row names, such as {shown(table.row_names[0])}, are")
     totals = (f"{table.name}: {what} is left out." for what in table.skipped if "totals" in what)
@@ -304,6 +307,7 @@ def _sample(kind: type[Model], design: Design, seed: int) -> Points:
     whole = [_takes_whole_numbers(kind, name, ends[:2]) for name, ends in ranges.items()]
     from scipy.stats import qmc
 
+    machine.require_memory(_DRAWN_BYTES * design.n * len(whole), "Draw fewer points.")
     sampler = getattr(qmc, design._sampler)(len(whole), rng=np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")

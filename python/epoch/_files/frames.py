@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
+from epoch._base import machine
 from epoch._base.errors import InputError, shown
 from epoch._files import dates
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 _UNNAMED_INDEX = "__index_level_0__"
+#: What a row and a cell take once they are Python's objects.
+_ROW_BYTES, _CELL_BYTES = 200, 64
 
 
 @dataclass(frozen=True)
@@ -31,15 +34,32 @@ def is_frame(source: object) -> bool:
     return hasattr(type(source), "columns") or hasattr(type(source), "to_frame")
 
 
-def read_frame(frame: Any) -> Frame:
+def require_rows(name: str, rows: int, most_rows: int | None) -> None:
+    if most_rows is not None and rows > most_rows:
+        raise InputError(f"{name} has more rows than the limit of {most_rows:,}.")
+
+
+def require_shape(name: str, rows: int, columns: int, most_rows: int | None) -> None:
+    """Before the cells are read: a small file can unpack to more than any memory holds."""
+    require_rows(name, rows, most_rows)
+    machine.require_memory(
+        rows * (_ROW_BYTES + _CELL_BYTES * columns),
+        f"Give fewer rows or columns than the {rows:,} by {columns:,} of {name}.",
+    )
+
+
+def read_frame(frame: Any, most_rows: int | None = None) -> Frame:
     import polars as pl
 
     if not hasattr(type(frame), "columns"):
         frame = frame.to_frame("value" if frame.name in (None, "") else frame.name)
-    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return _from_polars(frame.collect() if isinstance(frame, pl.LazyFrame) else frame)
-    if not hasattr(frame, "itertuples"):
+    if isinstance(frame, pl.LazyFrame):
+        frame = (frame if most_rows is None else frame.head(most_rows + 1)).collect()
+    if not (isinstance(frame, pl.DataFrame) or hasattr(frame, "itertuples")):
         raise InputError(f"a file's path or a data frame is needed, not {shown(frame)}.")
+    require_shape("the table", len(frame), len(frame.columns), most_rows)
+    if isinstance(frame, pl.DataFrame):
+        return _from_polars(frame)
     names = list(map(str, frame.columns))
     columns = [_pandas_cells(column) for _, column in frame.items()]
     index: dict[str, list[Any]] = {}
@@ -85,12 +105,15 @@ def _from_polars(frame: "pl.DataFrame", index: tuple[str, ...] = ()) -> Frame:
     return Frame(body.columns, body.iter_rows(), index)
 
 
-def read_parquet(data: bytes, name: str) -> Frame:
+def read_parquet(data: bytes, name: str, most_rows: int | None) -> Frame:
     import polars as pl
 
     from epoch._files.parquet import read_metadata
 
     try:
+        scan = pl.scan_parquet(io.BytesIO(data))
+        rows = scan.select(pl.len()).collect().item()
+        require_shape(name, rows, len(scan.collect_schema()), most_rows)
         frame = pl.read_parquet(io.BytesIO(data))
         about = read_metadata(io.BytesIO(data)).get("pandas")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:

@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,8 @@ Recognise = Callable[[list[Any]], int]
 #: A header is looked for among this many rows, and the separator is chosen on them.
 SAMPLE = 200
 MAX_CELLS = 20_000_000
+#: The rows of a file that may be around its table: titles, the header, totals and footnotes.
+_AROUND = 2 * SAMPLE
 _SPACES = " "
 _PADDING = " \t\n\xa0\u2007\u200b\u202f\u3000"
 # Spreadsheets write errors such as #N/A and #DIV/0!, which are cells.
@@ -37,6 +39,8 @@ _FOREIGN = {
 }
 #: A line that needs no care, as a million links have.
 _BARE = re.compile(r"[\w.+-][\w.+\- \t]*", re.ASCII)
+#: A line that is neither empty nor a comment, with the further lines of its quoted cells.
+_RECORD = re.compile(r'^(?![ \t]*[#%])(?=[^\w\n]*\w)(?:[^"\n]++|"[^"]*+"?)++', re.MULTILINE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#\s.*)|(\S+)')
 
 
@@ -60,33 +64,42 @@ class Grid:
     codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
-def read_grid(source: "FilePath | pl.DataFrame", recognise: Recognise) -> Grid:
-    return grid_reader(source)(recognise)
+def read_grid(
+    source: "FilePath | pl.DataFrame", recognise: Recognise, most_rows: int | None = None
+) -> Grid:
+    """A table that is sure to have over `most_rows` rows is refused before its cells are read."""
+    return grid_reader(source, most_rows)(recognise)
 
 
-def grid_reader(source: "FilePath | pl.DataFrame") -> Callable[[Recognise], Grid]:
+def grid_reader(
+    source: "FilePath | pl.DataFrame", most_rows: int | None = None
+) -> Callable[[Recognise], Grid]:
     """Read a file once, for a caller that may look for several kinds of header in it."""
     if frames.is_frame(source):
-        return _from_frame(frames.read_frame(source), "the table")
+        return _from_frame(frames.read_frame(source, most_rows), "the table")
     path = checked_path(source)
-    return content_reader(read_bytes(path), str(path))
+    return content_reader(read_bytes(path), str(path), most_rows)
 
 
-def content_reader(data: bytes, name: str) -> Callable[[Recognise], Grid]:
+def content_reader(
+    data: bytes, name: str, most_rows: int | None = None
+) -> Callable[[Recognise], Grid]:
     """For a caller that has read the file: a pipe gives its content only once."""
     if data.startswith(b"PAR1") and b"\0" in data:
-        return _from_frame(frames.read_parquet(data, name), name)
+        return _from_frame(frames.read_parquet(data, name, most_rows), name)
     if stata.is_stata(data):
-        return _from_frame(stata.read_stata(data, name, MAX_CELLS), name)
+        return _from_frame(stata.read_stata(data, name, MAX_CELLS, most_rows), name)
     for start, kind in _FOREIGN.items():
         if data.startswith(start) and b"\0" in data:
             raise InputError(f"{name} is {kind}. Save the table as CSV, Parquet, Excel or Stata.")
 
     def read(recognise: Recognise) -> Grid:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            grid = _from_workbook(data, name, recognise)
+            grid = _from_workbook(data, name, recognise, most_rows)
         else:
-            grid = _from_text(*decode(data, name), recognise)
+            text, origin = decode(data, name)
+            _require_few_records(text, name, most_rows)
+            grid = _from_text(text, origin, recognise)
         if not grid.rows:
             raise InputError(f"{name} is empty.")
         return grid
@@ -114,25 +127,43 @@ def _from_frame(frame: frames.Frame, name: str) -> Callable[[Recognise], Grid]:
     return lambda _: grid
 
 
-def _from_workbook(data: bytes, name: str, recognise: Recognise) -> Grid:
+def _from_workbook(data: bytes, name: str, recognise: Recognise, most_rows: int | None) -> Grid:
     """The one visible sheet that has the most known names."""
     import fastexcel
+    import polars as pl
 
     _check_extent(data, name)
     try:
         book = fastexcel.read_excel(data)
-        sheets = {title: rows for title in book.sheet_names if (rows := _sheet_rows(book, title))}
+        sheets = {title: _sheet(book, title, "string") for title in book.sheet_names}
+        if (title := _best_sheet(sheets, name, recognise)) is None:
+            return Grid(Origin(name, "row"), [])
+        texts = sheets[title]
+        filled = texts.select(pl.any_horizontal(pl.all().str.strip_chars(_PADDING) != "").sum())
+        frames.require_rows(name, filled.item() - _AROUND, most_rows)
+        # As text, fastexcel rounds numbers to nine decimals; as numbers, it turns "007" into 7.
+        both = zip(texts.iter_rows(), _sheet(book, title, "float").iter_rows(), strict=True)
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"cannot read {name} as a workbook: {cause}.") from None
-    scores = {title: _most_names(rows, recognise) for title, rows in sheets.items()}
-    best = [title for title in sheets if scores[title] == max(scores.values())]
+    return Grid(Origin(name, "row"), list(_filled(map(_sheet_cell, *pair) for pair in both)))
+
+
+def _best_sheet(
+    sheets: Mapping[str, "pl.DataFrame"], name: str, recognise: Recognise
+) -> str | None:
+    scores = {
+        title: _most_names(rows, recognise)
+        for title, texts in sheets.items()
+        if (rows := list(islice(_filled(texts.iter_rows()), SAMPLE)))
+    }
+    best = [title for title in scores if scores[title] == max(scores.values())]
     if len(best) > 1:
         raise InputError(
             f"{name} has several sheets that could be the table: {', '.join(map(shown, best))}. "
             "Hide the others, or save the one that you want as a file of its own."
         )
-    return Grid(Origin(name, "row"), sheets[best[0]] if best else [])
+    return best[0] if best else None
 
 
 def _check_extent(data: bytes, name: str) -> None:
@@ -161,16 +192,17 @@ def _check_extent(data: bytes, name: str) -> None:
             )
 
 
-def _sheet_rows(book: Any, title: str) -> list[Row]:
+def _sheet(book: Any, title: str, kind: str) -> "pl.DataFrame":
+    """A hidden sheet counts as empty."""
+    import polars as pl
+
     options = {"header_row": None, "skip_rows": 0, "schema_sample_rows": None}
-    sheet = book.load_sheet(title, dtypes="string", **options)
-    if sheet.visible != "visible" or not sheet.width:
-        return []
-    # As text, fastexcel rounds numbers to nine decimals; as numbers, it turns "007" into 7.
-    numbers = book.load_sheet(title, dtypes="float", **options).to_polars().iter_rows()
-    both = zip(sheet.to_polars().iter_rows(), numbers, strict=True)
-    rows = (_trimmed(map(_sheet_cell, *pair)) for pair in both)
-    return [(line, cells) for line, cells in enumerate(rows, 1) if cells]
+    sheet = book.load_sheet(title, dtypes=kind, **options)
+    return sheet.to_polars() if sheet.visible == "visible" and sheet.width else pl.DataFrame()
+
+
+def _filled(records: Iterable[Iterable[Any]]) -> Iterator[Row]:
+    return ((line, cells) for line, cells in enumerate(map(_trimmed, records), 1) if cells)
 
 
 def _sheet_cell(text: str | None, number: float | None) -> str | float | None:
@@ -181,6 +213,15 @@ def _sheet_cell(text: str | None, number: float | None) -> str | float | None:
 
 def _most_names(rows: list[Row], recognise: Recognise) -> int:
     return max((recognise(cells) for _, cells in rows[:SAMPLE]), default=0)
+
+
+def _require_few_records(text: str, name: str, most_rows: int | None) -> None:
+    """Joined files repeat their header, which is no row."""
+    if most_rows is not None and text.count("\n") > most_rows:
+        records = (found[0] for found in _RECORD.finditer(text))
+        header = next(records, "")
+        rows = islice(filter(header.__ne__, records), most_rows + _AROUND + 1)
+        frames.require_rows(name, sum(1 for _ in rows) - _AROUND, most_rows)
 
 
 def _from_text(text: str, origin: Origin, recognise: Recognise) -> Grid:

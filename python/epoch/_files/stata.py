@@ -8,7 +8,7 @@ from typing import Any
 
 from epoch._base.errors import InputError
 from epoch._files import dates
-from epoch._files.frames import Frame
+from epoch._files.frames import Frame, require_shape
 
 _TAGGED = b"<stata_dta>"
 _MILLISECONDS = 86_400_000
@@ -19,7 +19,7 @@ def is_stata(data: bytes) -> bool:
     return data.startswith(_TAGGED) or bool(re.match(rb"[\x66-\x73][\x01\x02]\x01", data))
 
 
-def read_stata(data: bytes, name: str, most_cells: int) -> Frame:
+def read_stata(data: bytes, name: str, most_cells: int, most_rows: int | None) -> Frame:
     """Dates come as Stata shows them, labelled values as their labels, and .a to .z as gaps."""
     import pyreadstat
 
@@ -28,7 +28,9 @@ def read_stata(data: bytes, name: str, most_cells: int) -> Frame:
     options: dict[str, Any] = {"output_format": "dict", "disable_datetime_conversion": True}
     try:
         _, about = pyreadstat.read_dta(io.BytesIO(data), metadataonly=True, **options)
-        if (count := (about.number_rows or 0) * len(about.column_names)) <= most_cells:
+        rows, width = about.number_rows or 0, len(about.column_names)
+        if (count := rows * width) <= most_cells:
+            require_shape(name, rows, width, most_rows)
             held, about = pyreadstat.read_dta(io.BytesIO(data), **options)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         raise InputError(f"cannot read {name} as a Stata file: {error}.") from None

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import counted
 from epoch._files import cells
+from epoch._files.frames import require_rows
 from epoch._files.grid import SAMPLE, Grid, Recognise, Row, read_grid, usual_width
 from epoch._files.text import FilePath
 
@@ -164,17 +165,20 @@ def read_table(
     source: "FilePath | pl.DataFrame",
     known: Iterable[str] = (),
     vet: Callable[[Grid], None] = lambda _: None,
+    most_rows: int | None = None,
 ) -> Table:
     """Read a CSV, TSV, Parquet, Excel or Stata file, or take a data frame.
 
     `known` are the column names that the caller understands. They find the header under a title,
     and a name that differs from one only in case, spaces or punctuation becomes that one. Other
     columns, except remarks, are kept: the caller refuses or ignores them. `vet` may refuse the
-    cells before a header is looked for.
+    cells before a header is looked for. A table of over `most_rows` rows is refused.
     """
     known = list(known)
-    vet(grid := read_grid(source, recogniser(known)))
-    return table_in(grid, known)
+    vet(grid := read_grid(source, recogniser(known), most_rows))
+    table = table_in(grid, known)
+    require_rows(table.name, len(table), most_rows)
+    return table
 
 
 def table_in(grid: Grid, known: Iterable[str], hints: Iterable[str] = ()) -> Table:
