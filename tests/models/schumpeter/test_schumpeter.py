@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -103,6 +104,24 @@ def test_entries_and_exits_add_up_and_firms_keep_their_numbers():
     )
     assert sorted(lives["agent"]) == list(range(8 + int(entries[:-1].sum())))
     assert lives.drop("agent").to_numpy().all()
+
+
+def test_a_crowd_of_entrants_joins_the_firms_at_once():
+    sizes = []
+
+    class Watched(SimpleNamespace):
+        def __setattr__(self, name, value):
+            if name == "_firms":
+                sizes.append(len(value))
+            super().__setattr__(name, value)
+
+    model = Plain(turnover=True, innovator_arrivals=0, imitator_arrivals=200, entry_barrier=0)
+    state, rng = Watched(price=1.0, max_productivity=0.16, entries=0), np.random.default_rng(1)
+    model.start(state, rng)
+    model.enter(state, rng)
+    assert 60 < state.entries < 140
+    assert sizes == [8, 8 + state.entries]
+    assert state._firms[:, 0].tolist() == list(range(state._founded))
 
 
 def test_without_rd_only_latent_productivity_moves():

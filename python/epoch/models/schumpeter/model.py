@@ -163,17 +163,22 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None):
 
     def enter(self, state: Any, rng: Generator) -> None:
         for innovator, arrivals in ((1.0, self.innovator_arrivals), (0.0, self.imitator_arrivals)):
-            for _ in range(rng.poisson(arrivals)):
+            entrants, count = np.zeros((rng.poisson(arrivals), 5)), 0
+            for _ in range(len(entrants)):
                 draw = state._latent * math.exp(rng.normal(0, self.innovation_sd))
                 productivity = draw if innovator else state.max_productivity
                 hurdle = rng.normal(self.entry_barrier, self.entry_error_sd)
                 if state.price * productivity - self.unit_cost > hurdle:
                     capital = rng.normal(self.entrant_capital, self.entrant_capital_sd)
-                    capital = max(capital, self.exit_capital)
-                    row = (float(state._founded), innovator, productivity, capital, 0.0)
-                    state._firms = np.append(state._firms, np.array(row)).reshape(-1, 5)
-                    state._founded += 1
-                    state.entries += 1
+                    firm = entrants[count]
+                    firm[NUMBER], firm[INNOVATOR] = state._founded + count, innovator
+                    firm[PRODUCTIVITY] = productivity
+                    firm[CAPITAL] = max(capital, self.exit_capital)
+                    count += 1
+            if count:
+                state._firms = np.concatenate((state._firms, entrants[:count]))
+                state._founded += count
+                state.entries += count
 
     def target_markup(self, share: float) -> float:
         """μ(s): a firm with much of the market holds back, so as not to spoil the price."""
