@@ -1,14 +1,18 @@
 """The back end of the models that are written in Rust."""
 
+import inspect
 import json
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic_core import to_json
 
 from epoch import _core
 from epoch._base import pickling
+from epoch._base.errors import InputError
+from epoch._base.text import listed
 from epoch._model.backend import (
     Backend,
     Column,
@@ -21,10 +25,12 @@ from epoch._model.backend import (
     Work,
 )
 from epoch._model.base import Model
+from epoch._model.fields import declared
 
 
 class RustBackend:
     def tables(self, model: Model) -> Mapping[str, Table]:
+        _refuse_additions(type(model))
         return _schemas(model.name)
 
     def footprint(self, scenario: Scenario[Any], recording: Recording) -> Footprint:
@@ -100,6 +106,26 @@ class RustStepper:
     def __setstate__(self, state: dict[str, Any]) -> None:
         cohort = _core.Cohort.from_bytes(state["_name"], pickling.unsealed(state["_cohort"]))
         vars(self).update(state, _cohort=cohort)
+
+
+def _refuse_additions(kind: type[Model]) -> None:
+    """A subclass may change defaults. The engine would ignore its code and its new parameters."""
+    base: type[Model] = next(
+        (one for one in kind.__mro__ if one.__module__.startswith("epoch.models.")), kind
+    )
+    if kind is base:
+        return
+    added = [f"the method {name}" for name in ("start", "step") if hasattr(kind, name)]
+    added += [f"the parameter {name}" for name in declared(kind) if name not in declared(base)]
+    if not added:
+        return
+    remedy = "write a class that derives from epoch.Model"
+    if Path(inspect.getfile(base)).with_name("twin.py.txt").is_file():
+        remedy = f"edit its Python version, which `epoch models {base.name} --python` prints"
+    raise InputError(
+        f"{kind.__name__} adds {listed(added)} to {base.name}, which runs in Rust and would ignore "
+        f"that. A subclass can only change defaults. To change the model itself, {remedy}."
+    )
 
 
 def recording_json(recording: Recording) -> str:
