@@ -3,10 +3,12 @@
 import mmap
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
+
+if sys.platform != "win32":
+    import resource
 
 _STATM, _TASKS = "/proc/self/statm", "/proc/self/task"
 #: The address space that glibc reserves for a thread's own heap, however little it uses.
@@ -45,17 +47,17 @@ def _psutil() -> Any:
     return None
 
 
-def ulimits(now: Held, cores: float) -> Iterator[tuple[float, float]]:
+def ulimits(now: Held, cores: float) -> list[tuple[float, float]]:
     """`ulimit -v` and `-d` where set, each with what is taken of it, or will be by threads."""
+    found: list[tuple[float, float]] = []
     if sys.platform != "win32":
-        import resource
-
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             threads = _threads_to_come(cores)
             heaps = min(threads, _ration_heaps(limit))
-            yield limit, now.address_space + threads * _THREAD_BYTES + heaps * _HEAP_BYTES
+            found.append((limit, now.address_space + threads * _THREAD_BYTES + heaps * _HEAP_BYTES))
         if (limit := resource.getrlimit(resource.RLIMIT_DATA)[0]) > 0:
-            yield limit, now.data + _threads_to_come(cores) * _THREAD_BYTES
+            found.append((limit, now.data + _threads_to_come(cores) * _THREAD_BYTES))
+    return found
 
 
 def _threads_to_come(cores: float) -> float:
@@ -73,8 +75,8 @@ def _ration_heaps(limit: int) -> int:
 
     Left alone, glibc makes eight for each core, until a thread finds no room even for its stack.
     """
-    heaps = limit // 16 // _HEAP_BYTES
-    if heaps >= (usual := 8 * (os.cpu_count() or 1)):
+    heaps, usual = limit // 16 // _HEAP_BYTES, 8 * (os.cpu_count() or 1)
+    if not 0 <= heaps < usual:
         return usual
     # Other C libraries have no such heaps, and no such function.
     with suppress(ImportError, OSError, AttributeError):
@@ -82,3 +84,8 @@ def _ration_heaps(limit: int) -> int:
 
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1 + heaps)
     return heaps
+
+
+# Polars may start its threads before anything asks for memory.
+if sys.platform != "win32":
+    _ration_heaps(resource.getrlimit(resource.RLIMIT_AS)[0])
