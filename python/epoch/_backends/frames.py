@@ -170,9 +170,11 @@ def _series(
     if kind == "real":
         return pl.Series(name, cells.view(np.float64), nan_to_null=has_missing)
     integers = cells.view(np.int64)
-    series = pl.Series(name, integers)
-    if has_missing and (missing := np.flatnonzero(integers == MISSING_INTEGER)).size:
-        series = series.scatter(missing, None)
+    if has_missing and integers.min(initial=0) == MISSING_INTEGER:
+        # Setting nulls in Polars would take four times the column's memory.
+        series = _copied([(name, "integer", ())], cells, has_missing, []).to_series()
+    else:
+        series = pl.Series(name, integers)
     if kind == "label":
         return pl.Series(name, labels, pl.String).gather(series)
     return series.cast(pl.Boolean) if kind == "flag" else series

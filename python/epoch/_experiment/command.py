@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from epoch._base.discretion import own_name
-from epoch._base.literals import write_value, write_word
+from epoch._base.literals import write_word
 from epoch._base.shell import command_line, remark
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.points import Points
@@ -80,7 +80,7 @@ def _sweep_options(points: Points) -> Iterator[str]:
         for name, (low, high, *scale) in points.design["ranges"].items():
             yield from (
                 "--range",
-                ":".join([f"{name}={write_value(low)}", write_value(high), *scale]),
+                f"{name}={':'.join([*(repr(end).removesuffix('.0') for end in (low, high)), *scale])}",
             )
         yield from ("--design", points.design["method"], "--samples", str(points.count))
     else:

@@ -171,7 +171,10 @@ def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
 def _checksum(pieces: Iterable[pl.DataFrame]) -> int:
     """Of a table's values, however it is cut up or encoded."""
     by_column: dict[str, int] = {}
-    for piece in pieces:
+    # In slices, as a column is copied three times on its way.
+    for piece in (
+        whole[at : at + 2**20] for whole in pieces for at in range(0, len(whole) or 1, 2**20)
+    ):
         for name in piece.columns:
             column = piece[name].alias("")
             if column.dtype == pl.String:
