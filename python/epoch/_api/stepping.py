@@ -104,11 +104,9 @@ class Simulation:
         """
         n = whole_number("n", n, 0, MAX_SEED)
         if not self.done:
-            first, last, state_bytes, output_bytes = self._size
+            first, last, _, output_bytes = self._size
             share = min(n, last + 1 - self._stepper.period) / (last + 1 - first)
-            machine.require_memory(
-                state_bytes + share * output_bytes, "Use fewer tables or a larger `every`."
-            )
+            machine.require_memory(share * output_bytes, "Use fewer tables or a larger `every`.")
             self._advance(n)
         return self
 
@@ -146,7 +144,7 @@ class Simulation:
             shocks, shock = shocks[:-1], Shock(period, {**shocks[-1].changes, **shock.changes})
         changed = Scenario(self._model, ((period, model),), self._experiment.model)
         size = model._backend.footprint(changed, self._experiment.recording)
-        machine.require_memory(size.state_bytes, "Use a smaller model.")
+        machine.require_memory(size.state_bytes - self._size.state_bytes, "Use a smaller model.")
         self._stepper.change(model)
         self._model, self._experiment = model, replace(self._experiment, shocks=(*shocks, shock))
         return self

@@ -78,10 +78,8 @@ def run_options(experiment: Experiment) -> Iterator[str]:
 def _sweep_options(points: Points) -> Iterator[str]:
     if points.design:
         for name, (low, high, *scale) in points.design["ranges"].items():
-            yield from (
-                "--range",
-                f"{name}={':'.join([*(repr(end).removesuffix('.0') for end in (low, high)), *scale])}",
-            )
+            ends = (repr(end).removesuffix(".0") for end in (low, high))
+            yield from ("--range", f"{name}={':'.join([*ends, *scale])}")
         yield from ("--design", points.design["method"], "--samples", str(points.count))
     else:
         for name, axis in points.stored.items():

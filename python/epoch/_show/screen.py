@@ -8,6 +8,7 @@ from typing import TypeAlias, get_args
 import numpy as np
 import polars as pl
 
+from epoch._backends.python.user_errors import with_source
 from epoch._base.literals import level_name
 from epoch._base.shell import quoted
 from epoch._base.text import (
@@ -208,7 +209,7 @@ def _page(record: Record, digest: Digest, blocks: Sequence[Rows | str], keys: in
         cells = (cell for b in blocks if not isinstance(b, str) for row in b[1:] for cell in row)
         brackets = ", with 95% intervals in brackets" * any(" [" in cell for cell in cells)
         parts.append(filled(f"Means across runs{brackets}."))
-    notes = (filled(f"Note: {note}") for note in digest.notes())
+    notes = (filled(f"Note: {with_source(note, record.model)}") for note in digest.notes())
     return "\n\n".join([filled(heading(record)), *parts, *notes])
 
 

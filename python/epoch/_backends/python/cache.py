@@ -33,7 +33,7 @@ def load(key: str) -> bytes | None:
 
 
 def store(key: str, content: bytes) -> None:
-    with suppress(OSError, InputError), whole_file(_private_folder() / key) as file:
+    with suppress(OSError, InputError), whole_file(_private_folder() / key, overwrite=True) as file:
         file.write(_digest(key, content) + content)
 
 
