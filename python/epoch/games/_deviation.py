@@ -14,6 +14,8 @@ _NUDGE = 1e-6
 _STEPS, _FEWEST_BITS = 4, 16
 #: Two payoffs this many floats apart may differ by rounding alone.
 _ROUNDING = 4
+#: Each of the moves that are tried at every scale is this many times as long as the next.
+_RUNG = 3.0
 
 
 class Gain(NamedTuple):
@@ -21,7 +23,9 @@ class Gain(NamedTuple):
     #: What a deviation of at least a few steps gains, over the stake.
     relative: float
     #: The payoff's rounding error, over the stake.
-    blur: float = 0.0
+    blur: float
+    #: The best of the player's own numbers that were found.
+    reply: Array
 
 
 def _stake(scan: Array, near: Array, noise: float) -> float:
@@ -54,16 +58,18 @@ def best_gain(
     start = np.divide(profile[own] - low, high - low, out=np.zeros(len(low)), where=high > low)
     level, best, counted = payoff(profile[:, None])[0], 0.0, 0.0
     if not np.isfinite(level):
-        return Gain(np.nan, np.nan)
+        return Gain(np.nan, np.nan, 0.0, profile[own])
     least = _STEPS / (2 ** max(bits, _FEWEST_BITS) - 1)
-    noise = _ROUNDING * np.spacing(abs(level))
+    noise, reply = _ROUNDING * np.spacing(abs(level)), profile[own]
 
     def gains(places: Array) -> Array:
         """At each column of `places`, which run from 0 to 1 across the box; NaN if infeasible."""
-        nonlocal best, counted
+        nonlocal best, counted, reply
         profiles = np.repeat(profile[:, None], places.shape[1], axis=1)
         profiles[own] = np.minimum(low[:, None] + (high - low)[:, None] * places, high[:, None])
         found = payoff(profiles) - level
+        if (found > max(best, noise)).any():
+            reply = profiles[own, np.nanargmax(found)]
         best = np.fmax.reduce(found, initial=best)
         # Where payoffs jump, as in Bertrand's game, even the best price on a grid can be undercut
         # by a hair. No number of bits would end that.
@@ -102,10 +108,30 @@ def best_gain(
             loss, guess, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * len(low), options=options
         )
     if not (stake := max(stake, best)):
-        return Gain(0.0, 0.0)
+        return Gain(0.0, 0.0, 0.0, reply)
     # Rounding excuses only a gain that is slight in any case.
     relative = counted / stake if counted > min(noise, 1e-3 * stake) else 0.0
-    return Gain(float(best), float(relative), float(noise / stake))
+    return Gain(float(best), float(relative), float(noise / stake), reply)
+
+
+def best_moves(payoff: Callable[[Array], Array], profile: Array, boxes: Array, own: slice) -> Array:
+    """The move that adds most to `payoff` for each of the `own` rows alone, or 0 if none does.
+
+    Moves of every length are tried, so that the answer does not depend on the width of the box.
+    """
+    level, moves = payoff(profile[:, None])[0], np.zeros(len(profile))
+    for row in np.arange(len(profile))[own]:
+        here, (low, high) = profile[row], boxes[row]
+        shortest = 1e-6 * abs(here) or 1e-13 * min(1, high - low)
+        if not np.isfinite(level) or high - low <= shortest:
+            continue
+        lengths = shortest * _RUNG ** np.arange(np.log((high - low) / shortest) / np.log(_RUNG) + 1)
+        profiles = np.repeat(profile[:, None], 2 * len(lengths), axis=1)
+        profiles[row] = np.clip(here + np.outer(lengths, [-1, 1]).ravel(), low, high)
+        found = payoff(profiles) - level
+        if (found > _ROUNDING * np.spacing(abs(level))).any():
+            moves[row] = profiles[row, np.nanargmax(found)] - here
+    return moves[own]
 
 
 def is_flat(payoffs: Callable[[Array], Array], profile: Array, boxes: Array) -> bool:

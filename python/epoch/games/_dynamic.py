@@ -1,6 +1,7 @@
 """Games in continuous time with no end, on a grid of nodes that keeps their steady state."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,14 @@ from epoch import _core
 from epoch._base.errors import InputError, shown
 from epoch.games import _checks
 from epoch.games._checks import Array
-from epoch.games._game import Answer, Arrays, Controls, Game, Motion
+from epoch.games._deviation import best_gain
+from epoch.games._game import Aim, Answer, Arrays, Controls, Game, Motion
 
 #: A state that would still move by this share of its size after the last node is not at rest.
 _RESTING = 0.05
 _NUDGE = 1e-6
+#: Steps are too long if, cut into this many parts, they move a control by this share of its size.
+_PARTS, _STEADY = 4, 0.2
 
 
 def _steps(steps: ArrayLike) -> Array:
@@ -152,18 +156,73 @@ class DynamicGame(Game):
             flows[:, :, -1] = np.array(self._rates)[:, None] * values
         return dict(zip(self._players, (flows * self._weights[:, None]).sum(axis=2), strict=True))
 
-    def _motion(self, profile: Array) -> Motion:
+    def _motion(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> Motion:
         controls = self._split(profile[:, None])
-        states, cautions = self._walk(controls), []
-        if self._terminal is None:
-            moves = np.abs(self._held(states, controls)[min(self._rates)] - states[-1])
-            resting = moves <= _RESTING * np.abs(states).max(axis=0)
-            if moving := [
-                name for name, still in zip(self._start, resting, strict=True) if not still
-            ]:
-                cautions.append(
-                    f"The state {shown(moving[0])} is not at rest at the last node, so the time "
-                    "after it is valued poorly. Add steps, or give a terminal function."
-                )
+        states, doubts = self._walk(controls), []
+        name, move = self._unrest(states, controls)
+        if move > _RESTING:
+            doubts.append(
+                f"the state {shown(name)} is not at rest at the last node, so the time after it "
+                "cannot be valued. Add steps, or give a terminal function"
+            )
+        if move <= 1 and (control := self._unsteady(profile, boxes, aims)):
+            doubts.append(
+                f"the steps are too long, as shorter ones give another {shown(control)}. Shorten "
+                "those in which the state moves"
+            )
         paths = dict(zip(self._start, states[:, :, 0].T, strict=True))
-        return Motion(np.append(0, self._steps.cumsum()), paths, cautions)
+        return Motion(np.append(0, self._steps.cumsum()), paths, doubts, valued=move <= 1)
+
+    def _unrest(self, states: Array, controls: Arrays) -> tuple[str, float]:
+        """Of the states that anything depends on, the one with furthest to go, over its size."""
+        last = {name: path[:, -1] for name, path in controls.items()}
+
+        def effects(states: Array) -> Array:
+            return np.append(self._flows(states, controls), self._drift(states[-1], last))
+
+        moves = dict.fromkeys(self._start, 0.0)
+        if self._terminal is None and np.isfinite(before := effects(states)).all():
+            held = self._held(states, controls)[min(self._rates)]
+            for row, name in enumerate(self._start):
+                later = states.copy()
+                later[-1, row] = held[row]
+                if (effects(later) != before).any():
+                    move = np.abs(later - states).max() / np.abs(states[:, row]).max()
+                    moves[name] = float(np.nan_to_num(move, nan=np.inf))
+        return max(moves.items(), key=lambda pair: pair[1])
+
+    def _unsteady(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> str | None:
+        """A control that would be chosen quite otherwise if the steps were shorter."""
+        parts = int(np.clip(_checks.MAX_GENES // 4 // len(profile), 2, _PARTS))
+        fine = copy.copy(self)
+        fine._steps, fine._payoff = np.repeat(self._steps / parts, parts), fine._discounted_sums
+        fine._weights = np.array([node_weights(fine._steps, rate) for rate in self._rates])
+        # Each row of the profile stands for its step's parts, and the last node for itself.
+        counts = np.where(np.arange(len(profile)) % self._nodes < len(self._steps), parts, 1)
+        starts = np.append(0, counts.cumsum())
+
+        def finer(rows: slice | int) -> slice:
+            assert isinstance(rows, slice)
+            first, stop, _ = rows.indices(len(profile))
+            return slice(starts[first], starts[stop])
+
+        fine._controls = {name: finer(rows) for name, rows in self._controls.items()}
+        start, fine_boxes = np.repeat(profile, counts), np.repeat(boxes, counts, axis=0)
+        replies = [
+            best_gain(fine._aimed(shares), start, fine_boxes, finer(rows), 0)
+            for shares, rows in aims
+        ]
+        reply = np.concatenate([one.reply for one in replies])[starts[:-1]]
+        weights = self._weights.mean(axis=0)[: self._nodes]
+        shifts, sizes = np.abs(reply - profile), np.maximum(np.abs(profile), np.abs(reply))
+        sizes += (slack := 0.01 * np.ptp(boxes, axis=1))
+        # A control that jumps between its bounds may jump a node earlier, and be none the worse.
+        inside = np.abs(boxes.T[:, None] - [profile, reply]).min(axis=0).max(axis=0) > slack
+        for name, rows in self._controls.items():
+            at_a_node = (shifts * inside)[rows].max() > _STEADY * sizes[rows].max()
+            if at_a_node or shifts[rows] @ weights > _STEADY * sizes[rows] @ weights:
+                return name
+        # A path that only the long steps make feasible is no answer either.
+        lost = np.isnan([one.amount for one in replies]).any()
+        feasible = np.isfinite(self._payoffs(profile[:, None])).all()
+        return next(iter(self._controls)) if lost and feasible else None

@@ -14,6 +14,8 @@ Arrays: TypeAlias = dict[str, Array]
 Answer: TypeAlias = Mapping[str, ArrayLike]
 Bounds: TypeAlias = Sequence[ArrayLike]
 Controls: TypeAlias = Mapping[str, Bounds | Mapping[str, Bounds]]
+#: The weight of each player's payoff in an aim, and the rows of a profile that are chosen for it.
+Aim: TypeAlias = tuple[Array, slice]
 
 
 class Motion(NamedTuple):
@@ -21,7 +23,10 @@ class Motion(NamedTuple):
 
     times: Array | None
     states: Arrays
-    cautions: list[str]
+    #: Why the answer may be far from that of the game in continuous time.
+    doubts: list[str]
+    #: Whether the payoffs mean anything.
+    valued: bool = True
 
 
 class Game:
@@ -84,7 +89,12 @@ class Game:
         payoffs = self._payoff(self._split(profiles))
         return _checks.returned("payoff", payoffs, self._players, profiles.shape[1:])
 
-    def _motion(self, profile: Array) -> Motion:
+    def _aimed(self, shares: Array) -> Callable[[Array], Array]:
+        """The weighted sum of the payoffs. One without weight may be NaN."""
+        used = shares > 0
+        return lambda profiles: (shares[used, None] * self._payoffs(profiles)[used]).sum(axis=0)
+
+    def _motion(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> Motion:
         return Motion(None, {}, [])
 
 

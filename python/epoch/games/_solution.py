@@ -23,13 +23,14 @@ class Solution:
     states: dict[str, Array]
     #: The time of each node, in a `DynamicGame`.
     times: Array | None
+    #: NaN if the state runs on so far after the last node that they cannot be valued.
     payoffs: dict[str, float]
     #: What each player was found to gain by deviating alone, also from a cooperative plan.
     gains: dict[str, float]
     #: The largest gain over its player's stake, which is how much its own controls typically move
     #: its payoff. For a cooperative plan, the same of the joint payoff. NaN if it is infeasible.
     gap: float
-    #: Whether the gap is within the tolerance, in a game whose payoffs are not all constant.
+    #: Whether the answer passed every check. If not, `cautions` says which it failed.
     converged: bool
     #: What was warned of.
     cautions: tuple[str, ...]

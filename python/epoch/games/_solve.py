@@ -1,11 +1,12 @@
 """Solving a game with the engine's coupled genetic algorithms."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epoch import _core
 from epoch._base.errors import InputError, shown, warn
@@ -17,15 +18,19 @@ from epoch._model.fields import Group, group, parameter
 from epoch._model.learners import MAX_BRED_GENES, GaSettings
 from epoch.games import _checks
 from epoch.games._checks import Array
-from epoch.games._deviation import Gain, best_gain, is_flat
-from epoch.games._game import Game
+from epoch.games._deviation import Gain, best_gain, best_moves, is_flat
+from epoch.games._game import Aim, Game
+from epoch.games._scale import narrowed
 from epoch.games._solution import Solution
 
 #: Rounding below this share of a stake is not worth a word, whatever the tolerance.
 _USUAL_BLUR = 1e-9
+_MOST_SEARCHES = 8
+#: How many times as far as a smooth payoff's tolerance allows a number may be from its best.
+_STRAYING = 30
 _FLAT = (
-    "No payoff changes with any control, so the answer is arbitrary. If the payoffs hold a large "
-    "constant, rounding has swallowed the rest: subtract it."
+    "no payoff changes with any control, so it is arbitrary. If the payoffs hold a large "
+    "constant, rounding has swallowed the rest: subtract it"
 )
 
 
@@ -54,8 +59,9 @@ def solve(
 
     Each player breeds strategies against the best ones that the others have posted (Alemdar and
     Özyıldırım 1998). The game's payoffs are computed once a generation, for all members of all
-    populations together. An exception in the game's functions is raised as it is. An answer that
-    is infeasible, has not converged or touches a bound gets an `EpochWarning`.
+    populations together. Bounds that are far wider than the answer are narrowed, and searched
+    again. An exception in the game's functions is raised as it is. An answer that has not
+    converged or touches a bound gets an `EpochWarning`.
 
     Args:
         game: A `Game` or a `DynamicGame`.
@@ -78,9 +84,8 @@ def solve(
     )
     shares, seed = _shares(game, regime, weights), checked_seed(seed)
 
-    def joint(profiles: Array) -> Array:
-        total: Array = (shares[:, None] * game._payoffs(profiles)).sum(axis=0)
-        return total
+    alone = list(zip(np.eye(len(shares)), game._players.values(), strict=True))
+    aims = [(shares, slice(None))] if regime == "cooperative" else alone
 
     def own(profiles: Array) -> Array:
         """The columns come player by player, and each counts with its own player's payoff."""
@@ -91,34 +96,58 @@ def solve(
             .ravel()
         )
 
-    def gain(payoff: Callable[[Array], Array], rows: slice) -> Gain:
-        return best_gain(payoff, profile, game._boxes, rows, options.ga.bits)
+    def gains_in(boxes: Array, aims: list[Aim]) -> list[Gain]:
+        bits = options.ga.bits
+        return [best_gain(game._aimed(aim), profile, boxes, rows, bits) for aim, rows in aims]
 
-    def alone(player: int, rows: slice) -> Gain:
-        return gain(lambda tried: game._payoffs(tried)[player], rows)
-
+    score, bounds = game._aimed(shares) if regime == "cooperative" else own, game._boxes
     # NaN is how a game marks a profile as infeasible, and the search tries many such.
     with np.errstate(all="ignore"):
-        if regime == "cooperative":
-            profile = _search(game._boxes, [slice(None)], joint, options, seed)
-        else:
-            profile = _search(game._boxes, list(game._players.values()), own, options, seed)
-        gains = [alone(player, rows) for player, rows in enumerate(game._players.values())]
-        judged = [gain(joint, slice(None))] if regime == "cooperative" else gains
-        flat = not any(map(any, gains)) and is_flat(game._payoffs, profile, game._boxes)
-        payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile)
+        wanted = bounds
+        for _ in range(_MOST_SEARCHES):
+            profile = _search(boxes := wanted, [rows for _, rows in aims], score, options, seed)
+            moves = np.concatenate(
+                [best_moves(game._aimed(aim), profile, bounds, rows) for aim, rows in aims]
+            )
+            wanted = narrowed(bounds, boxes, game._controls.values(), profile, moves)
+            if np.array_equal(wanted, boxes):
+                break
+        gains = gains_in(bounds, alone)
+        judged = gains if aims is alone else gains_in(bounds, aims)
+        if boxes is not bounds:
+            near = gains_in(boxes, alone)
+            judged = judged + (near if aims is alone else gains_in(boxes, aims))
+            gains = [max(pair, key=lambda one: one.amount) for pair in zip(gains, near, strict=True)]
+        flat = not any(one.amount or one.blur for one in gains)
+        flat = flat and is_flat(game._payoffs, profile, bounds)
+        payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile, boxes, aims)
     gap = float(np.max([one.relative for one in judged]))
-    blur = max(one.blur for one in judged)
-    cautions = (*_cautions(game, profile, gap, blur, options), *[_FLAT] * flat, *motion.cautions)
+    astray = np.abs(moves) > _STRAYING * np.sqrt(options.tolerance) * np.ptp(boxes, axis=1)
+    astray |= (wanted != boxes).any(axis=1)
+    doubts = [
+        *_doubts(gap, max(one.blur for one in judged), _named(game, astray), options),
+        *[_FLAT] * flat,
+        *motion.doubts,
+    ]
+    cautions = tuple(f"The answer has not converged: {doubt}." for doubt in doubts)
+    margin = 0.5 * np.ptp(boxes, axis=1) / (2**options.ga.bits - 1)
+    if not doubts and (touching := _named(game, np.abs(bounds.T - profile).min(axis=0) < margin)):
+        cautions += (
+            f"The answer touches a bound of {touching}. Unless that is a true limit of the game, "
+            "widen it.",
+        )
+    amounts = np.array([one.amount for one in gains])
+    if not motion.valued:
+        payoffs = amounts = np.full(len(gains), np.nan)
     warn(cautions)
     return Solution(
         controls={name: np.array(profile[rows]) for name, rows in game._controls.items()},
         states=motion.states,
         times=motion.times,
         payoffs=dict(zip(game.players, payoffs.tolist(), strict=True)),
-        gains={name: one.amount for name, one in zip(game.players, gains, strict=True)},
+        gains=dict(zip(game.players, amounts.tolist(), strict=True)),
         gap=gap,
-        converged=gap <= options.tolerance and not flat,
+        converged=not doubts,
         cautions=cautions,
         provenance=provenance(
             **options._stored(), weights=None if weights is None else dict(weights), seed=seed
@@ -166,31 +195,31 @@ def _search(
         )
 
 
-def _cautions(game: Game, profile: Array, gap: float, blur: float, options: _Options) -> list[str]:
+def _named(game: Game, marked: NDArray[np.bool_]) -> str:
+    """The controls that have a marked row."""
+    return ", ".join(shown(name) for name, rows in game._controls.items() if marked[rows].any())
+
+
+def _doubts(gap: float, blur: float, astray: str, options: _Options) -> Iterator[str]:
     if np.isnan(gap):
-        return [
-            "The answer is infeasible: a payoff is not a finite number there. Narrow the bounds, "
-            "or replace NaN by a penalty that grows with the violation."
-        ]
-    cautions = []
-    if gap > options.tolerance:
+        yield (
+            "it is infeasible, as a payoff is not a finite number there. Narrow the bounds, or "
+            "replace NaN by a penalty that grows with the violation"
+        )
+    elif gap > options.tolerance:
         gainer = "the players together have" if options.regime == "cooperative" else "a player has"
-        cautions.append(
-            f"The answer has not converged: a deviation gains {gap:.2g} of what {gainer} at "
-            "stake, which is more than the tolerance. Raise ga.generations or ga.bits, or narrow "
-            "the bounds. A game may also have no equilibrium in pure strategies."
+        yield (
+            f"a deviation gains {gap:.2g} of what {gainer} at stake, which is more than the "
+            "tolerance. Raise ga.generations or ga.bits. A game may also have no equilibrium in "
+            "pure strategies"
+        )
+    elif astray:
+        yield (
+            f"a distant value of {astray} is better, though by little. Raise ga.generations, or "
+            "leave out what barely counts, such as very late nodes"
         )
     if blur > max(options.tolerance, _USUAL_BLUR):
-        cautions.append(
-            f"A payoff is so large beside its changes that rounding hides a gap below {blur:.2g}. "
-            "Subtract a constant from it."
+        yield (
+            f"a payoff is so large beside its changes that rounding hides a gap below {blur:.2g}. "
+            "Subtract a constant from it"
         )
-    low, high = game._boxes.T
-    margin = 0.5 * (high - low) / (2**options.ga.bits - 1)
-    at_bound = np.minimum(profile - low, high - profile) < margin
-    if touching := [name for name, rows in game._controls.items() if at_bound[rows].any()]:
-        cautions.append(
-            f"The answer touches a bound of {', '.join(map(shown, touching))}. Unless that is a "
-            "true limit of the game, widen it."
-        )
-    return cautions
