@@ -52,8 +52,13 @@ Outputs = Annotated[
 Statistic = Annotated[
     str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
 ]
-
-
+Missing = Annotated[
+    str | None,
+    typer.Option(
+        metavar="null|omit",
+        help="A figure that lacks runs or periods is null; omit gives the survivors' figure.",
+    ),
+]
 During = Annotated[
     str | None,
     typer.Option(metavar="FIRST:LAST", help="The periods that count; 501: runs to the end."),

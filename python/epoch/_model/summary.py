@@ -122,7 +122,10 @@ def headline(model: Model, known: Mapping[str, str], *, leading: bool = False) -
     return list(dict.fromkeys(chosen or known))
 
 
-def checked_statistic(model: Model | type[Model], statistic: object) -> Statistic:
+def checked_statistic(
+    model: Model | type[Model], statistic: object, during: object = None
+) -> Statistic:
+    """The one that was named, or else the mean over a window, or else the model's own."""
     if statistic not in (None, *get_args(Statistic)):
         raise unknown("statistic", statistic, get_args(Statistic))
-    return cast(Statistic, statistic or model._statistic)
+    return cast(Statistic, statistic or (model._statistic if during is None else "mean"))

@@ -15,6 +15,7 @@ from epoch._backends.frames import floats
 from epoch._model.backend import Window
 from epoch._model.derived import evaluated, inputs
 from epoch._model.summary import Ending, declaration, endings
+from epoch._records.outcomes import Cause, Missing, Outcomes
 from epoch._records.record import Record
 from epoch._records.tables import run_ids
 from epoch._statistics.estimates import Sample
@@ -106,6 +107,27 @@ class Courses:
             known = after & (wanted <= until[only, None])
             values[name] = np.where(known, value[only, None], values[name])
         return {name: np.where(self.failed[only, None], np.nan, v) for name, v in values.items()}
+
+    def outcomes(
+        self,
+        outputs: Sequence[str],
+        periods: Periods,
+        missing: Missing = "null",
+        *,
+        only: slice = slice(None),
+    ) -> dict[str, Outcomes]:
+        """As `at`, with the cause of each NaN."""
+        ends, recording = self.ends[only, None], self.record.experiment.recording
+        kept = (periods % recording.every == 0) | (periods == ends)
+        kept |= periods == (recording.during or (0, None))[1]
+        causes = np.where(kept, np.uint8(Cause.NO_VALUE), np.uint8(Cause.NOT_RECORDED))
+        causes[periods > ends] = Cause.ENDED
+        causes[self.failed[only]] = Cause.FAILED
+        planned = self.record.experiment.replicates
+        return {
+            name: Outcomes(values, causes * np.isnan(values), planned, missing)
+            for name, values in self.at(outputs, periods, only=only).items()
+        }
 
     def last(self, output: str) -> Sample:
         """Each run's value in the period in which it ended."""

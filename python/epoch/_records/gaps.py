@@ -1,4 +1,4 @@
-"""Saying which runs ended early, and which figures then lack them."""
+"""Saying which runs ended early, and which outputs are unknown from then on."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -21,15 +21,14 @@ class Gaps:
         self._read, self._early = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self._statuses: dict[str, None] = {}
         self._first_end = MAX_SEED
-        #: The outputs that some run lacks after its end, and the derived ones that it lacks before.
+        #: The outputs that some run lacks after its end.
         self._unknown: dict[str, None] = {}
-        self._undefined: dict[str, None] = {}
 
     def count(
         self, statistic: str, courses: Courses, last: Periods, values: Mapping[str, Sample]
     ) -> None:
         """`values` has one number a run, read up to each run's period in `last`."""
-        early, derived = courses.ends < last, dict(courses.record.experiment.recording.derived)
+        early = courses.ends < last
         if early.any():
             self._first_end = min(self._first_end, int(courses.ends[early].min()))
             self._statuses |= dict.fromkeys(courses.record.runs["status"].to_numpy()[early])
@@ -39,15 +38,8 @@ class Gaps:
             self._early[statistic, name] += int(early.sum())
             if (lacking & early).any():
                 self._unknown[name] = None
-            if name in derived and (lacking & ~early).any():
-                self._undefined[name] = None
 
     def notes(self, first_period: int) -> Iterator[str]:
-        if self._undefined:
-            yield (
-                f"Some runs have a period without a finite value of {listed(self._undefined)}. "
-                "Those figures cover only the other runs."
-            )
         if not (count := max(self._early.values(), default=0)):
             return
         note = (
@@ -55,10 +47,7 @@ class Gaps:
             f"({listed(self._statuses)}), the first in period {self._first_end:,}. {AFTERWARDS}"
         )
         if self._unknown:
-            note += (
-                f" It does not know {listed(self._unknown)}: those figures cover only the runs "
-                "that have a value, which may be unlike the rest."
-            )
+            note += f" It does not know {listed(self._unknown)}."
             if self._first_end >= first_period:
                 note += f" The window {first_period}:{self._first_end} covers all the runs."
         yield note

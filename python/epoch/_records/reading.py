@@ -16,6 +16,7 @@ from epoch._model.derived import definitions
 from epoch._model.summary import checked_statistic, declaration
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import Gaps
+from epoch._records.outcomes import Cause, Outcomes, checked_missing
 from epoch._records.record import Record
 from epoch._statistics.estimates import Sample
 
@@ -40,25 +41,33 @@ def with_outputs(
 class Reading:
     """A statistic over some periods, which treats the runs of all the given records alike.
 
-    A mean covers every period of the window, also those after a run's end. Where only thinned rows
-    can tell, all the records are read at the periods that all of them hold.
+    A mean covers every period of the window, also those after a run's end. A run that lacks one
+    has no number, unless `missing` is "omit". Where only thinned rows can tell, all the records are
+    then read at the periods that all of them hold.
     """
 
     def __init__(
-        self, records: Sequence[Record], statistic: object = None, *, common: bool = False
+        self,
+        records: Sequence[Record],
+        statistic: object = None,
+        *,
+        common: bool = False,
+        missing: object = None,
     ) -> None:
         """With `common`, runs of different lengths are read over the periods that all have."""
-        self._records = records
-        self.statistic = checked_statistic(records[0].model, statistic)
+        self._records, self.missing = records, checked_missing(missing)
         recordings = [record.experiment.recording for record in records]
         if len({record.during for record in records}) > 1:
             raise InputError("the results were made for different windows. Name one with --during.")
         self.during = records[0].during
+        self._statistics = [checked_statistic(r.model, statistic, self.during) for r in records]
+        self.statistic = self._statistics[0]
         self._lengths = sorted({p for r in records for p in r.periods}, key=len)
         shortest = self._lengths[0]
         low, high = self.during or (0, None)
-        self._cut = common and high is None and len(self._lengths) > 1
-        self._low, self._high = max(low, shortest.start), shortest.stop - 1 if self._cut else high
+        self._cut = common and high is None and len(shortest) < len(self._lengths[-1])
+        self._first = min(periods.start for periods in self._lengths)
+        self._low, self._high = max(low, self._first), shortest.stop - 1 if self._cut else high
         #: Every record holds the periods that this divides.
         self._grid = min(math.lcm(*(recording.every for recording in recordings)), MAX_SEED)
         self._end_is_recorded = self._high is None or all(
@@ -73,28 +82,67 @@ class Reading:
     def by(self, statistic: Statistic) -> "Reading":
         """Another statistic, whose notes on runs that ended early are shared with this one's."""
         other = copy.copy(self)
-        other.statistic = statistic
+        other.statistic, other._statistics = statistic, [statistic]
         return other
 
-    def values(
+    def outcomes(
         self, record: Record, outputs: Sequence[str], courses: Courses | None = None
-    ) -> dict[str, Sample]:
-        """For each output, one value for each row of `runs`: NaN if it failed or has none.
+    ) -> dict[str, Outcomes]:
+        """For each output, one number for each row of `runs`, or the cause why it has none.
 
         The record is one of those given, or a part of one.
         """
         courses = courses or Courses(record)
         series = [name for name in outputs if record.outputs[name] == "series"]
         values = {name: floats(record.runs[name]) for name in outputs if name not in series}
+        holed: dict[str, NDArray[np.bool_]] = {}
+        if series:
+            self._require_alike()
         if series and self.statistic == "last":
             found = courses.at(series, self._last_periods(courses)[:, None])
             values |= {name: column[:, 0] for name, column in found.items()}
         elif series:
-            values |= self._means(courses, series)
-        self._gaps.count(
-            self.statistic, courses, self._highs(courses), {name: values[name] for name in series}
-        )
-        return {name: np.where(courses.failed, np.nan, values[name]) for name in outputs}
+            means, holed = self._means(courses, series)
+            values |= means
+        highs, outcomes = self._highs(courses), {}
+        self._gaps.count(self.statistic, courses, highs, {name: values[name] for name in series})
+        for name in outputs:
+            absent = ~np.isfinite(values[name]) | courses.failed
+            causes = (absent | holed.get(name, False)) * np.uint8(Cause.NO_VALUE)
+            if name in series:
+                if self._is_thinned(name):
+                    causes[:] = Cause.NOT_RECORDED
+                causes[absent & (courses.ends < highs)] = Cause.ENDED
+            causes[courses.failed] = Cause.FAILED
+            numbers = np.where(absent if self.missing == "omit" else causes, np.nan, values[name])
+            outcomes[name] = Outcomes(numbers, causes, record.experiment.replicates, self.missing)
+        return outcomes
+
+    def values(
+        self, record: Record, outputs: Sequence[str], courses: Courses | None = None
+    ) -> dict[str, Sample]:
+        """The numbers of `outcomes`, for those who want each run's own."""
+        return {name: one.values for name, one in self.outcomes(record, outputs, courses).items()}
+
+    def _require_alike(self) -> None:
+        if len(set(self._statistics)) > 1:
+            raise InputError(
+                "one of these models is read by its mean over periods, and another by its last "
+                'period. Name the statistic: "mean" or "last".'
+            )
+        starts = sorted({periods.start for periods in self._lengths})
+        if len(starts) > 1 and (self._cut or self.during):
+            raise InputError(
+                f"one of these models counts its periods from {starts[0]} and another from "
+                f"{starts[1]}, so the same period is not the same date. Only whole runs of equal "
+                "length can be compared, without a window."
+            )
+
+    def _is_thinned(self, output: str) -> bool:
+        """Whether the statistic needs periods that were not recorded."""
+        if self.statistic == "last" or self._low == self._high:
+            return not self._end_is_recorded
+        return self._step(output) > 1
 
     def ended(self, courses: Courses) -> NDArray[np.bool_]:
         """Whether each run had ended, with a word of the model's own, by the window's end."""
@@ -123,11 +171,7 @@ class Reading:
             low, high = window or (0, None)
             ends = {high, self._high}
             same_end = len(ends) == 1 or all(ends == {None, full.stop - 1} for full in lengths)
-            if (
-                same_end
-                and max(low, self._lengths[0].start) == self._low
-                and output in record.columns(table)
-            ):
+            if same_end and max(low, self._first) == self._low and output in record.columns(table):
                 return table
         return None
 
@@ -139,13 +183,17 @@ class Reading:
             self._steps[output] = 1 if exact else self._grid
         return self._steps[output]
 
-    def _means(self, courses: Courses, outputs: list[str]) -> dict[str, Sample]:
+    def _means(
+        self, courses: Courses, outputs: list[str]
+    ) -> tuple[dict[str, Sample], dict[str, NDArray[np.bool_]]]:
+        """Each run's mean over the periods that have a value, and whether some period has none."""
         record, highs = courses.record, self._highs(courses)
         derived = dict(record.experiment.recording.derived)
         tables = {n: self._mean_table(record, n) for n in outputs if self._step(n) == 1}
         means = {name: floats(record[table][name]) for name, table in tables.items() if table}
         rest = [name for name in outputs if name not in means]
         means |= {name: np.full(courses.count, np.nan) for name in rest}
+        holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
         for runs, periods, piece in courses.rows(rest) if rest else ():
             here = runs[np.flatnonzero(np.diff(runs, prepend=-1))]
             inside = (periods >= self._low) & (periods <= highs[runs])
@@ -158,18 +206,20 @@ class Reading:
                 rows = slice(None) if kept.all() else kept
                 for name in (name for name in rest if self._step(name) == step):
                     cells = floats(piece[name])[rows]
+                    holed[name][runs[rows][np.isnan(cells)]] = True
                     means[name][here] = run_means(
                         cells, runs[rows], courses.count, whole=name in derived
                     )[here]
         for name in outputs if (courses.ends < highs).any() else ():
             means[name] = self._carried_on(courses, name, means[name])
-        return means
+        return means, holed
 
     def _carried_on(self, courses: Courses, output: str, lived_means: Sample) -> Sample:
         """Means over the whole window, from those over the periods before each run's end."""
         step, highs = self._step(output), self._highs(courses)
-        total = highs // step - (self._low - 1) // step + (highs % step > 0) * self._end_is_recorded
-        lived = np.maximum(courses.ends // step - (self._low - 1) // step, 0)
+        before = (max(self._low, courses.first) - 1) // step
+        total = highs // step - before + (highs % step > 0) * self._end_is_recorded
+        lived = np.maximum(courses.ends // step - before, 0)
         value, until = courses.afterwards(output)
         value = np.where(until >= highs, value, np.nan)
         with np.errstate(all="ignore"):
@@ -185,13 +235,15 @@ class Reading:
         if self.statistic == "last":
             if self._high is None:
                 return "last period"
-            period = self._high if self._end_is_recorded else self._high - self._high % self._grid
+            exact = self._end_is_recorded or self.missing != "omit"
+            period = self._high if exact else self._high - self._high % self._grid
             return f"period {period:,}" if period >= self._low else "no recorded period"
         step = self._step(output or next(iter(self._records[0].outputs)))
-        text = "mean over periods" if step == 1 else "mean over recorded periods"
+        thinned = step > 1 and self.missing == "omit"
+        text = "mean over recorded periods" if thinned else "mean over periods"
         if self._high is not None:
             return f"{text} {self._low:,} to {self._high:,}"
-        return text + f" from {self._low:,}" * (self._low > self._lengths[0].start)
+        return text + f" from {self._low:,}" * (self._low > self._first)
 
     def notes(self, outputs: Iterable[str]) -> list[str]:
         """What a reader must know of the values of these outputs that have been read."""
@@ -207,19 +259,12 @@ class Reading:
                 + " An output with one value a run describes the whole run."
                 * (series != outputs)
             )
-        if thinned := [
-            name for name in series if self.statistic == "mean" and self._step(name) > 1
-        ]:
+        if any(map(self._is_thinned, series)):
             few = self._grid < len(self._lengths[-1])
             held = f"one period in {self._grid:,} was" if few else "the ends of each run were"
             notes.append(
-                f"Only {held} recorded, and the means of {listed(thinned)} cover those periods "
-                "alone. They may be far from the means over all periods, which a new run gives if "
-                "it is told any window and derived output."
-            )
-        if series and not self._end_is_recorded and self.statistic == "last":
-            notes.append(
-                f"Period {self._high:,} was not recorded, so an earlier one stands for it."
+                f"Only {held} recorded. A new run reads every period, if it is told the window "
+                "and any derived output."
             )
         notes += self._gaps.notes(self._low)
         remarks = declaration(first.model, "REMARKS") or {}
