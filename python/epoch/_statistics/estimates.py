@@ -11,15 +11,22 @@ from epoch._base.errors import InputError, shown
 
 Sample: TypeAlias = NDArray[np.float64]
 
+#: Values that differ by no more than this share of their size differ by rounding alone.
+ROUNDING = 2.0**-40
+NO_SPREAD = "all runs agree, which does not rule out a rare event"
+FEW_RUNS = "a few runs make nearly all the spread"
+
 
 class Estimate(NamedTuple):
-    """A mean with its interval. What too few runs cannot give is None."""
+    """A mean with its interval. What the runs cannot give is None."""
 
     mean: float | None
     low: float | None
     high: float | None
     sd: float | None
     n: int
+    #: Why two or more runs give no interval.
+    cause: str | None = None
 
 
 class Measured(NamedTuple):
@@ -54,45 +61,88 @@ class Limits(NamedTuple):
 ANY = Limits()
 
 
-def estimate(
-    values: Sample, confidence: float = 0.95, limits: Limits = ANY, *, skewed: bool = True
-) -> Estimate:
-    """The mean of the values that are not NaN, with an interval that stays inside the limits.
+def unsupported(values: Sample, *, exact: bool = False) -> str | None:
+    """Why the spread of these values says too little about the error of their mean, if it does.
 
-    It is Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy.
-    Without `skewed` it is never drawn out.
+    That is so if they have none, unless they are `exact`: from a model that draws nothing. It is
+    also so if nine tenths of it go with the three most extreme runs. Under 20 runs the rule asks
+    for more, of fewer runs, so that under 1% of normal samples of any size meet it.
+    """
+    if (n := len(values)) < 2:
+        return None
+    ordered = np.sort(values)
+    if (width := ordered[-1] - ordered[0]) <= ROUNDING * max(-ordered[0], ordered[-1]):
+        return None if exact else NO_SPREAD
+    gaps = (ordered - ordered[n // 2]) / width
+    rest = gaps[np.argsort(np.abs(gaps))[: n - min(3, n // 4)]]
+    left = _squares(rest) / _squares(gaps)
+    return FEW_RUNS if left < 0.1 * min(n / 20, 1) ** 2 else None
+
+
+def _squares(values: Sample) -> float:
+    return float(((values - values.sum() / len(values)) ** 2).sum())
+
+
+def estimate(
+    values: Sample, confidence: float = 0.95, limits: Limits = ANY, *, exact: bool = False
+) -> Estimate:
+    """The mean of the values that are not NaN, with an interval if they support one.
+
+    Wilson's interval allows for wins that no run has shown, so it needs no spread.
     """
     values = values[~np.isnan(values)]
-    n = len(values)
-    if n < 2:
+    exact = exact or limits.low == limits.high
+    found = _interval(values, confidence, ANY if exact and not _varies(values) else limits)
+    if found.mean is None or _is_lumpy(found.mean, limits.around(values)):
+        return found
+    cause = unsupported(values, exact=exact)
+    return found._replace(low=None, high=None, cause=cause) if cause else found
+
+
+def _varies(values: Sample) -> bool:
+    return bool((values != values[:1]).any())
+
+
+def _is_lumpy(mean: float, limits: Limits) -> bool:
+    return limits.lumpy and mean - limits.low <= 1 <= limits.high - limits.low
+
+
+def _interval(values: Sample, confidence: float, limits: Limits) -> Estimate:
+    """Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy."""
+    if (n := len(values)) < 2:
         return Estimate(float(values[0]) if n else None, None, None, None, n)
-    # Measured from the first value, equal runs give their value and a spread of exactly zero.
-    gaps = values - values[0]
-    unit = float(np.abs(gaps).max()) or 1.0
-    mean, sd = float(values[0] + gaps.mean()), float((gaps / unit).std(ddof=1)) * unit
-    least, most, lumpy = limits.around(values)
-    t = t_critical(confidence, n - 1)
-    skew = float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
-    reach = _reach_for_skew(skew, n, t) if skewed else 0.0
-    error = sd / math.sqrt(n)
+    mean, sd, skew = moments(values)
+    least, most, _ = limits = limits.around(values)
+    t, error = t_critical(confidence, n - 1), sd / math.sqrt(n)
+    reach = lean(skew, n) * (2 * t * t + 1)
     low, high = mean - (t - min(reach, 0)) * error, mean + (t + max(reach, 0)) * error
-    if lumpy and mean - least <= 1 <= most - least:
+    if _is_lumpy(mean, limits):
         ends = _score_interval(values - least, t * error, confidence)
         ends = least + ends[0], least + ends[1]
         low, high = ends if most - least == 1 else (min(low, ends[0]), max(high, ends[1]))
     return Estimate(mean, max(low, least), min(high, most), sd, n)
 
 
-def _reach_for_skew(skew: float, n: int, t: float) -> float:
-    """How many further standard errors the interval needs: above if positive, below if negative.
+def moments(values: Sample) -> tuple[float, float, float]:
+    """The mean, standard deviation and skewness of two or more values."""
+    # Measured from the first value, equal runs give their value and a spread of exactly zero.
+    gaps = values - values[0]
+    unit = float(np.abs(gaps).max()) or 1.0
+    mean, sd = float(values[0] + gaps.mean()), float((gaps / unit).std(ddof=1)) * unit
+    return mean, sd, float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
+
+
+def lean(skew: float, n: int) -> float:
+    """An interval needs this times 2t² + 1 further standard errors: above if it is positive.
 
     A sample that misses the long tail has both a low mean and a low spread. This is the first term
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
-    sample also understates the skew, so the term is doubled. A slight skew is mostly chance and
-    costs little coverage, so the term sets in between 0.6 and 0.8.
+    sample also understates the skew, the more so the smaller it is, so the term is taken two to
+    four times. A slight skew is mostly chance and costs little coverage, so the term sets in
+    between 0.6 and 0.8.
     """
-    weight = 2 * min(max((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
-    return weight * skew * (2 * t * t + 1) / (6 * math.sqrt(n))
+    weight = (2 + min(40 / n, 2)) * min(max((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
+    return weight * skew / (6 * math.sqrt(n))
 
 
 def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:
@@ -124,8 +174,9 @@ def z_critical(confidence: float) -> float:
 
 
 def mean_of(values: ArrayLike) -> Measured:
-    """The mean of one value a run, with its interval. NaN is left out."""
-    return Measured(*estimate(np.asarray(values, dtype=np.float64))[:3])
+    """The mean of one value a run, always with its interval, for a paper's claim. No NaN counts."""
+    sample = np.asarray(values, dtype=np.float64)
+    return Measured(*_interval(sample[~np.isnan(sample)], 0.95, ANY)[:3])
 
 
 def median_of(values: ArrayLike) -> Measured:

@@ -31,12 +31,12 @@ class Difference(NamedTuple):
 
 
 def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:
-    found = estimate(_gaps(first, second), confidence, skewed=False)
+    found = estimate(_gaps(first, second), confidence)
     return Difference(found.mean, found.low, found.high, found.sd)
 
 
 def paired_differences(
-    first: Sample, second: Sample, first_limits: Limits, second_limits: Limits
+    first: Sample, second: Sample, first_limits: Limits, second_limits: Limits, exact: bool = False
 ) -> tuple[Sample, Sample, Sample, Sample]:
     """Each column's `paired_difference` at 95%, within its limits, and its number of pairs."""
     gaps = _gaps(first, second)

@@ -1,0 +1,31 @@
+"""Whether a model draws random numbers. Its runs cannot tell: a rare event may be in none."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from epoch._backends.python import probe
+from epoch._backends.stored import AbsentModel
+from epoch._base.survey import survey
+from epoch._model.base import Model
+from epoch._model.summary import declaration
+
+_DRAWING: "WeakKeyDictionary[type[Model], bool]" = WeakKeyDictionary()
+
+
+def is_exact(model: Model, point: Model | None = None) -> bool:
+    """Whether an experiment's model is known to draw nothing, at one of its points if given."""
+    if isinstance(model, AbsentModel):
+        return model._description.get("exact") is True
+    if not model._is_users():
+        exact = declaration(model, "is_exact")
+        return bool(exact and exact(point or model))
+    if (kind := type(model)) not in _DRAWING:
+        _DRAWING[kind] = _reads_generator(kind) or survey(model._code()["model"]).draws_shared
+    tried = probe.known(model)
+    return not (_DRAWING[kind] or (tried and tried.draws_shared))
+
+
+def _reads_generator(kind: Any) -> bool:
+    if kind._open_ended:
+        return bool(kind._takes_seed and probe.reads_argument(kind._function, "seed"))
+    return any(probe.reads_argument(getattr(kind, name, None), 2) for name in ("start", "step"))
