@@ -142,6 +142,10 @@ def _rerun(
         raise InputError("the result is unfinished, and lacks some of the chosen runs.")
     result = Result(runner.record(Plan(chosen, may_all_fail=True)))
     after = {name: result._record[name] for name in result._record.tables.names}
+    if shift := chosen.first_replicate - span.low:
+        after = {
+            name: rows.with_columns(pl.col("replicate") - shift) for name, rows in after.items()
+        }
     difference = _difference(
         before, after, stored.swept, same_periods=made.recording.every == detail.every
     )
@@ -205,7 +209,9 @@ def _narrowed(
         span = all_runs(experiment)
     if point is not None:
         point = whole_number("point", point, 0, experiment.point_count - 1)
-        experiment = replace(experiment, model=experiment.model_at(point), points=None)
+        first = span.low + (experiment.points.draws_from(point) if experiment.points else 0)
+        model = experiment.model_at(point)
+        experiment = replace(experiment, model=model, points=None, first_replicate=first)
         span = span.within(range(point, point + 1))
     return experiment, span
 

@@ -140,6 +140,8 @@ def sensitivity(
     ] = False,
     outputs: options.Outputs = None,
     every: options.Every = None,
+    missing: options.Missing = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Find which parameters move the outputs, from 10 replicates a point by default.
 
@@ -162,6 +164,8 @@ def sensitivity(
             **shared,
             out=analysis.out,
             overwrite=analysis.overwrite,
+            missing=missing,  # type: ignore[arg-type]
+            timeout=timeout,
         )
     except FailedRuns as error:
         print("Error:", printable(error), file=sys.stderr)
@@ -199,7 +203,8 @@ def calibrate(
         typer.Option(
             "--moment",
             metavar="NAME",
-            help="path (the default), mean, sd or autocorrelation. May be repeated.",
+            help="path, mean, sd or autocorrelation. May be repeated. By default the path, or "
+            "the other three for a series that luck alone moves.",
         ),
     ] = None,
     time: Annotated[
@@ -229,6 +234,8 @@ def calibrate(
     bootstrap: Annotated[
         int, typer.Option(metavar="B", help="Draws behind the intervals; 0 for none.")
     ] = 200,
+    missing: options.Missing = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Estimate parameters from data, by the method of simulated moments.
 
@@ -249,7 +256,7 @@ def calibrate(
         data=data,
         match=match or None,
         outputs=outputs or (),
-        moments=moments or ["path"],  # type: ignore[arg-type]
+        moments=moments or None,  # type: ignore[arg-type]
         time=time,
         unit=unit,
         where=where,
@@ -257,6 +264,8 @@ def calibrate(
         window=window,
         weights=weights,  # type: ignore[arg-type]
         bootstrap=bootstrap,
+        missing=missing,  # type: ignore[arg-type]
+        timeout=timeout,
         **shared,
     )
     analysis.present(found)

@@ -12,6 +12,7 @@ import numpy as np
 from epoch import _core
 from epoch._backends.frames import for_backend
 from epoch._base.errors import InputError, chosen_names, shown, whole_number
+from epoch._experiment.points import MAX_REPLICATES as MAX_REPLICATES
 from epoch._experiment.points import Points
 from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
@@ -21,7 +22,6 @@ from epoch._model.summary import screen_outputs
 
 #: JSON and TOML keep whole numbers exactly up to here.
 MAX_SEED = 2**53 - 1
-MAX_REPLICATES = 1_000_000_000
 MAX_RUNS = 1_000_000_000
 
 

@@ -13,6 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 MAX_POINTS = 1_000_000
+MAX_REPLICATES = 1_000_000_000
 #: A longer value, such as a whole network, is not repeated in every row of every table.
 _LONGEST_CELL = 2000
 
@@ -32,10 +33,13 @@ class Points:
     stored: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     #: Names a point's place in its file, for messages.
     where: Callable[[int], str] | None = None
+    #: So many successive points share their random numbers, and the next have others. With 0, all.
+    sharing: int = 0
 
     def description(self) -> dict[str, Any]:
         """The points as plain data, from which `restore` rebuilds them."""
-        drawn = {"design": self.design} if self.design else {}
+        drawn: dict[str, Any] = {"design": self.design} if self.design else {}
+        drawn |= {"sharing": self.sharing} if self.sharing else {}
         values = {name: list(column) for name, column in self.stored.items()}
         return {**drawn, "grid" if self.crossed else "points": values}
 
@@ -46,7 +50,9 @@ class Points:
         lengths = {len(column) for column in values.values()}
         if not lengths or 0 in lengths or (len(lengths) > 1 and not crossed):
             raise ValueError("its points are incomplete")
-        return cls(values, crossed, description.get("design"), values)
+        if type(sharing := description.get("sharing", 0)) is not int or sharing < 0:
+            raise ValueError("its points share their random numbers in no known way")
+        return cls(values, crossed, description.get("design"), values, sharing=sharing)
 
     @cached_property
     def count(self) -> int:
@@ -62,6 +68,11 @@ class Points:
             stride //= len(axis)
             found[name] = point // stride % len(axis)
         return found
+
+    def draws_from(self, point: _Index) -> _Index:
+        """The replicate of a plain simulation whose random numbers a point's replicate 0 has."""
+        sharing = self.sharing or self.count
+        return point // sharing * (MAX_REPLICATES // math.ceil(self.count / sharing))
 
     def at(self, point: int) -> dict[str, Any]:
         return {name: self.values[name][i] for name, i in self.positions(point).items()}

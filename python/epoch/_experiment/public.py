@@ -33,7 +33,9 @@ def public_facts(facts: Mapping[str, Any]) -> dict[str, Any]:
             case "parameters", {}:
                 found[key] = _parameters(value, _groups(facts.get("model")))
             case "sweep", {}:
-                found[key] = {k: v if k == "design" else _axes(v) for k, v in value.items()}
+                found[key] = {
+                    k: _axes(v) if k in ("grid", "points") else v for k, v in value.items()
+                }
             case "shocks", [*_]:
                 found[key] = _shocks(value)
             case "shocks", {}:

@@ -86,6 +86,10 @@ class _Writer:
             self.notes[f"The file runs all the replicates up to {first}, not that one alone."] = (
                 None
             )
+        if experiment.points and experiment.points.sharing:
+            self.notes["The file gives all points the same random numbers, unlike these runs."] = (
+                None
+            )
         options = {
             "format_version": FORMAT_VERSION,
             "model": self._model_name(),

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._backends.frames import for_backend, framed
+from epoch._backends.frames import Recorded, for_backend, framed
 from epoch._backends.rust import RustModel
 from epoch._base import inputs, machine
 from epoch._base.errors import InputError, shown
@@ -55,6 +55,11 @@ class Finished:
         )
         #: Each run's point, and each run's replicate.
         self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
+        if experiment.points and experiment.points.sharing:
+            self.jobs = self.jobs[0], work.jobs[1] - experiment.points.draws_from(self.jobs[0])
+            for name, (frame, lengths) in self.tables.items():
+                own = pl.Series(np.repeat(self.jobs[1], lengths), dtype=frame["replicate"].dtype)
+                self.tables[name] = Recorded(frame.with_columns(replicate=own), lengths)
 
     def record(self) -> Record:
         """The tables get `point` but not the parameters, which would double their size."""
@@ -225,6 +230,8 @@ class Plan:
         passed = accumulate((len(span.points) for span in batch), initial=0)
         places = [own - own[0] + before for own, before in zip(numbers, passed, strict=False)]
         jobs = np.concatenate(places), np.concatenate(replicates)
+        if experiment.points and experiment.points.sharing:
+            jobs = jobs[0], jobs[1] + experiment.points.draws_from(np.concatenate(numbers))
         return Task(
             batch,
             Work(

@@ -91,7 +91,7 @@ def to_folder(
 
 
 def _continuing(asked: Experiment, held: Experiment, seed_drawn: bool) -> Experiment:
-    """`asked`, with what a folder's first command drew: its seed, and its design's points."""
+    """`asked`, with what a folder's first command drew: its seed, its points and their luck."""
     # The new fingerprints then cover what the folder's do.
     asked = replace(asked, code=held.code)
     if seed_drawn:
@@ -100,4 +100,6 @@ def _continuing(asked: Experiment, held: Experiment, seed_drawn: bool) -> Experi
     if drawn and held.points and (drawn, asked.seed) == (held.points.design, held.seed):
         # Another release of SciPy may draw other points from the same seed.
         asked = replace(asked, points=held.points)
+    if asked.points and held.points:
+        asked = replace(asked, points=replace(asked.points, sharing=held.points.sharing))
     return asked

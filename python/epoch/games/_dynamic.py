@@ -181,12 +181,12 @@ class DynamicGame(Game):
             return np.append(self._flows(states, controls), self._drift(states[-1], last))
 
         moves = dict.fromkeys(self._start, 0.0)
-        if self._terminal is None and np.isfinite(before := effects(states)).all():
+        if self._terminal is None and np.isfinite(self._flows(states, controls)).all():
             held = self._held(states, controls)[min(self._rates)]
             for row, name in enumerate(self._start):
                 later = states.copy()
                 later[-1, row] = held[row]
-                if (effects(later) != before).any():
+                if (effects(later) != effects(states)).any():
                     move = np.abs(later - states).max() / np.abs(states[:, row]).max()
                     moves[name] = float(np.nan_to_num(move, nan=np.inf))
         return max(moves.items(), key=lambda pair: pair[1])

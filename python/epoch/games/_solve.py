@@ -117,7 +117,9 @@ def solve(
         if boxes is not bounds:
             near = gains_in(boxes, alone)
             judged = judged + (near if aims is alone else gains_in(boxes, aims))
-            gains = [max(pair, key=lambda one: one.amount) for pair in zip(gains, near, strict=True)]
+            gains = [
+                max(pair, key=lambda one: one.amount) for pair in zip(gains, near, strict=True)
+            ]
         flat = not any(one.amount or one.blur for one in gains)
         flat = flat and is_flat(game._payoffs, profile, bounds)
         payoffs, motion = game._payoffs(profile[:, None])[:, 0], game._motion(profile, boxes, aims)

@@ -9,13 +9,14 @@ from epoch._analysis.calibrate.estimation import Estimation
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import MomentRuns
 from epoch._analysis.calibrate.search import MOST_GENERATIONS
+from epoch._analysis.calibrate.surroundings import TOUCHING
 from epoch._analysis.space import Array, Range, Space
 from epoch._base.text import listed
 from epoch._records.gaps import AFTERWARDS
+from epoch._records.outcomes import explained
 
 #: An interval over this share of a range has learnt next to nothing from the data.
 _MOST_OF_THE_RANGE = 0.7
-_ON_A_BOUND = 0.005
 
 
 class Verdict(NamedTuple):
@@ -27,45 +28,84 @@ class Verdict(NamedTuple):
     on_bound: bool
     range_low: float
     range_high: float
+    missing: str | None
 
 
-def verdicts(space: Space, found: Estimation, notes: list[str]) -> list[Verdict]:
+def verdicts(
+    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool
+) -> list[Verdict]:
     """One for each parameter. The reason for any doubt goes into `notes`."""
-    rows = []
+    space, rows = simulator.space, []
+    sides = [_bound(entry, share) for entry, share in zip(space.ranges, found.point, strict=True)]
+    stuck = np.array([side is not None for side in sides]) | found.blocked
+    pulled = np.abs(found.pulls) > np.maximum(2 * found.standard_errors, TOUCHING)
+    held = [space.names[position] for position in np.flatnonzero(stuck & pulled)]
+    lack = (found.fresh or found.fitted).lack
+    withheld = _without_intervals(found, held) if intervals else None
     for position, entry in enumerate(space.ranges):
-        share, (low, high) = found.point[position], found.ends[:, position]
-        if doubt := _doubt(space, found, position, low, high):
+        doubt = _doubt(space, found, position)
+        if not found.settled:
+            doubt = f"the search had not settled after {MOST_GENERATIONS} generations"
+        elif lack.withholds(simulator.missing):
+            doubt = f"at the estimate {lack}, so the best fit may lie where runs cannot be used"
+        elif found.blocked[position]:
+            doubt = "it lies at the edge of the points that can be used, and may belong past it"
+        elif sides[position] and not doubt:
+            doubt = f"it sits on the {sides[position]} bound of its range, and may belong past it"
+        elif held and pulled[position] and not doubt:
+            doubt = f"its estimate makes up for {listed(held)}, which cannot move further"
+        ends: list[float | None] = [None, None]
+        if doubt:
             notes.append(f"{entry.name} is not identified: {doubt}.")
-            low, high = 0.0, 1.0
-        elif side := _bound(entry, share):
-            notes.append(
-                f"{entry.name} sits on the {side} bound of its range, so the best fit may lie "
-                "beyond it, and its interval is cut off there."
-            )
-        interval = [entry.value(end) if len(found.draws) else None for end in (low, high)]
+        elif np.isnan(found.ends[:, position]).any():
+            notes.append(f"{entry.name} has no interval: a few units make most of its spread.")
+        elif intervals and not withheld:
+            ends = list(map(entry.value, found.ends[:, position]))
         rows.append(
             Verdict(
                 entry.name,
-                entry.value(share),
-                low=interval[0],
-                high=interval[1],
+                entry.value(found.point[position]),
+                low=ends[0],
+                high=ends[1],
                 identified=not doubt,
-                on_bound=bool(_bound(entry, share)),
+                on_bound=bool(sides[position]),
                 range_low=entry.low,
                 range_high=entry.high,
+                missing=(found.fitted.lack or lack).label(simulator.missing),
             )
         )
+    if withheld and any(row.identified for row in rows):
+        notes.append(f"There are no intervals: {withheld}.")
     return rows
 
 
+def _without_intervals(found: Estimation, held: list[str]) -> str | None:
+    """Why no parameter's interval would cover."""
+    if found.scheme is None:
+        return "the model has no luck in it, and the data have too few dates or units to resample"
+    if held:
+        return f"the data ask for a value of {listed(held)} that the search cannot reach"
+    if found.scheme == "histories" and _is_misfit(found):
+        return "they would rest on the model's own luck, which does not explain the data"
+    if found.rough and found.fresh is None:
+        return (
+            "the moments bend sharply over the region that the data allow. Try narrower ranges, "
+            "or logarithms"
+        )
+    return None
+
+
 def _bound(entry: Range, share: float) -> str | None:
-    if share < _ON_A_BOUND or entry.value(share) == entry.low:
+    if share < TOUCHING or entry.value(share) == entry.low:
         return "lower"
-    return "upper" if share > 1 - _ON_A_BOUND or entry.value(share) == entry.high else None
+    return "upper" if share > 1 - TOUCHING or entry.value(share) == entry.high else None
 
 
-def _doubt(space: Space, found: Estimation, position: int, low: float, high: float) -> str | None:
-    """Why the data do not determine a parameter, whose interval in the unit cube is given."""
+def _doubt(space: Space, found: Estimation, position: int) -> str | None:
+    """Why the data do not determine a parameter."""
+    low, high = found.ends[:, position]
+    if np.isnan(low):
+        low, high = found.point[position] + found.standard_errors[position] * np.array([-2, 2])
     entry, sizes = space.ranges[position], np.linalg.norm(found.slopes, axis=0)
     moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
     moving &= ~np.array(found.inert)
@@ -87,40 +127,21 @@ def _doubt(space: Space, found: Estimation, position: int, low: float, high: flo
         return "the data allow most of its range"
     rivals = space.snapped(found.rivals)[:, position] if len(found.rivals) else np.zeros(0)
     distances = np.maximum(low - rivals, rivals - high)
-    if (far := distances > max(0.1, (high - low) / 2)).any():
+    if (far := distances > max(0.02, (high - low) / 2)).any():
         return f"{entry.value(rivals[far][0]):.4g} fits as well as the estimate does"
     return None
 
 
-def cautions(simulator: MomentRuns, found: Estimation, *, intervals: bool) -> Iterator[str]:
+def remarks(simulator: MomentRuns, found: Estimation) -> Iterator[str]:
+    """What a reader should know of figures that are right."""
     target, runs = simulator.target, len(found.fitted.moments)
-    if intervals and found.scheme is None:
-        yield (
-            "There are no intervals: the model has no luck in it, and the data have too few dates "
-            "or units to resample."
-        )
     if found.scheme in ("units", "histories") and _is_misfit(found):
-        note = "The model misses the data by more than luck explains: this is only the nearest fit."
-        if found.scheme == "histories":
-            note += " The intervals assume that the model is right, and are too narrow."
-        yield note
+        yield "The model misses the data by more than luck explains: this is only the nearest fit."
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (
             f"The model is on the same side of the data at every date of {listed(biased)}. The "
             "intervals show how the nearest fit depends on the dates, not how wrong the model is."
         )
-    if found.fresh is not None and runs < len(target.by_unit):
-        yield (
-            f"The data have {len(target.by_unit):,} units and each point has only {runs:,} runs. "
-            "More replicates would give better estimates."
-        )
-    if found.rough and len(found.draws):
-        yield (
-            "The moments bend sharply over the region that the data allow, so the intervals are "
-            "rough. Try narrower ranges, or logarithms."
-        )
-    if not found.settled:
-        yield f"The search had not settled after {MOST_GENERATIONS} generations. Narrow the ranges."
     if simulator.refusals:
         unusable = sum(np.isnan(means).any() for _, means in simulator.tried.values())
         yield (
@@ -132,9 +153,9 @@ def cautions(simulator: MomentRuns, found: Estimation, *, intervals: bool) -> It
             f"At the estimate, {found.fitted.ended:,} of {runs:,} runs end before the last date. "
             + AFTERWARDS
         )
-    if (gaps := np.isnan(found.fitted.moments).any(axis=0)).any():
-        names = listed(target.labels[position][0].name for position in np.flatnonzero(gaps))
-        yield f"At the estimate, some runs lack {names}. Its moments describe the others."
+    if simulator.missing == "omit":
+        lack = found.fitted.lack or (found.fresh or found.fitted).lack
+        yield from explained([("the moments at the estimate", lack)], "omit")
 
 
 def _always_to_one_side(target: Target, found: Estimation) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from epoch._analysis.calibrate import doubts
-from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate
+from epoch._analysis.calibrate import choice, doubts
+from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate, require_enough
 from epoch._analysis.calibrate.layout import Dates, Layout
 from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allowed
 from epoch._analysis.calibrate.observations import Data, read_series
@@ -19,7 +19,6 @@ from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
-from epoch._base.text import counted
 from epoch._experiment.experiment import (
     MAX_SEED,
     Experiment,
@@ -30,18 +29,19 @@ from epoch._experiment.experiment import (
     require_within,
 )
 from epoch._experiment.public import file_facts
+from epoch._experiment.spans import all_runs
 from epoch._files.observed import Where, checked_where
 from epoch._files.text import checked_path
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model, Statistic
 from epoch._model.derived import definitions
 from epoch._model.summary import checked_statistic
+from epoch._records.outcomes import Missing, checked_missing
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 from epoch._statistics.estimates import checked_confidence
 
 MAX_PARAMETERS = 20
-MAX_MOMENTS = 20_000
 
 
 def calibrate(
@@ -51,7 +51,7 @@ def calibrate(
     data: Data,
     ranges: Ranges,
     match: Iterable[str] | None = None,
-    moments: Iterable[Moment] = ("path",),
+    moments: Iterable[Moment] | None = None,
     time: str | None = None,
     unit: str | None = None,
     where: Where | None = None,
@@ -68,6 +68,8 @@ def calibrate(
     threads: int | None = None,
     shocks: Iterable[Shock] = (),
     executor: Any = None,
+    missing: Missing = "null",
+    timeout: float | None = None,
 ) -> Calibration:
     """Find the parameters at which a model's moments come nearest to those of some data.
 
@@ -81,7 +83,8 @@ def calibrate(
             every column that is named as an output. Where the series are in rows, as the World
             Bank's are, `COLUMN` is a series' name or code.
         moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`
-            or `"autocorrelation"` over the dates.
+            or `"autocorrelation"` over the dates. By default the path, or the other three where
+            luck moves a series more than its expected course does.
         time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
             or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.
@@ -102,6 +105,9 @@ def calibrate(
         threads: By default, one a core. The numbers do not depend on it.
         shocks: Changes to parameters during every run.
         executor: As for `simulate`. The numbers do not depend on it.
+        missing: With `"omit"`, a point's moments are those of the runs that have them. Otherwise
+            a point at which a run fails or lacks a value cannot be the estimate.
+        timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
     """
     if weights not in get_args(Weights):
         raise unknown("weights", weights, get_args(Weights))
@@ -111,58 +117,52 @@ def calibrate(
         bootstrap = whole_number("bootstrap, if not 0,", bootstrap, 20, 10_000)
     confidence, seed = checked_confidence(confidence), checked_seed(seed)
     layout = Layout(time, unit, checked_where(where), dates, window)
+    missing, kinds = checked_missing(missing), _kinds(("path",) if moments is None else moments)
     # The search has a progress bar of its own.
-    runner = Runner(threads, executor, progress=lambda *_: None)
-    space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
-    statistic = checked_statistic(space.model, statistic)
-    # Making a plan refuses a shock that lies outside the run.
-    experiment = Plan(
-        Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
-    ).experiment
-    require_within(during := checked_window(during), space.model._periods())
-    given, derived = definitions(space.model, outputs)
-    if plain := [name for name in given if name not in derived]:
-        raise InputError(f"outputs takes NAME=EXPRESSION. To choose {shown(plain[0])}, use match.")
-    notes: list[str] = []
-    source = (
-        Result(opened(data))
-        if isinstance(data, str | os.PathLike) and os.path.isdir(data)
-        else data
-    )
-    matched, layout = read_series(
-        source, space.model, match, _kinds(moments), layout, notes, during=during, derived=derived
-    )
-    target = Target(matched)
-    _require_enough(target, space.names)
-    if isinstance(source, Result) and source.seed == seed:
-        notes.append(
-            "The data were simulated from the same seed, so they share their luck with the runs "
-            "and the fit is better than it should be. Use another seed."
+    with Runner(threads, executor, timeout=timeout, progress=lambda *_: None) as runner:
+        space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
+        statistic = checked_statistic(space.model, statistic, during := checked_window(during))
+        # Making a plan refuses a shock that lies outside the run.
+        experiment = Plan(
+            Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
+        ).experiment
+        require_within(during, space.model._periods())
+        given, derived = definitions(space.model, outputs)
+        if plain := [name for name in given if name not in derived]:
+            raise InputError(
+                f"outputs takes NAME=EXPRESSION. To choose {shown(plain[0])}, use match."
+            )
+        notes: list[str] = []
+        is_folder = isinstance(data, str | os.PathLike) and os.path.isdir(data)
+        source = Result(opened(data)) if is_folder else data  # type: ignore[arg-type]
+        matched, layout = read_series(
+            source, space.model, match, kinds, layout, notes, during=during, derived=derived
         )
-
-    replicates = replicates or min(max(20, 2 * len(target.by_unit)), 200)
-    used = [f"{s.output}={derived[s.output]}" if s.output in derived else s.output for s in matched]
-    recording, _ = lean_recording(space.model, used, statistic, during)
-    simulator = MomentRuns(
-        space,
-        target,
-        recording=recording,
-        statistic=statistic,
-        replicates=replicates,
-        seed=seed,
-        runner=runner,
-    )
-    with runner:
-        found = estimate(simulator, weights, bootstrap, confidence, seed)
-    warned: list[str] = []
-    verdicts = doubts.verdicts(space, found, warned)
-    warned += doubts.cautions(simulator, found, intervals=bootstrap > 0)
+        _require_usable(target := Target(matched), space.names)
+        if not (choose := moments is None and any(map(choice.is_open, matched))):
+            require_enough(target, space.names, bootstrap)
+        used = [f"{n}={derived[n]}" if n in derived else n for n in (s.output for s in matched)]
+        simulator = MomentRuns(
+            space,
+            target,
+            recording=lean_recording(space.model, used, statistic, during)[0],
+            statistic=statistic,
+            replicates=replicates or min(max(20, 2 * len(target.by_unit)), 200),
+            seed=seed,
+            first=_first_unused(source, seed),
+            missing=missing,
+            runner=runner,
+        )
+        found = estimate(simulator, weights, bootstrap, confidence, seed, choose=choose)
+    target, warned = simulator.target, list[str]()
+    verdicts = doubts.verdicts(simulator, found, warned, intervals=bootstrap > 0)
+    warned += doubts.remarks(simulator, found)
     path = checked_path(source) if isinstance(source, str | os.PathLike) else None
     calibration = Calibration(
         model=space.scenario(space.values(found.point)).model,
         estimates=pl.DataFrame(verdicts, schema=ESTIMATES, orient="row"),
         moments=_moment_table(target, found),
-        paths=_path_table(target, found),
+        paths=_path_table(target, found, missing),
         draws=pl.DataFrame(list(map(space.values, found.draws)), schema=space.names),
         notes=(*warned, *(public_text(note, path) for note in notes)),
         provenance=provenance(
@@ -171,7 +171,7 @@ def calibrate(
             ranges={r.name: [r.low, r.high, *["log"] * r.log] for r in space.ranges},
             data=_described(source),
             match=[series.name for series in target.series],
-            moments=list(_kinds(moments)),
+            moments=list(_kinds([kind for series in target.series for kind in series.kinds])),
             **vars(layout),
             units=len(target.by_unit),
             statistic=statistic,
@@ -180,8 +180,9 @@ def calibrate(
             weights=weights,
             runs=simulator.run_count,
             bootstrap=len(found.draws),
-            resampled=found.scheme,
+            resampled=found.scheme if bootstrap else None,
             confidence=confidence,
+            missing=missing,
         ),
     )
     if path is not None:
@@ -200,20 +201,16 @@ def _kinds(moments: Iterable[Moment]) -> tuple[Moment, ...]:
     return tuple(name for name in get_args(Moment) if name in names)
 
 
-def _require_enough(target: Target, names: list[str]) -> None:
-    count = len(target.observed)
+def _first_unused(data: Data, seed: int) -> int:
+    """The first replicate that shares no luck with data that were simulated from the same seed."""
+    if not isinstance(data, Result) or data.seed != seed:
+        return 0
+    return all_runs(data._record.experiment).high
+
+
+def _require_usable(target: Target, names: list[str]) -> None:
     if "periods" in names and any(series.periods is not None for series in target.series):
         raise InputError("periods cannot be estimated from data with dates.")
-    if count < len(names):
-        raise InputError(
-            f"{counted(count, 'moment')} cannot identify {len(names)} parameters. Match more "
-            "series or dates, or estimate fewer parameters."
-        )
-    if count > MAX_MOMENTS:
-        raise InputError(
-            f"the data give {count:,} moments, and the limit is {MAX_MOMENTS:,}. Use fewer dates "
-            "or series, or moments over time such as the mean."
-        )
     if not np.abs([target.observed, target.scale]).max() < 1e100:
         raise InputError("the data hold numbers beyond 1e100. Match their logarithms, with :log.")
 
@@ -237,12 +234,14 @@ def _moment_table(target: Target, found: Estimation) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(MOMENTS, columns, strict=True)), schema=MOMENTS)
 
 
-def _path_table(target: Target, found: Estimation) -> pl.DataFrame:
+def _path_table(target: Target, found: Estimation, missing: Missing) -> pl.DataFrame:
     parts = []
     wider = found.fresh or found.fitted
     for series, runs, more in zip(target.series, found.fitted.values, wider.values, strict=True):
         with gaps_allowed():
             low, high = np.nanquantile(more, [0.05, 0.95], axis=0)
+        if wider.lack.withholds(missing):
+            low = high = low * np.nan
         dates = series.dates * (np.nan if series.periods is None else 1)
         means = average(series.observed, 0), average(runs, 0)
         columns = [[series.name] * len(dates), dates, *means, low, high]

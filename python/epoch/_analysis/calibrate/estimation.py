@@ -4,15 +4,24 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import intervals, resampling, search
-from epoch._analysis.calibrate.moments import average
+from epoch._analysis.calibrate import choice, intervals, resampling, search, surroundings
+from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response
 from epoch._analysis.space import Array
+from epoch._base import machine
 from epoch._base.errors import InputError
+from epoch._base.text import counted
 
 Weights: TypeAlias = Literal["two-step", "scaled", "equal"]
+
+MAX_MOMENTS = 20_000
+#: The fewest draws of the moments' errors, and how many arrays of them are held at once.
+_FEWEST_ERRORS, _ERROR_ARRAYS = 200, 8
+#: More units than this show their own luck, however rare its events.
+_MOST_MADE_UP_UNITS = 1000
 
 
 @dataclass(frozen=True)
@@ -32,24 +41,58 @@ class Estimation:
     inert: list[bool]
     #: Other points that fit as well.
     rivals: Array
+    #: For each parameter, whether points that cannot be used hem it in.
+    blocked: NDArray[np.bool_]
+    #: How far the slopes would take each parameter if nothing held it, and its standard error.
+    pulls: Array
+    standard_errors: Array
     scheme: resampling.Scheme | None
     #: The moments' errors and the refitted point, one row a bootstrap draw.
     errors: Array
     draws: Array
-    #: The intervals' lower ends, and their upper ends.
+    #: The intervals' lower ends, and their upper ends. NaN where a few units decide them.
     ends: Array
     settled: bool
     #: Whether no quadratic follows the moments over the region that the data allow.
     rough: bool
 
 
+def require_enough(target: Target, names: list[str], draws: int) -> None:
+    """Refuse moments that are too few for the parameters, or too many for the bootstrap."""
+    count = len(target.observed)
+    if count < len(names):
+        raise InputError(
+            f"{counted(count, 'moment')} cannot identify {len(names)} parameters. Match more "
+            "series or dates, or estimate fewer parameters."
+        )
+    if count > MAX_MOMENTS:
+        raise InputError(
+            f"the data give {count:,} moments, and the limit is {MAX_MOMENTS:,}. Use fewer dates "
+            "or series, or moments over time such as the mean."
+        )
+    width = max(count, *(len(series.dates) // 2 for series in target.series))
+    cells = _ERROR_ARRAYS * max(draws, _FEWEST_ERRORS) * width + 4 * target.by_unit.size
+    cells += 3 * intervals.MADE_UP * min(len(target.by_unit), _MOST_MADE_UP_UNITS)
+    machine.require_memory(8.0 * cells, "Use a smaller bootstrap, or fewer dates or series.")
+
+
 def estimate(
-    simulator: MomentRuns, weights: Weights, draws: int, confidence: float, seed: int
+    simulator: MomentRuns,
+    weights: Weights,
+    draws: int,
+    confidence: float,
+    seed: int,
+    *,
+    choose: bool,
 ) -> Estimation:
-    target, ranges = simulator.target, simulator.space.ranges
+    """With `choose`, the simulator's target first gets the moments that suit its series."""
+    ranges = simulator.space.ranges
     search_rng, error_rng = np.random.default_rng(seed).spawn(2)
     population = search.spread_out(max(16, 8 * len(ranges)), len(ranges), search_rng)
     stochastic = _probe(simulator, population)
+    if choose and stochastic:
+        simulator.target = Target(choice.suited(simulator, population))
+    require_enough(target := simulator.target, simulator.space.names, draws)
     _require_like_units(simulator, simulator.means(population))
 
     def best(loss: Loss, starts: int) -> Array:
@@ -58,7 +101,7 @@ def estimate(
         return search.local_minima(simulator, loss, starts)
 
     def runs_at(point: Array) -> tuple[Histories, Histories | None]:
-        fitted = next(simulator.histories(point[None], range(simulator.replicates)))
+        fitted = next(simulator.histories(point[None], simulator.numbers))
         fresh = simulator.fresh(point) if stochastic else None
         if fitted is None or (stochastic and fresh is None):
             raise InputError(f"the best fit cannot be used: {simulator.refusals[-1]}.")
@@ -99,7 +142,7 @@ def estimate(
     coarse = stochastic or any(entry.step for entry in ranges)
     # Even a model without luck may jump at thresholds, and a refit would stop at the first jump.
     if coarse or (how and draws):
-        trial = errors(200)
+        trial = errors(_FEWEST_ERRORS)
         surface, centre = search.smooth(simulator, loss, point, trial, search_rng, move=stochastic)
         if surface is None:
             raise InputError(
@@ -115,19 +158,33 @@ def estimate(
         else:
             response = surface.through(point, average(fitted.moments, 0))
 
-    how = how if draws else None
-    drawn = errors(max(draws, 200) if how else 0)
-    losses = loss(simulator.means(np.vstack([point, candidates])))
+    drawn = errors(max(draws, _FEWEST_ERRORS))
     slopes = search.slopes(response if coarse else simulator.means, point, 1e-3, central=True)
     slopes *= loss.weights[:, None]
+    # Each row turns moments into one parameter's estimate, to first order.
+    readings = np.linalg.pinv(slopes, rcond=1e-6) * loss.weights
+    moves = drawn @ readings.T
+    pulls = readings @ (loss.observed - response(point[None])[0])
+    standard_errors = np.sqrt((moves**2).mean(axis=0))
+
     refitted = np.zeros((0, len(ranges)))
-    if how and surface:
+    ends = np.clip(point + np.outer([-2, 2], standard_errors), 0, 1)
+    if how and draws and surface:
         local = response, surface
         refitted = intervals.refits(simulator, loss, point, drawn[:draws], local, search_rng)
-    if how == "histories":
-        ends = intervals.inverted(simulator, loss, point, refitted, slopes, confidence)
-    else:
-        ends = intervals.percentiles(point, refitted, confidence)
+        found = [] if how == "histories" else [intervals.percentiles(point, refitted, confidence)]
+        if stochastic and len(target.by_unit) <= _MOST_MADE_UP_UNITS:
+            found.append(intervals.inverted(simulator, loss, point, refitted, readings, confidence))
+        elif how == "units":
+            found.append(intervals.across_units(target, point, readings, confidence))
+        ends = np.array([np.min(found, axis=0)[0], np.max(found, axis=0)[1]])
+
+    # With efficient weights, what luck can take off the loss is the χ² bound.
+    by_luck = np.quantile(((moves @ slopes.T) ** 2).sum(axis=1), confidence)
+    most = float(1.02 * loss(simulator.means(point[None]))[0] + by_luck + 1e-9 * typical)
+    rivals = surroundings.rivals(simulator, loss, most, 0.02 if stochastic else 1e-5)
+    candidates = candidates[:1] if stochastic else candidates
+    rivals = np.vstack([rivals, candidates[loss(simulator.means(candidates)) <= most]])
     return Estimation(
         point=point,
         loss=loss,
@@ -136,7 +193,12 @@ def estimate(
         slopes=slopes,
         smoothed=coarse,
         inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
-        rivals=candidates[losses[1:] <= 1.02 * losses[0] + 1e-9 * typical],
+        rivals=rivals,
+        blocked=surroundings.blocked(
+            simulator, point, point + pulls, np.where(np.isnan(ends), point, ends)
+        ),
+        pulls=pulls,
+        standard_errors=standard_errors,
         scheme=how,
         errors=drawn,
         draws=refitted,
@@ -150,7 +212,7 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
     """Whether luck moves the moments. If it does not, one run a point is enough from now on."""
     usable = False
     for part in (points[:4], points[4:]):
-        for runs in simulator.histories(part, range(simulator.replicates)):
+        for runs in simulator.histories(part, simulator.numbers):
             if runs is not None:
                 usable, first = True, runs.moments[0]
                 if not all(np.array_equal(row, first, equal_nan=True) for row in runs.moments):
@@ -159,6 +221,8 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
         raise InputError(
             f"none of {len(points)} points across the ranges can be used. The first: "
             f"{simulator.refusals[0]}."
+            + ' Where some runs have a value, missing="omit" or --missing omit fits those.'
+            * (simulator.missing != "omit")
         )
     simulator.replicates = 1
     return False

@@ -18,7 +18,7 @@ _SCALES = {
 _DATA, _MODEL, _RUNS = "Data", "Model at the estimate", "Middle 90% of runs"
 
 
-def draw(paths: pl.DataFrame, facts: Mapping[str, Any], units: str) -> Figure:
+def draw(paths: pl.DataFrame, facts: Mapping[str, Any], units: str, lack: str | None) -> Figure:
     series = paths.partition_by("series", maintain_order=True)
     figure, panels = panels_for(min(len(series), _MOST_PANELS))
     for axes, rows in zip(panels, series, strict=False):
@@ -35,6 +35,8 @@ def draw(paths: pl.DataFrame, facts: Mapping[str, Any], units: str) -> Figure:
     note = "A new estimate, not a paper's values."
     if facts["units"] > 1:
         note += f" Data: the mean of {units}."
+    if lack:
+        note += f" At the estimate, {lack}."
     if len(series) > _MOST_PANELS:
         note += f" The first {_MOST_PANELS} of {len(series)} series."
     footnote(figure, note)
@@ -57,7 +59,7 @@ def _value(axes: Axes, rows: pl.DataFrame) -> None:
     row = rows.row(0, named=True)
     axes.plot(0, row["observed"], "o", color=VERMILION, label=_DATA, zorder=3)
     axes.plot([-0.3, 0.3], [row["fitted"]] * 2, color=BLUE, label=_MODEL)
-    if row["high"] > row["low"]:
+    if row["low"] is not None and row["high"] > row["low"]:
         ends = row["low"], row["high"]
         axes.fill_between([-0.3, 0.3], *ends, color=BLUE, alpha=0.15, linewidth=0, label=_RUNS)
     axes.set(xlim=(-1, 1), xticks=[])

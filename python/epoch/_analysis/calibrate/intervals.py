@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from epoch._analysis.calibrate.moments import average
-from epoch._analysis.calibrate.resampling import mean_errors
+from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response, Surface, descend, survey
 from epoch._analysis.space import Array
 from epoch._base.progress import progress_bar
+from epoch._statistics.estimates import estimate
+
+#: The data sets that are made up at each trial value.
+MADE_UP = 1000
 
 
 def refits(
@@ -55,17 +58,39 @@ def percentiles(point: Array, draws: Array, confidence: float) -> Array:
     return np.array([np.minimum(low, point), np.maximum(high, point)])
 
 
+def _shares(target: Target, reading: Array) -> Array:
+    """What each unit's moments count for in an estimate, one row a unit."""
+    return np.asarray(~np.isnan(target.by_unit) * reading / target.counts)
+
+
+def across_units(target: Target, point: Array, readings: Array, confidence: float) -> Array:
+    """As `percentiles`, taking each estimate as a mean of the units' own. NaN where unsupported.
+
+    Each row of `readings` turns moments into one parameter's estimate, to first order. Percentiles
+    of few units are too narrow, the more so with a skew, and a mean's interval allows for both.
+    """
+    gaps, ends = np.nan_to_num(target.by_unit - target.observed), []
+    for centre, reading in zip(point, readings, strict=True):
+        own = np.round(len(gaps) * (gaps * _shares(target, reading)).sum(axis=1), 12)
+        found = estimate(own, confidence, exact=True)
+        ends.append(centre + np.array([found.low, found.high], np.float64))
+    return np.clip(np.transpose(ends), 0, 1)
+
+
 def inverted(
-    simulator: MomentRuns, loss: Loss, point: Array, draws: Array, slopes: Array, confidence: float
+    simulator: MomentRuns,
+    loss: Loss,
+    point: Array,
+    draws: Array,
+    readings: Array,
+    confidence: float,
 ) -> Array:
     """As `percentiles`, by the grid bootstrap: how far the model can go and still give the data.
 
     A model's luck has another size at other parameters. A quiet history suggests quiet
     parameters, and draws made at those would rule out the noisy truth far too often.
     """
-    # Each row turns moments into one parameter's estimate, to first order.
-    readings = np.linalg.pinv(slopes, rcond=1e-6) * loss.weights
-    gaps, first = simulator.target.by_unit * 0, percentiles(point, draws, confidence)
+    first = percentiles(point, draws, confidence)
     together = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(len(point))
 
     def allows(position: int, side: int, distance: float) -> bool:
@@ -75,9 +100,16 @@ def inverted(
         trial[position] = point[position] + side * distance
         if (runs := simulator.fresh(trial)) is None:
             return False
+        means = average(runs.moments, 0)
+        # What each run would add to the estimate, in the place of each unit.
+        parts = (
+            np.nan_to_num(runs.moments - means) @ _shares(simulator.target, readings[position]).T
+        )
+        count, units = parts.shape
         # The same picks at every distance keep the answer from flickering.
-        errors = mean_errors(runs.moments, gaps, 1000, np.random.default_rng(0))
-        beyond = side * (average(runs.moments, 0) + errors - loss.observed) @ readings[position]
+        picks = np.random.default_rng(0).integers(count, size=(MADE_UP, units))
+        errors = parts[picks, np.arange(units)].sum(axis=1) * np.sqrt(1 + units / count)
+        beyond = side * ((means - loss.observed) @ readings[position] + errors)
         # The margin lets a tie count, as when neither the data nor some runs ever innovate.
         return bool(np.quantile(beyond, (1 - confidence) / 2) <= 0.02 * beyond.std())
 

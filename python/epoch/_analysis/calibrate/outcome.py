@@ -28,6 +28,7 @@ ESTIMATES = pl.Schema(
     | dict.fromkeys(("estimate", "low", "high"), pl.Float64())
     | dict.fromkeys(("identified", "on_bound"), pl.Boolean())
     | dict.fromkeys(("range_low", "range_high"), pl.Float64())
+    | {"missing": pl.String()}
 )
 MOMENTS = pl.Schema(
     dict.fromkeys(("series", "moment"), pl.String())
@@ -87,7 +88,7 @@ class Calibration(Findings):
         """Draw each matched series: the data, and the model at the estimate."""
         from epoch._analysis.calibrate.figure import draw
 
-        return draw(self.paths, self.provenance, self._behind())
+        return draw(self.paths, self.provenance, self._behind(), self._lack())
 
     def _figure(self, outputs: Sequence[str]) -> "Figure":
         if outputs:
@@ -95,8 +96,12 @@ class Calibration(Findings):
         return self.plot()
 
     def _printed(self) -> list[Sheet]:
-        rows = self.estimates.drop("range_low", "range_high")
+        idle = ["missing"] * (not self._lack())
+        rows = self.estimates.drop("range_low", "range_high", *idle, strict=False)
         return [self._sheet("estimates", rows, f"Simulated moments, with {self._intervals()}.")]
+
+    def _lack(self) -> str | None:
+        return self.estimates["missing"][0] if "missing" in self.estimates else None
 
     def _behind(self) -> str:
         """How many units a moment has."""
@@ -123,7 +128,7 @@ class Calibration(Findings):
             f"{facts['weights']} weights, {counted(facts['replicates'], 'run')} a point and "
             f"{facts['runs']:,} in all. Gap is the root mean square of fitted less observed."
         )
-        if facts["resampled"]:
+        if self.estimates["low"].is_not_null().any():
             method += f" Intervals come from a bootstrap of {_RESAMPLED[facts['resampled']]}."
         return [title, self._estimates(), self._fit(), method]
 
@@ -136,7 +141,7 @@ class Calibration(Findings):
             table.append(
                 [
                     row["parameter"],
-                    estimate + " (bound)" * (row["on_bound"] and row["identified"]),
+                    estimate + " (bound)" * row["on_bound"],
                     interval if row["identified"] else "not identified",
                     f"{row['range_low']:g} to {row['range_high']:g}",
                 ]

@@ -102,7 +102,8 @@ def _wild(target: Target, fitted: Histories, draws: int, rng: np.random.Generato
     numbers. Gaps in the data stay where they are, and so does the link between the series.
     """
     dates = _dates(target)
-    span = math.ceil(len(dates) ** (1 / 3))
+    # The rule of Lazarus, Lewis, Stock and Watson, which is made for intervals that cover.
+    span = min(math.ceil(1.3 * math.sqrt(len(dates))), len(dates) // 2)
     sums = rng.standard_normal((draws, len(dates) + span)).cumsum(axis=1)
     multipliers = (sums[:, span:] - sums[:, :-span]) / math.sqrt(span)
     # Fitted residuals are too small, and few dates give only a rough idea of their size.

@@ -13,6 +13,7 @@ from epoch._experiment.experiment import MAX_SEED, Experiment
 from epoch._model.backend import Recording
 from epoch._model.base import Statistic
 from epoch._records.courses import Courses
+from epoch._records.outcomes import Cause, Lack, Missing
 from epoch._records.reading import Reading
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
@@ -32,6 +33,8 @@ class Histories(NamedTuple):
     moments: Array
     #: The number of runs that ended before the last date.
     ended: int
+    #: The runs that lack a moment.
+    lack: Lack
 
 
 class MomentRuns:
@@ -44,9 +47,12 @@ class MomentRuns:
         statistic: Statistic,
         replicates: int,
         seed: int,
+        first: int,
+        missing: Missing,
         runner: Runner,
     ) -> None:
-        """`recording` is what the matched outputs need if they have no dates."""
+        """`recording` is what outputs without dates need, and `first` is the first replicate."""
+        self._first, self.missing = first, missing
         self.space, self.target, self.replicates = space, target, replicates
         self._statistic, self._seed, self._runner = statistic, seed, runner
         dated = [one.periods for one in target.series if one.periods is not None]
@@ -61,25 +67,30 @@ class MomentRuns:
         #: Why each point that could not be used was not.
         self.refusals: list[str] = []
 
+    @property
+    def numbers(self) -> range:
+        """The replicates that the search uses."""
+        return range(self._first, self._first + self.replicates)
+
     def means(self, points: Array) -> Array:
         """The moments' means across runs, one row a point. A point that cannot be used is NaN."""
         keys = [tuple(self.space.values(point).values()) for point in points]
         new = {key: p for key, p in zip(keys, points, strict=True) if key not in self.tried}
-        found = self.histories(np.array(list(new.values())), range(self.replicates))
+        found = self.histories(np.array(list(new.values())), self.numbers)
         for (key, point), runs in zip(new.items(), found, strict=True):
             means = np.full(len(self.target.observed), np.nan)
             self.tried[key] = point.copy(), means if runs is None else average(runs.moments, 0)
         return np.array([self.tried[key][1] for key in keys])
 
     def fresh(self, point: Array) -> Histories | None:
-        """Runs that have no luck in common with those that the search uses."""
-        numbers = range(self.replicates, self.replicates + FRESH_RUNS)
+        """Runs that share no luck with those that the search uses. Some may lack moments."""
+        numbers = range(self.numbers.stop, self.numbers.stop + FRESH_RUNS)
         return next(self.histories(point[None], numbers, keep_survivors=True))
 
     def histories(
         self, points: Array, replicates: range, *, keep_survivors: bool = False
     ) -> Iterator[Histories | None]:
-        """Each point's runs, or None if the model refuses it or one of them fails."""
+        """Each point's runs, or None if the model refuses it or its moments would not be whole."""
         each = 32 * len(replicates) * sum(len(one.raw_dates) for one in self.target.series)
         machine.require_memory(each, "Use fewer replicates or dates.")
         step = max(1, int(_BATCH_BYTES / each))
@@ -103,41 +114,46 @@ class MomentRuns:
         plan = Plan(experiment, skip_refused=True)
         raw = [np.empty((len(rows), count, len(one.raw_dates))) for one in series]
         ended, reasons = np.zeros((len(rows), count), bool), np.full((len(rows), count), None)
+        causes = np.zeros((len(rows), count), np.uint8)
 
         def read(batch: Finished) -> None:
             places = batch.jobs[0], batch.jobs[1] - replicates.start
             record = batch.record()
-            courses, reading = Courses(record), Reading([record], self._statistic)
+            courses = Courses(record)
+            reading = Reading([record], self._statistic, missing=self.missing)
             reasons[places] = record.runs["reason"].to_list()
             for one, cells in zip(series, raw, strict=True):
                 if one.periods is None:
-                    cells[places] = reading.values(record, [one.output], courses)[one.output][
-                        :, None
-                    ]
+                    own = reading.outcomes(record, [one.output], courses)[one.output]
                     ended[places] |= courses.early & (record.outputs[one.output] == "series")
                 else:
-                    cells[places] = courses.at([one.output], one.periods)[one.output]
+                    own = courses.outcomes([one.output], one.periods)[one.output]
                     ended[places] |= courses.ends < one.periods[-1]
+                cells[places] = own.values.reshape(courses.count, -1)
+                worst = own.causes.reshape(courses.count, -1).max(axis=1)
+                causes[places] = np.maximum(causes[places], worst)
 
         self._runner.compute(plan, read)
         self.run_count += count * (len(rows) - len(plan.refused))
         for point, parameters in enumerate(rows):
-            failures = [reason for reason in reasons[point] if reason]
-            if point in plan.refused or count - len(failures) < (2 if keep_survivors else count):
-                self._refuse(parameters, plan.refused.get(point) or f"a run failed: {failures[0]}")
+            if point in plan.refused:
+                self._refuse(parameters, plan.refused[point])
                 yield None
                 continue
-            kept = ~reasons[point].astype(bool)
-            values = [
-                one.transformed(cells[point, kept]) for one, cells in zip(series, raw, strict=True)
-            ]
+            values = [one.transformed(cells[point]) for one, cells in zip(series, raw, strict=True)]
             moments = self.target.moments(values)
-            if (absent := np.isnan(moments).all(axis=0)).any():
-                name = self.target.labels[int(absent.argmax())][0].name
-                self._refuse(parameters, f"no run gives a value for {name}")
+            gaps, kept = np.isnan(moments), causes[point] != Cause.FAILED
+            # A logarithm may have no value where the output has one.
+            lack = Lack.of(np.maximum(causes[point], gaps.any(axis=1) * np.uint8(Cause.NO_VALUE)))
+            too_few = (~gaps).sum(axis=0).min() < min(count, 2)
+            if too_few or (lack.withholds(self.missing) and not keep_survivors):
+                name = self.target.labels[int(gaps.sum(axis=0).argmax())][0].name
+                reason = next(filter(None, reasons[point]), f"{name} is lacking")
+                self._refuse(parameters, f"{lack} ({reason.rstrip('.')})")
                 yield None
             else:
-                yield Histories(values, moments, int(ended[point, kept].sum()))
+                values = [own[kept] for own in values]
+                yield Histories(values, moments[kept], int(ended[point, kept].sum()), lack)
 
     def _refuse(self, values: dict[str, float], reason: str) -> None:
         self.refusals.append(f"at {assignments(values)}, {reason.rstrip('.')}")

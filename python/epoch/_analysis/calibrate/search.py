@@ -93,6 +93,7 @@ def descend(
     start: Array,
     box: tuple[Array, Array],
     tolerance: float = 1e-6,
+    step: float = 1e-5,
 ) -> Array:
     """The nearest minimum within `box`. A coordinate for which the box has no width stays."""
     free = box[1] > box[0]
@@ -112,7 +113,7 @@ def descend(
             # Its first step is as long as the start is far from 0, so the cube is moved off 0.
             lambda moved: weighted(np.nan_to_num(moved[None] - 1))[0],
             inside + 1,
-            jac=lambda moved: slopes(weighted, moved - 1, 1e-5),
+            jac=lambda moved: slopes(weighted, moved - 1, step),
             bounds=(box[0][free] + 1, box[1][free] + 1),
             xtol=tolerance,
             ftol=tolerance,
@@ -123,19 +124,20 @@ def descend(
     return point
 
 
+def bottom(simulator: MomentRuns, loss: Loss, start: Array, step: float = 1e-5) -> Array:
+    """The nearest minimum of the runs themselves, with whole numbers held."""
+    whole = np.array([entry.step > 0 for entry in simulator.space.ranges])
+    box = start * whole, np.where(whole, start, 1.0)
+    return descend(simulator.means, loss, start, box, step / 10, step)
+
+
 def local_minima(simulator: MomentRuns, loss: Loss, count: int) -> Array:
     """Minima reached from the best `count` points that lie far apart, best first."""
     points, starts = ranked(simulator, loss)[0], list[Array]()
     while len(points) and len(starts) < count:
         starts.append(points[0])
         points = points[np.abs(points - points[0]).max(axis=1) > 0.25]
-    whole = np.array([entry.step > 0 for entry in simulator.space.ranges])
-    minima = np.array(
-        [
-            descend(simulator.means, loss, start, (start * whole, np.where(whole, start, 1.0)))
-            for start in starts
-        ]
-    )
+    minima = np.array([bottom(simulator, loss, start) for start in starts])
     return minima[np.argsort(loss(simulator.means(minima)), kind="stable")]
 
 

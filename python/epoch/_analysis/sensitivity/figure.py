@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from epoch._records.outcomes import SURVIVORS
 from epoch._show.plots.style import BLACK, BLUE, GREY, ORANGE, footnote, label, legend, panels_for
 
 #: For each method: the axis, and each bar's column, name and colour.
@@ -37,10 +38,11 @@ def draw(
                 low, high = (rows[f"{column}_{end}"].to_numpy() for end in ("low", "high"))
                 axes.hlines(places + offset, low, high, color=BLACK, linewidth=1)
         axes.axvline(0, color=BLACK, linewidth=0.8)
-        if luck := rows["luck"][0]:
+        # An analysis without `draws` has not had its luck taken out.
+        if "draws" not in facts and (luck := rows["luck"][0]):
             axes.axvline(luck, color=GREY, linewidth=1, linestyle="--", label="Luck alone")
-        if constant := rows[bars[0][0]][0] is None:
-            axes.text(0.5, 0.5, "constant", ha="center", color=GREY, transform=axes.transAxes)
+        if constant := rows[bars[0][0]].is_null().all():
+            axes.text(0.5, 0.5, "no indices", ha="center", color=GREY, transform=axes.transAxes)
         if facts["method"] == "sobol" or constant:
             axes.set_xlim(min(0, axes.get_xlim()[0]) * (not constant), max(1, axes.get_xlim()[1]))
         axes.set_yticks(places, parameters)
@@ -49,11 +51,13 @@ def draw(
         axes.spines["left"].set_visible(False)
         axes.grid(False)
         axes.locator_params(axis="x", nbins=4)
-        label(axes, title=name, x=meaning)
+        omitted = facts.get("missing") == "omit" and rows["missing"][0]
+        label(axes, title=f"{name} ({SURVIVORS})" if omitted else name, x=meaning)
     legend(figure)
     footnote(
         figure,
-        f"{facts['method'].title()} indices from {points:,} points. Black lines: "
-        f"{100 * facts['confidence']:g}% intervals.",
+        f"{facts['method'].title()} indices from {points:,} points."
+        + f" Black lines: {100 * facts['confidence']:g}% intervals."
+        * indices[f"{bars[0][0]}_low"].is_not_null().any(),
     )
     return figure

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def _schema(*numbers: str, pair: bool = False) -> pl.Schema:
     labels = ("output", "statistic", "parameter", *["other"] * pair)
-    return pl.Schema(dict.fromkeys(labels, pl.String()) | dict.fromkeys(numbers, pl.Float64()))
+    figures = dict.fromkeys(numbers, pl.Float64())
+    return pl.Schema(dict.fromkeys(labels, pl.String()) | figures | {"missing": pl.String()})
 
 
 INDICES = {
@@ -44,7 +45,8 @@ class Sensitivity(Findings):
     """How much each parameter moves each output."""
 
     #: One row an output and parameter: Sobol's `first` and `total`, or Morris's `mu_star`, `mu`
-    #: and `sigma`, with intervals. `luck` is what reshuffled draws alone would give.
+    #: and `sigma`, with intervals. `luck` is what luck would add to a parameter that only
+    #: reshuffles the draws, and has been taken out. `missing` counts the runs without a value.
     indices: pl.DataFrame
     #: One row an output and pair of parameters, if `second_order` was asked for.
     interactions: pl.DataFrame
@@ -65,13 +67,18 @@ class Sensitivity(Findings):
 
     def _printed(self) -> list[Sheet]:
         says = _IN_PRINT[self.provenance["method"]].format(self._intervals())
-        indices = self.indices.drop("statistic")
-        indices = indices if indices["luck"].max() else indices.drop("luck")
-        sheets = [self._sheet("indices", indices, f"{says} {self._covers()}")]
+        sheets = [self._sheet("indices", self._shown(self.indices), f"{says} {self._covers()}")]
         if len(self.interactions):
             says = f"Second-order indices, with {self._intervals()}."
-            sheets.append(self._sheet("interactions", self.interactions.drop("statistic"), says))
+            sheets.append(self._sheet("interactions", self._shown(self.interactions), says))
         return sheets
+
+    def _shown(self, table: pl.DataFrame) -> pl.DataFrame:
+        idle = [name for name in ("luck", "missing") if name in table and not table[name].max()]
+        # An analysis without `draws` has not had its luck taken out.
+        return table.drop(
+            "statistic", *idle, *["luck"] * ("draws" in self.provenance), strict=False
+        )
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
@@ -80,41 +87,41 @@ class Sensitivity(Findings):
             f"of {counted(facts['replicates'], 'run')}, seed {facts['seed']}"
         ]
         main = "total" if facts["method"] == "sobol" else "mu_star"
-        known = self.indices.drop_nulls(main)
+        known = self.indices.filter(pl.col(main).is_not_null().any().over("output"))
         for (output,), rows in known.group_by("output", maintain_order=True):
-            ranked = rows.sort(main, descending=True, maintain_order=True)
-            blocks += [f"{output}, {facts['covers'][output]}", _table(ranked, main)]
+            ranked = rows.sort(main, descending=True, maintain_order=True, nulls_last=True)
+            lack = f" ({label})" if (label := rows["missing"][0]) else ""
+            blocks += [f"{output}, {facts['covers'][output]}{lack}", _table(ranked, main)]
             if len(pairs := self.interactions.filter(output=output)):
                 blocks.append(_pairs(pairs.sort("second", descending=True, maintain_order=True)))
         legend = (
             f"{_LEGENDS[facts['method']]} Brackets hold {100 * facts['confidence']:g}% intervals."
         )
-        if known["luck"].max():
-            legend += " An effect no larger than that of luck may be nothing else."
         return [*blocks, legend] if len(known) else blocks
 
 
-def _share(row: dict[str, Any], name: str) -> str:
-    return f"{row[name]:z.3f} [{row[f'{name}_low']:z.3f}, {row[f'{name}_high']:z.3f}]"
+def _figure(row: dict[str, Any], name: str) -> str:
+    value, low, high = (
+        number(cell) if cell is None or name == "mu_star" else f"{cell:z.3f}"
+        for cell in (row[name + end] for end in ("", "_low", "_high"))
+    )
+    return value if row[f"{name}_low"] is None else f"{value} [{low}, {high}]"
 
 
 def _table(rows: pl.DataFrame, main: str) -> Block:
-    sobol, luck = main == "total", rows["luck"][0]
+    sobol = main == "total"
     table = [["Parameter", "Total", "Alone"] if sobol else ["Parameter", "Size", "Mean", "Spread"]]
     for row in rows.iter_rows(named=True):
         if row[f"{main}_high"] == 0:
             cells = ["no effect"]
         elif sobol:
-            cells = [_share(row, "total"), _share(row, "first")]
+            cells = [_figure(row, "total"), _figure(row, "first")]
         else:
-            size, low, high = (number(row[f"mu_star{end}"]) for end in ("", "_low", "_high"))
-            cells = [f"{size} [{low}, {high}]", number(row["mu"]), number(row["sigma"])]
+            cells = [_figure(row, "mu_star"), number(row["mu"]), number(row["sigma"])]
         table.append([row["parameter"], *cells])
-    if luck:
-        table.append(["(luck)", f"{luck:.3f}" if sobol else number(luck)])
     return [row + [""] * (len(table[0]) - len(row)) for row in table]
 
 
 def _pairs(rows: pl.DataFrame) -> Block:
-    cells = [[row["parameter"], row["other"], _share(row, "second")] for row in rows.to_dicts()]
+    cells = [[row["parameter"], row["other"], _figure(row, "second")] for row in rows.to_dicts()]
     return shortened([["Pair", "", "Interaction"], *cells])

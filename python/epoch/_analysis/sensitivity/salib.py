@@ -1,8 +1,7 @@
-"""SALib's designs and indices. A design is always recognised from its points, never assumed."""
+"""SALib's designs. A design is always recognised from its points, never assumed."""
 
 import importlib.util
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -19,7 +18,6 @@ _LEVELS, _STEP = 4, 2 / 3
 FEWEST_SAMPLES = 4
 #: From this many trajectories on, a parameter with two values is taken to have no others.
 _SURE_OF_BOTH_PAIRS = 16
-_RESAMPLES = 200
 
 
 def require_salib() -> None:
@@ -30,12 +28,6 @@ def require_salib() -> None:
 def block_size(method: Method, parameters: int, second_order: bool) -> int:
     """The points that each sample takes."""
     return parameters + 1 if method == "morris" else parameters * (1 + second_order) + 2
-
-
-def bootstrap_bytes(method: Method, samples: int, second_order: bool) -> float:
-    """SALib holds all the resamples at once, in several arrays."""
-    arrays = 4 if method == "morris" else 13 if second_order else 9
-    return 8.0 * arrays * samples * _RESAMPLES
 
 
 def sample(
@@ -103,82 +95,24 @@ class Design:
     whole: Sequence[bool]
 
     @property
+    def block(self) -> int:
+        return block_size(self.method, self.points.shape[1], self.second_order)
+
+    @property
     def samples(self) -> int:
-        return len(self.points) // block_size(self.method, self.points.shape[1], self.second_order)
+        return len(self.points) // self.block
 
-    def indices(self, runs: Array, confidence: float, seed: int) -> dict[str, Array]:
-        """Each index by name, from one output with a row a point and a column a replicate.
+    def effects(self, blocks: Array) -> Array:
+        """Morris's changes over each whole range, by trajectory, parameter and replicate.
 
-        Beside the first of Morris's and each of Sobol's is the half-width of its interval, under
-        the name with `_margin` added.
+        `blocks` is an output by trajectory, point and replicate.
         """
-        from scipy.special import stdtrit
-
-        found = self._analyse(runs.mean(axis=1), confidence, seed, _RESAMPLES)
-        # SALib's bootstrap takes the replicates as given. Their own luck is added by a jackknife.
-        if (count := min(runs.shape[1], 10)) > 1:
-            group = np.arange(runs.shape[1]) % count
-            rests = [runs[:, group != left_out].mean(axis=1) for left_out in range(count)]
-            again = [self._analyse(rest, confidence, seed, 2) for rest in rests]
-            critical = stdtrit(count - 1, (1 + confidence) / 2)
-            for name in [name for name in found if f"{name}_margin" in found]:
-                error = np.std([one[name] for one in again], axis=0) * math.sqrt(count - 1)
-                found[f"{name}_margin"] = np.hypot(found[f"{name}_margin"], critical * error)
-        return found
-
-    def luck(self, runs: Array) -> float | None:
-        """The total index, or the μ*, of a parameter that did nothing but reshuffle the luck."""
-        if runs.shape[1] < 2:
-            return None
-        unit = float(np.abs(runs).max())
-        gaps = (runs - runs[:, :1]) / unit
-        variance = float((gaps - gaps.mean(axis=0)).var(axis=1, ddof=1).mean()) / runs.shape[1]
-        if self.method == "sobol":
-            return min(1.0, variance / float((runs / unit).mean(axis=1).var()))
-        return 2 * math.sqrt(variance / math.pi) / _STEP * unit
-
-    def _with_even_steps(self, means: Array) -> Array:
-        """An output as it would be if each of Morris's steps had the length that SALib assumes."""
-        blocks = self.points.reshape(self.samples, -1, self.points.shape[1])
-        steps = np.column_stack(list(map(_steps, blocks.transpose(2, 0, 1), self.whole)))
-        moved = (np.diff(blocks, axis=1) != 0).argmax(axis=2)
-        stretch = _STEP / np.take_along_axis(steps, moved, axis=1) - 1
-        paths = means.reshape(self.samples, -1).copy()
-        paths[:, 1:] += (np.diff(paths) * stretch).cumsum(axis=1)
-        return paths.ravel()
-
-    def _analyse(self, means: Array, confidence: float, seed: int, draws: int) -> dict[str, Array]:
-        from SALib.analyze import morris, sobol
-
-        size, unit = self.points.shape[1], float(np.abs(means).max()) or 1.0
-        options = {
-            "num_resamples": draws,
-            "conf_level": confidence,
-            "seed": np.random.default_rng(seed),
-        }
-        if self.method == "morris":
-            ranks = np.column_stack([np.unique(c, return_inverse=True)[1] for c in self.points.T])
-            found = morris.analyze(
-                _problem(size),
-                ranks / ranks.max(axis=0),
-                self._with_even_steps(means / unit),
-                num_levels=_LEVELS,
-                **options,
-            )
-            # A straight line has no spread, whatever rounding leaves.
-            found["sigma"] = found["sigma"] * (found["sigma"] > 1e-12 * found["mu_star"])
-            names = {
-                "mu_star": "mu_star",
-                "mu_star_margin": "mu_star_conf",
-                "mu": "mu",
-                "sigma": "sigma",
-            }
-            return {ours: np.asarray(found[theirs]) * unit for ours, theirs in names.items()}
-        with warnings.catch_warnings(action="ignore"):
-            found = sobol.analyze(_problem(size), means / unit, self.second_order, **options)
-        names = {"first": "S1", "total": "ST"} | ({"second": "S2"} if self.second_order else {})
-        names |= {f"{ours}_margin": f"{theirs}_conf" for ours, theirs in names.items()}
-        return {ours: np.asarray(found[theirs]) for ours, theirs in names.items()}
+        points = self.points.reshape(self.samples, -1, self.points.shape[1])
+        steps = np.column_stack(list(map(_steps, points.transpose(2, 0, 1), self.whole)))
+        moves = np.diff(points, axis=1)
+        when = (moves != 0).argmax(axis=1)[:, :, None]
+        changes = np.take_along_axis(np.diff(blocks, axis=1), when, axis=1)
+        return np.asarray(changes / (steps * np.sign(moves.sum(axis=1)))[:, :, None])
 
 
 def recognise(columns: Sequence[Sequence[float]], expected: Method | None = None) -> Design | None:

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._analysis.space import Array, assignments
+from epoch._analysis.space import assignments
 from epoch._base.errors import InputError
-from epoch._experiment.experiment import Experiment, footprint
-from epoch._model.backend import Recording
+from epoch._experiment.experiment import MAX_SEED, Experiment
 from epoch._model.base import Statistic
+from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.reading import Reading
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
+
+#: The most points at which two replicates are tried, to see whether a model has luck.
+_TRIED = 256
 
 
 class FailedRuns(InputError):
@@ -39,66 +42,73 @@ def varied(experiment: Experiment) -> dict[str, Sequence[Any]]:
 
 
 def saved_values(
-    result: Record, outputs: list[str], statistic: Statistic
-) -> tuple[dict[str, Array], Reading]:
-    """For each output, one row a point and one column a replicate; and how they were read."""
+    result: Record, outputs: list[str], statistic: Statistic, missing: Missing
+) -> tuple[dict[str, Outcomes], Reading]:
+    """For each output, a number a run, by point and then replicate; and how they were read."""
     experiment = result.experiment
-    if missing := experiment.run_count - len(result.runs):
+    if absent := experiment.run_count - len(result.runs):
         raise InputError(
-            f"{missing:,} of the design's {experiment.run_count:,} runs are missing, and indices "
+            f"{absent:,} of the design's {experiment.run_count:,} runs are missing, and indices "
             "need them all. Finish it with the command that started it."
         )
-    _refuse_failures(experiment, result.runs)
-    reading = Reading([result], statistic)
-    values = reading.values(result, outputs)
-    return {name: values[name].reshape(experiment.point_count, -1) for name in outputs}, reading
+    _refuse_failures(experiment, result.runs, missing)
+    reading = Reading([result], statistic, missing=missing)
+    return reading.outcomes(result, outputs), reading
 
 
 def new_values(
-    experiment: Experiment, outputs: list[str], statistic: Statistic, runner: Runner
-) -> tuple[dict[str, Array], Reading]:
+    experiment: Experiment,
+    outputs: list[str],
+    statistic: Statistic,
+    missing: Missing,
+    runner: Runner,
+) -> tuple[dict[str, Outcomes], Reading]:
     """As `saved_values`, holding only a batch of series at a time and stopping at a failure."""
-    values = {name: np.empty((experiment.point_count, experiment.replicates)) for name in outputs}
-    readings: list[Reading] = []
+    count, readings = experiment.run_count, list[Reading]()
+    found = {n: Outcomes(np.empty(count), np.empty(count, np.uint8), 0, missing) for n in outputs}
 
     def reduce(batch: Finished) -> None:
-        part = batch.record()
-        _refuse_failures(experiment, part.runs)
-        readings[:] = readings or [Reading([part], statistic)]
-        for name, column in readings[0].values(part, outputs).items():
-            values[name][batch.jobs] = column
+        part, places = batch.record(), batch.jobs[0] * experiment.replicates + batch.jobs[1]
+        _refuse_failures(experiment, part.runs, missing)
+        readings[:] = readings or [Reading([part], statistic, missing=missing)]
+        for name, own in readings[0].outcomes(part, outputs).items():
+            found[name].values[places], found[name].causes[places] = own.values, own.causes
 
     runner.compute(Plan(experiment), reduce)
-    return values, readings[0]
+    return found, readings[0]
 
 
-def has_luck(experiment: Experiment, runner: Runner) -> bool:
-    """Whether two replicates differ in any output, at a few points across the design."""
-    points = experiment.points
+def has_luck(experiment: Experiment, block: int, runner: Runner) -> bool:
+    """Whether two replicates differ in what is recorded, at a point of each `block` of points.
+
+    Each point has other draws, so that an event that is rare is met too.
+    """
+    points, recording = experiment.points, experiment.recording
     assert points is not None
-    few = {name: values[:: -(-len(values) // 7)] for name, values in points.values.items()}
-    last = footprint(experiment.model, experiment.recording).last_period
-    probe = replace(
-        experiment,
-        points=replace(points, values=few),
-        replicates=2,
-        recording=Recording(every=max(1, last // 20)),
-    )
-    result = runner.record(Plan(probe))
-    return not all(
-        table.filter(replicate=0)
-        .drop("replicate")
-        .equals(table.filter(replicate=1).drop("replicate"))
-        for table in (result["series"], result.runs)
-    )
+    lean = replace(recording, every=MAX_SEED, tables=(), means=recording.outputs != ())
+    places = [start + n % block for n, start in enumerate(range(0, points.count, block))]
+    for count in sorted({min(len(places), most) for most in (8, _TRIED)}):
+        few = {name: [column[p] for p in places[:count]] for name, column in points.values.items()}
+        tried = replace(points, values=few, stored={}, sharing=1)
+        result = runner.record(
+            Plan(replace(experiment, points=tried, replicates=2, recording=lean))
+        )
+        for table in (result[name] for name in result.tables.names):
+            one, other = (table.filter(replicate=n).drop("replicate") for n in (0, 1))
+            if not one.equals(other):
+                return True
+    return False
 
 
-def _refuse_failures(experiment: Experiment, runs: pl.DataFrame) -> None:
-    if len(failed := runs.drop_nulls("reason")):
+def _refuse_failures(experiment: Experiment, runs: pl.DataFrame, missing: Missing) -> None:
+    if missing != "omit" and len(failed := runs.drop_nulls("reason")):
         first: Mapping[str, Any] = failed.row(0, named=True)
         values = {name: column[first["point"]] for name, column in varied(experiment).items()}
+        assert experiment.points is not None
+        replicate = first["replicate"] + experiment.points.draws_from(first["point"])
         raise FailedRuns(
             f"{len(failed):,} of {len(runs):,} runs failed, and indices from the rest would be "
-            f"wrong. Narrow the ranges. The first is replicate {first['replicate']} at "
-            f"{assignments(values)}: {first['reason']}."
+            'wrong. Narrow the ranges, or ask for the survivors\' indices with missing="omit" or '
+            f"--missing omit. The first is replicate {replicate} at {assignments(values)}: "
+            f"{first['reason']}."
         )

@@ -1,0 +1,46 @@
+"""What else the ranges hold: points that fit as well, and places where the model cannot run."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epoch._analysis.calibrate import search
+from epoch._analysis.calibrate.runs import MomentRuns
+from epoch._analysis.calibrate.search import Loss
+from epoch._analysis.space import Array
+
+#: An estimate within this share of its range from a limit is taken to lie on it.
+TOUCHING = 0.005
+_VALLEYS, _COMPARED = 4, 400
+
+
+def rivals(simulator: MomentRuns, loss: Loss, most: float, step: float) -> Array:
+    """The bottoms of the search's other valleys, if their loss is at most `most`.
+
+    The search crowds into one valley, so each other is entered at a point that is far from any
+    better one (Preuss's nearest-better clustering). Slopes are taken over `step`.
+    """
+    points = search.ranked(simulator, loss)[0]
+    # Of the points that all but coincide, the best stands for the rest.
+    cells = np.sort(np.unique(np.round(points / 0.02), axis=0, return_index=True)[1])
+    points = points[cells[:_COMPARED]]
+    apart = [np.abs(points[:n] - points[n]).max(axis=1).min() for n in range(1, len(points))]
+    starts = points[1:][np.argsort(apart)[::-1][:_VALLEYS]]
+    found = np.array([search.bottom(simulator, loss, start, step) for start in starts])
+    return found[loss(simulator.means(found)) <= most] if len(found) else points[:0]
+
+
+def blocked(simulator: MomentRuns, point: Array, wanted: Array, ends: Array) -> NDArray[np.bool_]:
+    """For each parameter, whether points that cannot be used hem in its estimate.
+
+    They do if they lie beside it, or where its slopes lead (`wanted`), or if runs fail at the
+    `ends` of its interval. An end that the model refuses is no value that the interval should hold.
+    """
+    space, alone = simulator.space, np.eye(len(point), dtype=bool)
+
+    def unusable(place: Array, *, if_accepted: bool = False) -> NDArray[np.bool_]:
+        points = np.where(alone, np.clip(place, 0, 1), point)
+        counts = [not if_accepted or space.accepts(space.values(one)) for one in points]
+        return np.asarray(np.isnan(simulator.means(points)).any(axis=1) & counts)
+
+    near = [unusable(place) for place in (point - TOUCHING, point + TOUCHING, wanted)]
+    return np.any([*near, *(unusable(end, if_accepted=True) for end in ends)], axis=0)
