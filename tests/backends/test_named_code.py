@@ -177,8 +177,9 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
     )
     script = (
         "import pathlib, epoch._cli, epoch._backends.python.classes as c\n"
+        "import epoch._runner.worker as w\n"
         "told = lambda run: lambda *a: pathlib.Path('begun').touch() or run(*a)\n"
-        "c._whole_run, c.Bulk.logs = told(c._whole_run), told(c.Bulk.logs)\n"
+        "c.Bulk.logs, w.Errand.apart = told(c.Bulk.logs), told(w.Errand.apart)\n"
         "epoch._cli.main()"
     )
     with running(

@@ -5,6 +5,7 @@ import multiprocessing
 import socket
 import subprocess
 import sys
+import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -54,7 +55,7 @@ def ruled(rule, **options):
 def test_processes_give_the_local_result_for_every_model(method, tmp_path):
     local = {name: sweep(name) for name in CASES}
     # By now Polars has started its threads, which a forked child does not have.
-    local["takeoff"].save(tmp_path / "warm.parquet")
+    local["takeoff"].save(tmp_path / "warm")
     with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as executor:
         for name, expected in local.items():
             assert_same(sweep(name, executor=executor), expected)
@@ -94,18 +95,21 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
     plan = Plan(Experiment(epoch.Takeoff(), 1, 1, Recording()))
-    errand = Errand(plan.task([Span(0, 1, 0, 1)], 1).work, {})
+    errand = Errand(
+        plan.task([Span(0, 1, 0, 1)], 1).work, None, {}, imports=(), needed_bytes=0, isolation=None
+    )
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):
         errand()
 
 
 def test_a_rule_that_cannot_be_sent_is_refused():
+    lock = threading.Lock()
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
-        pytest.raises(epoch.InputError, match="workers can import"),
+        pytest.raises(epoch.InputError, match="fit to pickle"),
     ):
-        ruled(lambda _: 0.1, executor=executor)
+        ruled(lambda _, lock=lock: 0.1, executor=executor)
 
 
 def test_a_rules_error_leaves_finished_runs_in_the_folder(tmp_path):
@@ -199,17 +203,17 @@ def test_dask_gives_the_local_result_and_survives_a_killed_worker(
     assert_same(epoch.load(tmp_path / "flagged"), sweep("takeoff"))
 
     # One worker is killed when the tenth of at least forty batches comes back.
-    note, batches = _batches.Backlog.note, []
+    settle, batches = _batches.Backlog.settle, []
 
-    def note_and_kill(backlog, batch, seconds):
+    def settle_and_kill(backlog, batch, outcome):
         batches.append(batch)
         if len(batches) == 10:
             cluster.workers[0].kill()
-        note(backlog, batch, seconds)
+        return settle(backlog, batch, outcome)
 
     with monkeypatch.context() as patch:
         patch.setattr(_batches, "_MOST_RUNS", 3)
-        patch.setattr(_batches.Backlog, "note", note_and_kill)
+        patch.setattr(_batches.Backlog, "settle", settle_and_kill)
         result = sweep(replicates=30, executor=cluster.client, out=tmp_path / "out")
     assert len(batches) >= 40
     assert len(cluster.client.nthreads()) == 1

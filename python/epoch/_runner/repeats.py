@@ -93,13 +93,12 @@ def carry_out(
     work = some_jobs(work._replace(seconds=np.inf), slice(outcome.runs))
     outcome.first = next(_traces(outcome.parts))
     suspicions = dict(_suspicions(work, altered, checks.cleared))
-    if jobs := {job for jobs in suspicions.values() for job in jobs}:
-        traces = list(_traces(outcome.parts, jobs))
-        _require_same(some_jobs(work, sorted(jobs)), traces, again, altered)
+    for jobs in dict.fromkeys(suspicions.values()):
+        _require_same(some_jobs(work, jobs), list(_traces(outcome.parts, jobs)), again, altered)
     cleared, witness = {*checks.cleared, *suspicions}, checks.witness
     if checks.repeat and witness and witness.machine == outcome.machine:
         _require_same(witness.work, [witness.trace], again, altered)
-    elif checks.repeat and 0 not in jobs:
+    elif checks.repeat and range(1) not in suspicions.values():
         _require_same(some_jobs(work, [0]), [outcome.first], again, altered)
     if checks.needs_spread and _SEED_COUNTS not in cleared and outcome.parts[0][1][0] != "failed":
         _require_spread(some_jobs(work, [0]), outcome.first, again)
@@ -112,7 +111,7 @@ def carry_out(
 
 def _suspicions(
     work: Work[Model], altered: Sequence[str], cleared: frozenset[str]
-) -> Iterator[tuple[str, Sequence[int]]]:
+) -> Iterator[tuple[str, range]]:
     """Each with the runs whose repeat would show it."""
     # A cache that fills changes no number, but a generator or a table that is used up does.
     yield from ((part, range(len(work.jobs[0]))) for part in altered if part not in cleared)
@@ -124,7 +123,8 @@ def _suspicions(
                 repr(survey(model._code()["rule"]).parts),
             )
             if len(jobs) > 1 and name not in cleared:
-                yield name if len(jobs) >= _TELLING_COHORT else f"few: {name}", [int(jobs[-1])]
+                last = range(jobs[-1], jobs[-1] + 1)
+                yield name if len(jobs) >= _TELLING_COHORT else f"few: {name}", last
 
 
 def _require_same(
