@@ -1,37 +1,48 @@
 """Compiling a model class once, and keeping the machine code between processes."""
 
 import hashlib
-import json
-import linecache
-import os
-import re
+import pickle
 import sys
 import threading
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache as once
 from importlib.resources import files
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import llvmlite
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaError
+from numba.core import config, serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError, NumbaWarning
+from numba.core.registry import cpu_target
 
 from epoch import _core
-from epoch._backends.python import translation
+from epoch._backends.python import cache
+from epoch._backends.python.cache import cache_folder
+from epoch._backends.python.draws import GeneratorType
+from epoch._backends.python.guards import FIELD_USES
+from epoch._backends.python.passes import WIDER
+from epoch._backends.python.refusals import REFUSED, explained
+from epoch._backends.python.releasing import ReleasingCompiler
 from epoch._backends.python.reseeding import NO_RESEEDING
-from epoch._backends.python.translation import StateType
+from epoch._backends.python.state_type import OR_NONE, StateType, field_name
+from epoch._backends.python.translation import Translator
 from epoch._base.errors import InputError
-from epoch._base.ownership import is_own_file
-from epoch._files.writing import write_text
 from epoch._model.base import Model
+
+__all__ = ["Kernel", "cache_folder", "kernel"]
 
 _DRIVER = (files(__package__) / "driver.py.txt").read_text(encoding="utf-8")
 _COMPILING = threading.Lock()
 _KERNELS: dict[str, "Kernel"] = {}
-_WIDE = {"float64": types.float64, "int64": types.int64}
+#: Numba's settings with these in their names leave the code as it is, and vary between workers.
+_IDLE_SETTINGS = ("CACHE", "COLOR", "CUDA", "THREAD")
 
 
 class Kernel(NamedTuple):
@@ -42,13 +53,9 @@ class Kernel(NamedTuple):
     blank: Any
     #: It first starts a state that is blank.
     advance: Any
+    #: A field that the run has not set is None.
     export: Any
     restore: Any
-
-
-def cache_folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    return Path(os.environ.get("EPOCH_CACHE_DIR") or Path(home, "epoch")).expanduser() / "compiled"
 
 
 def kernel(
@@ -59,29 +66,42 @@ def kernel(
     outputs: Mapping[str, str],
 ) -> Kernel:
     """For a class with this fingerprint, these types of parameters and state, and these outputs."""
-    facts = [
-        code,
-        parameters,
-        state,
-        outputs,
-        _DRIVER,
-        _core.VERSION,
-        numba.__version__,
-        np.__version__,
-    ]
-    key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
+    if config.DISABLE_JIT:
+        raise InputError(
+            f"NUMBA_DISABLE_JIT is set, so {kind.__name__} cannot be compiled. Unset it, or run "
+            "the class without compiled=True."
+        )
     with _COMPILING:
+        facts = [code, parameters, state, outputs, _toolchain(), _settings()]
+        key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
         if key not in _KERNELS:
-            try:
-                fields = {translation.field_name(name): one for name, one in state.items()}
-                _KERNELS[key] = Kernel(
-                    tuple(state), *_build(key, kind, parameters, fields, outputs)
-                )
-            except InputError:
-                raise
-            except Exception as error:
-                raise _explained(kind, error) from None
+            fields = {field_name(name): one for name, one in state.items()}
+            with global_compiler_lock:
+                _KERNELS[key] = Kernel(tuple(state), *_build(key, kind, parameters, fields, outputs))
         return _KERNELS[key]
+
+
+@once
+def _toolchain() -> list[object]:
+    """All that turns a class into machine code: this folder's source, the libraries and the CPU."""
+    sources = [one for one in files(__package__).iterdir() if one.name.endswith((".py", ".txt"))]
+    return [
+        sorted(hashlib.sha256(source.read_bytes()).hexdigest() for source in sources),
+        _core.VERSION,
+        sys.version,
+        *(library.__version__ for library in (llvmlite, numba, np)),
+        cpu_target.target_context.codegen().magic_tuple(),
+    ]
+
+
+def _settings() -> dict[str, object]:
+    return {
+        name: value
+        for name, value in sorted(vars(config).items())
+        if name.isupper()
+        and isinstance(value, int | str | None)
+        and not any(word in name for word in _IDLE_SETTINGS)
+    }
 
 
 def _build(
@@ -91,122 +111,107 @@ def _build(
     state: dict[str, Any],
     outputs: Mapping[str, str],
 ) -> list[Any]:
-    module = _driver(key, list(parameters), state, outputs)
+    module, context = _driver(key, list(parameters), state, outputs), cpu_target.target_context
+    translator = Translator(kind, key)
+    if stored := cache.load(key):
+        context.refresh()
+        results = [CompileResult._rebuild(context, *parts) for parts in pickle.loads(stored)]
+    else:
+        if sys.stderr and sys.stderr.isatty():
+            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
+        REFUSED.clear()
+        FIELD_USES.clear()
+        try:
+            with _checking_indices(), warnings.catch_warnings(action="ignore", category=NumbaWarning):
+                results = _compiled(module, translator, kind, parameters, state, outputs)
+        except InputError:
+            raise
+        except Exception as error:
+            raise explained(kind.__name__, error, translator.files) from None
+        # Code that holds an address, such as a large global array's, is of no use elsewhere.
+        if not any(result.library.has_dynamic_globals for result in results):
+            cache.store(key, serialize.dumps([result._reduce() for result in results]))
+    # The machine code lives as long as these do.
+    module.results = results
+    return [result.entry_point for result in results]
+
+
+@contextmanager
+def _checking_indices() -> Iterator[None]:
+    """NUMBA_BOUNDSCHECK=0 would overrule the option, and let a run read past an array's end."""
+    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
+    try:
+        yield
+    finally:
+        config.BOUNDSCHECK = setting
+
+
+def _compiled(
+    module: Any,
+    translator: Translator,
+    kind: Any,
+    parameters: Mapping[str, Any],
+    state: dict[str, Any],
+    outputs: Mapping[str, str],
+) -> list[Any]:
     own = module.ParametersType(tuple(parameters.values()), module.Parameters)
-    rng, flags = numba.typeof(np.random.default_rng(0)), types.int64[::1]
-    translator = translation.Translator(key)
-    translator.lend_members(kind, module.ParametersType)
+    rng, flags = GeneratorType(), types.int64[::1]
+    translator.lend_members(module.ParametersType)
     methods = {
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
-    # The types that the fields turned out to need. With them, a later process compiles nothing.
-    settled = cache_folder() / f"{key}.json"
-    try:
-        state |= {name: _WIDE[wide] for name, wide in json.loads(settled.read_bytes()).items()}
-    except (OSError, ValueError, KeyError):
-        if sys.stderr and sys.stderr.isatty():
-            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
-        wider = _settled(methods, own, state, rng, outputs)
-        if module.__file__:
-            with suppress(InputError):
-                write_text(json.dumps({name: str(wide) for name, wide in wider.items()}), settled)
-    struct = StateType(tuple(state.items()))
+    struct = _settled(methods, own, state, outputs)
     vars(module).update(methods, STATE=struct)
     luck = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
         "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
         "export": (struct,),
-        "restore": (types.Tuple(list(state.values())),),
+        "restore": (types.Tuple(list(struct.field_dict.values())),),
     }
-    compiled = numba.njit(cache=bool(module.__file__), no_cfunc_wrapper=True, nogil=True)
+    compiled = numba.njit(pipeline_class=ReleasingCompiler, no_cfunc_wrapper=True, nogil=True)
     vars(module).update({name: compiled(getattr(module, name)) for name in signatures})
-    return [getattr(module, name).compile(given) for name, given in signatures.items()]
+    for name, given in signatures.items():
+        getattr(module, name).compile(given)
+    return [getattr(module, name).overloads[given] for name, given in signatures.items()]
 
 
 def _settled(
-    methods: Mapping[str, Any],
-    own: Any,
-    state: dict[str, Any],
-    rng: Any,
-    outputs: Mapping[str, str],
-) -> dict[str, Any]:
+    methods: Mapping[str, Any], own: Any, state: dict[str, Any], outputs: Mapping[str, str]
+) -> Any:
     """Compile the methods, and widen fields of `state` until no assignment loses digits."""
-    wider: dict[str, Any] = {}
     while True:
-        signature = own, StateType(tuple(state.items())), rng
-        translation.WIDER.clear()
+        struct = StateType(tuple((name, types.Optional(kind)) for name, kind in state.items()))
+        WIDER.clear()
         try:
             for method in methods.values():
-                method.compile(signature)
-            return wider
+                method.compile((own, struct, GeneratorType()))
+            return struct
         except NumbaError:
-            if not translation.WIDER:
+            if not WIDER:
                 raise
-            wider |= translation.WIDER
-            state |= wider
+            if flags := [name for name in WIDER if outputs.get(name) == "flag"]:
+                said = f"state.{flags[0]} changes its type, from a flag to a number."
+                raise InputError(said) from None
+            state = state | WIDER
         finally:
-            translation.WIDER.clear()
-        if flags := [name for name in wider if outputs.get(name) == "flag"]:
-            raise InputError(f"state.{flags[0]} changes its type, from a flag to a number.")
+            WIDER.clear()
 
 
-def _driver(
-    key: str, parameters: list[str], state: Mapping[str, Any], outputs: Iterable[str]
-) -> Any:
-    """The module that loops over periods. Numba caches only what is defined in a file."""
-    blanks = {name: _blank(kind) for name, kind in state.items() if name != "period"}
+def _driver(key: str, parameters: list[str], state: Iterable[str], outputs: Iterable[str]) -> Any:
+    """The module that loops over periods. Stored machine code finds its types there by name."""
     source = _DRIVER.format(
         parameters=parameters,
-        blanks="\n".join(f"    state.{name} = {blank}" for name, blank in blanks.items()),
         outputs="\n".join(
-            f"{' ' * 12}rows[run, row, {i}] = state.{name}\n{' ' * 12}zero += 0.0 * state.{name}"
+            f"{' ' * 12}rows[run, row, {i}] = value = 1.0 * state.{name}\n"
+            f"{' ' * 12}zero += 0.0 * value"
             for i, name in enumerate(outputs)
         ),
-        exported="".join(f"state.{name}, " for name in state),
-        restored="\n".join(f"    state.{name} = values[{i}]" for i, name in enumerate(state)),
+        exported="".join(f"state.{OR_NONE}{name}, " for name in state),
+        restored="\n".join(
+            f"    state.{OR_NONE}{name} = values[{i}]" for i, name in enumerate(state)
+        ),
     )
-    module, path = ModuleType(key), cache_folder() / f"{key}.py"
-    try:
-        if not path.exists():
-            write_text(source, path)
-        module.__file__ = str(path) if os.access(path.parent, os.W_OK) else None
-    except (InputError, OSError):
-        module.__file__ = None
-    sys.modules[key] = module
-    exec(compile(source, str(path), "exec"), vars(module))
+    sys.modules[key] = module = ModuleType(key)
+    exec(compile(source, f"<{key}>", "exec"), vars(module))
     return module
-
-
-def _blank(kind: Any) -> str:
-    """What a field holds until the model sets it."""
-    if isinstance(kind, types.Array):
-        return f"np.empty({(0,) * kind.ndim}, np.dtype('{kind.dtype}'))"
-    return "nan" if kind == types.float64 else "False" if kind == types.boolean else "0"
-
-
-def _explained(kind: type[Model], error: Exception) -> InputError:
-    """Numba's pages of text as a sentence and the user's own line."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).replace(translation.PRIVATE, "")
-    places = re.findall(r'File "([^"]+)", line (\d+)', text)
-    own = [
-        (file, int(line))
-        for file, line in places
-        if is_own_file(file) and "epoch_compiled_" not in file
-    ]
-    lines = [line.strip() for line in text.split("\n")]
-    noise = ("Failed in ", "During:", "File ", "- Resolution", "Internal error")
-    said = [line for line in lines if line and not line.startswith(noise)]
-    cause = said[0] if said else type(error).__name__
-    if cause.startswith("No implementation") and len(said) > 1:
-        cause = f"it has no {said[1].removeprefix('>>> ')}"
-    cause = re.sub(r"numba\.StateType\(.*\)\)|StateType\(.*\)\)", "state", cause)[:300].rstrip(".")
-    where = ""
-    for file, line in own[:1]:
-        source = linecache.getline(file, line) or linecache.getline(os.path.abspath(file), line)
-        where = f"\n  {Path(file).name}, line {line}: {source.strip()}"
-    return InputError(
-        f"Numba cannot compile {kind.__name__}: {cause}.{where}\nCompiled code takes numbers, "
-        "NumPy arrays, and the fields that state has after its first period. Without "
-        "compiled=True, any Python runs."
-    )

@@ -4,162 +4,58 @@
 """
 
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
-from numba import njit, types
-from numba.core import (
-    compiler,
-    compiler_machinery,
-    errors,
-    ir,
-    ir_utils,
-    typed_passes,
-    untyped_passes,
-)
+from numba import njit
 from numba.core.dispatcher import Dispatcher
-from numba.experimental import structref
 from numba.extending import models, overload_attribute, overload_method, register_model
 
-from epoch._backends.python import sums
+from epoch._backends.python.passes import NUMBA_CODE, PLAIN_CODE
+from epoch._backends.python.state_type import field_name
 from epoch._base.ownership import is_own
 from epoch._model.base import Model
 
-
-@structref.register
-class StateType(types.StructRef):
-    pass
-
-
-class StateProxy(structref.StructRefProxy):
-    pass
-
-
-structref.define_boxing(StateType, StateProxy)
-
-#: The fields of `state` that were found to need a wider type, while a model is being compiled.
-WIDER: dict[str, Any] = {}
-PRIVATE = "epoch_private"
-_RANKS = (types.Boolean, types.Integer, types.Float)
-
-
-def field_name(name: str) -> str:
-    """Numba cannot reach a field whose name starts with an underscore."""
-    return f"{PRIVATE}{name}" if name.startswith("_") else name
-
-
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _FieldNames(compiler_machinery.FunctionPass):
-    _name = "epoch_field_names"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for access in (*block.find_exprs("getattr"), *block.find_insts(ir.SetAttr)):
-                access.attr = field_name(access.attr)
-        return True
-
-
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _ExactSums(compiler_machinery.FunctionPass):
-    _name = "epoch_exact_sums"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        code = state.func_ir
-        for block in code.blocks.values():
-            for line in list(block.find_insts(ir.Assign)):
-                call = line.value
-                if not (isinstance(call, ir.Expr) and call.op == "call") or call.kws or call.vararg:
-                    continue
-                called = ir_utils.guard(ir_utils.get_definition, code, call.func)
-                if not (getattr(called, "op", None) == "getattr" and called.attr in sums.METHODS):
-                    continue
-                owner = ir_utils.guard(ir_utils.get_definition, code, called.value)
-                is_numpy = isinstance(owner, ir.Global | ir.FreeVar) and owner.value is np
-                if len(call.args) == is_numpy:
-                    exact = (sums.FUNCTIONS if is_numpy else sums.METHODS)[called.attr]
-                    call.func = block.scope.redefine("$exact", line.loc)
-                    call.args = list(call.args) if is_numpy else [called.value]
-                    loading = ir.Assign(
-                        ir.Global(called.attr, exact, line.loc), call.func, line.loc
-                    )
-                    block.body.insert(block.body.index(line), loading)
-        code._definitions = ir_utils.build_definitions(code.blocks)
-        return True
-
-
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=True)
-class _NoLostDigits(compiler_machinery.AnalysisPass):
-    """Numba would cut 0.5 to 0 on its way into a field that was first seen as a whole number."""
-
-    _name = "epoch_no_lost_digits"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for line in block.find_insts(ir.SetAttr):
-                if not isinstance(owner := state.typemap[line.target.name], StateType):
-                    continue
-                if line.attr == "period":
-                    raise errors.TypingError("state.period is set by epoch", loc=line.loc)
-                value = types.unliteral(state.typemap[line.value.name])
-                value = value.type if isinstance(value, types.Optional) else value
-                if _rank(value) > _rank(owner.field_dict[line.attr]) >= 0:
-                    WIDER[line.attr] = (
-                        types.float64 if isinstance(value, types.Float) else types.int64
-                    )
-        if WIDER:
-            raise errors.TypingError("a field of state needs a wider type")
-        return False
-
-
-def _rank(kind: Any) -> int:
-    return next((rank for rank, general in enumerate(_RANKS) if isinstance(kind, general)), -1)
-
-
-class _Compiler(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_FieldNames, untyped_passes.IRProcessing)
-        passes.add_pass_after(_ExactSums, untyped_passes.IRProcessing)
-        passes.add_pass_after(_NoLostDigits, typed_passes.NopythonTypeInference)
-        passes.finalize()
-        return [passes]
-
-
-#: Only the driver is called from Python, and wrappers for the rest would take seconds to compile.
-_OPTIONS = {
-    "boundscheck": True,
-    "pipeline_class": _Compiler,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+#: The options of `njit` that bear on a helper's values. `parallel` does not, and would abort the
+#: process when two threads call the helper.
+_KEPT_OPTIONS = ("boundscheck", "error_model", "fastmath")
 
 
 class Translator:
-    def __init__(self, module: str) -> None:
+    def __init__(self, kind: type[Model], module: str) -> None:
         """Numba names machine code by its module, which must differ between any two models."""
-        self._module = module
-        self._done: dict[FunctionType, Any] = {}
+        self._kind, self._module = kind, module
+        self._done: dict[Any, Any] = {}
+        packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
+        self._packages = packages - {"epoch", "pydantic", *sys.stdlib_module_names}
+        #: Where the translated code comes from.
+        self.files: set[str] = set()
 
-    def compiled(self, function: FunctionType) -> Any:
-        if function not in self._done:
-            copied = self._copy(function)
-            self._done[function] = njit(**_OPTIONS)(copied)
-            self._link(copied, function)
-        return self._done[function]
+    def compiled(self, function: Any) -> Any:
+        """For a function of Python's, or one that has `njit` already."""
+        if function in self._done:
+            return self._done[function]
+        is_helper = isinstance(function, Dispatcher)
+        source, options = function.py_func if is_helper else function, PLAIN_CODE
+        if is_helper:
+            given = {name: function.targetoptions.get(name) for name in _KEPT_OPTIONS}
+            options = NUMBA_CODE | {"error_model": "python", "fastmath": False}
+            options |= {name: value for name, value in given.items() if value is not None}
+            options |= {"locals": function.locals}
+        copied = self._copy(source)
+        self._done[function] = result = njit(**options)(copied)
+        self._link(copied, source)
+        if is_helper and not function._can_compile:
+            for signature in function.nopython_signatures:
+                result.compile(signature)
+            result.disable_compile()
+        return result
 
     def _copy(self, function: FunctionType) -> FunctionType:
+        self.files.add(function.__code__.co_filename)
         cells = tuple(CellType() for _ in function.__closure__ or ())
         copied = FunctionType(
             function.__code__, {"__name__": self._module}, None, function.__defaults__, cells
@@ -178,13 +74,15 @@ class Translator:
             with suppress(ValueError):
                 cell.cell_contents = self._value(original.cell_contents, names)
 
+    def _is_own(self, thing: FunctionType | ModuleType) -> bool:
+        module = f"{thing.__name__ if isinstance(thing, ModuleType) else thing.__module__}"
+        is_packaged = module.partition(".")[0] in self._packages
+        return is_packaged or module.startswith("epoch.models.") or is_own(thing)
+
     def _value(self, value: Any, names: set[str], depth: int = 0) -> Any:
-        function = value.py_func if isinstance(value, Dispatcher) else value
-        if isinstance(function, FunctionType) and (
-            is_own(function) or function.__module__.startswith("epoch.models.")
-        ):
-            return self.compiled(function)
-        if isinstance(value, ModuleType) and is_own(value) and depth < 4:
+        if isinstance(value, Dispatcher) or (isinstance(value, FunctionType) and self._is_own(value)):
+            return self.compiled(value)
+        if isinstance(value, ModuleType) and self._is_own(value) and depth < 4:
             module = ModuleType(value.__name__)
             vars(module).update(
                 {
@@ -196,9 +94,10 @@ class Translator:
             return module
         return value
 
-    def lend_members(self, kind: type[Model], owner: Any) -> None:
+    def lend_members(self, owner: Any) -> None:
         """Let the Numba type `owner` have the class's methods, properties and constants."""
         register_model(owner)(models.TupleModel)
+        kind = self._kind
         bases = reversed(kind.__mro__[: kind.__mro__.index(Model)])
         members = {name: member for base in bases for name, member in vars(base).items()}
         for name, member in members.items():
@@ -206,7 +105,7 @@ class Translator:
                 continue
             function = member.fget if isinstance(member, property) else member
             if isinstance(member, staticmethod):
-                function = _without_self(self.compiled(cast(FunctionType, member.__func__)))
+                function = _without_self(self.compiled(member.__func__))
             elif isinstance(function, FunctionType):
                 self._link(copied := self._copy(function), function)
                 function = copied
@@ -234,4 +133,4 @@ def _offer(owner: Any, name: str, function: Any, *, is_method: bool) -> None:
 
     choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     register = overload_method if is_method else overload_attribute
-    register(owner, field_name(name), strict=False, jit_options=_OPTIONS)(choose)
+    register(owner, field_name(name), strict=False, jit_options=PLAIN_CODE)(choose)

@@ -1,0 +1,240 @@
+"""What epoch adds to Numba's compiler for a model's code."""
+
+import dis
+import random
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.core import (
+    analysis,
+    compiler_machinery,
+    errors,
+    ir,
+    ir_utils,
+    typed_passes,
+    untyped_passes,
+)
+from numba.core.dispatcher import Dispatcher
+
+from epoch._backends.python import arithmetic, arrays, sums
+from epoch._backends.python.guards import Guards
+from epoch._backends.python.lines import expression
+from epoch._backends.python.refusals import refuse
+from epoch._backends.python.releasing import INNER, ReleasingCompiler, inner
+from epoch._backends.python.state_type import StateType, field_name
+
+#: The fields of `state` that were found to need a wider type, while a model is being compiled.
+WIDER: dict[str, Any] = {}
+_RANKS = (types.Boolean, types.Integer, types.Float)
+
+
+def _pass(change: Any) -> Any:
+    """A compiler's pass, from a function that takes the compiler's state."""
+
+    class Pass(compiler_machinery.FunctionPass):
+        _name = f"epoch{change.__name__}"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            change(state)
+            state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+            return True
+
+    return compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(Pass)
+
+
+def _assignments(code: Any) -> list[tuple[Any, Any]]:
+    return [(block, line) for block in code.blocks.values() for line in block.find_insts(ir.Assign)]
+
+
+def _named(code: Any, variable: Any) -> Any:
+    """The global that a variable holds, or the member of a module. None for anything else."""
+    origin = ir_utils.guard(ir_utils.get_definition, code, variable)
+    if isinstance(origin, ir.Global | ir.FreeVar):
+        return origin.value
+    if getattr(origin, "op", None) == "getattr":
+        owner = _named(code, origin.value)
+        return getattr(owner, origin.attr, None) if isinstance(owner, ModuleType) else None
+    return None
+
+
+@_pass
+def _no_hidden_generator(state: Any) -> None:
+    for _, line in _assignments(state.func_ir):
+        value = _named(state.func_ir, line.target)
+        owner, home = getattr(value, "__self__", value), str(getattr(value, "__module__", ""))
+        if value is random or isinstance(owner, random.Random):
+            source = "the module random"
+        elif value is np.random or home.startswith("numpy.random"):
+            source = "np.random"
+        else:
+            continue
+        refuse(
+            f"the seed does not reach {source} in compiled code. Draw from rng instead", line.loc
+        )
+
+
+@_pass
+def _no_handlers(state: Any) -> None:
+    """A handler would catch the errors that only compiled code raises, and go on."""
+    steps = list(dis.get_instructions(state.func_id.code))
+    for place, step in enumerate(steps):
+        if step.opname == "PUSH_EXC_INFO":
+            line = next(n for s in steps[place:] if (n := s.positions and s.positions.lineno))
+            refuse(
+                "compiled code does not raise the same errors, so it cannot catch them. Test with if",
+                ir.Loc(state.func_id.code.co_filename, line),
+            )
+
+
+@_pass
+def _field_names(state: Any) -> None:
+    for block in state.func_ir.blocks.values():
+        for access in (*block.find_exprs("getattr"), *block.find_insts(ir.SetAttr)):
+            access.attr = field_name(access.attr)
+
+
+@_pass
+def _stand_ins(state: Any) -> None:
+    """Call the functions that keep to NumPy's order in place of Numba's."""
+    code = state.func_ir
+    for block, line in _assignments(code):
+        call = line.value
+        if expression(line) != "call" or call.vararg:
+            continue
+        called = ir_utils.guard(ir_utils.get_definition, code, call.func)
+        if function := _named(code, call.func):
+            name, arguments = getattr(function, "__name__", ""), list(call.args)
+            if name not in (*sums.FUNCTIONS, "argsort") or function is not getattr(np, name):
+                continue
+        elif getattr(called, "op", None) == "getattr":
+            name, arguments = called.attr, [called.value, *call.args]
+        else:
+            continue
+        if name == "argsort" and len(arguments) == 1:
+            exact = arrays.argsort
+        elif name in sums.METHODS and len(arguments) == 1 and not call.kws:
+            exact = (sums.FUNCTIONS if function else sums.METHODS)[name]  # type: ignore[assignment]
+        else:
+            continue
+        call.func, call.args = block.scope.redefine("$exact", line.loc), arguments
+        loading = ir.Assign(ir.Global(name, exact, line.loc), call.func, line.loc)
+        block.body.insert(block.body.index(line), loading)
+
+
+@_pass
+def _wide_conversions(state: Any) -> None:
+    """Numba's `int` and `float` keep a narrow type, such as int8."""
+    for block, line in _assignments(state.func_ir):
+        called = _named(state.func_ir, line.value.func) if expression(line) == "call" else None
+        if called is int or called is float:
+            narrow, widen = (block.scope.redefine("$wide", line.loc) for _ in range(2))
+            place = block.body.index(line)
+            block.body[place:place] = [
+                ir.Assign(line.value, narrow, line.loc),
+                ir.Assign(ir.Global("widened", arithmetic.widened, line.loc), widen, line.loc),
+            ]
+            line.value = ir.Expr.call(widen, [narrow], (), line.loc)
+
+
+@inner
+def _require_bound(is_bound: bool) -> None:
+    if not is_bound:
+        raise UnboundLocalError("a variable is read before it has a value")
+
+
+def _read_before_set(blocks: Any) -> set[str]:
+    """The variables that some path from the function's start reads before it assigns them."""
+    uses = analysis.compute_use_defs(blocks)
+    needed, count = {label: set[str](uses.usemap[label]) for label in blocks}, -1
+    while count != (count := sum(map(len, needed.values()))):
+        for label, block in reversed(blocks.items()):
+            for following in block.terminator.get_targets():
+                needed[label] |= needed[following] - uses.defmap[label]
+    return needed[min(blocks)]
+
+
+@_pass
+def _bound_variables(state: Any) -> None:
+    """Numba reads 0 from a variable whose assignment was skipped."""
+    blocks = state.func_ir.blocks
+    first = blocks[min(blocks)]
+    names = sorted(name for name in _read_before_set(blocks) if not name.startswith("$"))
+    flags = {name: first.scope.redefine(f"epoch_has_{name}", first.loc) for name in names}
+    for block in blocks.values() if flags else ():
+        body = []
+        for line in block.body:
+            place, is_assignment = line.loc, isinstance(line, ir.Assign)
+            read = [one for one in line.list_vars() if not (is_assignment and one is line.target)]
+            for flag in (flags[one.name] for one in read if one.name in flags):
+                check, result = (block.scope.redefine("$bound", place) for _ in range(2))
+                body.append(ir.Assign(ir.Global("bound", _require_bound, place), check, place))
+                body.append(ir.Assign(ir.Expr.call(check, [flag], (), place), result, place))
+            body.append(line)
+            if is_assignment and line.target.name in flags:
+                body.append(ir.Assign(ir.Const(True, place), flags[line.target.name], place))
+        block.body = body
+    first.body[:0] = [ir.Assign(ir.Const(False, first.loc), f, first.loc) for f in flags.values()]
+
+
+@_pass
+def _inner_functions(state: Any) -> None:
+    """Numba would compile a function that is defined here and passed on without these passes."""
+    for _, line in _assignments(state.func_ir):
+        made = line.value.value if isinstance(line.value, ir.Global) else None
+        if isinstance(made, Dispatcher) and not made.targetoptions.get("no_cpython_wrapper"):
+            line.value.value = njit(**PLAIN_CODE)(made.py_func)
+
+
+@_pass
+def _no_lost_digits(state: Any) -> None:
+    """Numba would cut 0.5 to 0 on its way into a field that was first seen as a whole number."""
+    for block in state.func_ir.blocks.values():
+        for line in block.find_insts(ir.SetAttr):
+            if not isinstance(owner := state.typemap[line.target.name], StateType):
+                continue
+            if line.attr == "period":
+                refuse("state.period is set by epoch", line.loc)
+            value = types.unliteral(state.typemap[line.value.name])
+            value = value.type if isinstance(value, types.Optional) else value
+            if _rank(value) > _rank(owner.field_dict[line.attr].type) >= 0:
+                WIDER[line.attr] = types.float64 if isinstance(value, types.Float) else types.int64
+    if WIDER:
+        raise errors.TypingError("a field of state needs a wider type")
+
+
+@_pass
+def _guards(state: Any) -> None:
+    Guards(state).insert()
+
+
+def _rank(kind: Any) -> int:
+    return next((rank for rank, general in enumerate(_RANKS) if isinstance(kind, general)), -1)
+
+
+class _NumbaCodeCompiler(ReleasingCompiler):
+    def add_passes(self, passes: Any) -> None:
+        passes.add_pass_after(_no_hidden_generator, untyped_passes.InlineClosureLikes)
+        passes.add_pass_after(_field_names, _no_hidden_generator)
+
+
+class _PlainCodeCompiler(_NumbaCodeCompiler):
+    def add_passes(self, passes: Any) -> None:
+        super().add_passes(passes)
+        passes.add_pass_after(_no_handlers, untyped_passes.IRProcessing)
+        passes.add_pass_after(_stand_ins, _field_names)
+        passes.add_pass_after(_wide_conversions, _stand_ins)
+        passes.add_pass_after(_bound_variables, _wide_conversions)
+        passes.add_pass_after(_inner_functions, untyped_passes.MakeFunctionToJitFunction)
+        passes.add_pass_after(_no_lost_digits, typed_passes.NopythonTypeInference)
+        passes.add_pass_after(_guards, _no_lost_digits)
+
+
+#: Numba's options for code that Python runs in the plain class.
+PLAIN_CODE = INNER | {"boundscheck": True, "pipeline_class": _PlainCodeCompiler}
+#: For a helper with `njit`, which follows Numba's rules in the plain class too.
+NUMBA_CODE = PLAIN_CODE | {"pipeline_class": _NumbaCodeCompiler}

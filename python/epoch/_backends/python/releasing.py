@@ -1,0 +1,82 @@
+"""Machine code that lets go of its arrays when it raises an error. Numba's own keeps them."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+from llvmlite.ir import Ret
+from numba import njit
+from numba.core import analysis, compiler, compiler_machinery, ir, lowering, typed_passes
+
+
+class _Lower(lowering.Lower):
+    @cached_property
+    def _live(self) -> Any:
+        """For each block, the variables that have a value when it begins."""
+        blocks = self.func_ir.blocks
+        flow, uses = analysis.compute_cfg_from_blocks(blocks), analysis.compute_use_defs(blocks)
+        live = analysis.compute_live_map(flow, blocks, uses.usemap, uses.defmap)
+        return {id(block): live[label] for label, block in blocks.items()}
+
+    @cached_property
+    def _borrowed(self) -> set[str]:
+        """The arguments that keep their value. The caller holds them, so they need no count."""
+        lines = [line for block in self.blocks.values() for line in block.find_insts(ir.Assign)]
+        times = Counter(line.target.name for line in lines)
+        given = (line.target.name for line in lines if isinstance(line.value, ir.Arg))
+        return {name for name in given if times[name] == 1}
+
+    def pre_block(self, block: Any) -> None:
+        super().pre_block(block)
+        self._held = set(self._live[id(block)])
+
+    def lower_inst(self, line: Any) -> None:
+        # A generator keeps its variables between calls.
+        if self.generator_info or isinstance(line, ir.Return):
+            super().lower_inst(line)
+        elif isinstance(line, ir.Del):
+            self._held.discard(line.value)
+            if line.value not in self._borrowed:
+                super().lower_inst(line)
+        else:
+            first, count = self.builder.block, len(self.function.blocks)
+            super().lower_inst(line)
+            for block in (first, *self.function.blocks[count:]):
+                if isinstance(block.terminator, Ret):
+                    with self.builder.goto_block(block):
+                        for name in sorted(self._held - self._borrowed):
+                            self._release(name)
+            if isinstance(line, ir.Assign):
+                self._held.add(line.target.name)
+                if line.target.name in self._borrowed:
+                    self._release(line.target.name)
+
+    def _release(self, name: str) -> None:
+        if self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo():
+            self.decref(self.typeof(name), self.loadvar(name))
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "epoch_lowering"
+    lowering_class = _Lower
+
+
+class ReleasingCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, about)
+            for step, about in passes.passes
+        ]
+        self.add_passes(passes)
+        passes.finalize()
+        return [passes]
+
+    def add_passes(self, passes: Any) -> None:
+        """For compilers that do more."""
+
+
+#: Only the driver is called from Python, and wrappers for the rest would take seconds to compile.
+INNER = {"pipeline_class": ReleasingCompiler, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner = njit(**INNER)

@@ -1,0 +1,71 @@
+"""`state` in compiled code: a structure with fixed fields, each of which knows if it is set."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils, imputils
+from numba.core.typing.templates import AttributeTemplate
+from numba.experimental import structref
+from numba.extending import (
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+PRIVATE = "epoch_private"
+#: With this before its name, a field that is not set is None, where it would raise an error.
+OR_NONE = "epoch_or_none_"
+
+
+def field_name(name: str) -> str:
+    """Numba cannot reach a field whose name starts with an underscore."""
+    return f"{PRIVATE}{name}" if name.startswith("_") else name
+
+
+class StateType(types.StructRef):
+    """Every field has an optional type."""
+
+
+class StateProxy(structref.StructRefProxy):
+    pass
+
+
+register_model(StateType)(models.StructRefModel)
+structref.define_boxing(StateType, StateProxy)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StateType
+
+    def generic_resolve(self, state: Any, name: str) -> Any:
+        stored = state.field_dict.get(name.removeprefix(OR_NONE))
+        return stored if stored is None or name.startswith(OR_NONE) else stored.type
+
+
+@lower_getattr_generic(StateType)
+def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
+    field = name.removeprefix(OR_NONE)
+    value = getattr(structref._Utils(context, builder, kind).get_data_struct(state), field)
+    stored = kind.field_dict[field]
+    if field == name:
+        optional = context.make_helper(builder, stored, value)
+        with cgutils.if_unlikely(builder, builder.not_(cgutils.as_bool_bit(builder, optional.valid))):
+            said = f"state.{field.removeprefix(PRIVATE)} has not been set in this run"
+            context.call_conv.return_user_exc(builder, AttributeError, (said,))
+        value, stored = optional.data, stored.type
+    return imputils.impl_ret_borrowed(context, builder, stored, value)
+
+
+@lower_setattr_generic(StateType)
+def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    (kind, given), (state, value) = signature.args, arguments
+    field = name.removeprefix(OR_NONE)
+    fields = structref._Utils(context, builder, kind).get_data_struct(state)
+    stored, old = kind.field_dict[field], getattr(fields, field)
+    context.nrt.incref(builder, given, value)
+    # What was never set is all zeros, so it needs no test.
+    context.nrt.decref(builder, stored.type, context.make_helper(builder, stored, old).data)
+    setattr(fields, field, context.cast(builder, value, given, stored))
