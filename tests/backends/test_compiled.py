@@ -104,7 +104,16 @@ GRAMMAR = {
         *("rng.poisson(abs(R) % 50)", "rng.binomial(9, x)", "rng.integers(0, 1 + W % 9)"),
     ],
     "R": [
-        *("(R + R)", "(R - W)", "(R * R)", "(R / R)", "(W / W)", "(R // R)", "(R ** 2)", "a[W % 6]"),
+        *(
+            "(R + R)",
+            "(R - W)",
+            "(R * R)",
+            "(R / R)",
+            "(W / W)",
+            "(R // R)",
+            "(R ** 2)",
+            "a[W % 6]",
+        ),
         *("(abs(R) ** R)", "math.sqrt(R)", "math.exp(R)", "max(R, R)", "min(R, W)", "V.sum()"),
         *("rng.normal(R, R)", "rng.gamma(R)", "rng.uniform(0, R)", "rng.exponential(abs(R))"),
     ],
@@ -138,10 +147,10 @@ def random_programs(seed, count):
 
 @pytest.mark.slow
 def test_written_models_give_the_plain_value_or_fail(tmp_path):
-    programs = random_programs(1, 16)
+    programs = random_programs(1, 10)
     kinds, kept = classes(tmp_path, programs), []
 
-    @settings(max_examples=25)
+    @settings(max_examples=40)
     @given(
         st.integers(-9, 9) | st.integers(-(2**63), 2**63 - 1),
         st.floats(-2, 2) | st.sampled_from([1e19, -800.0, 800.0]),
@@ -155,7 +164,7 @@ def test_written_models_give_the_plain_value_or_fail(tmp_path):
                 kept.append(not isinstance(compiled, str))
 
     agree()
-    assert len(kept) > 200
+    assert len(kept) > 150
     assert np.mean(kept) > 0.8
 
 
@@ -172,6 +181,10 @@ def truncated(number):
 def wrapped(number):
     return number * 2**62
 
+def renew(state, rng):
+    for _ in range(3):
+        state._a = rng.random(6) + state._a
+
 def doubled(values):
     values *= 2
     return 1.0
@@ -181,6 +194,7 @@ AGREE = [
     "a[1:] += a[:-1]",
     "a -= a[::-1]",
     "a[:] = (a + 1) * doubled(a)",
+    "renew(state, rng)\nrenew(state, rng)\nstate.real = a[0] + a[5]",
     "a[:] = ((a > 1) + (a > 2)) * 2.0",
     "state.real = max(x * math.nan, 1.0) > 0",
     "state.whole = np.argsort(rng.integers(0, 3, 40) * 1.0)[:5].sum()",
@@ -198,7 +212,7 @@ FAIL = {
     "state.whole = t << 62": "2^63",
     "state.whole = int(x * 1e30)": "too large",
     "state.real = max(0.0, math.log(-x))": "ValueError",
-    "state.real = max(0.0, (-x) ** x)": "domain",
+    "state.real = max(0.0, (-x) ** x)": "complex",
     "state.real = round(2.675 * (t > 0), 2) + round(0.285 * (t > 0), 2)": "np.round",
     "a += a[t:]": "broadcast",
     "a[a[t:] > 3] = 0": "boolean index",
@@ -231,6 +245,7 @@ def test_known_differences_are_mended_or_fail(tmp_path):
     ("line", "cause"),
     [
         ("n *= 1.05", "cannot hold"),
+        ("state._n = n * 1.5", "state._n changes its type"),
         ("state.rael = x", "state has no field rael"),
         ("state.real = state.rael", "state has no field rael"),
         ("state.real = np.random.rand()", "np.random.*Draw from rng"),

@@ -117,7 +117,10 @@ def test_an_installed_model_calls_its_helpers_and_is_compiled_once(folder, tmp_p
     names = {"PYTHONPATH": paths, "NUMBA_BOUNDSCHECK": "0", "NUMBA_CACHE_DIR": str(elsewhere)}
     for turn in ("cold", "warm"):
         done = subprocess.run(
-            [sys.executable, "-c", RUN, turn], env=os.environ | names, capture_output=True, text=True
+            [sys.executable, "-c", RUN, turn],
+            env=os.environ | names,
+            capture_output=True,
+            text=True,
         )
         assert done.stdout == "7.0 ['ok', 'failed']\n", done.stderr
     assert not elsewhere.exists()

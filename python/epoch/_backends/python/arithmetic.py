@@ -12,7 +12,9 @@ from numba.extending import intrinsic
 
 from epoch._backends.python.releasing import inner
 
-_TOO_LARGE = "a whole number passes 2^63, the limit of compiled code. Use a float, such as 1.0 for 1"
+_TOO_LARGE = (
+    "a whole number passes 2^63, the limit of compiled code. Use a float, such as 1.0 for 1"
+)
 _AMBIGUOUS_ROUNDING = (
     "round() meets a half that Python and NumPy round in different ways. Use np.round()"
 )

@@ -50,6 +50,12 @@ def require_no_nan(numbers: Any) -> None:
 
 
 @inner
+def require_values(array: Any) -> None:
+    if not array.size:
+        raise IndexError("an empty array has no quantile")
+
+
+@inner
 def require_one_shape(first: Any, second: Any) -> None:
     if first.shape != second.shape:
         raise ValueError("the arrays must have one shape")
@@ -62,7 +68,7 @@ def require_spread(numbers: Any) -> None:
 
 
 @inner
-def _extent(array: Any) -> tuple[int, int]:
+def _extent(array: Any) -> tuple[Any, Any]:
     low = high = np.intp(array.ctypes.data)
     for axis in range(array.ndim):
         reach = (array.shape[axis] - 1) * array.strides[axis]

@@ -48,7 +48,7 @@ _SAMPLERS = {
     "standard_gamma": ("shape", "shape >= 0"),
     "standard_t": ("df", "df > 0"),
     "triangular": ("left, mode, right", "left <= mode <= right and left < right"),
-    "uniform": ("low=0.0, high=1.0", "0 <= high - low < inf"),
+    "uniform": ("low=0.0, high=1.0", "high - low >= 0 and high - low < inf"),
     "wald": ("mean, scale", "mean > 0 and scale > 0"),
     "weibull": ("a", "a >= 0"),
     "zipf": ("a", "a > 1"),
@@ -77,7 +77,7 @@ _MANY = """draws = np.empty(size, {number})
     return draws"""
 #: Numba's names for the members of NumPy's `bitgen_t`, whose last gives raw words.
 _BITGEN = ("state", *(f"fnptr_next_{one}" for one in ("uint64", "uint32", "double", "uint64")))
-_NUMPY = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+_NUMPY = ctypes.CDLL(np.random._generator.__file__)
 _NUMBAS = typeof(np.random.default_rng(0))
 
 
@@ -135,7 +135,7 @@ def _offer(name: str, parameters: str, needs: str) -> None:
             names=", ".join(names),
             floats=", ".join(floats),
             # NumPy counts -0.0 as negative here.
-            test=re.sub(r"(\w+) >= 0", r"\1 >= 0 and math.copysign(1.0, \1) > 0", needs),
+            test=re.sub(r"(high - low|\w+) >= 0", r"\1 >= 0 and math.copysign(1.0, \1) > 0", needs),
             said=f"rng.{name} needs {needs}",
             body=body.format(number="np.int64" if name in _COUNTS else "np.float64", passed=passed),
         )

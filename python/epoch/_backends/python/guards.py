@@ -121,9 +121,10 @@ class Guards(Lines):
         elif value.op == "getattr" and isinstance(self.kind(value.value), StateType):
             FIELD_USES[value.attr]["read"] = True
             self.field(value.attr)
-        elif value.op in ("phi", "cast") and not _is_narrow(self.kind(self.line.target)):
+        elif value.op in ("phi", "cast"):
             # Where two paths meet, Numba widens a number that stays narrow in the plain class.
-            if narrow := [one for one in value.list_vars() if _is_narrow(self.kind(one))]:
+            narrow = [one for one in value.list_vars() if _is_narrow(self.kind(one))]
+            if narrow and not _is_narrow(self.kind(self.line.target)):
                 self.refuse_narrow(narrow)
 
     def is_array(self, variable: Any) -> bool:
@@ -149,7 +150,10 @@ class Guards(Lines):
         if not all(isinstance(number, types.Number | types.Boolean) for number in numbers):
             return
         vectors = [one for one in operands if self.is_array(one)]
-        if function is not ufunc and vectors and all(map(self.is_sequence, vectors)):
+        suits_tuples = function in _ORDERS or (
+            function in (operator.add, operator.mul) and types.float64 not in kinds
+        )
+        if suits_tuples and vectors and all(map(self.is_sequence, vectors)):
             refuse(
                 "an operator does one thing to a tuple, and another to the array that compiled "
                 "code has for it. Use np.asarray() on the parameter",
@@ -162,10 +166,10 @@ class Guards(Lines):
 
     def agrees(self, ufunc: Any, operands: list[Any], target: Any) -> bool:
         """Whether NumPy computes in Numba's type, be the single numbers Python's or its own."""
-        readings = []
+        readings: list[list[Any]] = []
         for operand in operands:
             kind = self.kind(operand)
-            weak = {types.int64: [int], types.float64: [float]}.get(kind, [])
+            weak: list[Any] = {types.int64: [int], types.float64: [float]}.get(kind, [])
             readings.append([as_dtype(_element(kind)), *weak])
         result = as_dtype(_element(self.kind(target or self.line.target)))
         loops, error = [], None
@@ -192,6 +196,8 @@ class Guards(Lines):
         if not self.agrees(ufunc, operands, target):
             self.refuse_narrow(operands)
         result = _element(self.kind(target or self.line.target))
+        if isinstance(result, types.Integer) and ufunc is np.fmod:
+            refuse("compiled code has np.fmod for floats only. Use %", self.line.loc)
         if isinstance(result, types.Integer) and ufunc in _COUNT_LIMITS:
             count, limit = self.origin(operands[1]), _COUNT_LIMITS[ufunc]
             if not (isinstance(count, ir.Const) and 0 <= count.value < limit):
@@ -353,9 +359,10 @@ class Guards(Lines):
         """The user's function may change the arrays of an expression that is half computed."""
         passed = {id(line) for line in self.body}
         for line in list(self.body):
-            if expression(line) and line.target.is_temp and self.is_array(line.target):
-                if any(id(reader) not in passed for reader in self.readers[line.target.name]):
-                    self.settle(line)
+            if not (expression(line) and line.target.is_temp and self.is_array(line.target)):
+                continue
+            if any(id(reader) not in passed for reader in self.readers[line.target.name]):
+                self.settle(line)
 
     def method_call(self, owner: Any, method: Any, call: Any, given: list[Any]) -> None:
         name, kinds = getattr(method, "attr", None), [self.kind(one) for one in given]
@@ -382,9 +389,9 @@ class Guards(Lines):
 
     def require_numbers(self, given: list[Any]) -> None:
         for one in given:
-            if isinstance(_element(self.kind(one)), types.Float):
-                if not isinstance(self.origin(one), ir.Const):
-                    self.call(arrays.require_no_nan, one)
+            is_real = isinstance(_element(self.kind(one)), types.Float)
+            if is_real and not isinstance(self.origin(one), ir.Const):
+                self.call(arrays.require_no_nan, one)
 
     def sorting(self, call: Any, values: Any) -> None:
         if "key" in dict(call.kws):
@@ -450,9 +457,11 @@ class Guards(Lines):
             self.line.value = self.call(bool, self.call(len, given[0]))
         elif function in (np.full, np.full_like) and len(given) > 1:
             self.fit(given[1], result.dtype)
+        elif function in (np.percentile, np.quantile) and self.is_array(given[0]):
+            self.call(arrays.require_values, given[0])
         elif function is np.average and len(pair := list(filter(self.is_array, given))) == 2:
             self.call(arrays.require_one_shape, *pair)
-        elif function is np.histogram and not any(isinstance(k, types.IterableType) for k in kinds[1:]):
+        elif function is np.histogram and not any(
+            isinstance(k, types.IterableType) for k in kinds[1:]
+        ):
             self.call(arrays.require_spread, given[0])
-
-

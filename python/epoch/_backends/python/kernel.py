@@ -77,7 +77,9 @@ def kernel(
         if key not in _KERNELS:
             fields = {field_name(name): one for name, one in state.items()}
             with global_compiler_lock:
-                _KERNELS[key] = Kernel(tuple(state), *_build(key, kind, parameters, fields, outputs))
+                _KERNELS[key] = Kernel(
+                    tuple(state), *_build(key, kind, parameters, fields, outputs)
+                )
         return _KERNELS[key]
 
 
@@ -122,7 +124,10 @@ def _build(
         REFUSED.clear()
         FIELD_USES.clear()
         try:
-            with _checking_indices(), warnings.catch_warnings(action="ignore", category=NumbaWarning):
+            with (
+                _checking_indices(),
+                warnings.catch_warnings(action="ignore", category=NumbaWarning),
+            ):
                 results = _compiled(module, translator, kind, parameters, state, outputs)
         except InputError:
             raise

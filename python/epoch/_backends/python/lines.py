@@ -10,7 +10,9 @@ from numba.core import ir, ir_utils
 
 def expression(line: Any) -> str | None:
     """The kind of expression that a line assigns, if it does."""
-    return line.value.op if isinstance(line, ir.Assign) and isinstance(line.value, ir.Expr) else None
+    return (
+        line.value.op if isinstance(line, ir.Assign) and isinstance(line.value, ir.Expr) else None
+    )
 
 
 class Lines(ABC):
@@ -80,4 +82,3 @@ class Lines(ABC):
         place = next((i for i, other in enumerate(self.body) if other is line), len(self.body))
         self.body.insert(place, early)
         line.value = variable
-

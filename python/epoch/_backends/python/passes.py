@@ -23,7 +23,7 @@ from epoch._backends.python.guards import Guards
 from epoch._backends.python.lines import expression
 from epoch._backends.python.refusals import refuse
 from epoch._backends.python.releasing import INNER, ReleasingCompiler, inner
-from epoch._backends.python.state_type import StateType, field_name
+from epoch._backends.python.state_type import PRIVATE, StateType, field_name
 
 #: The fields of `state` that were found to need a wider type, while a model is being compiled.
 WIDER: dict[str, Any] = {}
@@ -86,7 +86,7 @@ def _no_handlers(state: Any) -> None:
         if step.opname == "PUSH_EXC_INFO":
             line = next(n for s in steps[place:] if (n := s.positions and s.positions.lineno))
             refuse(
-                "compiled code does not raise the same errors, so it cannot catch them. Test with if",
+                "compiled code raises other errors, so it may not catch any. Test with if",
                 ir.Loc(state.func_id.code.co_filename, line),
             )
 
@@ -201,8 +201,12 @@ def _no_lost_digits(state: Any) -> None:
                 refuse("state.period is set by epoch", line.loc)
             value = types.unliteral(state.typemap[line.value.name])
             value = value.type if isinstance(value, types.Optional) else value
-            if _rank(value) > _rank(owner.field_dict[line.attr].type) >= 0:
+            field = owner.field_dict[line.attr].type
+            if _rank(value) > _rank(field) >= 0:
                 WIDER[line.attr] = types.float64 if isinstance(value, types.Float) else types.int64
+            elif not WIDER and state.typingctx.can_convert(value, field) is None:
+                name = line.attr.removeprefix(PRIVATE)
+                refuse(f"state.{name} changes its type, from {field} to {value}", line.loc)
     if WIDER:
         raise errors.TypingError("a field of state needs a wider type")
 

@@ -56,6 +56,9 @@ def _cause(text: str) -> str:
             "an operation in place gives numbers of a type that its array cannot hold, such as "
             "floats for whole numbers. Make the array with that type"
         )
+    # An error in a method is quoted inside its caller's.
+    if "choose(" in text:
+        text = re.split(r"(?s)choose\(.*?Failed in nopython[^\n]*", text)[-1]
     lines = [line.strip() for line in text.split("\n")]
     noise = ("Failed in ", "During:", "File ", "- Resolution", "Internal error")
     said = [line for line in lines if line and not line.startswith(noise)] or [""]
@@ -65,7 +68,9 @@ def _cause(text: str) -> str:
             f"state has no field {field[1]} after its first period. Check the spelling, or give "
             f"state.{field[1]} a value in start"
         )
-    if said[0].startswith("Cannot resolve setattr: (Parameters"):
+    if own := re.search(r"TypingError: ((?:rng\.\w+|argsort) takes .*)", text):
+        return own[1]
+    if said[0].startswith("No definition for lowering Parameters"):
         return "the parameters on self cannot be set. Keep what changes on state"
     if said[0].startswith("No implementation") and len(said) > 1:
         said[0] = f"it has no {said[1].removeprefix('>>> ')}"

@@ -1,12 +1,19 @@
-"""Machine code that lets go of its arrays when it raises an error. Numba's own keeps them."""
+"""Machine code that holds an array for as long as it is used, and no longer.
+
+Numba's own keeps its arrays for good when it raises an error. It may also free an array that a
+variable still holds, when a field of `state` is replaced.
+"""
 
 from collections import Counter
 from functools import cached_property
 from typing import Any
 
-from llvmlite.ir import Ret
-from numba import njit
-from numba.core import analysis, compiler, compiler_machinery, ir, lowering, typed_passes
+from llvmlite.ir import FunctionType, IRBuilder, Ret, VoidType
+from numba import njit, types
+from numba.core import analysis, cgutils, compiler, compiler_machinery, ir, lowering, typed_passes
+
+_COUNTER = types.MemInfoPointer(types.voidptr)
+_NEVER_IN_FIELDS = (types.Callable, types.Number, types.StructRef, types.UnicodeType)
 
 
 class _Lower(lowering.Lower):
@@ -39,6 +46,9 @@ class _Lower(lowering.Lower):
             if line.value not in self._borrowed:
                 super().lower_inst(line)
         else:
+            if self._may_replace_array(line):
+                for name in sorted(self._held - self._borrowed):
+                    self._pin(name)
             first, count = self.builder.block, len(self.function.blocks)
             super().lower_inst(line)
             for block in (first, *self.function.blocks[count:]):
@@ -50,6 +60,33 @@ class _Lower(lowering.Lower):
                 self._held.add(line.target.name)
                 if line.target.name in self._borrowed:
                     self._release(line.target.name)
+
+    def _may_replace_array(self, line: Any) -> bool:
+        if isinstance(line, ir.SetAttr):
+            return isinstance(self.typeof(line.value.name), types.Array | types.Optional)
+        call = line.value if isinstance(line, ir.Assign) else None
+        if not (isinstance(call, ir.Expr) and call.op == "call"):
+            return False
+        kinds = [self.typeof(one.name) for one in call.list_vars()]
+        return bool(call.vararg) or any(isinstance(kind, types.StructRef) for kind in kinds)
+
+    def _pin(self, name: str) -> None:
+        """Trade the variable's count for one that Numba cannot see, and so cannot prune."""
+        kind, counts = self.typeof(name), self.context.nrt
+        if isinstance(kind, _NEVER_IN_FIELDS):
+            return
+        hold = cgutils.get_or_insert_function(
+            self.module, FunctionType(VoidType(), [cgutils.voidptr_t]), "epoch_hold"
+        )
+        if hold.is_declaration:
+            hold.linkage = "linkonce_odr"
+            hold.attributes.add("noinline")
+            body = IRBuilder(hold.append_basic_block())
+            counts.incref(body, _COUNTER, hold.args[0])
+            body.ret_void()
+        for _, counter in counts.get_meminfos(self.builder, kind, self.loadvar(name)):
+            self.builder.call(hold, [counter])
+            counts.decref(self.builder, _COUNTER, counter)
 
     def _release(self, name: str) -> None:
         if self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo():

@@ -52,7 +52,9 @@ def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
     stored = kind.field_dict[field]
     if field == name:
         optional = context.make_helper(builder, stored, value)
-        with cgutils.if_unlikely(builder, builder.not_(cgutils.as_bool_bit(builder, optional.valid))):
+        with cgutils.if_unlikely(
+            builder, builder.not_(cgutils.as_bool_bit(builder, optional.valid))
+        ):
             said = f"state.{field.removeprefix(PRIVATE)} has not been set in this run"
             context.call_conv.return_user_exc(builder, AttributeError, (said,))
         value, stored = optional.data, stored.type

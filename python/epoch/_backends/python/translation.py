@@ -80,7 +80,9 @@ class Translator:
         return is_packaged or module.startswith("epoch.models.") or is_own(thing)
 
     def _value(self, value: Any, names: set[str], depth: int = 0) -> Any:
-        if isinstance(value, Dispatcher) or (isinstance(value, FunctionType) and self._is_own(value)):
+        if isinstance(value, Dispatcher) or (
+            isinstance(value, FunctionType) and self._is_own(value)
+        ):
             return self.compiled(value)
         if isinstance(value, ModuleType) and self._is_own(value) and depth < 4:
             module = ModuleType(value.__name__)
