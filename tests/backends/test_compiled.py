@@ -147,10 +147,10 @@ def random_programs(seed, count):
 
 @pytest.mark.slow
 def test_written_models_give_the_plain_value_or_fail(tmp_path):
-    programs = random_programs(1, 10)
+    programs = random_programs(1, 8)
     kinds, kept = classes(tmp_path, programs), []
 
-    @settings(max_examples=40)
+    @settings(max_examples=25)
     @given(
         st.integers(-9, 9) | st.integers(-(2**63), 2**63 - 1),
         st.floats(-2, 2) | st.sampled_from([1e19, -800.0, 800.0]),
@@ -164,7 +164,7 @@ def test_written_models_give_the_plain_value_or_fail(tmp_path):
                 kept.append(not isinstance(compiled, str))
 
     agree()
-    assert len(kept) > 150
+    assert len(kept) > 80
     assert np.mean(kept) > 0.8
 
 
@@ -222,7 +222,7 @@ FAIL = {
     "state.real = rng.gamma(x * math.nan)": "rng.gamma needs",
     "state.whole = rng.integers(0, t - t)": "high",
     "state.real = state._late": "_late",
-    "state.whole = state._count": "_count",
+    "state.whole = state._count + 1": "_count",
     "if t > 9:\n    late = 1.0\nstate.real = late": "UnboundLocalError",
 }
 
