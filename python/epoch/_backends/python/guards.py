@@ -169,8 +169,9 @@ class Guards(Lines):
         readings: list[list[Any]] = []
         for operand in operands:
             kind = self.kind(operand)
-            weak: list[Any] = {types.int64: [int], types.float64: [float]}.get(kind, [])
-            readings.append([as_dtype(_element(kind)), *weak])
+            readings.append([as_dtype(_element(kind))])
+            if kind in (types.int64, types.float64):
+                readings[-1].append(int if kind == types.int64 else float)
         result = as_dtype(_element(self.kind(target or self.line.target)))
         loops, error = [], None
         for reading in itertools.product(*readings):
