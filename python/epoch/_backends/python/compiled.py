@@ -141,7 +141,8 @@ class CompiledRun:
         self._history[1].append((self._next, model))
 
     def values(self) -> dict[str, Any]:
-        return dict(zip(self._kernel.fields, self._kernel.export(self._state), strict=True))
+        fields = zip(self._kernel.fields, self._kernel.export(self._state), strict=True)
+        return {name: value for name, value in fields if value is not None}
 
     def advance(self, first: int, count: int) -> object:
         rows, done = np.empty((count, self.rows.shape[1])), np.zeros(2, np.int64)
