@@ -8,7 +8,8 @@ import pytest
 from numba.core import config
 
 import epoch
-from epoch._backends.python import cache, kernel
+from epoch._backends.python.compiler import kernel
+from epoch._backends.python.compiler import cache
 
 
 class Counter(epoch.Model, compiled=True):
@@ -97,7 +98,7 @@ RUN = """
 import sys
 
 import epoch, farm
-from epoch._backends.python import kernel
+from epoch._backends.python.compiler import kernel
 
 if sys.argv[1] == "warm":
     kernel._compiled = None

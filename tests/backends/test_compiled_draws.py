@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba import njit, types
 
-from epoch._backends.python import draws
+from epoch._backends.python.compiler import draws
 
 VALUES = [-1.0, -0.0, 0.0, 0.002, 0.5, 1.0, 1.2, 40.0, np.nan]
 

@@ -94,7 +94,7 @@ def test_one_bad_run_fails_alone_with_its_own_traceback(kind):
 
 
 def test_a_sweep_compiles_once(monkeypatch):
-    from epoch._backends.python import kernel
+    from epoch._backends.python.compiler import kernel
 
     epoch.simulate(CompiledShop, replicates=9, seed=1)
     monkeypatch.setattr(kernel, "_build", lambda *_: pytest.fail("it compiled again"))
@@ -108,7 +108,7 @@ def test_a_sweep_compiles_once(monkeypatch):
 
 
 def test_compiled_sums_have_numpys_bits():
-    from epoch._backends.python.sums import pairwise_sum
+    from epoch._backends.python.compiler.sums import pairwise_sum
 
     values = np.random.default_rng(1).normal(size=30_000)
     for size in [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from epoch import _core
 from epoch._backends.python import probe
-from epoch._backends.python.log import failed_run
+from epoch._backends.python.recorder import failed_run
 from epoch._backends.python.user_errors import all_failed
 from epoch._base import machine
 from epoch._base.errors import InputError

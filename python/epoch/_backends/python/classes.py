@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from epoch._backends.python import outputs, shocks, sizes, world
-from epoch._backends.python.bulk import Bulk, Jobs
-from epoch._backends.python.compiled import CompiledRun, Kernels, kept_schema, schema_key
-from epoch._backends.python.log import Batch, Log, columns
+from epoch._backends.python.compiler.batched_runs import BatchedRuns, Jobs
+from epoch._backends.python.compiler.compiled import CompiledRun, Kernels, kept_schema, schema_key
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.plain import PlainRun, bits, generator
 from epoch._backends.python.probe import (
     LONGEST_STRIDE,
@@ -156,7 +156,7 @@ def _whole_run(
     begin: Callable[[Model, int], Run],
     stride: int,
     tick: Callable[[float], object],
-) -> Log:
+) -> Recorder:
     scenario, replicate = work.scenarios[work.jobs[0][job]], int(work.jobs[1][job])
     start = partial(begin, scenario.model, replicate)
     timeline = Timeline(start, scenario.model, work.tables, replicate, stride)
@@ -167,13 +167,13 @@ def _whole_run(
     return timeline.log
 
 
-def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Log]:
+def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Recorder]:
     def begin(model: Model, replicate: int) -> Run:
         shared.reset(work.seed, replicate)
         luck = generator(work.seed, replicate)
         return PlainRun(world.own_copy(model), work.tables["series"], luck)
 
-    logs, stride = list[Log](), probe.stride
+    logs, stride = list[Recorder](), probe.stride
     with world.borrowed(probe.draws_shared) as shared:
         while len(logs) < len(work.jobs[0]) and not batch.is_full():
             logs.append(_whole_run(work, len(logs), begin, stride, batch.tick))
@@ -181,8 +181,8 @@ def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Log]:
     return logs
 
 
-def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Log]:
-    jobs, logs = Jobs(work), dict[int, Log]()
+def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Recorder]:
+    jobs, logs = Jobs(work), dict[int, Recorder]()
     # For a short run, keeping a timeline would take as long as the model does.
     simple = [
         not (one.shocks or work.recording.tables) and len(one.model._periods()) <= LONGEST_STRIDE
@@ -195,13 +195,13 @@ def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Lo
 
     def serve() -> None:
         def begin(model: Model, replicate: int) -> Run:
-            bulk.rng.bit_generator.state = bits(work.seed, replicate).state
-            return CompiledRun(kernels, model, bulk.rng)
+            batched.rng.bit_generator.state = bits(work.seed, replicate).state
+            return CompiledRun(kernels, model, batched.rng)
 
-        bulk = Bulk(kernels, work)
-        while not (kernels.stop[0] or batch.is_full()) and (taken := jobs.take(bulk.size)):
+        batched = BatchedRuns(kernels, work)
+        while not (kernels.stop[0] or batch.is_full()) and (taken := jobs.take(batched.size)):
             place = work.jobs[0][taken.start]
-            for job, log in bulk.logs(work.scenarios[place].model, taken, simple[place]):
+            for job, log in batched.logs(work.scenarios[place].model, taken, simple[place]):
                 logs[job] = log or _whole_run(work, job, begin, LONGEST_STRIDE, tick)
                 batch.add(logs[job])
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from pydantic import create_model
 
 from epoch._backends.python import outputs, world
-from epoch._backends.python.log import Batch, Log, columns
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.plain import require_finite
 from epoch._backends.python.probe import Probe, Size, observed, probed, reads_argument
-from epoch._backends.python.user_errors import Slip, reason
+from epoch._backends.python.user_errors import UserError, reason
 from epoch._base.errors import InputError, shown
 from epoch._model.backend import (
     Backend,
@@ -112,7 +112,7 @@ def _call(
     returned = model._function(**copy.deepcopy(dict(model)), **seeded)
     entries = {"": returned} if hasattr(returned, "columns") else returned
     if not isinstance(entries, Mapping):
-        raise Slip(
+        raise UserError(
             f"it must return a dict of arrays and numbers, or a frame, not {shown(returned)}"
         )
     series, numbers = {}, dict[str, Any]()
@@ -120,11 +120,11 @@ def _call(
         _check_index(key, value)
         for name, cells in _columns(value) if hasattr(value, "columns") else [(key, value)]:
             if not isinstance(name, str) or not name or name in series or name in numbers:
-                raise Slip(f"each output needs a name of its own, and one is called {shown(name)}")
+                raise UserError(f"each output needs a name of its own, and one is called {shown(name)}")
             if np.ma.is_masked(cells):
                 if np.ndim(cells):
                     place = np.flatnonzero(cells.mask)[0]
-                    raise Slip(f"in period {place + 1}, {name} is masked, and not a number")
+                    raise UserError(f"in period {place + 1}, {name} is masked, and not a number")
                 numbers[name] = None
             elif cells is None or outputs.is_number(cells):
                 numbers[name] = cells
@@ -133,7 +133,7 @@ def _call(
                 series[name] = _checked_series(name, cells)
     if len({len(cells) for cells in series.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(cells):,}" for name, cells in series.items())
-        raise Slip(f"its series differ in length: {lengths}")
+        raise UserError(f"its series differ in length: {lengths}")
     if "period" in series and np.array_equal(
         series["period"], np.arange(len(series["period"])) + 1
     ):
@@ -151,7 +151,7 @@ def _check_index(name: object, value: Any) -> None:
     if not (
         kept or counts or getattr(index, "freq", None) or getattr(index, "inferred_freq", None)
     ):
-        raise Slip(
+        raise UserError(
             f"the index of {name or 'its frame'} is {shown(index[:4].tolist())[:-1]}, ...], and "
             "rows count as the periods 1, 2, 3. Return a row for every period, or keep the index "
             "as a column with reset_index()"
@@ -174,7 +174,7 @@ def _checked_series(name: str, cells: Any) -> NDArray[Any]:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.ndim != 1 or array.dtype.kind not in outputs.ARRAY_KINDS:
-        raise Slip(
+        raise UserError(
             f"{name} must be a number or a 1-D array of numbers, not {outputs.described(cells)}"
         )
     for place in np.flatnonzero(~np.isfinite(array))[:1]:
@@ -225,7 +225,7 @@ class FunctionBackend:
         batch, logs = Batch(work, progress), []
         with world.borrowed(probe.draws_shared) as shared:
             for place, replicate in zip(*(numbers.tolist() for numbers in work.jobs), strict=True):
-                logs.append(log := Log(replicate))
+                logs.append(log := Recorder(replicate))
                 shared.reset(work.seed, replicate)
                 try:
                     _record(log, *_call(work.scenarios[place].model, work.seed, replicate), work)
@@ -242,16 +242,16 @@ class FunctionBackend:
 
 
 def _record(
-    log: Log, series: Mapping[str, NDArray[Any]], numbers: Mapping[str, Any], work: Work[Any]
+    log: Recorder, series: Mapping[str, NDArray[Any]], numbers: Mapping[str, Any], work: Work[Any]
 ) -> None:
     for table, found in (("series", series), ("runs", numbers)):
         known = work.tables[table].columns
         if odd := sorted(set(found) ^ set(known)):
             what = "series" if table == "series" else "number"
-            raise Slip(f"the {what} {odd[0]} is returned only in some runs")
+            raise UserError(f"the {what} {odd[0]} is returned only in some runs")
         for name, value in found.items():
             if known[name].kind == "flag" and value is not None and np.asarray(value).dtype != bool:
-                raise Slip(f"{name} changes its type, from a flag to a number")
+                raise UserError(f"{name} changes its type, from a flag to a number")
     log.status = "ok"
     log.outcomes = [
         np.nan if numbers[n] is None else float(numbers[n]) for n in work.tables["runs"].columns

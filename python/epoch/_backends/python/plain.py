@@ -9,7 +9,7 @@ import numpy as np
 
 from epoch._backends.python import world
 from epoch._backends.python.outputs import FLAGS, described, is_number
-from epoch._backends.python.user_errors import Slip
+from epoch._backends.python.user_errors import UserError
 from epoch._base.errors import shown
 from epoch._model.backend import Table
 
@@ -47,7 +47,7 @@ class PlainRun:
         self.rows = np.zeros((0, 0))
         vars(self._state).update(values or {"period": 0})
         if values is None and (returned := model.start(self._state, rng)) is not None:
-            raise Slip(f"start must set values on state and return nothing, not {shown(returned)}")
+            raise UserError(f"start must set values on state and return nothing, not {shown(returned)}")
 
     def change(self, model: Any) -> None:
         world.become(self.model, model)
@@ -86,17 +86,17 @@ class PlainRun:
         assert self._series is not None
         values, columns = vars(self._state), self._series.columns
         if type(values.get("period")) is not int or values["period"] != period:
-            raise Slip("state.period is set by epoch, and the model has changed it")
+            raise UserError("state.period is set by epoch, and the model has changed it")
         for name, column in columns.items():
             if name not in values:
-                raise Slip(f"state.{name} is missing, though other runs or periods have it")
+                raise UserError(f"state.{name} is missing, though other runs or periods have it")
             value, was = values[name], "a flag" if column.kind == "flag" else "a number"
             if not is_number(value) or (column.kind == "flag" and not isinstance(value, FLAGS)):
-                raise Slip(f"state.{name} changes its type, from {was} to {described(value)}")
+                raise UserError(f"state.{name} changes its type, from {was} to {described(value)}")
             require_finite(f"state.{name}", value)
         for name, value in values.items():
             if name[0] != "_" and name != "period" and name not in columns and is_number(value):
-                raise Slip(
+                raise UserError(
                     f"the output state.{name} appears late, or only in some runs. Give it a number "
                     f"in start, or call it state._{name} to leave it out"
                 )
@@ -104,7 +104,7 @@ class PlainRun:
 
 def require_finite(name: str, value: Any) -> None:
     if not math.isfinite(value):
-        raise Slip(f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN"))
+        raise UserError(f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN"))
 
 
 @lru_cache(256)

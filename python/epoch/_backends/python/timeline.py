@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.log import Log, columns
+from epoch._backends.python.recorder import Recorder, columns
 from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
-from epoch._backends.python.user_errors import Slip, reason, with_source
+from epoch._backends.python.user_errors import UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
 from epoch._model.base import Model
@@ -36,7 +36,7 @@ class Timeline:
         stride: int,
     ) -> None:
         """`stride` is the most periods to run between two looks at the outside."""
-        self.log, self._tables, self._stride = Log(replicate), tables, stride
+        self.log, self._tables, self._stride = Recorder(replicate), tables, stride
         self._last, self.period = model._periods().stop - 1, 1
         self._model, self._bounds = model, Bounds(model, tables["series"])
         self._row = np.zeros((0, len(tables["series"].columns)))
@@ -68,7 +68,7 @@ class Timeline:
                     rows, slip = self._bounds.checked(self._run.rows)
                     self.period += len(rows)
                     if slip:
-                        raise Slip(slip)
+                        raise UserError(slip)
             except BaseException as error:
                 self._fail(self.period, error)
                 log.add(first, rows, recording)
@@ -85,13 +85,13 @@ class Timeline:
         period, self._row = self.period - 1, rows[-1:]
         try:
             if word is not None and not is_ending(word):
-                raise Slip(f"step may return a word of its own to end the run, not {shown(word)}")
+                raise UserError(f"step may return a word of its own to end the run, not {shown(word)}")
             status = str(word or ("ok" if period == self._last else "running"))
             due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
             if recording.tables and (due or status != "running") and len(rows):
                 self.log.agents.append((period, self._agents()))
             self.log.status = status
-        except Slip as slip:
+        except UserError as slip:
             self._fail(period, slip)
         self.log.add(first, rows, recording)
 
@@ -104,16 +104,16 @@ class Timeline:
             own_arrays(self._tables["agents"]),
         )
         if odd := sorted(set(arrays) ^ {column.name for column in known}):
-            raise Slip(f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs")
+            raise UserError(f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs")
         for column in known:
             kind = ARRAY_KINDS[arrays[column.name].dtype.kind]
             if kind != column.kind and column.kind != "real":
-                raise Slip(
+                raise UserError(
                     f"the array state.{column.name} changes its type, from {column.kind} to {kind}"
                 )
         if len({len(values) for values in arrays.values()}) > 1:
             lengths = ", ".join(f"{name} has {len(values):,}" for name, values in arrays.items())
-            raise Slip(
+            raise UserError(
                 f"the arrays of the table agents differ in length ({lengths}). Start a name with "
                 "an underscore to leave it out"
             )
@@ -132,11 +132,11 @@ class Timeline:
         return output, error
 
     def snapshot(self, recording: Recording) -> Columns:
-        log = Log(self.log.replicate)
+        log = Recorder(self.log.replicate)
         if self.period > 1 and self.log.status != "failed":
             log.add(self.period - 1, self._row, recording)
             try:
                 log.agents += [(self.period - 1, self._agents()) for _ in recording.tables]
-            except Slip as slip:
+            except UserError as slip:
                 raise InputError(f"{slip}.") from None
         return columns([log], self._tables, recording)

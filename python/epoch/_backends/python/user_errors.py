@@ -17,7 +17,7 @@ _MOST_FRAMES, _LONGEST_MESSAGE = 6, 1000
 _FRAME = re.compile(r"(?m)^  (.+), line (\d+), in \S+$")
 
 
-class Slip(Exception):
+class UserError(Exception):
     """A run broke a rule of the interface. The message is a clause that says which."""
 
 
@@ -38,7 +38,7 @@ def _message(error: BaseException) -> str:
     except Exception:
         said = ""
     said = said[:_LONGEST_MESSAGE] + "..." * (len(said) > _LONGEST_MESSAGE)
-    return said if isinstance(error, Slip) else f"{type(error).__name__}: {said}".rstrip(": ")
+    return said if isinstance(error, UserError) else f"{type(error).__name__}: {said}".rstrip(": ")
 
 
 def _is_users(file: str) -> bool:

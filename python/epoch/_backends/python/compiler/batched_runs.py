@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from epoch import _core
-from epoch._backends.python.compiled import Kernels
-from epoch._backends.python.log import Log
+from epoch._backends.python.compiler.compiled import Kernels
+from epoch._backends.python.recorder import Recorder
 from epoch._backends.python.outputs import Bounds, is_ending
 from epoch._backends.python.plain import generator
-from epoch._backends.python.reseeding import reseeding
+from epoch._backends.python.compiler.reseeding import reseeding
 from epoch._model.backend import Work
 from epoch._model.base import Model
 
@@ -39,7 +39,7 @@ class Jobs:
             return range(first, self._next)
 
 
-class Bulk:
+class BatchedRuns:
     """One thread's generator, and the number of runs that suits its next call."""
 
     def __init__(self, kernels: Kernels, work: Work[Model]) -> None:
@@ -49,7 +49,7 @@ class Bulk:
         self._reseeding = reseeding(self.rng, work.seed, int(work.jobs[1][0]))
         self.size = 1
 
-    def logs(self, model: Any, jobs: range, simple: bool) -> Iterator[tuple[int, Log | None]]:
+    def logs(self, model: Any, jobs: range, simple: bool) -> Iterator[tuple[int, Recorder | None]]:
         """Each first job with its log. A job without one needs the care of a timeline."""
         if not simple or self._reseeding is None:
             yield from ((job, None) for job in jobs)
@@ -72,16 +72,16 @@ class Bulk:
             if model.possible and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():
                 whole, word = int(broken.argmax()), None
             if whole:
-                yield job, self._log(Log(replicate, whole), "ok", rows[:whole], whole < count)
+                yield job, self._log(Recorder(replicate, whole), "ok", rows[:whole], whole < count)
             if whole < count:
-                last = Log(replicate + whole)
+                last = Recorder(replicate + whole)
                 ended = word is not None and is_ending(word)
                 yield job + whole, self._log(last, word, rows[whole, :periods]) if ended else None
             job += min(whole + 1, count)
         quick = time.perf_counter() - began < _SECONDS
         self.size = min(2 * len(jobs), most) if quick else max(len(jobs) // 2, 1)
 
-    def _log(self, log: Log, status: str, rows: Any, copy: bool = True) -> Log:
+    def _log(self, log: Recorder, status: str, rows: Any, copy: bool = True) -> Recorder:
         """A copy lets go of the rows that were not filled."""
         log.status = status
         log.add(1, rows.copy() if copy else rows, self._work.recording)

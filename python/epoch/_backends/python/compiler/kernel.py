@@ -23,16 +23,16 @@ from numba.core.errors import NumbaError, NumbaWarning
 from numba.core.registry import cpu_target
 
 from epoch import _core
-from epoch._backends.python import cache
-from epoch._backends.python.cache import cache_folder
-from epoch._backends.python.draws import GeneratorType
-from epoch._backends.python.guards import FIELD_USES
-from epoch._backends.python.passes import WIDER
-from epoch._backends.python.refusals import REFUSED, explained
-from epoch._backends.python.releasing import ReleasingCompiler
-from epoch._backends.python.reseeding import NO_RESEEDING
-from epoch._backends.python.state_type import OR_NONE, StateType, field_name
-from epoch._backends.python.translation import Translator
+from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler.cache import cache_folder
+from epoch._backends.python.compiler.draws import GeneratorType
+from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.passes import WIDER
+from epoch._backends.python.compiler.refusals import REFUSED, explained
+from epoch._backends.python.compiler.releasing import ReleasingCompiler
+from epoch._backends.python.compiler.reseeding import NO_RESEEDING
+from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
+from epoch._backends.python.compiler.translation import Translator
 from epoch._base.errors import InputError
 from epoch._model.base import Model
 

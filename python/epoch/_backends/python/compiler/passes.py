@@ -18,12 +18,14 @@ from numba.core import (
 )
 from numba.core.dispatcher import Dispatcher
 
-from epoch._backends.python import arithmetic, arrays, sums
-from epoch._backends.python.guards import Guards
-from epoch._backends.python.lines import expression
-from epoch._backends.python.refusals import refuse
-from epoch._backends.python.releasing import INNER, ReleasingCompiler, inner
-from epoch._backends.python.state_type import PRIVATE, StateType, field_name
+from epoch._backends.python.compiler import sums
+from epoch._backends.python.compiler import arrays
+from epoch._backends.python.compiler import arithmetic
+from epoch._backends.python.compiler.guards import Guards
+from epoch._backends.python.compiler.lines import expression
+from epoch._backends.python.compiler.refusals import refuse
+from epoch._backends.python.compiler.releasing import INNER, ReleasingCompiler, inner
+from epoch._backends.python.compiler.state_type import PRIVATE, StateType, field_name
 
 #: The fields of `state` that were found to need a wider type, while a model is being compiled.
 WIDER: dict[str, Any] = {}

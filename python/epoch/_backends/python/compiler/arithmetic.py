@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from epoch._backends.python.releasing import inner
+from epoch._backends.python.compiler.releasing import inner
 
 _TOO_LARGE = (
     "a whole number passes 2^63, the limit of compiled code. Use a float, such as 1.0 for 1"

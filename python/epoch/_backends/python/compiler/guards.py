@@ -15,11 +15,12 @@ from numba import types
 from numba.core import ir
 from numba.np.numpy_support import as_dtype
 
-from epoch._backends.python import arithmetic, arrays
-from epoch._backends.python.draws import GeneratorType
-from epoch._backends.python.lines import Lines, expression
-from epoch._backends.python.refusals import refuse
-from epoch._backends.python.state_type import StateType
+from epoch._backends.python.compiler import arrays
+from epoch._backends.python.compiler import arithmetic
+from epoch._backends.python.compiler.draws import GeneratorType
+from epoch._backends.python.compiler.lines import Lines, expression
+from epoch._backends.python.compiler.refusals import refuse
+from epoch._backends.python.compiler.state_type import StateType
 
 #: Which fields of `state` are read, and which are given a narrow number, in the model at hand.
 FIELD_USES: dict[str, dict[str, Any]] = defaultdict(dict)

@@ -10,7 +10,7 @@ from numba.core.errors import TypingError
 from numba.extending import overload
 from numba.np.numpy_support import as_dtype
 
-from epoch._backends.python.releasing import INNER, inner
+from epoch._backends.python.compiler.releasing import INNER, inner
 
 
 @inner

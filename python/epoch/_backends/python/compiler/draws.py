@@ -18,7 +18,7 @@ from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_cast, overload_method, register_model
 from numba.np.random import distributions
 
-from epoch._backends.python.releasing import INNER
+from epoch._backends.python.compiler.releasing import INNER
 
 _MOST_EVENTS = "9.223372006484771e18"
 #: Each sampler's parameters, and what they must meet. NaN meets nothing.

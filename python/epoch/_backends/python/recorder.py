@@ -24,7 +24,7 @@ from epoch._model.backend import (
 _MOST_BYTES = 64 * 2**20
 
 
-class Log:
+class Recorder:
     """What is kept of one run. Rows come in order, with a column for each of the model's series.
 
     It may stand for `count` replicates in a row that end alike. Its rows then have a first axis
@@ -80,7 +80,7 @@ class Batch:
         self._progress, self._due, self._end = progress, 0.0, time.monotonic() + work.seconds
         self._done = self._bytes = 0
 
-    def add(self, log: Log) -> None:
+    def add(self, log: Recorder) -> None:
         self._done += log.count
         self._bytes += sum(rows.nbytes for _, rows in log.series)
         self._bytes += sum(8 * (3 + len(arrays)) * len(arrays[0]) for _, arrays in log.agents)
@@ -96,7 +96,7 @@ class Batch:
 
 def failed_run(replicate: int, cause: str, work: Work[Any]) -> Columns:
     """Of a run of any model that left nothing behind."""
-    (log := Log(replicate)).fail(f"replicate {replicate}: {cause}")
+    (log := Recorder(replicate)).fail(f"replicate {replicate}: {cause}")
     sheets, statuses, reasons = columns([log], work.tables, replace(work.recording, tables=()))
     further = (t for name, t in work.tables.items() if name not in ("series", "runs"))
     for table in (t for t in further if not t.optional or t.name in work.recording.tables):
@@ -105,7 +105,7 @@ def failed_run(replicate: int, cause: str, work: Work[Any]) -> Columns:
     return sheets, statuses, reasons
 
 
-def columns(logs: Sequence[Log], tables: Mapping[str, Table], recording: Recording) -> Columns:
+def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Recording) -> Columns:
     own = list(tables["series"].columns.values())
     kept = [
         i for i, c in enumerate(own) if recording.outputs is None or c.name in recording.outputs
@@ -134,7 +134,7 @@ def columns(logs: Sequence[Log], tables: Mapping[str, Table], recording: Recordi
     return frames, [log.status for log in each], [log.reason for log in each]
 
 
-def _series(logs: Sequence[Log], kept: Mapping[int, Column]) -> Sheet:
+def _series(logs: Sequence[Recorder], kept: Mapping[int, Column]) -> Sheet:
     """Each value is copied once: for a compiled model, a copy costs a tenth of the run."""
     lengths = [sum(len(periods) for periods, _ in log.series) for log in logs]
     counts = [log.count for log in logs]
@@ -167,7 +167,7 @@ def _cells(values: NDArray[Any], kind: str) -> NDArray[Any]:
     return np.where(gaps, MISSING_INTEGER, np.where(gaps, 0, values).astype(np.int64))
 
 
-def _agents(logs: Sequence[Log], replicates: NDArray[np.int64], table: Table) -> Sheet:
+def _agents(logs: Sequence[Recorder], replicates: NDArray[np.int64], table: Table) -> Sheet:
     blocks = [block for log in logs for block in log.agents]
     sizes = np.array([len(arrays[0]) for _, arrays in blocks], np.int64)
     cells = {

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from numba.core.errors import TypingError
 from numba.core.ir import Loc
 
-from epoch._backends.python.state_type import PRIVATE
+from epoch._backends.python.compiler.state_type import PRIVATE
 from epoch._base.errors import InputError
 
 #: The causes and places found while a model is compiled. Numba buries an error in its own.

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epoch import _core
-from epoch._backends.python import cache, world
+from epoch._backends.python import world
+from epoch._backends.python.compiler import cache
 from epoch._backends.python.plain import PlainRun, generator, require_finite
 from epoch._backends.python.probe import Probe
-from epoch._backends.python.reseeding import NO_RESEEDING
+from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.state import Field, StateSchema
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
@@ -20,7 +21,7 @@ from epoch._model.base import Model
 from epoch._model.fields import Declared, declared
 
 if TYPE_CHECKING:
-    from epoch._backends.python.kernel import Kernel
+    from epoch._backends.python.compiler.kernel import Kernel
 
 
 class Kernels:
@@ -43,7 +44,7 @@ class Kernels:
 
     def prepare(self, model: Model) -> tuple["Kernel", tuple[Any, ...]]:
         """The kernel for these parameters, and the parameters as it takes them."""
-        from epoch._backends.python.kernel import kernel
+        from epoch._backends.python.compiler.kernel import kernel
 
         if id(model) not in self._prepared:
             entries = declared(type(model)).values()

@@ -7,15 +7,16 @@ import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from numba import njit
 from numba.core.dispatcher import Dispatcher
 from numba.extending import models, overload_attribute, overload_method, register_model
 
-from epoch._backends.python.passes import NUMBA_CODE, PLAIN_CODE
-from epoch._backends.python.state_type import field_name
+from epoch._base import bytecode
+from epoch._backends.python.compiler.passes import NUMBA_CODE, PLAIN_CODE
+from epoch._backends.python.compiler.state_type import field_name
 from epoch._base.ownership import is_own
 from epoch._model.base import Model
 
@@ -65,7 +66,7 @@ class Translator:
 
     def _link(self, copied: FunctionType, function: FunctionType) -> None:
         """Give the copy the globals and the closure, with the user's functions compiled."""
-        names = _names(function.__code__)
+        names = bytecode.names(function.__code__)
         for name in (names & function.__globals__.keys()) - {"__name__"}:
             copied.__globals__[name] = self._value(function.__globals__[name], names)
         for cell, original in zip(
@@ -122,11 +123,6 @@ def _without_self(function: Any) -> Callable[..., Any]:
 
 def _constant(value: object) -> Callable[[Any], object]:
     return lambda self: value
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
 
 
 def _offer(owner: Any, name: str, function: Any, *, is_method: bool) -> None:

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epoch
-from epoch._backends.python import bulk
-from epoch._backends.python.reseeding import reseeding
+from epoch._backends.python.compiler import batched_runs
+from epoch._backends.python.compiler.reseeding import reseeding
 from epoch._core import pcg_starts
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
@@ -46,9 +46,9 @@ def test_a_generator_that_is_moved_draws_what_numpys_own_would(seed, replicate):
 @pytest.mark.parametrize("reseeds", [True, False])
 @pytest.mark.parametrize("options", [{}, {"every": 3, "during": (2, 5)}])
 def test_compiled_runs_are_the_plain_ones(options, reseeds, monkeypatch):
-    monkeypatch.setattr(bulk, "_SECONDS", 60)
+    monkeypatch.setattr(batched_runs, "_SECONDS", 60)
     if not reseeds:
-        monkeypatch.setattr(bulk, "reseeding", lambda *_: None)
+        monkeypatch.setattr(batched_runs, "reseeding", lambda *_: None)
     options = options | {"grid": {"faces": [100, 300]}, "replicates": 200, "seed": 5}
     plain = epoch.sweep(Dice(), threads=1, **options)
     compiled = epoch.sweep(CompiledDice(), threads=2, **options)
