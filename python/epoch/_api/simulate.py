@@ -63,7 +63,7 @@ def simulate(
             on it.
         tables: The optional tables to record, such as `"firms"`.
         outputs: The columns of `series` to keep. By default, all. `"hhi=1/equivalent_firms"`
-            defines a new one, as an SQL expression.
+            defines a new one.
         during: The first and last period that the result's statistics cover by default, such as
             `(501, None)`. Its means are exact whatever `every` is.
         shocks: Changes to the parameters during each run.

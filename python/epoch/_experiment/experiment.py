@@ -239,12 +239,14 @@ def checked_recording(
     tables: Iterable[str],
     outputs: Iterable[str] | None,
     during: object = None,
+    *,
+    stored: bool = False,
 ) -> Recording:
     known = model._tables()
     if isinstance(outputs, ForTheScreen):
         outputs, every = outputs or screen_outputs(model), MAX_SEED if every == 1 else every
     chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1, MAX_SEED)
-    names, derived = definitions(model, () if outputs is None else outputs)
+    names, derived = definitions(model, () if outputs is None else outputs, stored=stored)
     columns = [*known["series"].columns, *derived]
     kept = chosen_names("output", names, columns)
     return Recording(

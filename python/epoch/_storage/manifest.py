@@ -26,6 +26,7 @@ from epoch._experiment.experiment import (
 from epoch._experiment.points import Points
 from epoch._experiment.spans import Span
 from epoch._model.base import Model, given_values, look_up
+from epoch._model.derived import read_alike_before
 from epoch._model.fields import declared
 from epoch._model.registry import built_in
 
@@ -64,6 +65,7 @@ class Manifest:
             "given": sorted(name for name, _ in given_values(experiment.model, "")),
             "columns": _columns(experiment),
             "layers": [experiment.replicates],
+            **({"expressions": 2} if experiment.recording.derived else {}),
         }
         return cls._with(content, experiment)
 
@@ -158,6 +160,9 @@ class Manifest:
             "stream_version",
         )
         found += [_differ(key, there[key], here[key]) for key in keys if there[key] != here[key]]
+        if "expressions" not in self.content:
+            misread = (name for name, text in held.recording.derived if not read_alike_before(text))
+            found += [f"epoch {held.version} computed {name} wrongly" for name in misread]
         if asked.replicates < held.replicates:
             found.append(_differ("replicates", held.replicates, asked.replicates))
         if not found and self.content["columns"] != _columns(asked):
@@ -241,7 +246,7 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
         content["columns"],
         (content["tables"], content["outputs"], content.get("during")),
     )
-    recording = checked_recording(model, content["every"], *kept)
+    recording = checked_recording(model, content["every"], *kept, stored=True)
     experiment = Experiment(
         model,
         whole_number("replicates", content["replicates"], 1, MAX_REPLICATES),
