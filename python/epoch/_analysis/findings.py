@@ -66,6 +66,8 @@ class Findings(ABC):
     _name: ClassVar[str]
     #: The frames, with the main one first.
     _tables: ClassVar[tuple[str, ...]]
+    #: The columns that some tables start with. Any further ones are parameters.
+    _schemas: ClassVar[Mapping[str, pl.Schema]] = {}
     _formats: ClassVar[tuple[str, ...]] = (*TABLES, ".html")
 
     def save(self, path: FilePath, *, table: str | None = None, overwrite: bool = False) -> None:

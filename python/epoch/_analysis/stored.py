@@ -3,12 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import fields
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from epoch._analysis.findings import INSIDE, KINDS_OF_COLUMN, Block, Findings, describes_analysis
+from epoch._analysis.parameters import with_parameters
 from epoch._base.errors import InputError
 from epoch._base.text import listed
 from epoch._files import FilePath
@@ -56,7 +58,9 @@ class StoredFindings(Findings):
         """The outcome as the analysis gave it, as far as its figure and printed tables need."""
         if self._text is None or set(self._held) != set(self._kind._tables):
             return None
-        known = {**self._held, "notes": self.notes, "provenance": self.provenance}
+        schemas = self._kind._schemas
+        frames = {name: _completed(rows, schemas.get(name)) for name, rows in self._held.items()}
+        known = {**frames, "notes": self.notes, "provenance": self.provenance}
         return self._kind(**{f.name: known.get(f.name) for f in fields(self._kind)})  # type: ignore[arg-type]
 
     def _printed(self) -> list[Sheet]:
@@ -68,6 +72,17 @@ class StoredFindings(Findings):
                 f"{self.path} lacks some of what the figure needs. Save the analysis to a folder."
             )
         return whole._reopened(self.path)._figure(outputs)
+
+
+def _completed(frame: pl.DataFrame, schema: pl.Schema | None) -> pl.DataFrame:
+    """With nulls for the columns that the release which saved it did not have."""
+    if schema is None:
+        return frame
+    held = sum(takewhile(bool, map(str.__eq__, frame.columns, schema)))
+    own = frame[:, :held].with_columns(
+        pl.lit(None, kind).alias(name) for name, kind in list(schema.items())[held:]
+    )
+    return with_parameters(own, frame.drop(frame.columns[:held]), range(len(frame)))
 
 
 def _is_block(block: object) -> bool:

@@ -41,7 +41,7 @@ def compare(
         str,
         typer.Option(
             metavar="replicates|pooled",
-            help="pooled treats a run's periods as independent, and rejects far too often.",
+            help="The rank test. pooled takes periods for runs, and rejects far too often.",
         ),
     ] = "replicates",
     unpaired: Annotated[
@@ -53,6 +53,7 @@ def compare(
     ] = 0.05,
     vary: options.Vary = None,
     every: options.Every = None,
+    missing: options.Missing = None,
 ) -> None:
     """Compare scenarios, and say how many replicates they need.
 
@@ -64,8 +65,8 @@ def compare(
     from epoch._analysis.compare.entry import check_options
     from epoch._analysis.compare.outcome import Comparison
 
-    shared = analysis.checked(Comparison)
-    check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision)
+    shared = analysis.checked(Comparison) | {"missing": missing}
+    check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision, missing)
     sources: list[Any] = list(results or ())
     if every is not None:
         whole_number("every", every, 1, 2**53 - 1)

@@ -33,6 +33,8 @@ def response(
     relative: Annotated[
         bool, typer.Option("--relative", help="As a share of each run's baseline.")
     ] = False,
+    missing: options.Missing = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Measure the response to a shock, from 20 pairs of runs by default.
 
@@ -41,7 +43,7 @@ def response(
     import epoch
     from epoch._analysis.response.outcome import Response
 
-    shared = reporting.checked(Response)
+    shared = reporting.checked(Response) | {"missing": missing}
     request = runs.request(outputs=outputs, during=shared.pop("during"))
     if request.get("grid") or any(request.get(way) is not None for way in ("points", "design")):
         raise InputError(f"{runs.config} lists a sweep's points, and a response has one baseline.")
@@ -54,6 +56,7 @@ def response(
         duration=duration,
         vary=options.read_grid(vary),
         relative=relative,
+        timeout=timeout,
         **shared,
     )
     reporting.present(found)
@@ -77,21 +80,31 @@ def _require_sheet(
 
 @app.command()
 @options.grouped
-def diagnose(saved: _Saved, reporting: Reporting, outputs: options.Outputs = None) -> None:
+def diagnose(
+    saved: _Saved,
+    reporting: Reporting,
+    outputs: options.Outputs = None,
+    missing: options.Missing = None,
+) -> None:
     """Find each output's burn-in, and test its stationarity and ergodicity."""
     import epoch
     from epoch._analysis.diagnose.outcome import Diagnosis
 
-    shared = reporting.checked(Diagnosis)
+    shared = reporting.checked(Diagnosis) | {"missing": missing}
     reporting.present(epoch.diagnose(saved, outputs=outputs or None, **shared))
 
 
 @app.command()
 @options.grouped
-def effects(saved: _Saved, analysis: Analysis, outputs: options.Outputs = None) -> None:
+def effects(
+    saved: _Saved,
+    analysis: Analysis,
+    outputs: options.Outputs = None,
+    missing: options.Missing = None,
+) -> None:
     """Give the main effects and interactions of a sweep over a grid."""
     import epoch
     from epoch._analysis.effects.outcome import Effects
 
-    shared = analysis.checked(Effects)
+    shared = analysis.checked(Effects) | {"missing": missing}
     analysis.present(epoch.effects(saved, outputs=outputs or None, **shared))

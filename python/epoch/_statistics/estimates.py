@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -65,22 +65,27 @@ def unsupported(values: Sample, *, exact: bool = False) -> str | None:
     """Why the spread of these values says too little about the error of their mean, if it does.
 
     That is so if they have none, unless they are `exact`: from a model that draws nothing. It is
-    also so if nine tenths of it go with the three most extreme runs. Under 20 runs the rule asks
+    also so if nine tenths of it go with the four most extreme runs. Under 20 runs the rule asks
     for more, of fewer runs, so that under 1% of normal samples of any size meet it.
     """
-    if (n := len(values)) < 2:
+    if len(values) < 2:
         return None
-    ordered = np.sort(values)
-    if (width := ordered[-1] - ordered[0]) <= ROUNDING * max(-ordered[0], ordered[-1]):
-        return None if exact else NO_SPREAD
-    gaps = (ordered - ordered[n // 2]) / width
-    rest = gaps[np.argsort(np.abs(gaps))[: n - min(3, n // 4)]]
-    left = _squares(rest) / _squares(gaps)
-    return FEW_RUNS if left < 0.1 * min(n / 20, 1) ** 2 else None
+    flat, few = _doubts(np.sort(values))
+    return (None if exact else NO_SPREAD) if flat else FEW_RUNS if few else None
 
 
-def _squares(values: Sample) -> float:
-    return float(((values - values.sum() / len(values)) ** 2).sum())
+def _doubts(ordered: Sample) -> tuple[Any, Any]:
+    """For each sorted column, whether it has no spread, and whether a few runs make that."""
+    n, width = len(ordered), ordered[-1] - ordered[0]
+    flat = width <= ROUNDING * np.maximum(-ordered[0], ordered[-1])
+    gaps = (ordered - ordered[n // 2]) / (width + (width == 0))
+    nearest = np.argsort(np.abs(gaps), axis=0)[: n - min(4, n // 4)]
+    left = _squares(np.take_along_axis(gaps, nearest, axis=0))
+    return flat, left < 0.1 * min(n / 20, 1) ** 2 * _squares(gaps)
+
+
+def _squares(values: Sample) -> Any:
+    return ((values - values.sum(axis=0) / len(values)) ** 2).sum(axis=0)
 
 
 def estimate(
@@ -92,15 +97,12 @@ def estimate(
     """
     values = values[~np.isnan(values)]
     exact = exact or limits.low == limits.high
-    found = _interval(values, confidence, ANY if exact and not _varies(values) else limits)
+    copies = exact and (values == values[:1]).all()
+    found = _interval(values, confidence, ANY if copies else limits)
     if found.mean is None or _is_lumpy(found.mean, limits.around(values)):
         return found
     cause = unsupported(values, exact=exact)
     return found._replace(low=None, high=None, cause=cause) if cause else found
-
-
-def _varies(values: Sample) -> bool:
-    return bool((values != values[:1]).any())
 
 
 def _is_lumpy(mean: float, limits: Limits) -> bool:
@@ -114,13 +116,31 @@ def _interval(values: Sample, confidence: float, limits: Limits) -> Estimate:
     mean, sd, skew = moments(values)
     least, most, _ = limits = limits.around(values)
     t, error = t_critical(confidence, n - 1), sd / math.sqrt(n)
-    reach = lean(skew, n) * (2 * t * t + 1)
-    low, high = mean - (t - min(reach, 0)) * error, mean + (t + max(reach, 0)) * error
+    below, above = map(float, margins(t, lean(skew, n)))
+    low, high = mean - below * error, mean + above * error
     if _is_lumpy(mean, limits):
         ends = _score_interval(values - least, t * error, confidence)
         ends = least + ends[0], least + ends[1]
         low, high = ends if most - least == 1 else (min(low, ends[0]), max(high, ends[1]))
     return Estimate(mean, max(low, least), min(high, most), sd, n)
+
+
+def by_column(values: Sample, *, exact: bool = False) -> tuple[Sample, Sample, Sample]:
+    """The mean, low and high of each column's `estimate` at 95%, all at once. None is NaN."""
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    mean, low, high = np.full((3, values.shape[1]), np.nan)
+    for n in np.unique(counts[counts > 0]).tolist():
+        own = ordered[:n, (columns := counts == n)]
+        unit = np.where(own[-1] > own[0], own[-1] - own[0], 1.0)
+        scaled = (own - own[0]) / unit
+        mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
+        if n > 1:
+            (flat, few), sd = _doubts(own), scaled.std(axis=0, ddof=1)
+            skew = (((scaled - scaled.mean(axis=0)) / (sd + (sd == 0))) ** 3).mean(axis=0)
+            below, above = margins(t_critical(0.95, n - 1), lean(skew, n))
+            error = np.where(np.where(flat, exact, ~few), unit * sd / math.sqrt(n), np.nan)
+            low[columns], high[columns] = centre - below * error, centre + above * error
+    return mean, low, high
 
 
 def moments(values: Sample) -> tuple[float, float, float]:
@@ -132,8 +152,14 @@ def moments(values: Sample) -> tuple[float, float, float]:
     return mean, sd, float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
 
 
-def lean(skew: float, n: int) -> float:
-    """An interval needs this times 2t² + 1 further standard errors: above if it is positive.
+def margins(t: float, leaning: Any) -> tuple[Any, Any]:
+    """How many standard errors an interval reaches below the mean, and above it."""
+    reach = leaning * (2 * t * t + 1)
+    return t - np.minimum(reach, 0), t + np.maximum(reach, 0)
+
+
+def lean(skew: Any, n: Any) -> Any:
+    """How far a skew draws an interval out: upwards if it is positive.
 
     A sample that misses the long tail has both a low mean and a low spread. This is the first term
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
@@ -141,8 +167,8 @@ def lean(skew: float, n: int) -> float:
     four times. A slight skew is mostly chance and costs little coverage, so the term sets in
     between 0.6 and 0.8.
     """
-    weight = (2 + min(40 / n, 2)) * min(max((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
-    return weight * skew / (6 * math.sqrt(n))
+    onset = np.minimum(np.maximum((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
+    return (2 + np.minimum(40 / n, 2)) * onset * skew / (6 * n**0.5)
 
 
 def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:

@@ -18,6 +18,8 @@ _FEWEST_RUNS = 5
 _AT_REST = 1e-9
 #: MSER stops where a transient sinks into the noise, and the tests can see further than that.
 _MARGIN = 1.5
+#: More waves would show a weaker walk, but would take a memory of some tens of periods for one.
+_WAVES = 10
 
 Verdict = Literal["constant", "stationary", "locks in", "not stationary", "cannot tell"]
 
@@ -60,7 +62,10 @@ def settling(runs: Sample, alpha: float) -> Settling:
         return Settling("cannot tell", "too slow for runs this short", p_stationary=p)
     if start >= 0.9 * half and overall.p < alpha:
         return Settling("cannot tell", "settles late, if at all", p_stationary=p)
-    return _ergodicity(tail, alpha)._replace(burn_in=burn_in, p_stationary=p)
+    found = _ergodicity(tail, alpha)
+    if found.verdict != "cannot tell" and _may_drift(tail, burn_in, found, alpha):
+        return Settling("cannot tell", "may drift like a slow random walk", p_stationary=p)
+    return found._replace(burn_in=burn_in, p_stationary=p)
 
 
 def _qualification(runs: Sample) -> str:
@@ -203,6 +208,29 @@ def _fanning_out(ranks: Sample) -> float:
         return 1.0
     t, degrees = _student(distances[:, periods // 2 :].mean(axis=1) - distances[:, 0])
     return float(special.stdtr(degrees, -t))
+
+
+def _may_drift(ranks: Sample, burn_in: int, found: Settling, alpha: float) -> bool:
+    """Whether a random walk may lie under the noise.
+
+    Of a run's slowest cosine waves, noise gives each the same power, and a walk gives the first by
+    far the most. A walk also sets the runs apart, so those that lock in must be shown to move less
+    than a walk would that had parted them so far.
+    """
+    count, periods = ranks.shape
+    waves = np.cos(np.pi * np.outer(np.arange(periods) + 0.5, np.arange(1, _WAVES + 1)) / periods)
+    power = ((ranks - ranks.mean(axis=1, keepdims=True)) @ waves) ** 2 * (2 / periods)
+    moving = power[power.sum(axis=1) > 1e-20]
+    if not len(moving):
+        return False
+    # Without a walk, each run's share has a beta distribution, and their mean nearly has.
+    share, size = (moving[:, 0] / moving.sum(axis=1)).mean(), len(moving) * (_WAVES / 2 + 1) - 1
+    p = special.betainc(size - size / _WAVES, size / _WAVES, 1 - share)
+    if found.verdict != "locks in":
+        return bool(p < (alpha / 5 if found.ergodic else alpha))
+    noise, apart = power[:, _WAVES // 2 :].mean(), periods * ranks.mean(axis=1).var(ddof=1)
+    of_walk = noise + max(apart - noise, 0) / (np.pi**2 * (1 / 3 + burn_in / periods))
+    return bool(p < alpha or special.fdtr(count, count - 1, power[:, 0].mean() / of_walk) > alpha)
 
 
 def _ergodicity(ranks: Sample, alpha: float) -> Settling:

@@ -1,12 +1,12 @@
-"""The statistics of a comparison: two samples in, a difference and a rank test out."""
+"""Two samples in; rank tests, effect sizes and differences period by period out."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
-from epoch._statistics.estimates import Limits, Measured, Sample, estimate, t_critical, wilson
+from epoch._statistics.differences import gaps as paired_gaps
+from epoch._statistics.estimates import Limits, Measured, Sample, by_column, estimate, wilson
 
 #: Values that agree to this many bits are tied: a rank test would take rounding for an effect.
 _BITS = 40
@@ -14,67 +14,22 @@ _BITS = 40
 _MOST_ARRANGEMENTS = 5_000
 
 
-class Difference(NamedTuple):
-    """The first sample's mean less the second's. What too few runs cannot give is None."""
-
-    difference: float | None = None
-    low: float | None = None
-    high: float | None = None
-    #: The standard deviation of the difference between one run of each.
-    sd: float | None = None
-
-    def within(self, first: Limits, second: Limits) -> "Difference":
-        if self.low is None or self.high is None:
-            return self
-        low, high = max(self.low, first.low - second.high), min(self.high, first.high - second.low)
-        return self._replace(low=low, high=high)
-
-
-def paired_difference(first: Sample, second: Sample, confidence: float) -> Difference:
-    found = estimate(_gaps(first, second), confidence)
-    return Difference(found.mean, found.low, found.high, found.sd)
-
-
 def paired_differences(
     first: Sample, second: Sample, first_limits: Limits, second_limits: Limits, exact: bool = False
 ) -> tuple[Sample, Sample, Sample, Sample]:
-    """Each column's `paired_difference` at 95%, within its limits, and its number of pairs."""
-    gaps = _gaps(first, second)
-    known = np.isfinite(gaps)
-    counts = known.sum(axis=0)
-    t = np.full(len(counts), np.nan)
-    for count in np.unique(counts[counts > 1]).tolist():
-        t[counts == count] = t_critical(0.95, count - 1)
-
-    def most(values: Sample, limit: float = -math.inf) -> Sample:
-        return np.asarray(np.max(values, axis=0, where=known, initial=limit))
-
+    """Each column's mean gap, its 95% interval within the limits, and its number of pairs."""
     with np.errstate(all="ignore"):
-        # Measured from one of them and in units of the largest, as in `estimate`.
-        gaps = gaps - (origin := most(gaps))
-        unit = np.where((largest := most(-gaps)) > 0, largest, 1.0)
-        mean = np.sum(gaps, axis=0, where=known) / counts
-        squares = np.sum(((gaps - mean) / unit) ** 2, axis=0, where=known)
-        mean, margin = origin + mean, t * unit * np.sqrt(squares / (counts - 1) / counts)
+        known = np.isfinite(first - second)
+        mean, low, high = by_column(
+            np.where(known, paired_gaps(first, second), np.nan), exact=exact
+        )
+
+        def most(values: Sample, limit: float) -> Sample:
+            return np.asarray(np.max(values, axis=0, where=known, initial=limit))
+
         floor = -most(-first, -first_limits.low) - most(second, second_limits.high)
         ceiling = most(first, first_limits.high) + most(-second, -second_limits.low)
-    return mean, np.maximum(mean - margin, floor), np.minimum(mean + margin, ceiling), counts
-
-
-def welch_difference(first: Sample, second: Sample, confidence: float) -> Difference:
-    one, other = estimate(first), estimate(second)
-    if one.mean is None or other.mean is None:
-        return Difference()
-    gap = one.mean - other.mean
-    if one.sd is None or other.sd is None:
-        return Difference(gap)
-    errors = one.sd / math.sqrt(one.n), other.sd / math.sqrt(other.n)
-    if not (error := math.hypot(*errors)):
-        return Difference(gap, gap, gap, 0.0)
-    shares = [(part / error) ** 2 for part in errors]
-    degrees = 1 / (shares[0] ** 2 / (one.n - 1) + shares[1] ** 2 / (other.n - 1))
-    margin = float(special.stdtrit(degrees, (1 + confidence) / 2)) * error
-    return Difference(gap, gap - margin, gap + margin, math.hypot(one.sd, other.sd))
+    return mean, np.maximum(low, floor), np.minimum(high, ceiling), known.sum(axis=0)
 
 
 def effect_size(first: Sample, second: Sample) -> float | None:
@@ -108,7 +63,7 @@ def _placements(values: Sample, among: Sample) -> Sample:
 
 def signed_rank(first: Sample, second: Sample) -> float | None:
     """Wilcoxon's two-sided p, or None if no pair differs."""
-    gaps = _gaps(first, second)
+    gaps = paired_gaps(first, second)
     gaps = _rounded(gaps[gaps != 0])
     if not len(gaps):
         return None
@@ -141,23 +96,6 @@ def holm(p_values: Sample) -> Sample:
     adjusted = np.full_like(p_values, np.nan)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1.0)
-
-
-def runs_needed(sd: float | None, margin: float, confidence: float) -> int | None:
-    """The fewest runs whose t interval reaches no further than `margin` from the mean."""
-    if sd == 0:
-        return 2
-    if sd is None or not sd < 1e6 * margin:
-        return None
-    quantile = (1 + confidence) / 2
-    count = max(2, math.ceil((special.ndtri(quantile) * sd / margin) ** 2))
-    while special.stdtrit(count - 1, quantile) * sd / math.sqrt(count) > margin:
-        count += 1
-    return count
-
-
-def _gaps(first: Sample, second: Sample) -> Sample:
-    return np.where(np.isclose(first, second, rtol=2.0**-_BITS, atol=0), 0.0, first - second)
 
 
 def _rounded(values: Sample) -> Sample:

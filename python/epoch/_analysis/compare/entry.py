@@ -1,4 +1,4 @@
-"""Scenarios side by side: differences, rank tests, and the replicates that a precision needs."""
+"""Scenarios side by side: differences, their tests, and the replicates that a precision needs."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,21 +12,24 @@ from epoch._analysis.compare.groups import Contender, gather, named_records, pai
 from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison, run_column
 from epoch._analysis.findings import Source
 from epoch._analysis.parameters import with_parameters
-from epoch._backends.frames import floats
 from epoch._base.discretion import own_name
 from epoch._base.errors import InputError, shown, unknown, warn
-from epoch._base.text import counted, listed
+from epoch._base.text import listed
 from epoch._experiment.experiment import provenance
 from epoch._model.backend import Window
 from epoch._model.base import Model, Statistic
 from epoch._model.summary import checked_statistic, headline
 from epoch._records.courses import Courses
+from epoch._records.outcomes import Missing, Outcomes, checked_missing, explained
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._statistics import two_samples
-from epoch._statistics.estimates import Sample, checked_confidence, estimate
+from epoch._statistics.differences import Side, difference
+from epoch._statistics.estimates import Estimate, Sample, checked_confidence, estimate
+from epoch._statistics.replicates import replicates_needed
 
 Test: TypeAlias = Literal["replicates", "pooled"]
+_Pair: TypeAlias = tuple[Contender, Contender]
 
 
 def compare(
@@ -40,6 +43,7 @@ def compare(
     paired: bool = True,
     confidence: float = 0.95,
     precision: float = 0.05,
+    missing: Missing = "null",
 ) -> Comparison:
     """Compare scenarios across their replicates.
 
@@ -53,28 +57,32 @@ def compare(
         statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
         during: The first and last period that count, such as `(501, None)`. By default, all the
             periods that every scenario has.
-        test: `"replicates"` tests one number a run. `"pooled"` is a Mann-Whitney test on every
-            recorded period of every run, which wrongly treats a run's periods as independent.
+        test: What the rank test reads: one number a run, or with `"pooled"` every recorded period
+            of every run, which wrongly treats a run's periods as independent.
         paired: Whether scenarios that share a seed are compared replicate by replicate.
-        confidence: Of the intervals. A test is significant if its adjusted p is below 1 less this.
+        confidence: Of the intervals. A difference is significant if its adjusted p is below 1
+            less this.
         precision: `replicates_needed` is for an interval within this share of the mean.
+        missing: A figure that lacks runs or periods is null. `"omit"` gives the survivors' figure.
     """
-    check_options(statistic, test, paired, confidence, precision)
+    check_options(statistic, test, paired, confidence, precision, missing)
     labels, sources = zip(*named_records(results), strict=True)
     records, names = _with_outputs([source.over(during) for source in sources], outputs, test)
     scenarios = gather(list(zip(labels, records, strict=True)), by)
     positions = pairs(scenarios, baseline)
-    reading = Reading(records, statistic, common=True)
+    reading = Reading(records, statistic, common=True, missing=missing)
     readers = {record: _Reader(record, names, reading) for record in dict.fromkeys(records)}
     study = _Study(readers, reading, test, paired, confidence, precision)
 
     summaries = [study.summary(scenario, name) for name in names for scenario in scenarios]
     rows = [study.contrast(scenarios[a], scenarios[b], n) for n in names for a, b in positions]
     differences = pl.DataFrame(rows, schema=DIFFERENCES)
-    adjusted = pl.Series(two_samples.holm(differences["p"].to_numpy()), nan_to_null=True)
-    differences = differences.with_columns(
-        p_adjusted=adjusted, significant=(adjusted < 1 - confidence).fill_null(False)
-    )
+    adjusted = {
+        f"{p}_adjusted": pl.Series(two_samples.holm(differences[p].to_numpy()), nan_to_null=True)
+        for p in ("p", "rank_p")
+    }
+    significant = adjusted["p_adjusted"] < 1 - confidence
+    differences = differences.with_columns(**adjusted, significant=significant)
     values, places = parameters(scenarios), list(range(len(scenarios)))
     for side, suffix in enumerate(("", "_baseline")):
         sides = [pair[side] for pair in positions] * len(names)
@@ -86,11 +94,7 @@ def compare(
         scenarios=with_parameters(means, values, places * len(names)),
         differences=differences,
         runs=with_parameters(pl.concat(runs), values, owners),
-        notes=(
-            *reading.notes(names),
-            *study.data_notes(scenarios),
-            *study.test_notes(differences, scenarios),
-        ),
+        notes=(*reading.notes(names), *study.notes(scenarios, names)),
         provenance=provenance(
             model=sources[0].model.name,
             statistic=reading.statistic,
@@ -100,6 +104,7 @@ def compare(
             paired=paired,
             confidence=confidence,
             precision=precision,
+            missing=reading.missing,
             results=[result.experiment.stored() for result in dict.fromkeys(sources)],
         ),
     )
@@ -108,8 +113,14 @@ def compare(
 
 
 def check_options(
-    statistic: object, test: object, paired: object, confidence: float, precision: object
+    statistic: object,
+    test: object,
+    paired: object,
+    confidence: float,
+    precision: object,
+    missing: object,
 ) -> None:
+    checked_missing(missing)
     checked_statistic(Model, statistic)
     if test not in get_args(Test):
         raise unknown("test", test, get_args(Test))
@@ -143,22 +154,8 @@ class _Reader:
 
     def __init__(self, result: Record, outputs: list[str], reading: Reading) -> None:
         self.result, self.courses = result, Courses(result)
-        self.tables = result.outputs
-        values = reading.values(result, outputs, self.courses)
-        self.values = {name: np.where(np.isinf(v), np.nan, v) for name, v in values.items()}
+        self.outcomes = reading.outcomes(result, outputs, self.courses)
         self.replicates = result.runs["replicate"].to_numpy()
-        self.failed = self.courses.failed
-
-    def is_deterministic(self, rows: slice) -> bool:
-        """Whether there are several runs, and they agree on what is compared and on their outcomes.
-
-        Other series do not count, or a comparison would depend on which were recorded.
-        """
-        outcomes = (
-            floats(self.result.runs[n]) for n, table in self.tables.items() if table == "runs"
-        )
-        columns = (*self.values.values(), *outcomes)
-        return rows.stop - rows.start > 1 and all(len(np.unique(c[rows])) == 1 for c in columns)
 
 
 @dataclass(frozen=True)
@@ -170,142 +167,120 @@ class _Study:
     confidence: float
     precision: float
 
-    def values(self, scenario: Contender, output: str) -> Sample:
-        return self.readers[scenario.result].values[output][scenario.rows]
+    def outcomes(self, scenario: Contender, output: str) -> Outcomes:
+        return self.readers[scenario.result].outcomes[output][scenario.rows]
 
     def run_table(self, scenario: Contender) -> pl.DataFrame:
-        outputs = self.readers[scenario.result].values
+        outputs = self.readers[scenario.result].outcomes
         keys = scenario.runs.select(pl.lit(scenario.label).alias("scenario"), "replicate", "status")
-        columns = {run_column(name, outputs): self.values(scenario, name) for name in outputs}
+        columns = {run_column(n, outputs): self.outcomes(scenario, n).values for n in outputs}
         return keys.hstack([pl.Series(*column, nan_to_null=True) for column in columns.items()])
 
     def summary(self, scenario: Contender, output: str) -> dict[str, Any]:
-        values, reader = self.values(scenario, output), self.readers[scenario.result]
-        found = estimate(values, self.confidence, scenario.limits(output))
+        outcomes = self.outcomes(scenario, output)
+        found = self.mean(Side(outcomes.usable, scenario.limits(output), scenario.exact))
+        runs, series = len(outcomes.values), scenario.result.outputs[output] == "series"
         return {
             "output": output,
-            "statistic": self.reading.statistic if reader.tables[output] == "series" else "run",
+            "statistic": self.reading.statistic if series else "run",
             "scenario": scenario.label,
             **found._asdict(),
-            "median": float(np.nanmedian(values)) if found.n else None,
-            "replicates": len(values),
-            "replicates_needed": self.needed(found.sd, found.mean or 0.0, found.n / len(values)),
+            "median": float(np.nanmedian(outcomes.values)) if found.n else None,
+            "n": np.count_nonzero(~np.isnan(outcomes.values)),
+            "replicates": outcomes.lack.total,
+            "replicates_needed": self.needed(found, found, found.n / runs),
+            "missing": outcomes.label,
         }
 
-    def needed(self, sd: float | None, level: float, usable_share: float) -> int | None:
-        count = two_samples.runs_needed(sd, self.precision * abs(level), self.confidence)
+    def mean(self, side: Side) -> Estimate:
+        """One run of a model that draws nothing is as good as any number."""
+        found = estimate(side.values, self.confidence, side.limits, exact=side.exact)
+        if side.exact and found.n == 1:
+            return found._replace(low=found.mean, high=found.mean, sd=0.0)
+        return found
+
+    def needed(self, found: Estimate, level: Estimate, usable_share: float) -> int | None:
+        count = replicates_needed(found, level, self.precision, self.confidence)
         return None if count is None else math.ceil(count / usable_share)
 
     def contrast(self, scenario: Contender, baseline: Contender, output: str) -> dict[str, Any]:
-        sides = [(self.readers[side.result], side.rows) for side in (scenario, baseline)]
-        one, other = self.values(scenario, output), self.values(baseline, output)
+        both = scenario, baseline
+        lack = self.outcomes(scenario, output).lack + self.outcomes(baseline, output).lack
         paired = self.paired and scenario.result.experiment.seed == baseline.result.experiment.seed
-        if paired:
-            ours, theirs = (reader.replicates[rows] for reader, rows in sides)
-            _, left, right = np.intersect1d(ours, theirs, return_indices=True)
-            one, other = one[left], other[right]
-        tried = len(one) + len(other)
-        kept = ~np.isnan(one), ~np.isnan(other)
-        if paired:
-            kept = (kept[0] & kept[1],) * 2
-        one, other = one[kept[0]], other[kept[1]]
+        one, other, usable_share = self.samples(both, output, paired)
         row = {
             "output": output,
             "scenario": scenario.label,
             "baseline": baseline.label,
+            "paired": paired,
             "n": len(one),
             "n_baseline": len(other),
+            "missing": lack.label(self.reading.missing),
         }
-        if not (len(one) and len(other)):
+        if lack.withholds(self.reading.missing) or not (len(one) and len(other)):
             return row
-
-        measure = two_samples.paired_difference if paired else two_samples.welch_difference
-        own, base_limits = scenario.limits(output), baseline.limits(output)
-        gap = measure(one, other, self.confidence).within(
-            own.around(one), base_limits.around(other)
-        )
-        name, p = None, None
-        if all(reader.is_deterministic(rows) for reader, rows in sides):
-            pass  # Copies of one run are no evidence: p would fall with their number.
-        elif self.test == "pooled":
-            pools = (self.reading.pooled(reader.courses, output, rows) for reader, rows in sides)
-            name, p = "pooled Mann-Whitney", two_samples.mann_whitney(*pools)
-        elif gap.sd is not None and paired:
-            name, p = "Wilcoxon signed-rank", two_samples.signed_rank(one, other)
-        elif gap.sd is not None:
-            name, p = "Mann-Whitney", two_samples.mann_whitney(one, other)
-        level, base = float(one.mean()), float(other.mean())
-        usable_share = (len(one) + len(other)) / tried
+        first = Side(one, scenario.limits(output), scenario.exact)
+        second = Side(other, baseline.limits(output), baseline.exact)
+        gap, base = difference(first, second, self.confidence, paired=paired), float(other.mean())
+        found = Estimate(gap.difference, gap.low, gap.high, gap.sd, min(len(one), len(other)))
+        larger = self.mean(first if abs(one.mean()) > abs(base) else second)
+        rank_test, rank_p = self.ranks(both, output, one, other, paired)
         return row | {
-            "difference": gap.difference,
-            "low": gap.low,
-            "high": gap.high,
-            "relative": (gap.difference or 0.0) / abs(base) if base else None,
+            **gap._asdict(),
+            "relative": gap.difference / abs(base) if base else None,
             "effect_size": two_samples.effect_size(one, other),
             "chance_higher": two_samples.chance_higher(one, other).value,
-            "paired": paired,
-            "test": None if p is None else name,
-            "p": p,
-            "replicates_needed": self.needed(gap.sd, max(abs(level), abs(base)), usable_share),
+            "test": None if gap.p is None else "paired t" if paired else "Welch's t",
+            "replicates_needed": self.needed(found, larger, usable_share),
+            "rank_test": None if rank_p is None else rank_test,
+            "rank_p": rank_p,
         }
 
-    def data_notes(self, scenarios: list[Contender]) -> Iterable[str]:
-        failures, gaps = [], []
-        for scenario in scenarios:
-            reader = self.readers[scenario.result]
-            failed = reader.failed[scenario.rows]
-            if failed.any():
-                failures.append(f"{failed.sum():,} of {len(failed):,} in {scenario.label}")
-            # What a series lacks, the reading explains.
-            for name in (
-                name
-                for name in reader.values
-                if not reader.courses.early.any() or reader.tables[name] == "runs"
-            ):
-                if (np.isnan(self.values(scenario, name)) & ~failed).any():
-                    gaps.append(name)
-        if failures:
-            reasons = pl.concat(result.runs["reason"] for result in self.readers).drop_nulls()
-            yield (
-                f"Failed runs are left out, so the rest may be a biased sample: "
-                f"{listed(failures)}. The first: {reasons[0]}."
+    def samples(self, both: _Pair, output: str, paired: bool) -> tuple[Sample, Sample, float]:
+        """The runs, or the pairs, that have a value, and their share of all."""
+        one, other = (self.outcomes(side, output).values for side in both)
+        if paired:
+            ours, theirs = (self.readers[side.result].replicates[side.rows] for side in both)
+            _, left, right = np.intersect1d(ours, theirs, return_indices=True)
+            one, other = one[left], other[right]
+        tried, kept = len(one) + len(other), (~np.isnan(one), ~np.isnan(other))
+        if paired:
+            kept = (kept[0] & kept[1],) * 2
+        one, other = one[kept[0]], other[kept[1]]
+        return one, other, (len(one) + len(other)) / max(tried, 1)
+
+    def ranks(
+        self, both: _Pair, output: str, one: Sample, other: Sample, paired: bool
+    ) -> tuple[str | None, float | None]:
+        if all(side.exact for side in both):
+            # Copies of one run are no evidence: p would fall with their number.
+            return None, None
+        if self.test == "pooled":
+            pools = (
+                self.reading.pooled(self.readers[side.result].courses, output, side.rows)
+                for side in both
             )
-        if gaps:
-            yield (
-                f"Some runs have no value of {listed(gaps)}. The figures describe only the runs "
-                "that have one; `n` counts them."
-            )
+            return "pooled Mann-Whitney", two_samples.mann_whitney(*pools)
+        if min(len(one), len(other)) < 2:
+            return None, None
+        if paired:
+            return "Wilcoxon signed-rank", two_samples.signed_rank(one, other)
+        return "Mann-Whitney", two_samples.mann_whitney(one, other)
+
+    def notes(self, scenarios: list[Contender], outputs: list[str]) -> Iterable[str]:
+        lacks = ((name, self.outcomes(s, name).lack) for name in outputs for s in scenarios)
+        yield from explained(lacks, self.reading.missing)
+        if reasons := [reason for result in self.readers if (reason := result.failures[1])]:
+            yield f"The first failure: {reasons[0]}."
         for result in (result for result in self.readers if not result.complete):
             yield (
                 f"{own_name(result.history.path or 'A result')} has only "
                 f"{len(result.runs):,} of its {result.experiment.run_count:,} runs."
             )
-
-    def test_notes(self, differences: pl.DataFrame, scenarios: list[Contender]) -> Iterable[str]:
-        exact = [s for s in scenarios if self.readers[s.result].is_deterministic(s.rows)]
-        if len(exact) > 1:
-            yield (
-                f"All runs agree within {listed(scenario.label for scenario in exact)}, so the "
-                "differences between these count as exact and are not tested."
-            )
+        if single := [s.label for s in scenarios if len(s.runs) == 1 and not s.exact]:
+            yield f"With one run there is no interval and no test: {listed(single)}."
         if self.test == "pooled":
             yield (
                 "The pooled test treats the periods of a run as independent. They are not, so it "
-                "often finds a difference between a scenario and itself. Use it to follow a paper, "
-                "and draw conclusions from the test over replicates."
-            )
-            return
-        if single := [s.label for s in scenarios if s.rows.stop - s.rows.start == 1]:
-            yield f"With one run there is no interval and no test: {listed(single)}."
-        tested = differences.drop_nulls("p")
-        if tested.is_empty():
-            return
-        floor = min(
-            2.0 ** (1 - n) if paired else 2 / math.comb(min(n, 99) + min(m, 99), min(n, 99))
-            for paired, n, m in tested.select("paired", "n", "n_baseline").iter_rows()
-        )
-        if floor * len(tested) >= 1 - self.confidence:
-            yield (
-                f"With so few replicates and {counted(len(tested), 'test')}, no difference can be "
-                "significant, however large. Run more replicates."
+                "serves only to follow a paper. The stars do not rest on it."
             )

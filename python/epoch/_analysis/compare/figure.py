@@ -8,7 +8,9 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epoch._analysis.marks import lacking, without_interval
 from epoch._base.errors import InputError
+from epoch._base.text import listed
 from epoch._show.plots.marks import BOXES_NOTE, boxes
 from epoch._show.plots.style import BLACK, BLUE, footnote, label, literal, new_figure
 
@@ -16,6 +18,7 @@ _MOST_PAIRS = 60
 
 
 def draw(
+    scenarios: pl.DataFrame,
     differences: pl.DataFrame,
     values: pl.DataFrame,
     names: Mapping[str, str],
@@ -34,17 +37,24 @@ def draw(
     runs = values.partition_by("scenario", as_dict=True, maintain_order=True)
     for row, name in enumerate(names):
         axes = panels[row * columns]
-        boxes(axes, {short[key]: part[names[name]].to_numpy() for (key,), part in runs.items()})
+        whole = set(scenarios.filter(output=name).drop_nulls("mean")["scenario"])
+        samples = {
+            short[key]: part[names[name]].to_numpy() if key in whole else np.empty(0)
+            for (key,), part in runs.items()
+        }
+        boxes(axes, samples)
         label(axes, title=name, y=facts["covers"][name].capitalize())
         if pairs:
             _differences(panels[row * columns + 1], differences.filter(output=name), short)
     note = BOXES_NOTE
     if pairs:
-        test = "pooled test" if facts["test"] == "pooled" else "rank test"
-        note += (
-            f" Dots: difference of means, with its {100 * facts['confidence']:g}% interval; filled "
-            f"if the {test} is significant after Holm's adjustment."
-        )
+        tests = differences["test"].drop_nulls()
+        note += f" Dots: difference of means, with its {100 * facts['confidence']:g}% interval."
+        if len(tests):
+            note += f" Filled if the {listed(tests)} test is significant after Holm's adjustment."
+    drawn = pl.col("output").is_in(list(names))
+    note += without_interval(differences.filter(drawn), "No line")
+    note += lacking(scenarios.filter(drawn), ["output", "scenario"])
     key = "".join(f" {number} {name}." for name, number in short.items() if name != number)
     footnote(figure, note + key)
     return figure

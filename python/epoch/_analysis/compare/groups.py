@@ -15,6 +15,7 @@ import polars as pl
 from epoch._analysis.findings import opened
 from epoch._analysis.parameters import parameter_table
 from epoch._api.result import Result
+from epoch._backends.chance import is_exact
 from epoch._base.discretion import own_name, public_value
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model.base import Model, look_up
@@ -49,6 +50,10 @@ class Contender:
     @cached_property
     def model(self) -> Model:
         return self.result.experiment.model_at(self.runs["point"][0] if self.result.swept else 0)
+
+    @cached_property
+    def exact(self) -> bool:
+        return is_exact(self.result.model, self.model)
 
     def limits(self, output: str) -> Limits:
         return self.result.limits(self.model, output)

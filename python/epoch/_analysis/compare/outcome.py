@@ -2,16 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._analysis.marks import MARKS, legend, marked, with_marks
 from epoch._base.text import counted, listed
 from epoch._files.export.sheets import Sheet, cut
 from epoch._records.tables import free_name
-from epoch._show.screen import interval
-from epoch._statistics.estimates import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +19,7 @@ SCENARIOS = pl.Schema(
     dict.fromkeys(("output", "statistic", "scenario"), pl.String())
     | dict.fromkeys(("mean", "low", "high", "sd", "median"), pl.Float64())
     | dict.fromkeys(("n", "replicates", "replicates_needed"), pl.Int64())
+    | dict(MARKS)
 )
 DIFFERENCES = pl.Schema(
     dict.fromkeys(("output", "scenario", "baseline"), pl.String())
@@ -28,6 +28,8 @@ DIFFERENCES = pl.Schema(
     | {"paired": pl.Boolean(), "test": pl.String()}
     | {"p": pl.Float64(), "p_adjusted": pl.Float64(), "significant": pl.Boolean()}
     | dict.fromkeys(("n", "n_baseline", "replicates_needed"), pl.Int64())
+    | {"rank_test": pl.String(), "rank_p": pl.Float64(), "rank_p_adjusted": pl.Float64()}
+    | dict(MARKS)
 )
 RUN_KEYS = ("scenario", "replicate", "status")
 
@@ -47,7 +49,7 @@ class Comparison(Findings):
     #: One row an output and scenario: its mean with an interval, and the replicates needed.
     #: Each table ends with a column for each parameter in which the scenarios differ.
     scenarios: pl.DataFrame
-    #: One row an output and pair: `scenario` less `baseline`, with effect sizes and the test.
+    #: One row an output and pair: `scenario` less `baseline`, with its tests and effect sizes.
     #: The baseline's parameters are in columns such as `demand_baseline`.
     differences: pl.DataFrame
     #: One row a run: the numbers that were compared.
@@ -57,6 +59,7 @@ class Comparison(Findings):
 
     _name = "comparison"
     _tables = ("differences", "scenarios", "runs")
+    _schemas: ClassVar = {"differences": DIFFERENCES, "scenarios": SCENARIOS}
 
     def plot(self, *outputs: str) -> "Figure":
         """Draw each output's runs by scenario, beside the differences with their intervals."""
@@ -64,7 +67,7 @@ class Comparison(Findings):
 
         names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
         columns = {name: run_column(name, self.provenance["covers"]) for name in names}
-        return draw(self.differences, self.runs, columns, short, self.provenance)
+        return draw(self.scenarios, self.differences, self.runs, columns, short, self.provenance)
 
     def _printed(self) -> list[Sheet]:
         # The points of one sweep are named by their parameters, which have columns of their own.
@@ -73,7 +76,7 @@ class Comparison(Findings):
         )
         names = self.scenarios.columns[len(SCENARIOS) :]
         keys = ["output", *["scenario"] * (not swept), *names]
-        means = self.scenarios[[*keys, "mean", "low", "high", "n"]]
+        means = with_marks(self.scenarios, [*keys, "mean", "low", "high", "n"])
         says = f"Means across n runs, with {self._intervals()}. {self._covers()}"
         sheets = [self._sheet("scenarios", means, says, keys)]
         if len(rows := self.differences):
@@ -84,7 +87,7 @@ class Comparison(Findings):
                 "output",
                 *((*own, *changed) if swept and changed else ("scenario", "baseline")),
             ]
-            shown = rows[[*keys, "difference", "low", "high", "p_adjusted"]]
+            shown = with_marks(rows, [*keys, "difference", "low", "high", "p_adjusted"])
             tests = listed(rows["test"].drop_nulls()) if rows["test"].count() else None
             says = f"Differences from the baseline, with {self._intervals()}."
             says += f" p is from the {tests} test, with Holm's adjustment." * bool(tests)
@@ -119,36 +122,43 @@ class Comparison(Findings):
     def _means(self, rows: pl.DataFrame, names: dict[str, str]) -> Block:
         table = [["Scenario", "Mean", "Runs", f"Needed for ±{self._percent('precision')}"]]
         for row in rows.iter_rows(named=True):
-            found = Estimate(*(row[field] for field in Estimate._fields))
-            runs = f"{found.n:,}" + f" of {row['replicates']:,}" * (found.n < row["replicates"])
+            runs = f"{row['n']:,}" + f" of {row['replicates']:,}" * (row["n"] < row["replicates"])
             needed = "-" if row["replicates_needed"] is None else f"{row['replicates_needed']:,}"
-            table.append([names[row["scenario"]], interval(found), runs, needed])
+            table.append([names[row["scenario"]], marked(row), runs, needed])
         return shortened(table)
 
     def _legend(self) -> str:
+        rows = self.differences
         text = f"Brackets hold {self._percent('confidence')} intervals."
-        tests = self.differences["test"].drop_nulls()
-        if len(self.differences):
-            text += " Higher is the chance that a run of the first is above a run of the second."
-        if len(tests):
-            kinds = {"Wilcoxon signed-rank": "Wilcoxon signed-rank test (runs paired by seed)"}
-            text += f" p is from the {listed(kinds.get(name, f'{name} test') for name in tests)}"
+        text += legend(self.scenarios, rows)
+        if len(tests := rows["test"].drop_nulls()):
+            text += f" p is from the {listed(tests)} test of the difference"
             text += f", Holm-adjusted for {len(tests):,} tests" * (len(tests) > 1)
             text += f"; * marks p < {1 - self.provenance['confidence']:.3g}."
+        if (rows["low"] == rows["high"]).any():
+            text += " Where no random number is drawn, a difference is exact and needs no test."
+        if len(rows):
+            text += " Higher is the chance that a run of the first is above a run of the second."
+        if len(tests := rows["rank_test"].drop_nulls()):
+            text += f" Rank p is from the {listed(tests)} test"
+            text += ", Holm-adjusted too" * (len(tests) > 1) + "."
         return text
 
     def _enough(self) -> str:
-        known = self.scenarios.drop_nulls("replicates_needed")
-        short = known.filter(pl.col("replicates_needed") > pl.col("replicates"))
+        short = self.scenarios.filter(pl.col("replicates_needed") > pl.col("replicates"))
         goal = f"every mean within ±{self._percent('precision')}"
+        unknown = self.scenarios.filter(pl.col("replicates_needed").is_null())["output"]
+        if len(unknown):
+            return (
+                f"The runs cannot tell how many replicates it takes to know {goal}: a mean of "
+                f"{listed(unknown)} has no interval, or may be near zero."
+            )
         if len(short):
             worst = short.row(short["replicates_needed"].arg_max() or 0, named=True)
             return (
                 f"To know {goal} takes about {worst['replicates_needed']:,} replicates; "
                 f"{worst['output']} in {worst['scenario']} needs the most."
             )
-        if len(known) < len(self.scenarios):
-            return f"The runs cannot tell how many replicates it takes to know {goal}."
         return f"These replicates are enough to know {goal}."
 
     def _percent(self, option: str) -> str:
@@ -156,19 +166,20 @@ class Comparison(Findings):
 
 
 def _differences(rows: pl.DataFrame, names: dict[str, str]) -> Block:
-    table = [["Pair", "Difference", "Higher", "p"]]
+    table = [["Pair", "Difference", "p", "Higher", "Rank p"]]
     for row in rows.iter_rows(named=True):
-        width = row["high"] - row["low"] if row["low"] is not None else None
-        gap = interval(Estimate(row["difference"], row["low"], row["high"], width, row["n"]))
-        p, chance = row["p_adjusted"], row["chance_higher"]
+        chance = row["chance_higher"]
         table.append(
             [
                 f"{names[row['scenario']]} - {names[row['baseline']]}",
-                gap,
+                marked(row, "difference"),
+                _p(row["p_adjusted"]) + "*" * bool(row["significant"]),
                 "-" if chance is None else f"{chance:.0%}",
-                "-"
-                if p is None
-                else ("<.001" if p < 0.001 else f"{p:.3f}") + "*" * row["significant"],
+                _p(row["rank_p_adjusted"]),
             ]
         )
     return shortened(table)
+
+
+def _p(p: float | None) -> str:
+    return "-" if p is None else "<.001" if p < 0.001 else f"{p:.3f}"

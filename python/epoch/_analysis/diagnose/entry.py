@@ -1,6 +1,7 @@
 """Which runs and periods of a result can be diagnosed, and their verdicts."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,15 +14,15 @@ from epoch._analysis.parameters import with_parameters
 from epoch._base import machine
 from epoch._base.errors import InputError, warn
 from epoch._base.literals import level_name
-from epoch._base.text import listed
 from epoch._experiment.experiment import provenance
 from epoch._model.backend import Window
 from epoch._model.summary import headline
 from epoch._records.courses import Courses, Periods, point_starts
 from epoch._records.gaps import AFTERWARDS
+from epoch._records.outcomes import Lack, Missing, Outcomes, checked_missing, explained
 from epoch._records.reading import with_outputs
 from epoch._records.record import Record
-from epoch._statistics.estimates import Sample, checked_confidence
+from epoch._statistics.estimates import checked_confidence
 from epoch._statistics.settling import Settling, settling
 
 _MOST_POINTS = 1_000
@@ -36,6 +37,7 @@ def diagnose(
     outputs: Iterable[str] | None = None,
     during: Window | None = None,
     confidence: float = 0.95,
+    missing: Missing = "null",
 ) -> Diagnosis:
     """Find each output's burn-in, and test whether it is then stationary and ergodic.
 
@@ -46,8 +48,10 @@ def diagnose(
         during: The first and last period to look at, such as `(501, None)`. If shocks fall within
             them, the longest stretch without one is used.
         confidence: Each test raises a false alarm with a chance of 1 less this.
+        missing: An output that lacks runs or periods gets no verdict. `"omit"` tests the survivors.
     """
     alpha, source = 1 - checked_confidence(confidence), opened(result)
+    missing = checked_missing(missing)
 
     def default(known: dict[str, str]) -> list[str]:
         series = {name: table for name, table in known.items() if table == "series"}
@@ -61,16 +65,18 @@ def diagnose(
         raise InputError(f"{whole[0]} has one value a run, so it has no course to diagnose.")
     window, notes = _unshocked(record)
     rows: list[dict[str, Any]] = []
-    early, gap = 0, 1
+    early, gap, lacks = 0, 1, list[tuple[str, Lack]]()
     for point, label, part in _scenarios(record):
         courses = Courses(part)
         periods = _periods(courses, window)
         gap = max(gap, int(np.diff(periods).max(initial=1)))
-        early += int((courses.ends < periods.max(initial=0)).sum())
+        early += int((courses.ends[~courses.failed] < periods.max(initial=0)).sum())
         for name in names:
-            runs = courses.at([name], periods)[name][~courses.failed]
+            runs, begun = _once_begun(courses.outcomes([name], periods, missing)[name], periods)
             keys = {"output": name, "point": point, "scenario": label}
-            rows.append(keys | _verdict(runs, periods, alpha))
+            rows.append(keys | _verdict(runs, begun, alpha))
+            lacks.append((name, runs.lack))
+    notes += explained(lacks, missing)
     rows.sort(key=lambda row: names.index(row["output"]))
     verdicts = pl.DataFrame(rows, schema=VERDICTS)
     labels = record.labelled(record.points).drop("point")
@@ -79,11 +85,12 @@ def diagnose(
     found = Diagnosis(
         verdicts=verdicts,
         during=(int(np.nanmax(settled)), window[1]) if np.isfinite(settled).any() else None,
-        notes=(*map(record.public, record.cautions()), *notes, *_notes(record, rows, early, gap)),
+        notes=(*map(record.public, record.cautions()), *notes, *_notes(record, early, gap)),
         provenance=provenance(
             model=record.model.name,
             during=window,
             confidence=confidence,
+            missing=missing,
             result=record.experiment.stored(),
         ),
         _record=record,
@@ -127,16 +134,21 @@ def _periods(courses: Courses, window: Window) -> Periods:
     return periods
 
 
-def _verdict(runs: Sample, periods: Periods, alpha: float) -> dict[str, Any]:
-    known = np.isfinite(runs)
-    # An output such as a growth rate has no value at the very start.
-    start = int(known.any(axis=0).argmax()) if known.any() else 0
-    whole, periods = known[:, start:].all(axis=1), periods[start:]
-    if not whole.any() or 2 * whole.sum() < len(runs):
-        found = Settling("cannot tell", "most runs lack some values")
+def _once_begun(runs: Outcomes, periods: Periods) -> tuple[Outcomes, Periods]:
+    """An output such as a growth rate has no value at the very start."""
+    known = np.isfinite(runs.values).any(axis=0)
+    start = int(known.argmax()) if known.any() else 0
+    later = replace(runs, values=runs.values[:, start:], causes=runs.causes[:, start:])
+    return later, periods[start:]
+
+
+def _verdict(runs: Outcomes, periods: Periods, alpha: float) -> dict[str, Any]:
+    whole, lack = np.isfinite(runs.values).all(axis=1), runs.lack
+    if lack.withholds(runs.missing) or not whole.any():
+        found = Settling("cannot tell", str(lack))
     else:
-        found = settling(runs[whole, start:], alpha)
-    if found.ergodic and not whole.all():
+        found = settling(runs.values[whole], alpha)
+    if found.ergodic and lack:
         found = found._replace(ergodic=None, reason="in the complete runs")
     stationary = {"cannot tell": None, "not stationary": False}.get(found.verdict, True)
     settled = None if found.burn_in is None else int(periods[found.burn_in])
@@ -145,22 +157,13 @@ def _verdict(runs: Sample, periods: Periods, alpha: float) -> dict[str, Any]:
         "burn_in": None if settled is None else settled - int(periods[0]),
         "settled_from": settled,
         "n": int(whole.sum()),
-        "replicates": len(runs),
+        "replicates": lack.total,
+        "missing": runs.label,
     }
 
 
-def _notes(record: Record, rows: list[dict[str, Any]], early: int, gap: int) -> Iterator[str]:
+def _notes(record: Record, early: int, gap: int) -> Iterator[str]:
     if early:
         yield f"{early:,} of {record.run_count:,} runs ended early. {AFTERWARDS}"
-    if lacking := [row["output"] for row in rows if row["n"] < row["replicates"]]:
-        yield (
-            f"Some runs lack {listed(lacking)} in some periods, and are left out. The rest may be "
-            "unlike them; `n` counts the rest. A window that all runs fill avoids this."
-        )
     if gap > 1:
-        yield f"The periods that were read are up to {gap:,} apart. What lies between is unseen."
-    if record.experiment.replicates < 5:
-        yield (
-            "With under 5 runs the tests lean on stretches of time, and are weak and approximate. "
-            "Run 20 or more."
-        )
+        yield f"The verdicts are of the periods that were read, which are up to {gap:,} apart."

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
@@ -31,6 +31,7 @@ VERDICTS = pl.Schema(
     | dict.fromkeys(("burn_in", "settled_from"), pl.Int64())
     | dict.fromkeys(("p_stationary", "p_ergodic"), pl.Float64())
     | dict.fromkeys(("n", "replicates"), pl.Int64())
+    | {"missing": pl.String()}
 )
 
 
@@ -49,6 +50,7 @@ class Diagnosis(Findings):
 
     _name = "diagnosis"
     _tables = ("verdicts",)
+    _schemas: ClassVar = {"verdicts": VERDICTS}
 
     def plot(self, *outputs: str) -> "Figure":
         """Draw each output's runs through time, with its burn-in and its verdict."""
@@ -84,7 +86,8 @@ class Diagnosis(Findings):
 
     def _printed(self) -> list[Sheet]:
         keys = ["output", *self.verdicts.columns[len(VERDICTS) :]]
-        rows = self.verdicts[[*keys, "verdict", "burn_in", "ergodic", "n"]]
+        lacking = ["missing"] * bool(self.verdicts["missing"].count())
+        rows = self.verdicts[[*keys, "verdict", "burn_in", "ergodic", "n", *lacking]]
         return [self._sheet("verdicts", rows, self._legend(), keys)]
 
     def _blocks(self) -> list[Block]:
@@ -141,6 +144,6 @@ def _table(rows: pl.DataFrame, key: str) -> list[list[str]]:
     for row in rows.iter_rows(named=True):
         burn_in = "-" if row["burn_in"] is None else f"{row['burn_in']:,}"
         ergodic = {True: "yes", False: "no", None: "-"}[row["ergodic"]]
-        runs = f" ({row['n']:,} of {row['replicates']:,} runs)" * (row["n"] < row["replicates"])
+        runs = f" ({row['missing']})" * (row["missing"] not in (None, row["reason"]))
         table.append([row[key], row["verdict"], burn_in, ergodic, row["reason"] + runs])
     return table

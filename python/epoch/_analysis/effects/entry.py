@@ -10,6 +10,7 @@ import polars as pl
 
 from epoch._analysis.effects.outcome import EFFECTS, Effects
 from epoch._analysis.findings import Source, opened
+from epoch._backends.chance import is_exact
 from epoch._base.errors import InputError, warn
 from epoch._base.literals import level_name
 from epoch._base.text import listed
@@ -17,10 +18,12 @@ from epoch._experiment.experiment import provenance
 from epoch._model.backend import Window
 from epoch._model.base import Statistic
 from epoch._model.summary import headline
+from epoch._records.outcomes import Lack, Missing, explained
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._records.summary import by_point
 from epoch._show.plots.layout import SweepLayout
+from epoch._statistics.differences import steadied
 from epoch._statistics.estimates import Limits, Sample, checked_confidence, estimate
 
 _MOST_POINTS = 20_000
@@ -33,6 +36,7 @@ def effects(
     statistic: Statistic | None = None,
     during: Window | None = None,
     confidence: float = 0.95,
+    missing: Missing = "null",
 ) -> Effects:
     """Give each swept parameter's main effects, and the interactions of each pair of them.
 
@@ -48,25 +52,24 @@ def effects(
     )
     if not names:
         raise InputError("there is no output to analyse: name one that the result recorded.")
-    reading = Reading([record], statistic, common=True)
-    values, models = reading.values(record, names), [model for _, model in by_point(record)]
+    reading = Reading([record], statistic, common=True, missing=missing)
+    outcomes, models = reading.outcomes(record, names), [model for _, model in by_point(record)]
     levels = {name: list(map(level_name, grid.levels(name).to_list())) for name in grid.varied}
-    rows, lacking = [], []
-    for name in names:
-        cells = grid.by_cell(values[name], grid.varied)
+    lacks = {name: Lack.of(outcomes[name].causes, record.experiment.run_count) for name in names}
+    rows, exact = [], all(is_exact(record.model, model) for model in models)
+    for name, lack in lacks.items():
+        cells = grid.by_cell(outcomes[name].values, grid.varied)
         whole = ~np.isnan(cells).reshape(len(grid), -1).any(axis=0)
-        lacking += [name] * (not whole.all())
         lows, highs, _ = zip(*(record.limits(model, name) for model in models), strict=True)
+        own = {"output": name, "n": int(whole.sum()), "missing": lack.label(reading.missing)}
         for term, gaps in _contrasts(cells[..., whole], levels):
             reach = (max(highs) - min(lows)) * (2 if "by" in term else 1)
-            found = estimate(gaps, confidence, Limits(-reach, reach))
-            rows.append({"output": name, **term, "effect": found.mean, **found._asdict()})
+            if not lack.withholds(reading.missing):
+                found = estimate(gaps, confidence, Limits(-reach, reach), exact=exact)
+                term.update(found._asdict(), effect=found.mean)
+            rows.append(own | term)
     notes = [*map(record.public, record.cautions()), *reading.notes(names)]
-    if lacking:
-        notes.append(
-            f"A replicate that lacks {listed(lacking)} at any point is left out at all of them, so "
-            "the rest may be a biased sample; `n` counts them."
-        )
+    notes += explained(lacks.items(), reading.missing)
     outcome = Effects(
         effects=pl.DataFrame(rows, schema=EFFECTS),
         notes=tuple(notes),
@@ -76,6 +79,7 @@ def effects(
             during=reading.during,
             covers={name: reading.heading(name) for name in names},
             confidence=confidence,
+            missing=reading.missing,
             result=record.experiment.stored(),
         ),
     )
@@ -107,8 +111,7 @@ def _contrasts(
 ) -> Iterator[tuple[dict[str, Any], Sample]]:
     """`cells` has an axis for each parameter, and then one for the replicates."""
     names, axes = list(levels), range(len(levels))
-    # An effect that is zero in theory must not get an interval around its rounding error.
-    rounding = 2.0**-40 * np.abs(cells).max(axis=tuple(axes))
+    sizes = np.abs(cells).max(axis=tuple(axes))
     columns = (("parameter", "level", "baseline"), ("by", "by_level", "by_baseline"))
     for kept in [*combinations(axes, 1), *combinations(axes, 2)]:
         gaps = cells.mean(axis=tuple(axis for axis in axes if axis not in kept))
@@ -119,4 +122,4 @@ def _contrasts(
             for keys, axis, level in zip(columns, kept, place, strict=False):
                 own = levels[names[axis]]
                 term |= dict(zip(keys, (names[axis], own[level + 1], own[0]), strict=True))
-            yield term, np.where(np.abs(gaps[place]) > rounding, gaps[place], 0.0)
+            yield term, steadied(gaps[place], sizes)

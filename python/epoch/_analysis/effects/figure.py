@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from epoch._analysis.marks import lacking, without_interval
 from epoch._show.plots.style import BLACK, BLUE, VERMILION, footnote, label, literal, new_figure
 
 _MOST_TERMS = 60
@@ -40,5 +41,6 @@ def draw(
     note = f"Measured from {baselines}. Dots: main effects. Diamonds: interactions."
     note += f" Lines: {100 * facts['confidence']:g}% intervals." * (total > 1)
     note += f" The first {len(shown)} of {len(terms):,} effects." * (len(shown) < len(terms))
-    footnote(figure, note)
+    drawn = effects.filter(pl.col("output").is_in(outputs))
+    footnote(figure, note + without_interval(drawn, "No line") + lacking(drawn, ["output"]))
     return figure

@@ -1,15 +1,14 @@
 """What `effects` returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._analysis.marks import MARKS, legend, marked, with_marks
 from epoch._base.text import counted, listed
 from epoch._files.export.sheets import Sheet
-from epoch._show.screen import interval
-from epoch._statistics.estimates import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +18,7 @@ EFFECTS = pl.Schema(
     | dict.fromkeys(("by", "by_level", "by_baseline"), pl.String())
     | dict.fromkeys(("effect", "low", "high", "sd"), pl.Float64())
     | {"n": pl.Int64()}
+    | dict(MARKS)
 )
 
 
@@ -33,6 +33,7 @@ class Effects(Findings):
 
     _name = "effects"
     _tables = ("effects",)
+    _schemas: ClassVar = {"effects": EFFECTS}
 
     def plot(self, *outputs: str) -> "Figure":
         """Draw each output's main effects and interactions, with their intervals."""
@@ -42,9 +43,8 @@ class Effects(Findings):
         return draw(self._named(), names, self._baselines(), self.provenance)
 
     def _printed(self) -> list[Sheet]:
-        rows = self._named().select(
-            "output", pl.col("term").alias("change"), "effect", "low", "high", "n"
-        )
+        named = self._named().rename({"term": "change"})
+        rows = with_marks(named, ["output", "change", "effect", "low", "high", "n"])
         says = (
             f"Effects from {self._baselines()}, with {self._intervals()}. × marks an interaction. "
             f"{self._covers()}"
@@ -70,16 +70,16 @@ class Effects(Findings):
         ]
         for (output,), rows in self._named().group_by("output", maintain_order=True):
             table = [["Change to", "Effect", "Replicates"]]
-            for term, *found in rows["term", "effect", "low", "high", "sd", "n"].iter_rows():
-                table.append([term, interval(Estimate(*found)), f"{found[-1]:,}"])
+            for row in rows.iter_rows(named=True):
+                table.append([row["term"], marked(row, "effect"), f"{row['n']:,}"])
             blocks += [f"{output}, {facts['covers'][output]}", shortened(table)]
-        legend = (
+        text = (
             "A main effect is averaged over the values of the other parameters. An interaction "
             "(×) is how much the second change adds to the effect of the first."
         )
         if result["replicates"] > 1:
-            legend += (
+            text += (
                 f" Brackets hold {100 * facts['confidence']:g}% intervals, from contrasts within "
                 "each replicate, and are not adjusted for their number."
             )
-        return [*blocks, legend]
+        return [*blocks, text + legend(self.effects)]

@@ -11,6 +11,7 @@ from epoch._analysis.findings import lean_recording
 from epoch._analysis.response.impulses import Impulse, impulses
 from epoch._analysis.response.measures import Measures, gap_limits, gaps
 from epoch._analysis.response.outcome import PATHS, SUMMARY, Response, with_shocks
+from epoch._backends.chance import is_exact
 from epoch._base import machine
 from epoch._base.errors import InputError, shown, warn
 from epoch._base.joining import joined
@@ -22,10 +23,11 @@ from epoch._model.registry import resolve
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import AFTERWARDS
+from epoch._records.outcomes import Lack, Missing, checked_missing, explained
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
-from epoch._statistics.estimates import Sample, checked_confidence
+from epoch._statistics.estimates import checked_confidence
 
 
 def response(
@@ -43,6 +45,8 @@ def response(
     threads: int | None = None,
     executor: Any = None,
     confidence: float = 0.95,
+    missing: Missing = "null",
+    timeout: float | None = None,
 ) -> Response:
     """Measure shocked runs against the same runs without the shock, period by period.
 
@@ -58,42 +62,49 @@ def response(
         during: The first and last period to measure, such as `(490, 600)`. By default, all.
         relative: Measure each run's response as a share of its own baseline in that period.
         confidence: Of the intervals.
+        missing: A figure that lacks runs or periods is null. `"omit"` gives the survivors' figure.
     """
     model, confidence = resolve(model, parameters), checked_confidence(confidence)
     if not isinstance(relative, bool):
         raise InputError(f"relative must be True or False, not {shown(relative)}.")
-    lines = impulses(model, shocks, duration, vary)
-    recording, names = _recording(model, outputs, during)
-    base = Plan(checked_experiment(model, replicates, seed, recording, ()))
-    experiment = base.experiment
-    plans = [Plan(replace(experiment, shocks=line.shocks)) for line in lines]
-    periods = _periods(model, recording.during, lines)
-    _require_memory(experiment.replicates, len(periods), len(names), len(lines))
-
-    paths, rows, doubts = [], [], _Doubts(relative)
-    with Runner(threads, executor) as runner:
+    paths, rows, notes = [], [], _Notes(missing := checked_missing(missing))
+    with Runner(threads, executor, timeout=timeout) as runner:
+        lines = impulses(model, shocks, duration, vary)
+        recording, names = _recording(model, outputs, during)
+        base = Plan(checked_experiment(model, replicates, seed, recording, ()))
+        experiment = base.experiment
+        plans = [Plan(replace(experiment, shocks=line.shocks)) for line in lines]
+        periods = _periods(model, recording.during, lines)
+        _require_memory(experiment.replicates, len(periods), len(names), len(lines))
         baseline = _Runs(runner, base, names, np.array(periods))
         for line, plan in zip(lines, plans, strict=True):
             shocked = _Runs(runner, plan, names, baseline.periods)
-            kept = ~(baseline.failed | shocked.failed)
-            doubts.of_runs(line, baseline, shocked)
+            notes.of_runs(line, baseline, shocked)
             for name in names:
-                before, after = baseline.values[name][kept], shocked.values.pop(name)[kept]
-                limits = gap_limits(baseline.record.limits(model, name), relative)
-                gap = gaps(after, before, relative)
-                measures = Measures(gap, baseline.periods, line.period, confidence, limits)
-                doubts.of_output(name, measures, before)
-                path, keys = measures.path(), {"output": name, "shock": line.label}
-                paths.append(path.with_columns(**{k: pl.lit(v) for k, v in keys.items()}))
-                rows += [keys | row for row in measures.summary(path)]
+                measures = Measures(
+                    gaps(shocked.values.pop(name), baseline.values[name], relative),
+                    (baseline.causes[name], shocked.causes[name]),
+                    baseline.periods,
+                    line.period,
+                    confidence,
+                    gap_limits(baseline.record.limits(model, name), relative),
+                    is_exact(model),
+                    missing,
+                )
+                notes.of_output(name, measures)
+                keys = {"output": name, "shock": line.label}
+                paths.append(
+                    measures.path().with_columns(**{k: pl.lit(v) for k, v in keys.items()})
+                )
+                rows += [keys | row for row in measures.summary()]
     made = {line.label: plan.experiment for line, plan in zip(lines, plans, strict=True)}
     # If the model has a parameter `duration` that is shocked, `vary` sweeps that one.
     timed = set(vary or ()).difference(*(shock.changes for shock in lines[0].shocks))
     lasting = duration is None and "duration" not in timed
     found = Response(
-        paths=with_shocks(pl.concat(paths).select(PATHS), made, lasting),
+        paths=with_shocks(pl.concat(paths).select(PATHS.names()), made, lasting),
         summary=with_shocks(pl.DataFrame(rows, schema=SUMMARY), made, lasting),
-        notes=tuple(doubts.notes()),
+        notes=tuple(notes.sentences()),
         provenance=provenance(
             experiment,
             shocks={label: shocked.stored_shocks() for label, shocked in made.items()},
@@ -102,7 +113,8 @@ def response(
             during=recording.during,
             relative=relative,
             confidence=confidence,
-            failed=doubts.failed,
+            missing=missing,
+            failed=notes.failed,
         ),
     )
     warn(found.notes)
@@ -139,7 +151,7 @@ def _periods(model: Model, during: Window | None, lines: list[Impulse]) -> range
 
 def _require_memory(replicates: int, periods: int, outputs: int, lines: int) -> None:
     """The baseline, one set of shocked runs, the working copies of one output, and the table."""
-    cells = replicates * (2 * outputs + 5) + 3 * len(PATHS) * outputs * lines
+    cells = replicates * (9 * outputs // 4 + 8) + 3 * len(PATHS) * outputs * lines
     machine.require_memory(
         8 * cells * periods + 400 * replicates,
         "Use fewer replicates or outputs, or a shorter window with `during`.",
@@ -153,12 +165,13 @@ class _Runs:
         count, frames = plan.experiment.replicates, {}
         self.periods = periods
         self.values = {name: np.empty((count, len(periods))) for name in outputs}
+        self.causes = {name: np.empty((count, len(periods)), np.uint8) for name in outputs}
         self.failed, self.ends = np.zeros(count, np.bool_), np.zeros(count, np.int64)
 
         def keep(batch: Finished) -> None:
             courses, rows = Courses(batch.record()), batch.jobs[1]
-            for name, values in courses.at(outputs, periods).items():
-                self.values[name][rows] = values
+            for name, found in courses.outcomes(outputs, periods).items():
+                self.values[name][rows], self.causes[name][rows] = found.values, found.causes
             self.failed[rows], self.ends[rows] = courses.failed, courses.ends
             frames[int(rows[0])] = batch.tables["runs"].frame.clone()
 
@@ -168,10 +181,10 @@ class _Runs:
 
 
 @dataclass
-class _Doubts:
+class _Notes:
     """What a reader must know, gathered over the impulses."""
 
-    relative: bool
+    missing: Missing
     pairs: int = 0
     failed: int = 0
     early: int = 0
@@ -180,10 +193,9 @@ class _Doubts:
     reason: str | None = None
     statuses: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
-    #: The outputs of which each remark is to be made.
-    lacking: list[str] = field(default_factory=list)
-    near_zero: list[str] = field(default_factory=list)
-    unpaired: list[str] = field(default_factory=list)
+    lacks: list[tuple[str, Lack]] = field(default_factory=list)
+    #: The outputs in which some change has no share.
+    shareless: list[str] = field(default_factory=list)
 
     def of_runs(self, line: Impulse, baseline: _Runs, shocked: _Runs) -> None:
         failed, last = baseline.failed | shocked.failed, baseline.periods[-1]
@@ -198,22 +210,18 @@ class _Doubts:
             )
         self.cautions = baseline.record.cautions()[bool(baseline.failed.any()) :]
 
-    def of_output(self, name: str, measures: Measures, baseline: Sample) -> None:
-        after = measures.periods >= measures.shock_period
+    def of_output(self, name: str, measures: Measures) -> None:
         self.moved |= bool(measures.gaps.any())
-        self.lacking += [name] * bool(np.isnan(measures.gaps).any())
-        self.near_zero += [name] * bool(self.relative and (baseline[:, after] <= 0).any())
-        self.unpaired += [name] * bool((np.abs(measures.gaps[:, ~after]) > 0).any())
+        self.lacks.append((name, measures.lack()))
+        self.shareless += [name] * bool(measures.shareless().any())
 
-    def notes(self) -> Iterator[str]:
+    def sentences(self) -> Iterator[str]:
         yield from self.cautions
-        if not self.moved and self.failed < self.pairs:
+        if not self.moved:
             yield "The shock moved none of these outputs in any run. Does it give a new value?"
-        if self.failed:
-            yield (
-                f"In {self.failed:,} of {self.pairs:,} pairs a run failed. They are left out, so "
-                f"the rest may be a biased sample. The first: {self.reason}."
-            )
+        yield from explained(self.lacks, self.missing)
+        if self.reason:
+            yield f"The first failure: {self.reason}."
         if self.early:
             yield (
                 f"In {self.early:,} of {self.pairs:,} pairs a run ended early "
@@ -221,20 +229,8 @@ class _Doubts:
                 + f", in {self.unshocked:,} of them before the shock" * bool(self.unshocked)
                 + f". {AFTERWARDS}"
             )
-        if self.lacking:
+        if self.shareless:
             yield (
-                f"Some pairs lack {listed(self.lacking)} in some periods. Those figures cover "
-                "only the other pairs, which may be unlike the rest; `n` counts them. Where under "
-                "half are left there is no figure."
-            )
-        if self.near_zero:
-            yield (
-                f"The baseline of {listed(self.near_zero)} reaches zero or below. A change from "
-                "zero has no share and is left out, and one from near zero is huge, so prefer "
-                "the response that is not relative."
-            )
-        if self.unpaired:
-            yield (
-                f"The runs differ in {listed(self.unpaired)} before the shock, so they do not "
-                "share their luck. Look for code that draws random numbers without the run's seed."
+                f"The baseline of {listed(self.shareless)} is zero or has both signs in some "
+                "periods, where a change has no share. A response that is not relative has a value."
             )

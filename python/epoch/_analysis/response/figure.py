@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from epoch._analysis.marks import lacking, without_interval
 from epoch._show.plots import style
 from epoch._show.plots.marks import MAX_PERIODS
 from epoch._show.plots.style import BLACK, COLOURS, DASHES, GREY, label, literal
@@ -52,18 +53,14 @@ def draw(paths: pl.DataFrame, outputs: Sequence[str], facts: Mapping[str, Any]) 
         if facts["relative"]:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         label(axes, title=output, x="Period" if x == "period" else "Periods since the shock")
-        if (fewest := int(rows["n"].to_numpy().min())) < facts["replicates"]:
-            text = f"as few as {fewest:,} of {facts['replicates']:,} pairs"
-            axes.annotate(
-                text, (0.99, 0.99), xycoords="axes fraction", ha="right", va="top", fontsize=7.5
-            )
     style.legend(figure)
     note = "Line: mean of shocked less baseline" + ", as a share of it" * facts["relative"] + "."
     note += f" Coloured band: its {100 * facts['confidence']:g}% interval." * (several and few)
     note += " Grey: middle 50% and 90% of runs." * (several and len(shocks) == 1)
     note += " Vertical lines: shocks."
-    gaps = paths.filter(pl.col("output").is_in(outputs))["mean"].has_nulls()
-    style.footnote(figure, note + " No line where under half of the pairs have a value." * gaps)
+    drawn = paths.filter(pl.col("output").is_in(outputs))
+    note += without_interval(drawn, "No coloured band") * few
+    style.footnote(figure, note + lacking(drawn, ["output", *["shock"] * (len(shocks) > 1)]))
     return figure
 
 

@@ -6,18 +6,33 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from epoch._analysis.marks import MARKS
 from epoch._analysis.response.outcome import QUANTILES
 from epoch._records.courses import Periods
+from epoch._records.outcomes import Cause, Causes, Lack, Missing
+from epoch._statistics.differences import gaps as paired_gaps
+from epoch._statistics.differences import steadied
 from epoch._statistics.estimates import ANY, Limits, Sample, estimate
+
+_FOLDS = 5
 
 
 def gaps(shocked: Sample, baseline: Sample, relative: bool) -> Sample:
-    """NaN where either run has no value, or where a change is from zero and has no share."""
+    """NaN where either run has no value, or where a change has no share.
+
+    That is so of a change from zero, and in a period with baselines on both sides of zero: shares
+    then grow without bound, and have no mean.
+    """
     with np.errstate(all="ignore"):
-        gap = shocked - baseline
+        gap = paired_gaps(shocked, baseline)
         if relative:
-            np.divide(gap, np.abs(baseline), out=gap, where=gap != 0)
+            size, moved = np.abs(baseline), gap != 0
+            np.divide(gap, size, out=gap, where=moved)
+            mixed = (baseline < 0).any(axis=0) & (baseline > 0).any(axis=0)
+            gap[np.isinf(gap) | (moved & mixed)] = np.nan
+            gap = steadied(gap, 1 + np.abs(gap))
     gap[np.isinf(gap)] = np.nan
     return gap
 
@@ -32,49 +47,99 @@ def gap_limits(own: Limits, relative: bool) -> Limits:
 class Measures:
     """One output's response to one impulse."""
 
-    #: A row for each pair of runs in which neither failed, and a column a period.
+    #: A row for each pair of runs, and a column a period.
     gaps: Sample
+    #: Likewise, why the baseline and the shocked run have no value.
+    causes: tuple[Causes, Causes]
     periods: Periods
     shock_period: int
     confidence: float
     limits: Limits
+    exact: bool
+    missing: Missing
+
+    def shareless(self, columns: Any = slice(None)) -> NDArray[np.bool_]:
+        """Where both runs have a value, and yet there is no gap."""
+        before, after = (causes[:, columns] for causes in self.causes)
+        return np.asarray(np.isnan(self.gaps[:, columns]) & (before == 0) & (after == 0))
+
+    def lack(self, columns: Any = slice(None)) -> Lack:
+        before, after = (causes[:, columns] for causes in self.causes)
+        after = np.where(self.shareless(columns), np.uint8(Cause.NO_VALUE), after)
+        return Lack.of(before) + Lack.of(after)
 
     def path(self) -> pl.DataFrame:
-        counts = np.isfinite(self.gaps).sum(axis=0)
+        counts, pairs = np.isfinite(self.gaps).sum(axis=0), len(self.gaps)
         figures = np.full((3 + len(QUANTILES), len(self.periods)), np.nan)
-        enough, levels = self._enough(counts), list(QUANTILES.values())
-        if enough.any():
-            figures[3:] = np.quantile(self.gaps, levels, axis=0)
-        for column in np.flatnonzero(enough):
-            values = self.gaps[:, column]
-            figures[:3, column] = estimate(values, self.confidence, self.limits)[:3]
-            if counts[column] < len(values):
-                figures[3:, column] = np.nanquantile(values, levels)
+        levels, lags = list(QUANTILES.values()), self.periods - self.shock_period
+        figures[3:] = np.quantile(self.gaps, levels, axis=0)
+        causes, labels = list[str | None](), list[str | None]()
+        for column, values in enumerate(self.gaps.T):
+            lack, cause = self.lack(column) if counts[column] < pairs else Lack(), None
+            if counts[column] and not lack.withholds(self.missing):
+                # Until the shock, the two runs of a pair are the same run.
+                exact = self.exact or lags[column] < 0
+                found = estimate(values, self.confidence, self.limits, exact=exact)
+                figures[:3, column], cause = found[:3], found.cause
+                if lack:
+                    figures[3:, column] = np.nanquantile(values, levels)
+            causes.append(cause)
+            labels.append(lack.label(self.missing))
         columns = dict(zip(["mean", "low", "high", *QUANTILES], figures, strict=True))
-        lags = self.periods - self.shock_period
+        marks = pl.DataFrame([causes, labels], schema=MARKS, orient="col")
         return pl.DataFrame(
             {"period": self.periods, "lag": lags, **columns, "n": counts}, nan_to_null=True
-        )
+        ).hstack(marks)
 
-    def summary(self, path: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    def summary(self) -> Iterator[dict[str, Any]]:
         after = np.flatnonzero(self.periods >= self.shock_period)
         if self.periods[after[0]] == self.shock_period:
             yield self._row("impact", after[:1], self.confidence, self.limits)
-        sizes = np.abs(path["mean"].to_numpy()[after])
-        peak = after[np.nan_to_num(sizes, nan=-1).argmax()]
-        # The largest of many noisy means is seldom near zero, so its interval is Bonferroni's.
-        searched = max(int(np.isfinite(sizes).sum()), 1)
-        yield self._row("peak", np.array([peak]), 1 - (1 - self.confidence) / searched, self.limits)
+        yield self._peak(after)
         yield self._row("last", after[-1:], self.confidence, self.limits)
         total = Limits(self.limits.low * len(after), self.limits.high * len(after))
         yield self._row("cumulative", after, self.confidence, total)
 
     def _row(self, measure: str, columns: Any, confidence: float, limits: Limits) -> dict[str, Any]:
-        found = estimate(self.gaps[:, columns].sum(axis=1), confidence, limits)
-        first, last = self.periods[columns[[0, -1]]].tolist()
+        found = estimate(self.gaps[:, columns].sum(axis=1), confidence, limits, exact=self.exact)
+        lack, (first, last) = self.lack(columns), self.periods[columns[[0, -1]]].tolist()
         row = {"measure": measure, "first": first, "last": last, "n": found.n}
-        return row | found._asdict() if self._enough(found.n) else row
+        row["missing"] = lack.label(self.missing)
+        return row if lack.withholds(self.missing) else row | found._asdict()
 
-    def _enough(self, counts: Any) -> Any:
-        """A few survivors do not stand for all the runs."""
-        return 2 * counts >= max(len(self.gaps), 1)
+    def _peak(self, after: Any) -> dict[str, Any]:
+        lack, gaps = self.lack(after), self.gaps[:, after]
+        if lack.withholds(self.missing) or np.isnan(gaps).all():
+            return self._row("peak", after, self.confidence, self.limits)
+        # The largest of many noisy means is seldom near zero, so its interval is Bonferroni's.
+        place, sign = _furthest(gaps)
+        row = self._row("peak", after[[place]], 1 - (1 - self.confidence) / len(after), self.limits)
+        if (size := _held_out_peak(gaps, place, sign)) is not None:
+            row["mean"] = sign * size
+            if row["low"] is not None:
+                row["mean"] = min(max(row["mean"], row["low"]), row["high"])
+        return row | {"missing": lack.label(self.missing)}
+
+
+def _furthest(gaps: Sample) -> tuple[int, float]:
+    """The column whose mean is furthest from zero, and the sign of that mean."""
+    counts = np.isfinite(gaps).sum(axis=0)
+    means = np.nansum(gaps, axis=0) / np.maximum(counts, 1)
+    place = int(np.where(counts, np.abs(means), -1).argmax())
+    return place, -1.0 if means[place] < 0 else 1.0
+
+
+def _held_out_peak(gaps: Sample, place: int, sign: float) -> float | None:
+    """The peak's size, with each fifth of the pairs read where the other pairs peak.
+
+    The largest mean owes some of its size to the luck of the runs that chose it. None if the
+    choice is always the same, as that luck then plays no part.
+    """
+    if len(gaps) < 2:
+        return None
+    folds = np.arange(len(gaps)) % _FOLDS
+    choices = [_furthest(gaps[folds != fold]) for fold in range(min(len(gaps), _FOLDS))]
+    if set(choices) == {(place, sign)}:
+        return None
+    sizes = [own * gaps[folds == fold, column] for fold, (column, own) in enumerate(choices)]
+    return estimate(np.concatenate(sizes)).mean

@@ -2,30 +2,36 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
+from epoch._analysis.marks import MARKS, legend, marked, with_marks
 from epoch._analysis.parameters import parameter_table, with_parameters
 from epoch._base.discretion import public_value
 from epoch._base.literals import write_word
 from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
 from epoch._files.export.sheets import Sheet
-from epoch._show.screen import interval
-from epoch._statistics.estimates import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-PATHS = ("output", "shock", "period", "lag", "mean", "low", "high", *QUANTILES, "n")
+PATHS = pl.Schema(
+    dict.fromkeys(("output", "shock"), pl.String())
+    | dict.fromkeys(("period", "lag"), pl.Int64())
+    | dict.fromkeys(("mean", "low", "high", *QUANTILES), pl.Float64())
+    | {"n": pl.Int64()}
+    | dict(MARKS)
+)
 SUMMARY = pl.Schema(
     dict.fromkeys(("output", "shock", "measure"), pl.String())
     | dict.fromkeys(("first", "last"), pl.Int64())
     | dict.fromkeys(("mean", "low", "high", "sd"), pl.Float64())
     | {"n": pl.Int64()}
+    | dict(MARKS)
 )
 
 
@@ -43,6 +49,7 @@ class Response(Findings):
 
     _name = "response"
     _tables = ("paths", "summary")
+    _schemas: ClassVar = {"paths": PATHS, "summary": SUMMARY}
 
     def plot(self, *outputs: str) -> "Figure":
         """Draw each output's response through time, with a line for each shock."""
@@ -57,7 +64,7 @@ class Response(Findings):
             if self.summary[name].n_unique() > 1
         ]
         keys = ["output", *varied, "measure"]
-        rows = self.summary[[*keys, "first", "last", "mean", "low", "high", "n"]]
+        rows = with_marks(self.summary, [*keys, "first", "last", "mean", "low", "high", "n"])
         share = ", as a share of the latter" * bool(self.provenance["relative"])
         says = (
             f"{self._shocks()} Shocked runs less the same runs without the shock{share}, over the "
@@ -89,24 +96,23 @@ class Response(Findings):
     def _table(self, rows: pl.DataFrame, key: str) -> list[list[str]]:
         table, previous = [[key.capitalize(), "Measure", "Periods", "Response", "Pairs"]], None
         for row in rows.iter_rows(named=True):
-            found = Estimate(*(row[field] for field in Estimate._fields))
             periods = f"{row['first']:,}" + f" to {row['last']:,}" * (row["last"] > row["first"])
-            figure = interval(found, percent=self.provenance["relative"])
+            figure = marked(row, percent=self.provenance["relative"])
             name, previous = row[key] * (row[key] != previous), row[key]
-            table.append([name, row["measure"], periods, figure, f"{found.n:,}"])
+            table.append([name, row["measure"], periods, figure, f"{row['n']:,}"])
         return table
 
     def _legend(self) -> str:
         facts = self.provenance
         text = "A response is the shocked run less the same run without the shock"
         text += ", as a share of the latter" * bool(facts["relative"])
-        text += ". The peak is the mean that is furthest from zero, and cumulative is the sum."
+        text += ". The peak is where the mean is furthest from zero, and cumulative is the sum."
         if facts["replicates"] > 1:
             text += (
-                f" Brackets hold {100 * facts['confidence']:g}% intervals of the mean; the peak's "
-                "is widened for the number of periods that were searched."
+                f" Brackets hold {100 * facts['confidence']:g}% intervals of the mean. The peak "
+                "and its interval allow for the search among many periods."
             )
-        return text
+        return text + legend(self.summary)
 
 
 def with_shocks(
