@@ -11,6 +11,7 @@ from epoch._base.errors import InputError, shown
 from epoch._files import FilePath, check_output, write_text
 from epoch._files.text import checked_path
 from epoch._model.backend import Window
+from epoch._records.outcomes import Missing
 
 
 @runtime_checkable
@@ -32,6 +33,7 @@ def report(
     *,
     outputs: Iterable[str] | None = None,
     during: Window | None = None,
+    missing: Missing = "null",
     title: str | None = None,
     overwrite: bool = False,
 ) -> Path:
@@ -46,6 +48,7 @@ def report(
             file's name with `.html` for its ending.
         outputs: The outputs to draw. By default, the model's main ones.
         during: The first and last period that a result's summary and figures cover.
+        missing: `"omit"` gives the survivors' figure where one lacks runs or periods.
         title: The page's heading.
         overwrite: Whether a file at `out` may be replaced.
     """
@@ -64,9 +67,9 @@ def report(
         raise InputError(f"a report's file must end in .html, not {shown(Path(out).name)}.")
     path = check_output(out, overwrite=overwrite)
     if isinstance(result, Result):
-        page = result_page(result._record.over(during), outputs, title)
-    elif during is not None:
-        raise InputError("an analysis has its periods already. For others, run it again.")
+        page = result_page(result._record.over(during, missing), outputs, title)
+    elif during is not None or missing != "null":
+        raise InputError("an analysis has its periods and runs already. For others, run it again.")
     else:
         page = result._report([outputs] if isinstance(outputs, str) else list(outputs or ()), title)
     write_text(page, path, overwrite=overwrite)

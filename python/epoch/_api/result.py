@@ -11,6 +11,7 @@ from epoch._base.errors import warn
 from epoch._experiment.experiment import Shock
 from epoch._model.backend import Window
 from epoch._model.base import Model, Statistic
+from epoch._records.outcomes import Missing
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._records.summary import summary
@@ -91,24 +92,29 @@ class Result:
         statistic: Statistic | None = None,
         confidence: float = 0.95,
         during: Window | None = None,
+        missing: Missing = "null",
     ) -> pl.DataFrame:
         """Each output's mean across replicates, with an interval from `low` to `high`.
 
         A run's series first becomes one number by `statistic`: its `"mean"` over the periods
         `during`, by default all, or its value in the `"last"` of them. `outputs` may define new
-        ones, as in `"hhi=1/equivalent_firms"`. `n` counts the runs that have a value, and an
-        `EpochWarning` says if runs ended early or if only some periods were there to read.
+        ones, as in `"hhi=1/equivalent_firms"`. `n` counts the runs that have a value.
+
+        A figure that lacks runs or periods is null, and the column `missing` gives the count and
+        the cause. `missing="omit"` gives the survivors' figure, and that column then says so. Where
+        only the interval is null, `cause` says why.
         """
-        (record,), names = with_outputs([self._record.over(during)], outputs, list)
+        (record,), names = with_outputs([self._record.over(during, missing)], outputs, list)
         reading = Reading([record], statistic)
-        found = summary(record, names, reading, checked_confidence(confidence))
-        warn(reading.notes(names))
+        found, notes = summary(record, names, reading, checked_confidence(confidence))
+        warn(notes)
         return found
 
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs.
 
-        The options are `kind`, `x`, `by`, `statistic`, `during`, `log`, `table` and `title`.
+        The options are `kind`, `x`, `by`, `statistic`, `during`, `missing`, `log`, `table` and
+        `title`.
         """
         from epoch._show.plots.choice import draw
 
@@ -123,6 +129,7 @@ class Result:
         statistic: Statistic | None = None,
         confidence: float = 0.95,
         during: Window | None = None,
+        missing: Missing = "null",
         overwrite: bool = False,
     ) -> Path:
         """Write the result in the format that `path` ends in, with its provenance. Give the path.
@@ -133,12 +140,12 @@ class Result:
         A file that gets `series` is refused for a result with a further table.
 
         With `table`, a file gets only that: `"summary"`, `"points"` or one of `tables`. The
-        arguments from `outputs` to `during` are those of `summary`. A folder of the same experiment
-        is completed; anything else that exists needs `overwrite`.
+        arguments from `outputs` to `missing` are those of `summary`. A folder of the same
+        experiment is completed; anything else that exists needs `overwrite`.
         """
         from epoch._storage import exports, save, save_table
 
-        how = exports.Summarising(outputs, statistic, confidence, during)
+        how = exports.Summarising(outputs, statistic, confidence, during, missing)
         if table is None:
             return save(self._record, path, overwrite, how)
         return save_table(self._record, path, overwrite, table, how)

@@ -37,6 +37,7 @@ def explore(
     ] = None,
     outputs: options.Outputs = None,
     during: options.During = None,
+    missing: options.Missing = None,
     port: Annotated[int | None, typer.Option(metavar="N", help="By default, a free one.")] = None,
     browser: Annotated[bool, typer.Option(help="Open the page in the browser.")] = True,
 ) -> None:
@@ -48,11 +49,11 @@ def explore(
     runs.model = named = runs.model or named
     if runs.config is None and named is not None and named.lower().endswith(".toml"):
         runs.model, runs.config = None, Path(named)
-    request = runs.request(outputs=outputs, during=options.read_window(during))
+    request = runs.request(outputs=outputs, during=options.read_window(during), missing=missing)
     request.setdefault("seed", _DEFAULT_SEED)
     swept = _swept(request)
     first = {name: values[0] for name, values in swept.items()}
-    kept = ("replicates", "seed", "outputs", "during", "shocks", "threads")
+    kept = ("replicates", "seed", "outputs", "during", "shocks", "missing", "threads")
     start = entry.starting(
         request["model"],
         request["parameters"] | first,

@@ -37,6 +37,7 @@ def show(
     outputs: options.Outputs = None,
     statistic: options.Statistic = None,
     during: options.During = None,
+    missing: options.Missing = None,
     rows: Annotated[
         int | None,
         typer.Option(metavar="N", help="Print this many rows of a table. By default, 1,000."),
@@ -47,7 +48,8 @@ def show(
     from epoch._cli import showing
     from epoch._storage.exports import Summarising
 
-    how = Summarising(outputs or None, statistic, during=options.read_window(during))  # type: ignore[arg-type]
+    chosen: dict[str, Any] = {"statistic": statistic, "missing": missing or "null"}
+    how = Summarising(outputs or None, during=options.read_window(during), **chosen)
     if out is None:
         print(showing.text(saved, table, how, rows))
     else:
@@ -67,7 +69,8 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="bands, histogram, boxes, lines, heatmap or scatter; for agents, ranks or growth.",
+            help="bands, histogram, boxes, lines, heatmap or scatter; for dates, reached; for "
+            "agents, ranks or growth.",
         ),
     ] = None,
     x: Annotated[
@@ -81,6 +84,7 @@ def plot(
         bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
     ] = None,
     during: options.During = None,
+    missing: options.Missing = None,
     table: Annotated[
         str | None, typer.Option(metavar="NAME", help="The table of agents, if there are several.")
     ] = None,
@@ -101,6 +105,7 @@ def plot(
         by=by,
         statistic=statistic,
         during=options.read_window(during),
+        missing=missing,
         log=log,
         table=table,
         title=title,
@@ -119,6 +124,7 @@ def report(
     ] = None,
     outputs: options.Outputs = None,
     during: options.During = None,
+    missing: options.Missing = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -131,6 +137,7 @@ def report(
             out,
             outputs=outputs,
             during=options.read_window(during),
+            missing=missing or "null",  # type: ignore[arg-type]
             title=title,
             overwrite=overwrite,
         )

@@ -26,6 +26,7 @@ class _Kept(options.Group):
     tables: options.Tables = None
     outputs: options.Outputs = None
     during: options.During = None
+    missing: options.Missing = None
     # Text, because a Path would turn an unset shell variable into the current folder.
     out: Annotated[
         str | None,
@@ -62,7 +63,7 @@ def simulate(runs: options.Runs, kept: _Kept) -> None:
     request = runs.request(**kept.flags())
     if any(request.pop(way, None) for way in _DESIGNS):
         raise InputError(f"{runs.config} describes a sweep. Run it with `epoch sweep`.")
-    _carry_out(epoch.simulate, request, kept.plot, kept.overwrite)
+    _carry_out(epoch.simulate, request, kept)
 
 
 @app.command()
@@ -105,7 +106,7 @@ def sweep(
         swept |= set(flagged["points"].values)
     for name in swept - set(runs.fixed()):
         request["parameters"].pop(name, None)
-    _carry_out(epoch.sweep, request | (flagged or filed), kept.plot, kept.overwrite)
+    _carry_out(epoch.sweep, request | (flagged or filed), kept)
 
 
 def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int | None) -> Any:
@@ -119,10 +120,17 @@ def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int
     )
 
 
-def _carry_out(
-    work: "Callable[..., Result]", request: dict[str, Any], plot: str | None, overwrite: bool
-) -> None:
+def _carry_out(work: "Callable[..., Result]", request: dict[str, Any], kept: _Kept) -> None:
+    from epoch._api.result import Result
+    from epoch._records.outcomes import checked_missing
+
+    plot, overwrite, missing = kept.plot, kept.overwrite, checked_missing(kept.missing)
     options.check_plot(plot, overwrite)
+    if missing == "omit" and str(request.get("out")).lower().endswith((".xlsx", ".tex")):
+        raise InputError(
+            "--missing is for the screen and the plot. For a file of the survivors' figures, write "
+            "to a folder, and then use `epoch show --missing omit --out FILE`."
+        )
     if plot is not None and "shard" in request:
         raise InputError("a shard has only some of the runs. Plot the folder once it is finished.")
     if (
@@ -142,7 +150,7 @@ def _carry_out(
             advice = "the same command without --overwrite" if overwrite else "the same command"
             print(f"Stopped. Finished runs are kept, and {advice} resumes.", file=sys.stderr)
         raise
-    _present(result, plot, request.get("out"), overwrite)
+    _present(Result(result._record.over(None, missing)), plot, request.get("out"), overwrite)
     raise typer.Exit(int(result._record.failures[0] > 0))
 
 

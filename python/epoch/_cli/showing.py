@@ -13,7 +13,7 @@ from epoch._files.export.sheets import Export
 from epoch._files.text import checked_path
 from epoch._records.reading import with_outputs
 from epoch._show.screen import describe_all
-from epoch._storage.exports import Summarising, one_table
+from epoch._storage.exports import Summarising, one_table, unused_remarks
 
 _ROWS = 1_000
 _MOST_ROWS = 1_000_000
@@ -35,13 +35,16 @@ def text(saved: str, table: str | None, how: Summarising, rows: int | None) -> s
     record = _storage.read(saved)
     if table is not None or how.statistic is not None:
         return _table(one_table(record, table or "summary", how), most if table else _MOST_ROWS)
-    (record,), names = with_outputs([record.over(how.during)], how.outputs, list)
+    (record,), names = with_outputs([record.over(how.during, how.missing)], how.outputs, list)
     return describe_all(record, None if how.outputs is None else names)
 
 
 def _table(export: Export, most: int) -> str:
     sheet = export.sheets[0]
-    shown = replace(sheet, rows=sheet.rows.head(most), digits=6)
+    rows = sheet.rows.head(most)
+    if sheet.name == "summary":
+        rows = rows.drop(unused_remarks(rows.lazy().collect()))
+    shown = replace(sheet, rows=rows, digits=6)
     parts = [filled(sheet.caption), aligned(shown.cells(), len(sheet.keys))]
     if (height := sheet.height()) > most:
         more = f"The first {most:,} of {height:,} rows. --rows prints more, and --out writes all."
@@ -75,6 +78,7 @@ def convert(
 def _findings(saved: str, how: Summarising) -> StoredFindings | None:
     if (found := read_findings(saved)) and how != Summarising():
         raise InputError(
-            "--output, --statistic and --during are for a result. An analysis is shown as it is."
+            "--output, --statistic, --during and --missing are for a result. An analysis is shown "
+            "as it is."
         )
     return found

@@ -66,6 +66,8 @@ def _plotted(found: Sequence[Panel]) -> pl.DataFrame:
             keys = {"output": pl.lit(panel.output), "scenario": pl.lit(name)}
             frame = pl.DataFrame(columns, nan_to_null=True)
             parts.append(frame.with_columns(**keys).select(*keys, *columns))
+            if panel.lacking:
+                parts[-1] = parts[-1].with_columns(missing=pl.lit(panel.lacking))
     return pl.concat(parts, how="diagonal_relaxed")
 
 
@@ -83,7 +85,7 @@ def _figure(both: Sequence[Runs], outputs: Sequence[str]) -> Figure:
     style.legend(figure)
     experiment = both[0].record.experiment
     origin = f"{experiment.model.name}, seed {experiment.seed}, {experiment.replicates:,} runs."
-    lacking = [f"{p.output}: {p.text}" for p in found if "have a value" in p.text]
+    lacking = [f"{p.output}: {p.text}" for p in found if p.lacking]
     said = [origin, panels.legend(both, found), *lacking, *panels.notes(both)]
     style.footnote(figure, " ".join(map(public_text, filter(None, said))))
     return figure

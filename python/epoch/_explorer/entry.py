@@ -18,6 +18,7 @@ from epoch._model.base import Model, flatten
 from epoch._model.derived import definitions
 from epoch._model.registry import resolve
 from epoch._model.summary import declaration, headline, numeric_outputs
+from epoch._records.outcomes import Missing, checked_missing
 
 if TYPE_CHECKING:
     from epoch._explorer.server import Server
@@ -77,6 +78,7 @@ def explore(
     outputs: Iterable[str] | None = None,
     during: Window | None = None,
     shocks: Iterable[Shock] = (),
+    missing: Missing = "null",
     threads: int | None = None,
     port: int | None = None,
     browser: bool | None = None,
@@ -90,11 +92,13 @@ def explore(
     Args:
         replicates: By default 100, or fewer for a slow model.
         outputs: By default, the first four series of the model's summary.
+        missing: `"omit"` draws the survivors where a panel lacks some runs.
         port: By default, any free one. Only this machine can reach it.
         browser: Whether to open the page in the browser. By default, except in a notebook.
         wait: Whether to return only after Ctrl-C. By default, only in a script.
     """
     options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
+    options["missing"] = missing
     start = starting(model, parameters, {}, **options, shocks=shocks, threads=threads)  # type: ignore[arg-type]
     explorer = serve(start, port)
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
@@ -122,6 +126,7 @@ def starting(
     outputs: Iterable[str] | None = None,
     during: Window | None = None,
     shocks: Iterable[Shock] = (),
+    missing: Missing = "null",
     threads: int | None = None,
 ) -> Start:
     """Whatever the page would refuse is refused here, before there is a server."""
@@ -146,7 +151,18 @@ def starting(
     }
     given = dict(flatten(type(model), parameters or {}))
     window, threads = checked_window(during), machine.thread_count(threads)
-    start = Start(model, source, given, swept, shocks, derived, window, threads, settings)
+    start = Start(
+        model,
+        source,
+        given,
+        swept,
+        shocks,
+        derived,
+        window,
+        threads,
+        settings,
+        checked_missing(missing),
+    )
     checked(start, settings, None)
     return start
 

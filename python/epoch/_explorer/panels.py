@@ -1,20 +1,24 @@
 """The numbers behind each panel, by the rules of the other plots and of `compare`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from epoch._backends.frames import floats
+from epoch._backends.chance import is_exact
 from epoch._base.text import counted, number
+from epoch._experiment.experiment import MAX_SEED
 from epoch._explorer.runs import Runs
+from epoch._records.bands import band_levels, drawable, telling
 from epoch._records.courses import Courses, Periods
+from epoch._records.outcomes import SURVIVORS, Cause, Lack, Outcomes
+from epoch._records.reading import Reading
 from epoch._show.plots import marks
 from epoch._show.plots.kinds import bin_edges, ending_note
 from epoch._show.plots.style import spans_decades
 from epoch._show.screen import interval
-from epoch._statistics.estimates import Estimate, Sample
+from epoch._statistics.estimates import Estimate, Sample, median_of
 from epoch._statistics.two_samples import paired_differences
 
 LEVELS = ("q05", "q25", "median", "q75", "q95")
@@ -36,6 +40,8 @@ class Panel:
     difference: dict[str, Any] | None
     #: The last period's figures, in words.
     text: str
+    #: What they lack, which the text says too.
+    lacking: str
 
 
 def panels(both: Sequence[Runs], outputs: Sequence[str]) -> list[Panel]:
@@ -44,7 +50,8 @@ def panels(both: Sequence[Runs], outputs: Sequence[str]) -> list[Panel]:
     found = []
     for name in outputs:
         if periods is None or tables[name] == "runs":
-            values = [floats(runs.record.runs[name])[:, None] for runs in both]
+            once = (Reading([r.record]).outcomes(r.record, [name])[name] for r in both)
+            values = [replace(o, values=o.values[:, None], causes=o.causes[:, None]) for o in once]
             found.append(_panel(both, name, values, None))
         else:
             found.append(_panel(both, name, [runs.at(periods)[name] for runs in both], periods))
@@ -52,88 +59,110 @@ def panels(both: Sequence[Runs], outputs: Sequence[str]) -> list[Panel]:
 
 
 def _periods(both: Sequence[Runs]) -> Periods:
-    """Those that a plot of the longer scenario would show, and the other's last."""
+    """Those that the longer scenario records, and the other's last."""
     own = list(map(_own_periods, both))
     longest = max(own, key=lambda periods: periods.max(initial=0))
     return np.union1d(longest, np.concatenate([periods[-1:] for periods in own]))
 
 
 def _own_periods(runs: Runs) -> Periods:
-    return Courses(runs.record).recorded_periods(runs.record.during, marks.MAX_PERIODS)
+    return Courses(runs.record).recorded_periods(runs.record.during, MAX_SEED)
 
 
-def _panel(both: Sequence[Runs], name: str, values: list[Sample], periods: Periods | None) -> Panel:
-    failed = [runs.record.runs["reason"].is_not_null().to_numpy() for runs in both]
-    kept = [own[~lost] for own, lost in zip(values, failed, strict=True)]
+def _panel(
+    both: Sequence[Runs], name: str, values: list[Outcomes], periods: Periods | None
+) -> Panel:
+    kept = list(map(drawable, values))
+    if periods is None:
+        # A histogram of the dates that have come is right as far as it goes.
+        kept = [drawable(own.as_dates()) for own in values]
     log = spans_decades(np.concatenate([own.ravel() for own in kept]))
     bands = [
-        dict(zip(LEVELS, marks.band_levels(own), strict=True), n=np.isfinite(own).sum(axis=0))
-        for own in kept
+        dict(zip(LEVELS, band_levels(usable), strict=True), n=np.isfinite(own.values).sum(axis=0))
+        for own, usable in zip(values, kept, strict=True)
     ]
-    difference = _difference(both, name, values, failed) if len(both) > 1 else None
-    text = _text(bands[0], len(kept[0]), difference, periods, both[0])
+    difference = _difference(both, name, values) if len(both) > 1 else None
+    lacking = " ".join(_lacking(both, values, periods))
+    waits = (values[0].causes == Cause.NOT_REACHED).any()
+    said = [_waiting(kept[0]) if waits else _median(bands[0], periods), lacking]
+    text = " ".join(filter(None, [*said, _gap(difference, periods) if difference else ""]))
     if periods is not None:
-        return Panel(name, periods, True, log, bands, difference, text)
+        lines = [own[level] for own in bands for level in LEVELS]
+        shown = telling(lines + [difference[key] for key in DIFFERENCES[:3] if difference])
+        bands = [{key: column[shown] for key, column in own.items()} for own in bands]
+        difference = difference and {key: column[shown] for key, column in difference.items()}
+        return Panel(name, periods[shown], True, log, bands, difference, text, lacking)
     known = [own[np.isfinite(own)] for own in kept]
     pooled = np.concatenate(known)
     edges, spacing = bin_edges(pooled, log) if pooled.size else (np.zeros(1), "even")
     counts = [{"runs": np.histogram(own, edges)[0]} for own in known]
-    return Panel(name, edges, False, spacing == "log", counts, difference, text)
+    return Panel(name, edges, False, spacing == "log", counts, difference, text, lacking)
 
 
-def _difference(
-    both: Sequence[Runs], name: str, values: list[Sample], failed: list[Any]
-) -> dict[str, Any]:
-    count = min(map(len, values))
-    kept = ~(failed[0][:count] | failed[1][:count])
-    limits = [runs.record.limits(runs.record.model, name) for runs in both]
-    *figures, pairs = paired_differences(values[0][:count][kept], values[1][:count][kept], *limits)
-    # A few survivors do not stand for all the runs.
+def _difference(both: Sequence[Runs], name: str, values: list[Outcomes]) -> dict[str, Any]:
+    count = min(len(own.values) for own in values)
+    first, second = (replace(own[:count], planned=count) for own in values)
+    kept = ((first.causes != Cause.FAILED) & (second.causes != Cause.FAILED)).all(axis=1)
+    ours, theirs = (runs.record.limits(runs.record.model, name) for runs in both)
+    exact = all(is_exact(runs.record.model) for runs in both)
+    *figures, pairs = paired_differences(
+        first.usable[kept], second.usable[kept], ours, theirs, exact
+    )
+    # As for a band, a few survivors give no line.
     figures = [np.where(2 * pairs >= kept.sum(), figure, np.nan) for figure in figures]
     return dict(zip(DIFFERENCES, [*figures, pairs], strict=True))
 
 
-def _text(
-    bands: dict[str, Any],
-    finished: int,
-    difference: dict[str, Any] | None,
-    periods: Periods | None,
-    runs: Runs,
-) -> str:
-    """Of the last period that is drawn."""
-
-    def last(column: Sample) -> tuple[int, str] | None:
-        if not (drawn := np.flatnonzero(np.isfinite(column))).size:
-            return None
-        return drawn[-1], "" if periods is None else f" in period {periods[drawn[-1]]:,}"
-
-    said = []
-    if found := last(bands["median"]):
-        low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
-        spread = f"; middle 90% from {low} to {high}" * (low != high)
-        said.append(f"Median{found[1]}: {median}{spread}.")
-    if failed := runs.done - finished:
-        said.append(f"Without the {failed:,} of {counted(runs.done, 'run')} that failed.")
-    counts, own = bands["n"], periods
-    if periods is not None:
+def _lacking(
+    both: Sequence[Runs], values: list[Outcomes], periods: Periods | None
+) -> Iterator[str]:
+    for runs, own, name in zip(both, values, ("", "Pinned: "), strict=False):
         # The other scenario may add periods that this one does not record.
-        last_own = _own_periods(runs).max(initial=0)
-        every = runs.plan.experiment.recording.every
-        recorded = (periods == last_own) | ((periods < last_own) & (periods % every == 0))
-        counts, own = counts[recorded], periods[recorded]
-    if counts.size and counts.min() < finished:
-        place = len(counts) - 1 - counts[::-1].argmin()
-        when = "" if own is None else f" in period {own[place]:,}"
-        gap = "; no line where under half do" * bool(when and 2 * counts.min() < finished)
-        said.append(f"{counts.min():,} of {counted(finished, 'run')} have a value{when}{gap}.")
-    if difference and (found := last(difference["mean"])):
-        mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
-        # An interval that is only rounding error would be printed to its last digit.
-        sd = high - low if high - low > 1e-9 * abs(mean) else 0.0
-        lower, upper = (low, high) if sd else (None, None)
-        figure = interval(Estimate(mean, lower, upper, sd, pairs))
-        said.append(f"Difference{found[1]}: {figure}, over {counted(int(pairs), 'pair')}.")
-    return " ".join(said)
+        causes = (
+            own.causes if periods is None else own.causes[:, np.isin(periods, _own_periods(runs))]
+        )
+        if not (lack := Lack.of(causes)):
+            continue
+        if own.missing == "omit":
+            yield f"{name}{SURVIVORS.capitalize()}: {lack}."
+        elif set(lack.counts) == {Cause.NOT_REACHED}:
+            yield f"{name}{lack}."
+        else:
+            yield f"{name}Not drawn where {lack}; --missing omit draws the survivors."
+
+
+def _waiting(dates: Sample) -> str:
+    if (median := median_of(dates.ravel()).value) is None:
+        return ""
+    return f"Median: {number(median) if median < np.inf else 'after the last period'}."
+
+
+def _last(column: Sample, periods: Periods | None) -> tuple[int, str] | None:
+    """The last place that is drawn, and its period in words."""
+    if not (drawn := np.flatnonzero(np.isfinite(column))).size:
+        return None
+    return drawn[-1], "" if periods is None else f" in period {periods[drawn[-1]]:,}"
+
+
+def _median(bands: dict[str, Any], periods: Periods | None) -> str:
+    if not (found := _last(bands["median"], periods)):
+        return ""
+    low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
+    return (
+        f"Median{found[1]}: {median}" + f"; middle 90% from {low} to {high}" * (low != high) + "."
+    )
+
+
+def _gap(difference: dict[str, Any], periods: Periods | None) -> str:
+    if not (found := _last(difference["mean"], periods)):
+        return ""
+    mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
+    # An interval that is only rounding error would be printed to its last digit.
+    sd = high - low if high - low > 1e-9 * abs(mean) else 0.0
+    lower, upper = (low, high) if sd else (None, None)
+    figure = interval(Estimate(mean, lower, upper, sd, pairs))
+    figure += ", with no interval that the runs support" * bool(np.isnan(low) and pairs > 1)
+    return f"Difference{found[1]}: {figure}, over {counted(int(pairs), 'pair')}."
 
 
 def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
@@ -146,6 +175,8 @@ def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
             "Difference: the mean of each run less its pinned twin, with a 95% interval for each "
             "period taken alone."
         )
+    if (every := both[0].plan.experiment.recording.every) > 1:
+        said.append(f"One period in {every:,} was recorded.")
     if any(runs.plan.experiment.shocks for runs in both):
         said.append("Dotted lines: shocks.")
     return " ".join(said)

@@ -39,6 +39,8 @@ def playback(experiment: Experiment, replicate: int, cancel: threading.Event) ->
             table, note = None, "The run has too many agents to show."
     (runs := Runs(plan, 1)).extend(1, cancel, lambda _: None)
     record = runs.record
+    if (every := plan.experiment.recording.every) > 1:
+        note = f"One period in {every:,} is played. {note}".strip()
     if reason := record.runs["reason"][0]:
         note = f"The run failed: {reason}"
     low, high = record.during or (0, None)

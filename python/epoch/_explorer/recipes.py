@@ -21,7 +21,8 @@ def command(start: Start, experiments: Sequence[Experiment]) -> str:
     if None in lines:
         return remark("This needs code that is in no file, so only Python can run it.")
     if len(lines) > 1:
-        lines.append("epoch compare pinned.csv current.csv --statistic last")
+        omit = " --missing omit" * (start.missing == "omit")
+        lines.append(f"epoch compare pinned.csv current.csv --statistic last{omit}")
     return "\n".join(filter(None, lines))
 
 
@@ -52,11 +53,12 @@ def python(start: Start, experiments: Sequence[Experiment], outputs: Sequence[st
     head = ["import runpy", ""] * any("runpy.run_path(" in call for call in calls)
     lines = [*head, "import epoch", "", *calls]
     drawn = ", ".join(map(_literal, outputs))
-    lines.append(f'current.plot({drawn}, kind="bands").savefig("current.png")')
+    omit = ', missing="omit"' * (start.missing == "omit")
+    lines.append(f'current.plot({drawn}, kind="bands"{omit}).savefig("current.png")')
     if len(calls) > 1:
         lines.append(
             'print(epoch.compare({"pinned": pinned, "current": current}, '
-            f'outputs=[{drawn}], statistic="last"))'
+            f'outputs=[{drawn}], statistic="last"{omit}))'
         )
     return "\n".join(lines)
 

@@ -15,10 +15,10 @@ from epoch._base.joining import joined
 from epoch._experiment.spans import Span
 from epoch._explorer.turns import has_python, turn
 from epoch._records.courses import Courses, Periods
+from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
-from epoch._statistics.estimates import Sample
 
 #: The scenarios' names, in the order of a list of `Runs`.
 NAMES = ("current", "pinned")
@@ -27,7 +27,7 @@ _WATCHED_SECONDS = 1.0
 
 
 class Runs:
-    def __init__(self, plan: Plan, threads: int) -> None:
+    def __init__(self, plan: Plan, threads: int, missing: Missing = "null") -> None:
         model = plan.experiment.model
         self.plan, self.total, self.done = plan, plan.experiment.replicates, 0
         #: The seconds that all batches took, and that a run of the latest did.
@@ -35,9 +35,10 @@ class Runs:
         self._in_python = not model._compiled and has_python(model)
         # Starting processes would take longer than a move should.
         self.threads = 1 if self._in_python else threads
+        self._missing = missing
         self._parts: list[dict[str, pl.DataFrame]] = []
         self._record: Record | None = None
-        self._values: tuple[Periods, dict[str, Sample]] | None = None
+        self._values: tuple[Periods, dict[str, Outcomes]] | None = None
 
     def copy(self) -> Self:
         """The runs so far, which stay as they are while these grow."""
@@ -90,12 +91,13 @@ class Runs:
         """The runs so far, as the whole result of an experiment with that many replicates."""
         if self._record is None:
             tables = {n: joined([part[n] for part in self._parts]) for n in self._parts[0]}
-            self._record = Record(replace(self.plan.experiment, replicates=self.done), tables)
+            experiment = replace(self.plan.experiment, replicates=self.done)
+            self._record = Record(experiment, tables).over(None, self._missing)
         return self._record
 
-    def at(self, periods: Periods) -> dict[str, Sample]:
+    def at(self, periods: Periods) -> dict[str, Outcomes]:
         """Each output of `series`, with a row a run and a column a period."""
         if self._values is None or not np.array_equal(self._values[0], periods):
             names = [name for name, table in self.record.outputs.items() if table == "series"]
-            self._values = periods, Courses(self.record).at(names, periods)
+            self._values = periods, Courses(self.record).outcomes(names, periods, self._missing)
         return self._values[1]

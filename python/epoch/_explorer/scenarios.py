@@ -14,8 +14,9 @@ from epoch._explorer.controls import Control, controls
 from epoch._model.backend import Window
 from epoch._model.base import Model
 from epoch._model.summary import declaration, numeric_outputs
+from epoch._records.bands import MAX_PERIODS
+from epoch._records.outcomes import Missing
 from epoch._runner.plan import Plan
-from epoch._show.plots.marks import MAX_PERIODS
 
 MAX_REPLICATES = 10_000
 MAX_OUTPUTS = 9
@@ -25,8 +26,6 @@ MAX_SECONDS = 600
 _MOST_BYTES = 200e6
 #: No built-in model takes less for a step. Slower work is refused once it has been timed.
 _STEP_SECONDS = 2e-8
-#: Longer runs are thinned.
-_MOST_PERIODS = 5000
 SMALLER = "Choose fewer runs or a smaller model, or use `epoch simulate`."
 
 #: The page's settings: the text of each changed parameter, and these four.
@@ -50,6 +49,7 @@ class Start:
     during: Window | None
     threads: int
     settings: Settings
+    missing: Missing = "null"
 
     @cached_property
     def controls(self) -> dict[str, Control]:
@@ -88,7 +88,7 @@ def checked(start: Start, settings: Settings, pinned: Settings | None) -> Scenar
     ]
     longest = max(len(experiment.model._periods()) for experiment in experiments)
     cells = longest * replicates * (2 + len(outputs))
-    if longest > _MOST_PERIODS or 8 * cells > _MOST_BYTES / 2:
+    if 8 * cells > _MOST_BYTES / 2:
         recording = replace(experiments[0].recording, every=math.ceil(longest / MAX_PERIODS))
         experiments = [replace(experiment, recording=recording) for experiment in experiments]
     plans = list(map(Plan, experiments))

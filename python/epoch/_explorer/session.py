@@ -164,7 +164,8 @@ class Session:
             if runs.plan.experiment == plan.experiment:
                 return runs
         known = (runs for runs in self._shown if runs.plan.experiment == plan.experiment)
-        return found.copy() if (found := next(known, None)) else Runs(plan, self._start.threads)
+        found = next(known, None)
+        return found.copy() if found else Runs(plan, self._start.threads, self._start.missing)
 
     def _tell(
         self, number: object, both: list[Runs], drawn: bool, began: float, done: float

@@ -5,6 +5,9 @@ That file may have:
 - `panels(model)`: the tables of the terminal summary;
 - `cautions(model, runs)`: what a user must know before trusting these runs, one sentence each;
 - `REMARKS`: what a user who asks for an output must know of it, by its name;
+- `DATES`: the columns of `runs` that hold the period of an event, and are missing until it comes;
+- `INTERMITTENT`: the columns of `series` that may be missing in some periods of a run;
+- `is_exact(model)`: whether the model draws no random numbers;
 - `PLAYED`: the column of its agents that the explorer shows first;
 - `EXPLORED_RUNS`: how many runs the explorer starts with, if 100 take too long;
 - `steps(model)`: the size of a run's work, where its periods do not tell;
@@ -15,7 +18,7 @@ That file may have:
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +42,8 @@ class Cell:
     #: What is shown instead, from each run's value and whether the run had ended by then. A flag is
     #: shown as a count of runs.
     instead: Callable[[Sample, NDArray[np.bool_]], NDArray[Any]] | None = None
+    #: For one of `DATES`: the share of runs that reached it, or its median, in place of the mean.
+    date: Literal["reached", "median"] | None = None
 
 
 @dataclass(frozen=True)

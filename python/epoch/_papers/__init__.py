@@ -24,6 +24,9 @@ for any other test. Intervals come from `epoch._statistics.estimates`, or from `
 count, a share or a size. A claim that only a full run can test has None as its value. The scorecard
 counts claims, so a published table is a few claims and one `Table`, not a claim for each cell.
 
+A figure rests on all its runs. Where the paper itself leaves some out, the claim's `note` or the
+table's caption has the label that `survivors` gives.
+
 A reason cannot be plain text: `when` ties it to a condition computed from the run. Where no
 condition is met, the tolerance says how the value misses it.
 

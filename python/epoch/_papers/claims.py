@@ -14,6 +14,7 @@ from epoch._api.result import Result
 from epoch._api.simulate import simulate, sweep
 from epoch._base.text import number
 from epoch._model.base import Model
+from epoch._records.outcomes import SURVIVORS, Cause, Lack
 from epoch._statistics.estimates import Estimate, Measured, mean_of
 
 if TYPE_CHECKING:
@@ -62,6 +63,12 @@ def bounded_mean(values: ArrayLike, low: float = 0.0, high: float = math.inf) ->
     The true mean is inside those bounds, so cutting the interval there loses no coverage.
     """
     return Measured(*(x if x is None else min(max(x, low), high) for x in mean_of(values)))
+
+
+def survivors(kept: int, runs: int, cause: Cause) -> str:
+    """The label of a figure that leaves out runs as its paper does, or nothing if it has all."""
+    lack = Lack(runs, {cause: runs - kept} if kept < runs else {})
+    return f"{SURVIVORS.capitalize()}: {lack}." * bool(lack)
 
 
 class Reason(NamedTuple):

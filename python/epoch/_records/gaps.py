@@ -20,7 +20,7 @@ class Gaps:
         #: The runs that were read, and those that ended early, for each statistic and output.
         self._read, self._early = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self._statuses: dict[str, None] = {}
-        self._first_end = MAX_SEED
+        self._first_end = self._known_until = MAX_SEED
         #: The outputs that some run lacks after its end.
         self._unknown: dict[str, None] = {}
 
@@ -38,6 +38,9 @@ class Gaps:
             self._early[statistic, name] += int(early.sum())
             if (lacking & early).any():
                 self._unknown[name] = None
+                # An output may be missing in the very period in which its run ends.
+                ends = courses.ends - np.isnan(courses.last(name))
+                self._known_until = min(self._known_until, int(ends[lacking & early].min()))
 
     def notes(self, first_period: int) -> Iterator[str]:
         if not (count := max(self._early.values(), default=0)):
@@ -48,6 +51,6 @@ class Gaps:
         )
         if self._unknown:
             note += f" It does not know {listed(self._unknown)}."
-            if self._first_end >= first_period:
-                note += f" The window {first_period}:{self._first_end} covers all the runs."
+            if self._known_until >= first_period:
+                note += f" The window {first_period}:{self._known_until} covers all the runs."
         yield note

@@ -32,14 +32,16 @@ class Cause(IntEnum):
 
     NONE = 0
     NO_VALUE = 1
-    NOT_RECORDED = 2
-    ENDED = 3
-    FAILED = 4
-    NOT_RUN = 5
+    NOT_REACHED = 2
+    NOT_RECORDED = 3
+    ENDED = 4
+    FAILED = 5
+    NOT_RUN = 6
 
 
 _WORDS = {
     Cause.NO_VALUE: "had a missing value",
+    Cause.NOT_REACHED: "had not reached the date",
     Cause.NOT_RECORDED: "did not record every period that counts",
     Cause.ENDED: "ended early",
     Cause.FAILED: "failed",
@@ -121,11 +123,19 @@ class Outcomes:
         lacking = self.causes.any(axis=0) | (len(self.values) < self.planned)
         return np.where(lacking, np.nan, self.values)
 
-    def estimate(self, confidence: float = 0.95, limits: Limits = ANY) -> Estimate:
+    def estimate(
+        self, confidence: float = 0.95, limits: Limits = ANY, *, exact: bool = False
+    ) -> Estimate:
         """The mean across runs. Also where it is null, `n` counts the runs that have a value."""
         if self.lack.withholds(self.missing):
             return Estimate(None, None, None, None, int((~np.isnan(self.values)).sum()))
-        return estimate(self.values, confidence, limits)
+        return estimate(self.values, confidence, limits, exact=exact)
+
+    def as_dates(self) -> "Outcomes":
+        """A run that is still waiting is infinitely late, so that a share or a median has it."""
+        waiting = self.causes == Cause.NOT_REACHED
+        values = np.where(waiting, np.inf, self.values)
+        return replace(self, values=values, causes=self.causes * ~waiting)
 
 
 def explained(lacks: Iterable[tuple[str, Lack]], missing: Missing) -> list[str]:

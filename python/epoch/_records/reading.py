@@ -55,7 +55,8 @@ class Reading:
         missing: object = None,
     ) -> None:
         """With `common`, runs of different lengths are read over the periods that all have."""
-        self._records, self.missing = records, checked_missing(missing)
+        self._records = records
+        self.missing = records[0].missing if missing is None else checked_missing(missing)
         recordings = [record.experiment.recording for record in records]
         if len({record.during for record in records}) > 1:
             raise InputError("the results were made for different windows. Name one with --during.")
@@ -108,7 +109,8 @@ class Reading:
         self._gaps.count(self.statistic, courses, highs, {name: values[name] for name in series})
         for name in outputs:
             absent = ~np.isfinite(values[name]) | courses.failed
-            causes = (absent | holed.get(name, False)) * np.uint8(Cause.NO_VALUE)
+            cause = Cause.NOT_REACHED if record.is_date(name) else Cause.NO_VALUE
+            causes = (absent | holed.get(name, False)) * np.uint8(cause)
             if name in series:
                 if self._is_thinned(name):
                     causes[:] = Cause.NOT_RECORDED
@@ -194,9 +196,13 @@ class Reading:
         rest = [name for name in outputs if name not in means]
         means |= {name: np.full(courses.count, np.nan) for name in rest}
         holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
-        for runs, periods, piece in courses.rows(rest) if rest else ():
+        # The engine's means pass over missing values, so only the rows can show those.
+        unsure = [n for n in declaration(record.model, "INTERMITTENT") or () if tables.get(n)]
+        for runs, periods, piece in courses.rows(rest + unsure) if rest or unsure else ():
             here = runs[np.flatnonzero(np.diff(runs, prepend=-1))]
             inside = (periods >= self._low) & (periods <= highs[runs])
+            for name in unsure:
+                holed[name][runs[inside & np.isnan(floats(piece[name]))]] = True
             for step in {self._step(name) for name in rest}:
                 kept = inside
                 if step > 1:

@@ -19,6 +19,7 @@ from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
 from epoch._model.summary import declaration, limits
+from epoch._records.outcomes import Missing, checked_missing
 from epoch._records.tables import DerivedTables, Frame, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
 
@@ -54,6 +55,8 @@ class Record:
         self.model = experiment.model
         #: The periods that statistics and figures cover.
         self.during = experiment.recording.during
+        #: What they make of runs that lack a value.
+        self.missing: Missing = "null"
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables.frame(self.held(table))
@@ -119,16 +122,23 @@ class Record:
         outputs = (*self.experiment.tables()["series"].columns, *new)
         recording = replace(recording, outputs=outputs, derived=(*known.items(), *new.items()))
         experiment = replace(self.experiment, recording=recording)
-        return Record(experiment, DerivedTables(self.tables, new), self.history).over(self.during)
+        derived_record = Record(experiment, DerivedTables(self.tables, new), self.history)
+        return derived_record.over(self.during, self.missing)
 
-    def over(self, during: object) -> "Record":
-        """The same runs, seen through a user's window if there is one."""
-        if during is None:
+    def over(self, during: object, missing: object = None) -> "Record":
+        """The same runs, seen through a user's window and choice of `missing`, if there are any."""
+        if during is None and missing in (None, self.missing):
             return self
         view = copy.copy(self)
-        view.during = checked_window(during)
-        require_within(view.during, min(self.periods, key=len))
+        view.missing = self.missing if missing is None else checked_missing(missing)
+        if during is not None:
+            view.during = checked_window(during)
+            require_within(view.during, min(self.periods, key=len))
         return view
+
+    def is_date(self, output: str) -> bool:
+        """Whether an output is the period of an event that a run may not reach."""
+        return output in (declaration(self.model, "DATES") or ())
 
     def held(self, table: str) -> str:
         if table in self.tables.names:

@@ -9,18 +9,21 @@ from itertools import islice, pairwise
 import numpy as np
 import polars as pl
 
+from epoch._backends.chance import is_exact
 from epoch._base.joining import joined
 from epoch._model.base import Model
 from epoch._records.courses import point_starts
+from epoch._records.outcomes import Lack, explained
 from epoch._records.reading import Reading
 from epoch._records.record import RUNS_AT_ONCE, Record
 from epoch._records.tables import free_name
-from epoch._statistics.estimates import ANY, estimate
+from epoch._statistics.estimates import ANY
 
 _SCHEMA = (
     dict.fromkeys(("output", "statistic"), pl.String)
     | dict.fromkeys(("mean", "low", "high", "sd"), pl.Float64)
     | {"n": pl.Int64}
+    | dict.fromkeys(("cause", "missing"), pl.String)
 )
 
 
@@ -46,46 +49,46 @@ def summary(
     confidence: float,
     *,
     labelled: bool = False,
-) -> pl.DataFrame:
-    """With `labelled`, swept values are as readers get them."""
-    parts = []
+) -> tuple[pl.DataFrame, list[str]]:
+    """The table and its notes. With `labelled`, swept values are as readers get them."""
+    parts, lacks = [], dict.fromkeys(outputs, Lack())
     for part in record.by_points():
         # Only a single point can have so many runs that its outputs must take turns.
         step = max(1, len(outputs) * RUNS_AT_ONCE // max(part.run_count, 1))
         turns = [outputs[start : start + step] for start in range(0, len(outputs) or 1, step)]
-        parts += [_summary(part, turn, reading, confidence, labelled) for turn in turns]
-    return joined(parts)
+        for turn in turns:
+            frame, lacking = _summary(part, turn, reading, confidence, labelled)
+            parts.append(frame)
+            lacks |= {name: lacks[name] + lack for name, lack in lacking.items()}
+    return joined(parts), [*explained(lacks.items(), reading.missing), *reading.notes(outputs)]
 
 
 def _summary(
     record: Record, outputs: list[str], reading: Reading, confidence: float, labelled: bool
-) -> pl.DataFrame:
-    values, runs = reading.values(record, outputs), record.runs
+) -> tuple[pl.DataFrame, dict[str, Lack]]:
+    outcomes, runs = reading.outcomes(record, outputs), record.runs
     if record.experiment.replicates > 1:
         points: Iterable[tuple[slice, Model]] = by_point(record)
     else:
         # One run has no interval, so a large design need not make each point's parameters.
         points = ((slice(row, row + 1), record.model) for row in range(len(runs)))
     kinds = {n: reading.statistic if record.outputs[n] == "series" else "run" for n in outputs}
-    rows = [
-        (
-            name,
-            kinds[name],
-            *estimate(
-                values[name][span],
-                confidence,
-                record.limits(model, name) if span.stop - span.start > 1 else ANY,
-            ),
-        )
-        for span, model in points
-        for name in outputs
-    ]
+    rows = []
+    for span, model in points:
+        several = span.stop - span.start > 1
+        exact = several and is_exact(record.model, model)
+        for name in outputs:
+            own, limits = outcomes[name][span], record.limits(model, name) if several else ANY
+            found = own.estimate(confidence, limits, exact=exact)
+            rows.append((name, kinds[name], *found, own.label))
+    planned = len(point_starts(runs)) * record.experiment.replicates
+    lacks = {name: Lack.of(outcomes[name].causes, planned) for name in outputs}
     frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
     if not record.swept:
-        return frame
+        return frame, lacks
     # Column by column, this needs none of Polars' threads, which a forked child lacks.
     first_runs = np.repeat(point_starts(runs), len(outputs))
     keys = pl.DataFrame([runs[name].gather(first_runs) for name in ("point", *record.swept)])
     keys = record.labelled(keys) if labelled else keys
     keys.columns = ["point", *parameter_columns(record)]
-    return keys.hstack(frame)
+    return keys.hstack(frame), lacks

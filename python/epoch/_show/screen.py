@@ -1,5 +1,6 @@
 """A result as tables of text, and as one screen of them."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import TypeAlias, get_args
 import numpy as np
 import polars as pl
 
+from epoch._backends.chance import is_exact
 from epoch._backends.python.user_errors import with_source
 from epoch._base.literals import level_name
 from epoch._base.shell import quoted
@@ -24,17 +26,18 @@ from epoch._base.text import (
 from epoch._model.base import Model, Statistic
 from epoch._model.summary import Cell, Panel, headline, panels, screen_outputs
 from epoch._records.courses import Courses, point_starts
+from epoch._records.outcomes import Cause, Lack, Outcomes, explained
 from epoch._records.reading import Reading
 from epoch._records.record import Record
 from epoch._records.summary import by_point
-from epoch._statistics.estimates import Estimate, Sample, estimate
+from epoch._statistics.estimates import NO_SPREAD, Estimate, Sample, median_of, share_of
 
 _SHOWN_POINTS = 16
 Rows: TypeAlias = list[list[str]]
 
 
 def interval(found: Estimate, *, percent: bool = False) -> str:
-    """`mean [low, high]`, or the mean alone if the runs leave no doubt or there is only one."""
+    """`mean [low, high]`, or the mean alone if it is exact or of one run, or else `mean [?]`."""
 
     def show(value: float | None) -> str:
         return f"{value:z.1%}" if percent and value is not None else number(value, digits)
@@ -44,7 +47,7 @@ def interval(found: Estimate, *, percent: bool = False) -> str:
         digits += 1
     if show(found.low) == show(found.high):
         digits = 4
-        return show(found.mean)
+        return show(found.mean) + " [?]" * bool(found.cause)
     return f"{show(found.mean)} [{show(found.low)}, {show(found.high)}]"
 
 
@@ -67,9 +70,13 @@ class Digest:
         self._record, self._courses = record, Courses(record)
         reading = Reading([record])
         self._readings = {statistic: reading.by(statistic) for statistic in get_args(Statistic)}
-        self._values: dict[Statistic, dict[str, Sample]] = {s: {} for s in self._readings}
+        self._values: dict[Statistic, dict[str, Outcomes]] = {s: {} for s in self._readings}
         self._has_own_headings = False
-        self._default = self._readings[record.model._statistic]
+        self._default = self._readings[reading.statistic]
+        #: What each figure that was shown lacks, by its cell and its first run.
+        self._lacks: dict[tuple[Statistic, str, int | None], Lack] = {}
+        #: Why some have no interval.
+        self._causes: dict[str, None] = {}
 
     def panels(self) -> list[Rows | str]:
         """The model's summary tables, each with its headings first, and sentences on them."""
@@ -82,13 +89,16 @@ class Digest:
         self._has_own_headings = bool(own)
         if not own:
             heading = self._default.heading().capitalize()
-            own = [Panel(("Output", heading), {name: (Cell(name),) for name in record.outputs})]
+            self._read([Cell(name) for name in record.outputs])
+            listed = {_name(c): (c,) for name in record.outputs for c in self._cells(name)}
+            own = [Panel(("Output", heading), listed)]
         self._read([cell for panel in own for row in panel.rows.values() for cell in row])
         blocks: list[Rows | str] = []
         for panel in own:
             cells = [[label, *map(self._text, row)] for label, row in panel.rows.items()]
             blocks.append([self._headings(panel), *cells])
-            if panel.remark and not (text := self._text(panel.remark[1])).startswith("0 of"):
+            text = self._text(panel.remark[1]) if panel.remark else ""
+            if panel.remark and not text.startswith(("0 of", "null")):
                 blocks.append(panel.remark[0].format(text))
         return blocks
 
@@ -104,10 +114,12 @@ class Digest:
 
     def points(self, outputs: Sequence[str], most: int) -> tuple[Rows, str]:
         """Some outputs at the first points, with the headings first, and what the figures are."""
-        record, cells = self._record, [Cell(output) for output in outputs]
+        record = self._record
         keys = ["point", *record.swept] if record.swept else []
-        rows = [[*keys, *outputs]]
-        self._read(cells)
+        self._lacks, self._causes = {}, {}
+        self._read([Cell(output) for output in outputs])
+        cells = [cell for output in outputs for cell in self._cells(output)]
+        rows = [[*keys, *map(_name, cells)]]
         firsts = point_starts(record.runs)
         digits = {name: _digits(record.runs[name].gather(firsts[:most])) for name in keys}
         labelled = record.labelled(record.runs)
@@ -133,11 +145,30 @@ class Digest:
         last = self._readings["last"].heading()
         if last != "last period" and self._values["last"] and self._has_own_headings:
             notes.append(f"Last values are those of {last}.")
+        both = len({statistic for statistic, *_ in self._lacks}) > 1
+        lacks = (
+            (
+                f"{statistic} {name}" if both and self._record.outputs[name] == "series" else name,
+                lack,
+            )
+            for (statistic, name, _), lack in self._lacks.items()
+        )
+        notes += explained(lacks, self._record.missing)
+        notes += [f"[?] marks no interval: {cause}." for cause in self._causes]
         notes += [n for s, values in self._values.items() for n in self._readings[s].notes(values)]
         return list(dict.fromkeys(notes))
 
     def _reading(self, cell: Cell) -> Reading:
-        return self._readings[cell.statistic] if cell.statistic else self._default
+        """A model's own headings name its own statistic, also within a window."""
+        statistic = cell.statistic or (self._has_own_headings and self._record.model._statistic)
+        return self._readings[statistic] if statistic else self._default
+
+    def _cells(self, output: str) -> list[Cell]:
+        """A date that some run has not reached has no mean, but a share and perhaps a median."""
+        causes = self._values[self._default.statistic][output].causes
+        if self._record.missing == "omit" or not (causes == Cause.NOT_REACHED).any():
+            return [Cell(output)]
+        return [Cell(output, date="reached"), Cell(output, date="median")]
 
     def _read(self, cells: Sequence[Cell]) -> None:
         for statistic, reading in self._readings.items():
@@ -145,21 +176,60 @@ class Digest:
                 {c.output: None for c in cells if self._reading(c) is reading},
                 self._values[statistic],
             )
-            known |= reading.values(self._record, [n for n in own if n not in known], self._courses)
+            if new := [name for name in own if name not in known]:
+                known |= reading.outcomes(self._record, new, self._courses)
 
     def _text(self, cell: Cell, runs: slice = slice(None), model: Model | None = None) -> str:
         self._read([cell])
-        reading, kept = self._reading(cell), ~self._courses.failed[runs]
-        values = self._values[reading.statistic][cell.output][runs][kept]
-        if cell.instead:
-            values = cell.instead(values, reading.ended(self._courses)[runs][kept])
-        if values.dtype == np.bool_:
-            return f"{values.sum():,} of {len(values):,}"
-        found = estimate(
-            values, limits=self._record.limits(model or self._record.model, cell.output)
-        )
-        text = interval(found, percent=cell.percent)
-        return text if found.n == len(values) else f"{text} ({found.n} of {len(values)} runs)"
+        reading = self._reading(cell)
+        own = self._values[reading.statistic][cell.output][runs]
+        own = own.as_dates() if cell.date else own
+        lack = self._lacks[reading.statistic, cell.output, runs.start] = own.lack
+        known = ~np.isnan(own.values)
+        absent = lack.total - int(known.sum())
+        by_run = absent and set(lack.counts) != {Cause.NOT_RECORDED}
+        part = f"{absent:,} of {counted(lack.total, 'run')}" if by_run else "periods"
+        if lack.withholds(own.missing) or not known.any():
+            return f"null (lacks {part})"
+        point = model or self._record.model
+        if cell.date:
+            text = _date(cell, own.values[known], point)
+        else:
+            if cell.instead:
+                shown = cell.instead(own.values, reading.ended(self._courses)[runs])
+                if shown.dtype == np.bool_:
+                    return f"{shown[known].sum():,} of {known.sum():,}" + " survivors" * bool(lack)
+                own = replace(own, values=np.where(known, shown, np.nan))
+            text = self._mean(cell, own, point)
+        return text + f" (omits {part})" * bool(lack)
+
+    def _mean(self, cell: Cell, own: Outcomes, point: Model) -> str:
+        limits = self._record.limits(point, cell.output)
+        found = own.estimate(limits=limits, exact=is_exact(self._record.model, point))
+        # A model's own tables hold constants, such as a steady state.
+        if found.cause == NO_SPREAD and self._has_own_headings:
+            found = found._replace(cause=None)
+        if found.cause:
+            self._causes[found.cause] = None
+        return interval(found, percent=cell.percent)
+
+
+def _name(cell: Cell) -> str:
+    return f"{cell.date} {cell.output}" if cell.date else cell.output
+
+
+def _date(cell: Cell, dates: Sample, model: Model) -> str:
+    """From each run's date, which is infinite if it had not come."""
+    reached = int(np.isfinite(dates).sum())
+    if cell.date == "reached":
+        if len(dates) == 1:
+            return "yes" if reached else "no"
+        return "{:.0%} [{:.0%}, {:.0%}]".format(*share_of(reached, len(dates)))
+    found, late = median_of(dates), f"after {model._periods()[-1]:,}"
+    median, low, high = (late if x == math.inf else number(x, 5) for x in found)
+    if median == late or len(dates) == 1:
+        return median
+    return median if found.low is None else f"{median} [{low}, {high}]"
 
 
 def _digits(column: pl.Series) -> int:
@@ -203,20 +273,27 @@ def describe_all(record: Record, outputs: Sequence[str] | None) -> str:
     return _page(record, digest, [rows, note], 1 + len(record.swept))
 
 
+def legend(blocks: Sequence[Rows | str]) -> str:
+    cells = (cell for b in blocks if not isinstance(b, str) for row in b for cell in row)
+    medians = any(cell.lower().startswith("median ") for cell in cells)
+    return f"Means{' or medians' * medians} across runs"
+
+
 def _page(record: Record, digest: Digest, blocks: Sequence[Rows | str], keys: int) -> str:
     parts = [filled(b) if isinstance(b, str) else aligned(b, keys) for b in blocks if b]
     if record.experiment.replicates > 1:
         cells = (cell for b in blocks if not isinstance(b, str) for row in b[1:] for cell in row)
         brackets = ", with 95% intervals in brackets" * any(" [" in cell for cell in cells)
-        parts.append(filled(f"Means across runs{brackets}."))
+        parts.append(filled(f"{legend(blocks)}{brackets}."))
     notes = (filled(f"Note: {with_source(note, record.model)}") for note in digest.notes())
     return "\n\n".join([filled(heading(record)), *parts, *notes])
 
 
 def _sweep_table(digest: Digest, record: Record) -> list[Rows | str]:
     """The first points of a sweep, with as many of the leading outputs as fit the screen."""
-    rows, note = digest.points(shown_outputs(record)[:4], _SHOWN_POINTS)
-    rows = [row[1:] for row in rows]
-    while len(rows[0]) > len(record.swept) + 1 and full_width(rows) > screen_width():
-        rows = [row[:-1] for row in rows]
-    return [rows, note]
+    outputs = shown_outputs(record)[:4]
+    while True:
+        rows, note = digest.points(outputs, _SHOWN_POINTS)
+        rows, outputs = [row[1:] for row in rows], outputs[:-1]
+        if not outputs or full_width(rows) <= screen_width():
+            return [rows, note]

@@ -95,7 +95,8 @@ def save(
     suffix = chosen_format(path, _FORMATS)
     if how != exports.Summarising() and suffix not in (".xlsx", ".tex"):
         raise InputError(
-            "outputs, statistic, confidence and during are for a summary: give table='summary'."
+            "outputs, statistic, confidence, during and missing are for a summary: give "
+            "table='summary'."
         )
     if suffix in (None, ".csv", ".parquet"):
         _store(result, path, overwrite)

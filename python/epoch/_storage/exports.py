@@ -17,10 +17,12 @@ from epoch._files.export.sheets import Export, Sheet
 from epoch._model.backend import MEAN_TABLES, Recording, Window
 from epoch._model.base import Statistic
 from epoch._model.summary import headline, numeric_outputs
+from epoch._records.outcomes import SURVIVORS, Missing
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._records.summary import parameter_columns, summary
 from epoch._statistics.estimates import checked_confidence
+from epoch._storage import single
 
 #: In a larger sweep, the size of a table of agents is judged from this many points.
 _SIZED_POINTS = 200
@@ -34,6 +36,7 @@ class Summarising:
     statistic: Statistic | None = None
     confidence: float = 0.95
     during: Window | None = None
+    missing: Missing = "null"
 
 
 def one_table(record: Record, table: str, how: Summarising, *, in_print: bool = False) -> Export:
@@ -42,8 +45,8 @@ def one_table(record: Record, table: str, how: Summarising, *, in_print: bool = 
         return _summary(record, how, in_print)
     if how != Summarising():
         raise InputError(
-            "outputs, statistic, confidence and during are for the summary, and the table "
-            f"{table} is given whole."
+            "outputs, statistic, confidence, during and missing are for the summary, and the "
+            f"table {table} is given whole."
         )
     if table not in ("points", *record.model._tables()):
         raise unknown("table", table, ["summary", "points", *record.names])
@@ -92,25 +95,36 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
         raise InputError("the result has no finished run to summarise.")
     printed = _printed_outputs(record.experiment)
     (record,), names = with_outputs(
-        [record.over(how.during)], how.outputs, lambda known: printed if in_print else list(known)
+        [record.over(how.during, how.missing)],
+        how.outputs,
+        lambda known: printed if in_print else list(known),
     )
     reading, confidence = Reading([record], how.statistic), checked_confidence(how.confidence)
-    frame = summary(record, names, reading, confidence, labelled=True)
+    frame, notes = summary(record, names, reading, confidence, labelled=True)
     series = [name for name in names if record.outputs[name] == "series"]
     covers = " or ".join(dict.fromkeys(map(reading.heading, series)))
     caption = (
         f"{_title(record)}. Means across runs, with {100 * confidence:g}% intervals from low to "
         f"high.{f' Series: {covers}.' * bool(covers)}"
     )
+    if reading.missing == "omit" and frame["missing"].is_not_null().any():
+        caption += f" Some figures cover the {SURVIVORS}."
     swept = parameter_columns(record)
     keys = ["point", "output"] if record.swept else ["output"]
     if in_print:
-        frame = frame.drop("point", "statistic", strict=False)
+        frame = frame.drop("point", "statistic", *unused_remarks(frame), strict=False)
         frame = pl.concat(frame.filter(output=name) for name in names) if names else frame
         keys = ["output", *swept]
     facts = {"statistic": reading.statistic, "during": reading.during, "confidence": confidence}
     sheet = Sheet("summary", frame, caption, keys, swept)
-    return _export(record, sheet, {"summary": facts | {"covers": covers}}, reading.notes(names))
+    return _export(
+        record, sheet, {"summary": {**facts, "missing": reading.missing, "covers": covers}}, notes
+    )
+
+
+def unused_remarks(frame: pl.DataFrame) -> list[str]:
+    """The columns of a summary that would be empty in print."""
+    return [name for name in ("cause", "missing") if name in frame and frame[name].is_null().all()]
 
 
 def _printed_outputs(experiment: Experiment) -> list[str]:
@@ -128,6 +142,8 @@ def _printed_outputs(experiment: Experiment) -> list[str]:
 def require_room(experiment: Experiment, path: Path) -> None:
     """Refuse, before any run, an experiment whose tables the file could not hold."""
     suffix = path.suffix.lower()
+    if single.suits(path):
+        single.require_room(experiment)
     if suffix == ".tex":
         rows = experiment.point_count * len(_printed_outputs(experiment))
         files.require_room(path, "the summary", rows, remedy="Write to a folder, or to .xlsx.")

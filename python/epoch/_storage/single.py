@@ -10,13 +10,13 @@ import json
 import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from epoch._base.errors import InputError, warn
+from epoch._base.errors import InputError
+from epoch._experiment.experiment import Experiment
 from epoch._files import check_output
 from epoch._files.export.files import MARK, check_companion
 from epoch._files.parquet import read_metadata, write_parquet
@@ -61,15 +61,20 @@ def _no_room(table: str) -> InputError:
     )
 
 
-def write(result: Record, path: Path, overwrite: bool) -> None:
-    experiment = result.experiment
-    means = experiment.recording.mean_tables
-    if result.run_count * sum(len(result.columns(table)) for table in means) > _MOST_MEANS:
-        warn([f"{path} has no room for the means of so many runs, which a folder would keep."])
-        experiment, means = (
-            replace(experiment, recording=replace(experiment.recording, means=False)),
-            (),
+def require_room(experiment: Experiment) -> None:
+    """The means of thinned runs cannot be had from their rows, so a file must hold them."""
+    tables = experiment.tables()
+    columns = sum(len(tables[name].columns) for name in experiment.recording.mean_tables)
+    if (count := experiment.run_count * columns) > _MOST_MEANS:
+        raise InputError(
+            f"one file holds at most {_MOST_MEANS:,} means of runs, and these have {count:,}. "
+            "Write to a folder instead, or record fewer outputs."
         )
+
+
+def write(result: Record, path: Path, overwrite: bool) -> None:
+    require_room(experiment := result.experiment)
+    means = experiment.recording.mean_tables
     manifest = Manifest.of(experiment)
     further = [name for name in result.names if name not in ("series", "runs")]
     beside = {table: result[table].drop(result.swept) for table in ("runs", *means, *further)}

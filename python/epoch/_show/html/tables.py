@@ -10,7 +10,7 @@ from epoch._experiment.public import public_facts
 from epoch._model.base import look_up
 from epoch._model.fields import declared
 from epoch._records.record import Record
-from epoch._show.screen import Digest, Rows, shown_outputs
+from epoch._show.screen import Digest, Rows, legend, shown_outputs
 
 MAX_ROWS = 200
 MAX_CELL = 400
@@ -36,15 +36,14 @@ def summary(result: Record, outputs: list[str] | None, most_rows: int = MAX_ROWS
     if not result.runs["reason"].null_count():
         return Summary([], "No run finished.", [*map(result.public, result.cautions())])
     digest = Digest(result)
-    legend = "Means across runs, with 95% intervals in brackets." * (
-        result.experiment.replicates > 1
-    )
     if not result.swept and outputs is None:
-        blocks = digest.panels()
+        blocks, more = digest.panels(), ""
     else:
         rows, more = digest.points(outputs or shown_outputs(result), most_rows)
-        blocks, legend = [rows], f"{legend} {result.public(more)}".strip()
-    return Summary(blocks, legend, [*map(result.public, digest.notes())])
+        blocks = [rows]
+    said = f"{legend(blocks)}, with 95% intervals in brackets." * (result.experiment.replicates > 1)
+    notes = [*map(result.public, digest.notes())]
+    return Summary(blocks, f"{said} {result.public(more)}".strip(), notes)
 
 
 def failures(result: Record) -> Rows:

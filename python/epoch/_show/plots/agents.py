@@ -17,10 +17,10 @@ from epoch._base.text import counted, listed
 from epoch._experiment.experiment import MAX_SEED
 from epoch._model.backend import POSITION
 from epoch._records.courses import Courses, Periods
+from epoch._records.outcomes import Cause, Lack
 from epoch._records.record import Record
 from epoch._records.tables import run_ids
 from epoch._show.plots import marks, positions, style
-from epoch._show.plots.kinds import failure_note
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import BLUE, COLOURS, DASHES, GREY, VERMILION, label
 from epoch._statistics.estimates import Sample
@@ -59,8 +59,7 @@ def draw(
             f"panels, and this has {counted(points, 'point')} and {counted(len(names), 'column')}."
         )
     figure, note = (_ranks if kind == "ranks" else _growth)(agents, names)
-    left = "Agents that have left, or have no size above 0, are left out."
-    style.footnote(figure, f"{note} {left} {failure_note(result)}".strip())
+    style.footnote(figure, f"{note} An agent counts while it is active and has a size above 0.")
     return figure
 
 
@@ -133,6 +132,15 @@ class _Agents:
                     raise _unnumbered("agents come and go")
                 yield values[own].reshape(len(counts), -1)
 
+    def survivors_note(self, period: int = 0) -> str:
+        """If some run does not reach this period, only the survivors can be drawn."""
+        causes = np.where(self.courses.ends < period, Cause.ENDED, Cause.NONE).astype(np.uint8)
+        causes[self.courses.failed] = Cause.FAILED
+        lack = Lack.of(causes, self.result.experiment.run_count)
+        if lack.withholds(self.result.missing):
+            raise InputError(f'{lack}. missing="omit" or --missing omit draws the survivors.')
+        return f" Survivors only: {lack}." * bool(lack)
+
     def finished(self) -> list[NDArray[np.bool_]]:
         """For each point, which rows of `runs` are its runs that did not fail."""
         return [(self.points.of_run == p) & ~self.courses.failed for p in range(len(self.points))]
@@ -146,21 +154,24 @@ def _unnumbered(cause: str) -> InputError:
 
 
 def _last_common_period(agents: _Agents) -> int:
-    """The last recorded one that half of each point's runs reach."""
+    """The last recorded one that each point's runs reach: all of them, or with "omit" half."""
     ends = [np.sort(agents.courses.ends[runs]) for runs in agents.finished() if runs.any()]
-    reached = min(int(own[len(own) // 2]) for own in ends)
+    omits = agents.result.missing == "omit"
+    reached = min(int(own[len(own) // 2 * omits]) for own in ends)
     recording, (low, high) = agents.result.experiment.recording, agents.result.during or (0, None)
     last = reached if high is None else min(high, reached)
     in_every_run = all(own[-1] == last for own in ends) or last == (recording.during or (0, -1))[1]
     period = last if in_every_run else last - last % recording.every
     if period < max(low, agents.courses.first):
-        raise InputError("the window has no recorded period that half of the runs reach.")
+        share = "half of" if omits else "all"
+        raise InputError(f"the window has no recorded period that {share} the runs reach.")
     return period
 
 
 def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     period, points = _last_common_period(agents), agents.points
     groups = [np.flatnonzero(runs & (agents.courses.ends >= period)) for runs in agents.finished()]
+    survivors = agents.survivors_note(period)
     figure, panels = style.panels_for(len(names))
     for axes, name in zip(panels, names, strict=True):
         found = [(runs[at == period], v[at == period]) for runs, at, _, v in agents.rows(name)]
@@ -173,12 +184,11 @@ def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
         )
         starts, looks = counts.cumsum() - counts, zip(COLOURS, cycle(DASHES), strict=False)
         for group, text, (colour, dashes) in zip(groups, points.names(), looks, strict=False):
-            # A rank that few runs fill would show only the runs with the most survivors.
-            if not len(group) or not (most := np.sort(counts[group])[len(group) // 2]):
+            if not len(group) or not (most := np.sort(counts[group])[(len(group) - 1) // 2]):
                 continue
             ranks = np.unique(np.geomspace(1, most, _MOST_RANKS).round().astype(np.intp))
             places = (starts[group, None] + ranks - 1).clip(max=len(sizes) - 1)
-            values = np.where(ranks <= counts[group, None], sizes[places], np.nan)
+            values = np.where(ranks <= counts[group, None], sizes[places], 0.0)
             marks.bands(
                 axes,
                 ranks,
@@ -194,12 +204,11 @@ def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
         axes.set_xlim(0.91, max(axes.dataLim.x1, 3) * 1.1)
         label(axes, x="Rank, from the largest", y=name)
     style.legend(figure, title=", ".join(points.varied))
-    drawn, finished = sum(map(len, groups)), int((~agents.courses.failed).sum())
-    note = f"Period {period:,}, in {counted(drawn, 'run')}"
-    note += f"; {finished - drawn:,} more had ended" * (drawn < finished) + "."
+    drawn = sum(map(len, groups))
+    note = f"Period {period:,}, in {counted(drawn, 'run')}.{survivors}"
     if drawn > len(groups):
         note += f" {marks.BAND_NOTE if len(groups) > 1 else marks.BANDS_NOTE}"
-        note += " A rank is drawn if half of the runs have that many agents."
+        note += " A run with fewer agents counts as 0 at that rank."
     return figure, note
 
 
@@ -243,6 +252,7 @@ class _Tally:
 
 def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     every, points = agents.result.experiment.recording.every, agents.points
+    survivors = agents.survivors_note()
     agents.require_identities(names)
     tallies = {key: _Tally() for key in product(names, range(len(points)))}
     for name, step in product(names, (_Tally.locate, _Tally.spread)):
@@ -264,7 +274,7 @@ def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     note = (
         f"Growth over {counted(every, 'period')}, pooled over the agents of "
         f"{counted(int((~courses.failed).sum()), 'run')} and periods {max(low, courses.first):,} "
-        f"to {last:,}. The curves have the same mean and variance."
+        f"to {last:,}. The curves have the same mean and variance.{survivors}"
     )
     early = int((courses.ends < (courses.horizons if high is None else high)).sum())
     return figure, note + f" A run counts up to its end; {early:,} ended early." * bool(early)

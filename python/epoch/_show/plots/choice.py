@@ -9,19 +9,20 @@ places, `sites(model)` gives them, as `agents.Sites`, for the explorer.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model import registry
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
-from epoch._show.plots import agents
-from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, ending_note, failure_note
+from epoch._show.plots import agents, marks
+from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, closing_notes
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import COLOURS, footnote, literal
 from epoch._show.screen import shown_outputs
 
-_OPTIONS = ("kind", "x", "by", "statistic", "during", "log", "title", "table")
+_OPTIONS = ("kind", "x", "by", "statistic", "during", "missing", "log", "title", "table")
 _MAX_OUTPUTS = 36
 
 
@@ -38,7 +39,8 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
         if option not in _OPTIONS:
             raise unknown("plot option", option, _OPTIONS)
     given = {option: value for option, value in options.items() if value is not None}
-    title, result = given.pop("title", None), result.over(given.pop("during", None))
+    title = given.pop("title", None)
+    result = result.over(given.pop("during", None), given.pop("missing", None))
     reasons = result.runs["reason"]
     if not reasons.null_count():
         first = f" The first failure: {reasons[0]}." if len(reasons) else ""
@@ -46,13 +48,16 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
     own = registry.part_of(result.model, "picture")
     if own and not outputs and not given and _has_picture(result):
         figure: Figure = own.picture(result)
-        said = [figure.get_supxlabel(), ending_note(result), failure_note(result)]
+        said = [figure.get_supxlabel(), *closing_notes(figure, result, over_time=True)]
         if text := " ".join(filter(None, said)):
             footnote(figure, text)
     elif "table" in given or given.get("kind") in agents.KINDS:
         figure = agents.draw(result, outputs, **given)
     else:
         figure = _draw_outputs(result, outputs, **given)
+    for axes in figure.axes:
+        if marks.says_lack([axes]) and not np.isfinite(axes.dataLim.intervaly).any():
+            axes.set_yticks([])
     if title is not None:
         _entitle(figure, literal(title))
     return figure
@@ -101,6 +106,8 @@ def _draw_outputs(
 ) -> Figure:
     if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
         outputs = outputs[0]
+    if kind == "reached" and not outputs:
+        outputs = [name for name in shown_outputs(result) if result.is_date(name)]
     (result,), names = with_outputs([result], outputs or shown_outputs(result), list)
     if not 0 < len(names) <= _MAX_OUTPUTS:
         raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")

@@ -1,8 +1,10 @@
 """The figures that suit any model: one panel an output, over time or over a sweep."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +18,11 @@ from epoch._base.literals import level_name
 from epoch._base.text import listed
 from epoch._records.courses import Courses
 from epoch._records.gaps import AFTERWARDS
+from epoch._records.outcomes import Cause, Lack, Outcomes
 from epoch._records.reading import Reading
 from epoch._records.record import Record
 from epoch._records.summary import by_point
-from epoch._show.plots import marks, style
+from epoch._show.plots import dates, marks, style
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import BLUE, COLOURS, DASHES, label, literal
 from epoch._statistics.estimates import ANY, Limits, estimate
@@ -41,8 +44,27 @@ class Request:
     by: str | None
     log: bool | None
 
+    @cached_property
+    def outcomes(self) -> dict[str, Outcomes]:
+        return self.reading.outcomes(self.result, self.outputs)
+
+    def waits(self, output: str) -> bool:
+        """Whether it is a date that some run has not reached, which has a median but no mean."""
+        waiting = self.outcomes[output].causes == Cause.NOT_REACHED
+        return self.result.missing != "omit" and bool(waiting.any())
+
+    def _shown(self, output: str) -> Outcomes:
+        return self.outcomes[output].as_dates() if self.waits(output) else self.outcomes[output]
+
     def values(self) -> dict[str, NDArray[np.float64]]:
-        return self.reading.values(self.result, self.outputs)
+        """One a run. They are NaN where they may not be drawn, and infinite while a run waits."""
+        return {name: self.points.usable(self._shown(name)) for name in self.outputs}
+
+    def lack(self, output: str) -> Lack:
+        return Lack.of(self._shown(output).causes, self.result.experiment.run_count)
+
+    def name(self, output: str) -> str:
+        return f"median {output}" if self.waits(output) else output
 
     def is_series(self, output: str) -> bool:
         return self.result.outputs[output] == "series"
@@ -74,11 +96,6 @@ class Request:
             )
 
 
-def failure_note(result: Record) -> str:
-    failed = len(result.runs) - result.runs["reason"].null_count()
-    return f"{failed:,} of {len(result.runs):,} runs failed and are left out." if failed else ""
-
-
 def ending_note(result: Record) -> str:
     courses = Courses(result)
     if not (early := courses.ends < ((result.during or (0, None))[1] or courses.horizons)).any():
@@ -87,16 +104,26 @@ def ending_note(result: Record) -> str:
     return f"{early.sum():,} of {courses.count:,} runs ended early ({statuses}). {AFTERWARDS}"
 
 
+def closing_notes(figure: Figure, result: Record, *, over_time: bool) -> list[str]:
+    """What is said under any figure of a result."""
+    said, every = [], result.experiment.recording.every
+    if over_time:
+        said.append(ending_note(result))
+        if 1 < every < max(map(len, result.periods)):
+            said.append(f"One period in {every:,} was recorded.")
+    if marks.says_lack(figure.axes) and result.missing != "omit":
+        said.append('missing="omit" or --missing omit draws the survivors.')
+    return said
+
+
 def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) -> Figure:
-    """Say under the figure what the marks mean, and which runs are not in it."""
-    said = list(notes)
-    if by_run and any(map(request.is_series, request.outputs)):
-        covers = map(request.reading.heading, filter(request.is_series, request.outputs))
+    """Say under the figure what the marks mean."""
+    said, series = list(notes), list(filter(request.is_series, request.outputs))
+    if by_run and series:
+        covers = map(request.reading.heading, series)
         said.append(f"A run counts by its {' or '.join(dict.fromkeys(covers))}.")
         said += request.reading.notes(request.outputs)
-    else:
-        said.append(ending_note(request.result))
-    said.append(failure_note(request.result))
+    said += closing_notes(figure, request.result, over_time=bool(series) and not by_run)
     if text := " ".join(filter(None, said)):
         style.footnote(figure, text)
     return figure
@@ -107,14 +134,23 @@ def _panels(request: Request) -> tuple[Figure, Iterator[tuple[Axes, str]]]:
     return figure, zip(panels, request.outputs, strict=True)
 
 
-def _note_gaps(axes: Axes, request: Request, values: NDArray[np.float64]) -> None:
-    """An outcome such as a date of takeoff exists only in some runs."""
-    finished, known = request.result.runs["reason"].null_count(), np.isfinite(values).sum()
-    if known < finished:
-        text = f"{known:,} of {finished:,} runs have a value"
+def _note_gaps(axes: Axes, request: Request, output: str, drawn: ArrayLike) -> None:
+    marks.say_lack(axes, request.lack(output), request.result.missing)
+    if request.waits(output):
+        dated = np.isfinite(request.outcomes[output].values)
+        text = f"{dated.sum():,} of {len(dated):,} runs reached it"
         axes.set_title(text, loc="right", fontsize=8, color=style.GREY)
-    if not known and not any(isinstance(mark, QuadMesh) for mark in axes.collections):
+    if not np.isfinite(drawn).any() and not any(isinstance(m, QuadMesh) for m in axes.collections):
         axes.set_yticks([])
+
+
+def _centre(request: Request) -> str:
+    waits = set(map(request.waits, request.outputs))
+    return " or ".join("median" if wait else "mean" for wait in sorted(waits))
+
+
+def _median_note(request: Request) -> str:
+    return dates.NOTE * any(map(request.waits, request.outputs))
 
 
 def _averaged_over(request: Request, shown: Sequence[str]) -> str:
@@ -138,19 +174,15 @@ def bands(request: Request) -> Figure:
     alone = len(points) == 1
     for axes, output in panels:
         if not request.is_series(output):
-            _histogram(axes, request, output, request.reading.values(result, [output])[output])
+            _histogram(axes, replace(request, outputs=[output]), output)
             continue
         drawn = []
         looks = zip(points.numbers, points.names(), COLOURS, cycle(DASHES), strict=False)
         for point, name, colour, dashes in looks:
-            periods, values = marks.by_period(
-                result, output, point=int(point) if result.swept else None
-            )
-            text = None if alone else name
-            marks.bands(
-                axes, periods, values, label=text, colour=colour, dashes=dashes, outer=alone
-            )
-            drawn.append(values.ravel())
+            look: dict[str, Any] = {"label": name or None, "colour": colour, "dashes": dashes}
+            own = int(point) if result.swept else None
+            found = marks.over_time(axes, result, output, point=own, outer=alone, **look)
+            drawn.append(found.levels.ravel())
         if request.wants_log(output, np.concatenate(drawn)):
             style.log_scale(axes)
         marks.time_axis(axes, result)
@@ -173,10 +205,39 @@ def bin_edges(known: NDArray[np.float64], log: bool) -> tuple[NDArray[np.float64
     return np.linspace(low - margin, high + margin, count + 1), "even"
 
 
-def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.float64]) -> None:
+def _reached(axes: Axes, request: Request, output: str) -> None:
+    points, own = request.points, request.outcomes[output]
+    looks = zip(by_point(request.result), points.names(), COLOURS, cycle(DASHES), strict=False)
+    curves = [
+        (own[rows], model._periods(), {"color": c, "ls": d, "label": literal(name) or None})
+        for (rows, model), name, c, d in looks
+    ]
+    dates.reached(axes, curves)
+    label(axes, y=f"Runs past {output}")
+    lack = Lack.of(own.as_dates().causes, request.result.experiment.run_count)
+    marks.say_lack(axes, lack, request.result.missing)
+
+
+def reached(request: Request) -> Figure:
+    request.refuse_parameters("reached")
+    _at_most(len(request.points), len(COLOURS), "reached", "points", "'lines' or 'heatmap'")
+    if others := [name for name in request.outputs if not request.result.is_date(name)]:
+        raise InputError(f"a plot of kind 'reached' is for dates, and {others[0]} is not one.")
+    figure, panels = _panels(request)
+    for axes, output in panels:
+        _reached(axes, request, output)
+    style.legend(figure, title=", ".join(request.points.varied))
+    return _finish(figure, request)
+
+
+def _histogram(axes: Axes, request: Request, output: str) -> None:
+    if request.waits(output):
+        _reached(axes, request, output)
+        return
+    values = request.points.usable(request.outcomes[output])
     points, known = request.points, values[np.isfinite(values)]
     label(axes, x=output, y="Runs")
-    _note_gaps(axes, request, values)
+    _note_gaps(axes, request, output, values)
     if not known.size:
         axes.set_xticks([])
         return
@@ -198,9 +259,9 @@ def _histogram(axes: Axes, request: Request, output: str, values: NDArray[np.flo
 def histogram(request: Request) -> Figure:
     request.refuse_parameters("histogram")
     _at_most(len(request.points), len(COLOURS), "histogram", "points", "'boxes' or 'lines'")
-    (figure, panels), values = _panels(request), request.values()
+    figure, panels = _panels(request)
     for axes, output in panels:
-        _histogram(axes, request, output, values[output])
+        _histogram(axes, request, output)
     style.legend(figure, title=", ".join(request.points.varied))
     return _finish(figure, request)
 
@@ -219,15 +280,23 @@ def boxes(request: Request) -> Figure:
     names = points.names()
     for axes, output in panels:
         samples = points.by_point(values[output])
+        if request.waits(output):
+            middle, low, high = np.transpose([dates.median(samples[i]) for i in order])
+            axes.plot(middle, "o", color=style.BLACK, markersize=4)
+            axes.vlines(range(len(order)), low, high, color=style.BLACK, linewidth=1)
+            samples = [sample[:0] for sample in samples]
         marks.boxes(
             axes,
             {names[i]: samples[i] for i in order},
             colours=[colours[i % len(colours)] for i in order],
             log=request.wants_log(output, values[output]),
         )
-        label(axes, x=", ".join(points.varied), y=output)
-        _note_gaps(axes, request, values[output])
-    return _finish(figure, request, marks.BOXES_NOTE)
+        label(axes, x=", ".join(points.varied), y=request.name(output))
+        _note_gaps(axes, request, output, values[output])
+    note = marks.BOXES_NOTE * (not all(map(request.waits, request.outputs)))
+    if medians := _median_note(request):
+        note += f" Dots: median, with its 95% interval. {medians}"
+    return _finish(figure, request, note.strip())
 
 
 def _parameter_axis(axes: Axes, points: SweepLayout, name: str) -> NDArray[np.float64]:
@@ -272,8 +341,12 @@ def lines(request: Request) -> Figure:
         places = _parameter_axis(axes, points, x)
         cells = points.by_cell(values[output], shown).reshape(len(places), len(names), -1)
         possible = _cell_limits(request, shown, output)
-        places_of = np.ndindex(cells.shape[:2])
-        ends = [estimate(cells[cell], limits=possible.get(cell, ANY))[:3] for cell in places_of]
+        ends = [
+            dates.median(cells[cell])
+            if request.waits(output)
+            else estimate(cells[cell], limits=possible.get(cell, ANY))[:3]
+            for cell in np.ndindex(cells.shape[:2])
+        ]
         found = np.array(ends, dtype=np.float64).reshape(*cells.shape[:2], 3)
         looks = zip(found.transpose(1, 2, 0), names, COLOURS, cycle(DASHES), strict=False)
         for (mean, low, high), name, colour, dashes in looks:
@@ -283,11 +356,12 @@ def lines(request: Request) -> Figure:
             axes.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
         if request.wants_log(output, found[..., 0]):
             style.log_scale(axes)
-        label(axes, y=output)
-        _note_gaps(axes, request, values[output])
+        label(axes, y=request.name(output))
+        _note_gaps(axes, request, output, found[..., 0])
     style.legend(figure, title=by[0] if by else None)
-    note = "Line: mean. Band: its 95% interval." if cells.shape[-1] > 1 else ""
-    return _finish(figure, request, note, _averaged_over(request, shown))
+    note = f"Line: {_centre(request)}. Band: its 95% interval, where the runs support one."
+    note *= cells.shape[-1] > 1
+    return _finish(figure, request, note, _median_note(request), _averaged_over(request, shown))
 
 
 def heatmap(request: Request) -> Figure:
@@ -299,11 +373,15 @@ def heatmap(request: Request) -> Figure:
     values = request.values()
     for axes, output in zip(panels, request.outputs, strict=True):
         means = points.cell_means(values[output], (y, x))
+        if request.waits(output):
+            cells = points.by_cell(values[output], (y, x))
+            means = np.apply_along_axis(dates.median, -1, cells)[..., 0]
         log = request.wants_log(output, means)
-        marks.heat_map(axes, means, x=columns, y=rows, label=output, log=log)
+        marks.heat_map(axes, means, x=columns, y=rows, label=request.name(output), log=log)
         label(axes, x=x, y=y)
-        _note_gaps(axes, request, values[output])
-    return _finish(figure, request, "Colour: mean across runs.", _averaged_over(request, (x, y)))
+        _note_gaps(axes, request, output, means)
+    notes = _median_note(request), _averaged_over(request, (x, y))
+    return _finish(figure, request, f"Colour: {_centre(request)} across runs.", *notes)
 
 
 def scatter(request: Request) -> Figure:
@@ -320,19 +398,22 @@ def scatter(request: Request) -> Figure:
     values, remaining = request.values(), iter(panels)
     for output in request.outputs:
         means, row = points.means(values[output]), [next(remaining) for _ in names]
+        if request.waits(output):
+            means = np.array([dates.median(own)[0] for own in points.by_point(values[output])])
         for axes, name in zip(row, names, strict=True):
             places = _parameter_axis(axes, points, name)[points.positions(name)]
             _dots(axes, request, places, means)
             if request.wants_log(output, means):
                 style.log_scale(axes)
             axes.tick_params(which="both", labelleft=axes is row[0])
-        label(row[0], y=output)
-        _note_gaps(row[-1], request, values[output])
+        label(row[0], y=request.name(output))
+        _note_gaps(row[-1], request, output, means)
     style.legend(figure, title=request.by)
     if request.by and not figure.legends:
         marks.colour_bar(panels, panels[0].collections[0], request.by)
     unshown = f"Not shown: {', '.join(left_out)}." if left_out else ""
-    return _finish(figure, request, "Dots: each point's mean across runs.", unshown)
+    note = f"Dots: each point's {_centre(request)} across runs."
+    return _finish(figure, request, note, _median_note(request), unshown)
 
 
 def _dots(axes: Axes, request: Request, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
@@ -353,5 +434,5 @@ def _dots(axes: Axes, request: Request, x: NDArray[np.float64], y: NDArray[np.fl
 
 
 KINDS: dict[str, Callable[[Request], Figure]] = {
-    kind.__name__: kind for kind in (bands, histogram, boxes, lines, heatmap, scatter)
+    kind.__name__: kind for kind in (bands, histogram, reached, boxes, lines, heatmap, scatter)
 }

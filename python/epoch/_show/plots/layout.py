@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from epoch._base.literals import level_name
+from epoch._records.outcomes import Outcomes
 from epoch._records.record import Record
 
 
@@ -24,6 +26,8 @@ class SweepLayout:
         )
         self._replicate_of_run = np.unique(runs["replicate"].to_numpy(), return_inverse=True)[1]
         self._columns = {name: runs[name].gather(first_rows) for name in result.swept}
+        self._omits = result.missing == "omit"
+        self._design = result.points if len(self.numbers) < result.experiment.point_count else None
         #: The parameters that differ between points.
         self.varied = [name for name, column in self._columns.items() if column.n_unique() > 1]
 
@@ -64,29 +68,45 @@ class SweepLayout:
         """One value a run, split into one array a point."""
         return np.split(values, np.flatnonzero(np.diff(self.of_run)) + 1)
 
+    def rows(self) -> list[slice]:
+        """Each point's rows of `runs`."""
+        ends = np.searchsorted(self.of_run, np.arange(len(self) + 1)).tolist()
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    def usable(self, own: Outcomes) -> NDArray[np.float64]:
+        """One value a run, and NaN for all the runs of a point whose figure is null."""
+        return np.concatenate([own[rows].usable for rows in self.rows()])
+
     def means(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Each point's mean over its runs that have a value."""
-        return _means(values, self.of_run, len(self))
+        """Each point's mean of usable values."""
+        return self._means(values, self.of_run, len(self), ())
 
     def cell_means(self, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
         """The mean of the runs at each combination of some parameters' levels."""
         shape = tuple(len(self.levels(name)) for name in names)
         cells = np.ravel_multi_index([self.positions(name) for name in names], shape)
-        return _means(values, cells[self.of_run], math.prod(shape)).reshape(shape)
+        return self._means(values, cells[self.of_run], math.prod(shape), names).reshape(shape)
 
     def by_cell(self, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
         """Values by the levels of some parameters, then by replicate.
 
-        SweepLayout that share a cell also share their luck, so each replicate is averaged over them
-        and counts once.
+        Points that share a cell also share their luck, so each replicate is averaged over them and
+        counts once.
         """
         shape = (*(len(self.levels(name)) for name in names), self._replicate_of_run.max() + 1)
         places = (*(self.positions(name)[self.of_run] for name in names), self._replicate_of_run)
-        return _means(values, np.ravel_multi_index(places, shape), math.prod(shape)).reshape(shape)
+        groups = np.ravel_multi_index(places, shape)
+        return self._means(values, groups, math.prod(shape), names).reshape(shape)
 
-
-def _means(values: NDArray[np.float64], groups: Any, count: int) -> NDArray[np.float64]:
-    known = np.isfinite(values)
-    totals = np.bincount(groups[known], values[known], count)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(totals / np.bincount(groups[known], minlength=count), dtype=np.float64)
+    def _means(
+        self, values: NDArray[np.float64], groups: Any, count: int, names: Sequence[str]
+    ) -> NDArray[np.float64]:
+        """A mean over points is null if one of them is, or may not have been run."""
+        if not self._omits and names and self._design is not None:
+            cells = self._design.n_unique([pl.nth(self._design.columns.index(n)) for n in names])
+            if cells < len(self._design):
+                return np.full(count, np.nan)
+        known = ~np.isnan(values) | (not self._omits)
+        totals = np.bincount(groups[known], values[known], count)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(totals / np.bincount(groups[known], minlength=count), np.float64)

@@ -1,6 +1,7 @@
 """What goes in a panel: bands over time, box plots and heat maps."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,10 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgba
+from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
+from epoch._records.bands import MAX_PERIODS as MAX_PERIODS
+from epoch._records.bands import Band, band, band_levels, drawable, rows_at
 from epoch._records.courses import Courses
+from epoch._records.outcomes import SURVIVORS, Lack, Missing
 from epoch._records.record import Record
 from epoch._show.plots.style import (
     BLACK,
@@ -24,10 +29,6 @@ from epoch._show.plots.style import (
     spans_decades,
 )
 
-#: A figure cannot show more periods than this, and a vector file of them would be huge.
-MAX_PERIODS = 1000
-#: With very many runs, fewer periods are kept, so that the values fit in memory.
-_MAX_VALUES = 20_000_000
 BANDS_NOTE = "Line: median. Bands: middle 50% and 90% of runs."
 BAND_NOTE = "Line: median. Band: middle 50% of runs."
 BOXES_NOTE = "Boxes: median and quartiles. Whiskers: middle 90% of runs."
@@ -36,62 +37,53 @@ BOXES_NOTE = "Boxes: median and quartiles. Whiskers: middle 90% of runs."
 def by_period(
     result: Record, output: str, *, point: int | None = None
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The periods, and an output of `series` with one row a run and one column a period.
-
-    Failed runs are left out. After its end a run has what the model declares, or else NaN. Of very
-    many periods, `MAX_PERIODS` evenly spaced ones are kept. In a sweep, `point` picks the scenario.
-    """
-    courses, runs = Courses(result), slice(0, result.run_count)
-    if point is not None:
-        runs = slice(*np.searchsorted(result.runs["point"].to_numpy(), [point, point + 1]))
-    most = min(MAX_PERIODS, max(20, _MAX_VALUES // max(runs.stop - runs.start, 1)))
-    periods = courses.recorded_periods(result.during, most, only=runs)
-    return periods, courses.at([output], periods, only=runs)[output][~courses.failed[runs]]
+    """The periods worth drawing, and an output's usable values there, with one row a run."""
+    periods, runs = band(result, output, point).periods, rows_at(result, point)
+    own = Courses(result).outcomes([output], periods, result.missing, only=runs)[output]
+    return periods, drawable(own)
 
 
-def _quantiles(values: NDArray[np.float64], levels: Sequence[float]) -> NDArray[np.float64]:
-    """Quantiles of each column's finite values. NumPy's `nanquantile` loops over the columns."""
-    finite = np.isfinite(values)
-    if not len(values):
-        return np.full((len(levels), values.shape[1]), np.nan)
-    ordered = np.sort(np.where(finite, values, np.nan), axis=0)
-    places = np.outer(levels, np.maximum(finite.sum(axis=0) - 1, 0))
-    below = np.take_along_axis(ordered, np.floor(places).astype(int), axis=0)
-    above = np.take_along_axis(ordered, np.ceil(places).astype(int), axis=0)
-    found: NDArray[np.float64] = below + (above - below) * (places % 1)
+def over_time(
+    axes: Axes,
+    result: Record,
+    output: str,
+    *,
+    point: int | None = None,
+    times: Callable[[NDArray[np.int64]], NDArray[Any]] = lambda periods: periods,
+    **look: Any,
+) -> Band:
+    """An output's `bands` by period, and what they lack. In a sweep, `point` picks the scenario."""
+    found, runs = band(result, output, point), rows_at(result, point)
+    _draw_levels(axes, x := times(found.periods), found.levels, runs.stop - runs.start > 1, **look)
+    if found.lack and len(x):
+        axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+    say_lack(axes, found.lack, result.missing, look.get("colour", BLUE))
     return found
 
 
-def band_levels(runs: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each column's 5, 25, 50, 75 and 95% quantiles, where half of the runs have a value."""
-    levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
-    return np.where(2 * np.isfinite(runs).sum(axis=0) >= len(runs), levels, np.nan)
+def bands(axes: Axes, x: ArrayLike, values: ArrayLike, **look: Any) -> None:
+    """The median of `values` (one row a run) over `x`, with the middle 50% and 90% of the runs."""
+    runs = np.atleast_2d(np.asarray(values, dtype=np.float64))
+    _draw_levels(axes, np.asarray(x), band_levels(runs), len(runs) > 1, **look)
 
 
-def bands(
+def _draw_levels(
     axes: Axes,
-    x: ArrayLike,
-    values: ArrayLike,
+    x: NDArray[Any],
+    levels: NDArray[np.float64],
+    several: bool,
     *,
     label: str | None = None,
     colour: str = BLUE,
     dashes: str = "-",
     outer: bool = True,
 ) -> None:
-    """The median of `values` (one row a run) over `x`, with the middle 50% and 90% of the runs.
-
-    Pass `outer=False` to leave out the 90% band where several series share a panel. Where under
-    half of the runs have a value nothing is drawn, and the panel says if any run lacks one.
-    """
-    runs, x = np.atleast_2d(np.asarray(values, dtype=np.float64)), np.asarray(x)
-    counts = np.isfinite(runs).sum(axis=0)
-    lowest, low, median, high, highest = band_levels(runs)
-    if len(runs) > 1 and (counts < len(runs)).any():
-        _say_coverage(axes, x, counts, len(runs), colour)
+    """`outer=False` leaves out the 90% band, for series that share a panel."""
+    lowest, low, median, high, highest = levels
     alone = np.isfinite(median).sum() == 1
-    if len(runs) > 1 and alone:
+    if several and alone:
         axes.vlines(x, low, high, color=colour, alpha=0.3, linewidth=6)
-    elif len(runs) > 1:
+    elif several:
         axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
         if outer:
             axes.fill_between(x, lowest, highest, color=colour, alpha=0.12, linewidth=0)
@@ -106,30 +98,36 @@ def bands(
     )
 
 
-def _say_coverage(
-    axes: Axes, x: NDArray[Any], counts: NDArray[np.intp], runs: int, colour: str
-) -> None:
-    text = f"{counts.min():,} of {runs:,} runs have a value at {x[-1 - counts[::-1].argmin()]:,}"
-    if (2 * counts < runs).any():
-        text += ";\nno line where under half do"
-    lines = sum(said.get_text().count("\n") + 1 for said in axes.texts)
-    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-    look: dict[str, Any] = {
-        "ha": "right",
-        "va": "top",
-        "fontsize": 7.5,
-        "color": colour,
-        "bbox": box,
-    }
-    axes.annotate(
+class _LackNote(Annotation):
+    """What a panel's marks lack."""
+
+
+def say_lack(axes: Axes, lack: Lack, missing: Missing, colour: str = GREY) -> None:
+    if not lack:
+        return
+    text = textwrap.fill(
+        f"Not drawn where {lack}" if missing == "null" else f"{SURVIVORS}: {lack}", 44
+    )
+    said = [note.get_text() for note in axes.texts if isinstance(note, _LackNote)]
+    if (text := text[0].upper() + text[1:]) in said:
+        return
+    note = _LackNote(
         text,
         (1, 1),
-        (-2, -2 - 10 * lines),
+        (-2, -2 - 10 * sum(earlier.count("\n") + 1 for earlier in said)),
         xycoords="axes fraction",
         textcoords="offset points",
-        **look,
+        ha="right",
+        va="top",
+        fontsize=7.5,
+        color=colour,
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
     )
-    axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+    axes.add_artist(note).set_clip_on(False)
+
+
+def says_lack(panels: Sequence[Axes]) -> bool:
+    return any(isinstance(note, _LackNote) for axes in panels for note in axes.texts)
 
 
 def time_axis(axes: Axes, result: Record) -> None:

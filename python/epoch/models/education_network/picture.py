@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from epoch._records.record import Record
 from epoch._show.plots.agents import Sites
-from epoch._show.plots.marks import BANDS_NOTE, bands, by_period
+from epoch._show.plots.marks import BANDS_NOTE, over_time
 from epoch._show.plots.style import (
     BLACK,
     BLUE,
@@ -49,16 +49,16 @@ def picture(result: Record) -> Figure:
         notes.append("To see the domains, record the table of agents (--table agents).")
 
     workers, growth, third = panels[-3:]
-    bands(workers, *by_period(result, "skilled_seniors"), label="Skilled", colour=SKILLED)
-    bands(workers, *by_period(result, "unskilled_workers"), label="Unskilled", colour=UNSKILLED)
+    over_time(workers, result, "skilled_seniors", label="Skilled", colour=SKILLED)
+    over_time(workers, result, "unskilled_workers", label="Unskilled", colour=UNSKILLED)
     label(workers, title="Workers", x="Period", y="People")
-    bands(growth, *by_period(result, "growth_rate"), colour=BLACK)
+    over_time(growth, result, "growth_rate", colour=BLACK)
     label(growth, title="Growth of ideas", x="Period", y="g, a period")
     if model.topology == "mean_field":
-        bands(third, *by_period(result, "relative_wage"), colour=BLACK)
+        over_time(third, result, "relative_wage", colour=BLACK)
         label(third, title="Relative wage", x="Period", y="Skilled over unskilled")
     else:
-        bands(third, *by_period(result, "partitions"), colour=BLACK)
+        over_time(third, result, "partitions", colour=BLACK)
         label(third, title="Partitions", x="Period", y="Domains of one type")
     for axes in panels[-3:]:
         axes.set_ylim(-0.02 * axes.get_ylim()[1], 1.05 * axes.get_ylim()[1])
@@ -132,7 +132,8 @@ def _draw_strip(axes: Axes, periods: NDArray[np.int64], skilled: NDArray[np.bool
     count = skilled.shape[1]
     starts = np.linspace(0, count, min(count, 2000) + 1).round().astype(int)
     rows = np.unique(np.geomspace(1, len(periods), 300).round().astype(int)) - 1
-    shares = np.add.reduceat(skilled[rows], starts[:-1], axis=1, dtype=float) / np.diff(starts)
+    shares = np.add.reduceat(skilled, starts[:-1], axis=1, dtype=np.float32) / np.diff(starts)
+    shares = np.add.reduceat(shares, rows) / np.diff(rows, append=len(periods))[:, None]
     edges = np.append(periods[rows], periods[-1] + 1)
     axes.pcolormesh(starts - 0.5, edges, shares, cmap=_TYPES, vmin=0, vmax=1, rasterized=True)
     axes.grid(False)

@@ -18,6 +18,7 @@ ENDINGS = {
         zero=("growth_rate", "skilled_seniors", "team_term"),
     )
 }
+INTERMITTENT = ("relative_wage",)
 
 
 def endings(runs: pl.DataFrame, last: Callable[[str], Sample]) -> pl.Series:
@@ -63,7 +64,7 @@ def cautions(model: EducationNetwork, runs: pl.DataFrame) -> list[str]:
         return []
     note = (
         f"{absorbed:,} of {len(runs):,} runs were absorbed: they ended with no skilled senior "
-        "or no unskilled worker. Means include them, where the paper's leave them out."
+        "or no unskilled worker. They count here, where the paper leaves them out."
     )
     fitting = 0.011 * 400 / model.population
     if model.skilled_productivity == 0.011 and not 0.5 < fitting / 0.011 < 2:

@@ -1,11 +1,14 @@
 """The game's picture: the paths against the exact ones, and the search's progress."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from epoch._model.base import look_up
+from epoch._records.outcomes import Cause, Outcomes
 from epoch._records.record import Record
 from epoch._show.plots import marks, style
 
@@ -28,9 +31,10 @@ def picture(result: Record) -> Figure:
     searched = look_up(result.model, "solver") == "ga"
     figure, panels = style.panels_for(6 if searched else 5)
     for axes, (name, symbol) in zip(panels, _CHOSEN.items(), strict=False):
-        periods, exact = marks.by_period(result, f"exact_{name}")
+        # Every run that did not fail has the same exact path.
+        periods, exact = marks.by_period(result.over(None, "omit"), f"exact_{name}")
         if searched:
-            marks.bands(axes, *marks.by_period(result, name), label="GA")
+            marks.over_time(axes, result, name, label="GA")
         # Markers, because a line would hide the GA's when that has converged.
         axes.plot(
             periods,
@@ -49,17 +53,16 @@ def picture(result: Record) -> Figure:
         axes.axhline(steady, color=style.GREY, linestyle=":", linewidth=1, label="steady state")
         axes.autoscale()
         style.label(axes, title=name.title(), y=symbol)
-    marks.bands(
+    marks.over_time(
         panels[3],
-        *marks.by_period(result, "pollution"),
+        result,
+        "pollution",
         colour=style.BLUE if searched else style.BLACK,
     )
     style.label(panels[3], title="Pollution", y="P")
     for region, colour, dashes in (("north", style.GREEN, "-"), ("south", style.VERMILION, "--")):
-        paths = marks.by_period(result, f"consumption_{region}")
-        marks.bands(
-            panels[4], *paths, label=region.title(), colour=colour, dashes=dashes, outer=False
-        )
+        look: dict[str, Any] = {"label": region.title(), "colour": colour, "dashes": dashes}
+        marks.over_time(panels[4], result, f"consumption_{region}", outer=False, **look)
     style.label(panels[4], title="Consumption", y="C")
     for axes in panels[:5]:
         marks.time_axis(axes, result)
@@ -80,9 +83,14 @@ def _progress(axes: Axes, result: Record) -> None:
     generations = trace["generation"].unique().sort().to_numpy()
     for name, colour, dashes in (("error", style.BLUE, "-"), ("gap", style.PURPLE, "--")):
         values = trace[name].to_numpy().reshape(-1, len(generations))
-        if (values > 0).any():
-            shown = np.where(values > 0, values, np.nan)
-            marks.bands(axes, generations, shown, label=name, colour=colour, dashes=dashes)
+        causes = np.isnan(values) * np.uint8(Cause.NO_VALUE)
+        own = Outcomes(values, causes, result.experiment.replicates, result.missing)
+        if result.missing == "omit" or Cause.NOT_RUN in own.lack.counts:
+            marks.say_lack(axes, own.lack, result.missing, colour)
+        # The gap exists once an answer is feasible, which few are at first.
+        text = f"{name}, where all are feasible" if own.lack.withholds(result.missing) else name
+        if (own.usable > 0).any():
+            marks.bands(axes, generations, own.usable, label=text, colour=colour, dashes=dashes)
     style.log_scale(axes, "x")
     axes.xaxis.set_major_locator(LogLocator(numticks=4))
     style.log_scale(axes)

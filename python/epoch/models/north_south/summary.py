@@ -10,6 +10,10 @@ from epoch.models.north_south.parameters import NorthSouth
 EXPLORED_RUNS = 10
 
 
+def is_exact(model: NorthSouth) -> bool:
+    return model.solver == "exact"
+
+
 def limits(model: NorthSouth, output: str) -> Limits:
     return Limits() if output.startswith(("objective", "welfare", "consumption")) else Limits(0)
 

@@ -6,6 +6,7 @@ from epoch._model.summary import Cell, Ending, Panel
 from epoch._statistics.estimates import Limits
 from epoch.models.takeoff.parameters import Takeoff, can_take_off, no_high_state
 
+DATES = ("takeoff_period", "last_takeoff_period", "converged_period")
 #: An economy that has converged goes on growing, at a rate that its run no longer shows.
 ENDINGS = {
     "converged": Ending(
@@ -40,8 +41,12 @@ def panels(model: Takeoff) -> list[Panel]:
         }
         outputs["Log income gap, richest to poorest"] = "log_income_gap"
     subject = "Economy" if model.countries == 1 else f"Mean of {model.countries:,} countries"
+    events: dict[str, tuple[Cell, ...]] = {
+        label: (Cell(name, date="reached"), Cell(name, date="median"))
+        for label, name in dates.items()
+    }
     return [
-        Panel(("Event", "Period"), {label: (Cell(name),) for label, name in dates.items()}),
+        Panel(("Event", "Reached", "Median period"), events),
         Panel((subject, "Last period"), {k: (Cell(name),) for k, name in outputs.items()}),
     ]
 

@@ -5,9 +5,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epoch._records.courses import Periods
 from epoch._records.record import Record
-from epoch._show.plots import style
-from epoch._show.plots.marks import BANDS_NOTE, bands, by_period
+from epoch._show.plots import marks, style
 from epoch._show.plots.style import footnote, label, legend, new_figure
 
 ATTAINMENT = {
@@ -21,6 +21,10 @@ _SCHOOLING = {"years_schooling": "Workers", "child_schooling": "Children"}
 NEEDS = ("total_fertility", "gdp_per_capita", "gini", *_SCHOOLING, *ATTAINMENT, *SURVIVAL)
 
 
+def _years(periods: Periods) -> Periods:
+    return 1860 + 20 * periods
+
+
 def picture(result: Record) -> Figure:
     figure, (school, births, survival, income, attainment, last) = new_figure(2, 3)
     varies = False
@@ -28,14 +32,15 @@ def picture(result: Record) -> Figure:
     def over_time(axes: Axes, title: str, unit: str, outputs: dict[str, str]) -> None:
         nonlocal varies
         for number, (output, name) in enumerate(outputs.items()):
-            periods, values = by_period(result, output)
-            varies |= bool((values != values[0]).any())
-            years, colour, dashes = 1860 + 20 * periods, style.COLOURS[number], style.DASHES[number]
-            bands(axes, years, values, label=name or None, colour=colour, dashes=dashes)
+            colour, dashes = style.COLOURS[number], style.DASHES[number]
+            periods, values, _ = marks.over_time(
+                axes, result, output, times=_years, label=name or None, colour=colour, dashes=dashes
+            )
+            varies |= bool((values[-1] > values[0]).any())
             if output == "gdp_per_capita" and style.spans_decades(values):
                 style.log_scale(axes)
         label(axes, title=title, x="Year", y=unit)
-        axes.set_xticks(years[:: -(-len(years) // 4)])
+        axes.set_xticks(_years(periods)[:: -(-len(periods) // 4)])
         legend(axes, columns=2 if len(outputs) > 3 else 1)
 
     over_time(school, "Schooling", "Mean years", _SCHOOLING)
@@ -50,7 +55,7 @@ def picture(result: Record) -> Figure:
     else:
         over_time(last, "Inequality", "Gini of human capital", {"gini": ""})
     if varies:
-        footnote(figure, BANDS_NOTE)
+        footnote(figure, marks.BANDS_NOTE)
     return figure
 
 

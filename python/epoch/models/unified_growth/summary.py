@@ -7,6 +7,10 @@ from epoch.models.unified_growth.parameters import UnifiedGrowth
 PLAYED = "schooling_given"
 
 
+def is_exact(model: UnifiedGrowth) -> bool:
+    return model.ability == "quadrature" and model.solver == "exact"
+
+
 def limits(model: UnifiedGrowth, output: str) -> Limits:
     if output.startswith(("survival_", "share_", "gini")):
         return Limits(0, 1)

@@ -20,9 +20,11 @@ from epoch._papers.claims import (
     between,
     bounded_mean,
     rule,
+    survivors,
     when,
     within,
 )
+from epoch._records.outcomes import Cause
 from epoch._statistics.estimates import Measured, mean_of
 from epoch.models.education_network.paper.tables import COLUMNS, QUANTITIES, Column
 
@@ -38,7 +40,8 @@ PREFACE = (
     "partitions within 12%. 'Influence' and 'collaboration' give that network's shortcut "
     "probability; collaboration implies teams. The first wage, the rule for a newborn with no "
     "senior neighbour, the ends of collaboration shortcuts and the period were chosen by looking "
-    "at these tables, so a fit supports those choices and is no independent test."
+    "at these tables, so a fit supports those choices and is no independent test. As in the "
+    "paper, every figure covers the survivors only: the runs that were not absorbed."
 )
 
 _MODEL = "education-network"
@@ -72,6 +75,10 @@ class _Study:
         kept = result.runs.filter(pl.col("status") == "ok")["replicate"]
         return result.series.filter(pl.col("replicate").is_in(kept.implode()))
 
+    def label(self, *kept: pl.DataFrame) -> str:
+        """For a figure from the outcomes of some setups."""
+        return survivors(sum(map(len, kept)), len(kept) * self.replicates, Cause.ENDED)
+
     def outcomes(self, table: int, name: str, **changes: Any) -> pl.DataFrame:
         """The last period of each run of a column."""
         parameters = {**_NAMED[table, name].parameters, **changes}
@@ -83,7 +90,7 @@ class _Study:
 def findings(settings: Settings) -> Iterator[Finding]:
     study = _Study(settings)
     cells = [_cells(column, study.outcomes(column.table, column.name)) for column in COLUMNS]
-    yield from _column_claims(cells)
+    yield from _column_claims(study, cells)
     yield from _conclusions(study, cells[COLUMNS.index(_NAMED[1, "random graph"])])
     yield from _lattices(study)
     yield from _size_and_start(study)
@@ -91,7 +98,8 @@ def findings(settings: Settings) -> Iterator[Finding]:
     for table, degree in ((1, 6), (2, 4)):
         yield Table(
             f"table-{table}",
-            f"Steady states with {degree} neighbours: means of {study.replicates:,} runs.",
+            f"Steady states with {degree} neighbours: means of {study.replicates:,} runs, less "
+            "those that were absorbed.",
             pl.concat(
                 rows
                 for column, rows in zip(COLUMNS, cells, strict=True)
@@ -135,7 +143,7 @@ def _teams_on_a_ring(column: Column) -> bool:
     return bool(column.parameters["team_effect"]) and not elsewhere
 
 
-def _column_claims(tables: Sequence[pl.DataFrame]) -> Iterator[Claim]:
+def _column_claims(study: _Study, tables: Sequence[pl.DataFrame]) -> Iterator[Claim]:
     fits_elsewhere = all(
         cells["holds"].all()
         for column, cells in zip(COLUMNS, tables, strict=True)
@@ -145,6 +153,8 @@ def _column_claims(tables: Sequence[pl.DataFrame]) -> Iterator[Claim]:
         gaps = dict(cells["quantity", "gap (%)"].rows())
         missed = cells.filter(holds=False)["quantity"].to_list()
         team = gaps.get("γD", 0.0)
+        sizes = ", ".join(f"{name} {gap:+z.0f}%" for name, gap in gaps.items())
+        runs = [study.outcomes(column.table, column.name)] * (column.name != "mean field")
         yield Claim(
             f"Table {column.table}, {column.name}: growth, and the rest of the column",
             column.published["growth_rate"],
@@ -158,7 +168,7 @@ def _column_claims(tables: Sequence[pl.DataFrame]) -> Iterator[Claim]:
                     "same definition fits the square and the random graph.",
                 ),
             ],
-            note=f"Gaps: {', '.join(f'{name} {gap:+z.0f}%' for name, gap in gaps.items())}.",
+            note=f"Gaps: {sizes}. {study.label(*runs)}".strip(),
         )
 
 
@@ -172,8 +182,9 @@ def _gaps(low: pl.DataFrame, high: pl.DataFrame, value: pl.Expr) -> pl.Series:
 def _conclusions(study: _Study, random_graph: pl.DataFrame) -> Iterator[Claim]:
     def rise(statement: str, output: str, low: tuple[int, str], high: tuple[int, str]) -> Claim:
         published = _NAMED[high].published[output] - _NAMED[low].published[output]
-        measured = mean_of(_gaps(study.outcomes(*low), study.outcomes(*high), pl.col(output)))
-        return Claim(statement, round(published, 3), measured, above(0))
+        sides = study.outcomes(*low), study.outcomes(*high)
+        measured = mean_of(_gaps(*sides, pl.col(output)))
+        return Claim(statement, round(published, 3), measured, above(0), note=study.label(*sides))
 
     ring, teams, square_teams = (1, "ring"), (1, "ring, teams"), (2, "square, teams")
     yield rise("Influence shortcuts raise S", "skilled_seniors", ring, (1, "influence 0.1"))
@@ -239,10 +250,9 @@ def _size_and_start(study: _Study) -> Iterator[Claim]:
         return Claim(
             statement,
             "above 0",
-            mean_of(gaps := _gaps(low, high, value)),
+            mean_of(_gaps(low, high, value)),
             above(0),
-            note=f"The means are {levels}. Pairs of runs left out as absorbed: "
-            f"{study.replicates - len(gaps):,} of {study.replicates:,}.",
+            note=f"The means are {levels}. {study.label(low, high)}".strip(),
         )
 
     skilled = 1 - pl.col("unskilled_workers") / pl.col("population")

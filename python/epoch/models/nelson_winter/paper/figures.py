@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from epoch._show.plots.marks import BAND_NOTE, bands, boxes, by_period
+from epoch._show.plots.marks import BAND_NOTE, bands, boxes, over_time
 from epoch._show.plots.style import DASHES, footnote, label, legend, new_figure
 from epoch.models.nelson_winter.paper.study import (
     FIXED_SHARES,
@@ -61,8 +61,10 @@ def long_run(studies: Sequence[Study]) -> Figure:
     figure, panels = new_figure(len(outputs), len(studies))
     for axes, (output, study) in zip(panels, product(outputs, studies), strict=True):
         for (industry, result), dashes in zip(study.long.items(), cycle(DASHES), strict=False):
-            look = {"label": industry, "colour": _COLOURS[industry], "dashes": dashes}
-            bands(axes, *by_period(result._record, output), outer=False, **look)
+            record, colour = result._record, _COLOURS[industry]
+            over_time(
+                axes, record, output, outer=False, label=industry, colour=colour, dashes=dashes
+            )
         label(axes, title=f"Calibration {study.name}", x="Period", y=_WORDS[output])
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     legend(figure)

@@ -20,9 +20,11 @@ from epoch._papers.claims import (
     bounded_mean,
     drawn_by,
     rule,
+    survivors,
     when,
     within,
 )
+from epoch._records.outcomes import Cause
 from epoch._statistics.estimates import Measured, median_of, share_of
 from epoch.models.takeoff.paper.study import (
     CAPITALS,
@@ -197,7 +199,7 @@ def _late_takeoff(runs: SetB, ratio: float) -> Reason:
     due = distance / (model.training_yield * rate / 4)
     training = runs.training[:, 100:1000].mean()
     return when(
-        ratio > 1 and np.allclose((training, np.nanmean(runs.takeoff)), (rate, due), rtol=0.1),
+        ratio > 1 and np.allclose((training, runs.takeoff.mean()), (rate, due), rtol=0.1),
         f"In the trap, mean training is {training:.4f}, about the mutation rate, which puts "
         f"takeoff near period {round(due, -2):,.0f}. The published dates need {ratio:.1f} times "
         "that drift.",
@@ -207,6 +209,8 @@ def _late_takeoff(runs: SetB, ratio: float) -> Reason:
 def _set_b_claims(runs: SetB) -> Iterator[Claim]:
     replicates, never = len(runs.takeoff), np.isnan(runs.converged)
     converged = runs.converged[~never]
+    # The paper's dates are those of economies that converged, as all of its 15 did.
+    label = survivors(len(converged), replicates, Cause.NOT_REACHED)
     yield Claim(
         "Set B: share of economies that stagnate for 1,000 periods or more, then take off",
         1,
@@ -231,6 +235,7 @@ def _set_b_claims(runs: SetB) -> Iterator[Claim]:
         bounded_mean(converged, high=runs.model.periods),
         within(relative=0.1),
         reasons=[_late_takeoff(runs, wait)],
+        note=label,
     )
     yield Claim(
         "Set B: standard deviation of that period",
@@ -244,6 +249,7 @@ def _set_b_claims(runs: SetB) -> Iterator[Claim]:
                 "times the published ones.",
             )
         ],
+        note=label,
     )
     early, late = np.quantile(converged, [1 / 16, 15 / 16])
     yield Claim(
@@ -251,14 +257,20 @@ def _set_b_claims(runs: SetB) -> Iterator[Claim]:
         "259 periods between 15",
         Measured(late - early),
         rule("the usual range of 15 is over 100 periods", late - early > 100),
+        note=label,
     )
     yield Claim(
         "Figure 3: periods from takeoff to convergence, median",
         50,
-        median_of(runs.converged - runs.takeoff),
+        median_of(np.where(never, np.inf, runs.converged - runs.takeoff)),
         between(25, 100),
         note="The paper reads about 50 from one run, so only the order of size is tested.",
     )
+
+
+def _median_takeoff(runs: SetB) -> str:
+    median = np.median(np.nan_to_num(runs.takeoff, nan=np.inf))
+    return f"{median:,.0f}" if median < np.inf else "after the last"
 
 
 def _crossover(settings: Settings, runs: SetB) -> Claim:
@@ -274,8 +286,8 @@ def _crossover(settings: Settings, runs: SetB) -> Claim:
         share_of(int(uncrossed.escapes.sum()), replicates),
         rule("at least 0.99, and no takeoff without mutation", share >= 0.99 and not unmutated),
         reasons=[when(unmutated, "An economy takes off without mutation.")],
-        note=f"The mean period of takeoff is {np.nanmean(uncrossed.takeoff):,.0f} without "
-        f"crossover and {np.nanmean(runs.takeoff):,.0f} with it.",
+        note=f"The median period of takeoff is {_median_takeoff(uncrossed)} without crossover and "
+        f"{_median_takeoff(runs)} with it.",
     )
 
 
@@ -285,7 +297,8 @@ def _long_run(settings: Settings) -> Iterator[Finding]:
     yield _crossover(settings, runs)
     yield Table(
         "set-b",
-        "Dates in set B. The last two rows only diagnose the gap: neither is a replication.",
+        "Dates in set B. The columns after Converged cover the survivors only: the runs that "
+        "converged. The last two rows only diagnose the gap: neither is a replication.",
         _dates(settings, runs),
     )
     yield Chart(
@@ -307,7 +320,7 @@ def _dates(settings: Settings, runs: SetB) -> pl.DataFrame:
     for name, case in cases.items():
         dates = case.converged[~np.isnan(case.converged)]
         spread = (dates.mean(), np.median(dates), dates.std(ddof=1))
-        takeoff, ends = np.nanmean(case.takeoff), (int(dates.min()), int(dates.max()))
+        takeoff, ends = case.takeoff.mean(), (int(dates.min()), int(dates.max()))
         rows.append((name, len(case.takeoff), takeoff, len(dates), *spread, *ends))
     headings = [
         "Case",
