@@ -1,4 +1,4 @@
-"""Saying which runs ended early, and which figures then lack them."""
+"""Saying which runs ended early, and which outputs are unknown from then on."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -20,16 +20,15 @@ class Gaps:
         #: The runs that were read, and those that ended early, for each statistic and output.
         self._read, self._early = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self._statuses: dict[str, None] = {}
-        self._first_end = MAX_SEED
-        #: The outputs that some run lacks after its end, and the derived ones that it lacks before.
+        self._first_end = self._known_until = MAX_SEED
+        #: The outputs that some run lacks after its end.
         self._unknown: dict[str, None] = {}
-        self._undefined: dict[str, None] = {}
 
     def count(
         self, statistic: str, courses: Courses, last: Periods, values: Mapping[str, Sample]
     ) -> None:
         """`values` has one number a run, read up to each run's period in `last`."""
-        early, derived = courses.ends < last, dict(courses.record.experiment.recording.derived)
+        early = courses.ends < last
         if early.any():
             self._first_end = min(self._first_end, int(courses.ends[early].min()))
             self._statuses |= dict.fromkeys(courses.record.runs["status"].to_numpy()[early])
@@ -39,15 +38,11 @@ class Gaps:
             self._early[statistic, name] += int(early.sum())
             if (lacking & early).any():
                 self._unknown[name] = None
-            if name in derived and (lacking & ~early).any():
-                self._undefined[name] = None
+                # An output may be missing in the very period in which its run ends.
+                ends = courses.ends - np.isnan(courses.last(name))
+                self._known_until = min(self._known_until, int(ends[lacking & early].min()))
 
     def notes(self, first_period: int) -> Iterator[str]:
-        if self._undefined:
-            yield (
-                f"Some runs have a period without a finite value of {listed(self._undefined)}. "
-                "Those figures cover only the other runs."
-            )
         if not (count := max(self._early.values(), default=0)):
             return
         note = (
@@ -55,10 +50,7 @@ class Gaps:
             f"({listed(self._statuses)}), the first in period {self._first_end:,}. {AFTERWARDS}"
         )
         if self._unknown:
-            note += (
-                f" It does not know {listed(self._unknown)}: those figures cover only the runs "
-                "that have a value, which may be unlike the rest."
-            )
-            if self._first_end >= first_period:
-                note += f" The window {first_period}:{self._first_end} covers all the runs."
+            note += f" It does not know {listed(self._unknown)}."
+            if self._known_until >= first_period:
+                note += f" The window {first_period}:{self._known_until} covers all the runs."
         yield note
