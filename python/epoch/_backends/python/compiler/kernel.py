@@ -1,0 +1,222 @@
+"""Compiling a model class once, and keeping the machine code between processes."""
+
+import hashlib
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache as once
+from importlib.resources import files
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import llvmlite
+import numba
+import numpy as np
+from numba import types
+from numba.core import config, serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError, NumbaWarning
+from numba.core.registry import cpu_target
+
+from epoch import _core
+from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler.cache import cache_folder
+from epoch._backends.python.compiler.draws import GeneratorType
+from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.passes import WIDER
+from epoch._backends.python.compiler.refusals import REFUSED, explained
+from epoch._backends.python.compiler.releasing import ReleasingCompiler
+from epoch._backends.python.compiler.reseeding import NO_RESEEDING
+from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
+from epoch._backends.python.compiler.translation import Translator
+from epoch._base.errors import InputError
+from epoch._model.base import Model
+
+__all__ = ["Kernel", "cache_folder", "kernel"]
+
+_DRIVER = (files(__package__) / "driver.py.txt").read_text(encoding="utf-8")
+_COMPILING = threading.Lock()
+_KERNELS: dict[str, "Kernel"] = {}
+#: Numba's settings with these in their names leave the code as it is, and vary between workers.
+_IDLE_SETTINGS = ("CACHE", "COLOR", "CUDA", "THREAD")
+
+
+class Kernel(NamedTuple):
+    """The compiled functions of `driver.py.txt`. They take their arguments' types on trust."""
+
+    #: The names of what `export` gives.
+    fields: tuple[str, ...]
+    blank: Any
+    #: It first starts a state that is blank.
+    advance: Any
+    #: A field that the run has not set is None.
+    export: Any
+    restore: Any
+
+
+def kernel(
+    kind: type[Model],
+    code: Mapping[str, str],
+    parameters: Mapping[str, Any],
+    state: Mapping[str, Any],
+    outputs: Mapping[str, str],
+) -> Kernel:
+    """For a class with this fingerprint, these types of parameters and state, and these outputs."""
+    if config.DISABLE_JIT:
+        raise InputError(
+            f"NUMBA_DISABLE_JIT is set, so {kind.__name__} cannot be compiled. Unset it, or run "
+            "the class without compiled=True."
+        )
+    with _COMPILING:
+        facts = [code, parameters, state, outputs, _toolchain(), _settings()]
+        key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
+        if key not in _KERNELS:
+            fields = {field_name(name): one for name, one in state.items()}
+            with global_compiler_lock:
+                _KERNELS[key] = Kernel(
+                    tuple(state), *_build(key, kind, parameters, fields, outputs)
+                )
+        return _KERNELS[key]
+
+
+@once
+def _toolchain() -> list[object]:
+    """All that turns a class into machine code: this folder's source, the libraries and the CPU."""
+    sources = [one for one in files(__package__).iterdir() if one.name.endswith((".py", ".txt"))]
+    return [
+        sorted(hashlib.sha256(source.read_bytes()).hexdigest() for source in sources),
+        _core.VERSION,
+        sys.version,
+        *(library.__version__ for library in (llvmlite, numba, np)),
+        cpu_target.target_context.codegen().magic_tuple(),
+    ]
+
+
+def _settings() -> dict[str, object]:
+    return {
+        name: value
+        for name, value in sorted(vars(config).items())
+        if name.isupper()
+        and isinstance(value, int | str | None)
+        and not any(word in name for word in _IDLE_SETTINGS)
+    }
+
+
+def _build(
+    key: str,
+    kind: Any,
+    parameters: Mapping[str, Any],
+    state: dict[str, Any],
+    outputs: Mapping[str, str],
+) -> list[Any]:
+    module, context = _driver(key, list(parameters), state, outputs), cpu_target.target_context
+    translator = Translator(kind, key)
+    if stored := cache.load(key):
+        context.refresh()
+        results = [CompileResult._rebuild(context, *parts) for parts in pickle.loads(stored)]
+    else:
+        if sys.stderr and sys.stderr.isatty():
+            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
+        REFUSED.clear()
+        FIELD_USES.clear()
+        try:
+            with (
+                _checking_indices(),
+                warnings.catch_warnings(action="ignore", category=NumbaWarning),
+            ):
+                results = _compiled(module, translator, kind, parameters, state, outputs)
+        except InputError:
+            raise
+        except Exception as error:
+            raise explained(kind.__name__, error, translator.files) from None
+        # Code that holds an address, such as a large global array's, is of no use elsewhere.
+        if not any(result.library.has_dynamic_globals for result in results):
+            cache.store(key, serialize.dumps([result._reduce() for result in results]))
+    # The machine code lives as long as these do.
+    module.results = results
+    return [result.entry_point for result in results]
+
+
+@contextmanager
+def _checking_indices() -> Iterator[None]:
+    """NUMBA_BOUNDSCHECK=0 would overrule the option, and let a run read past an array's end."""
+    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
+    try:
+        yield
+    finally:
+        config.BOUNDSCHECK = setting
+
+
+def _compiled(
+    module: Any,
+    translator: Translator,
+    kind: Any,
+    parameters: Mapping[str, Any],
+    state: dict[str, Any],
+    outputs: Mapping[str, str],
+) -> list[Any]:
+    own = module.ParametersType(tuple(parameters.values()), module.Parameters)
+    rng, flags = GeneratorType(), types.int64[::1]
+    translator.lend_members(module.ParametersType)
+    methods = {
+        f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
+    }
+    struct = _settled(methods, own, state, outputs)
+    vars(module).update(methods, STATE=struct)
+    luck = map(numba.typeof, NO_RESEEDING)
+    signatures = {
+        "blank": (),
+        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
+        "export": (struct,),
+        "restore": (types.Tuple(list(struct.field_dict.values())),),
+    }
+    compiled = numba.njit(pipeline_class=ReleasingCompiler, no_cfunc_wrapper=True, nogil=True)
+    vars(module).update({name: compiled(getattr(module, name)) for name in signatures})
+    for name, given in signatures.items():
+        getattr(module, name).compile(given)
+    return [getattr(module, name).overloads[given] for name, given in signatures.items()]
+
+
+def _settled(
+    methods: Mapping[str, Any], own: Any, state: dict[str, Any], outputs: Mapping[str, str]
+) -> Any:
+    """Compile the methods, and widen fields of `state` until no assignment loses digits."""
+    while True:
+        struct = StateType(tuple((name, types.Optional(kind)) for name, kind in state.items()))
+        WIDER.clear()
+        try:
+            for method in methods.values():
+                method.compile((own, struct, GeneratorType()))
+            return struct
+        except NumbaError:
+            if not WIDER:
+                raise
+            if flags := [name for name in WIDER if outputs.get(name) == "flag"]:
+                said = f"state.{flags[0]} changes its type, from a flag to a number."
+                raise InputError(said) from None
+            state = state | WIDER
+        finally:
+            WIDER.clear()
+
+
+def _driver(key: str, parameters: list[str], state: Iterable[str], outputs: Iterable[str]) -> Any:
+    """The module that loops over periods. Stored machine code finds its types there by name."""
+    source = _DRIVER.format(
+        parameters=parameters,
+        outputs="\n".join(
+            f"{' ' * 12}rows[run, row, {i}] = value = 1.0 * state.{name}\n"
+            f"{' ' * 12}zero += 0.0 * value"
+            for i, name in enumerate(outputs)
+        ),
+        exported="".join(f"state.{OR_NONE}{name}, " for name in state),
+        restored="\n".join(
+            f"    state.{OR_NONE}{name} = values[{i}]" for i, name in enumerate(state)
+        ),
+    )
+    sys.modules[key] = module = ModuleType(key)
+    exec(compile(source, f"<{key}>", "exec"), vars(module))
+    return module
