@@ -10,12 +10,12 @@ unconverged = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 BRIEF = {"generations": 20}
 
 
-def cournot(firms):
+def cournot(firms, bounds=(0, 1)):
     def payoff(outputs):
         price = 1 - sum(outputs.values())
         return {firm: price * output for firm, output in outputs.items()}
 
-    return games.Game({f"firm {number}": (0, 1) for number in range(firms)}, payoff)
+    return games.Game({f"firm {number}": bounds for number in range(firms)}, payoff)
 
 
 def values(solution):
@@ -28,6 +28,29 @@ def test_cournot_firms_reach_their_equilibrium(firms):
     assert values(solution) == pytest.approx(1 / (firms + 1), rel=1e-3)
     assert list(solution.payoffs.values()) == pytest.approx([(firms + 1) ** -2] * firms, rel=1e-3)
     assert (solution.converged, solution.cautions) == (True, ())
+
+
+@pytest.mark.parametrize("bounds", [(0, 1e3), (0, 1e9), (-1e6, 1e6)])
+def test_wide_bounds_give_the_same_equilibrium(bounds):
+    solution = games.solve(cournot(2, bounds), seed=1)
+    assert values(solution) == pytest.approx(1 / 3, rel=2e-3)
+    assert (solution.converged, solution.cautions) == (True, ())
+
+
+def test_wide_bounds_give_the_same_plan_and_an_answer_of_zero_is_found():
+    plan = games.solve(cournot(1, (0, 1e6)), "cooperative", seed=1)
+    zero = games.solve(games.Game({"a": (-1, 2.1)}, lambda c: {"a": -(c["a"] ** 2)}), seed=1)
+    assert [*values(plan), *values(zero)] == pytest.approx([0.5, 0], abs=1e-4)
+    assert (plan.converged, zero.converged) == (True, True)
+
+
+def test_wide_bounds_do_not_leave_bertrands_price_on_a_coarse_grid():
+    def payoff(prices):
+        return dict(zip("ab", bertrand(*np.minimum([prices["a"], prices["b"]], 1)), strict=True))
+
+    solution = games.solve(games.Game(dict.fromkeys("ab", (0, 100)), payoff), seed=1)
+    assert values(solution) == pytest.approx(0.2, rel=1e-3)
+    assert solution.converged
 
 
 def test_firms_that_post_together_overshoot_and_are_flagged():

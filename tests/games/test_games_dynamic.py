@@ -98,8 +98,56 @@ def test_a_terminal_value_keeps_the_steady_state():
 
 def test_a_state_that_does_not_settle_is_flagged():
     with pytest.warns(EpochWarning) as caught:
-        games.solve(ramsey(terminal=None), seed=1, ga={"generations": 100})
-    assert "'capital' is not at rest" in str(caught[-1].message)
+        solution = games.solve(ramsey(terminal=None), seed=1, ga={"generations": 100})
+    assert any("'capital' is not at rest" in str(one.message) for one in caught)
+    assert not solution.converged
+
+
+def test_a_state_that_nothing_depends_on_need_not_settle():
+    game = games.DynamicGame(
+        {"u": (0, 5)},
+        flow=lambda x, u: {"u": -((u["u"] - 1) ** 2)},
+        transition=lambda x, u: {"clock": 1},
+        initial_state={"clock": 0},
+        steps=[1],
+        discount_rate=0.1,
+    )
+    assert games.solve(game, seed=1).converged
+
+
+def test_a_flow_that_is_never_positive_earns_no_fortune():
+    game = games.DynamicGame(
+        {"g": (0, 0.03)},
+        flow=lambda x, u: {"g": -x["Z"]},
+        transition=lambda x, u: {"K": u["g"] * x["K"], "Z": 1 / x["K"] - 0.03 * x["Z"]},
+        initial_state={"K": 1, "Z": 0},
+        steps=[10] * 2,
+        discount_rate=0.02,
+    )
+    with pytest.warns(EpochWarning):
+        solution = games.solve(game, seed=1, ga={"generations": 200})
+    assert np.isnan(solution.payoffs["g"])
+    assert not solution.converged
+
+
+@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+@pytest.mark.parametrize(("steps", "right"), [([1, 2, 4, 20], True), ([5, 5, 5], False)])
+def test_steps_may_be_long_only_once_the_state_is_at_rest(steps, right):
+    game = games.DynamicGame(
+        {"u": (0, 12)},
+        flow=lambda x, u: {"u": 10 * u["u"] - u["u"] ** 2 / 2 - 0.08 * x["x"] ** 2 / 2},
+        transition=lambda x, u: {"x": u["u"] - DECAY * x["x"]},
+        initial_state={"x": 0},
+        steps=steps,
+        discount_rate=RATE,
+    )
+    solution = games.solve(game, seed=1)
+    # By Riccati's equation, the stock's shadow cost rises with it at this slope.
+    slope = np.roots([1, RATE + 2 * DECAY, -0.08]).max()
+    first = 10 - 10 * slope / (RATE + DECAY + slope)
+    assert (solution.controls["u"][0] == pytest.approx(first, rel=0.05)) == right
+    assert solution.converged == right
+    assert any("steps are too long" in note for note in solution.cautions) != right
 
 
 def test_node_weights_by_hand():

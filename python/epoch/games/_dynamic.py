@@ -17,7 +17,7 @@ from epoch.games._game import Aim, Answer, Arrays, Controls, Game, Motion
 _RESTING = 0.05
 _NUDGE = 1e-6
 #: Steps are too long if, cut into this many parts, they move a control by this share of its size.
-_PARTS, _STEADY = 4, 0.2
+_PARTS, _STEADY = 4, 0.15
 
 
 def _steps(steps: ArrayLike) -> Array:
@@ -158,20 +158,20 @@ class DynamicGame(Game):
 
     def _motion(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> Motion:
         controls = self._split(profile[:, None])
-        states, doubts = self._walk(controls), []
+        states, failures = self._walk(controls), []
         name, move = self._unrest(states, controls)
         if move > _RESTING:
-            doubts.append(
+            failures.append(
                 f"the state {shown(name)} is not at rest at the last node, so the time after it "
                 "cannot be valued. Add steps, or give a terminal function"
             )
         if move <= 1 and (control := self._unsteady(profile, boxes, aims)):
-            doubts.append(
+            failures.append(
                 f"the steps are too long, as shorter ones give another {shown(control)}. Shorten "
                 "those in which the state moves"
             )
         paths = dict(zip(self._start, states[:, :, 0].T, strict=True))
-        return Motion(np.append(0, self._steps.cumsum()), paths, doubts, valued=move <= 1)
+        return Motion(np.append(0, self._steps.cumsum()), paths, failures, valued=move <= 1)
 
     def _unrest(self, states: Array, controls: Arrays) -> tuple[str, float]:
         """Of the states that anything depends on, the one with furthest to go, over its size."""

@@ -24,7 +24,7 @@ class Motion(NamedTuple):
     times: Array | None
     states: Arrays
     #: Why the answer may be far from that of the game in continuous time.
-    doubts: list[str]
+    failures: list[str]
     #: Whether the payoffs mean anything.
     valued: bool = True
 

@@ -10,6 +10,8 @@ from epoch.games._checks import Array
 _TOO_WIDE, _AROUND = 10, 3
 #: A control is found once it lies within this share of its size from where it is best.
 _FOUND = 1e-3
+#: A gene's step as a share of its box, at the default number of bits.
+_GENE_STEP = 2.0**-16
 #: A smaller control counts as zero, or an answer of zero would be narrowed down for ever.
 _ZERO = 1e-12
 
@@ -25,9 +27,10 @@ def narrowed(
     for rows in controls:
         here, move, (low, high) = profile[rows], np.abs(moves[rows]).max(), boxes[rows].T
         size, wanted = max(np.abs(here).max(), move), here + moves[rows]
-        if move <= _FOUND * size or size < _ZERO * min(1, np.ptp(bounds[rows], axis=-1).max()):
+        # Where payoffs jump, the best move is a hair's breadth however coarse the genes are.
+        error, slack = move and max(move, _GENE_STEP * np.max(high - low)), _FOUND * size
+        if error <= slack or size < _ZERO * min(1, np.ptp(bounds[rows], axis=-1).max()):
             continue
-        slack = _FOUND * size
         cut_off = np.any((wanted < low - slack) | (wanted > high + slack))
         if cut_off or np.max(high - low) > _TOO_WIDE * size:
             ends = [np.clip(here + way * _AROUND * size, *bounds[rows].T) for way in (-1, 1)]

@@ -75,6 +75,12 @@ def solve(
             paper. Posting together can overshoot for ever where players react strongly.
         tolerance: The largest `gap` that counts as converged. Neither depends on the origin or the
             unit of the payoffs.
+
+    Returns:
+        A `Solution`, which is `converged` only if it passed every check.
+
+    Raises:
+        InputError: If an option is wrong, or a function returns something of another shape.
     """
     if not isinstance(game, Game):
         raise InputError(f"game must be a Game or a DynamicGame, not {shown(game)}.")
@@ -126,14 +132,14 @@ def solve(
     gap = float(np.max([one.relative for one in judged]))
     astray = np.abs(moves) > _STRAYING * np.sqrt(options.tolerance) * np.ptp(boxes, axis=1)
     astray |= (wanted != boxes).any(axis=1)
-    doubts = [
-        *_doubts(gap, max(one.blur for one in judged), _named(game, astray), options),
+    failures = [
+        *_failed_checks(gap, max(one.blur for one in judged), _named(game, astray), options),
         *[_FLAT] * flat,
-        *motion.doubts,
+        *motion.failures,
     ]
-    cautions = tuple(f"The answer has not converged: {doubt}." for doubt in doubts)
+    cautions = tuple(f"The answer has not converged: {failure}." for failure in failures)
     margin = 0.5 * np.ptp(boxes, axis=1) / (2**options.ga.bits - 1)
-    if not doubts and (touching := _named(game, np.abs(bounds.T - profile).min(axis=0) < margin)):
+    if not failures and (touching := _named(game, np.abs(bounds.T - profile).min(axis=0) < margin)):
         cautions += (
             f"The answer touches a bound of {touching}. Unless that is a true limit of the game, "
             "widen it.",
@@ -149,7 +155,7 @@ def solve(
         payoffs=dict(zip(game.players, payoffs.tolist(), strict=True)),
         gains=dict(zip(game.players, amounts.tolist(), strict=True)),
         gap=gap,
-        converged=not doubts,
+        converged=not failures,
         cautions=cautions,
         provenance=provenance(
             **options._stored(), weights=None if weights is None else dict(weights), seed=seed
@@ -202,7 +208,7 @@ def _named(game: Game, marked: NDArray[np.bool_]) -> str:
     return ", ".join(shown(name) for name, rows in game._controls.items() if marked[rows].any())
 
 
-def _doubts(gap: float, blur: float, astray: str, options: _Options) -> Iterator[str]:
+def _failed_checks(gap: float, blur: float, astray: str, options: _Options) -> Iterator[str]:
     if np.isnan(gap):
         yield (
             "it is infeasible, as a payoff is not a finite number there. Narrow the bounds, or "
