@@ -52,6 +52,17 @@ def framed(
     return recorded
 
 
+def warnings_of(parts: Sequence[Columns]) -> dict[int, list[str]]:
+    """Those of each job of a batch that has any."""
+    found, passed = {}, 0
+    for _, statuses, messages in parts:
+        for job, message in enumerate(messages) if any(messages) else ():
+            if message and statuses[job] != "failed":
+                found[passed + job] = message.split("\n")
+        passed += len(statuses)
+    return found
+
+
 def for_backend(recording: Recording) -> Recording:
     """What a back end must record. Derived outputs need their inputs in every period."""
     if not recording.derived:
@@ -133,6 +144,8 @@ def _relabelled(
 
 def _frames(known: Mapping[str, Table], output: Columns) -> dict[str, Recorded]:
     tables, statuses, reasons = output
+    if any(reasons):
+        reasons = [r if s == "failed" else None for s, r in zip(statuses, reasons, strict=True)]
     recorded = {}
     for name, names, cells, lengths, has_missing in tables:
         own = known[name].columns if name in known else {}

@@ -108,8 +108,8 @@ Progress: TypeAlias = Callable[[float], object]
 #: A table's name, its columns' names, the bits of their cells column by column, each run's number
 #: of rows, and whether a value is missing.
 Sheet: TypeAlias = tuple[str, list[str], NDArray[np.uint64], list[int], bool]
-#: The tables of some runs, and each run's status and reason. Unlike frames, these can be pickled
-#: in a forked child.
+#: The tables of some runs, each run's status, and why it failed or else its warnings, a line each.
+#: Unlike frames, these can be pickled in a forked child.
 Columns: TypeAlias = tuple[list[Sheet], list[str], list[str | None]]
 
 

@@ -1,8 +1,9 @@
 """What came out of an experiment."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import polars as pl
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
 from epoch._base.joining import joined
+from epoch._base.text import counted
 from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
 from epoch._experiment.public import stand_ins
 from epoch._experiment.spans import all_runs
@@ -25,6 +27,7 @@ from epoch._statistics.estimates import ANY, Limits
 
 #: In a larger sweep, the model's cautions are sought at this many points, evenly spread.
 _CAUTIONED_POINTS = 200
+_KEPT_WARNINGS, _SHOWN_WARNINGS = 50, 3
 RUNS_AT_ONCE = 50_000
 
 
@@ -36,6 +39,18 @@ class History:
     notes: tuple[str, ...] = ()
     #: The runs that an earlier command had finished.
     resumed: int = 0
+    #: How many runs raised each warning.
+    warnings: Mapping[str, int] = field(default_factory=dict)
+
+
+def counted_warnings(parts: Iterable[Mapping[str, int]]) -> Counter[str]:
+    """Only the first kinds are kept, as a message may differ in every run."""
+    counts = Counter[str]()
+    for part in parts:
+        for text, runs in part.items():
+            if text in counts or len(counts) < _KEPT_WARNINGS:
+                counts[text] += runs
+    return counts
 
 
 class Record:
@@ -210,7 +225,11 @@ class Record:
         # A traceback takes no full stop.
         stop = "." * ("\n" not in str(first))
         failures = [f"{count:,} of {self.run_count:,} runs failed. The first: {first}{stop}"]
-        return [*self.history.notes, *(failures if count else ()), *self._model_cautions]
+        kinds = Counter(self.history.warnings).most_common()
+        warned = [f"{counted(runs, 'run')} raised {text}." for text, runs in kinds]
+        if len(kinds) > _SHOWN_WARNINGS:
+            warned[_SHOWN_WARNINGS:] = ["Runs raised other warnings too."]
+        return [*self.history.notes, *(failures if count else ()), *warned, *self._model_cautions]
 
     @cached_property
     def failures(self) -> tuple[int, str | None]:

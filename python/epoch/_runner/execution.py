@@ -3,6 +3,7 @@
 import numbers
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -18,7 +19,7 @@ from epoch._base.joining import joined
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import CHUNK_BYTES, Span, all_runs
 from epoch._model.backend import Cancelled, Columns, Progress
-from epoch._records.record import Record
+from epoch._records.record import History, Record, counted_warnings
 from epoch._runner.batches import Backlog, Pace
 from epoch._runner.plan import Finished, Plan, Task
 from epoch._runner.repeats import Outcome, carry_out
@@ -85,10 +86,16 @@ class Runner(ExitStack):
     def record(self, plan: Plan) -> Record:
         """All the runs, in memory."""
         parts: list[tuple[Span, dict[str, pl.DataFrame]]] = []
-        self.compute(plan, lambda batch: parts.extend(batch.labelled()), kept=True)
+        warned: list[Counter[str]] = []
+
+        def deliver(batch: Finished) -> None:
+            parts.extend(batch.labelled())
+            warned.extend(batch.warnings())
+
+        self.compute(plan, deliver, kept=True)
         parts.sort(key=lambda part: part[0])
         tables = {name: joined([frames[name] for _, frames in parts]) for name in parts[0][1]}
-        return Record(plan.experiment, tables)
+        return Record(plan.experiment, tables, History(warnings=counted_warnings(warned)))
 
     def compute(
         self,
@@ -146,9 +153,9 @@ class Runner(ExitStack):
         ]
         with closing(self._batches(plan, spans, lambda _: None, False, Pace())) as batches:
             for _, parts in batches:
-                reasons += [reason for _, _, some in parts for reason in some]
-                if None in reasons:
+                if any(status != "failed" for _, statuses, _ in parts for status in statuses):
                     return
+                reasons += [reason for _, _, some in parts for reason in some]
         raise all_failed(plan.experiment.model, len(reasons), reasons[0])
 
     def _isolated(self) -> "Isolation":

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._backends.frames import for_backend, framed
+from epoch._backends.frames import for_backend, framed, warnings_of
 from epoch._backends.rust import RustModel
 from epoch._base import inputs, machine
 from epoch._base.errors import InputError, shown
@@ -24,7 +24,7 @@ from epoch._experiment.experiment import MAX_RUNS, Experiment, require_within
 from epoch._experiment.spans import Span, all_runs
 from epoch._model.backend import Columns, Scenario, Work
 from epoch._model.base import Model, look_up
-from epoch._records.record import Record
+from epoch._records.record import Record, counted_warnings
 from epoch._records.tables import Tables
 from epoch._runner.repeats import Checks
 
@@ -53,6 +53,7 @@ class Finished:
             work.jobs[0],
             experiment.recording,
         )
+        self._warnings = warnings_of(parts)
         #: Each run's point, and each run's replicate.
         self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
 
@@ -63,6 +64,12 @@ class Finished:
             for name, (frame, lengths) in self.tables.items()
         }
         return Record(self.experiment, Tables(frames, self.spans))
+
+    def warnings(self) -> Iterator[Counter[str]]:
+        """For each span, how many of its runs raised each warning."""
+        for first, end in pairwise(accumulate((span.size for span in self.spans), initial=0)):
+            jobs = range(first, end) if self._warnings else ()
+            yield counted_warnings(Counter(self._warnings.get(job, ())) for job in jobs)
 
     def labelled(self) -> Iterator[tuple[Span, dict[str, pl.DataFrame]]]:
         """The tables of each span, with a sweep's own columns in front."""

@@ -83,7 +83,8 @@ def to_folder(
                 writing.pop().result()
             if batch:
                 writer.note_files(batch.experiment.files)
-                writing.extend(scribe.submit(writer.write, *part) for part in batch.labelled())
+                for part, warned in zip(batch.labelled(), batch.warnings(), strict=True):
+                    writing.append(scribe.submit(writer.write, *part, warned))
 
         runner.compute(plans[0], deliver, writer.missing, saved=writer.resumed)
         deliver(None)

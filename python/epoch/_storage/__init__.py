@@ -135,5 +135,5 @@ def _store(result: Record, path: Path, overwrite: bool) -> None:
         # To empty the folder that a result still reads from would lose it.
         own = result.tables.folder == path.resolve()
         with folder.Writer(path, lambda _: experiment, overwrite=overwrite and not own) as writer:
-            writer.copy(result.tables)
+            writer.copy(result)
     result.history = replace(result.history, path=path)

@@ -23,7 +23,7 @@ from epoch._experiment.spans import Span
 from epoch._files import whole_file, write_text
 from epoch._files.places import patiently
 from epoch._model.backend import MEAN_TABLES
-from epoch._storage.manifest import NAME, Manifest
+from epoch._storage.manifest import NAME, Manifest, stored_warnings
 
 _RECEIPTS = "chunks"
 #: A chunk's file, also while it is being written: first replicate, start, stop and fingerprint.
@@ -37,6 +37,8 @@ class Chunk(NamedTuple):
     span: Span
     #: The bytes that each table takes in memory.
     sizes: Mapping[str, int]
+    #: How many of its runs raised each warning.
+    warnings: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class Shelf:
     def _receipt(self, span: Span) -> Path:
         return self.folder / _RECEIPTS / f"{self.stem(span)}.json"
 
-    def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> Chunk:
+    def write(
+        self, span: Span, frames: Mapping[str, pl.DataFrame], warnings: Mapping[str, int]
+    ) -> Chunk:
         checksums, sizes = {}, {}
         for table, schema in self.manifest.schemas.items():
             encoded, frame = io.BytesIO(), frames[table][list(schema)]
@@ -67,8 +71,9 @@ class Shelf:
             checksums[table] = zlib.crc32(encoded.getbuffer())
             sizes[table] = int(frame.estimated_size())
         receipt = {"chunk": self.stem(span), "crc32": checksums, "memory": sizes}
+        receipt |= {"warnings": warnings} if warnings else {}
         write_text(json.dumps(receipt), self._receipt(span), overwrite=True)
-        return Chunk(span, sizes)
+        return Chunk(span, sizes, warnings)
 
     def survey(self, share: Sequence[Span]) -> tuple[list[Chunk], int]:
         """The sound chunks that reach into `share`, in order, and the number of damaged ones."""
@@ -110,7 +115,8 @@ class Shelf:
             if receipt["chunk"] == self.stem(span) and all(
                 _checksum(self.file(table, span)) == receipt["crc32"][table] for table in tables
             ):
-                return Chunk(span, {table: int(receipt["memory"][table]) for table in tables})
+                sizes = {table: int(receipt["memory"][table]) for table in tables}
+                return Chunk(span, sizes, stored_warnings(receipt))
         return None
 
     def tidy(self, share: Sequence[Span], sound: Iterable[Chunk]) -> None:

@@ -2,6 +2,7 @@
 
 import errno
 import json
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -18,8 +19,7 @@ from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
 from epoch._files import WriteError, whole_file
 from epoch._files.places import PARTIAL, contents, patiently
 from epoch._files.writing import NameTaken, write_error
-from epoch._records.record import History, Record
-from epoch._records.tables import Tables
+from epoch._records.record import History, Record, counted_warnings
 from epoch._storage import locks
 from epoch._storage.chunks import Shelf, chunk_files, gaps
 from epoch._storage.manifest import FORMAT, NAME, Manifest, code_differences
@@ -44,7 +44,8 @@ def read(path: Path) -> Record:
             f"{path} is unfinished: it has {done:,} of {total:,} runs. The command that began it "
             "resumes it."
         )
-    return Record(manifest.experiment, open_tables(shelf, chunks), History(path, tuple(notes)))
+    history = History(path, tuple(notes), warnings=counted_warnings(c.warnings for c in chunks))
+    return Record(manifest.experiment, open_tables(shelf, chunks), history)
 
 
 def _foreign(shelf: Shelf, path: Path) -> list[str]:
@@ -202,24 +203,32 @@ class Writer:
         )
         self._noted = files
 
-    def write(self, span: Span, frames: Mapping[str, pl.DataFrame]) -> None:
+    def write(
+        self, span: Span, frames: Mapping[str, pl.DataFrame], warnings: Mapping[str, int]
+    ) -> None:
         try:
-            chunk = self._shelf.write(span, frames)
+            chunk = self._shelf.write(span, frames, warnings)
         except WriteError as error:
             # Without locks, a second writer of these runs takes unfinished files for leftovers.
             if error.errno != errno.ENOENT:
                 raise
-            chunk = self._shelf.write(span, frames)
+            chunk = self._shelf.write(span, frames, warnings)
         self._chunks.append(chunk)
 
-    def copy(self, tables: Tables) -> None:
+    def copy(self, result: Record) -> None:
         """Take the missing runs from a finished result of the same experiment."""
-        runs = self._shelf.manifest.experiment.run_count
+        runs, tables = self._shelf.manifest.experiment.run_count, result.tables
+        # They are counted for the whole result, so the first chunk takes those not yet here.
+        warned = Counter(result.history.warnings) - self._warnings()
         step = max(1, CHUNK_BYTES * runs // max(1, sum(map(tables.size, tables.names))))
         for gap in self.missing:
             for start in range(gap.start, gap.stop, step):
                 span = gap.part(start, start + step)
-                self.write(span, {name: tables.select(name, span) for name in tables.names})
+                self.write(span, {name: tables.select(name, span) for name in tables.names}, warned)
+                warned = Counter()
+
+    def _warnings(self) -> Counter[str]:
+        return counted_warnings(chunk.warnings for chunk in self._chunks)
 
     def result(self) -> Record:
         """The writer's own runs. A shard does not read what the others wrote."""
@@ -246,5 +255,5 @@ class Writer:
                 f"{self._path} now has {total - sum(span.size for span in left):,} of {total:,} "
                 "runs; load it for them all."
             )
-        history = History(self._path, tuple(notes), self.resumed)
+        history = History(self._path, tuple(notes), self.resumed, self._warnings())
         return Record(manifest.experiment, open_tables(self._shelf, self._chunks), history)

@@ -170,6 +170,11 @@ class Manifest:
         return found
 
 
+def stored_warnings(content: Mapping[str, Any]) -> dict[str, int]:
+    """From a chunk's receipt, or from a single file's manifest."""
+    return {text: int(runs) for text, runs in dict(content.get("warnings", {})).items()}
+
+
 def _differ(name: str, there: object, here: object) -> str:
     return f"{name} is {shown(there)} there and {shown(here)} here"
 

@@ -23,7 +23,7 @@ from epoch._files.parquet import read_metadata, write_parquet
 from epoch._files.writing import csv_title, write_described_csv
 from epoch._records.record import History, Record
 from epoch._records.tables import picked
-from epoch._storage.manifest import FORMAT, Manifest
+from epoch._storage.manifest import FORMAT, Manifest, stored_warnings
 
 #: Other programs cannot open a Parquet file whose metadata is much larger than this makes it.
 MAX_RUNS = 1_000_000
@@ -86,6 +86,8 @@ def write(result: Record, path: Path, overwrite: bool) -> None:
     vouched = {"fingerprint": manifest.fingerprint(), "crc32": checksums}
     if further:
         vouched[_FURTHER] = {table: checksums.pop(table) for table in further}
+    if result.history.warnings:
+        vouched["warnings"] = {result.public(t): n for t, n in result.history.warnings.items()}
     if _is_csv(path):
         text = manifest.text(
             **vouched, **{t: frame.to_dict(as_series=False) for t, frame in beside.items()}
@@ -111,6 +113,7 @@ def read(path: Path) -> Record:
         written = manifest.content["crc32"] | manifest.content.get(_FURTHER, {})
         if (manifest.content["fingerprint"], written) != (manifest.fingerprint(), checksums):
             raise changed
+        history = History(path, warnings=stored_warnings(manifest.content))
     except InputError:
         raise
     except (*_UNREADABLE, KeyError, ValueError, TypeError):
@@ -120,7 +123,7 @@ def read(path: Path) -> Record:
             name: points.frame(frame["point"].to_numpy()).hstack(frame.drop("point"))
             for name, frame in frames.items()
         }
-    return Record(manifest.experiment, frames, History(path))
+    return Record(manifest.experiment, frames, history)
 
 
 def _beside(manifest: Manifest) -> list[str]:

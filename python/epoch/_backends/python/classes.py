@@ -6,10 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from epoch._backends.python import outputs, shocks, sizes, world
+from epoch._backends.python import outputs, run_warnings, shocks, sizes, world
 from epoch._backends.python.compiler.batched_runs import BatchedRuns, Jobs
 from epoch._backends.python.compiler.compiled import CompiledRun, Kernels, kept_schema, schema_key
-from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.plain import PlainRun, bits, generator
 from epoch._backends.python.probe import (
     LONGEST_STRIDE,
@@ -19,6 +18,7 @@ from epoch._backends.python.probe import (
     probed,
     reads_argument,
 )
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.state import schema_of, tables_of
 from epoch._backends.python.stepper import PlainStepper
 from epoch._backends.python.timeline import Run, Timeline
@@ -174,9 +174,10 @@ def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Recorder]
         return PlainRun(world.own_copy(model), work.tables["series"], luck)
 
     logs, stride = list[Recorder](), probe.stride
-    with world.borrowed(probe.draws_shared) as shared:
+    with world.borrowed(probe.draws_shared) as shared, run_warnings.listening() as heard:
         while len(logs) < len(work.jobs[0]) and not batch.is_full():
             logs.append(_whole_run(work, len(logs), begin, stride, batch.tick))
+            logs[-1].warnings = run_warnings.taken(heard)
             batch.add(logs[-1])
     return logs
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import create_model
 
-from epoch._backends.python import outputs, world
-from epoch._backends.python.recorder import Batch, Recorder, columns
+from epoch._backends.python import outputs, run_warnings, world
 from epoch._backends.python.plain import require_finite
 from epoch._backends.python.probe import Probe, Size, observed, probed, reads_argument
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.user_errors import UserError, reason
 from epoch._base.errors import InputError, shown
 from epoch._model.backend import (
@@ -120,7 +120,9 @@ def _call(
         _check_index(key, value)
         for name, cells in _columns(value) if hasattr(value, "columns") else [(key, value)]:
             if not isinstance(name, str) or not name or name in series or name in numbers:
-                raise UserError(f"each output needs a name of its own, and one is called {shown(name)}")
+                raise UserError(
+                    f"each output needs a name of its own, and one is called {shown(name)}"
+                )
             if np.ma.is_masked(cells):
                 if np.ndim(cells):
                     place = np.flatnonzero(cells.mask)[0]
@@ -223,7 +225,7 @@ class FunctionBackend:
     def compute(self, work: Work["FunctionModel"], progress: Progress | None) -> list[Columns]:
         probe = self.probe(work.scenarios[0].origin or work.scenarios[0].model)
         batch, logs = Batch(work, progress), []
-        with world.borrowed(probe.draws_shared) as shared:
+        with world.borrowed(probe.draws_shared) as shared, run_warnings.listening() as heard:
             for place, replicate in zip(*(numbers.tolist() for numbers in work.jobs), strict=True):
                 logs.append(log := Recorder(replicate))
                 shared.reset(work.seed, replicate)
@@ -231,6 +233,7 @@ class FunctionBackend:
                     _record(log, *_call(work.scenarios[place].model, work.seed, replicate), work)
                 except (Exception, SystemExit) as error:
                     log.fail(reason(replicate, None, error))
+                log.warnings = run_warnings.taken(heard)
                 batch.add(log)
                 batch.tick()
                 if batch.is_full():

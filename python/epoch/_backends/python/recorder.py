@@ -35,6 +35,7 @@ class Recorder:
         self.replicate, self.count = replicate, count
         self.status = "running"
         self.reason: str | None = None
+        self.warnings: tuple[str, ...] = ()
         #: The values of the model's own columns of `runs`.
         self.outcomes: Sequence[float] = ()
         self.series: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
@@ -131,7 +132,8 @@ def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Re
         frames.append(
             _frame(table, replicates, {own[i].name: means[:, i] for i in kept}, once, missing=True)
         )
-    return frames, [log.status for log in each], [log.reason for log in each]
+    messages = [log.reason or "\n".join(log.warnings) or None for log in each]
+    return frames, [log.status for log in each], messages
 
 
 def _series(logs: Sequence[Recorder], kept: Mapping[int, Column]) -> Sheet:
