@@ -8,8 +8,7 @@ import pytest
 from numba.core import config
 
 import epoch
-from epoch._backends.python.compiler import kernel
-from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler import cache, kernel
 
 
 class Counter(epoch.Model, compiled=True):

@@ -9,7 +9,6 @@ from typing import Any
 from epoch._backends.python import outputs, shocks, sizes, world
 from epoch._backends.python.compiler.batched_runs import BatchedRuns, Jobs
 from epoch._backends.python.compiler.compiled import CompiledRun, Kernels, kept_schema, schema_key
-from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.plain import PlainRun, bits, generator
 from epoch._backends.python.probe import (
     LONGEST_STRIDE,
@@ -19,6 +18,7 @@ from epoch._backends.python.probe import (
     probed,
     reads_argument,
 )
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.state import schema_of, tables_of
 from epoch._backends.python.stepper import PlainStepper
 from epoch._backends.python.timeline import Run, Timeline

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pydantic import create_model
 
 from epoch._backends.python import outputs, world
-from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.plain import require_finite
 from epoch._backends.python.probe import Probe, Size, observed, probed, reads_argument
+from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.user_errors import UserError, reason
 from epoch._base.errors import InputError, shown
 from epoch._model.backend import (
@@ -120,7 +120,9 @@ def _call(
         _check_index(key, value)
         for name, cells in _columns(value) if hasattr(value, "columns") else [(key, value)]:
             if not isinstance(name, str) or not name or name in series or name in numbers:
-                raise UserError(f"each output needs a name of its own, and one is called {shown(name)}")
+                raise UserError(
+                    f"each output needs a name of its own, and one is called {shown(name)}"
+                )
             if np.ma.is_masked(cells):
                 if np.ndim(cells):
                     place = np.flatnonzero(cells.mask)[0]

@@ -47,7 +47,9 @@ class PlainRun:
         self.rows = np.zeros((0, 0))
         vars(self._state).update(values or {"period": 0})
         if values is None and (returned := model.start(self._state, rng)) is not None:
-            raise UserError(f"start must set values on state and return nothing, not {shown(returned)}")
+            raise UserError(
+                f"start must set values on state and return nothing, not {shown(returned)}"
+            )
 
     def change(self, model: Any) -> None:
         world.become(self.model, model)
@@ -104,7 +106,9 @@ class PlainRun:
 
 def require_finite(name: str, value: Any) -> None:
     if not math.isfinite(value):
-        raise UserError(f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN"))
+        raise UserError(
+            f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN")
+        )
 
 
 @lru_cache(256)

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.recorder import Recorder, columns
 from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
+from epoch._backends.python.recorder import Recorder, columns
 from epoch._backends.python.user_errors import UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -85,7 +85,9 @@ class Timeline:
         period, self._row = self.period - 1, rows[-1:]
         try:
             if word is not None and not is_ending(word):
-                raise UserError(f"step may return a word of its own to end the run, not {shown(word)}")
+                raise UserError(
+                    f"step may return a word of its own to end the run, not {shown(word)}"
+                )
             status = str(word or ("ok" if period == self._last else "running"))
             due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
             if recording.tables and (due or status != "running") and len(rows):
@@ -104,7 +106,9 @@ class Timeline:
             own_arrays(self._tables["agents"]),
         )
         if odd := sorted(set(arrays) ^ {column.name for column in known}):
-            raise UserError(f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs")
+            raise UserError(
+                f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs"
+            )
         for column in known:
             kind = ARRAY_KINDS[arrays[column.name].dtype.kind]
             if kind != column.kind and column.kind != "real":

@@ -9,10 +9,10 @@ import numpy as np
 
 from epoch import _core
 from epoch._backends.python.compiler.compiled import Kernels
-from epoch._backends.python.recorder import Recorder
+from epoch._backends.python.compiler.reseeding import reseeding
 from epoch._backends.python.outputs import Bounds, is_ending
 from epoch._backends.python.plain import generator
-from epoch._backends.python.compiler.reseeding import reseeding
+from epoch._backends.python.recorder import Recorder
 from epoch._model.backend import Work
 from epoch._model.base import Model
 

@@ -11,9 +11,9 @@ import numpy as np
 from epoch import _core
 from epoch._backends.python import world
 from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.plain import PlainRun, generator, require_finite
 from epoch._backends.python.probe import Probe
-from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.state import Field, StateSchema
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint

@@ -15,8 +15,7 @@ from numba import types
 from numba.core import ir
 from numba.np.numpy_support import as_dtype
 
-from epoch._backends.python.compiler import arrays
-from epoch._backends.python.compiler import arithmetic
+from epoch._backends.python.compiler import arithmetic, arrays
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.lines import Lines, expression
 from epoch._backends.python.compiler.refusals import refuse

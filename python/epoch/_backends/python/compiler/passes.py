@@ -18,9 +18,7 @@ from numba.core import (
 )
 from numba.core.dispatcher import Dispatcher
 
-from epoch._backends.python.compiler import sums
-from epoch._backends.python.compiler import arrays
-from epoch._backends.python.compiler import arithmetic
+from epoch._backends.python.compiler import arithmetic, arrays, sums
 from epoch._backends.python.compiler.guards import Guards
 from epoch._backends.python.compiler.lines import expression
 from epoch._backends.python.compiler.refusals import refuse

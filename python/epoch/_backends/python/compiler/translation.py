@@ -14,9 +14,9 @@ from numba import njit
 from numba.core.dispatcher import Dispatcher
 from numba.extending import models, overload_attribute, overload_method, register_model
 
-from epoch._base import bytecode
 from epoch._backends.python.compiler.passes import NUMBA_CODE, PLAIN_CODE
 from epoch._backends.python.compiler.state_type import field_name
+from epoch._base import bytecode
 from epoch._base.ownership import is_own
 from epoch._model.base import Model
 
