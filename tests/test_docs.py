@@ -43,12 +43,14 @@ def run(folder, *arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if as_script(page)], ids=name)
 def test_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text(as_script(page), encoding="utf-8")
     run(tmp_path, "page.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=name)
 def test_an_example_runs(script, tmp_path):
     run(tmp_path, script)
@@ -70,6 +72,7 @@ def test_the_readme_leads_to_every_page():
     assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme] == []
 
 
+@pytest.mark.slow
 def test_mypy_accepts_users_scripts_and_catches_a_mistake(tmp_path):
     (tmp_path / "mistake.py").write_text("import epoch\nepoch.NelsonWinter(demand='high')\n")
     scripts = [ROOT / "examples" / f"{n}.py" for n in ("own_rule", "counterfactual", "learners")]

@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import grimp
+import pytest
 
 import epoch
 
@@ -16,6 +17,7 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports)
 
 
+@pytest.mark.slow
 def test_only_the_commands_import_the_public_front():
     root, importers = Path(epoch.__file__).parent, set()
     for file in set(root.rglob("*.py")) - {root / "__init__.py"}:

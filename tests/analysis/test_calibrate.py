@@ -39,6 +39,7 @@ def estimates(found):
     return dict(found.estimates.select("parameter", "estimate").rows())
 
 
+@pytest.mark.slow
 def test_it_recovers_the_parameters_of_unified_growth():
     truth = {"school_cost_start": 0.09, "school_cost_end": 0.05, "tfp_growth_scale": 0.13}
     ranges = dict(zip(truth, [(0.04, 0.12), (0.03, 0.09), (0.02, 0.3)], strict=True))
@@ -49,6 +50,7 @@ def test_it_recovers_the_parameters_of_unified_growth():
     assert not found.notes
 
 
+@pytest.mark.slow
 def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_luck():
     truth = {"demand": 2600.0, "rd_fixed": 0.2, "innovation_sd": 0.04}
     ranges = dict(zip(truth, [(1000, 5000), (0.05, 0.5), (0.01, 0.1)], strict=True))
@@ -61,6 +63,7 @@ def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_luck():
     assert max(map(len, str(found).split("\n"))) <= 80
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_panel_is_the_textbook_one():
     # Capital is linear in demand, so the estimate is the mean of the units' own demands.
     demands = np.random.default_rng(1).normal(2500, 200, 40)
@@ -94,6 +97,7 @@ def test_one_history_of_a_stochastic_model_gets_the_models_own_luck():
     assert row["high"] - row["estimate"] > 1.5 * (row["estimate"] - row["low"]) > 0.01
 
 
+@pytest.mark.slow
 def test_jumps_in_the_moments_do_not_shrink_the_interval():
     # With few classes, the share with higher schooling moves in steps.
     exact = epoch.simulate(GROWTH, seed=1).series
@@ -104,6 +108,7 @@ def test_jumps_in_the_moments_do_not_shrink_the_interval():
     assert row["low"] < 0.055 < row["high"]
 
 
+@pytest.mark.slow
 def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch):
     options = {"data": epoch.simulate(INDUSTRY, every=50, seed=2), "replicates": 4, "bootstrap": 20}
     whole = fit(INDUSTRY, **options)
@@ -111,6 +116,7 @@ def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch):
     assert fit(INDUSTRY, threads=2, **options).draws.equals(whole.draws)
 
 
+@pytest.mark.slow
 def test_it_says_what_is_not_identified():
     # The price depends on demand and productivity through their ratio, and no firm has a GA.
     data = pl.DataFrame({"period": 1, "price": 40.0, "total_capital": 400.0, "active_firms": 8})
@@ -156,6 +162,7 @@ def test_whole_numbers_are_estimated_as_such():
     assert set(found.draws["n_firms"]) == {8}
 
 
+@pytest.mark.slow
 def test_yearly_data_with_gaps_in_other_units(tmp_path):
     # Each period is five years, and each year shows its period's capital in thousands.
     years = np.arange(1896, 1951)
@@ -200,6 +207,7 @@ def panel(units):
     return pl.concat(table(dates).with_columns(unit=pl.lit(name)) for name, dates in units.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moments", [["path"], ["mean", "sd", "autocorrelation"], ["path", "sd"]])
 @pytest.mark.parametrize(
     ("transform", "counts", "left_out"),
@@ -221,6 +229,7 @@ def test_a_unit_with_gaps_is_used_or_named(transform, counts, left_out, moments)
     assert named == (left_out if moments == ["path"] else set(PANEL) - {"full"})
 
 
+@pytest.mark.slow
 def test_units_that_are_left_out_bring_no_dates_and_no_bootstrap():
     units = {"stray": [1], "early": [2, 6, 10, 14, 18]} | {f"{n}": [10, 22] for n in range(12)}
     found = fit(data=panel(units), unit="unit", match="total_capital:index", bootstrap=20)
@@ -232,6 +241,7 @@ def test_units_that_are_left_out_bring_no_dates_and_no_bootstrap():
     assert found.provenance["resampled"] == "residuals"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["mean", "last"])
 def test_data_without_dates(statistic):
     value = capital(range(1, 31)).mean() if statistic == "mean" else capital(30)

@@ -38,6 +38,7 @@ def with_failures(result, *replicates):
     return with_tables(result, runs=runs)
 
 
+@pytest.mark.slow
 def test_an_industry_differs_from_itself_about_one_time_in_twenty():
     trials, rejected, covered, pooled = 300, 0, 0, 0
     for trial in range(trials):

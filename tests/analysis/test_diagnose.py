@@ -28,6 +28,7 @@ def verdict(values, **options):
     return epoch.diagnose(with_prices(values, **options)).verdicts.row(0, named=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", [np.asarray, autoregressive])
 def test_false_alarms_are_about_one_in_twenty(process):
     counts = Counter(settling(process(noise(seed, 10)), 0.05).verdict for seed in range(200))

@@ -79,6 +79,7 @@ def assert_same(part, whole, every):
         assert part[table].equals(rows[part[table].columns]), table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_each_output_alone_is_as_in_a_full_run(case):
     model = CASES[case][0]
@@ -88,6 +89,7 @@ def test_each_output_alone_is_as_in_a_full_run(case):
         assert part.series.equals(whole.series["replicate", "period", output]), output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_any_choice_gives_the_columns_and_the_means_of_a_full_run(case):
     model = CASES[case][0]

@@ -33,11 +33,13 @@ def golden(form):
     return hashlib.sha256(repr(cells).encode()).hexdigest()[:16]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", EVERY_FORM)
 def test_a_seed_keeps_its_numbers(form):
     assert golden(form) == json.loads((TESTS / "golden_python.json").read_text())[form]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", EVERY_FORM)
 def test_a_half_finished_folder_resumes(form, tmp_path):
     folder = shutil.copytree(TESTS / "samples/format-2/half-finished" / form, tmp_path / form)

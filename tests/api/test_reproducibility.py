@@ -91,6 +91,7 @@ def test_the_bits_are_those_of_this_stream_version():
     assert fingerprints() == json.loads(GOLDEN.read_text())
 
 
+@pytest.mark.slow
 def test_the_plain_path_gives_the_same_bits():
     environment = os.environ | {"EPOCH_VECTOR": "off"}
     assert (
@@ -105,6 +106,7 @@ def test_the_plain_path_gives_the_same_bits():
     assert json.loads(plain.stdout) == json.loads(GOLDEN.read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_threads_batch_size_and_recording_change_no_run(case):
     whole = run(case, replicates=20, threads=1)
@@ -127,6 +129,7 @@ def test_replicates_and_seeds_differ_and_a_drawn_seed_repeats():
     assert epoch.simulate(model, replicates=10, seed=first.seed).series.equals(first.series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_child_process_runs_after_its_parent_has(method):
     script = f"""

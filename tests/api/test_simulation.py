@@ -32,6 +32,7 @@ def assert_same(found, expected):
         assert found[table].equals(expected[table]), table
 
 
+@pytest.mark.slow
 @each_model
 def test_stepping_through_a_new_process_equals_simulate(name, parameters, table, change):
     options = {"seed": 3, "every": 2, "tables": [table]}

@@ -43,6 +43,7 @@ def test_a_generator_that_is_moved_draws_what_numpys_own_would(seed, replicate):
         assert rng.integers(0, 99, 5).tolist() == own.integers(0, 99, 5).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reseeds", [True, False])
 @pytest.mark.parametrize("options", [{}, {"every": 3, "during": (2, 5)}])
 def test_compiled_runs_are_the_plain_ones(options, reseeds, monkeypatch):

@@ -241,6 +241,7 @@ def test_known_differences_are_mended_or_fail(tmp_path):
         assert reason in str(compiled[program]), program
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -72,6 +72,7 @@ def agents_of(model):
     )
 
 
+@pytest.mark.slow
 def test_workers_dask_shards_and_resuming_give_the_same_frames(
     model, client, pool, tmp_path, monkeypatch
 ):
@@ -103,6 +104,7 @@ def test_recording_changes_no_answer(model):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["folder", "x.parquet", "x.csv"])
 def test_a_stored_result_repeats_compares_and_is_shown(model, place, tmp_path):
     made = study(model, out=tmp_path / place)
@@ -123,6 +125,7 @@ def test_a_stored_result_repeats_compares_and_is_shown(model, place, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 def test_sensitivity_and_calibration(model):
     ranges = {"demand": (model.demand / 2, 2 * model.demand)}

@@ -127,6 +127,7 @@ def test_an_installed_package_offers_a_model(files, cli):
     assert "drift* = 0.0" in cli("models", "walk").stdout
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_uses_processes_that_see_its_edits(files):
     script = """
 import os, epoch, epoch._runner.processes
@@ -154,21 +155,17 @@ for RATE in (1, 2):
 
 def test_machine_code_is_kept_between_processes_until_the_model_changes(files, cli):
     (files / "walk.py").write_text(WALK.format(", compiled=True"))
-    options = {
-        "env": os.environ | {"NUMBA_DEBUG_CACHE": "1", "EPOCH_CACHE_DIR": str(files / "cache")}
-    }
-    first, second = (
-        cli("simulate", "--model", "walk.py", "--seed", 1, **options).stdout for _ in range(2)
-    )
-    assert ("data saved" in first, "data saved" in second, "data loaded" in second) == (
-        True,
-        False,
-        True,
-    )
+    options = {"env": os.environ | {"EPOCH_CACHE_DIR": str(files / "cache")}}
+    written = []
+    for _ in range(2):
+        cli("simulate", "--model", "walk.py", "--seed", 1, **options)
+        written.append({f: f.stat().st_mtime_ns for f in (files / "cache/compiled").iterdir()})
+    assert written[0] == written[1] != {}
     (files / "steps.py").write_text(STEPS.replace("rng.normal()", "7.0"))
     assert "x       70" in cli("simulate", "--model", "walk.py", **options).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["", ", compiled=True"])
 def test_ctrl_c_stops_a_step_that_never_returns(form, files):
     endless = "while state.period > 1: state.x += rng.random()"
@@ -179,7 +176,8 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
         "import pathlib, epoch._cli, epoch._backends.python.classes as c\n"
         "import epoch._runner.worker as w\n"
         "told = lambda run: lambda *a: pathlib.Path('begun').touch() or run(*a)\n"
-        "c.Bulk.logs, w.Errand.apart = told(c.Bulk.logs), told(w.Errand.apart)\n"
+        "c.BatchedRuns.logs = told(c.BatchedRuns.logs)\n"
+        "w.Errand.apart = told(w.Errand.apart)\n"
         "epoch._cli.main()"
     )
     with running(

@@ -27,6 +27,7 @@ def test_a_constant_rule_is_the_fixed_strategy():
     assert own.rename(swaps).select(fixed.columns).equals(fixed)
 
 
+@pytest.mark.slow
 def test_a_rule_sees_what_the_firm_table_records():
     seen = []
 

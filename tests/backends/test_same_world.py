@@ -62,6 +62,7 @@ def through_a_library():
     return stats.norm.rvs()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw", [lambda: shared_normal(), lambda: random.random(), through_a_library]
 )
@@ -102,6 +103,7 @@ def leaking(kind):
     return model_with(step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize(
     ("kind", "cause"),
@@ -144,6 +146,7 @@ def ordinary(kind, log):
     return model_with(step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     ["reads a table", "logs to a file", "caches a helper", "counts its calls", "notes its process"],
@@ -174,6 +177,7 @@ def test_a_mesa_model_is_not_refused(in_workers):
     assert one.runs["first"].n_unique() > 1
 
 
+@pytest.mark.slow
 def test_numpys_error_state_reaches_workers_and_no_later_run(in_workers):
     def step(self, state, rng):
         state.x = 1 / (1 + np.exp(np.float64(1000 * self.gain)))

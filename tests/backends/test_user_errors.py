@@ -68,6 +68,7 @@ class CompiledShop(Shop, compiled=True):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Shop, CompiledShop])
 def test_one_bad_run_fails_alone_with_its_own_traceback(kind):
     result = epoch.simulate(kind, replicates=30, seed=1, every=4, threads=1)
@@ -260,6 +261,7 @@ def test_what_numba_cannot_compile_gets_a_short_message(step, message):
     assert len(str(caught.value)) < 600
 
 
+@pytest.mark.slow
 def test_compiled_indices_are_checked_also_in_arrays_of_them():
     def step(self, state, rng):
         values, places = np.ones(3), np.array([0, 10**9 if state.period == 2 else 1])

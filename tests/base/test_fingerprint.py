@@ -237,6 +237,7 @@ print(json.dumps([sent, script.prints()[1]]))
 """
 
 
+@pytest.mark.slow
 def test_a_script_its_import_and_its_pickle_agree_across_processes(tmp_path):
     (tmp_path / "script.py").write_text(HEAD + SCRIPT)
 

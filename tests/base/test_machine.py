@@ -117,6 +117,7 @@ def test_an_array_counts_as_held():
     assert holdings.held().resident - before > array.nbytes / 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 def test_under_ulimit_the_largest_run_that_is_allowed_finishes():
     script = """
@@ -166,6 +167,7 @@ def test_polars_threads_are_found_beside_odd_and_ended_ones(tmp_path, monkeypatc
     assert machine._forked_with_polars == os.getpid()
 
 
+@pytest.mark.slow
 @needs_fork
 def test_a_pool_that_is_forked_after_a_bare_import_of_polars_writes_results(tmp_path):
     script = """
@@ -191,6 +193,7 @@ def test_what_the_output_cannot_hold_is_spelt_out(encoding, spelt, monkeypatch):
     assert legible("η ≤ Δλ′ R² x⁻¹ Özyıldırım 漢") == spelt
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
 def test_everything_prints_when_the_output_is_redirected_on_windows(encoding, monkeypatch):

@@ -10,6 +10,8 @@ from epoch import InputError
 from epoch._model.fields import declared
 from epoch._model.registry import find, names
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_main_job_fits_one_screen(cli):
     done = cli("simulate", "--model", "nelson-winter", "--replicates", 20)

@@ -66,6 +66,7 @@ def test_flags_give_what_python_gives(command):
     assert_same(epoch.load("out"), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_results_command_repeats_it(name, command):
     fixed, grid, table = CASES[name]
@@ -152,6 +153,7 @@ def test_bad_flags_exit_with_2_and_write_nothing(flags, message, command, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_main_job_imports_nothing_that_it_does_not_need():
     script = (
         "import sys, epoch._cli\n"
@@ -206,6 +208,7 @@ def filed(parameters=None, **options):
     return epoch.sweep("nelson-winter", fixed, **defaults | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", ["\n", "\r\n", "\r"], ids=["lf", "crlf", "cr"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_an_experiment_file_however_it_was_saved(encoding, ends, command, tmp_path):
@@ -285,6 +288,7 @@ def test_a_bad_experiment_file_is_explained(old, new, message, command, tmp_path
     assert message in command("sweep --config e.toml", code=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_starter_runs_and_its_comments_are_true(name, command, tmp_path):
     starter = command(f"models {name} --toml")

@@ -122,6 +122,7 @@ def test_a_full_disk_under_standard_output_gets_one_line(tmp_path):
     assert epoch.load(tmp_path / "runs").complete
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failing", "code"), [(False, 0), (True, 1)])
 def test_a_reader_that_has_left_changes_neither_the_exit_code_nor_the_files(
     failing, code, tmp_path

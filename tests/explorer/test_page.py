@@ -138,6 +138,7 @@ def download(page, name):
     return page.evaluate("saved.text()")
 
 
+@pytest.mark.slow
 def test_slide_pin_shock_refuse_and_download(browser, industry):
     with tab(browser, industry) as page:
         assert_draws(page, "current price", prices())
@@ -176,6 +177,7 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
         assert_draws(settle(page), "current price", pinned)
 
 
+@pytest.mark.slow
 def test_quick_moves_end_on_the_last_and_leave_another_tab_alone(browser, industry):
     with tab(browser, industry) as page, tab(browser, industry) as other:
         page.bring_to_front()
@@ -195,6 +197,7 @@ def test_quick_moves_end_on_the_last_and_leave_another_tab_alone(browser, indust
         assert_draws(other, "current price", prices(n_firms=10))
 
 
+@pytest.mark.slow
 def test_the_keyboard_reaches_everything_on_a_narrow_screen(browser, industry):
     with tab(browser, industry, viewport={"width": 390, "height": 800}) as page:
 
@@ -227,6 +230,7 @@ def test_the_keyboard_reaches_everything_on_a_narrow_screen(browser, industry):
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.slow
 def test_a_run_that_never_ends_can_be_stopped(browser, tmp_path):
     (tmp_path / "climb.py").write_text(ENDLESS)
     with served("climb.py:climb", cwd=tmp_path) as url, tab(browser, url) as page:
@@ -237,6 +241,7 @@ def test_a_run_that_never_ends_can_be_stopped(browser, tmp_path):
         assert drawn(page, "current height", "median").tolist() == [1.5]
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text(browser, tmp_path):
     (tmp_path / "walk.py").write_text(HOSTILE)
     with served("walk.py", cwd=tmp_path) as url, tab(browser, url) as page:

@@ -78,6 +78,7 @@ def medians(picture):
     return picture["panels"][0]["scenarios"][0]["median"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_every_model_is_drawn_as_in_its_plots_and_played_as_it_ran(name):
     fixed, _, table = CASES[name]
@@ -140,6 +141,7 @@ def test_sliders_of_a_model_that_declares_none():
         epoch.parameter(1.0, explore=(2, 1))
 
 
+@pytest.mark.slow
 def test_the_command_the_python_and_the_files_give_the_numbers_on_the_page(tmp_path):
     (tmp_path / "my rules.py").write_text("def steady(view):\n    return 0.2\n")
     rule = named(f"{tmp_path / 'my rules.py'}:steady")[1]
@@ -185,6 +187,7 @@ def test_a_model_that_is_in_no_file_is_a_variable_in_the_python():
     assert "epoch simulate" not in picture["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text", "reason"),
     [
@@ -297,6 +300,7 @@ def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far(monkey
         assert 2 <= pl.read_csv(tab.download("current.csv"))["replicate"].n_unique() < 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generations", ["5000", "1e11"], ids=["after a run", "during the first"])
 def test_runs_that_prove_too_slow_are_refused(monkeypatch, generations):
     monkeypatch.setattr(scenarios, "_STEP_SECONDS", 0)
@@ -350,6 +354,7 @@ def test_two_tabs_never_share_a_global_generator():
     assert found.equals(epoch.simulate(model, replicates=40, seed=1, threads=1).series)
 
 
+@pytest.mark.slow
 def test_a_new_value_is_not_tried_in_the_middle_of_another_tabs_run():
     inside, entered = threading.Event(), threading.Event()
 

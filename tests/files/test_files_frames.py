@@ -42,6 +42,7 @@ def test_a_named_index_is_a_column_in_a_frame_and_in_its_parquet_file(frame, tmp
     assert read(tmp_path / "a.parquet") == VALUES
 
 
+@pytest.mark.slow
 def test_pandas_needs_no_pyarrow():
     code = (
         "import sys; sys.modules['pyarrow'] = None\n"

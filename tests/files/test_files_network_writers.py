@@ -176,6 +176,7 @@ def assert_same(source, graph, keeps):
     assert (len(labels), found) == (len(nodes), shape(nodes, graph.edges))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_written_graph_comes_back_or_is_refused(writer, tmp_path):
     write, keeps, readable = WRITERS[writer]
@@ -198,6 +199,7 @@ def test_a_written_graph_comes_back_or_is_refused(writer, tmp_path):
         assert len(refusals) < GRAPHS / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("convert", "keeps"),
     [

@@ -77,6 +77,7 @@ def test_an_xml_entity_is_neither_expanded_nor_fetched(entity, tmp_path):
         size(tmp_path / "a")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "observed"),
     [

@@ -36,6 +36,7 @@ def analytic_emissions(harm):
     return np.array(emissions).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("regime", "harm"), [("noncooperative", HARM), ("cooperative", np.full(3, HARM.sum()))]
 )

@@ -154,6 +154,7 @@ def test_two_learners_do_not_disturb_each_other():
     assert not np.array_equal(ga.ask(), others[1].ask())
 
 
+@pytest.mark.slow
 def test_learners_go_on_after_a_trip_through_a_new_process():
     xcs, ga = play(XCS(11, seed=1), 3000), evolve(GeneticAlgorithm([(0, 1)] * 2, seed=1), 5)
     script = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer), sys.stdout.buffer)"

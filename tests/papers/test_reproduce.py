@@ -143,6 +143,7 @@ def test_a_failing_claim_is_shown_with_its_reason_and_nothing_is_drawn(paper):
     assert paper.calls == [Settings("full", 7, 1, None)]
 
 
+@pytest.mark.slow
 def test_saving_writes_every_table_and_figure_and_replaces_nothing_unasked(paper, tmp_path):
     found = epoch.reproduce("nelson-winter", quick=True)
     found.save(tmp_path)
@@ -219,6 +220,7 @@ def test_the_command_refuses_a_used_folder_before_it_runs(cli, tmp_path):
     assert not done.stdout
 
 
+@pytest.mark.slow
 def test_a_quick_run_of_every_paper(tmp_path, monkeypatch):
     def sketch(figure, kind, render=saving.figure_bytes):
         """Each figure is rendered once, and roughly. The small paper above has a real PDF."""

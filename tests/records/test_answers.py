@@ -100,6 +100,7 @@ def study(name, **options):
     return epoch.sweep(model, grid=grid, replicates=6, seed=3, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @settings(max_examples=8)
 @given(data=st.data())

@@ -51,6 +51,7 @@ def ruled(rule, **options):
     return epoch.sweep(model, grid={"demand": [2e3, 4e3, 5e3]}, replicates=3, seed=1, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [pytest.param("fork", marks=needs_fork), "spawn"])
 def test_processes_give_the_local_result_for_every_model(method, tmp_path):
     local = {name: sweep(name) for name in CASES}
@@ -83,6 +84,7 @@ def pretend_another_version():
     _core.VERSION = "0.0.1"
 
 
+@pytest.mark.slow
 def test_a_process_with_another_version_is_refused(tmp_path):
     context = multiprocessing.get_context("spawn")
     with (
@@ -245,6 +247,7 @@ def lose_the_scheduler(cluster, out):
     assert epoch.rerun(out, threads=1).matches
 
 
+@pytest.mark.slow
 def test_the_analyses_give_the_same_bits_on_a_cluster(cluster):
     model = epoch.NelsonWinter(strategy="fixed", periods=20, n_firms=4)
     shared = {"ranges": {"demand": (2000, 4000)}, "seed": 3, "replicates": 4}

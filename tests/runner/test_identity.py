@@ -49,6 +49,7 @@ def test_a_corrected_file_is_another_experiment(reader, tmp_path, monkeypatch):
     assert "tax.csv has changed" in repr(epoch.rerun("study", model=model))
 
 
+@pytest.mark.slow
 def test_a_file_that_is_edited_during_the_runs_stops_them(tmp_path):
     (tax := tmp_path / "tax.txt").write_text("0.1")
     model = model_with(lambda self, state, rng: setattr(state, "x", float(tax.read_text())))
@@ -76,6 +77,7 @@ def test_a_file_that_the_runs_write_is_no_input(tmp_path):
     assert "files" not in result.provenance
 
 
+@pytest.mark.slow
 def test_workers_have_a_module_as_it_is_here(in_workers, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -102,6 +104,7 @@ def test_workers_have_a_module_as_it_is_here(in_workers, tmp_path, monkeypatch):
     del sys.modules["lazy_economy"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::epoch._base.errors.RunWarning")
 def test_a_class_takes_no_unrelated_locals_to_workers(in_workers):
     connection = sqlite3.connect(":memory:")
@@ -127,6 +130,7 @@ def test_a_model_that_cannot_be_pickled_runs_here(in_workers):
     connection.close()
 
 
+@pytest.mark.slow
 def test_a_model_that_is_dropped_lets_go_of_its_data():
     def used(form):
         data = np.ones(3)

@@ -39,6 +39,7 @@ def chunks(out):
     return len(list(out.glob("chunks/*.json")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [subprocess.Popen.kill, press_ctrl_c])
 def test_a_sweep_that_dies_again_and_again_resumes_exactly(stop, tmp_path):
     out, finished = tmp_path / "out", {}
@@ -66,6 +67,7 @@ def test_a_sweep_that_dies_again_and_again_resumes_exactly(stop, tmp_path):
     assert_same(result, expected(result.seed))
 
 
+@pytest.mark.slow
 def test_three_shards_at_once_agree_on_a_seed_and_give_the_local_result(tmp_path):
     with ExitStack() as stack:
         shards = [stack.enter_context(start(tmp_path, "--shard", f"{i}/3")) for i in range(3)]
@@ -74,6 +76,7 @@ def test_three_shards_at_once_agree_on_a_seed_and_give_the_local_result(tmp_path
     assert_same(result, expected(result.seed))
 
 
+@pytest.mark.slow
 def test_a_second_writer_of_the_same_runs_is_refused(tmp_path):
     out = tmp_path / "out"
 
@@ -94,6 +97,7 @@ def test_a_second_writer_of_the_same_runs_is_refused(tmp_path):
     assert_same(epoch.load(out), expected(1))
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_one_endless_run(tmp_path):
     endless = ("--periods", "1000000000", "--every", "1000000000")
     with start(tmp_path, *endless) as process:

@@ -50,6 +50,7 @@ def test_a_sweep_is_tried_at_its_points_and_not_at_the_defaults():
     assert len(found.indices) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "larger",
     [

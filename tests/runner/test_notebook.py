@@ -3,6 +3,7 @@
 import json
 import sys
 
+import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
@@ -46,11 +47,13 @@ def last_outputs(cells, tmp_path, monkeypatch):
     return notebook.cells[-1].outputs
 
 
+@pytest.mark.slow
 def test_a_cell_s_model_is_swept_in_other_processes(tmp_path, monkeypatch):
     outputs = last_outputs(CELLS, tmp_path, monkeypatch)
     assert "".join(output.get("text", "") for output in outputs) == "200 True True\n"
 
 
+@pytest.mark.slow
 def test_a_cell_s_model_is_explored_under_the_cell(tmp_path, monkeypatch):
     cell = """
 from urllib.request import urlopen

@@ -56,6 +56,7 @@ class Weighing(ProcessPoolExecutor):
         return super().submit(*call)
 
 
+@pytest.mark.slow
 def test_what_is_large_goes_to_a_process_once(monkeypatch):
     monkeypatch.setattr(batches, "_MOST_RUNS", 1)
     with Weighing() as executor:
@@ -66,6 +67,7 @@ def test_what_is_large_goes_to_a_process_once(monkeypatch):
             assert sum(size > RING_BYTES / 4 for size in executor.sizes) == 1
 
 
+@pytest.mark.slow
 def test_a_fresh_process_is_sent_it_again():
     options = {"replicates": 2, "seed": 1}
     with Weighing(max_tasks_per_child=1) as executor:
@@ -86,6 +88,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_is_sent_it_once_and_outlives_a_worker_that_dies_when_checked(client, monkeypatch):
     client.cluster.scale(2)
     client.wait_for_workers(2, timeout=240)
@@ -113,6 +116,7 @@ def test_dask_is_sent_it_once_and_outlives_a_worker_that_dies_when_checked(clien
         assert (len(sizes), sum(size > RING_BYTES / 4 for size in sizes)) == (31, 1)
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_is_shown_all_the_work(client, monkeypatch):
     scheduler, census, began = client.cluster.scheduler, cluster.DaskWorkers._census, time.time()
 
@@ -160,6 +164,7 @@ def test_a_growing_cluster_is_shown_more_while_its_first_short_batches_finish():
     assert min(client.counts) >= 255
 
 
+@pytest.mark.slow
 def test_a_worker_starts_without_polars():
     def lottery(seed):
         return {"draw": seed % 7}

@@ -151,6 +151,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("note", SHAPES)
 def test_the_shape_of_a_sweep_chooses_its_plot(note):
     figure = sweep(2, **SHAPES[note]).plot("price")
@@ -159,6 +160,7 @@ def test_the_shape_of_a_sweep_chooses_its_plot(note):
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "axes",
     [
@@ -213,6 +215,7 @@ def test_a_shock_is_marked():
     assert [list(line.get_xdata()) for line in axes.lines[1:]] == [[12, 12]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_one_run_of_one_period_still_shows_a_mark():
     figure = simulate({"periods": 1}, replicates=1, tables=["firms"]).plot()
@@ -220,6 +223,7 @@ def test_one_run_of_one_period_still_shows_a_mark():
     assert all(axes.lines[0].get_marker() in ("o", ".") for axes in figure.axes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [r"costs $5 or $\frac{", r"\$a$_b", "_first"])
 def test_text_is_shown_as_it_is(industry, text):
     assert f">{text}<" in svg_text(industry.plot("price", title=text)).replace("\u200b", "")
@@ -264,6 +268,7 @@ def test_a_kind_that_does_not_fit_is_refused(industry):
         sweep(1, **SHAPES["Colour"]).plot(kind="bands")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("new/a.pdf", b"%PDF")]
 )
@@ -290,6 +295,7 @@ def test_a_figure_that_cannot_be_drawn_leaves_the_old_file(tmp_path):
         check_figure_path(tmp_path / "a.jpg", overwrite=True)
 
 
+@pytest.mark.slow
 def test_plotting_leaves_matplotlib_as_it_was(tmp_path):
     script = """
 import sys, epoch, epoch._show.plots.saving

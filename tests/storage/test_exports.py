@@ -232,6 +232,7 @@ def test_responses_and_diagnoses_have_a_column_for_each_parameter(study, analyse
     assert analyses["diagnose"].verdicts[["point", *GRID]].equals(study.points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["compare", "effects", "diagnose", "response", "sensitivity", "calibrate"]
 )
@@ -267,6 +268,7 @@ def test_a_response_too_long_for_a_sheet_is_refused_before_any_run(tmp_path, mon
         run(*words.split(), "--vary", "demand=1,2", "--out", tmp_path / "a.xlsx")
 
 
+@pytest.mark.slow
 def test_a_reproduction_goes_to_every_format(tmp_path):
     run("reproduce", "unified-growth", "--quick", "--out", tmp_path / "a.xlsx")
     found = epoch.reproduce("unified-growth", quick=True)
@@ -308,6 +310,7 @@ def test_a_changed_model_is_written_as_a_file_that_gives_its_bits(model, paramet
     assert_repeats(file, changed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way",
     [

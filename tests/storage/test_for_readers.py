@@ -116,6 +116,7 @@ def test_a_saved_diagnosis_finds_its_runs_by_name(home, tmp_path, monkeypatch):
     assert read_findings("d").plot().axes[0].get_ylabel() == "pay"
 
 
+@pytest.mark.slow
 def test_source_lines_in_a_stored_reason_stay_there(tmp_path):
     whole = epoch.simulate(Payroll, replicates=2, seed=1, threads=1)
     reason = "replicate 1: OSError: '/Secret/x.csv'\n  m.py, line 3, in step: x = Secret(a)"

@@ -41,6 +41,7 @@ def simulate(**options):
     return epoch.simulate("takeoff", {"periods": 5}, **{"replicates": 16, "seed": 1} | options)
 
 
+@pytest.mark.slow
 def test_shards_that_start_together_need_no_locks_and_no_seed(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
     with ExitStack() as stack:

@@ -65,6 +65,7 @@ def contents(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_every_model_comes_back_from_every_format(name, tmp_path):
     fixed, grid, table = CASES[name]
@@ -122,6 +123,7 @@ def test_labels_of_different_kinds_share_a_column(out):
     assert epoch.rerun(out).matches
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("large")
 @pytest.mark.parametrize("steps", [(1, 9), (7, 8), (2, 4, 5, 11)])
 def test_more_replicates_add_only_what_is_new_and_keep_the_order(steps, out, computed):
@@ -157,6 +159,7 @@ def test_a_drawn_seed_and_its_design_are_resumed(out, computed):
     assert_same(second, sweep(design=design, seed=first.seed, replicates=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -258,6 +261,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("large")
 @pytest.mark.parametrize("shelf", ["series", "runs", "chunks"])
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -325,6 +329,7 @@ def test_a_large_folder_is_read_lazily(out, monkeypatch):
     assert result.summary().equals(expected.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("large")
 @pytest.mark.parametrize("at_once", [1, 9])
 def test_a_summary_in_parts_equals_the_whole(at_once, out, monkeypatch):

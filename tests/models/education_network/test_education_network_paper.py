@@ -29,6 +29,7 @@ INDEPENDENT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", COLUMNS, ids=lambda column: f"{column.table} {column.name}")
 def test_a_column_meets_its_margins(column):
     result = epoch.simulate(
@@ -41,6 +42,7 @@ def test_a_column_meets_its_margins(column):
         assert result.series[name].mean() == pytest.approx(value, rel=margin), name
 
 
+@pytest.mark.slow
 def test_reproduce_fails_the_teams_on_a_ring_the_random_graph_and_the_wide_square_alone():
     found = quick(NAME)
     claims = found.claims
@@ -105,6 +107,7 @@ def test_the_picture_shows_recorded_domains_and_runs_nothing_for_them(monkeypatc
     assert "--table agents" in plain.plot().get_supxlabel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "panels"),
     [

@@ -62,6 +62,7 @@ def test_without_innovation_capital_follows_its_closed_path():
 
 
 # Each band holds 99.9% of the medians of 20 runs in an independent implementation.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "calibration", "productivity", "price"),
     [
@@ -200,6 +201,7 @@ def extremes(*values):
     return st.sampled_from(values)
 
 
+@pytest.mark.slow
 @given(
     st.fixed_dictionaries(
         {"strategy": extremes("mixed", *STRATEGIES), "n_firms": extremes(1, 2, 5)},

@@ -20,6 +20,7 @@ def every_period(strategy, seed, output):
     return series[output].to_numpy().reshape(10, -1)
 
 
+@pytest.mark.slow
 def test_the_verdicts_that_show_in_ten_runs_under_both_calibrations():
     found = quick(NAME)
 

@@ -62,6 +62,7 @@ def test_they_agree_where_luck_plays_no_part(file, parameters):
     assert twin.to_numpy() == pytest.approx(rust.filter(replicate=0).to_numpy(), rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "changes"),
     [

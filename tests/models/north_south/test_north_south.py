@@ -66,6 +66,7 @@ def test_the_exact_solver_meets_the_reference_and_lies_near_the_paper(case):
     assert run["gap"] < 1e-13
 
 
+@pytest.mark.slow
 @each_case
 def test_the_default_ga_converges_in_the_papers_boxes(case):
     run = run_of(solve(case.model))
@@ -73,6 +74,7 @@ def test_the_default_ga_converges_in_the_papers_boxes(case):
     assert run["gap"] < 1e-7
 
 
+@pytest.mark.slow
 @unconverged
 @each_case
 def test_the_papers_ga_comes_as_near_as_the_paper(case):
@@ -83,6 +85,7 @@ def test_the_papers_ga_comes_as_near_as_the_paper(case):
     assert welfare(result) == pytest.approx(case.welfare, rel=0.01)
 
 
+@pytest.mark.slow
 @each_regime
 @pytest.mark.parametrize("parameters", FAR, ids=lambda parameters: next(iter(parameters)))
 def test_the_ga_solves_far_parameters_without_bounds(regime, parameters):

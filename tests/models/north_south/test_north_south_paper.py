@@ -17,6 +17,7 @@ def exact():
     return {case: epoch.simulate(case.model, {"solver": "exact"}, seed=1) for case in CASES}
 
 
+@pytest.mark.slow
 def test_the_papers_verdicts():
     claims = quick(NAME).claims
     failed = claims.filter(verdict="not reproduced")["claim"]

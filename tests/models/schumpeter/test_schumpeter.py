@@ -57,6 +57,7 @@ def test_the_first_firms_innovate_rounded_half_up(firms, share, innovators):
     assert agents.filter("innovator")["agent"].to_list() == list(range(innovators))
 
 
+@pytest.mark.slow
 def test_period_one_expects_half_a_draw_of_each_kind():
     series = run(replicates=2000, periods=1).series
     for draws in series.select("innovation_draws", "imitation_draws"):
@@ -143,6 +144,7 @@ def test_the_better_duopolist_s_share():
     assert agents["market_share"][-1] == close(math.sqrt(21) - 4)
 
 
+@pytest.mark.slow
 def test_a_weak_pair_vanishes():
     result = run(n_firms=4, initial_productivity=[0.16, 0.16, 0.245, 0.245], periods=1500, **NO_RD)
     assert result["agents"]["market_share"][-4:].to_list() == pytest.approx([0, 0, 0.5, 0.5])
@@ -176,6 +178,7 @@ def test_an_impossible_start_is_refused(parameters, message):
         epoch.Schumpeter(**parameters)
 
 
+@pytest.mark.slow
 def test_compiled_and_plain_agree_to_rounding():
     plain, compiled = (run(kind, 3, **TURNOVER) for kind in (Plain, epoch.Schumpeter))
     for table in ("series", "agents"):

@@ -9,6 +9,8 @@ import pytest
 
 import epoch
 
+pytestmark = pytest.mark.slow
+
 RUNS = 1000
 SIZES = [2, 4, 8, 16, 32]
 BY_SIZE = {

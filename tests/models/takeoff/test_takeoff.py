@@ -90,6 +90,7 @@ def test_set_b_agrees_with_an_independent_implementation():
     assert 0.00215 <= paths(result, "training")[:, 100:1000].mean() <= 0.00235
 
 
+@pytest.mark.slow
 def test_set_a_agrees_with_an_independent_implementation():
     from epoch._papers.claims import Settings
     from epoch.models.takeoff.paper.study import counts, set_a

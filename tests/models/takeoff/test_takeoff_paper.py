@@ -49,6 +49,7 @@ def test_capital_that_matters_is_noticed():
     assert (found.measured, found.verdict) == (4, "not reproduced")
 
 
+@pytest.mark.slow
 def test_the_figures_draw_the_runs():
     trap, outcomes, one, six = (figure(NAME, f"figure-{number}") for number in range(1, 5))
     assert [len(each.axes) for each in (trap, outcomes, one, six)] == [2, 3, 2, 1]

@@ -54,6 +54,7 @@ def test_rust_and_python_have_the_same_defaults():
     assert json.loads(_core.defaults("unified-growth")) == json.loads(UnifiedGrowth()._encoded())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hazards", [(0, 0, 0), (1.25, 0.3, 0.6)])
 @pytest.mark.parametrize("periods", [1, 8])
 def test_the_closed_forms_match_a_numerical_optimiser(hazards, periods):
@@ -220,6 +221,7 @@ WILD = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 @settings(max_examples=150)
 @given(

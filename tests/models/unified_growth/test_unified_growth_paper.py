@@ -43,6 +43,7 @@ def default_run():
     return epoch.simulate(NAME, seed=1).series
 
 
+@pytest.mark.slow
 def test_the_verdicts_and_the_tables():
     found = quick(NAME)
     published = found.claims.filter(kind="published")
@@ -89,6 +90,7 @@ def test_the_figures_draw_the_runs(default_run):
     assert not any("Observed" in drawn(number) for number in range(1, 15))
 
 
+@pytest.mark.slow
 def test_data_is_judged_drawn_and_fitted(tmp_path):
     rows = [
         f"{year},{math.exp(0.02 * (year - 1840))},{0.9 if year > 1890 else ''},x"
@@ -202,6 +204,7 @@ def test_bad_data_is_refused(tmp_path, text, message):
         epoch.reproduce("unified-growth", data=tmp_path / "a.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "options", "last_panel"),
     [
