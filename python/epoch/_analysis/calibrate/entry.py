@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from epoch._analysis.calibrate import choice, doubts
+from epoch._analysis.calibrate import choice, identification
 from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate, require_enough
 from epoch._analysis.calibrate.layout import Dates, Layout
 from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allowed
@@ -155,8 +155,8 @@ def calibrate(
         )
         found = estimate(simulator, weights, bootstrap, confidence, seed, choose=choose)
     target, warned = simulator.target, list[str]()
-    verdicts = doubts.verdicts(simulator, found, warned, intervals=bootstrap > 0)
-    warned += doubts.remarks(simulator, found)
+    verdicts = identification.verdicts(simulator, found, warned, intervals=bootstrap > 0)
+    warned += identification.remarks(simulator, found)
     path = checked_path(source) if isinstance(source, str | os.PathLike) else None
     calibration = Calibration(
         model=space.scenario(space.values(found.point)).model,

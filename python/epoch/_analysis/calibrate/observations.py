@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import gaps
+from epoch._analysis.calibrate import missing_data
 from epoch._analysis.calibrate.layout import MAX_VALUES, Calendar, Layout
 from epoch._analysis.calibrate.moments import Moment, Series, Transform, gaps_allowed
 from epoch._analysis.findings import Source
@@ -99,7 +99,7 @@ def read_series(
             with gaps_allowed():
                 raw = (totals[0] / totals[1])[:, None]
             series = Series(*one, ("path",), None, np.zeros(1), raw)
-        usable, left_out = gaps.usable(series, names)
+        usable, left_out = missing_data.usable(series, names)
         if problem := _problem(usable):
             if match is not None:
                 raise InputError(f"{source}: {shown(one.column)} {problem}.")
@@ -111,7 +111,7 @@ def read_series(
         raise InputError(f"{source} has nothing to match. {notes[-1]}")
     if time and not layout.time:
         layout = replace(layout, time=name_key(time) if name_key(time) in _CLOCKS else time)
-    return gaps.without_idle_units(found), replace(
+    return missing_data.without_idle_units(found), replace(
         layout, unit=layout.unit or (unit and "replicate")
     )
 
