@@ -2,105 +2,122 @@
 
 Usage: python benches/fitting_checks.py [CHECK]...    the keys of CHECKS; by default all
 
-Each line is a row of a Markdown table: the case, the shape of its luck, the trials, the share of
-the given 95% intervals that cover, the share of false claims, and the share of null intervals.
+It prints the table of docs/checks-fitting.md, and then each figure that misses its target.
 """
 
 import sys
 import warnings
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
+from scipy.signal import lfilter
 
 import epoch
 from epoch import games
+from epoch._analysis.calibrate import entry
+from epoch._analysis.calibrate.runs import FRESH_RUNS, Histories, MomentRuns
+from epoch._records.outcomes import Lack
 
-SHAPES = ("normal", "skewed", "two-peaked", "rare disaster")
+LEAST_COVERED, MOST_FALSE, MOST_NORMAL_NULLS = 0.9, 0.08, 0.02
+#: Fewer intervals than this say too little about their coverage.
+TELLING = 50
+SHAPES = ("normal", "skewed", "two peaks", "disaster")
+MISSES = []
 
 
-def luck(shape, rng):
-    """A draw with a mean of 0 and a variance of 1."""
+def noise(shape, normal, uniform):
+    """Draws of the shape with that number, with a mean of 0 and a variance of 1."""
     if shape == 1:
-        return rng.exponential() - 1
+        return -np.log1p(-uniform) - 1
     if shape == 2:
-        return (0.96 if rng.random() < 0.5 else -0.96) + 0.28 * rng.normal()
+        return 0.96 * np.sign(uniform - 0.5) + 0.28 * normal
     if shape == 3:
-        return 0.96 * (0.05 - (rng.random() < 0.05)) / 0.0475**0.5 + 0.28 * rng.normal()
-    return rng.normal()
+        return 0.96 * (0.05 - (uniform < 0.05)) / 0.0475**0.5 + 0.28 * normal
+    return normal
 
 
 class Shop(epoch.Model, compiled=True):
-    """Sales are expected to be price + 2 quality. Visitors only reshuffle the draws."""
+    """Visitors only reshuffle the draws. The risk moves `profit` alone, and explains 80% of it."""
 
     periods: int = 1
-    shape: int = 0
     price: float = 0.0
     quality: float = 0.0
     visitors: int = 1
+    risk: float = 0.05
 
     def start(self, state, rng):
-        state.sales = 0.0
+        state.profit = self.price - 20 * (rng.random() < self.risk) + 0.1 * rng.normal()
 
     def step(self, state, rng):
         for _ in range(self.visitors):
             rng.random()
-        state.sales = self.price + 2 * self.quality + luck(self.shape, rng)
+        mean, normal, uniform = self.price + 2 * self.quality, rng.normal(), rng.random()
+        state.sales0 = mean + noise(0, normal, uniform)
+        state.sales1 = mean + noise(1, normal, uniform)
+        state.sales2 = mean + noise(2, normal, uniform)
+        state.sales3 = mean + noise(3, normal, uniform)
 
 
-class Risk(epoch.Model, compiled=True):
-    """Sales are expected to be price - 20 risk, so the risk explains 80%."""
-
-    periods: int = 1
-    price: float = 0.0
-    risk: float = 0.05
-
-    def start(self, state, rng):
-        state.sales = 0.0
-
-    def step(self, state, rng):
-        state.sales = self.price - 20 * (rng.random() < self.risk) + 0.1 * rng.normal()
-
-
-class Cycle(epoch.Model, compiled=True):
-    """An autoregression with the persistence root², so that -root is a twin."""
+class Cycle(epoch.Model):
+    """A line plus an autoregression. Its persistence is root², so -root fits as well."""
 
     periods: int = 100
     shape: int = 0
     level: float = 2.0
+    slope: float = 0.0
     root: float = 0.8
     sigma: float = 1.0
 
     def start(self, state, rng):
-        state.x = self.level
+        state._gap = 0.0
 
     def step(self, state, rng):
-        shock = self.sigma * luck(self.shape, rng)
-        state.x = self.level + self.root**2 * (state.x - self.level) + shock
+        state._gap = self.root**2 * state._gap + noise(self.shape, rng.normal(), rng.random())
+        state.x = self.level + self.slope * state.period / self.periods + self.sigma * state._gap
 
 
-class Trend(epoch.Model, compiled=True):
-    periods: int = 1
-    level: float = 2.0
-    slope: float = 0.0
-
-    def start(self, state, rng):
-        state.x = 0.0
-
-    def step(self, state, rng):
-        state.x = self.level + self.slope * state.period / self.periods
+def shocks(model, runs, seed):
+    rng, size = np.random.default_rng(seed), (runs, model.periods)
+    return noise(model.shape, rng.normal(size=size), rng.random(size))
 
 
-def report(case, shape, trials, covered=None, false=None):
-    """`covered` has a column a figure, and is NaN where its interval is null. The worst counts."""
-    cells = ["", "" if false is None else f"{np.mean(false):.1%}", ""]
+def paths(drawn, periods, shape, level, slope, root, sigma):
+    """`Cycle` in NumPy, one row a run."""
+    line = level + slope * np.arange(1, periods + 1) / periods
+    return line + sigma * lfilter([1], [1, -(root**2)], drawn)
+
+
+class DirectRuns(MomentRuns):
+    """Takes `Cycle`'s runs from `paths`. The engine's checks of each batch cost far more."""
+
+    def __init__(self, space, target, **options):
+        super().__init__(space, target, **options)
+        self.fixed = dict(space.model)
+        self.drawn = shocks(space.model, self.replicates + FRESH_RUNS, [options["seed"], 1])
+
+    def _run(self, rows, replicates, keep_survivors):
+        drawn = self.drawn[replicates.start : replicates.stop]
+        for row in rows:
+            values = [paths(drawn, **self.fixed | row)]
+            yield Histories(values, self.target.moments(values), 0, Lack(len(drawn)))
+
+
+def report(case, shape, trials, *, covered=None, false=None, null=None):
+    """`covered` has a row a trial and a column a figure, and is NaN where an interval is null."""
+    shares = {"cover": None, "false": None if false is None else np.mean(false), "null": null}
+    missed = (shares["false"] or 0) > MOST_FALSE
     if covered is not None:
-        covered = np.array(covered)
-        given = ~np.isnan(covered)
-        if given.any():
-            cells[0] = f"{np.nanmean(covered[:, given.any(axis=0)], axis=0).min():.1%}"
-        cells[2] = f"{(~given).mean(axis=0).max():.1%}"
-    print("|", " | ".join([case, shape, f"{trials:,}", *cells]), "|", flush=True)
+        given = ~np.isnan(covered := np.array(covered))
+        shares["null"] = (~given).mean(axis=0).max()
+        if (telling := given.sum(axis=0) >= TELLING).any():
+            shares["cover"] = np.nanmean(covered[:, telling], axis=0).min()
+            missed |= shares["cover"] < LEAST_COVERED
+    missed |= shape in ("normal", "none") and (shares["null"] or 0) > MOST_NORMAL_NULLS
+    cells = ["" if share is None else f"{100 * share:.1f}" for share in shares.values()]
+    print(row := f"| {' | '.join([case, shape, str(trials), *cells])} |", flush=True)
+    MISSES.extend([row] * bool(missed))
 
 
 def covers(table, prefix, truth):
@@ -108,75 +125,57 @@ def covers(table, prefix, truth):
     return np.where(np.isnan(low), np.nan, (low - 1e-9 <= truth) & (truth <= high + 1e-9))
 
 
-def indices(method, trials=100):
-    """A false claim is an effect of the visitors, or no effect of the risk."""
-    sobol = method == "sobol"
+def indices(method, trials):
+    """A false claim is an effect of the visitors on sales, or no effect of the risk on profit."""
+    sobol, case = method == "sobol", f"{method.title()}'s indices"
     prefixes = ["total_", "first_"] if sobol else ["mu_star_"]
-
-    def found(model, ranges, truth):
-        run = partial(epoch.sensitivity, model, ranges=ranges, method=method, threads=1)
-        tables = [run(seed=seed).indices for seed in range(trials)]
-        return tables, [np.ravel([covers(t, p, truth) for p in prefixes]) for t in tables]
-
-    ranges = {"price": (0, 1), "quality": (0, 1), "visitors": (1, 20)}
-    for shape, name in enumerate(SHAPES):
-        tables, covered = found(Shop(shape=shape), ranges, [0.2, 0.8, 0] if sobol else [1, 2, 0])
-        false = [(table[prefixes[0] + "low"][2] or 0) > 0 for table in tables]
-        report(f"`sensitivity`, {method.title()}", name, trials, covered, false)
-    ranges = {"price": (0, 1), "risk": (0, 0.1)}
-    tables, covered = found(Risk(), ranges, [0.2, 0.8] if sobol else [1, 2])
-    false = [table[prefixes[0] + "high"][1] == 0 for table in tables]
-    report(f"`sensitivity`, {method.title()}, of a risk", SHAPES[3], trials, covered, false)
+    ranges = {"price": (0, 1), "quality": (0, 1), "visitors": (1, 20), "risk": (0, 0.1)}
+    outputs = [*(f"sales{shape}" for shape in range(len(SHAPES))), "profit"]
+    run = partial(epoch.sensitivity, Shop(), ranges=ranges, outputs=outputs, method=method)
+    found = [run(seed=seed, threads=1).indices for seed in range(trials)]
+    small, large = (0.2, 0.8) if sobol else (1, 2)
+    for output, shape in zip(outputs, [*SHAPES, "a risk that varies"], strict=True):
+        tables = [table.filter(output=output) for table in found]
+        if output == "profit":
+            truth, false = [small, 0, 0, large], [t[prefixes[0] + "high"][3] == 0 for t in tables]
+        else:
+            truth, false = [small, large, 0, 0], [bool(t[prefixes[0] + "low"][2]) for t in tables]
+        covered = [np.ravel([covers(table, p, truth) for p in prefixes]) for table in tables]
+        report(case, shape, trials, covered=covered, false=false)
 
 
-def fitted(model, data, ranges, seed, bootstrap=100):
-    options = {"bootstrap": bootstrap, "seed": seed, "threads": 1}
-    return epoch.calibrate(model, data=data, ranges=ranges, **options).estimates
+def fitted(truth, units, ranges, seed, *, changes=(), **options):
+    """The estimates from the data of `truth`, by that model with some `changes`."""
+    values = paths(shocks(truth, units, [seed, 0]), **dict(truth))
+    unit, date = np.indices(values.shape).reshape(2, -1)
+    data = pl.DataFrame({"replicate": unit, "period": date + 1, "x": values.ravel()})
+    with patch.object(entry, "MomentRuns", DirectRuns):
+        model = truth.replace(dict(changes))
+        return epoch.calibrate(model, data=data, ranges=ranges, seed=seed, **options).estimates
 
 
-def histories(case, model, units, ranges, trials):
-    """Data from the model itself."""
+def estimates(case, model, units, ranges, trials, **options):
     truth = [getattr(model, name) for name in ranges]
     for shape, name in enumerate(SHAPES):
-        shaped, covered = model.replace(shape=shape), []
-        for seed in range(trials):
-            data = epoch.simulate(shaped, replicates=units, seed=10_000 + seed, threads=1)
-            covered.append(covers(fitted(shaped, data, ranges, seed, 20), "", truth))
-        report(f"`calibrate`, {case}", name, trials, covered)
+        fit = partial(fitted, model.replace(shape=shape), units, ranges, **options)
+        seeds = range(shape * trials, (shape + 1) * trials)
+        covered = [covers(fit(seed), "", truth) for seed in seeds]
+        report(f"Calibration, {case}", name, trials, covered=covered)
 
 
-def measured(case, units, dates, trials, persistence=0.5):
-    """A model without luck, and data whose errors persist."""
-    ranges = {"level": (-20, 24)} | ({"slope": (-40, 40)} if dates > 1 else {})
-    rows = np.arange(units * dates)
-    for shape, name in enumerate(SHAPES):
-        covered = []
-        for seed in range(trials):
-            rng = np.random.default_rng(seed)
-            errors = np.reshape([luck(shape, rng) for _ in rows], (dates, units))
-            for date in range(1, dates):
-                errors[date] = errors[date] * (1 - persistence**2) ** 0.5
-                errors[date] += persistence * errors[date - 1]
-            keys = {"replicate": rows % units, "period": rows // units + 1}
-            data = pl.DataFrame(keys | {"x": 2 + errors.ravel()})
-            found = fitted(Trend(periods=dates), data, ranges, seed)
-            covered.append(covers(found, "", [2, 0][: len(ranges)]))
-        report(f"`calibrate`, {case}", name, trials, covered)
-
-
-def identified(trials=25):
-    """A false claim is `identified`, where the truth has a twin or lies outside the range."""
-    cases = {"a twin": {"root": (-0.95, 0.95)}, "the truth out of range": {"sigma": (0.1, 0.5)}}
+def identified(trials):
+    """A false claim is `identified`."""
+    cases = {
+        "two answers": {"root": (-0.95, 0.95)},
+        "the truth out of range": {"sigma": (0.1, 0.5)},
+    }
     for case, ranges in cases.items():
-        false = []
-        for seed in range(4 * trials):
-            model = Cycle(shape=seed % 4)
-            data = epoch.simulate(model, seed=10_000 + seed, threads=1)
-            false.append(fitted(model, data, ranges, seed, 0)["identified"][0])
-        report(f"`identified`, with {case}", "all four", len(false), false=false)
+        tables = [fitted(Cycle(shape=n % 4), 1, ranges, n, bootstrap=0) for n in range(trials)]
+        false = [table["identified"][0] for table in tables]
+        report(f"`identified`, {case}", "all four", trials, false=false)
 
 
-def converged(trials=100):
+def converged(trials):
     """A false claim is `converged` over 1% from Cournot's outputs, or 30% with long steps."""
     rng, false, withheld = np.random.default_rng(0), [], []
     for seed in range(trials):
@@ -191,10 +190,9 @@ def converged(trials=100):
         error = np.abs(list(found.controls.values()) / truth - 1).max()
         false.append(found.converged and error > 0.01)
         withheld.append(not found.converged)
-    print(f"| `converged`, bounds up to 1e9 | none | {trials} | |", end=" ")
-    print(f"{np.mean(false):.1%} | {np.mean(withheld):.1%} |", flush=True)
+    report("`converged`, bounds up to 1e9", "none", trials, false=false, null=np.mean(withheld))
     false = []
-    for seed in range(trials // 4):
+    for seed in range(trials // 2):
         harm, decay, step = rng.uniform(0.02, 0.1), rng.uniform(0.2, 0.5), rng.uniform(1, 10)
         game = games.DynamicGame(
             {"u": (-50, 50)},
@@ -211,24 +209,38 @@ def converged(trials=100):
     report("`converged`, steps of 1 to 10", "none", len(false), false=false)
 
 
-SERIES = {"level": (-2, 6), "sigma": (0.1, 4)}
+LEVEL = {"level": (-20, 24)}
+#: Where the model has no noise, all of the data's is an error of measurement.
+EXACT = {"changes": {"sigma": 0.0}}
+#: Each calibration's true model, its number of units, and what is estimated.
+SERIES = Cycle(), 1, LEVEL | {"sigma": (0.1, 4)}
+PANEL = Cycle(periods=3), 20, LEVEL
+UNITS = Cycle(periods=1), 40, LEVEL
+DATES = Cycle(periods=30, root=0.5**0.5), 1, LEVEL | {"slope": (-40, 40)}
 CHECKS = {
-    "sobol": partial(indices, "sobol"),
-    "morris": partial(indices, "morris", 200),
-    "series": partial(histories, "one series of 100 dates", Cycle(), 1, SERIES, 50),
-    "panel": partial(histories, "20 units", Cycle(periods=3), 20, {"level": (-2, 6)}, 100),
-    "units": partial(measured, "40 units, no luck in the model", 40, 1, 100),
-    "dates": partial(measured, "30 dates, no luck in the model", 1, 30, 100),
-    "identified": identified,
-    "converged": converged,
+    "sobol": partial(indices, "sobol", trials=100),
+    "morris": partial(indices, "morris", trials=200),
+    "series": partial(estimates, "one series of 100 dates", *SERIES, trials=100, bootstrap=20),
+    "panel": partial(estimates, "20 units", *PANEL, trials=100, bootstrap=20),
+    "units": partial(
+        estimates, "deterministic, 40 units", *UNITS, trials=100, bootstrap=20, **EXACT
+    ),
+    "dates": partial(estimates, "deterministic, 30 dates", *DATES, trials=100, **EXACT),
+    "identified": partial(identified, trials=60),
+    "converged": partial(converged, trials=60),
 }
 
 
 def main(names=()):
+    """Print the table of these checks, or of all. Return its rows that miss a target."""
+    print(
+        "| claim | noise | trials | cover, % | false, % | withheld, % |", "|---" * 6 + "|", sep="\n"
+    )
     with warnings.catch_warnings(action="ignore", category=epoch.EpochWarning):
         for name in names or CHECKS:
             CHECKS[name]()
+    return MISSES
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    print(*(f"Missed: {miss}" for miss in main(sys.argv[1:])), sep="\n")

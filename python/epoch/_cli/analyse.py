@@ -205,7 +205,7 @@ def calibrate(
             "--moment",
             metavar="NAME",
             help="path, mean, sd or autocorrelation. May be repeated. By default the path, or "
-            "the other three for a series that luck alone moves.",
+            "the other three for a series without a trend.",
         ),
     ] = None,
     time: Annotated[

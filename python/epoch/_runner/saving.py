@@ -92,7 +92,7 @@ def to_folder(
 
 
 def _continuing(asked: Experiment, held: Experiment, seed_drawn: bool) -> Experiment:
-    """`asked`, with what a folder's first command drew: its seed, its points and their luck."""
+    """`asked`, with what a folder's first command drew: its seed, its points and their draws."""
     # The new fingerprints then cover what the folder's do.
     asked = replace(asked, code=held.code)
     if seed_drawn:

@@ -1,7 +1,7 @@
 """Which moments suit a series, where the user names none.
 
-A path is matched to the mean of many runs. If luck alone moves the series, that mean is flat, and
-the nearest fit is the model with the least luck. Moments over time tell how much there is.
+A path is matched to the mean of many runs. If only noise moves the series, that mean is flat, and
+the nearest fit is the model with the least noise. Moments over time tell how much there is.
 """
 
 from dataclasses import replace
@@ -34,17 +34,17 @@ def suited(simulator: MomentRuns, points: Array) -> list[Series]:
             trials.append(_trial(replace(chosen[n], kinds=_OVER_TIME), runs.values[n]))
     for n, trials in found.items():
         nearest = sorted(trials)[: len(trials) // 4 + 1]
-        if 2 * sum(by_luck for _, by_luck in nearest) > len(nearest):
+        if 2 * sum(noisy for _, noisy in nearest) > len(nearest):
             chosen[n] = replace(chosen[n], kinds=_OVER_TIME)
     return chosen
 
 
 def _trial(series: Series, runs: Array) -> tuple[float, bool]:
-    """How far runs are from the data, and whether luck moves their path more than time does."""
+    """How far runs are from the data, and whether noise moves their path more than time does."""
     with gaps_allowed():
         gaps = average(series.moments(runs), 0) - average(series.moments(series.observed), 0)
         distance = ((gaps / [series.spread, series.spread, 1]) ** 2).sum()
         moves = runs - average(runs, 1)[:, None]
-        luck = np.nanvar(moves, axis=0, ddof=1).mean()
-        course = average(moves, 0).var() - luck / len(runs)
-    return float(np.nan_to_num(distance, nan=np.inf)), bool(luck / len(series.observed) > course)
+        noise = np.nanvar(moves, axis=0, ddof=1).mean()
+        trend = average(moves, 0).var() - noise / len(runs)
+    return float(np.nan_to_num(distance, nan=np.inf)), bool(noise / len(series.observed) > trend)

@@ -84,7 +84,7 @@ def calibrate(
             Bank's are, `COLUMN` is a series' name or code.
         moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`
             or `"autocorrelation"` over the dates. By default the path, or the other three where
-            luck moves a series more than its expected course does.
+            noise moves a series more than its trend does.
         time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
             or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.
@@ -98,7 +98,7 @@ def calibrate(
         weights: `"equal"`, `"scaled"` by each series' spread, or `"two-step"`: scaled first, and
             then by the size of each moment's error at that first fit.
         replicates: The runs at each point. By default twice the data's units, from 20 to 200.
-            A model without luck gets one.
+            A deterministic model gets one.
         bootstrap: The number of draws behind the intervals, or 0 for none.
         confidence: Of the intervals.
         seed: Fixes the runs, the search and the bootstrap. Without one, a seed is drawn.
@@ -202,7 +202,7 @@ def _kinds(moments: Iterable[Moment]) -> tuple[Moment, ...]:
 
 
 def _first_unused(data: Data, seed: int) -> int:
-    """The first replicate that shares no luck with data that were simulated from the same seed."""
+    """The first replicate that shares no draws with data that were simulated from the same seed."""
     if not isinstance(data, Result) or data.seed != seed:
         return 0
     return all_runs(data._record.experiment).high

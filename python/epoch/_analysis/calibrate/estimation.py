@@ -11,6 +11,7 @@ from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response
 from epoch._analysis.space import Array
+from epoch._backends.chance import is_exact
 from epoch._base import machine
 from epoch._base.errors import InputError
 from epoch._base.text import counted
@@ -20,7 +21,7 @@ Weights: TypeAlias = Literal["two-step", "scaled", "equal"]
 MAX_MOMENTS = 20_000
 #: The fewest draws of the moments' errors, and how many arrays of them are held at once.
 _FEWEST_ERRORS, _ERROR_ARRAYS = 200, 8
-#: More units than this show their own luck, however rare its events.
+#: More units than this show their own spread, however rare its events.
 _MOST_MADE_UP_UNITS = 1000
 
 
@@ -140,7 +141,7 @@ def estimate(
     response: Response = simulator.means
     surface, rough = None, False
     coarse = stochastic or any(entry.step for entry in ranges)
-    # Even a model without luck may jump at thresholds, and a refit would stop at the first jump.
+    # Even a deterministic model may jump at thresholds, and a refit would stop at the first jump.
     if coarse or (how and draws):
         trial = errors(_FEWEST_ERRORS)
         surface, centre = search.smooth(simulator, loss, point, trial, search_rng, move=stochastic)
@@ -149,8 +150,8 @@ def estimate(
                 "too few points near the best fit can be run to tell how well it is determined: "
                 f"{simulator.refusals[-1]}. Narrow the ranges."
             )
-        luck = (trial**2).mean(axis=0) @ loss.weights**2
-        rough = surface.scatter @ loss.weights**2 > 2 * luck + 1e-4 * typical
+        noise = (trial**2).mean(axis=0) @ loss.weights**2
+        rough = surface.scatter @ loss.weights**2 > 2 * noise + 1e-4 * typical
         centre = simulator.space.snapped(centre[None])[0]
         if stochastic and not rough and np.isfinite(simulator.means(centre[None])).all():
             point, response = centre, surface
@@ -179,9 +180,9 @@ def estimate(
             found.append(intervals.across_units(target, point, readings, confidence))
         ends = np.array([np.min(found, axis=0)[0], np.max(found, axis=0)[1]])
 
-    # With efficient weights, what luck can take off the loss is the χ² bound.
-    by_luck = np.quantile(((moves @ slopes.T) ** 2).sum(axis=1), confidence)
-    most = float(1.02 * loss(simulator.means(point[None]))[0] + by_luck + 1e-9 * typical)
+    # With efficient weights, what chance can take off the loss is the χ² bound.
+    by_chance = np.quantile(((moves @ slopes.T) ** 2).sum(axis=1), confidence)
+    most = float(1.02 * loss(simulator.means(point[None]))[0] + by_chance + 1e-9 * typical)
     rivals = surroundings.rivals(simulator, loss, most, 0.02 if stochastic else 1e-5)
     candidates = candidates[:1] if stochastic else candidates
     rivals = np.vstack([rivals, candidates[loss(simulator.means(candidates)) <= most]])
@@ -209,14 +210,18 @@ def estimate(
 
 
 def _probe(simulator: MomentRuns, points: Array) -> bool:
-    """Whether luck moves the moments. If it does not, one run a point is enough from now on."""
-    usable = False
+    """Whether randomness moves the moments. If not, one run a point is enough from now on."""
+
+    def differ(runs: Histories | None) -> bool:
+        rows = () if runs is None else runs.moments
+        return not all(np.array_equal(row, rows[0], equal_nan=True) for row in rows)
+
+    usable = []
     for part in (points[:4], points[4:]):
-        for runs in simulator.histories(part, simulator.numbers):
-            if runs is not None:
-                usable, first = True, runs.moments[0]
-                if not all(np.array_equal(row, first, equal_nan=True) for row in runs.moments):
-                    return True
+        for point, runs in zip(part, simulator.histories(part, simulator.numbers), strict=True):
+            if differ(runs):
+                return True
+            usable += [point] * (runs is not None)
     if not usable:
         raise InputError(
             f"none of {len(points)} points across the ranges can be used. The first: "
@@ -224,6 +229,9 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
             + ' Where some runs have a value, missing="omit" or --missing omit fits those.'
             * (simulator.missing != "omit")
         )
+    # All those points had the same few draws, which may hold no rare event.
+    if not is_exact(simulator.space.model) and any(map(differ, map(simulator.fresh, usable[:4]))):
+        return True
     simulator.replicates = 1
     return False
 

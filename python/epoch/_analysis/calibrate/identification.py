@@ -41,9 +41,9 @@ def verdicts(
     pulled = np.abs(found.pulls) > np.maximum(2 * found.standard_errors, TOUCHING)
     held = [space.names[position] for position in np.flatnonzero(stuck & pulled)]
     lack = (found.fresh or found.fitted).lack
-    withheld = _without_intervals(found, held) if intervals else None
+    withheld = _without_intervals(simulator.target, found, held) if intervals else None
     for position, entry in enumerate(space.ranges):
-        doubt = _doubt(space, found, position)
+        doubt = _undetermined(space, found, position)
         if not found.settled:
             doubt = f"the search had not settled after {MOST_GENERATIONS} generations"
         elif lack.withholds(simulator.missing):
@@ -54,6 +54,7 @@ def verdicts(
             doubt = f"it sits on the {sides[position]} bound of its range, and may belong past it"
         elif held and pulled[position] and not doubt:
             doubt = f"its estimate makes up for {listed(held)}, which cannot move further"
+        doubt = doubt or _imprecise(entry, found, position)
         ends: list[float | None] = [None, None]
         if doubt:
             notes.append(f"{entry.name} is not identified: {doubt}.")
@@ -79,14 +80,16 @@ def verdicts(
     return rows
 
 
-def _without_intervals(found: Estimation, held: list[str]) -> str | None:
+def _without_intervals(target: Target, found: Estimation, held: list[str]) -> str | None:
     """Why no parameter's interval would cover."""
     if found.scheme is None:
-        return "the model has no luck in it, and the data have too few dates or units to resample"
+        return "the model is deterministic, and the data have too few dates or units to resample"
     if held:
         return f"the data ask for a value of {listed(held)} that the search cannot reach"
     if found.scheme == "histories" and _is_misfit(found):
-        return "they would rest on the model's own luck, which does not explain the data"
+        return "they would rest on the model's own randomness, which does not explain the data"
+    if found.scheme == "residuals" and _always_to_one_side(target, found):
+        return "they would rest on the residuals, which are a bias and not noise"
     if found.rough and found.fresh is None:
         return (
             "the moments bend sharply over the region that the data allow. Try narrower ranges, "
@@ -101,12 +104,16 @@ def _bound(entry: Range, share: float) -> str | None:
     return "upper" if share > 1 - TOUCHING or entry.value(share) == entry.high else None
 
 
-def _doubt(space: Space, found: Estimation, position: int) -> str | None:
-    """Why the data do not determine a parameter."""
-    low, high = found.ends[:, position]
-    if np.isnan(low):
-        low, high = found.point[position] + found.standard_errors[position] * np.array([-2, 2])
-    entry, sizes = space.ranges[position], np.linalg.norm(found.slopes, axis=0)
+def _allowed(found: Estimation, position: int) -> Array:
+    """A parameter's interval, or two standard errors each way where it has none."""
+    rough = found.point[position] + found.standard_errors[position] * np.array([-2, 2])
+    return np.where(np.isnan(ends := found.ends[:, position]), rough, ends)
+
+
+def _undetermined(space: Space, found: Estimation, position: int) -> str | None:
+    """Why no amount of such data would determine a parameter."""
+    low, high = _allowed(found, position)
+    sizes = np.linalg.norm(found.slopes, axis=0)
     moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
     moving &= ~np.array(found.inert)
     if not moving[position]:
@@ -123,9 +130,15 @@ def _doubt(space: Space, found: Estimation, position: int) -> str | None:
             f"a change in it can be undone by {listed(space.names[other] for other in partners)}. "
             "Fix one of them, or match more series"
         )
+    return None
+
+
+def _imprecise(entry: Range, found: Estimation, position: int) -> str | None:
+    """Why these data allow values that are far from the estimate."""
+    low, high = _allowed(found, position)
     if high - low > _MOST_OF_THE_RANGE:
         return "the data allow most of its range"
-    rivals = space.snapped(found.rivals)[:, position] if len(found.rivals) else np.zeros(0)
+    rivals = np.array([entry.snapped(share) for share in found.rivals[:, position]])
     distances = np.maximum(low - rivals, rivals - high)
     if (far := distances > max(0.02, (high - low) / 2)).any():
         return f"{entry.value(rivals[far][0]):.4g} fits as well as the estimate does"
@@ -136,11 +149,11 @@ def remarks(simulator: MomentRuns, found: Estimation) -> Iterator[str]:
     """What a reader should know of figures that are right."""
     target, runs = simulator.target, len(found.fitted.moments)
     if found.scheme in ("units", "histories") and _is_misfit(found):
-        yield "The model misses the data by more than luck explains: this is only the nearest fit."
+        yield "The model misses the data by more than chance explains: this is its nearest fit."
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (
-            f"The model is on the same side of the data at every date of {listed(biased)}. The "
-            "intervals show how the nearest fit depends on the dates, not how wrong the model is."
+            f"The model is on the same side of the data at every date of {listed(biased)}: this "
+            "is its nearest fit."
         )
     if simulator.refusals:
         unusable = sum(np.isnan(means).any() for _, means in simulator.tried.values())

@@ -87,7 +87,7 @@ def inverted(
 ) -> Array:
     """As `percentiles`, by the grid bootstrap: how far the model can go and still give the data.
 
-    A model's luck has another size at other parameters. A quiet history suggests quiet
+    A model's noise has another size at other parameters. A quiet history suggests quiet
     parameters, and draws made at those would rule out the noisy truth far too often.
     """
     first = percentiles(point, draws, confidence)

@@ -155,7 +155,9 @@ class Calibration(Findings):
             table.append(
                 [
                     name if len(name) <= 30 else re.sub("=.*?(?=:[a-z]+$|$)", "=...", name),
-                    counted(len(rows), "date") if kind == "path" else kind[:9],
+                    counted(len(rows), "date")
+                    if kind == "path"
+                    else kind.replace("autocorrelation", "autocorr."),
                     number(float(observed.mean())),
                     number(float(fitted.mean())),
                     number(math.sqrt(np.mean((fitted - observed) ** 2))),

@@ -34,24 +34,24 @@ def scheme(target: Target, *, stochastic: bool) -> Scheme | None:
 def second_weights(
     target: Target, fitted: Array, fresh: Histories | None, replicates: int
 ) -> Array:
-    """One over each moment's error: its luck, plus what its series misses the data by beyond that.
+    """One over each moment's error: its noise, plus what its series misses the data by beyond that.
 
     Only a diagonal is used. Few dates or units cannot support a full covariance matrix.
     """
     with gaps_allowed():
         if fresh is not None:
-            luck = np.nanvar(fresh.moments, axis=0, ddof=1) * (1 / target.counts + 1 / replicates)
+            noise = np.nanvar(fresh.moments, axis=0, ddof=1) * (1 / target.counts + 1 / replicates)
         else:
-            luck = np.nanvar(target.by_unit, axis=0, ddof=1) / target.counts
-            luck *= _has_enough_units(target)
-    luck = np.nan_to_num(luck) / target.scale**2
-    beyond = ((target.observed - fitted) / target.scale) ** 2 - luck
+            noise = np.nanvar(target.by_unit, axis=0, ddof=1) / target.counts
+            noise *= _has_enough_units(target)
+    noise = np.nan_to_num(noise) / target.scale**2
+    beyond = ((target.observed - fitted) / target.scale) ** 2 - noise
     sizes = np.bincount(target.groups)
     misses = np.maximum(np.bincount(target.groups, beyond) / sizes, 0)
     # Each series is pulled toward the typical one, or a short series that happens to fit would
     # take all the weight. The floor does the same for a perfect fit.
     misses = (sizes * misses + np.median(misses)) / (sizes + 1)
-    return np.asarray(1 / (target.scale * np.sqrt(luck + misses[target.groups] + 1e-5)))
+    return np.asarray(1 / (target.scale * np.sqrt(noise + misses[target.groups] + 1e-5)))
 
 
 def errors(
@@ -71,7 +71,7 @@ def errors(
         found *= math.sqrt(units / (units - 1))
     else:
         assert fresh is not None
-        # The data are the truth plus their luck, so a candidate for the truth is the data less it.
+        # The data are the truth plus their noise, so a candidate for the truth is the data less it.
         found = -mean_errors(fresh.moments, target.by_unit * 0, draws, rng)
     if fresh is not None:
         found += mean_errors(fresh.moments, np.zeros((len(fitted.moments), 1)), draws, rng)

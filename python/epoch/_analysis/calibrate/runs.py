@@ -83,7 +83,7 @@ class MomentRuns:
         return np.array([self.tried[key][1] for key in keys])
 
     def fresh(self, point: Array) -> Histories | None:
-        """Runs that share no luck with those that the search uses. Some may lack moments."""
+        """Runs that share no draws with those that the search uses. Some may lack moments."""
         numbers = range(self.numbers.stop, self.numbers.stop + FRESH_RUNS)
         return next(self.histories(point[None], numbers, keep_survivors=True))
 
@@ -92,7 +92,9 @@ class MomentRuns:
     ) -> Iterator[Histories | None]:
         """Each point's runs, or None if the model refuses it or its moments would not be whole."""
         each = 32 * len(replicates) * sum(len(one.raw_dates) for one in self.target.series)
-        machine.require_memory(each, "Use fewer replicates or dates.")
+        # The search ranks copies of the moments of all the points that it has tried.
+        ranked = 24 * len(self.tried) * len(self.target.observed)
+        machine.require_memory(each + ranked, "Use fewer replicates or dates.")
         step = max(1, int(_BATCH_BYTES / each))
         for start in range(0, len(points), step):
             rows = list(map(self.space.values, points[start : start + step]))

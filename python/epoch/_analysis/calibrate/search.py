@@ -144,8 +144,8 @@ def local_minima(simulator: MomentRuns, loss: Loss, count: int) -> Array:
 class Surface:
     """A quadratic through the moments at points around a centre.
 
-    In a model where a small change reshuffles the luck, moments are rugged even on common random
-    numbers, and the lowest point found is partly a lucky one. The quadratic averages that out.
+    In a model where a small change reshuffles the draws, moments are rugged even on common random
+    numbers, and the lowest point found is partly so by chance. The quadratic averages that out.
     """
 
     def __init__(self, centre: Array, axes: Array, points: Array, moments: Array) -> None:

@@ -10,7 +10,7 @@ from epoch._analysis.space import Array
 
 #: An estimate within this share of its range from a limit is taken to lie on it.
 TOUCHING = 0.005
-_VALLEYS, _COMPARED = 4, 400
+_VALLEYS, _COMPARED, _STOPS = 4, 400, 9
 
 
 def rivals(simulator: MomentRuns, loss: Loss, most: float, step: float) -> Array:
@@ -23,10 +23,22 @@ def rivals(simulator: MomentRuns, loss: Loss, most: float, step: float) -> Array
     # Of the points that all but coincide, the best stands for the rest.
     cells = np.sort(np.unique(np.round(points / 0.02), axis=0, return_index=True)[1])
     points = points[cells[:_COMPARED]]
-    apart = [np.abs(points[:n] - points[n]).max(axis=1).min() for n in range(1, len(points))]
-    starts = points[1:][np.argsort(apart)[::-1][:_VALLEYS]]
+    if len(points) < 2:
+        return points[:0]
+    distances = [np.abs(points[:n] - points[n]).max(axis=1) for n in range(1, len(points))]
+    farthest = np.argsort([apart.min() for apart in distances])[::-1][:_VALLEYS]
+    starts, better = points[farthest + 1], points[[distances[n].argmin() for n in farthest]]
+    starts = starts[_hill_between(simulator, loss, starts, better)]
     found = np.array([search.bottom(simulator, loss, start, step) for start in starts])
     return found[loss(simulator.means(found)) <= most] if len(found) else points[:0]
+
+
+def _hill_between(simulator: MomentRuns, loss: Loss, one: Array, other: Array) -> NDArray[np.bool_]:
+    """For each pair of points, whether the loss rises and then falls between them."""
+    lines = np.linspace(one, other, _STOPS)
+    losses = loss(simulator.means(np.concatenate(lines))).reshape(_STOPS, -1)
+    before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
+    return np.asarray((losses > np.maximum(before, after)).any(axis=0))
 
 
 def blocked(simulator: MomentRuns, point: Array, wanted: Array, ends: Array) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-"""Which parameters move an output: Sobol's indices and Morris's screening, through SALib."""
+"""Which parameters move an output: Sobol's indices and Morris's screening."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -12,7 +12,7 @@ from epoch._analysis.sensitivity import salib
 from epoch._analysis.sensitivity.outcome import Sensitivity
 from epoch._analysis.sensitivity.salib import Design, Method
 from epoch._analysis.sensitivity.tables import analysed
-from epoch._analysis.sensitivity.values import has_luck, new_values, saved_values, varied
+from epoch._analysis.sensitivity.values import is_stochastic, new_values, saved_values, varied
 from epoch._analysis.space import Ranges, Space, checked_space, saved
 from epoch._api.result import Result
 from epoch._base import machine
@@ -76,7 +76,7 @@ def sensitivity(
         statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
         during: The first and last period that count, such as `(501, None)`. By default, all.
         confidence: Of the intervals.
-        replicates: The runs that are averaged at each point: 10, or 1 for a model without luck.
+        replicates: The runs that are averaged at each point: 10, or 1 for a deterministic model.
         seed: Fixes the design and the runs. Without one, a seed is drawn.
         every: Keep the periods that this divides, in `out`. The indices do not depend on it.
         threads: By default, one a core. The numbers do not depend on it.
@@ -93,7 +93,7 @@ def sensitivity(
     confidence, missing = checked_confidence(confidence), checked_missing(missing)
     folder = None if out is None else Sensitivity._check_out(out, overwrite)
     with Runner(threads, executor, timeout=timeout) as runner:
-        result, lucky = saved(model), False
+        result, stochastic = saved(model), False
         if ranges is None and result is not None and result.swept:
             new = {"parameters": parameters, "samples": samples, "replicates": replicates}
             _refuse_new_runs({**new, "seed": seed, "every": every, "shocks": shocks or None})
@@ -104,10 +104,10 @@ def sensitivity(
             _require_memory(design, experiment.run_count, len(names))
             statistic = _statistic_of(result, statistic, during)
             values, reading = saved_values(result, names, statistic, missing)
-            # A result that lacks its model's code can show its luck only in its replicates.
+            # A result that lacks its model's code can show randomness only in its replicates.
             with suppress(InputError):
                 shared = experiment.points is not None and not experiment.points.sharing
-                lucky = shared and has_luck(experiment, design.block, runner)
+                stochastic = shared and is_stochastic(experiment, design.block, runner)
         else:
             space = checked_space(
                 Result(result) if result else model, parameters, ranges, shocks, MAX_PARAMETERS
@@ -130,12 +130,12 @@ def sensitivity(
             design = _design_of(experiment, method, second_order)
             if replicates in (None, 1):
                 _require_memory(design, len(design.points), len(names))
-                if not (lucky := has_luck(experiment, design.block, runner)):
+                if not (stochastic := is_stochastic(experiment, design.block, runner)):
                     experiment = replace(experiment, replicates=1)
                 elif replicates == 1 and held is None:
                     raise InputError(
-                        f"{space.model.name} has luck, and one run a point cannot tell that from "
-                        "a parameter's effect. Use at least 2 replicates."
+                        f"{space.model.name} is stochastic, and one run a point cannot tell noise "
+                        "from a parameter's effect. Use at least 2 replicates."
                     )
             _require_memory(design, experiment.run_count, len(names))
             if folder is None:
@@ -145,7 +145,13 @@ def sensitivity(
                 values, reading = saved_values(result, names, statistic, missing)
                 experiment = replace(experiment, points=result.experiment.points)
     found = analysed(
-        experiment, design, values, reading, confidence, lucky=lucky, named=outputs is not None
+        experiment,
+        design,
+        values,
+        reading,
+        confidence,
+        stochastic=stochastic,
+        named=outputs is not None,
     )
     if out is not None:
         found._save_new(out, overwrite)

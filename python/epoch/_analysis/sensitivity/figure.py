@@ -38,9 +38,9 @@ def draw(
                 low, high = (rows[f"{column}_{end}"].to_numpy() for end in ("low", "high"))
                 axes.hlines(places + offset, low, high, color=BLACK, linewidth=1)
         axes.axvline(0, color=BLACK, linewidth=0.8)
-        # An analysis without `draws` has not had its luck taken out.
+        # An analysis without `draws` has Monte Carlo error in its indices.
         if "draws" not in facts and (luck := rows["luck"][0]):
-            axes.axvline(luck, color=GREY, linewidth=1, linestyle="--", label="Luck alone")
+            axes.axvline(luck, color=GREY, linewidth=1, linestyle="--", label="Noise alone")
         if constant := rows[bars[0][0]].is_null().all():
             axes.text(0.5, 0.5, "no indices", ha="center", color=GREY, transform=axes.transAxes)
         if facts["method"] == "sobol" or constant:

@@ -1,4 +1,4 @@
-"""Sobol's and Morris's indices of an output's expected value, with the runs' luck taken out.
+"""Sobol's and Morris's indices of an output's expected value, free of Monte Carlo error's bias.
 
 The points of one sample share their random numbers, and each sample has others. So samples are
 independent, an index is a mean over them or a ratio of two, and their spread gives its interval.
@@ -59,8 +59,8 @@ def indices(design: Design, runs: Array, confidence: float) -> Indices:
     return Indices([{k: v * unit for k, v in _morris(own, t).items()} for own in effects], [])
 
 
-def luck(design: Design, runs: Array) -> float | None:
-    """The total index, or the μ*, that luck alone would give if it were not taken out."""
+def noise_floor(design: Design, runs: Array) -> float | None:
+    """The total index, or the μ*, that noise alone would give if it were not taken out."""
     if runs.shape[1] < 2:
         return None
     unit = float(np.nanmax(np.abs(runs)))
@@ -82,28 +82,30 @@ def _filled(runs: Array) -> Array:
 
 
 def _half_square(gaps: Array) -> _Terms:
-    """Half the square of each row's expected gap. The square of its mean would hold luck too."""
+    """Half the square of each row's expected gap. The square of its mean would hold noise too."""
     count = gaps.shape[1]
     noise = gaps.var(axis=1, ddof=1) / count if count > 1 else np.zeros(1)
     return _Terms((gaps.mean(axis=1) ** 2 - noise) / 2, float(noise.max()))
 
 
 def _sobol(blocks: Array, size: int, second_order: bool, t: float) -> Indices:
-    """Saltelli's (2010) estimators. With luck Jansen's, in which shared luck cancels."""
+    """Saltelli's (2010) estimators. With noise Jansen's, in which shared noise cancels."""
     points = (blocks - blocks.mean()).transpose(1, 0, 2)
     a, b, crossed = points[0], points[-1], points[1:-1]
-    lucky = blocks.shape[2] > 1
-    if lucky:
+    stochastic = blocks.shape[2] > 1
+    if stochastic:
         variance = _half_square(a - b)
     else:
         variance = _Terms(((a**2 + b**2) / 2 - (a + b).mean() ** 2 / 4)[:, 0])
     if variance.values.mean() <= t * _error(variance):
-        reason = "luck hides what the parameters do to {}. Run more samples or replicates"
-        return Indices([], [], reason if lucky else "too few samples show {} varying. Run more")
+        reason = "noise hides what the parameters do to {}. Run more samples or replicates"
+        return Indices(
+            [], [], reason if stochastic else "too few samples show {} varying. Run more"
+        )
 
     def explained(one: Array, other: Array) -> Array:
         """The variance due to the parameters whose values two points have in common."""
-        if lucky:
+        if stochastic:
             return variance.values - _half_square(one - other).values
         return np.asarray((one * other - a * b)[:, 0])
 
@@ -154,7 +156,7 @@ def _morris(effects: Array, t: float) -> Row:
     """From one parameter's effects, with a row a trajectory and a column a replicate."""
     count, means = effects.shape[1], effects.mean(axis=1)
     noise = effects.var(axis=1, ddof=1) / count if count > 1 else np.zeros(1)
-    # Luck adds to the size of a mean. An effect that takes its sign from the other replicates
+    # Noise adds to the size of a mean. An effect that takes its sign from the other replicates
     # gains nothing by it, and nor does the signed mean. The true size lies between.
     most = np.abs(means)
     others = effects.sum(axis=1, keepdims=True) - effects

@@ -45,7 +45,7 @@ class Sensitivity(Findings):
     """How much each parameter moves each output."""
 
     #: One row an output and parameter: Sobol's `first` and `total`, or Morris's `mu_star`, `mu`
-    #: and `sigma`, with intervals. `luck` is what luck would add to a parameter that only
+    #: and `sigma`, with intervals. `luck` is what noise would add to a parameter that only
     #: reshuffles the draws, and has been taken out. `missing` counts the runs without a value.
     indices: pl.DataFrame
     #: One row an output and pair of parameters, if `second_order` was asked for.
@@ -75,7 +75,7 @@ class Sensitivity(Findings):
 
     def _shown(self, table: pl.DataFrame) -> pl.DataFrame:
         idle = [name for name in ("luck", "missing") if name in table and not table[name].max()]
-        # An analysis without `draws` has not had its luck taken out.
+        # An analysis without `draws` has Monte Carlo error in its indices.
         return table.drop(
             "statistic", *idle, *["luck"] * ("draws" in self.provenance), strict=False
         )
@@ -91,7 +91,10 @@ class Sensitivity(Findings):
         for (output,), rows in known.group_by("output", maintain_order=True):
             ranked = rows.sort(main, descending=True, maintain_order=True, nulls_last=True)
             lack = f" ({label})" if (label := rows["missing"][0]) else ""
-            blocks += [f"{output}, {facts['covers'][output]}{lack}", _table(ranked, main)]
+            blocks += [
+                f"{output}, {facts['covers'][output]}{lack}",
+                _table(ranked, main, facts["samples"]),
+            ]
             if len(pairs := self.interactions.filter(output=output)):
                 blocks.append(_pairs(pairs.sort("second", descending=True, maintain_order=True)))
         legend = (
@@ -108,12 +111,12 @@ def _figure(row: dict[str, Any], name: str) -> str:
     return value if row[f"{name}_low"] is None else f"{value} [{low}, {high}]"
 
 
-def _table(rows: pl.DataFrame, main: str) -> Block:
+def _table(rows: pl.DataFrame, main: str, samples: int) -> Block:
     sobol = main == "total"
     table = [["Parameter", "Total", "Alone"] if sobol else ["Parameter", "Size", "Mean", "Spread"]]
     for row in rows.iter_rows(named=True):
         if row[f"{main}_high"] == 0:
-            cells = ["no effect"]
+            cells = [f"no effect in {samples:,} samples"]
         elif sobol:
             cells = [_figure(row, "total"), _figure(row, "first")]
         else:

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._analysis.sensitivity.indices import ENOUGH_FOR_NO_EFFECT, Indices, Row, indices, luck
+from epoch._analysis.sensitivity.indices import (
+    ENOUGH_FOR_NO_EFFECT,
+    Indices,
+    Row,
+    indices,
+    noise_floor,
+)
 from epoch._analysis.sensitivity.outcome import INDICES, INTERACTIONS, Sensitivity
 from epoch._analysis.sensitivity.salib import Design
 from epoch._analysis.sensitivity.values import varied
@@ -19,7 +25,7 @@ from epoch._model.summary import numeric_outputs
 from epoch._records.outcomes import Cause, Outcomes, explained
 from epoch._records.reading import Reading
 
-_MIXED = "one run a point cannot tell luck from an effect on {}. Run more replicates"
+_MIXED = "one run a point cannot tell noise from an effect on {}. Run more replicates"
 _SHARED = (
     "No intervals for {}: all points share the same few draws, which may hide a risk. A new "
     "analysis gives each sample its own."
@@ -37,10 +43,10 @@ def analysed(
     reading: Reading,
     confidence: float,
     *,
-    lucky: bool,
+    stochastic: bool,
     named: bool,
 ) -> Sensitivity:
-    """`lucky` says that the model has luck, even if these runs do not show it."""
+    """`stochastic` says that the model is so, even if these runs do not show it."""
     columns, tables = varied(experiment), numeric_outputs(experiment.model)
     shared = experiment.points is None or not experiment.points.sharing
     missing = next(iter(outcomes.values())).missing
@@ -54,11 +60,11 @@ def analysed(
         }
         found, remarks = Indices([], []), []
         if (runs := values.get(output)) is not None:
-            mixed = lucky and runs.shape[1] == 1
+            mixed = stochastic and runs.shape[1] == 1
             found = Indices([], [], _MIXED) if mixed else indices(design, runs, confidence)
-            varies = lucky or bool((np.nanmax(runs, axis=1) > np.nanmin(runs, axis=1)).any())
+            varies = stochastic or bool((np.nanmax(runs, axis=1) > np.nanmin(runs, axis=1)).any())
             found, remarks = _supported(found, design.samples, shared=shared and varies)
-            head["luck"] = luck(design, runs) if found.single else None
+            head["luck"] = noise_floor(design, runs) if found.single else None
         elif missing == "omit":
             remarks = ["No indices for {}: some point has too few runs with a value."]
         for remark in remarks:

@@ -17,7 +17,7 @@ from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 
-#: The most points at which two replicates are tried, to see whether a model has luck.
+#: The most points at which two replicates are tried, to see whether a model is stochastic.
 _TRIED = 256
 
 
@@ -78,7 +78,7 @@ def new_values(
     return found, readings[0]
 
 
-def has_luck(experiment: Experiment, block: int, runner: Runner) -> bool:
+def is_stochastic(experiment: Experiment, block: int, runner: Runner) -> bool:
     """Whether two replicates differ in what is recorded, at a point of each `block` of points.
 
     Each point has other draws, so that an event that is rare is met too.
