@@ -154,10 +154,11 @@ def fitted(truth, units, ranges, seed, *, changes=(), **options):
         return epoch.calibrate(model, data=data, ranges=ranges, seed=seed, **options).estimates
 
 
-def estimates(case, model, units, ranges, trials, **options):
+def estimates(case, model, units, ranges, trials, shapes=SHAPES, **options):
     truth = [getattr(model, name) for name in ranges]
-    for shape, name in enumerate(SHAPES):
-        fit = partial(fitted, model.replace(shape=shape), units, ranges, **options)
+    for name in shapes:
+        shape = SHAPES.index(name)
+        fit = partial(fitted, model.replace(shape=shape), units, ranges, bootstrap=20, **options)
         seeds = range(shape * trials, (shape + 1) * trials)
         covered = [covers(fit(seed), "", truth) for seed in seeds]
         report(f"Calibration, {case}", name, trials, covered=covered)
@@ -217,15 +218,17 @@ SERIES = Cycle(), 1, LEVEL | {"sigma": (0.1, 4)}
 PANEL = Cycle(periods=3), 20, LEVEL
 UNITS = Cycle(periods=1), 40, LEVEL
 DATES = Cycle(periods=30, root=0.5**0.5), 1, LEVEL | {"slope": (-40, 40)}
+MANY_UNITS = Cycle(periods=1), 100, LEVEL
 CHECKS = {
     "sobol": partial(indices, "sobol", trials=100),
     "morris": partial(indices, "morris", trials=200),
-    "series": partial(estimates, "one series of 100 dates", *SERIES, trials=100, bootstrap=20),
-    "panel": partial(estimates, "20 units", *PANEL, trials=100, bootstrap=20),
-    "units": partial(
-        estimates, "deterministic, 40 units", *UNITS, trials=100, bootstrap=20, **EXACT
-    ),
+    "series": partial(estimates, "one series of 100 dates", *SERIES, trials=100),
+    "panel": partial(estimates, "20 units", *PANEL, trials=100),
     "dates": partial(estimates, "deterministic, 30 dates", *DATES, trials=100, **EXACT),
+    "units": partial(estimates, "deterministic, 40 units", *UNITS, trials=100, **EXACT),
+    "many-units": partial(
+        estimates, "deterministic, 100 units", *MANY_UNITS, trials=100, shapes=SHAPES[3:], **EXACT
+    ),
     "identified": partial(identified, trials=60),
     "converged": partial(converged, trials=60),
 }

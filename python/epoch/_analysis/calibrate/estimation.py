@@ -6,7 +6,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import choice, intervals, resampling, search, surroundings
+from epoch._analysis.calibrate import (
+    choice,
+    intervals,
+    persistence,
+    resampling,
+    search,
+    surroundings,
+)
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response
@@ -178,6 +185,10 @@ def estimate(
             found.append(intervals.inverted(simulator, loss, point, refitted, readings, confidence))
         elif how == "units":
             found.append(intervals.across_units(target, point, readings, confidence))
+        elif how == "residuals":
+            lasting = persistence.errors(target, fitted, len(ranges), len(drawn), error_rng)
+            reached = np.clip(point + lasting @ readings.T, 0, 1)
+            found.append(intervals.percentiles(point, reached, confidence))
         ends = np.array([np.min(found, axis=0)[0], np.max(found, axis=0)[1]])
 
     # With efficient weights, what chance can take off the loss is the χ² bound.

@@ -43,7 +43,7 @@ PATHS = pl.Schema(
 _RESAMPLED = {
     "units": "the data's units",
     "histories": "the model's own histories, at each trial value",
-    "residuals": "the residuals, with nearby dates kept alike",
+    "residuals": "the residuals, allowing for their persistence",
 }
 
 
