@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The GitHub workflow cannot run locally, so it is linted, and these scripts with it.
+# The GitHub workflows cannot run locally, so they are linted, and these scripts with them.
 # shellcheck source=cross/tools.sh
 source "$(dirname "$0")/tools.sh"
 

@@ -267,11 +267,11 @@ def test_a_refusal_has_the_cause_and_the_users_line(tmp_path, line, cause):
 class Forgetful(epoch.Model, compiled=True):
     periods: int = 2
     size: int = 1000
-    slip: int = 0
+    mistake: int = 0
 
     def start(self, state, rng):
         state._stock = np.ones(self.size)
-        if self.slip != 1:
+        if self.mistake != 1:
             state.count = 0
 
     def step(self, state, rng):
@@ -279,7 +279,7 @@ class Forgetful(epoch.Model, compiled=True):
         state.first = self.pick(spare) + spare[0]
 
     def pick(self, values):
-        return (values + 1)[self.size if self.slip == 2 else 0]
+        return (values + 1)[self.size if self.mistake == 2 else 0]
 
 
 @pytest.mark.slow
@@ -287,7 +287,7 @@ def test_a_run_that_sets_no_output_fails_and_a_failed_run_frees_its_arrays():
     from numba.core.runtime import _nrt_python as runtime
 
     def held():
-        runs = epoch.sweep(Forgetful, grid={"slip": [0, 1, 2]}, replicates=5, threads=1).runs
+        runs = epoch.sweep(Forgetful, grid={"mistake": [0, 1, 2]}, replicates=5, threads=1).runs
         assert runs["status"].to_list() == ["ok"] * 5 + ["failed"] * 10
         assert "state.count" in runs["reason"][5]
         gc.collect()

@@ -177,7 +177,7 @@ def test_ctrl_c_stops_a_step_that_never_returns(form, files):
         "import epoch._runner.worker as w\n"
         "told = lambda run: lambda *a: pathlib.Path('begun').touch() or run(*a)\n"
         "c.BatchedRuns.logs = told(c.BatchedRuns.logs)\n"
-        "w.Errand.apart = told(w.Errand.apart)\n"
+        "w.RemoteCall.apart = told(w.RemoteCall.apart)\n"
         "epoch._cli.main()"
     )
     with running(

@@ -1,4 +1,4 @@
-"""Users' slips, in plain and in compiled classes."""
+"""Users' mistakes, in plain and in compiled classes."""
 
 import os
 import warnings
@@ -29,7 +29,7 @@ def shortfall(stock, shelf):
 
 
 class Shop(epoch.Model):
-    """Of a run's luck depends which slip it makes, if any."""
+    """Its draws decide which mistake a run makes, if any."""
 
     periods: int = 8
     weights: tuple[float, ...] = (1, 2)

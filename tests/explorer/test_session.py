@@ -18,7 +18,7 @@ import pytest
 import epoch
 from epoch._backends.python.functions import function_seed
 from epoch._base.shell import quoted
-from epoch._explorer import runs, scenarios, turns
+from epoch._explorer import runs, scenarios, scheduler
 from epoch._explorer.controls import controls
 from epoch._explorer.entry import starting
 from epoch._explorer.server import encoded
@@ -56,8 +56,8 @@ class Tab:
             pass
         return picture
 
-    def ask(self, **errand):
-        self.session.receive(errand)
+    def ask(self, **request):
+        self.session.receive(request)
         return self.next("playback", "file")
 
     def download(self, name):
@@ -379,7 +379,7 @@ def test_a_new_value_is_not_tried_in_the_middle_of_another_tabs_run():
 
 @pytest.mark.parametrize("first", [1, 2], ids=["in the trial", "in a run"])
 def test_a_new_move_ends_a_users_endless_loop(first, monkeypatch):
-    monkeypatch.setattr(turns, "_GRACE_SECONDS", 0.01)
+    monkeypatch.setattr(scheduler, "_GRACE_SECONDS", 0.01)
     stuck = threading.Event()
 
     class Climb(epoch.Model):

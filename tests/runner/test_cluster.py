@@ -22,7 +22,7 @@ from epoch._model.backend import Recording
 from epoch._runner import batches as _batches
 from epoch._runner import cluster as _cluster
 from epoch._runner.plan import Plan
-from epoch._runner.worker import Errand
+from epoch._runner.worker import RemoteCall
 from processes import needs_fork, running, wait_for
 from sweep_cases import CASES, assert_same
 
@@ -97,12 +97,12 @@ def test_a_process_with_another_version_is_refused(tmp_path):
 
 def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
     plan = Plan(Experiment(epoch.Takeoff(), 1, 1, Recording()))
-    errand = Errand(
+    call = RemoteCall(
         plan.task([Span(0, 1, 0, 1)], 1).work, None, {}, imports=(), needed_bytes=0, isolation=None
     )
     monkeypatch.setattr(_core, "STREAM_VERSION", 0)
     with pytest.raises(epoch.InputError, match="streams 0"):
-        errand()
+        call()
 
 
 def test_a_rule_that_cannot_be_sent_is_refused():

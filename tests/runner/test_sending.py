@@ -146,14 +146,14 @@ def test_a_growing_cluster_is_shown_more_while_its_first_short_batches_finish():
 
         nthreads = run
 
-        def submit(self, errand):
-            self.waiting.append((errand, Future()))
+        def submit(self, call):
+            self.waiting.append((call, Future()))
             return self.waiting[-1][1]
 
         def look(self, *_):
             self.counts.append(len(self.waiting))
-            errand, future = self.waiting.pop(0)
-            future.set_result(replace(errand(), seconds=0.1))
+            call, future = self.waiting.pop(0)
+            future.set_result(replace(call(), seconds=0.1))
             if len(self.counts) == 10:
                 cancel.set()
 

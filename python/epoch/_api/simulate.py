@@ -143,7 +143,7 @@ def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) 
 
 
 def _require_brief(experiment: Experiment, outputs: object) -> None:
-    """Memory sets no limit to a summary, and a slip in a number should not start days of work."""
+    """Memory sets no limit to a summary, and a mistyped number should not start days of work."""
     if isinstance(outputs, ForTheScreen) and experiment.recording.every == MAX_SEED:
         periods = experiment.run_count * max(map(len, experiment.periods()))
         if periods > _SUMMARY_PERIODS:

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from epoch import _core
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Scenario, Table
 from epoch._model.base import Model
 from epoch._model.derived import evaluated, inputs

@@ -8,9 +8,9 @@ def sealed(state: bytes) -> tuple[str, bytes]:
     return _core.VERSION, state
 
 
-def unsealed(parcel: tuple[str, bytes]) -> bytes:
+def unsealed(sealed_state: tuple[str, bytes]) -> bytes:
     """The state, unless another release wrote it: its layout is not a stored format."""
-    version, state = parcel
+    version, state = sealed_state
     if version != _core.VERSION:
         raise InputError(
             f"this pickle holds a state from epoch {version}, which epoch {_core.VERSION} cannot "

@@ -15,7 +15,7 @@ from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleT
 from typing import Any, TypeAlias
 
 from epoch._base import bytecode
-from epoch._base.contents import attributes, contents, is_a, is_special, pickled
+from epoch._base.content_hash import attributes, contents, is_a, is_special, pickled
 from epoch._base.digest import Node, digest
 from epoch._base.ownership import is_own, own_module_code
 

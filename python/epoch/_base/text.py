@@ -62,7 +62,7 @@ def aligned(rows: Sequence[Sequence[object]], keys: int = 1) -> str:
     """
     cells, room = [[legible(printable(cell)) for cell in row] for row in rows], screen_width()
     if full_width(cells) > room or any(_has_odd_widths("".join(row)) for row in cells):
-        from epoch._base.fitting import fitted
+        from epoch._base.text_layout import fitted
 
         return fitted(cells, keys, room)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -95,7 +95,7 @@ def filled(text: object, label: str = "") -> str:
     room = max(prose_width() - len(label), _NARROWEST // 2)
     parts = textwrap.wrap(paragraph, room, break_long_words=False, break_on_hyphens=False)
     if any(len(part) > room for part in parts):
-        from epoch._base.fitting import wrapped
+        from epoch._base.text_layout import wrapped
 
         parts = wrapped(paragraph, room)
     return f"\n  {indent}".join([label * bool(parts) + f"\n{indent}".join(parts), *lines])

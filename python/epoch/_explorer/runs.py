@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._experiment.spans import Span
-from epoch._explorer.turns import has_python, turn
+from epoch._explorer.scheduler import has_python, turn
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.record import Record

@@ -10,7 +10,7 @@ from typing import Any
 
 from epoch._base.errors import InputError, RuleError, whole_number
 from epoch._base.literals import read_value, write_word
-from epoch._explorer import downloads, panels, recipes
+from epoch._explorer import downloads, panels, snippets
 from epoch._explorer.playback import playback
 from epoch._explorer.runs import Runs
 from epoch._explorer.scenarios import (
@@ -21,14 +21,14 @@ from epoch._explorer.scenarios import (
     require_brief,
     settled,
 )
-from epoch._explorer.turns import has_python, turn
+from epoch._explorer.scheduler import has_python, turn
 from epoch._model.backend import Cancelled
 from epoch._model.registry import first_line
 from epoch._runner.plan import Plan
 
 #: A batch takes about this long, or as long as all before it, but at most the second figure.
 _SECONDS = (0.08, 1.0)
-_MOST_ERRANDS = 8
+_MOST_REQUESTS = 8
 
 Message = dict[str, Any]
 
@@ -39,7 +39,7 @@ class Session:
         self._mail, self._cancel = threading.Condition(), threading.Event()
         #: The move to work on, and the downloads and runs to play that wait.
         self._move: Message | None = None
-        self._errands = deque[Message](maxlen=_MOST_ERRANDS)
+        self._requests = deque[Message](maxlen=_MOST_REQUESTS)
         self._closed = False
         #: What is on the page: its settings, its runs and its outputs.
         self._good: Settings = start.settings
@@ -55,7 +55,7 @@ class Session:
                 self._move = message
                 self._cancel.set()
             else:
-                self._errands.append(message)
+                self._requests.append(message)
             self._mail.notify()
 
     def close(self) -> None:
@@ -68,7 +68,7 @@ class Session:
         self._send(self._greeting())
         while True:
             with self._mail:
-                self._mail.wait_for(lambda: self._closed or self._move or self._errands)
+                self._mail.wait_for(lambda: self._closed or self._move or self._requests)
                 if self._closed:
                     return
                 move, self._move = self._move, None
@@ -77,7 +77,7 @@ class Session:
                 self._guarded(self._answer, move)
             elif move:
                 self._send({"kind": "stopped", "id": move.get("id")})
-            self._run_errands()
+            self._answer_requests()
 
     def _guarded(self, work: Callable[[Message], None], message: Message) -> None:
         """Whatever a user's model raises is a message on the page, and the tab goes on."""
@@ -153,7 +153,7 @@ class Session:
                 drawn, due = True, time.monotonic() + 3 * (time.monotonic() - began)
             if finished:
                 return
-            self._run_errands()
+            self._answer_requests()
             runs = min(both, key=lambda runs: runs.done)
             tell = partial(self._tell, reply["id"], both, drawn, time.monotonic())
             runs.extend(runs.next_count(*_SECONDS), self._cancel, tell)
@@ -194,15 +194,15 @@ class Session:
             "panels": list(map(vars, found)),
             "legend": panels.legend(both, found),
             "notes": panels.notes(both),
-            "command": recipes.command(start, experiments),
-            "python": recipes.python(start, experiments, outputs),
+            "command": snippets.command(start, experiments),
+            "python": snippets.python(start, experiments, outputs),
         }
 
-    def _run_errands(self) -> None:
-        while self._errands:
-            self._guarded(self._errand, self._errands.popleft())
+    def _answer_requests(self) -> None:
+        while self._requests:
+            self._guarded(self._answer_request, self._requests.popleft())
 
-    def _errand(self, message: Message) -> None:
+    def _answer_request(self, message: Message) -> None:
         if not self._shown:
             raise InputError("there are no runs yet.")
         if message.get("kind") == "play":

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from epoch._base.concat import joined
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
-from epoch._base.joining import joined
 from epoch._base.text import counted
 from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
 from epoch._experiment.public import stand_ins

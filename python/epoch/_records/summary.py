@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from epoch._backends.chance import is_exact
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._model.base import Model
 from epoch._records.courses import point_starts
 from epoch._records.outcomes import Lack, explained

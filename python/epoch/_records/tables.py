@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._experiment.spans import Span
 from epoch._model.derived import evaluated, inputs
 

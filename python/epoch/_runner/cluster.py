@@ -21,8 +21,8 @@ from epoch._model.backend import Columns, Progress
 from epoch._runner.batches import Backlog
 from epoch._runner.plan import Task
 from epoch._runner.repeats import Outcome
-from epoch._runner.serialization import Crate, Packer
-from epoch._runner.worker import Errand, Isolation, installed, require_same
+from epoch._runner.serialization import PayloadFinder, SharedPayload
+from epoch._runner.worker import Isolation, RemoteCall, installed, require_same
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,18 +41,18 @@ class _Sent(NamedTuple):
     time: float
 
 
-def errand(
+def remote_call(
     backlog: Backlog,
     task: Task,
-    crates: Mapping[int, Crate],
+    payloads: Mapping[int, SharedPayload],
     isolation: Isolation | None,
     cancel: threading.Event | None = None,
-) -> Errand:
+) -> RemoteCall:
     plan, threads = backlog.plan, min(task.work.threads, len(task.work.jobs[0]))
-    return Errand(
+    return RemoteCall(
         task.work,
         task.checks,
-        crates,
+        payloads,
         imports={name for found in plan.surveys for name in found.imports},
         needed_bytes=plan.state_bytes * threads + backlog.size(task.spans),
         isolation=isolation,
@@ -65,7 +65,7 @@ class Workers:
 
     def __init__(self, executor: futures.Executor) -> None:
         self._executor = executor
-        self._packer = Packer()
+        self._finder = PayloadFinder()
         self._times_sent = Counter[str]()
 
     def _census(self) -> int:
@@ -81,12 +81,12 @@ class Workers:
         """Whether to send another batch, though every slot has two."""
         return False
 
-    def _contents(self, crates: Mapping[str, bytes], missed: bool) -> Collection[object]:
-        """What an errand gets of its crates. They go along until every worker should have them."""
-        if not missed and all(self._times_sent[key] >= self._census() for key in crates):
+    def _contents(self, payloads: Mapping[str, bytes], missed: bool) -> Collection[object]:
+        """What a call gets of its payloads. They go along until every worker should have them."""
+        if not missed and all(self._times_sent[key] >= self._census() for key in payloads):
             return ()
-        self._times_sent.update(crates.keys())
-        return crates.values()
+        self._times_sent.update(payloads.keys())
+        return payloads.values()
 
     def compute(
         self, backlog: Backlog, progress: Progress, isolation: Isolation | None
@@ -94,9 +94,9 @@ class Workers:
         """Batch by batch, as they come back. If it stops short, `backlog` has the rest."""
 
         def send(sent: _Sent, *, missed: bool = False) -> None:
-            crates = self._packer.crates(sent.task.work)
-            call = errand(backlog, sent.task, crates, isolation, cancel)
-            contents = self._contents(dict(crates.values()), missed)
+            payloads = self._finder.payloads(sent.task.work)
+            call = remote_call(backlog, sent.task, payloads, isolation, cancel)
+            contents = self._contents(dict(payloads.values()), missed)
             under_way[self._executor.submit(call, *contents)] = sent  # type: ignore[arg-type]
 
         done, cancel = 0, threading.Event()
@@ -137,8 +137,8 @@ class DaskWorkers(Workers):
         super().__init__(client.get_executor(pure=False))
         self._client = client
         self._counted_at, self._slots = -float("inf"), 0
-        #: The latest task's crates, as Dask's futures.
-        self._crates: dict[str, object] = {}
+        #: The latest task's payloads, as Dask's futures.
+        self._payloads: dict[str, object] = {}
 
     def _census(self) -> int:
         if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
@@ -156,15 +156,15 @@ class DaskWorkers(Workers):
         # A batch has at most this share of what is left.
         return seconds / (2 * max(1, self._slots)) > _LONG_SECONDS
 
-    def _contents(self, crates: Mapping[str, bytes], missed: bool) -> Collection[object]:
+    def _contents(self, payloads: Mapping[str, bytes], missed: bool) -> Collection[object]:
         # As a task, not scattered: the scheduler can then make it again when its workers are lost.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._crates = {
-                key: self._crates.get(key) or self._client.submit(bytes, content, pure=False)
-                for key, content in crates.items()
+            self._payloads = {
+                key: self._payloads.get(key) or self._client.submit(bytes, content, pure=False)
+                for key, content in payloads.items()
             }
-        return self._crates.values()
+        return self._payloads.values()
 
 
 @contextmanager
@@ -220,7 +220,7 @@ def _check_workers(client: "Client") -> None:
     with _explained():
         answers: Mapping[str, Any] = client.run(installed, on_error="return")
     for address, answer in answers.items():
-        # It was lost before it answered. Whatever takes its place is checked by its first errand.
+        # It was lost before it answered. Whatever takes its place is checked by its first call.
         if isinstance(answer, OSError):
             continue
         if isinstance(answer, BaseException):

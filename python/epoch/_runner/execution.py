@@ -14,8 +14,8 @@ import numpy as np
 import polars as pl
 
 from epoch._base import machine, notes
+from epoch._base.concat import joined
 from epoch._base.errors import InputError, RunWarning, shown, warn
-from epoch._base.joining import joined
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import CHUNK_BYTES, Span, all_runs
 from epoch._model.backend import Cancelled, Columns, Progress
@@ -254,10 +254,10 @@ def _in_turn(
 def _apart(
     backlog: Backlog, task: Task, isolation: "Isolation", poll: Callable[[], object]
 ) -> Outcome:
-    from epoch._runner.cluster import errand
+    from epoch._runner.cluster import remote_call
 
     try:
-        outcome = errand(backlog, task, {}, isolation).apart((), poll)
+        outcome = remote_call(backlog, task, {}, isolation).apart((), poll)
     except InputError:
         backlog.put_back(task.spans)
         raise

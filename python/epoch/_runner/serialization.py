@@ -24,12 +24,12 @@ from epoch._model.backend import Work
 from epoch._model.base import Model
 from epoch._model.fields import Parameters
 
-#: A value or a model's code that pickles to more than this travels in a crate of its own.
+#: A value or a model's code that pickles to more than this travels in a payload of its own.
 _LARGE_BYTES = 32_000
-#: How many opened crates a worker keeps besides those of its latest batch.
-_SPARE_CRATES = 2
+#: How many opened payloads a worker keeps besides those of its latest batch.
+_SPARE_PAYLOADS = 2
 
-_SENT: "weakref.WeakValueDictionary[str, Parcel]" = weakref.WeakValueDictionary()
+_SENT: "weakref.WeakValueDictionary[str, Serialized]" = weakref.WeakValueDictionary()
 _PICKLING, _OPENING = threading.Lock(), threading.Lock()
 _OPENED: dict[str, object] = {}
 
@@ -45,28 +45,30 @@ class Unportable(InputError):
         )
 
 
-class Crate(NamedTuple):
+class SharedPayload(NamedTuple):
     """Something large that many batches share, such as a user's network."""
 
     key: str
     content: bytes
 
 
-class Packer:
-    """Finds the crates of one batch after another, and pickles nothing twice in a row."""
+class PayloadFinder:
+    """Finds the payloads of one batch after another, and pickles nothing twice in a row."""
 
     def __init__(self) -> None:
         #: No worker may take an earlier experiment's code for this one's.
         self._name = uuid.uuid4().hex
-        self._weighed: dict[int, tuple[object, Crate | None]] = {}
+        self._weighed: dict[int, tuple[object, SharedPayload | None]] = {}
 
-    def crates(self, work: Work[Model]) -> dict[int, Crate]:
+    def payloads(self, work: Work[Model]) -> dict[int, SharedPayload]:
         """By the `id` of what each holds."""
         earlier, things = self._weighed, {id(thing): thing for thing in _contents(work)}
-        self._weighed = {i: earlier.get(i) or (x, self._crate(x, work)) for i, x in things.items()}
-        return {i: crate for i, (_, crate) in self._weighed.items() if crate}
+        self._weighed = {
+            i: earlier.get(i) or (x, self._payload(x, work)) for i, x in things.items()
+        }
+        return {i: payload for i, (_, payload) in self._weighed.items() if payload}
 
-    def _crate(self, thing: object, work: Work[Model]) -> Crate | None:
+    def _payload(self, thing: object, work: Work[Model]) -> SharedPayload | None:
         try:
             content = (
                 _by_value(thing, work.scenarios[0].model, {})
@@ -78,7 +80,7 @@ class Packer:
             return None
         if len(content) < _LARGE_BYTES:
             return None
-        return Crate(self._name + hashlib.sha256(content).hexdigest(), content)
+        return SharedPayload(self._name + hashlib.sha256(content).hexdigest(), content)
 
 
 def _contents(work: Work[Model]) -> Iterator[object]:
@@ -96,17 +98,21 @@ def _contents(work: Work[Model]) -> Iterator[object]:
                 yield value
 
 
-class Parcel:
+class Serialized:
     """Something whose user's code travels by value, and whose large parts travel apart.
 
     So a worker needs none of the user's files, and never runs an earlier version of them.
     """
 
     def __init__(
-        self, thing: object, model: Model, crates: Mapping[int, Crate], imports: Iterable[str]
+        self,
+        thing: object,
+        model: Model,
+        payloads: Mapping[int, SharedPayload],
+        imports: Iterable[str],
     ) -> None:
         self._thing, self._key, self._sender = thing, uuid.uuid4().hex, os.getpid()
-        self._needed = {crate.key for crate in crates.values()}
+        self._needed = {payload.key for payload in payloads.values()}
         dotted = (name.split(".") for name in sorted(imports))
         #: What the code imports as it runs, with the packages above.
         self._imports = {".".join(n[:end]): False for n in dotted for end in range(1, len(n) + 1)}
@@ -114,9 +120,9 @@ class Parcel:
         own = {name: module for name, module in _own_modules().items() if name in self._imports}
         try:
             try:
-                self._bytes = _by_value((thing, own), model, crates)
+                self._bytes = _by_value((thing, own), model, payloads)
             except Exception:
-                self._bytes = _by_value((thing, {}), model, crates)
+                self._bytes = _by_value((thing, {}), model, payloads)
         except Exception as error:
             raise Unportable.of(error) from None
         _SENT[self._key] = self
@@ -124,18 +130,18 @@ class Parcel:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_thing": None}
 
-    def opened(self, crates: Mapping[str, bytes]) -> Any:
-        """None if it needs a crate that is neither given nor was to an earlier batch here."""
+    def opened(self, payloads: Mapping[str, bytes]) -> Any:
+        """None if it needs a payload that is neither given nor was to an earlier batch here."""
         # To unpickle a class where it came from would replace its methods with copies.
         if self._sender == os.getpid() and (original := _SENT.get(self._key)):
             return original._thing
         try:
             with _OPENING:
-                if not self._needed <= {*_OPENED, *crates}:
+                if not self._needed <= {*_OPENED, *payloads}:
                     return None
                 for key in self._needed:
-                    _OPENED[key] = _OPENED.pop(key) if key in _OPENED else _loaded(crates[key])
-                for key in list(_OPENED)[: -len(self._needed) - _SPARE_CRATES]:
+                    _OPENED[key] = _OPENED.pop(key) if key in _OPENED else _loaded(payloads[key])
+                for key in list(_OPENED)[: -len(self._needed) - _SPARE_PAYLOADS]:
                     del _OPENED[key]
                 thing, modules = _loaded(self._bytes)
         except Exception as error:
@@ -152,17 +158,17 @@ class Parcel:
         return thing
 
 
-def _by_value(thing: object, model: Model, crates: Mapping[int, Crate]) -> bytes:
+def _by_value(thing: object, model: Model, payloads: Mapping[int, SharedPayload]) -> bytes:
     """With all of the user's modules that it reaches or, failing that, with the model's own."""
     own = _own_modules()
     try:
-        return _pickled(thing, own.values(), crates)
+        return _pickled(thing, own.values(), payloads)
     except Exception:
         code = list(model._code().values())
         owners = [owner for one in code for owner in getattr(one, "__mro__", ())]
         members = [*code, *owners, *(member for one in owners for member in vars(one).values())]
         homes = {getattr(member, "__module__", None) for member in members}
-        return _pickled(thing, [module for name, module in own.items() if name in homes], crates)
+        return _pickled(thing, [module for name, module in own.items() if name in homes], payloads)
 
 
 def _own_modules() -> dict[str, ModuleType]:
@@ -181,13 +187,15 @@ class _Call:
     """It is unpickled as the value of a call, which is made once."""
 
     def __init__(self, function: Any, *arguments: object) -> None:
-        self._recipe = function, arguments
+        self._reduced = function, arguments
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
+        return self._reduced
 
 
-def _pickled(thing: object, modules: Iterable[ModuleType], crates: Mapping[int, Crate]) -> bytes:
+def _pickled(
+    thing: object, modules: Iterable[ModuleType], payloads: Mapping[int, SharedPayload]
+) -> bytes:
     import cloudpickle
 
     blanks = {id(module): (module, _Call(ModuleType, module.__name__)) for module in modules}
@@ -199,7 +207,7 @@ def _pickled(thing: object, modules: Iterable[ModuleType], crates: Mapping[int, 
                 # A set's order depends on the order in which it was filled.
                 ordered = _Call(type(part), sorted(part, key=repr))
                 return sets.setdefault(id(part), (part, ordered))[1]
-            return crate.key if (crate := crates.get(id(part))) else None
+            return payload.key if (payload := payloads.get(id(part))) else None
 
         def reducer_override(self, part: Any) -> Any:
             if id(part) in blanks:

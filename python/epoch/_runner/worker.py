@@ -22,7 +22,7 @@ from epoch._model.backend import Cancelled, Columns, Progress, Work
 from epoch._model.base import Model
 from epoch._runner import processes
 from epoch._runner.repeats import Checks, Outcome, carry_out, some_jobs
-from epoch._runner.serialization import Crate, Parcel
+from epoch._runner.serialization import Serialized, SharedPayload
 
 #: Each trial in turn may take so much longer than the limit, as it also imports and compiles.
 _GRACE_SECONDS = (3, 6, 12, 24)
@@ -38,10 +38,10 @@ class Isolation:
     def tried(self, function: Callable[..., Any], model: Model, replicate: int, *more: Any) -> Any:
         """As `probe.CALLER`."""
         imports = {name for code in model._code().values() for name in survey(code).imports}
-        parcel = Parcel((function, model, replicate, *more), model, {}, imports)
+        serialized = Serialized((function, model, replicate, *more), model, {}, imports)
         limit = self.timeout and self.timeout + _GRACE_SECONDS[: replicate + 1][-1]
         try:
-            return processes.call(partial(_try, parcel), self.hash_seed, limit, lambda: None)
+            return processes.call(partial(_try, serialized), self.hash_seed, limit, lambda: None)
         except processes.Lost as lost:
             cause = f"replicate {replicate}: {lost}"
             if replicate + 1 >= len(_GRACE_SECONDS):
@@ -49,8 +49,8 @@ class Isolation:
             return cause
 
 
-def _try(parcel: Parcel) -> Any:
-    return processes.in_run(0, *parcel.opened({}))
+def _try(serialized: Serialized) -> Any:
+    return processes.in_run(0, *serialized.opened({}))
 
 
 def installed() -> tuple[str, int]:
@@ -65,7 +65,7 @@ def require_same(worker: str, theirs: tuple[str, int], ours: tuple[str, int]) ->
         )
 
 
-class Errand:
+class RemoteCall:
     """A batch on its way to a worker. It is no tuple or dataclass, which Dask would take apart."""
 
     #: What Dask's dashboard calls it.
@@ -75,7 +75,7 @@ class Errand:
         self,
         work: Work[Model],
         checks: Checks | None,
-        crates: Mapping[int, Crate],
+        payloads: Mapping[int, SharedPayload],
         *,
         imports: Iterable[str],
         needed_bytes: float,
@@ -84,20 +84,20 @@ class Errand:
     ) -> None:
         self._version, self._needed = installed(), needed_bytes
         self._isolation, self._cancel = isolation, cancel
-        self._keys = list(dict.fromkeys(crate.key for crate in crates.values()))
+        self._keys = list(dict.fromkeys(payload.key for payload in payloads.values()))
         #: Enough to record a failure without any of the user's code.
         self._bare = work._replace(scenarios=())
         first = work.scenarios[0]
         self._load: Any = work, checks, probe.known(first.origin or first.model), np.geterr()
-        if crates or first.model._code():
-            self._load = Parcel(self._load, first.model, crates, imports)
+        if payloads or first.model._code():
+            self._load = Serialized(self._load, first.model, payloads, imports)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_cancel": None}
 
     def __call__(self, *contents: bytes) -> Outcome | None:
-        """`contents` are those of its crates. None if they were left out, and are not here."""
-        # Workers may join at any time, so each errand checks again.
+        """`contents` are those of its payloads. None if they were left out, and are not here."""
+        # Workers may join at any time, so each call checks again.
         require_same("a worker", installed(), self._version)
         dask, key = _dask_task()
         remedy = "That is on a worker. Use a smaller model, or fewer threads or tables."
@@ -144,7 +144,7 @@ class Errand:
     ) -> Outcome | None:
         given = dict(zip(self._keys, contents, strict=False))
         if (
-            load := self._load.opened(given) if isinstance(self._load, Parcel) else self._load
+            load := self._load.opened(given) if isinstance(self._load, Serialized) else self._load
         ) is None:
             return None
         work, checks, found, errors = load

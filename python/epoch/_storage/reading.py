@@ -9,8 +9,8 @@ from itertools import groupby
 import polars as pl
 
 from epoch._base import machine
+from epoch._base.concat import joined, joined_lazily
 from epoch._base.errors import InputError
-from epoch._base.joining import joined, joined_lazily
 from epoch._experiment.experiment import MAX_REPLICATES
 from epoch._experiment.spans import Span
 from epoch._records.tables import Tables, between, picked, rows_of, spans_within

@@ -13,8 +13,8 @@ from epoch._analysis.response.measures import Measures, gap_limits, gaps
 from epoch._analysis.response.outcome import PATHS, SUMMARY, Response, with_shocks
 from epoch._backends.chance import is_exact
 from epoch._base import machine
+from epoch._base.concat import joined
 from epoch._base.errors import InputError, shown, warn
-from epoch._base.joining import joined
 from epoch._base.text import listed
 from epoch._experiment.experiment import Shock, checked_experiment, provenance
 from epoch._model.backend import Recording, Window

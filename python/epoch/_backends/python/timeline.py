@@ -65,10 +65,10 @@ class Timeline:
                 try:
                     word = self._run.advance(first, stop - first)
                 finally:
-                    rows, slip = self._bounds.checked(self._run.rows)
+                    rows, breach = self._bounds.checked(self._run.rows)
                     self.period += len(rows)
-                    if slip:
-                        raise UserError(slip)
+                    if breach:
+                        raise UserError(breach)
             except BaseException as error:
                 self._fail(self.period, error)
                 log.add(first, rows, recording)
@@ -93,8 +93,8 @@ class Timeline:
             if recording.tables and (due or status != "running") and len(rows):
                 self.log.agents.append((period, self._agents()))
             self.log.status = status
-        except UserError as slip:
-            self._fail(period, slip)
+        except UserError as error:
+            self._fail(period, error)
         self.log.add(first, rows, recording)
 
     def _fail(self, period: int, error: BaseException) -> None:
@@ -141,6 +141,6 @@ class Timeline:
             log.add(self.period - 1, self._row, recording)
             try:
                 log.agents += [(self.period - 1, self._agents()) for _ in recording.tables]
-            except UserError as slip:
-                raise InputError(f"{slip}.") from None
+            except UserError as error:
+                raise InputError(f"{error}.") from None
         return columns([log], self._tables, recording)

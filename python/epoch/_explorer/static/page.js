@@ -6,7 +6,7 @@ import { connect } from "./link.js";
 import { Panels } from "./panels.js";
 import { Player } from "./player.js";
 import { Shocks } from "./shocks.js";
-import { Takeaways } from "./takeaways.js";
+import { Exports } from "./exports.js";
 
 /** While a slider is dragged, each move gets this long for its first picture. */
 const PATIENCE_MS = 150;
@@ -30,7 +30,7 @@ const send = connect({
     if (id === sent && share) $("progress").value = share;
   },
   playback: (run) => run.id === sent && player.load(run),
-  file: (file) => takeaways.save(file),
+  file: (file) => exports.save(file),
   stopped({ id }) {
     if (id !== sent) return;
     if (shown?.id === sent - 1) rest(`Stopped at ${runs(shown.done[0])}, seed ${shown.seed}`);
@@ -38,7 +38,7 @@ const send = connect({
   },
   trouble({ to, id, text }) {
     if (to === "play") return say($("run-trouble"), text);
-    if (to !== "move") return takeaways.refuse(text);
+    if (to !== "move") return exports.refuse(text);
     if (id !== sent) return;
     say($("trouble"), text);
     rest(shown ? "The plots are from before." : "Nothing to draw.");
@@ -54,7 +54,7 @@ const player = new Player(
   (replicate) => shown && send({ kind: "play", id: sent, replicate }),
   (run, frame) => panels?.follow(run, frame),
 );
-const takeaways = new Takeaways((name) => send({ kind: "download", name }));
+const exports = new Exports((name) => send({ kind: "download", name }));
 
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const runs = (count) => counted(count, "run");
@@ -182,7 +182,7 @@ function describe(picture) {
   }
   $("noted").hidden = !picture.notes.length;
   say($("noted"), counted(picture.notes.length, "note"));
-  takeaways.show(picture);
+  exports.show(picture);
   shocks.show(picture.settings["#shocks"]);
   $("pin").disabled = false;
   say($("pin"), pinned ? "Pin this instead" : "Pin");

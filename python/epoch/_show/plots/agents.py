@@ -111,7 +111,7 @@ class _Agents:
             logs = (
                 np.log(np.where(np.isfinite(p) & (p > 0), p, np.nan)) for p in self._panels(name)
             )
-            if cause := positions.doubt(logs):
+            if cause := positions.renumbering(logs):
                 raise _unnumbered(cause)
 
     def _panels(self, column: str) -> Iterator[positions.Panel]:

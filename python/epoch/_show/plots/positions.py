@@ -29,7 +29,7 @@ def marks_agents(values: Panel) -> bool:
     return bool((values == values[0]).all()) and len(np.unique(values[0])) == values.shape[1]
 
 
-def doubt(runs: Iterable[Panel]) -> str | None:
+def renumbering(runs: Iterable[Panel]) -> str | None:
     """Why some runs' log sizes, NaN where there is none, may not be those of agents that stay."""
     wins = losses = 0
     rising = falling = True

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.points import Points
 from epoch._experiment.spans import Span

@@ -105,9 +105,9 @@ def _array(value: Any) -> Node:
 def pickled(value: object) -> Node:
     """What a library's object, such as a date, a fraction or a spline, would put in a pickle."""
     reducer = copyreg.dispatch_table.get(type(value))
-    recipe = reducer(value) if reducer else value.__reduce_ex__(4)
-    if isinstance(recipe, str):
-        return Node(recipe, [str(getattr(value, "__module__", "")).partition(".")[0]])
-    _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
+    reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        return Node(reduced, [str(getattr(value, "__module__", "")).partition(".")[0]])
+    _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
     state = _lasting(type(value), state) if type(state) is dict else state
     return Node("pickled", [arguments, state, list(items or ()), list(pairs or ())])

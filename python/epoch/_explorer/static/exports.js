@@ -5,7 +5,7 @@ import { $, make, say } from "./dom.js";
 const OWN = [["toml", "experiment"], ["csv", "data"], ["parquet", "data with provenance"]];
 const PICTURE = [["figure.png", "PNG"], ["figure.svg", "SVG"], ["figure.pdf", "PDF"], ["plotted.csv", "its numbers"]];
 
-export class Takeaways {
+export class Exports {
   /** `ask` requests a file by its name. */
   constructor(ask) {
     const row = (title, files) =>
