@@ -61,23 +61,29 @@ impl Game for PythonGame<'_> {
     }
 }
 
-/// The posted values after the last generation. `boxes` has each player's bounds for each gene.
+/// The posted values after each of the `milestones`, which are rising numbers of generations.
+/// `boxes` has each player's bounds for each gene, and `key` is a seed and a replicate.
 #[pyfunction]
-fn search_game<'py>(
+fn search_game(
     boxes: Vec<Vec<(f64, f64)>>,
-    payoffs: Bound<'py, PyAny>,
+    payoffs: Bound<'_, PyAny>,
     settings: &str,
     in_turn: bool,
-    seed: u64,
-) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    key: (u64, u64),
+    milestones: Vec<u64>,
+) -> PyResult<Vec<Vec<f64>>> {
     let settings: Settings = serde_json::from_str(settings).map_err(refuse)?;
     let grid = |&(low, high): &(f64, f64)| Grid::new(low, high, Spacing::Even, &settings);
     let grids = boxes.iter().map(|own| own.iter().map(grid).collect()).collect();
     let shapes: Vec<Shape> =
         boxes.iter().map(|own| Shape { genes: own.len(), keeps_terms: false }).collect();
     let posting = if in_turn { Posting::InTurn } else { Posting::Together };
-    let mut search = Search::new(settings, &shapes, posting, RunKey { seed, replicate: 0 });
+    let mut search =
+        Search::new(settings, &shapes, posting, RunKey { seed: key.0, replicate: key.1 });
     let mut game = PythonGame { grids, payoffs };
-    search.advance(&mut game, settings.generations)?;
-    Ok(game.posted(search.players()).into_pyarray(game.payoffs.py()))
+    let posts = |milestone| {
+        search.advance(&mut game, milestone)?;
+        Ok(game.posted(search.players()))
+    };
+    milestones.into_iter().map(posts).collect()
 }

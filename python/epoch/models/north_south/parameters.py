@@ -42,9 +42,10 @@ class NorthSouth(RustModel):
     name: ClassVar[str] = "north-south"
     _steps: ClassVar[bool] = False
 
-    regime: Literal["noncooperative", "cooperative"] = parameter(
-        "noncooperative", "the open-loop Nash equilibrium, or the joint plan", explore=True
+    regime: Literal["noncooperative", "cooperative", "stackelberg"] = parameter(
+        "noncooperative", "the open-loop Nash equilibrium, the joint plan, or a leader", explore=True
     )
+    leader: Literal["north", "south"] = parameter("south", "who leads in the stackelberg regime")
     solver: Literal["ga", "exact"] = parameter(
         "ga", "genetic algorithms, or Newton's method", explore=True
     )

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Parameters, Regime};
+use super::{Leader, Parameters, Regime};
 use crate::learning::game::node_weights;
 use crate::math::{exp, larger, ln, ln_1p, pow};
 
@@ -137,20 +137,31 @@ impl Parameters {
         Choice { knowledge, price: share * consumption / resource, resource }
     }
 
-    /// The return on knowledge is this times Y/K, less δ. The planner adds the pollution it averts.
+    /// The elasticity of output in knowledge, once South has replied to it.
+    pub(super) fn elasticity_after_reply(&self) -> f64 {
+        let (beta, gamma) = (self.resource_share, self.pollution_exponent);
+        (self.knowledge_share * gamma + beta * self.spillover)
+            / (gamma - beta * (1.0 - self.risk_aversion))
+    }
+
+    /// The return on knowledge is this times Y/K, less δ. The planner adds the pollution it averts,
+    /// and a leading North counts what South's reply does to its income, (1 - β)Y.
     pub(super) fn knowledge_yield(&self) -> f64 {
+        if self.is_led_by(Leader::North) {
+            return (1.0 - self.resource_share) * self.elasticity_after_reply();
+        }
         let averted = self.resource_share * self.spillover / self.pollution_exponent;
         self.knowledge_share + if self.regime == Regime::Cooperative { averted } else { 0.0 }
     }
 
     /// Where the return on knowledge is ρ. That fixes Y/K, and so R given K, and the condition on R
-    /// is then linear in ln K.
+    /// is then linear in ln K. If South leads, this is still the Nash steady state.
     pub(super) fn steady_state(&self) -> Choice {
         let Self { knowledge_share: alpha, resource_share: beta, risk_aversion: sigma, .. } = *self;
         let output_ratio = (self.discount_rate + self.depreciation) / self.knowledge_yield();
         // C_S / K, and the share of the resource's marginal product that counts for its seller.
         let (south_ratio, counted) = match self.regime {
-            Regime::Noncooperative => (beta * output_ratio, beta),
+            Regime::Noncooperative | Regime::Stackelberg => (beta * output_ratio, beta),
             Regime::Cooperative => (self.south_share() * (output_ratio - self.depreciation), 1.0),
         };
         let damage = self.pollution_exponent / beta;
@@ -164,7 +175,7 @@ impl Parameters {
     /// The regime's price and resource, given knowledge now and next.
     pub(super) fn optimum(&self, knowledge: f64, next: f64) -> Choice {
         match self.regime {
-            Regime::Noncooperative => self.south_reply(knowledge),
+            Regime::Noncooperative | Regime::Stackelberg => self.south_reply(knowledge),
             Regime::Cooperative => self.plan(knowledge, next),
         }
     }

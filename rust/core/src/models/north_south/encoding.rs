@@ -1,12 +1,12 @@
 //! How genes stand for paths.
 //!
 //! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
-//! K_1, p_1, R_1, K_2 and so on to p_M, R_M.
+//! K_1, p_1, R_1, K_2 and so on to p_M, R_M. A follower has none.
 
 use std::hint::select_unpredictable;
 
 use super::economy::Choice;
-use super::{Parameters, Regime};
+use super::{Leader, Parameters, Regime};
 use crate::learning::game::{Grid, Settings, Shape, Spacing};
 use crate::math::{larger, smaller};
 
@@ -49,17 +49,21 @@ impl Encoding {
         }
     }
 
-    /// The players' members. Each keeps its payoff at every node.
+    /// The players' members. Each keeps its payoff at every node, but for a leading South's.
     pub fn shapes(parameters: &Parameters) -> Vec<Shape> {
         let nodes = parameters.periods as usize + 1;
         let shape = |genes| Shape { genes, keeps_terms: true };
         match parameters.regime {
             Regime::Noncooperative => vec![shape(nodes - 1), shape(nodes)],
             Regime::Cooperative => vec![shape(PLANNER_STAGE * nodes - 1)],
+            Regime::Stackelberg => match parameters.leader {
+                Leader::North => vec![shape(nodes - 1)],
+                Leader::South => vec![Shape { genes: nodes, keeps_terms: false }],
+            },
         }
     }
 
-    /// The path that each player's `genes` make.
+    /// The path that each player's `genes` make. If South leads, North has yet to reply.
     pub fn path(&self, parameters: &Parameters, genes: &[&[u32]]) -> Vec<Choice> {
         let stock = |gene: Option<u32>| {
             gene.map_or(parameters.initial_knowledge, |g| self.knowledge.value(g))
@@ -69,6 +73,12 @@ impl Encoding {
                 let knowledge = stock(node.checked_sub(1).map(|before| genes[0][before]));
                 parameters.demand(knowledge, self.price.value(genes[1][node]))
             }
+            Regime::Stackelberg => match parameters.leader {
+                Leader::North => {
+                    parameters.south_reply(stock(node.checked_sub(1).map(|gene| genes[0][gene])))
+                }
+                Leader::South => parameters.demand(stock(None), self.price.value(genes[0][node])),
+            },
             Regime::Cooperative => {
                 let (genes, first) = (genes[0], PLANNER_STAGE * node);
                 Choice {

@@ -10,12 +10,13 @@ use crate::math::{exp, larger, ln, pow, smaller};
 use crate::run::{Halt, Watch};
 
 /// The step in ln K of the finite differences.
-const NUDGE: f64 = 1e-7;
-const MOST_ITERATIONS: usize = 20;
+pub const NUDGE: f64 = 1e-7;
+pub const MOST_ITERATIONS: usize = 20;
 const MOST_STRIDES: usize = 3000;
 const SHORTEST_STRIDE: f64 = 1e-9;
 
-/// The regime's path, reached from the one that starts, and so stays, at the steady state.
+/// The regime's path, reached from the one that starts, and so stays, at the steady state. If South
+/// leads, it is the Nash path, from which `leader` goes on.
 pub fn path(parameters: &Parameters, watch: &Watch) -> Result<Option<Vec<Choice>>, Halt> {
     let steady = parameters.steady_state().knowledge;
     let problem = |progress| Euler {
@@ -23,7 +24,7 @@ pub fn path(parameters: &Parameters, watch: &Watch) -> Result<Option<Vec<Choice>
         start: blend(steady, parameters.initial_knowledge, progress),
         choose: |_, knowledge, next| parameters.optimum(knowledge, next),
     };
-    deform(vec![ln(steady); parameters.periods as usize], problem, watch)
+    follow(vec![ln(steady); parameters.periods as usize], problem, watch)
 }
 
 /// North's best path against the prices of `rival`, reached from its reply in the `equilibrium`.
@@ -42,7 +43,7 @@ pub fn north_reply(
             choose: move |node: usize, knowledge, _| parameters.demand(knowledge, prices[node]),
         }
     };
-    deform(equilibrium[1..].iter().map(|choice| ln(choice.knowledge)).collect(), problem, watch)
+    follow(equilibrium[1..].iter().map(|choice| ln(choice.knowledge)).collect(), problem, watch)
 }
 
 /// The geometric mean that is exactly `to` at a `progress` of 1.
@@ -50,20 +51,30 @@ fn blend(from: f64, to: f64, progress: f64) -> f64 {
     to * exp((1.0 - progress) * ln(from / to))
 }
 
-/// Carries `logs`, which solve `problem(0)`, over to `problem(1)`.
-fn deform<'a, F: Fn(usize, f64, f64) -> Choice>(
-    mut logs: Vec<f64>,
+/// The path of `problem(1)`, reached from `logs`, which solve `problem(0)`.
+fn follow<'a, F: Fn(usize, f64, f64) -> Choice>(
+    logs: Vec<f64>,
     problem: impl Fn(f64) -> Euler<'a, F>,
     watch: &Watch,
 ) -> Result<Option<Vec<Choice>>, Halt> {
+    let solved = deform(logs, |progress, guess| problem(progress).solve(guess), watch)?;
+    Ok(solved.map(|logs| problem(1.0).choices(&logs)))
+}
+
+/// Carries `logs` from a progress of 0 to 1. `solve` gets each progress on the way, and a guess.
+pub fn deform(
+    mut logs: Vec<f64>,
+    solve: impl Fn(f64, Vec<f64>) -> Option<Vec<f64>>,
+    watch: &Watch,
+) -> Result<Option<Vec<f64>>, Halt> {
     let (mut progress, mut stride, mut slopes) = (0.0, 1.0, vec![0.0; logs.len()]);
     for _ in 0..MOST_STRIDES {
         watch.check()?;
         let goal = smaller(progress + stride, 1.0);
-        let (euler, length) = (problem(goal), goal - progress);
+        let length = goal - progress;
         let guess = logs.iter().zip(&slopes).map(|(log, slope)| log + slope * length);
-        match euler.solve(guess.collect()) {
-            Some(solved) if goal == 1.0 => return Ok(Some(euler.choices(&solved))),
+        match solve(goal, guess.collect()) {
+            Some(solved) if goal == 1.0 => return Ok(Some(solved)),
             Some(solved) => {
                 slopes = solved.iter().zip(&logs).map(|(new, old)| (new - old) / length).collect();
                 (logs, progress, stride) = (solved, goal, 2.0 * length);

@@ -1,4 +1,4 @@
-//! The two regimes as games for the coupled GAs: tabulates the factors in `terms`, and finds the
+//! The regimes as games for the coupled GAs: tabulates the factors in `terms`, and finds the
 //! ones that a changed gene bears on.
 //!
 //! Factors are powers of a value's ratio to the top of its box, so that none overflows.
@@ -6,17 +6,18 @@
 use std::convert::Infallible;
 use std::hint::select_unpredictable;
 
-use super::Parameters;
 use super::economy::{Choice, joint_payoff};
 use super::encoding::{Encoding, PLANNER_STAGE, Tabulated};
 use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Price, Sales, Stock};
+use super::{Leader, Parameters};
 use crate::learning::game::{Game, Player, Population};
 use crate::math::{exp, larger, ln};
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
 
-/// North against South's posted prices, and South against North's posted knowledge.
+/// North against South's posted prices, and South against North's posted knowledge. A
+/// leading North plays alone, as South's reply is then part of its income.
 pub struct Rivals<'a> {
     parameters: &'a Parameters,
     encoding: Encoding,
@@ -38,10 +39,13 @@ impl<'a> Rivals<'a> {
         let (top_stock, top_price) = (encoding.knowledge.high(), encoding.price.high());
         // On North's demand curve, R varies as (K^α / p) to this power.
         let elasticity = 1.0 / (1.0 - resource_share);
-        let stock = move |k: f64| Stock {
-            knowledge: k,
-            income: exp(knowledge_share * elasticity * ln(k / top_stock)),
+        let (exponent, top_income) = if parameters.is_led_by(Leader::North) {
+            let reply = parameters.south_reply(top_stock);
+            (parameters.elasticity_after_reply(), terms::income_on_demand_curve(parameters, reply))
+        } else {
+            (knowledge_share * elasticity, 0.0)
         };
+        let stock = move |k: f64| Stock { knowledge: k, income: exp(exponent * ln(k / top_stock)) };
         let power = 1.0 - parameters.risk_aversion;
         let price = move |price: f64| {
             let log_resource = -elasticity * ln(price / top_price);
@@ -62,7 +66,7 @@ impl<'a> Rivals<'a> {
             ),
             prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
             posts: [vec![None; exact.len() - 1], vec![None; exact.len()]],
-            incomes: vec![0.0; exact.len()],
+            incomes: vec![top_income; exact.len()],
             sales: vec![Sales::default(); exact.len()],
             stale: Vec::new(),
         };
@@ -160,10 +164,12 @@ impl Game for Rivals<'_> {
     type Error = Infallible;
 
     fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
-        let [north, south] = players else { unreachable!("the game has two players") };
-        match self.stocks.is_tabulated() {
-            true => self.score_both::<true>(north, south),
-            false => self.score_both::<false>(north, south),
+        match (players, self.stocks.is_tabulated()) {
+            ([north, south], true) => self.score_both::<true>(north, south),
+            ([north, south], false) => self.score_both::<false>(north, south),
+            ([leader], true) => self.score_north::<true>(&mut leader.population),
+            ([leader], false) => self.score_north::<false>(&mut leader.population),
+            _ => unreachable!("the game has one player or two"),
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ mod economy;
 mod encoding;
 mod exact;
 mod fitness;
+mod leader;
 mod outputs;
 mod parameters;
 mod quality;
@@ -22,7 +23,7 @@ use serde::{Deserialize, Serialize};
 
 use self::economy::Choice;
 use self::encoding::{Encoding, PLANNER_STAGE, tabulated_genes};
-pub use self::parameters::{Bounds, Parameters, Regime, Solver};
+pub use self::parameters::{Bounds, Leader, Parameters, Regime, Solver};
 use self::quality::Quality;
 use self::search::milestones;
 use crate::learning::game::Population;
@@ -55,7 +56,10 @@ impl Model for Trade {
         let mut trade = Self::on_path(parameters, solve_exactly(parameters, watch)?);
         match (parameters.solver, parameters.regime) {
             (Solver::Exact, _) => trade.quality = trade.assess(watch)?,
-            (Solver::Ga, Regime::Noncooperative) => {
+            (Solver::Ga, Regime::Stackelberg) if parameters.leader == Leader::South => {
+                trade.evolve_leading_prices(parameters, key, watch)?
+            }
+            (Solver::Ga, Regime::Noncooperative | Regime::Stackelberg) => {
                 trade.evolve_best_replies(parameters, key, watch)?
             }
             (Solver::Ga, Regime::Cooperative) => trade.evolve_joint_plan(parameters, key, watch)?,
@@ -73,7 +77,9 @@ impl Model for Trade {
 
     fn memory(parameters: &Parameters) -> f64 {
         let population = |shape| match parameters.regime {
-            Regime::Noncooperative => Population::<1>::memory(&parameters.ga, shape),
+            Regime::Noncooperative | Regime::Stackelberg => {
+                Population::<1>::memory(&parameters.ga, shape)
+            }
             Regime::Cooperative => Population::<PLANNER_STAGE>::memory(&parameters.ga, shape),
         };
         let populations: f64 = Encoding::shapes(parameters).into_iter().map(population).sum();
@@ -104,10 +110,20 @@ fn solve_exactly(parameters: &Parameters, watch: &Watch) -> Result<Vec<Choice>, 
             "the steady state's knowledge, price or resource lies outside 1e-100 to 1e100".into(),
         ));
     }
-    exact::path(parameters, watch)?.ok_or_else(|| {
+    let path = exact::path(parameters, watch)?.ok_or_else(|| {
         Halt::Failed(format!(
             "no path from initial_knowledge toward the steady state ({knowledge:.3e}) was found on \
              which North has something to consume. Start nearer, or use a shorter period_length"
         ))
+    })?;
+    if !parameters.is_led_by(Leader::South) {
+        return Ok(path);
+    }
+    leader::south_leads(parameters, &path, watch)?.ok_or_else(|| {
+        Halt::Failed(
+            "no best plan for a leading South was found on the way from the Nash path. It may gain \
+             by ever more extreme prices"
+                .into(),
+        )
     })
 }

@@ -1,6 +1,6 @@
 //! What the game records.
 
-use super::{Quality, Trade, milestones};
+use super::{Choice, Leader, Quality, Trade, milestones};
 use crate::run::{Column, MISSING, Rows, Table, When};
 
 pub const TABLES: &[Table<Trade>] = &[
@@ -76,7 +76,11 @@ impl Trade {
         let Quality { objectives, error, gap } = self.quality;
         let converged = objectives.is_some() && error <= self.parameters.tolerance;
         let (objectives, welfare) = (objectives.unwrap_or([MISSING; 2]), self.welfare());
-        let steady = self.parameters.steady_state();
+        // A leading South that started anew would leave any state at which it had come to rest.
+        let steady = match self.parameters.is_led_by(Leader::South) {
+            true => Choice { knowledge: MISSING, price: MISSING, resource: MISSING },
+            false => self.parameters.steady_state(),
+        };
         rows.push([
             objectives[0],
             objectives[1],

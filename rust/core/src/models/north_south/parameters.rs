@@ -8,6 +8,7 @@ use crate::learning::game::Settings;
 #[serde(deny_unknown_fields)]
 pub struct Parameters {
     pub regime: Regime,
+    pub leader: Leader,
     pub solver: Solver,
     /// M: the nodes are 0..=M.
     pub periods: u64,
@@ -48,6 +49,15 @@ pub enum Regime {
     Noncooperative,
     /// The plan that maximises ω J_N + (1 - ω) J_S.
     Cooperative,
+    /// One region commits to its whole path, and the other gives its best reply.
+    Stackelberg,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Leader {
+    North,
+    South,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,10 +76,17 @@ pub struct Bounds {
     pub resource: Option<(f64, f64)>,
 }
 
+impl Parameters {
+    pub(super) fn is_led_by(&self, leader: Leader) -> bool {
+        self.regime == Regime::Stackelberg && self.leader == leader
+    }
+}
+
 impl Default for Parameters {
     fn default() -> Self {
         Self {
             regime: Regime::Noncooperative,
+            leader: Leader::South,
             solver: Solver::Ga,
             periods: 20,
             period_length: 10.0,

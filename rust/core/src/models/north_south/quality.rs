@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::economy::{Choice, joint_payoff};
-use super::{Regime, Trade, exact};
+use super::{Leader, Regime, Trade, exact};
 use crate::math::larger;
 use crate::run::{Halt, Watch};
 
@@ -34,7 +34,13 @@ impl Trade {
             (Some(objectives), Regime::Noncooperative) => {
                 self.gain_from_deviating(objectives, watch)?
             }
-            (Some(objectives), Regime::Cooperative) => self.shortfall(objectives),
+            (Some(objectives), Regime::Cooperative) => {
+                self.shortfall(objectives, self.parameters.north_weight)
+            }
+            // The follower's part of a path is always its exact reply.
+            (Some(objectives), Regime::Stackelberg) => {
+                self.shortfall(objectives, f64::from(self.parameters.leader == Leader::North))
+            }
         };
         Ok(Quality {
             objectives,
@@ -62,9 +68,8 @@ impl Trade {
         }))
     }
 
-    /// How far the joint objective falls short of the exact plan's.
-    fn shortfall(&self, objectives: [f64; 2]) -> Option<f64> {
-        let weight = self.parameters.north_weight;
+    /// How far the objectives, with this `weight` on North's, fall short of the exact path's.
+    fn shortfall(&self, objectives: [f64; 2], weight: f64) -> Option<f64> {
         let joint = |[north, south]: [f64; 2]| joint_payoff(weight, north, south);
         let best = joint(self.parameters.payoffs(&self.exact, &self.parameters.weights())?);
         Some((best - joint(objectives)) / best.abs())

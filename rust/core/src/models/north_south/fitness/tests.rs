@@ -23,6 +23,7 @@ impl<G> Checked<'_, G> {
         let north_weight = match parameters.regime {
             Regime::Noncooperative => f64::from(player == 0),
             Regime::Cooperative => parameters.north_weight,
+            Regime::Stackelberg => 1.0,
         };
         let term = |(node, weight): (usize, f64)| {
             let node = parameters.node_of(&path, node);
@@ -57,24 +58,25 @@ impl<const STAGE: usize, G: Game<STAGE, Error = Infallible>> Game<STAGE> for Che
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(seeded(60))]
 
     #[test]
     fn fitness_agrees_with_the_plain_equations(
-        cooperative: bool, periods in 1..30u64, bits in 4..14u32, spillover in 0.0..0.3,
+        regime in 0..3usize, periods in 1..30u64, bits in 4..14u32, spillover in 0.0..0.3,
         risk_aversion in prop_oneof![Just(1.0), Just(1.5), 0.7..3.0], north_weight in 0.3..0.7,
         seed in 0..1000u64,
     ) {
-        let regime = if cooperative { Regime::Cooperative } else { Regime::Noncooperative };
+        let regime = [Regime::Noncooperative, Regime::Cooperative, Regime::Stackelberg][regime];
         let ga = Settings { population: 9, bits, generations: 60, ..Settings::default() };
         let parameters = &Parameters {
-            regime, periods, spillover, risk_aversion, north_weight, ga, ..Parameters::default()
+            regime, periods, spillover, risk_aversion, north_weight, ga, leader: Leader::North,
+            ..Parameters::default()
         };
         let exact = exact::path(parameters, &Watch::default()).unwrap().unwrap();
         let (encoding, penalty) = (Encoding::new(parameters, &exact), North::new(parameters, &exact).penalty);
         let key = RunKey { seed, replicate: 0 };
         let shapes = Encoding::shapes(parameters);
-        if cooperative {
+        if regime == Regime::Cooperative {
             let game = Planner::new(parameters, encoding, &exact);
             let mut checked = Checked { game, parameters, encoding, penalty };
             Search::<PLANNER_STAGE>::new(ga, &shapes, Posting::Together, key).advance(&mut checked, 60)?;
