@@ -149,9 +149,9 @@ def test_two_separate_answers_are_reported():
 
 
 def test_it_says_when_an_estimate_sits_on_a_bound():
-    with pytest.warns(epoch.EpochWarning, match="demand sits on the lower bound"):
+    with pytest.warns(epoch.EpochWarning, match="not identified: it sits on the lower bound"):
         found = fit(ranges={"demand": (3000, 5000)})
-    assert found.estimates["on_bound"][0]
+    assert found.estimates.select("on_bound", "identified", "low").row(0) == (True, False, None)
     assert estimates(found)["demand"] == pytest.approx(3000)
 
 
@@ -184,10 +184,11 @@ def test_yearly_data_with_gaps_in_other_units(tmp_path):
 
 
 def test_moments_over_time():
-    found = fit(moments=["mean", "sd", "autocorrelation"])
+    found = fit(moments=["mean", "sd", "autocorrelation", "volatility"])
     values = table()["total_capital"].to_numpy()
     gaps = values - values.mean()
     expected = [values.mean(), values.std(ddof=1), gaps[1:] @ gaps[:-1] / (gaps @ gaps)]
+    expected.append(np.diff(values).std(ddof=1))
     assert found.moments["observed"].to_list() == pytest.approx(expected)
     assert estimates(found)["demand"] == pytest.approx(2500)
 
@@ -262,8 +263,8 @@ def test_points_whose_runs_fail_are_never_the_estimate():
     data = epoch.simulate(GROWTH, seed=2)
     found = fit(GROWTH, data=data, ranges={"capital_share": (0.01, 0.99)})
     assert estimates(found)["capital_share"] == pytest.approx(0.3)
-    assert "a run failed" in found.notes[0]
-    with pytest.raises(epoch.InputError, match=r"none of 16 points.*a run failed"):
+    assert "runs failed" in found.notes[0]
+    with pytest.raises(epoch.InputError, match=r"none of 16 points.*runs failed"):
         fit(GROWTH, data=data, ranges={"capital_share": (0.98, 0.99)})
 
 

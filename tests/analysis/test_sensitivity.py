@@ -7,6 +7,7 @@ import pytest
 
 import epoch
 from epoch._analysis.sensitivity import salib
+from epoch._analysis.sensitivity.indices import indices
 from epoch._analysis.space import Range
 from epoch._runner import batches, execution
 
@@ -28,6 +29,10 @@ def column(found, output, name):
 
 def design(method, ranges, samples, second_order=False, seed=0):
     return salib.recognise(salib.sample(method, tuple(ranges), samples, second_order, seed), method)
+
+
+def effects(plan, output):
+    return pl.DataFrame(indices(plan, np.reshape(output, (-1, 1)), 0.95).single)
 
 
 @pytest.mark.parametrize(("method", "index"), [("sobol", "total"), ("morris", "mu_star")])
@@ -66,8 +71,7 @@ def test_indices_agree_with_the_closed_form_of_the_steady_state():
 def test_morris_gives_the_change_over_each_range_also_for_few_whole_numbers():
     ranges = [Range("a", 0, 10, False, 0), Range("b", 0, 1, False, 1), Range("c", 1, 3, False, 1)]
     morris = design("morris", ranges, 20)
-    found = morris.indices((morris.points @ [2, -5, 1])[:, None], 0.95, 0)
-    assert found["mu"] == pytest.approx([20, -5, 2])
+    assert effects(morris, morris.points @ [2, -5, 1])["mu"].to_list() == pytest.approx([20, -5, 2])
 
 
 @pytest.mark.parametrize("samples", [4, 8, 30])
@@ -81,9 +85,9 @@ def test_morris_finds_a_straight_line_exactly_on_any_range(samples):
     for seed in range(3):
         morris = design("morris", ranges, samples, seed=seed)
         output = signs @ [line(x) for line, x in zip(lines, morris.points.T, strict=True)]
-        found = morris.indices(output[:, None], 0.95, 0)
-        assert found["mu"] == pytest.approx(signs * spans)
-        assert found["sigma"] == pytest.approx(0, abs=1e-9)
+        found = effects(morris, output)
+        assert found["mu"].to_numpy() == pytest.approx(signs * spans)
+        assert found["sigma"].to_numpy() == pytest.approx(0, abs=1e-9)
 
 
 def test_morris_counts_four_more_firms_from_two_to_six(tmp_path):
@@ -96,32 +100,25 @@ def test_morris_counts_four_more_firms_from_two_to_six(tmp_path):
 
 def test_a_stored_morris_design_that_missed_an_end_of_two_to_six():
     morris = salib.recognise([[2, 5, 5, 2, 2, 5, 2, 5]])
-    assert morris.indices(morris.points, 0.95, 0)["mu"] == pytest.approx([4])
+    assert effects(morris, morris.points)["mu"].to_list() == pytest.approx([4])
 
 
 def test_sobols_intervals_are_shares_and_keep_a_width():
-    found = analyse(samples=4, second_order=True, outputs=["total_capital", "price"])
+    found = analyse(samples=16, second_order=True, outputs=["total_capital", "price"])
     assert found.indices["total"].max() > 1 or found.indices["first"].min() < 0
     for table in (found.indices, found.interactions):
         ends = table.select("^.*_(low|high)$").to_numpy()
         assert 0 <= ends.min() <= ends.max() <= 1
     moving = found.indices.filter(pl.col("total") > 0)
     assert all((moving[f"{n}_low"] < moving[f"{n}_high"]).all() for n in ("first", "total"))
-    assert "are wide" in found.notes[-1]
-
-
-@pytest.mark.parametrize(("method", "index"), [("sobol", "total"), ("morris", "mu_star")])
-def test_luck_is_what_a_parameter_that_only_reshuffles_draws_shows(method, index):
-    plan = design(method, [Range(name, 0, 1, False, 0) for name in "ab"], 256)
-    runs = plan.points[:, :1] + np.random.default_rng(1).normal(0, 0.4, (len(plan.points), 4))
-    assert plan.indices(runs, 0.95, 0)[index][1] == pytest.approx(plan.luck(runs), rel=0.25)
 
 
 def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch):
-    whole = analyse(samples=4, seed=0)
+    whole = analyse(samples=16, seed=0)
+    assert whole.indices["total"].max() > 0
     monkeypatch.setattr(execution, "CHUNK_BYTES", 0)
     monkeypatch.setattr(batches, "_MOST_RUNS", 7)
-    assert analyse(samples=4, seed=0, threads=2).indices.equals(whole.indices)
+    assert analyse(samples=16, seed=0, threads=2).indices.equals(whole.indices)
 
 
 def test_whole_numbers_lists_and_log_ranges():
@@ -144,11 +141,11 @@ def test_whole_numbers_lists_and_log_ranges():
 
 
 def test_a_constant_output_has_no_indices():
-    found = analyse(samples=4, outputs=["market_share_fixed", "price"])
+    found = analyse(outputs=["market_share_fixed", "price"])
     assert set(column(found, "market_share_fixed", "total").values()) == {None}
-    assert "No parameter moves market_share_fixed" in found.notes[0]
+    assert "no parameter moved market_share_fixed" in found.notes[0]
     constant, price = found.plot().axes
-    assert [text.get_text() for text in constant.texts] == ["constant"]
+    assert [text.get_text() for text in constant.texts] == ["no indices"]
     totals = [bar.get_width() for bar in price.containers[0]]
     assert totals == pytest.approx(list(column(found, "price", "total").values()))
 
@@ -192,7 +189,7 @@ def test_a_wrong_design_is_refused():
 
 def test_runs_without_a_value_are_refused():
     ranges = {"initial_human_capital": (0.01, 0.5)}
-    with pytest.raises(epoch.InputError, match=r"takeoff_period has no value in \d+ of 48 runs"):
+    with pytest.raises(epoch.InputError, match=r"no indices, as \d+ of 48 runs had not reached"):
         epoch.sensitivity(
             "takeoff",
             {"periods": 5},

@@ -204,8 +204,8 @@ def calibrate(
         typer.Option(
             "--moment",
             metavar="NAME",
-            help="path, mean, sd or autocorrelation. May be repeated. By default the path, or "
-            "the other three for a series without a trend.",
+            help="path, mean, sd, autocorrelation or volatility. May be repeated. By default, "
+            "those that suit the series.",
         ),
     ] = None,
     time: Annotated[

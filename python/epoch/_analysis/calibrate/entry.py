@@ -82,9 +82,9 @@ def calibrate(
             `level`, `log`, `index` (the log, less its first value) and `growth`. By default,
             every column that is named as an output. Where the series are in rows, as the World
             Bank's are, `COLUMN` is a series' name or code.
-        moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`
-            or `"autocorrelation"` over the dates. By default the path, or the other three where
-            noise moves a series more than its trend does.
+        moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`,
+            `"autocorrelation"` or `"volatility"` (the sd of its changes) over the dates. By
+            default, those that suit the series and the model.
         time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
             or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.

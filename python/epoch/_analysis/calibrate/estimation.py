@@ -30,6 +30,7 @@ MAX_MOMENTS = 20_000
 _FEWEST_ERRORS, _ERROR_ARRAYS = 200, 8
 #: More units than this show their own spread, however rare its events.
 _MOST_MADE_UP_UNITS = 1000
+_NO_LEVELS = ("autocorrelation", "volatility")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Estimation:
     smoothed: bool
     #: For each parameter, whether the ends of its range give the very same moments.
     inert: list[bool]
+    #: For each parameter, whether it moves the moments by no more than the runs' own noise.
+    only_noise: NDArray[np.bool_]
     #: Other points that fit as well.
     rivals: Array
     #: For each parameter, whether points that cannot be used hem it in.
@@ -99,7 +102,7 @@ def estimate(
     population = search.spread_out(max(16, 8 * len(ranges)), len(ranges), search_rng)
     stochastic = _probe(simulator, population)
     if choose and stochastic:
-        simulator.target = Target(choice.suited(simulator, population))
+        choice.choose(simulator, population)
     require_enough(target := simulator.target, simulator.space.names, draws)
     _require_like_units(simulator, simulator.means(population))
 
@@ -197,6 +200,10 @@ def estimate(
     rivals = surroundings.rivals(simulator, loss, most, 0.02 if stochastic else 1e-5)
     candidates = candidates[:1] if stochastic else candidates
     rivals = np.vstack([rivals, candidates[loss(simulator.means(candidates)) <= most]])
+    inert = [_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)]
+    only_noise = np.zeros(len(point), bool)
+    if fresh and any("path" in series.kinds for series in target.series):
+        only_noise = ~(surroundings.moved(simulator, point, fresh).any(axis=1) | inert)
     return Estimation(
         point=point,
         loss=loss,
@@ -204,7 +211,8 @@ def estimate(
         fresh=fresh,
         slopes=slopes,
         smoothed=coarse,
-        inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
+        inert=inert,
+        only_noise=only_noise,
         rivals=rivals,
         blocked=surroundings.blocked(
             simulator, point, point + pulls, np.where(np.isnan(ends), point, ends)
@@ -250,7 +258,7 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
 def _require_like_units(simulator: MomentRuns, moments: Array) -> None:
     """Refuse a series that is on another scale than anything that the model gives."""
     for series in simulator.target.series:
-        levels = [s is series and k != "autocorrelation" for s, k, _ in simulator.target.labels]
+        levels = [s is series and k not in _NO_LEVELS for s, k, _ in simulator.target.labels]
         if series.transform is not None or not any(levels):
             continue
         seen = float(np.abs(simulator.target.observed[levels]).mean())

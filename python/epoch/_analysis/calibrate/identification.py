@@ -39,7 +39,9 @@ def verdicts(
     sides = [_bound(entry, share) for entry, share in zip(space.ranges, found.point, strict=True)]
     stuck = np.array([side is not None for side in sides]) | found.blocked
     pulled = np.abs(found.pulls) > np.maximum(2 * found.standard_errors, TOUCHING)
-    held = [space.names[position] for position in np.flatnonzero(stuck & pulled)]
+    held = [
+        space.names[position] for position in np.flatnonzero(stuck & pulled & ~found.only_noise)
+    ]
     lack = (found.fresh or found.fitted).lack
     withheld = _without_intervals(simulator.target, found, held) if intervals else None
     for position, entry in enumerate(space.ranges):
@@ -86,6 +88,8 @@ def _without_intervals(target: Target, found: Estimation, held: list[str]) -> st
         return "the model is deterministic, and the data have too few dates or units to resample"
     if held:
         return f"the data ask for a value of {listed(held)} that the search cannot reach"
+    if found.scheme == "histories" and found.only_noise.any():
+        return "they would rest on the model's own randomness, whose size is not known"
     if found.scheme == "histories" and _is_misfit(found):
         return "they would rest on the model's own randomness, which does not explain the data"
     if found.scheme == "residuals" and _always_to_one_side(target, found):
@@ -119,6 +123,11 @@ def _undetermined(space: Space, found: Estimation, position: int) -> str | None:
     if not moving[position]:
         where = "" if found.inert[position] else " near the estimate"
         return f"it moves none of the matched moments{where}, so its estimate is arbitrary"
+    if found.only_noise[position]:
+        return (
+            "it moves only the noise around the matched moments, so its estimate is arbitrary. "
+            "Match a moment such as sd or volatility"
+        )
     others = np.flatnonzero(moving & (np.arange(len(sizes)) != position))
     own, rest = found.slopes[:, position] / sizes[position], found.slopes[:, others] / sizes[others]
     shares = np.linalg.lstsq(rest, own, rcond=1e-6)[0]
@@ -148,7 +157,8 @@ def _imprecise(entry: Range, found: Estimation, position: int) -> str | None:
 def remarks(simulator: MomentRuns, found: Estimation) -> Iterator[str]:
     """What a reader should know of figures that are right."""
     target, runs = simulator.target, len(found.fitted.moments)
-    if found.scheme in ("units", "histories") and _is_misfit(found):
+    noise_known = found.scheme == "histories" and not found.only_noise.any()
+    if (found.scheme == "units" or noise_known) and _is_misfit(found):
         yield "The model misses the data by more than chance explains: this is its nearest fit."
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (

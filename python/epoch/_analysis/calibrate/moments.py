@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from epoch._analysis.space import Array
 
 Transform: TypeAlias = Literal["level", "log", "index", "growth"]
-Moment: TypeAlias = Literal["path", "mean", "sd", "autocorrelation"]
+Moment: TypeAlias = Literal["path", "mean", "sd", "autocorrelation", "volatility"]
 
 
 @contextmanager
@@ -86,10 +86,20 @@ class Series:
         sd = float(values.std())
         return sd if sd > 1e-9 * size else size
 
+    def scale(self, kind: str) -> float:
+        """A typical size for a gap in a moment of this kind."""
+        if kind == "volatility":
+            # It must hold its own against a path, which has a moment at every date.
+            size = float(average(_moment("volatility", self.observed), 0)[0])
+            return (size if size > 1e-9 * self.spread else self.spread) / len(self.dates) ** 0.5
+        return 1.0 if kind == "autocorrelation" else self.spread
+
 
 def _moment(kind: Moment, values: Array) -> Array:
     if kind == "path":
         return values
+    if kind == "volatility":
+        return _moment("sd", np.diff(values))
     mean = values.mean(axis=-1, keepdims=True)
     gaps = values - mean
     squares = (gaps**2).sum(axis=-1, keepdims=True)
@@ -112,13 +122,9 @@ class Target:
         #: The number of units behind each moment.
         self.counts = (~np.isnan(self.by_unit)).sum(axis=0)
         self.labels = [(one, kind, date) for one in series for kind, date in one.labels()]
-        spreads = {one.name: one.spread for one in series}
-        self.scale = np.array(
-            [
-                1.0 if kind == "autocorrelation" else spreads[one.name]
-                for one, kind, _ in self.labels
-            ]
-        )
+        kinds = {(one.name, kind): one for one, kind, _ in self.labels}
+        scales = {key: one.scale(key[1]) for key, one in kinds.items()}
+        self.scale = np.array([scales[one.name, kind] for one, kind, _ in self.labels])
         #: The moments of one kind from one series share a number.
         self.groups = np.unique(
             [f"{one.name} {kind}" for one, kind, _ in self.labels], return_inverse=True

@@ -67,6 +67,10 @@ class MomentRuns:
         #: Why each point that could not be used was not.
         self.refusals: list[str] = []
 
+    def aim(self, target: Target) -> None:
+        """Match other moments of the same series from now on."""
+        self.target, self.tried, self.refusals = target, {}, []
+
     @property
     def numbers(self) -> range:
         """The replicates that the search uses."""

@@ -1,16 +1,18 @@
-"""What else the ranges hold: points that fit as well, and places where the model cannot run."""
+"""What else the ranges hold: points that fit as well, that cannot run, or that only add noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epoch._analysis.calibrate import search
-from epoch._analysis.calibrate.runs import MomentRuns
+from epoch._analysis.calibrate.runs import Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss
 from epoch._analysis.space import Array
 
 #: An estimate within this share of its range from a limit is taken to lie on it.
 TOUCHING = 0.005
 _VALLEYS, _COMPARED, _STOPS = 4, 400, 9
+#: No mean of many moments moves by this many standard errors by chance.
+_SURELY_MOVED = 4.5
 
 
 def rivals(simulator: MomentRuns, loss: Loss, most: float, step: float) -> Array:
@@ -39,6 +41,23 @@ def _hill_between(simulator: MomentRuns, loss: Loss, one: Array, other: Array) -
     losses = loss(simulator.means(np.concatenate(lines))).reshape(_STOPS, -1)
     before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
     return np.asarray((losses > np.maximum(before, after)).any(axis=0))
+
+
+def moved(simulator: MomentRuns, point: Array, here: Histories) -> NDArray[np.bool_]:
+    """Whether each parameter (a row) moves the expected value of each moment (a column).
+
+    `here` are the fresh runs at `point`. They are paired with those near each end of the range.
+    A parameter counts as moving all moments if too little of its range can be run.
+    """
+    found = np.ones((len(point), here.moments.shape[1]), bool)
+    for position, axis in enumerate(np.eye(len(point), dtype=bool)):
+        ends = (simulator.fresh(np.where(axis, share, point)) for share in (0.02, 0.98))
+        whole = [runs for runs in ends if runs and not (runs.lack or here.lack)]
+        if len(whole) == 2 or (whole and 0.1 < point[position] < 0.9):
+            gaps = np.array([runs.moments - here.moments for runs in whole])
+            errors = gaps.std(axis=1, ddof=1) / len(here.moments) ** 0.5
+            found[position] = (np.abs(gaps.mean(axis=1)) > _SURELY_MOVED * errors).any(axis=0)
+    return found
 
 
 def blocked(simulator: MomentRuns, point: Array, wanted: Array, ends: Array) -> NDArray[np.bool_]:
