@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::Ru
 HISTORY = Path(__file__).parents[3] / "shared/data/us_history.csv"
 GROWTH = epoch.UnifiedGrowth(classes=10, ability_nodes=5)
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=100, n_firms=8)
-#: Frequent innovations make their size known well enough that 5% is no matter of luck.
+#: Frequent innovations make their size known well enough that 5% is no matter of chance.
 BUSY = INDUSTRY.replace(initial_innovation_prob=0.5)
-#: Without innovation there is no luck, and total capital has a closed form.
+#: Without innovation there is no randomness, and total capital has a closed form.
 STILL = INDUSTRY.replace(periods=30, initial_innovation_prob=0.0)
 DEMAND = {"demand": (1000, 5000)}
 
@@ -51,7 +51,7 @@ def test_it_recovers_the_parameters_of_unified_growth():
 
 
 @pytest.mark.slow
-def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_luck():
+def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_draws():
     truth = {"demand": 2600.0, "rd_fixed": 0.2, "innovation_sd": 0.04}
     ranges = dict(zip(truth, [(1000, 5000), (0.05, 0.5), (0.01, 0.1)], strict=True))
     data = epoch.simulate(BUSY, truth, replicates=200, every=20, seed=2)
@@ -86,7 +86,7 @@ def test_the_interval_of_one_noisy_history_is_near_that_of_least_squares():
     assert found.provenance["resampled"] == "residuals"
 
 
-def test_one_history_of_a_stochastic_model_gets_the_models_own_luck():
+def test_one_history_of_a_stochastic_model_gets_the_models_own_randomness():
     data = epoch.simulate(BUSY, every=20, seed=2)
     options = {"data": data, "ranges": {"innovation_sd": (0.005, 0.3)}, "bootstrap": 40}
     found = fit(BUSY, match="max_productivity", **options)
@@ -287,6 +287,8 @@ def test_points_whose_runs_fail_are_never_the_estimate():
         ({"window": -1}, "at least 0"),
         ({"dates": (1900, 0)}, "length of a period"),
         ({"bootstrap": 3}, "from 20"),
+        ({"timeout": -1}, "timeout must be"),
+        ({"missing": "drop"}, "missing must be"),
     ],
 )
 def test_bad_input_is_refused(options, message):

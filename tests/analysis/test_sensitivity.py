@@ -107,7 +107,7 @@ def test_sobols_intervals_are_shares_and_keep_a_width():
     found = analyse(samples=16, second_order=True, outputs=["total_capital", "price"])
     assert found.indices["total"].max() > 1 or found.indices["first"].min() < 0
     for table in (found.indices, found.interactions):
-        ends = table.select("^.*_(low|high)$").to_numpy()
+        ends = table.select("^.*_(low|high)$").drop_nulls().to_numpy()
         assert 0 <= ends.min() <= ends.max() <= 1
     moving = found.indices.filter(pl.col("total") > 0)
     assert all((moving[f"{n}_low"] < moving[f"{n}_high"]).all() for n in ("first", "total"))

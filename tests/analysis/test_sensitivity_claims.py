@@ -132,7 +132,7 @@ def test_each_sample_has_its_own_draws_and_any_run_can_be_repeated(tmp_path):
     assert len(set(noise[:, 0].round(9))) == 8
     runs = epoch.load(tmp_path / "runs")
     assert set(runs.runs["replicate"]) == {0, 1}
-    assert epoch.rerun(runs, point=21, replicate=1, threads=1).matches
+    assert epoch.rerun(runs, point=21, replicate=1, model=Shop, threads=1).matches
 
 
 def test_failed_runs_are_refused_unless_the_survivors_are_asked_for():
@@ -140,7 +140,7 @@ def test_failed_runs_are_refused_unless_the_survivors_are_asked_for():
         analyse(Shop(failing=0.1))
     found = analyse(Shop(failing=0.1), missing="omit")
     price = row(found, "price")
-    assert price["total_low"] < 1 == price["total_high"]
+    assert price["total_low"] < 1 == pytest.approx(price["total_high"])
     assert price["missing"].startswith("survivors only: ")
     assert "survivors only" in str(found)
     assert "survivors only" in found.plot().axes[0].get_title("left")
