@@ -49,8 +49,8 @@ def test_a_rules_replicates_share_a_call_only_as_far_as_they_fit():
 @pytest.mark.parametrize(
     "options",
     [
-        {"samples": 2**14},
-        {"samples": 2**15, "method": "morris"},
+        {"samples": 2**17},
+        {"samples": 2**18, "method": "morris"},
         {"samples": 2**10, "replicates": 5000},
     ],
 )
@@ -64,7 +64,7 @@ def test_sensitivity_is_refused_before_its_runs(options, monkeypatch):
 def test_saved_runs_are_analysed_only_where_that_fits(tmp_path, monkeypatch):
     ranges, out = {"capital_share": (0.3, 0.4)}, tmp_path / "study"
     epoch.sensitivity("takeoff", TINY, ranges=ranges, samples=64, replicates=1, seed=1, out=out)
-    monkeypatch.setattr(machine, "free_memory", lambda limit=None: 1e6)
+    monkeypatch.setattr(machine, "free_memory", lambda limit=None: 1e4)
     with pytest.raises(InputError, match=r"GB of memory.*fewer samples"):
         epoch.sensitivity(out)
 
