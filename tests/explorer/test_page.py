@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 import epoch
+from epoch._statistics.estimates import estimate
 from processes import press_ctrl_c, running
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
@@ -160,9 +161,10 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
         assert_draws(page, "pinned price", pinned)
         gaps = shocked - pinned
         assert drawn(page, "difference price", "mean") == pytest.approx(gaps.mean(axis=0))
-        high = gaps.mean(axis=0) + 2.04523 * gaps.std(axis=0, ddof=1) / 30**0.5
-        assert drawn(page, "difference price", "high") == pytest.approx(high, rel=1e-5)
-        assert not high[:99].any()
+        high = np.array([estimate(column).high for column in gaps.T], dtype=float)
+        assert drawn(page, "difference price", "high") == pytest.approx(high, nan_ok=True)
+        assert not gaps[:, :99].any()
+        assert np.isfinite(high[99:]).sum() > 100
 
         enter(page, "rd_fixed", "7")
         box = page.get_by_role("textbox", name="rd_fixed")

@@ -25,6 +25,7 @@ from epoch._explorer.server import encoded
 from epoch._explorer.session import Session
 from epoch._model.naming import named
 from epoch._model.registry import find
+from partial_runs import LATE, Crash, Firm, by_run, firms
 from sweep_cases import CASES, FAILING
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
@@ -172,7 +173,8 @@ def test_the_command_the_python_and_the_files_give_the_numbers_on_the_page(tmp_p
     compared = epoch.compare(both, outputs=["twice", "survivors"], statistic="last").differences
     for panel, row in zip(picture["panels"], compared.iter_rows(named=True), strict=True):
         figures = [panel["difference"][key][-1] for key in ("mean", "low", "high")]
-        assert figures == pytest.approx([row["difference"], row["low"], row["high"]])
+        expected = np.array([row["difference"], row["low"], row["high"]], dtype=float)
+        assert figures == pytest.approx(expected, nan_ok=True)
 
 
 def test_a_model_that_is_in_no_file_is_a_variable_in_the_python():
@@ -246,7 +248,11 @@ def test_where_every_run_fails_the_last_good_picture_stays():
     assert medians(picture) == good
 
 
-def test_runs_that_end_early_are_counted_and_not_drawn_where_few_are_left():
+@pytest.mark.parametrize(
+    ("missing", "fewest", "words"),
+    [("null", 41, "Not drawn where"), ("omit", 21, "Survivors only:")],
+)
+def test_runs_that_end_early_are_drawn_only_as_survivors(missing, fewest, words):
     class Fading(epoch.Model):
         periods: int = 30
 
@@ -256,23 +262,53 @@ def test_runs_that_end_early_are_counted_and_not_drawn_where_few_are_left():
         def step(self, state, rng):
             return "gone" if state.period > 30 * state.x else None
 
-    with opened(Fading, replicates=41) as tab:
+    with opened(Fading, replicates=41, missing=missing) as tab:
         picture = tab.move()
     left = epoch.simulate(Fading, replicates=41, seed=1).series["period"].value_counts(sort=True)
     panel = picture["panels"][0]
-    assert np.isfinite(medians(picture)).sum() == (left["count"] > 20).sum() < 30
-    assert "no line where under half do" in panel["text"]
+    assert np.isfinite(medians(picture)).sum() == (left["count"] >= fewest).sum() < 30
+    assert f"{words} {41 - left['count'].min()} of 41 runs ended early" in panel["text"]
     assert "ended early (gone)" in picture["notes"][0]
 
 
-def test_each_panel_says_that_failed_runs_are_left_out():
+@pytest.mark.parametrize(
+    ("missing", "words"), [("null", "Not drawn where"), ("omit", "Survivors only:")]
+)
+def test_each_panel_and_its_download_say_that_runs_failed(missing, words):
     def brittle(seed):
         return {"x": [1 / (seed % 2)], "y": 1}
 
     failed = sum(function_seed(1, replicate) % 2 == 0 for replicate in range(20))
-    with opened(epoch.from_function(brittle), replicates=20) as tab:
-        texts = [panel["text"] for panel in tab.move()["panels"]]
-    assert [f"Without the {failed} of 20 runs that failed." in text for text in texts] == [True] * 2
+    with opened(epoch.from_function(brittle), replicates=20, missing=missing) as tab:
+        picture = tab.move()
+        plotted = pl.read_csv(tab.download("plotted.csv"))
+    series, histogram = picture["panels"]
+    for text in (series["text"], histogram["text"], *plotted["missing"]):
+        assert f"{words} {failed} of 20 runs failed" in text
+    assert np.isfinite(medians(picture)).all() == (missing == "omit")
+    assert histogram["scenarios"][0]["runs"].sum() == (20 - failed) * (missing == "omit")
+    assert ('missing="omit"' in picture["python"]) == (missing == "omit")
+
+
+def test_a_difference_stops_at_the_first_failure_and_a_long_run_keeps_its_crash():
+    with opened(Firm, {"risk": 0.1}, replicates=20, outputs=["debt"]) as tab:
+        pinned = tab.move()["settings"]
+        panel = tab.move({"risk": "1.5"}, pinned)["panels"][0]
+    safe, risky = (by_run(firms(risk=risk, replicates=20), "debt") for risk in (0.1, 1.5))
+    assert 0 < np.isfinite(gaps := (risky - safe).mean(axis=0)).sum() < len(gaps)
+    assert panel["difference"]["mean"] == pytest.approx(gaps, nan_ok=True)
+    with opened(Crash, replicates=2) as tab:
+        assert min(medians(tab.move())) == 10
+
+
+def test_a_date_that_some_runs_have_not_reached_has_its_median():
+    with opened("takeoff", LATE, replicates=9, outputs=["takeoff_period"]) as tab:
+        text = tab.move()["panels"][0]["text"]
+    dates = epoch.simulate("takeoff", LATE, replicates=9, seed=1).runs["takeoff_period"]
+    assert text == (
+        f"Median: {dates.fill_null(10**9).median():.0f}. "
+        f"{dates.null_count()} of 9 runs had not reached the date."
+    )
 
 
 def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
@@ -281,10 +317,11 @@ def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
         picture = tab.move({"periods": "6000", "#seed": "5", "#replicates": "3"}, pinned)
     panel = picture["panels"][0]
     assert picture["done"] == [3, 3]
-    assert "--every 6" in picture["command"]
-    assert panel["x"][np.isfinite(panel["difference"]["mean"])].tolist() == [*range(6, 40, 6)]
-    assert np.nanmax(np.abs(panel["difference"]["high"])) == 0
-    assert "have a value" not in panel["text"]
+    assert "--every" not in picture["command"]
+    assert panel["x"][-1] == 6000
+    assert "Difference in period 40: 0," in panel["text"]
+    assert np.nanmax(np.abs(panel["difference"]["mean"])) == 0
+    assert "Not drawn" not in panel["text"]
 
 
 def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far(monkeypatch):

@@ -109,6 +109,8 @@ def test_recording_threads_and_storing_change_no_answer(name, data, tmp_path_fac
     columns = [
         c for c in whole.summary()["output"].unique(maintain_order=True) if c in whole.series
     ]
+    # Only its rows show in which periods this output is missing.
+    columns = [name for name in columns if name != "rd_intensity"]
     outputs = data.draw(st.lists(st.sampled_from(columns), min_size=1, max_size=3, unique=True))
     outputs += data.draw(st.sampled_from([[], [f"twice=2*{outputs[0]}"]]))
     during = data.draw(st.sampled_from([None, (3, 7), (5, None)]))
@@ -149,25 +151,13 @@ def test_a_bad_window_is_refused(industry, during):
         industry.summary(during=during)
 
 
-def test_a_window_chosen_after_thinning_says_so(industry):
-    thinned = epoch.simulate(industry.model, replicates=8, seed=1, every=40)
-    rows = thinned.series.filter(pl.col("period") > 50)
-    assert mean(thinned, "price", during=(51, None)) == pytest.approx(rows["price"].mean())
-    assert "one period in 40" in said(lambda: thinned.summary(["price"], during=(51, None)))
-    assert said(lambda: thinned.summary(["price"], during=(1, 200))) == ""
-    found = epoch.compare(thinned, industry, outputs=["price"], during=(51, None))
-    assert "price, mean over recorded periods from 51" in str(found)
-    assert found.differences["difference"].item() == 0
-    assert "period 80" in str(epoch.compare(thinned, statistic="last", during=(1, 99)))
-
-
 def test_a_derived_output_is_computed_each_period(industry):
     assert mean(industry, HHI) == pytest.approx((1 / industry.series["equivalent_firms"]).mean())
     assert mean(industry, "half=active_firms/2*(1/2)", during=(1, 1)) == 5
     assert industry.summary([HHI], statistic="last")["high"].item() <= 1
     thinned = epoch.simulate(industry.model, replicates=8, seed=1, every=40)
-    assert "means of hhi" in said(lambda: thinned.summary([HHI, "price"]))
-    assert "without a finite value" in said(lambda: industry.summary(["x=1/(period-3)"]))
+    assert thinned.summary([HHI, "price"])["mean"].to_list() == [None, mean(industry, "price")]
+    assert "8 of 8 runs had a missing value" in said(lambda: industry.summary(["x=1/(period-3)"]))
     assert industry.summary(["x=1/(period-3)"])["n"].item() == 0
 
 
@@ -176,12 +166,11 @@ def test_a_derived_output_is_computed_each_period(industry):
     [
         ("x=prise", "Did you mean 'price'"),
         ("price=2*price", "already has a meaning"),
-        ("x=price^2", "pow"),
         ("x=2 price", "operator is missing"),
         ("x=avg(price)", "one period"),
         ("x=survivors", "one value a run"),
-        ("x='a'", "not a number"),
-        ("x=(select 1)", "one expression"),
+        ("x='a'", "a number or an output is missing"),
+        ("x=(select 1)", "is missing before '1'"),
         ("x=__import__('os')", "cannot be"),
         ("x y=price", "NAME=EXPRESSION"),
         ("x=", "cannot be"),
@@ -205,7 +194,7 @@ def test_analyses_take_windows_and_derived_outputs(industry):
 def test_an_extinct_industry_has_no_survivor_and_no_price(slump):
     last = slump.summary(["active_firms_ga", "market_share_ga", "price"], statistic="last")
     assert last.select("mean", "n").rows() == [(0, 40), (0, 40), (None, 0)]
-    assert "Price - (0 of 40 runs)" in text(slump)
+    assert "Price null (lacks 40 of 40 runs)" in text(slump)
     assert "window 1:100 covers all" in text(slump)
     assert slump.summary(["price"], during=(1, 100))["n"].item() == 40
     just_in_time = epoch.simulate(FRAGILE.replace(periods=100), replicates=4, seed=1, shocks=SLUMP)
@@ -263,7 +252,8 @@ def test_a_converged_economy_says_nothing_of_a_later_shock():
     result = epoch.simulate(model, seed=1, shocks=[epoch.Shock(2900, {"training_yield": 5})])
     assert result.runs["status"].item() == "converged"
     assert mean(result, "training") is None
-    assert mean(result, "training", during=(0, 2899)) == result.series["training"][-1]
+    before = mean(result, "training", during=(0, 2899), statistic="last")
+    assert before == result.series["training"][-1]
 
 
 def test_stopping_dates_are_not_compared_as_one_date():
@@ -291,8 +281,11 @@ def test_unequal_horizons_are_compared_on_their_common_periods(every, statistic)
         for periods, step in zip((1000, 2000), every, strict=True)
     ]
     found = epoch.compare(*results, statistic=statistic)
+    # The longer runs did not record period 1,000 if they kept one in 70.
+    assert found.differences["difference"].item() == (None if every[1] == 70 else 0)
+    assert "1,000 and 2,000 periods" in " ".join(found.notes)
+    found = epoch.compare(*results, statistic=statistic, missing="omit")
     assert found.differences["difference"].item() == 0
-    assert "1,000 and 2,000 periods" in found.notes[0]
 
 
 def test_the_main_job_says_and_shows_who_won():

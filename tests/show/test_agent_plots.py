@@ -53,12 +53,12 @@ def test_growth_rates_are_those_of_each_firm_over_equal_steps():
     assert "Growth over 10 periods" in said(figure)
 
 
-def test_ranks_are_of_a_period_that_half_of_the_runs_reach():
+def test_ranks_are_of_a_period_that_all_the_runs_reach():
     result = industry(shocks=[epoch.Shock(20, {"exit_capital": 1e9, "unit_cost": 1e3})])
     assert set(result.runs["status"]) == {"extinct"}
     assert "Period 20, in 3 runs" in said(result.plot("capital", kind="ranks"))
     assert "3 ended early" in said(result.plot("capital", kind="growth"))
-    with pytest.raises(epoch.InputError, match="half of the runs"):
+    with pytest.raises(epoch.InputError, match="all the runs reach"):
         result.plot("capital", kind="ranks", during=(30, 40))
 
 

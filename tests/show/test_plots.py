@@ -14,6 +14,7 @@ from scipy import stats
 
 import epoch
 from epoch._api.result import Result
+from epoch._records import bands
 from epoch._records.record import Record
 from epoch._show.plots import marks, style
 from epoch._show.plots.saving import check_figure_path, save_figure
@@ -78,24 +79,17 @@ def test_bands_are_the_quantiles_across_runs(industry):
 def test_quantiles_agree_with_numpy(values):
     levels = (0.05, 0.5, 0.75)
     expected = np.nanquantile(values, levels, axis=0)
-    np.testing.assert_allclose(marks._quantiles(values, levels), expected, atol=1e-8)
+    np.testing.assert_allclose(bands._quantiles(values, levels), expected, atol=1e-8)
 
 
-def test_failed_runs_are_left_out_and_counted(industry):
-    figure = failing(industry, [0, 3]).plot("price")
-    prices = np.delete(industry.series["price"].to_numpy().reshape(9, 30), [0, 3], axis=0)
-    assert figure.axes[0].lines[0].get_ydata() == pytest.approx(np.median(prices, axis=0))
-    assert "2 of 9 runs failed" in figure.get_supxlabel()
-    assert "2 of 9 runs failed" in failing(industry, [0, 3]).plot().get_supxlabel()
+def test_a_picture_says_that_runs_failed(industry):
+    for missing, words in (("null", "Not drawn where"), ("omit", "Survivors only:")):
+        for axes in failing(industry, [0, 3]).plot(missing=missing).axes:
+            assert [note.get_text() for note in axes.texts] == [f"{words} 2 of 9 runs failed"]
+            drawn = any(np.isfinite(line.get_ydata()).any() for line in axes.lines)
+            assert drawn == (missing == "omit")
     with pytest.raises(epoch.InputError, match=r"no run finished.*it broke"):
         failing(industry, list(range(9))).plot()
-
-
-def test_a_long_run_is_thinned_but_keeps_its_ends():
-    result = simulate({"periods": 5000, "n_firms": 2}, replicates=1, outputs=["price"])
-    periods, values = marks.by_period(result._record, "price")
-    assert (len(periods), periods[0], periods[-1]) == (1000, 1, 5000)
-    assert list(values[0]) == list(result.series["price"].gather(periods - 1))
 
 
 def test_lines_are_means_with_t_intervals_in_rising_order(grid):
@@ -184,7 +178,10 @@ def test_an_outcome_that_some_runs_lack_is_counted(grid):
         .plot("survivors")
         .axes[0]
     )
-    assert axes.get_title("right") == "16 of 24 runs have a value"
+    assert [note.get_text() for note in axes.texts] == [
+        "Not drawn where 8 of 24 runs had a missing\nvalue"
+    ]
+    assert np.isnan(axes.lines[0].get_ydata()).tolist() == [False, False, True]
     assert axes.get_xlim()[1] > 0.6
 
 

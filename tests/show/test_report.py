@@ -134,11 +134,11 @@ def test_an_analysis_gets_a_report_from_memory_and_from_its_files(tmp_path):
     for page in pages:
         assert "img" in page.tags
         assert "script" not in page.tags
-        assert ["(2) - (1)", str(len(AWKWARD) - 1)] in [row[:2] for row in page.rows]
+        assert ["(2) - (1)", f"{len(AWKWARD) - 1} [?]"] in [row[:2] for row in page.rows]
         assert [AWKWARD, "a"] in [row[-2:] for row in page.rows]
     assert pages[0].rows == pages[1].rows
     alone = read(epoch.report(tmp_path / "one.csv"))
     assert "img" not in alone.tags
     assert any("lacks some of what the figure needs" in text for text in alone.texts["p"])
-    with pytest.raises(epoch.InputError, match="has its periods already"):
+    with pytest.raises(epoch.InputError, match="has its periods and runs already"):
         epoch.report(found, tmp_path / "d.html", during=(1, 2))

@@ -37,7 +37,8 @@ def test_one_run_has_no_interval_and_equal_runs_no_spread():
         None,
         1,
     )
-    assert estimate(np.full(7, 0.1)) == (0.1, 0.1, 0.1, 0, 7)
+    assert estimate(np.full(7, 0.1))[:5] == (0.1, None, None, 0, 7)
+    assert estimate(np.full(7, 0.1), exact=True)[:5] == (0.1, 0.1, 0.1, 0, 7)
 
 
 def test_numbers_show_the_digits_that_matter():

@@ -93,12 +93,13 @@ def test_stata_gets_any_table_with_a_variable_for_each_parameter(study, tmp_path
 
 
 def test_a_summary_is_saved_with_its_window_and_its_notes(study, tmp_path):
-    how = {"outputs": ["price"], "during": (5, 20), "confidence": 0.9}
+    how = {"outputs": ["price"], "during": (5, 20), "confidence": 0.9, "missing": "omit"}
     path = study.save(tmp_path / "a.csv", table="summary", **how)
     assert pl.read_csv(path).equals(study.summary(**how))
+    assert pl.read_csv(path)["missing"].str.starts_with("survivors only: ").all()
     said = json.loads((tmp_path / "a.json").read_text())
     assert (said["seed"], said["summary"]["during"]) == (2**53 - 1, [5, 20])
-    assert "one period in 10" in said["notes"][0]
+    assert "one period in 10" in said["notes"][1]
     with pytest.raises(epoch.InputError, match="one table that was taken"):
         epoch.load(path)
     text = study.save(tmp_path / "a.tex", **how).read_text()
@@ -195,11 +196,12 @@ def test_a_comparison_has_a_column_for_each_parameter_after_those_it_had(study, 
     study.save(tmp_path / "runs")
     run("compare", tmp_path / "runs", "--output", "price", "--out", tmp_path / "a.csv")
     found = pl.read_csv(tmp_path / "a.csv")
-    assert found.columns == [
+    assert found.columns[:17] == [
         *("output", "scenario", "baseline", "difference", "low", "high", "relative", "effect_size"),
         *("chance_higher", "paired", "test", "p", "p_adjusted", "significant", "n", "n_baseline"),
-        *("replicates_needed", *GRID, *(f"{name}_baseline" for name in GRID)),
+        "replicates_needed",
     ]
+    assert found.columns[-6:] == [*GRID, *(f"{name}_baseline" for name in GRID)]
     means = {row[1:4]: row[6] for row in study.summary(["price"]).rows()}
     for row in found.rows():
         assert row[3] == pytest.approx(means[row[-6:-3]] - means[row[-3:]], abs=1e-12)

@@ -45,9 +45,13 @@ def test_a_stored_folder_can_be_copied_and_saved_again(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["folder", "result.parquet", "result.csv"])
-def test_format_1_says_that_it_has_only_some_periods(name):
-    with pytest.warns(epoch.EpochWarning, match="Only one period in 2 was recorded"):
-        epoch.load(SAMPLES / name).summary(["saving"], statistic="mean")
+def test_format_1_has_a_mean_only_of_its_recorded_periods(name):
+    stored, how = epoch.load(SAMPLES / name), {"outputs": ["saving"], "statistic": "mean"}
+    with pytest.warns(epoch.EpochWarning) as caught:
+        null, part = stored.summary(**how), stored.summary(**how, missing="omit")
+    assert "Only one period in 2 was recorded" in str(caught[1].message)
+    assert null["mean"].is_null().all()
+    assert part["mean"].mean() == pytest.approx(stored.series["saving"].mean())
 
 
 def test_format_1_is_resumed_as_format_1(tmp_path):

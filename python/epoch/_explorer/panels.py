@@ -10,7 +10,7 @@ from epoch._backends.chance import is_exact
 from epoch._base.text import counted, number
 from epoch._experiment.experiment import MAX_SEED
 from epoch._explorer.runs import Runs
-from epoch._records.bands import band_levels, drawable, telling
+from epoch._records.bands import band_levels, drawable, drawn_runs, telling
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import SURVIVORS, Cause, Lack, Outcomes
 from epoch._records.reading import Reading
@@ -102,7 +102,7 @@ def _panel(
 def _difference(both: Sequence[Runs], name: str, values: list[Outcomes]) -> dict[str, Any]:
     count = min(len(own.values) for own in values)
     first, second = (replace(own[:count], planned=count) for own in values)
-    kept = ((first.causes != Cause.FAILED) & (second.causes != Cause.FAILED)).all(axis=1)
+    kept = drawn_runs(first) & drawn_runs(second)
     ours, theirs = (runs.record.limits(runs.record.model, name) for runs in both)
     exact = all(is_exact(runs.record.model) for runs in both)
     *figures, pairs = paired_differences(
@@ -172,8 +172,8 @@ def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
         said.append(marks.BAND_NOTE if len(both) > 1 else marks.BANDS_NOTE)
     if len(both) > 1:
         said.append(
-            "Difference: the mean of each run less its pinned twin, with a 95% interval for each "
-            "period taken alone."
+            "Difference: the mean of each run less the same pinned run, with a 95% interval for "
+            "each period in which the runs support one."
         )
     if (every := both[0].plan.experiment.recording.every) > 1:
         said.append(f"One period in {every:,} was recorded.")

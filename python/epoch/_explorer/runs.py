@@ -99,5 +99,6 @@ class Runs:
         """Each output of `series`, with a row a run and a column a period."""
         if self._values is None or not np.array_equal(self._values[0], periods):
             names = [name for name, table in self.record.outputs.items() if table == "series"]
-            self._values = periods, Courses(self.record).outcomes(names, periods, self._missing)
+            found = Courses(self.record).outcomes(names, periods, self._missing, until_failure=True)
+            self._values = periods, found
         return self._values[1]

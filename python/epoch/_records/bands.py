@@ -40,16 +40,21 @@ def band(record: Record, output: str, point: int | None = None) -> Band:
     parts, worst = [], np.zeros(runs.stop - runs.start, np.uint8)
     for start in range(0, len(periods) or 1, step):
         some = periods[start : start + step]
-        own = courses.outcomes([output], some, record.missing, only=runs)[output]
+        found = courses.outcomes([output], some, record.missing, only=runs, until_failure=True)
+        own = found[output]
         parts.append(band_levels(drawable(own)))
         worst = np.maximum(worst, own.causes.max(axis=1, initial=0))
     kept = telling(levels := np.hstack(parts))
     return Band(periods[kept], levels[:, kept], Lack.of(worst, record.experiment.replicates))
 
 
+def drawn_runs(own: Outcomes) -> NDArray[np.bool_]:
+    """The runs of which half must have a value. The survivors' figure has none that failed."""
+    return np.asarray((own.causes != Cause.FAILED).all(axis=1) | (own.missing != "omit"))
+
+
 def drawable(own: Outcomes) -> Sample:
-    """The usable values, without the runs that failed: those have none in any period."""
-    return own.usable.compress((own.causes != Cause.FAILED).all(axis=1), axis=0)
+    return own.usable.compress(drawn_runs(own), axis=0)
 
 
 def band_levels(runs: Sample) -> Sample:

@@ -79,12 +79,18 @@ class Courses:
         return self.ends < self.horizons
 
     def at(
-        self, outputs: Sequence[str], periods: Periods, *, only: slice = slice(None)
+        self,
+        outputs: Sequence[str],
+        periods: Periods,
+        *,
+        only: slice = slice(None),
+        until_failure: bool = False,
     ) -> dict[str, Sample]:
         """Each output with a row a run and a column a period, for the runs `only`.
 
         `periods` rise, and have one row for all runs or a column with one period for each. A value
         is NaN if the run failed, if it is unknown after the run's end, or if it was not recorded.
+        With `until_failure`, a run that a failure cut short has the periods before that.
         """
         start, stop, _ = only.indices(self.count)
         wanted = np.broadcast_to(periods, (stop - start, periods.shape[-1]))
@@ -106,7 +112,10 @@ class Courses:
             value, until = self.afterwards(name)
             known = after & (wanted <= until[only, None])
             values[name] = np.where(known, value[only, None], values[name])
-        return {name: np.where(self.failed[only, None], np.nan, v) for name, v in values.items()}
+        void = self.failed
+        if until_failure and void.any():
+            void = void & (self._last_rows() >= self.horizons)
+        return {name: np.where(void[only, None], np.nan, v) for name, v in values.items()}
 
     def outcomes(
         self,
@@ -115,8 +124,9 @@ class Courses:
         missing: Missing = "null",
         *,
         only: slice = slice(None),
+        until_failure: bool = False,
     ) -> dict[str, Outcomes]:
-        """As `at`, with the cause of each NaN."""
+        """As `at`, with the cause of each NaN. A run that failed is never a survivor."""
         ends, recording = self.ends[only, None], self.record.experiment.recording
         kept = (periods % recording.every == 0) | (periods == ends)
         kept |= periods == (recording.during or (0, None))[1]
@@ -124,9 +134,12 @@ class Courses:
         causes[periods > ends] = Cause.ENDED
         causes[self.failed[only]] = Cause.FAILED
         planned = self.record.experiment.replicates
+        found = self.at(
+            outputs, periods, only=only, until_failure=until_failure and missing != "omit"
+        )
         return {
             name: Outcomes(values, causes * np.isnan(values), planned, missing)
-            for name, values in self.at(outputs, periods, only=only).items()
+            for name, values in found.items()
         }
 
     def last(self, output: str) -> Sample:

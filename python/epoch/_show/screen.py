@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias, get_args
 
@@ -110,6 +110,8 @@ class Digest:
             plain = covers in ("mean over periods", "last period", "one value a run")
             if not plain and headings[place].startswith(("Mean over", "Last period", "In ")):
                 headings[place] = covers.capitalize()
+            if cell.date == "median" and self._record.experiment.replicates == 1:
+                headings[place] = "Period"
         return headings
 
     def points(self, outputs: Sequence[str], most: int) -> tuple[Rows, str]:
@@ -145,18 +147,22 @@ class Digest:
         last = self._readings["last"].heading()
         if last != "last period" and self._values["last"] and self._has_own_headings:
             notes.append(f"Last values are those of {last}.")
-        both = len({statistic for statistic, *_ in self._lacks}) > 1
-        lacks = (
-            (
-                f"{statistic} {name}" if both and self._record.outputs[name] == "series" else name,
-                lack,
-            )
-            for (statistic, name, _), lack in self._lacks.items()
-        )
-        notes += explained(lacks, self._record.missing)
+        notes += explained(self._named_lacks(), self._record.missing)
         notes += [f"[?] marks no interval: {cause}." for cause in self._causes]
         notes += [n for s, values in self._values.items() for n in self._readings[s].notes(values)]
         return list(dict.fromkeys(notes))
+
+    def _named_lacks(self) -> Iterator[tuple[str, Lack]]:
+        """An output is named with its statistic only if another statistic of it lacks otherwise."""
+        found: dict[str, dict[Statistic, Lack]] = {}
+        for (statistic, name, _), lack in self._lacks.items():
+            own = found.setdefault(name, {})
+            own[statistic] = own.get(statistic, Lack()) + lack
+        for name, own in found.items():
+            if len(set(map(str, own.values()))) == 1:
+                yield name, next(iter(own.values()))
+            else:
+                yield from ((f"{statistic} {name}", lack) for statistic, lack in own.items())
 
     def _reading(self, cell: Cell) -> Reading:
         """A model's own headings name its own statistic, also within a window."""
@@ -187,10 +193,11 @@ class Digest:
         lack = self._lacks[reading.statistic, cell.output, runs.start] = own.lack
         known = ~np.isnan(own.values)
         absent = lack.total - int(known.sum())
-        by_run = absent and set(lack.counts) != {Cause.NOT_RECORDED}
-        part = f"{absent:,} of {counted(lack.total, 'run')}" if by_run else "periods"
+        # Of periods that were not recorded, the heading and a note tell.
+        partial = bool(set(lack.counts) - {Cause.NOT_RECORDED})
+        part = f"{absent:,} of {counted(lack.total, 'run')}" if absent else "periods"
         if lack.withholds(own.missing) or not known.any():
-            return f"null (lacks {part})"
+            return "null" + f" (lacks {part})" * partial
         point = model or self._record.model
         if cell.date:
             text = _date(cell, own.values[known], point)
@@ -198,10 +205,10 @@ class Digest:
             if cell.instead:
                 shown = cell.instead(own.values, reading.ended(self._courses)[runs])
                 if shown.dtype == np.bool_:
-                    return f"{shown[known].sum():,} of {known.sum():,}" + " survivors" * bool(lack)
+                    return f"{shown[known].sum():,} of {known.sum():,}" + " survivors" * partial
                 own = replace(own, values=np.where(known, shown, np.nan))
             text = self._mean(cell, own, point)
-        return text + f" (omits {part})" * bool(lack)
+        return text + f" (omits {part})" * partial
 
     def _mean(self, cell: Cell, own: Outcomes, point: Model) -> str:
         limits = self._record.limits(point, cell.output)
@@ -225,7 +232,7 @@ def _date(cell: Cell, dates: Sample, model: Model) -> str:
         if len(dates) == 1:
             return "yes" if reached else "no"
         return "{:.0%} [{:.0%}, {:.0%}]".format(*share_of(reached, len(dates)))
-    found, late = median_of(dates), f"after {model._periods()[-1]:,}"
+    found, late = median_of(dates), f">{model._periods()[-1]:,}"
     median, low, high = (late if x == math.inf else number(x, 5) for x in found)
     if median == late or len(dates) == 1:
         return median

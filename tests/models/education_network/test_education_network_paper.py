@@ -1,3 +1,5 @@
+from itertools import islice
+
 import networkx as nx
 import numpy as np
 import polars as pl
@@ -5,6 +7,7 @@ import pytest
 
 import epoch
 from epoch import _core
+from epoch._papers.claims import Settings
 from epoch.models.education_network.paper import claims as paper
 from epoch.models.education_network.paper.tables import COLUMNS, QUANTITIES
 from paper_runs import claim, figure, lines, quick
@@ -69,9 +72,22 @@ def test_the_team_term_is_blamed_only_as_far_as_the_runs_show(on_ring, elsewhere
             values["team_term"] *= on_ring if ring else elsewhere
         values["growth_rate"] *= 2 if ring else 1
         tables.append(paper._cells(column, pl.DataFrame([values])))
-    reason = list(paper._column_claims(tables))[1].explanation
+    study = paper._Study(Settings("quick", threads=1))
+    reason = list(islice(paper._column_claims(study, tables), 2))[1].explanation
     assert reason.startswith("Outside the margin: g")
     assert said in reason if said else "team term" not in reason
+
+
+def test_a_claim_says_how_many_absorbed_runs_it_leaves_out():
+    study = paper._Study(Settings("quick", threads=1))
+    small = {"population": 64, "skilled_productivity": 0.06875, "periods": 30}
+    kept = study.outcomes(1, "influence 0.1", **small)
+    parameters = paper._NAMED[1, "influence 0.1"].parameters | small
+    result = study.settings.simulate(NAME, parameters, replicates=100)
+    assert len(kept) == 100 - (absorbed := result.runs["absorbed"].sum())
+    assert study.label(kept) == f"Survivors only: {absorbed} of 100 runs ended early."
+    part = result.summary(["relative_wage"], missing="omit")["mean"].item()
+    assert kept["relative_wage"].mean() == pytest.approx(part)
 
 
 def test_the_settling_time_is_that_of_an_exponential_whatever_its_cycle():

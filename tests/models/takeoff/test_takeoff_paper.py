@@ -32,6 +32,11 @@ def test_economies_that_are_early_are_not_said_to_be_late():
     found = list(paper._set_b_claims(runs._replace(converged=dates, training=training)))
     converge, mean, spread = (each.explanation for each in found[1:4])
     assert all(text.startswith("epoch's value is below") for text in (converge, mean, spread))
+    # The paper's dates are of economies that converged. The median counts those that did not.
+    label = "Survivors only: 5 of 10 runs had not reached the date."
+    assert [each.note for each in found[1:5]] == ["", label, label, label]
+    assert found[2].numbers.value == 707
+    assert found[5].verdict == "not reproduced"
 
 
 def test_too_few_high_runs_are_not_called_too_many_and_counts_stay_possible():

@@ -90,8 +90,8 @@ class SweepLayout:
     def by_cell(self, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
         """Values by the levels of some parameters, then by replicate.
 
-        Points that share a cell also share their luck, so each replicate is averaged over them and
-        counts once.
+        The points of a cell have common random numbers, so each replicate is averaged over them
+        and counts once.
         """
         shape = (*(len(self.levels(name)) for name in names), self._replicate_of_run.max() + 1)
         places = (*(self.positions(name)[self.of_run] for name in names), self._replicate_of_run)

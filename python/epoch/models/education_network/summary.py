@@ -64,7 +64,7 @@ def cautions(model: EducationNetwork, runs: pl.DataFrame) -> list[str]:
         return []
     note = (
         f"{absorbed:,} of {len(runs):,} runs were absorbed: they ended with no skilled senior "
-        "or no unskilled worker. They count here, where the paper leaves them out."
+        "or no unskilled worker. The paper leaves such runs out."
     )
     fitting = 0.011 * 400 / model.population
     if model.skilled_productivity == 0.011 and not 0.5 < fitting / 0.011 < 2:

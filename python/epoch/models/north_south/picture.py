@@ -88,7 +88,7 @@ def _progress(axes: Axes, result: Record) -> None:
         if result.missing == "omit" or Cause.NOT_RUN in own.lack.counts:
             marks.say_lack(axes, own.lack, result.missing, colour)
         # The gap exists once an answer is feasible, which few are at first.
-        text = f"{name}, where all are feasible" if own.lack.withholds(result.missing) else name
+        text = f"{name} (all feasible)" if own.lack.withholds(result.missing) else name
         if (own.usable > 0).any():
             marks.bands(axes, generations, own.usable, label=text, colour=colour, dashes=dashes)
     style.log_scale(axes, "x")
