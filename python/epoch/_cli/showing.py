@@ -13,7 +13,7 @@ from epoch._files.export.sheets import Export
 from epoch._files.text import checked_path
 from epoch._records.reading import with_outputs
 from epoch._show.screen import describe_all
-from epoch._storage.exports import Summarising, one_table, unused_remarks
+from epoch._storage.exports import Summarising, one_table
 
 _ROWS = 1_000
 _MOST_ROWS = 1_000_000
@@ -43,7 +43,8 @@ def _table(export: Export, most: int) -> str:
     sheet = export.sheets[0]
     rows = sheet.rows.head(most)
     if sheet.name == "summary":
-        rows = rows.drop(unused_remarks(rows.lazy().collect()))
+        frame = rows.lazy().collect()
+        rows = rows.drop(n for n in ("cause", "missing") if n in frame and frame[n].is_null().all())
     shown = replace(sheet, rows=rows, digits=6)
     parts = [filled(sheet.caption), aligned(shown.cells(), len(sheet.keys))]
     if (height := sheet.height()) > most:

@@ -13,7 +13,7 @@ from epoch._backends.chance import is_exact
 from epoch._base.joining import joined
 from epoch._model.base import Model
 from epoch._records.courses import point_starts
-from epoch._records.outcomes import Lack, explained
+from epoch._records.outcomes import Cause, Lack, explained
 from epoch._records.reading import Reading
 from epoch._records.record import RUNS_AT_ONCE, Record
 from epoch._records.tables import free_name
@@ -60,7 +60,10 @@ def summary(
             frame, lacking = _summary(part, turn, reading, confidence, labelled)
             parts.append(frame)
             lacks |= {name: lacks[name] + lack for name, lack in lacking.items()}
-    return joined(parts), [*explained(lacks.items(), reading.missing), *reading.notes(outputs)]
+    notes = explained(lacks.items(), reading.missing)
+    if reading.missing != "omit" and any(Cause.NOT_REACHED in own.counts for own in lacks.values()):
+        notes[-1] += " A printed result has the share that reached a date, and its median."
+    return joined(parts), [*notes, *reading.notes(outputs)]
 
 
 def _summary(

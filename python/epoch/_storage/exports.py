@@ -112,9 +112,10 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
     swept = parameter_columns(record)
     keys = ["point", "output"] if record.swept else ["output"]
     if in_print:
-        frame = frame.drop("point", "statistic", *unused_remarks(frame), strict=False)
+        frame = frame.drop("point", "statistic", strict=False)
         frame = pl.concat(frame.filter(output=name) for name in names) if names else frame
-        keys = ["output", *swept]
+        frame, footnotes = _footnoted(frame)
+        keys, notes = ["output", *swept], [*footnotes, *notes]
     facts = {"statistic": reading.statistic, "during": reading.during, "confidence": confidence}
     sheet = Sheet("summary", frame, caption, keys, swept)
     return _export(
@@ -122,9 +123,14 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
     )
 
 
-def unused_remarks(frame: pl.DataFrame) -> list[str]:
-    """The columns of a summary that would be empty in print."""
-    return [name for name in ("cause", "missing") if name in frame and frame[name].is_null().all()]
+def _footnoted(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """A page has no room for a sentence in each row, so the column `missing` refers to notes."""
+    remarks = ["; ".join(filter(None, row)) for row in frame.select("missing", "cause").rows()]
+    frame = frame.drop("missing", "cause")
+    marks = {text: f"({i})" for i, text in enumerate(dict.fromkeys(filter(None, remarks)), 1)}
+    if marks:
+        frame = frame.with_columns(missing=pl.Series([marks.get(text, "") for text in remarks]))
+    return frame, [f"{mark} {text}." for text, mark in marks.items()]
 
 
 def _printed_outputs(experiment: Experiment) -> list[str]:
