@@ -103,7 +103,9 @@ def test_a_summary_is_saved_with_its_window_and_its_notes(study, tmp_path):
     with pytest.raises(epoch.InputError, match="one table that was taken"):
         epoch.load(path)
     text = study.save(tmp_path / "a.tex", **how).read_text()
-    assert r"output & strategy & ga.bits & rd\_min & mean" in text
+    assert "mean over recorded periods 5 to 20" in text
+    whole = study.save(tmp_path / "b.tex", outputs=["price"]).read_text()
+    assert r"output & strategy & ga.bits & rd\_min & mean & low & high & sd & n \\" in whole
     assert f"price & fixed & 4 & 0.3 & {study.summary(**how)['mean'][0]:#.4g} &" in text
     assert "90\\% intervals" in text
     assert "Note: Only one period in 10" in text
