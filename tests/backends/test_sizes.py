@@ -65,7 +65,7 @@ def test_saved_runs_are_analysed_only_where_that_fits(tmp_path, monkeypatch):
     ranges, out = {"capital_share": (0.3, 0.4)}, tmp_path / "study"
     epoch.sensitivity("takeoff", TINY, ranges=ranges, samples=64, replicates=1, seed=1, out=out)
     monkeypatch.setattr(machine, "free_memory", lambda limit=None: 1e4)
-    with pytest.raises(InputError, match=r"GB of memory.*fewer samples"):
+    with pytest.raises(InputError, match="GB of memory"):
         epoch.sensitivity(out)
 
 

@@ -1,4 +1,5 @@
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,6 @@ def test_a_flow_that_is_never_positive_earns_no_fortune():
     assert not solution.converged
 
 
-@pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 @pytest.mark.parametrize(("steps", "right"), [([1, 2, 4, 20], True), ([5, 5, 5], False)])
 def test_steps_may_be_long_only_once_the_state_is_at_rest(steps, right):
     game = games.DynamicGame(
@@ -142,7 +142,8 @@ def test_steps_may_be_long_only_once_the_state_is_at_rest(steps, right):
         steps=steps,
         discount_rate=RATE,
     )
-    solution = games.solve(game, seed=1)
+    with nullcontext() if right else pytest.warns(EpochWarning):
+        solution = games.solve(game, seed=1)
     # By Riccati's equation, the stock's shadow cost rises with it at this slope.
     slope = np.roots([1, RATE + 2 * DECAY, -0.08]).max()
     first = 10 - 10 * slope / (RATE + DECAY + slope)

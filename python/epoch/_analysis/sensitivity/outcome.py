@@ -97,9 +97,9 @@ class Sensitivity(Findings):
             ]
             if len(pairs := self.interactions.filter(output=output)):
                 blocks.append(_pairs(pairs.sort("second", descending=True, maintain_order=True)))
-        legend = (
-            f"{_LEGENDS[facts['method']]} Brackets hold {100 * facts['confidence']:g}% intervals."
-        )
+        legend = _LEGENDS[facts["method"]]
+        if known[f"{main}_low"].is_not_null().any():
+            legend += f" Brackets hold {100 * facts['confidence']:g}% intervals."
         return [*blocks, legend] if len(known) else blocks
 
 
