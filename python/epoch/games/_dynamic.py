@@ -165,13 +165,18 @@ class DynamicGame(Game):
                 f"the state {shown(name)} is not at rest at the last node, so the time after it "
                 "cannot be valued. Add steps, or give a terminal function"
             )
-        if move <= 1 and (control := self._unsteady(profile, boxes, aims)):
-            failures.append(
-                f"the steps are too long, as shorter ones give another {shown(control)}. Shorten "
-                "those in which the state moves"
-            )
+        if move <= 1:
+            failures += self._long_steps(profile, boxes, aims)
         paths = dict(zip(self._start, states[:, :, 0].T, strict=True))
         return Motion(np.append(0, self._steps.cumsum()), paths, failures, valued=move <= 1)
+
+    def _long_steps(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> list[str]:
+        if not (control := self._unsteady(profile, boxes, aims)):
+            return []
+        return [
+            f"the steps are too long, as shorter ones give another {shown(control)}. Shorten those "
+            "in which the state moves"
+        ]
 
     def _unrest(self, states: Array, controls: Arrays) -> tuple[str, float]:
         """Of the states that anything depends on, the one with furthest to go, over its size."""
@@ -212,7 +217,10 @@ class DynamicGame(Game):
             best_gain(fine._aimed(shares), start, fine_boxes, finer(rows), 0)
             for shares, rows in aims
         ]
-        reply = np.concatenate([one.reply for one in replies])[starts[:-1]]
+        reply = start.copy()
+        for (_, rows), one in zip(aims, replies, strict=True):
+            reply[finer(rows)] = one.reply
+        reply = reply[starts[:-1]]
         weights = self._weights.mean(axis=0)[: self._nodes]
         shifts, sizes = np.abs(reply - profile), np.maximum(np.abs(profile), np.abs(reply))
         sizes += (slack := 0.01 * np.ptp(boxes, axis=1))

@@ -97,6 +97,10 @@ class Game:
     def _motion(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> Motion:
         return Motion(None, {}, [])
 
+    def _long_steps(self, profile: Array, boxes: Array, aims: Sequence[Aim]) -> list[str]:
+        """The failed check, if shorter steps would move those who have these aims."""
+        return []
+
 
 def _box(name: str, bounds: Any, length: int | None) -> Array:
     """A control's low and high: two numbers, or two for each period."""

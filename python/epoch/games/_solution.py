@@ -25,7 +25,8 @@ class Solution:
     times: Array | None
     #: NaN if the state runs on so far after the last node that they cannot be valued.
     payoffs: dict[str, float]
-    #: What each player was found to gain by deviating alone, also from a cooperative plan.
+    #: What each player was found to gain by deviating alone, also from a cooperative plan. A
+    #: leader's gain is that after the followers have replied.
     gains: dict[str, float]
     #: The largest gain over its player's stake, which is how much its own controls typically move
     #: its payoff. For a cooperative plan, the same of the joint payoff. NaN if it is infeasible.
@@ -61,12 +62,13 @@ class Solution:
             return f"{text(path[0])} ... {text(path[-1])}" if path.ndim else text(float(path))
 
         asked = self.provenance
+        led = f", led by {shown(asked['leader'])}" if asked.get("leader") is not None else ""
         players = [
             [name, text(self.payoffs[name]), text(self.gains[name], 2)] for name in self.payoffs
         ]
         paths = [[name, ends(path)] for name, path in (self.controls | self.states).items()]
         parts = [
-            f"{asked['regime']} solution: {asked['ga']['generations']:,} generations, seed "
+            f"{asked['regime']} solution{led}: {asked['ga']['generations']:,} generations, seed "
             f"{asked['seed']}, gap {text(self.gap, 2)}",
             aligned([["Player", "Payoff", "Gain from deviating"], *players]),
             aligned([["Control or state", "Value, or first ... last"], *paths]),

@@ -43,7 +43,9 @@ class NorthSouth(RustModel):
     _steps: ClassVar[bool] = False
 
     regime: Literal["noncooperative", "cooperative", "stackelberg"] = parameter(
-        "noncooperative", "the open-loop Nash equilibrium, the joint plan, or a leader", explore=True
+        "noncooperative",
+        "the open-loop Nash equilibrium, the joint plan, or a leader",
+        explore=True,
     )
     leader: Literal["north", "south"] = parameter("south", "who leads in the stackelberg regime")
     solver: Literal["ga", "exact"] = parameter(
