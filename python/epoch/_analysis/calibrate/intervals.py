@@ -110,8 +110,11 @@ def inverted(
         picks = np.random.default_rng(0).integers(count, size=(MADE_UP, units))
         errors = parts[picks, np.arange(units)].sum(axis=1) * np.sqrt(1 + units / count)
         beyond = side * ((means - loss.observed) @ readings[position] + errors)
+        # Few runs place a tail only roughly, so it is taken about a standard error further out.
+        tail = (1 - confidence) / 2
+        tail /= 1 + (tail * count * units) ** -0.5
         # The margin lets a tie count, as when neither the data nor some runs ever innovate.
-        return bool(np.quantile(beyond, (1 - confidence) / 2) <= 0.02 * beyond.std())
+        return bool(np.quantile(beyond, tail) <= 0.02 * beyond.std())
 
     def reach(position: int, side: int) -> float:
         room = 1 - point[position] if side > 0 else point[position]
