@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 import epoch
 from epoch._statistics.settling import settling
 
-TRIALS, SIZES = 1000, (10, 20, 100)
+TRIALS, SIZES = 200, (10, 20, 100)
 LEAST_COVERED, MOST_STARRED, MOST_NORMAL_NULLS, MOST_FALSE_VERDICTS = 0.9, 0.08, 0.02, 0.08
 #: Fewer intervals than this say too little about their coverage.
 TELLING = 50

@@ -65,23 +65,23 @@ def unsupported(values: Sample, *, exact: bool = False) -> str | None:
     """Why the spread of these values says too little about the error of their mean, if it does.
 
     That is so if they have none, unless they are `exact`: from a model that draws nothing. It is
-    also so if nine tenths of it go with the four most extreme runs. Under 20 runs the rule asks
-    for more, of fewer runs, so that under 1% of normal samples of any size meet it.
+    also so if all but three agree, since three events say little about the size of the next. A
+    looser rule would catch skewed samples, and just those that have seen their tail and so cover.
     """
     if len(values) < 2:
         return None
-    flat, few = _doubts(np.sort(values))
+    flat, few = _degenerate(np.sort(values))
     return (None if exact else NO_SPREAD) if flat else FEW_RUNS if few else None
 
 
-def _doubts(ordered: Sample) -> tuple[Any, Any]:
+def _degenerate(ordered: Sample) -> tuple[Any, Any]:
     """For each sorted column, whether it has no spread, and whether a few runs make that."""
     n, width = len(ordered), ordered[-1] - ordered[0]
     flat = width <= ROUNDING * np.maximum(-ordered[0], ordered[-1])
     gaps = (ordered - ordered[n // 2]) / (width + (width == 0))
-    nearest = np.argsort(np.abs(gaps), axis=0)[: n - min(4, n // 4)]
+    nearest = np.argsort(np.abs(gaps), axis=0)[: n - min(3, n // 4)]
     left = _squares(np.take_along_axis(gaps, nearest, axis=0))
-    return flat, left < 0.1 * min(n / 20, 1) ** 2 * _squares(gaps)
+    return flat, left < 1e-3 * _squares(gaps)
 
 
 def _squares(values: Sample) -> Any:
@@ -97,8 +97,10 @@ def estimate(
     """
     values = values[~np.isnan(values)]
     exact = exact or limits.low == limits.high
-    copies = exact and (values == values[:1]).all()
-    found = _interval(values, confidence, ANY if copies else limits)
+    if exact and len(values) and (values == values[0]).all():
+        value = float(values[0])
+        return Estimate(value, value, value, 0.0, len(values))
+    found = _interval(values, confidence, limits)
     if found.mean is None or _is_lumpy(found.mean, limits.around(values)):
         return found
     cause = unsupported(values, exact=exact)
@@ -135,7 +137,7 @@ def by_column(values: Sample, *, exact: bool = False) -> tuple[Sample, Sample, S
         scaled = (own - own[0]) / unit
         mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
         if n > 1:
-            (flat, few), sd = _doubts(own), scaled.std(axis=0, ddof=1)
+            (flat, few), sd = _degenerate(own), scaled.std(axis=0, ddof=1)
             skew = (((scaled - scaled.mean(axis=0)) / (sd + (sd == 0))) ** 3).mean(axis=0)
             below, above = margins(t_critical(0.95, n - 1), lean(skew, n))
             error = np.where(np.where(flat, exact, ~few), unit * sd / math.sqrt(n), np.nan)
