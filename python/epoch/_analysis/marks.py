@@ -16,8 +16,10 @@ MARKS = pl.Schema({"cause": pl.String(), "missing": pl.String()})
 def marked(row: Mapping[str, Any], column: str = "mean", *, percent: bool = False) -> str:
     """A row's figure with its interval, for the screen."""
     value, low, high = row[column], row["low"], row["high"]
+    if value is None:
+        return "null"
     found = Estimate(value, low, high, None if low is None else high - low, row["n"])
-    survivors = value is not None and row["missing"] is not None
+    survivors = row["missing"] is not None
     return interval(found, percent=percent) + " [?]" * bool(row["cause"]) + " †" * survivors
 
 

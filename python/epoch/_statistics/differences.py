@@ -42,10 +42,11 @@ class Difference(NamedTuple):
 
 def difference(first: Side, second: Side, confidence: float, *, paired: bool) -> Difference:
     """By Student's t on the pairs' gaps, or by Welch's, drawn out on the side of a skew."""
+    exact = [side.exact or side.limits.low == side.limits.high for side in (first, second)]
     if paired:
-        terms, exact = [gaps(first.values, second.values)], [first.exact and second.exact]
+        terms, exact = [gaps(first.values, second.values)], [all(exact)]
     else:
-        terms, exact = [first.values, -second.values], [first.exact, second.exact]
+        terms = [first.values, -second.values]
     if any(len(term) < 2 and not known for term, known in zip(terms, exact, strict=True)):
         return Difference(float(sum(term.mean() for term in terms)))
     terms = [term.repeat(2) if len(term) < 2 else term for term in terms]

@@ -15,6 +15,8 @@ Sample: TypeAlias = NDArray[np.float64]
 ROUNDING = 2.0**-40
 NO_SPREAD = "all runs agree, which does not rule out a rare event"
 FEW_RUNS = "a few runs make nearly all the spread"
+#: So many values are worked on at a time.
+_AT_ONCE = 1_000_000
 
 
 class Estimate(NamedTuple):
@@ -127,22 +129,40 @@ def _interval(values: Sample, confidence: float, limits: Limits) -> Estimate:
     return Estimate(mean, max(low, least), min(high, most), sd, n)
 
 
-def by_column(values: Sample, *, exact: bool = False) -> tuple[Sample, Sample, Sample]:
-    """The mean, low and high of each column's `estimate` at 95%, all at once. None is NaN."""
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
-    mean, low, high = np.full((3, values.shape[1]), np.nan)
+class Columns(NamedTuple):
+    """An entry for each column. NaN stands for None."""
+
+    mean: Sample
+    low: Sample
+    high: Sample
+    causes: NDArray[np.object_]
+
+
+def by_column(
+    values: Sample, confidence: float = 0.95, *, exact: bool | NDArray[np.bool_] = False
+) -> Columns:
+    """Each column's `estimate`, all at once. `exact` may have an entry for each."""
+    counts, exact = (~np.isnan(values)).sum(axis=0), np.broadcast_to(exact, values.shape[1])
+    mean, low, high = np.full((3, len(counts)), np.nan)
+    causes = np.full(len(counts), None)
     for n in np.unique(counts[counts > 0]).tolist():
-        own = ordered[:n, (columns := counts == n)]
-        unit = np.where(own[-1] > own[0], own[-1] - own[0], 1.0)
-        scaled = (own - own[0]) / unit
-        mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
-        if n > 1:
+        alike = np.flatnonzero(counts == n)
+        for columns in np.array_split(alike, -(-len(alike) // max(_AT_ONCE // len(values), 1))):
+            own = np.sort(values[:, columns], axis=0)[:n]
+            unit = np.where(own[-1] > own[0], own[-1] - own[0], 1.0)
+            scaled = (own - own[0]) / unit
+            mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
+            if n == 1:
+                low[columns] = high[columns] = np.where(exact[columns], centre, np.nan)
+                continue
             (flat, few), sd = _degenerate(own), scaled.std(axis=0, ddof=1)
             skew = (((scaled - scaled.mean(axis=0)) / (sd + (sd == 0))) ** 3).mean(axis=0)
-            below, above = margins(t_critical(0.95, n - 1), lean(skew, n))
-            error = np.where(np.where(flat, exact, ~few), unit * sd / math.sqrt(n), np.nan)
+            below, above = margins(t_critical(confidence, n - 1), lean(skew, n))
+            given = np.where(flat, exact[columns], ~few)
+            error = np.where(given, unit * sd / math.sqrt(n), np.nan)
             low[columns], high[columns] = centre - below * error, centre + above * error
-    return mean, low, high
+            causes[columns[~given]] = np.where(flat, NO_SPREAD, FEW_RUNS)[~given].tolist()
+    return Columns(mean, low, high, causes)
 
 
 def moments(values: Sample) -> tuple[float, float, float]:

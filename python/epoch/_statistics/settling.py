@@ -20,6 +20,8 @@ _AT_REST = 1e-9
 _MARGIN = 1.5
 #: More waves would show a weaker walk, but would take a memory of some tens of periods for one.
 _WAVES = 10
+#: Plain noise is suspected of drifting this much less often than it raises a false alarm.
+_DOUBT = 0.25
 
 Verdict = Literal["constant", "stationary", "locks in", "not stationary", "cannot tell"]
 
@@ -62,9 +64,9 @@ def settling(runs: Sample, alpha: float) -> Settling:
         return Settling("cannot tell", "too slow for runs this short", p_stationary=p)
     if start >= 0.9 * half and overall.p < alpha:
         return Settling("cannot tell", "settles late, if at all", p_stationary=p)
-    found = _ergodicity(tail, alpha)
-    if found.verdict != "cannot tell" and _may_drift(tail, burn_in, found, alpha):
-        return Settling("cannot tell", "may drift like a slow random walk", p_stationary=p)
+    found = _ergodicity(tail, burn_in, alpha)
+    if found.verdict == "cannot tell":
+        return found._replace(p_stationary=p)
     return found._replace(burn_in=burn_in, p_stationary=p)
 
 
@@ -210,34 +212,38 @@ def _fanning_out(ranks: Sample) -> float:
     return float(special.stdtr(degrees, -t))
 
 
-def _may_drift(ranks: Sample, burn_in: int, found: Settling, alpha: float) -> bool:
-    """Whether a random walk may lie under the noise.
-
-    Of a run's slowest cosine waves, noise gives each the same power, and a walk gives the first by
-    far the most. A walk also sets the runs apart, so those that lock in must be shown to move less
-    than a walk would that had parted them so far.
-    """
-    count, periods = ranks.shape
+def _waves(runs: Sample) -> Sample:
+    """The power of each run's slowest cosine waves."""
+    periods = runs.shape[1]
     waves = np.cos(np.pi * np.outer(np.arange(periods) + 0.5, np.arange(1, _WAVES + 1)) / periods)
-    power = ((ranks - ranks.mean(axis=1, keepdims=True)) @ waves) ** 2 * (2 / periods)
+    return np.asarray(((runs - runs.mean(axis=1, keepdims=True)) @ waves) ** 2 * (2 / periods))
+
+
+def _drift(runs: Sample) -> float:
+    """The p of a walk under the noise: that gives the first wave the most power, and noise not."""
+    power = _waves(runs)
     moving = power[power.sum(axis=1) > 1e-20]
     if not len(moving):
-        return False
+        return 1.0
     # Without a walk, each run's share has a beta distribution, and their mean nearly has.
     share, size = (moving[:, 0] / moving.sum(axis=1)).mean(), len(moving) * (_WAVES / 2 + 1) - 1
-    p = special.betainc(size - size / _WAVES, size / _WAVES, 1 - share)
-    if found.verdict != "locks in":
-        return bool(p < (alpha / 5 if found.ergodic else alpha))
-    noise, apart = power[:, _WAVES // 2 :].mean(), periods * ranks.mean(axis=1).var(ddof=1)
+    return float(special.betainc(size - size / _WAVES, size / _WAVES, 1 - share))
+
+
+def _steadier_than_a_walk(runs: Sample, burn_in: int) -> float:
+    """The p of the runs' moving less than a walk would that had parted them so far."""
+    (count, periods), power = runs.shape, _waves(runs)
+    noise, apart = power[:, _WAVES // 2 :].mean(), periods * runs.mean(axis=1).var(ddof=1)
     of_walk = noise + max(apart - noise, 0) / (np.pi**2 * (1 / 3 + burn_in / periods))
-    return bool(p < alpha or special.fdtr(count, count - 1, power[:, 0].mean() / of_walk) > alpha)
+    return float(special.fdtr(count, count - 1, power[:, 0].mean() / of_walk))
 
 
-def _ergodicity(ranks: Sample, alpha: float) -> Settling:
+def _parting(runs: Sample, alpha: float) -> float:
     """If runs forget, their first, middle and last fifths can be dealt out anew among them."""
-    if len(ranks) < 3:
-        return Settling("stationary", "too few runs for ergodicity")
-    fifths = _blocks(ranks, 5)[:, ::2].T
+    # Cycles that are out of phase never forget, yet their means agree more closely than noise's.
+    if runs.mean(axis=1).var(ddof=1) <= 0.1 * runs.var() / runs.shape[1] + 1e-24:
+        return 1.0
+    fifths = _blocks(runs, 5)[:, ::2].T
     rng, draws = np.random.default_rng(0), min(round(50 / alpha), 100_000)
     seen, at_once = fifths.sum(axis=0).var(), max(1, 1_000_000 // fifths.size)
     as_large = 0
@@ -245,14 +251,31 @@ def _ergodicity(ranks: Sample, alpha: float) -> Settling:
         copies = np.broadcast_to(fifths, (min(at_once, draws - done), *fifths.shape))
         dealt = rng.permuted(copies, axis=2).sum(axis=1).var(axis=1)
         as_large += int((dealt >= seen * (1 - 1e-9)).sum())
-    p = (1 + as_large) / draws
-    # Cycles that are out of phase never forget, yet their means agree more closely than noise's.
-    alike = p > alpha or ranks.mean(axis=1).var(ddof=1) < 0.1 * ranks.var() / ranks.shape[1]
-    if alike and len(ranks) < _FEWEST_RUNS:
-        return Settling("stationary", "too few runs for ergodicity", p_ergodic=p)
-    if alike:
-        return Settling("stationary", "all runs share one level", ergodic=True, p_ergodic=p)
-    rough = _roughness(_blocks(ranks, 8))
-    if len(rough) and rough.mean() < 0.8 - 0.3 / math.sqrt(len(rough)):
-        return Settling("cannot tell", "runs differ, but may yet mix", p_ergodic=p)
-    return Settling("locks in", "each run keeps its own level", ergodic=False, p_ergodic=p)
+    return (1 + as_large) / draws
+
+
+def _ergodicity(ranks: Sample, burn_in: int, alpha: float) -> Settling:
+    """Whether runs that show no change differ in level or in spread, and if so whether for good."""
+    drifting, drift = Settling("cannot tell", "may drift like a slow random walk"), _drift(ranks)
+    few = Settling("stationary", "too few runs for ergodicity")
+    if len(ranks) < 3:
+        return drifting if drift < _DOUBT * alpha else few
+    features = {"level": ranks, "spread": np.abs(ranks)}
+    parted = {name: _parting(runs, alpha) for name, runs in features.items()}
+    what = min(parted, key=parted.__getitem__)
+    runs, p = features[what], min(2 * parted[what], 1.0)
+    if p <= alpha:
+        rough = _roughness(_blocks(runs, 8))
+        if len(rough) and rough.mean() < 0.8 - 0.3 / math.sqrt(len(rough)):
+            return Settling("cannot tell", "runs differ, but may yet mix", p_ergodic=p)
+        if drift >= _DOUBT * alpha and _steadier_than_a_walk(runs, burn_in) < alpha:
+            reason = f"each run keeps its own {what}"
+            return Settling("locks in", reason, ergodic=False, p_ergodic=p)
+    # A walk both moves each run and parts the runs, so Fisher's rule joins the two signs.
+    if special.chdtrc(4, -2 * math.log(max(drift * parted["level"], 1e-300))) < _DOUBT * alpha:
+        return drifting._replace(p_ergodic=p)
+    if p <= alpha:
+        return Settling("stationary", f"runs may differ in {what}", p_ergodic=p)
+    if len(ranks) < _FEWEST_RUNS:
+        return few._replace(p_ergodic=p)
+    return Settling("stationary", "all runs share one level", ergodic=True, p_ergodic=p)

@@ -12,6 +12,8 @@ from epoch._statistics.estimates import Limits, Measured, Sample, by_column, est
 _BITS = 40
 #: Up to this many arrangements of two samples with ties are counted one by one.
 _MOST_ARRANGEMENTS = 5_000
+#: Likewise of the signs of paired gaps.
+_MOST_SIGNS = 2**13
 
 
 def paired_differences(
@@ -20,7 +22,7 @@ def paired_differences(
     """Each column's mean gap, its 95% interval within the limits, and its number of pairs."""
     with np.errstate(all="ignore"):
         known = np.isfinite(first - second)
-        mean, low, high = by_column(
+        mean, low, high, _ = by_column(
             np.where(known, paired_gaps(first, second), np.nan), exact=exact
         )
 
@@ -72,6 +74,12 @@ def signed_rank(first: Sample, second: Sample) -> float | None:
     if np.ptp(np.abs(gaps)) == 0:
         # With all ranks tied, as for an output that is true or false, this is the sign test.
         return float(stats.binomtest(int((gaps > 0).sum()), len(gaps)).pvalue)
+    if 2 ** len(gaps) <= _MOST_SIGNS:
+        # With ties SciPy counts the same arrangements one by one, a hundred times as slowly.
+        ranks, places = stats.rankdata(np.abs(gaps)), np.arange(len(gaps))
+        sums = (np.arange(2 ** len(gaps))[:, None] >> places & 1) @ ranks
+        smaller = min(ranks[gaps > 0].sum(), ranks[gaps < 0].sum())
+        return min(2 * float((sums <= smaller).mean()), 1.0)
     return float(stats.wilcoxon(gaps, correction=True).pvalue)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -12,7 +13,6 @@ from epoch._analysis.compare.groups import Contender, gather, named_records, pai
 from epoch._analysis.compare.outcome import DIFFERENCES, SCENARIOS, Comparison, run_column
 from epoch._analysis.findings import Source
 from epoch._analysis.parameters import with_parameters
-from epoch._base.discretion import own_name
 from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import listed
 from epoch._experiment.experiment import provenance
@@ -64,6 +64,12 @@ def compare(
             less this.
         precision: `replicates_needed` is for an interval within this share of the mean.
         missing: A figure that lacks runs or periods is null. `"omit"` gives the survivors' figure.
+
+    Returns:
+        Each scenario's means, and each pair's differences with their intervals and tests.
+
+    Raises:
+        InputError: If an argument is invalid, or the results cannot be read alike.
     """
     check_options(statistic, test, paired, confidence, precision, missing)
     labels, sources = zip(*named_records(results), strict=True)
@@ -149,6 +155,17 @@ def _with_outputs(
     return records, names
 
 
+def _middle(outcomes: Outcomes, *, is_date: bool) -> dict[str, float | None]:
+    """The median, and the share that reached a date. A run that still waits counts as late."""
+    dates = outcomes.as_dates()
+    known = dates.usable[~np.isnan(dates.usable)]
+    reached = float(np.isfinite(known).mean()) if is_date and len(known) else None
+    if outcomes.missing == "omit":
+        known = known[np.isfinite(known)]
+    median = float(np.median(known)) if len(known) else math.inf
+    return {"median": median if math.isfinite(median) else None, "reached": reached}
+
+
 class _Reader:
     """One result's values, each read at most once."""
 
@@ -178,26 +195,18 @@ class _Study:
 
     def summary(self, scenario: Contender, output: str) -> dict[str, Any]:
         outcomes = self.outcomes(scenario, output)
-        found = self.mean(Side(outcomes.usable, scenario.limits(output), scenario.exact))
+        found = outcomes.estimate(self.confidence, scenario.limits(output), exact=scenario.exact)
         runs, series = len(outcomes.values), scenario.result.outputs[output] == "series"
         return {
             "output": output,
             "statistic": self.reading.statistic if series else "run",
             "scenario": scenario.label,
             **found._asdict(),
-            "median": float(np.nanmedian(outcomes.values)) if found.n else None,
-            "n": np.count_nonzero(~np.isnan(outcomes.values)),
+            **_middle(outcomes, is_date=scenario.result.is_date(output)),
             "replicates": outcomes.lack.total,
             "replicates_needed": self.needed(found, found, found.n / runs),
             "missing": outcomes.label,
         }
-
-    def mean(self, side: Side) -> Estimate:
-        """One run of a model that draws nothing is as good as any number."""
-        found = estimate(side.values, self.confidence, side.limits, exact=side.exact)
-        if side.exact and found.n == 1:
-            return found._replace(low=found.mean, high=found.mean, sd=0.0)
-        return found
 
     def needed(self, found: Estimate, level: Estimate, usable_share: float) -> int | None:
         count = replicates_needed(found, level, self.precision, self.confidence)
@@ -223,7 +232,8 @@ class _Study:
         second = Side(other, baseline.limits(output), baseline.exact)
         gap, base = difference(first, second, self.confidence, paired=paired), float(other.mean())
         found = Estimate(gap.difference, gap.low, gap.high, gap.sd, min(len(one), len(other)))
-        larger = self.mean(first if abs(one.mean()) > abs(base) else second)
+        larger = first if abs(one.mean()) > abs(base) else second
+        level = estimate(larger.values, self.confidence, larger.limits, exact=larger.exact)
         rank_test, rank_p = self.ranks(both, output, one, other, paired)
         return row | {
             **gap._asdict(),
@@ -231,7 +241,7 @@ class _Study:
             "effect_size": two_samples.effect_size(one, other),
             "chance_higher": two_samples.chance_higher(one, other).value,
             "test": None if gap.p is None else "paired t" if paired else "Welch's t",
-            "replicates_needed": self.needed(found, larger, usable_share),
+            "replicates_needed": self.needed(found, level, usable_share),
             "rank_test": None if rank_p is None else rank_test,
             "rank_p": rank_p,
         }
@@ -270,13 +280,8 @@ class _Study:
     def notes(self, scenarios: list[Contender], outputs: list[str]) -> Iterable[str]:
         lacks = ((name, self.outcomes(s, name).lack) for name in outputs for s in scenarios)
         yield from explained(lacks, self.reading.missing)
-        if reasons := [reason for result in self.readers if (reason := result.failures[1])]:
-            yield f"The first failure: {reasons[0]}."
-        for result in (result for result in self.readers if not result.complete):
-            yield (
-                f"{own_name(result.history.path or 'A result')} has only "
-                f"{len(result.runs):,} of its {result.experiment.run_count:,} runs."
-            )
+        cautions = (map(result.public, result.cautions()) for result in self.readers)
+        yield from dict.fromkeys(chain.from_iterable(cautions))
         if single := [s.label for s in scenarios if len(s.runs) == 1 and not s.exact]:
             yield f"With one run there is no interval and no test: {listed(single)}."
         if self.test == "pooled":

@@ -8,7 +8,7 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._analysis.marks import MARKS, legend, marked, with_marks
-from epoch._base.text import counted, listed
+from epoch._base.text import counted, listed, number
 from epoch._files.export.sheets import Sheet, cut
 from epoch._records.tables import free_name
 
@@ -19,6 +19,7 @@ SCENARIOS = pl.Schema(
     dict.fromkeys(("output", "statistic", "scenario"), pl.String())
     | dict.fromkeys(("mean", "low", "high", "sd", "median"), pl.Float64())
     | dict.fromkeys(("n", "replicates", "replicates_needed"), pl.Int64())
+    | {"reached": pl.Float64()}
     | dict(MARKS)
 )
 DIFFERENCES = pl.Schema(
@@ -124,7 +125,7 @@ class Comparison(Findings):
         for row in rows.iter_rows(named=True):
             runs = f"{row['n']:,}" + f" of {row['replicates']:,}" * (row["n"] < row["replicates"])
             needed = "-" if row["replicates_needed"] is None else f"{row['replicates_needed']:,}"
-            table.append([names[row["scenario"]], marked(row), runs, needed])
+            table.append([names[row["scenario"]], _mean(row), runs, needed])
         return shortened(table)
 
     def _legend(self) -> str:
@@ -145,24 +146,37 @@ class Comparison(Findings):
         return text
 
     def _enough(self) -> str:
-        short = self.scenarios.filter(pl.col("replicates_needed") > pl.col("replicates"))
-        goal = f"every mean within ±{self._percent('precision')}"
-        unknown = self.scenarios.filter(pl.col("replicates_needed").is_null())["output"]
+        rows, within = self.scenarios, f"within ±{self._percent('precision')}"
+        unknown = rows.filter(pl.col("replicates_needed").is_null())["output"]
+        whose = "survivors' " * bool(rows.drop_nulls("mean")["missing"].count())
+        goal, parts = f"every {'other ' * bool(len(unknown))}{whose}mean {within}", []
         if len(unknown):
-            return (
-                f"The runs cannot tell how many replicates it takes to know {goal}: a mean of "
-                f"{listed(unknown)} has no interval, or may be near zero."
+            parts.append(
+                f"The runs cannot tell how many replicates it takes to know {listed(unknown)} "
+                f"{within}: a mean has no interval, or may be near zero."
             )
-        if len(short):
+        if len(short := rows.filter(pl.col("replicates_needed") > pl.col("replicates"))):
             worst = short.row(short["replicates_needed"].arg_max() or 0, named=True)
-            return (
+            parts.append(
                 f"To know {goal} takes about {worst['replicates_needed']:,} replicates; "
                 f"{worst['output']} in {worst['scenario']} needs the most."
             )
-        return f"These replicates are enough to know {goal}."
+        if not parts and len(unsure := self.differences.filter(pl.col("low").is_null())):
+            parts.append(
+                "The runs cannot tell how many replicates it takes: a difference in "
+                f"{listed(unsure['output'])} has no interval."
+            )
+        return " ".join(parts) or f"These replicates are enough to know {goal}."
 
     def _percent(self, option: str) -> str:
         return f"{100 * self.provenance[option]:g}%"
+
+
+def _mean(row: dict[str, Any]) -> str:
+    if row["mean"] is not None or row["reached"] is None:
+        return marked(row)
+    median = "" if row["median"] is None else f", median {number(row['median'], 5)}"
+    return f"null; {row['reached']:.0%} reached it{median}"
 
 
 def _differences(rows: pl.DataFrame, names: dict[str, str]) -> Block:

@@ -49,6 +49,12 @@ def diagnose(
             them, the longest stretch without one is used.
         confidence: Each test raises a false alarm with a chance of 1 less this.
         missing: An output that lacks runs or periods gets no verdict. `"omit"` tests the survivors.
+
+    Returns:
+        A verdict for each output and point, and a window that leaves out the burn-in.
+
+    Raises:
+        InputError: If an argument is invalid, or an output is not a series.
     """
     alpha, source = 1 - checked_confidence(confidence), opened(result)
     missing = checked_missing(missing)

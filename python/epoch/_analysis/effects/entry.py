@@ -44,6 +44,12 @@ def effects(
 
     Args:
         result: A sweep over a full grid, or the path of a saved one.
+
+    Returns:
+        Each effect with its interval, from contrasts within each replicate.
+
+    Raises:
+        InputError: If an argument is invalid, or the result is not a full grid.
     """
     confidence, source = checked_confidence(confidence), opened(result)
     grid = _full_grid(source)

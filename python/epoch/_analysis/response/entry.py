@@ -1,5 +1,6 @@
-"""Running a baseline and its shocked twins."""
+"""Running a baseline and the same runs under each shock."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -24,7 +25,7 @@ from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import AFTERWARDS
 from epoch._records.outcomes import Lack, Missing, checked_missing, explained
-from epoch._records.record import Record
+from epoch._records.record import History, Record, counted_warnings
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 from epoch._statistics.estimates import checked_confidence
@@ -63,6 +64,12 @@ def response(
         relative: Measure each run's response as a share of its own baseline in that period.
         confidence: Of the intervals.
         missing: A figure that lacks runs or periods is null. `"omit"` gives the survivors' figure.
+
+    Returns:
+        The mean response in each period, and its impact, peak, last value and sum.
+
+    Raises:
+        InputError: If an argument is invalid, or the runs would not fit in memory.
     """
     model, confidence = resolve(model, parameters), checked_confidence(confidence)
     if not isinstance(relative, bool):
@@ -104,7 +111,7 @@ def response(
     found = Response(
         paths=with_shocks(pl.concat(paths).select(PATHS.names()), made, lasting),
         summary=with_shocks(pl.DataFrame(rows, schema=SUMMARY), made, lasting),
-        notes=tuple(notes.sentences()),
+        notes=tuple(notes.sentences(baseline)),
         provenance=provenance(
             experiment,
             shocks={label: shocked.stored_shocks() for label, shocked in made.items()},
@@ -167,6 +174,7 @@ class _Runs:
         self.values = {name: np.empty((count, len(periods))) for name in outputs}
         self.causes = {name: np.empty((count, len(periods)), np.uint8) for name in outputs}
         self.failed, self.ends = np.zeros(count, np.bool_), np.zeros(count, np.int64)
+        self.warned: list[Counter[str]] = []
 
         def keep(batch: Finished) -> None:
             courses, rows = Courses(batch.record()), batch.jobs[1]
@@ -174,6 +182,7 @@ class _Runs:
                 self.values[name][rows], self.causes[name][rows] = found.values, found.causes
             self.failed[rows], self.ends[rows] = courses.failed, courses.ends
             frames[int(rows[0])] = batch.tables["runs"].frame.clone()
+            self.warned += batch.warnings()
 
         runner.compute(plan, keep)
         #: It has only the table `runs`.
@@ -192,7 +201,7 @@ class _Notes:
     moved: bool = False
     reason: str | None = None
     statuses: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    warned: list[Counter[str]] = field(default_factory=list)
     lacks: list[tuple[str, Lack]] = field(default_factory=list)
     #: The outputs in which some change has no share.
     shareless: list[str] = field(default_factory=list)
@@ -208,15 +217,18 @@ class _Notes:
             self.statuses += sorted(
                 set(runs.record.runs["status"].filter(~failed & (runs.ends < last)))
             )
-        self.cautions = baseline.record.cautions()[bool(baseline.failed.any()) :]
+        self.warned += shocked.warned
 
     def of_output(self, name: str, measures: Measures) -> None:
         self.moved |= bool(measures.gaps.any())
         self.lacks.append((name, measures.lack()))
         self.shareless += [name] * bool(measures.shareless().any())
 
-    def sentences(self) -> Iterator[str]:
-        yield from self.cautions
+    def sentences(self, baseline: _Runs) -> Iterator[str]:
+        history = History(warnings=counted_warnings(baseline.warned + self.warned))
+        record = Record(baseline.record.experiment, baseline.record.tables, history)
+        # The count of failures that comes first is the baseline's alone.
+        yield from record.cautions()[bool(baseline.failed.any()) :]
         if not self.moved:
             yield "The shock moved none of these outputs in any run. Does it give a new value?"
         yield from explained(self.lacks, self.missing)

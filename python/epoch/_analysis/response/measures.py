@@ -14,7 +14,7 @@ from epoch._records.courses import Periods
 from epoch._records.outcomes import Cause, Causes, Lack, Missing
 from epoch._statistics.differences import gaps as paired_gaps
 from epoch._statistics.differences import steadied
-from epoch._statistics.estimates import ANY, Limits, Sample, estimate
+from epoch._statistics.estimates import ANY, Limits, Sample, by_column, estimate
 
 _FOLDS = 5
 
@@ -69,24 +69,22 @@ class Measures:
         return Lack.of(before) + Lack.of(after)
 
     def path(self) -> pl.DataFrame:
-        counts, pairs = np.isfinite(self.gaps).sum(axis=0), len(self.gaps)
-        figures = np.full((3 + len(QUANTILES), len(self.periods)), np.nan)
-        levels, lags = list(QUANTILES.values()), self.periods - self.shock_period
-        figures[3:] = np.quantile(self.gaps, levels, axis=0)
-        causes, labels = list[str | None](), list[str | None]()
-        for column, values in enumerate(self.gaps.T):
-            lack, cause = self.lack(column) if counts[column] < pairs else Lack(), None
-            if counts[column] and not lack.withholds(self.missing):
-                # Until the shock, the two runs of a pair are the same run.
-                exact = self.exact or lags[column] < 0
-                found = estimate(values, self.confidence, self.limits, exact=exact)
-                figures[:3, column], cause = found[:3], found.cause
-                if lack:
-                    figures[3:, column] = np.nanquantile(values, levels)
-            causes.append(cause)
-            labels.append(lack.label(self.missing))
+        counts, lags = np.isfinite(self.gaps).sum(axis=0), self.periods - self.shock_period
+        # Until the shock, the two runs of a pair are the same run.
+        exact = (lags < 0) | self.exact | (self.limits.low == self.limits.high)
+        mean, low, high, causes = by_column(self.gaps, self.confidence, exact=exact)
+        low = np.maximum(low, np.fmin.reduce(self.gaps, initial=self.limits.low))
+        high = np.minimum(high, np.fmax.reduce(self.gaps, initial=self.limits.high))
+        levels, labels = list(QUANTILES.values()), np.full(len(lags), None)
+        figures = np.vstack([mean, low, high, np.quantile(self.gaps, levels, axis=0)])
+        for column in np.flatnonzero(counts < len(self.gaps)):
+            labels[column] = (lack := self.lack(column)).label(self.missing)
+            if lack.withholds(self.missing) or not counts[column]:
+                figures[:, column], causes[column] = np.nan, None
+            else:
+                figures[3:, column] = np.nanquantile(self.gaps[:, column], levels)
         columns = dict(zip(["mean", "low", "high", *QUANTILES], figures, strict=True))
-        marks = pl.DataFrame([causes, labels], schema=MARKS, orient="col")
+        marks = pl.DataFrame([causes.tolist(), labels.tolist()], schema=MARKS, orient="col")
         return pl.DataFrame(
             {"period": self.periods, "lag": lags, **columns, "n": counts}, nan_to_null=True
         ).hstack(marks)
@@ -132,8 +130,8 @@ def _furthest(gaps: Sample) -> tuple[int, float]:
 def _held_out_peak(gaps: Sample, place: int, sign: float) -> float | None:
     """The peak's size, with each fifth of the pairs read where the other pairs peak.
 
-    The largest mean owes some of its size to the luck of the runs that chose it. None if the
-    choice is always the same, as that luck then plays no part.
+    The largest mean owes some of its size to the noise of the runs that chose it. None if the
+    choice is always the same, as that noise then plays no part.
     """
     if len(gaps) < 2:
         return None

@@ -100,7 +100,7 @@ class Response(Findings):
             figure = marked(row, percent=self.provenance["relative"])
             name, previous = row[key] * (row[key] != previous), row[key]
             table.append([name, row["measure"], periods, figure, f"{row['n']:,}"])
-        return table
+        return table if rows["missing"].count() else [row[:-1] for row in table]
 
     def _legend(self) -> str:
         facts = self.provenance
@@ -110,7 +110,8 @@ class Response(Findings):
         if facts["replicates"] > 1:
             text += (
                 f" Brackets hold {100 * facts['confidence']:g}% intervals of the mean. The peak "
-                "and its interval allow for the search among many periods."
+                "and its interval allow for the search among many periods, so it can be smaller "
+                "than the mean in its period."
             )
         return text + legend(self.summary)
 
