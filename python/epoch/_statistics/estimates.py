@@ -187,9 +187,10 @@ def lean(skew: Any, n: Any) -> Any:
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
     sample also understates the skew, the more so the smaller it is, so the term is taken two to
     four times. A slight skew is mostly chance and costs little coverage, so the term sets in
-    between 0.6 and 0.8.
+    between 0.6 and 0.8, and from 20 runs down to 10 at up to half of that.
     """
-    onset = np.minimum(np.maximum((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
+    seen = abs(skew) / np.minimum(np.maximum(n / 20, 0.5), 1.0)
+    onset = np.minimum(np.maximum((seen - 0.6) / 0.2, 0.0), 1.0)
     return (2 + np.minimum(40 / n, 2)) * onset * skew / (6 * n**0.5)
 
 

@@ -112,10 +112,13 @@ class Measures:
         # The largest of many noisy means is seldom near zero, so its interval is Bonferroni's.
         place, sign = _furthest(gaps)
         row = self._row("peak", after[[place]], 1 - (1 - self.confidence) / len(after), self.limits)
-        if (size := _held_out_peak(gaps, place, sign)) is not None:
-            row["mean"] = sign * size
-            if row["low"] is not None:
-                row["mean"] = min(max(row["mean"], row["low"]), row["high"])
+        if (sizes := _held_out_peak(gaps, place, sign)) is not None:
+            # That interval leans on the far tails of t, so it must also hold this one.
+            held = estimate(sign * sizes, self.confidence, self.limits)
+            row |= {"mean": held.mean, "cause": row["cause"] or held.cause}
+            known = row["low"] is not None and held.low is not None
+            row["low"] = min(row["low"], held.low) if known else None
+            row["high"] = max(row["high"], held.high) if known else None
         return row | {"missing": lack.label(self.missing)}
 
 
@@ -127,8 +130,8 @@ def _furthest(gaps: Sample) -> tuple[int, float]:
     return place, -1.0 if means[place] < 0 else 1.0
 
 
-def _held_out_peak(gaps: Sample, place: int, sign: float) -> float | None:
-    """The peak's size, with each fifth of the pairs read where the other pairs peak.
+def _held_out_peak(gaps: Sample, place: int, sign: float) -> Sample | None:
+    """The peak's size in each pair, with each fifth of the pairs read where the other pairs peak.
 
     The largest mean owes some of its size to the noise of the runs that chose it. None if the
     choice is always the same, as that noise then plays no part.
@@ -140,4 +143,4 @@ def _held_out_peak(gaps: Sample, place: int, sign: float) -> float | None:
     if set(choices) == {(place, sign)}:
         return None
     sizes = [own * gaps[folds == fold, column] for fold, (column, own) in enumerate(choices)]
-    return estimate(np.concatenate(sizes)).mean
+    return np.concatenate(sizes)
