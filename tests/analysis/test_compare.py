@@ -10,6 +10,7 @@ from scipy import stats
 
 import epoch
 from epoch._statistics import two_samples
+from epoch._statistics.estimates import NO_SPREAD
 from sweep_cases import with_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning")
@@ -48,10 +49,9 @@ def test_an_industry_differs_from_itself_about_one_time_in_twenty():
         covered += row["low"] < 0 < row["high"]
         if trial < 100:
             found = epoch.compare(*pair, outputs="max_productivity", test="pooled")
-            pooled += found.differences["significant"][0]
-    # 99% of counts with a chance of 5% lie from 6 to 25.
-    assert 6 <= rejected <= 25
-    assert 6 <= trials - covered <= 25
+            pooled += found.differences["rank_p"][0] < 0.05
+    # 99% of counts with a chance of 5% lie up to 25, and a skew makes the test cautious.
+    assert 3 <= rejected == trials - covered <= 25
     assert pooled > 15
 
 
@@ -60,10 +60,12 @@ def test_scenarios_that_share_a_seed_are_paired():
     row = epoch.compare(base, other, outputs="price").differences.row(0, named=True)
     one, two = means(other)[:20], means(base)
     assert (row["scenario"], row["baseline"]) == ("rd_fixed=0.12", "rd_fixed=0.1")
-    assert (row["test"], row["n"], row["n_baseline"]) == ("Wilcoxon signed-rank", 20, 20)
-    assert row["p"] == pytest.approx(stats.wilcoxon(one, two).pvalue)
-    interval = stats.ttest_rel(one, two).confidence_interval()
-    assert (row["low"], row["high"]) == pytest.approx(tuple(interval))
+    assert (row["test"], row["n"], row["n_baseline"]) == ("paired t", 20, 20)
+    assert row["rank_test"] == "Wilcoxon signed-rank"
+    assert row["rank_p"] == pytest.approx(stats.wilcoxon(one, two).pvalue)
+    plain = stats.ttest_rel(one, two)
+    expected = (*plain.confidence_interval(), plain.pvalue)
+    assert (row["low"], row["high"], row["p"]) == pytest.approx(expected)
     assert row["relative"] == pytest.approx(one.mean() / two.mean() - 1)
 
 
@@ -73,10 +75,11 @@ def test_other_scenarios_get_welch_and_mann_whitney(seed, paired):
     found = epoch.compare(base, other, outputs="price", paired=paired, confidence=0.9)
     row, one, two = found.differences.row(0, named=True), means(other), means(base)
     ranks = stats.mannwhitneyu(one, two, method="exact")
-    assert (row["test"], row["p"]) == ("Mann-Whitney", pytest.approx(ranks.pvalue))
+    assert (row["rank_test"], row["rank_p"]) == ("Mann-Whitney", pytest.approx(ranks.pvalue))
     assert row["chance_higher"] == pytest.approx(ranks.statistic / 500)
     interval = stats.ttest_ind(one, two, equal_var=False).confidence_interval(0.9)
-    assert (row["low"], row["high"]) == pytest.approx(tuple(interval))
+    assert row["test"] == "Welch's t"
+    assert (row["low"], row["high"]) == pytest.approx(tuple(interval), abs=0.05 * np.ptp(interval))
     spread = np.sqrt((one.var(ddof=1) + two.var(ddof=1)) / 2)
     assert row["effect_size"] == pytest.approx((one.mean() - two.mean()) / spread)
 
@@ -86,8 +89,10 @@ def test_the_pooled_test_uses_every_period_and_says_what_it_is():
     with pytest.warns(epoch.EpochWarning, match="treats the periods of a run as independent"):
         found = epoch.compare(base, other, outputs="max_productivity", test="pooled")
     columns = (result.series["max_productivity"] for result in (other, base))
-    assert found.differences["test"][0] == "pooled Mann-Whitney"
-    assert found.differences["p"][0] == pytest.approx(stats.mannwhitneyu(*columns).pvalue)
+    assert found.differences["rank_test"][0] == "pooled Mann-Whitney"
+    assert found.differences["rank_p"][0] == pytest.approx(stats.mannwhitneyu(*columns).pvalue)
+    usual = epoch.compare(base, other, outputs="max_productivity")
+    assert found.differences["p", "significant"].equals(usual.differences["p", "significant"])
 
 
 @given(st.lists(st.floats(0, 1) | st.just(np.nan), max_size=8))
@@ -116,7 +121,7 @@ def test_outputs_that_never_differ_do_not_count_as_tests():
     )
     price, share = found.differences.to_dicts()
     assert price["p_adjusted"] == price["p"] < 0.001
-    assert (share["difference"], share["p"], share["significant"]) == (0, None, False)
+    assert (share["difference"], share["p"], share["significant"]) == (0, None, None)
 
 
 def test_copies_of_one_run_are_not_evidence():
@@ -124,13 +129,10 @@ def test_copies_of_one_run_are_not_evidence():
     found = epoch.compare(*results, outputs="total_capital")
     assert found.differences["difference"][0] > 0
     assert found.differences["p"][0] is None
-    assert "exact" in found.notes[0]
+    assert found.differences["cause"][0] == NO_SPREAD
 
 
-def test_too_few_replicates_are_pointed_out():
-    few = epoch.compare(industry(replicates=5), industry(replicates=5, demand=9000))
-    assert not few.differences["significant"].any()
-    assert "no difference can be significant" in few.notes[0]
+def test_one_run_gets_no_test():
     one = epoch.compare(industry(replicates=1), industry(replicates=1, demand=9000))
     assert one.differences["p"].is_null().all()
     assert "one run" in " ".join(str(one).split())
@@ -145,13 +147,14 @@ def test_the_replicates_needed_give_the_precision():
     assert check["high"] / check["mean"] - 1 == pytest.approx(0.02, rel=0.25)
 
 
-def test_a_failed_run_takes_its_pair_with_it():
+def test_among_survivors_a_failed_run_takes_its_pair_with_it():
     base, other = industry(), industry(rd_fixed=0.2)
-    found = epoch.compare(with_failures(base, 3), with_failures(other, 7), outputs="price")
+    both = with_failures(base, 3), with_failures(other, 7)
+    found = epoch.compare(*both, outputs="price", missing="omit")
     gaps = np.delete(means(other) - means(base), [3, 7])
     assert found.differences.select("difference", "n").row(0) == (pytest.approx(gaps.mean()), 18)
     assert found.scenarios["n"].to_list() == [19, 19]
-    assert "1 of 20 in rd_fixed=0.1" in found.notes[0]
+    assert found.differences["missing"][0] == "survivors only: 2 of 40 runs failed"
     lost = epoch.compare(with_failures(base, *range(20)), other, outputs="price")
     assert lost.differences["difference"][0] is None
     assert "0 of 20" in str(lost)

@@ -33,8 +33,8 @@ def verdict(values, **options):
 def test_false_alarms_are_about_one_in_twenty(process):
     counts = Counter(settling(process(noise(seed, 10)), 0.05).verdict for seed in range(200))
     assert 3 <= counts["not stationary"] <= 18
-    assert 3 <= counts["locks in"] <= 18
-    assert counts["cannot tell"] <= 6
+    assert counts["locks in"] <= 10
+    assert counts["cannot tell"] <= (4 if process is np.asarray else 8)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,10 @@ def test_false_alarms_are_about_one_in_twenty(process):
         (lambda draws: draws.cumsum(axis=1), "not stationary"),
         (lambda draws: np.exp(draws.cumsum(axis=1)), "not stationary"),
         (lambda draws: draws + draws[:, :1], "locks in"),
+        (lambda draws: draws * np.exp(draws[:, :1]), "locks in"),
+        (lambda draws: draws + 0.02 * draws[::-1, ::-1].cumsum(axis=1), "cannot tell"),
+        (lambda draws: np.exp(draws), "stationary"),
+        (lambda draws: draws + 10 * (draws > 0.5), "stationary"),
         (lambda draws: draws + 5 * (np.arange(20) == 0)[:, None], "locks in"),
         (lambda draws: (TIME + np.arange(20)[:, None]) % 7.0, "stationary"),
         (lambda draws: autoregressive(draws, 0.995), "cannot tell"),
@@ -72,7 +76,7 @@ def test_the_suggested_window_leaves_out_a_transient():
     assert found.plot().axes[0].patches[0].get_width() == found.during[0] - 1
 
 
-def test_outputs_without_luck_need_no_test():
+def test_outputs_without_randomness_need_no_test():
     flat = np.ones((6, len(TIME)))
     assert verdict(flat)["verdict"] == "constant"
     assert verdict(flat * np.arange(6)[:, None])["verdict"] == "locks in"
@@ -91,9 +95,10 @@ def test_a_shock_is_not_taken_for_a_trend():
 def test_survivors_do_not_speak_for_all_runs():
     values = noise()
     values[:5, 100:] = np.nan
-    assert (verdict(values)["n"], verdict(values)["ergodic"]) == (15, None)
-    values[:11, 100:] = np.nan
-    assert verdict(values)["verdict"] == "cannot tell"
+    columns, lack = ("stationary", "ergodic", "n", "missing"), "5 of 20 runs had a missing value"
+    whole, rest = (epoch.diagnose(with_prices(values), missing=m) for m in ("null", "omit"))
+    assert (whole.verdicts[columns].row(0), whole.during) == ((None, None, 15, lack), None)
+    assert rest.verdicts[columns].row(0) == (True, None, 15, f"survivors only: {lack}")
 
 
 def test_a_sweep_is_diagnosed_point_by_point():

@@ -79,19 +79,19 @@ def test_an_extinct_industry_has_no_capital_and_no_price():
     alive = np.isfinite(prices - by_run(model, "price")).sum(axis=0)
     assert alive[-1] < 4
     assert paths["n"].to_list() == alive.tolist()
-    assert paths["mean"].is_null().to_list() == (alive < 4).tolist()
+    assert paths["mean"].is_null().to_list() == (alive < 8).tolist()
     capital = [np.nan_to_num(by_run(model, "total_capital", s)) for s in (slump, ())]
     expected = (capital[0] - capital[1]).mean(axis=0)
     assert np.allclose(found.paths.filter(output="total_capital")["mean"], expected)
     assert found.summary.filter(output="price", measure="cumulative")["mean"][0] is None
-    assert "ended early (extinct)" in found.notes[0]
-    assert "under half" in found.plot().get_supxlabel()
+    assert "ended early (extinct)" in found.notes[-1]
+    assert "not drawn where" in " ".join(found.plot().get_supxlabel().split())
 
 
-def test_pairs_with_a_failed_run_are_left_out_and_an_idle_shock_is_noted():
+def test_failed_runs_give_no_response_and_an_idle_shock_is_noted():
     found = respond(shocks=[epoch.Shock(30, {"demand": 1e12, "demand_elasticity": 0.01})])
     assert found.paths["n"].max() == 0
-    assert "In 8 of 8 pairs a run failed" in found.notes[0]
+    assert "8 of 16 runs failed" in found.notes[0]
     found.plot()
     assert "moved none" in respond(shocks=[epoch.Shock(30, {"demand": 3000})]).notes[0]
 
