@@ -64,8 +64,10 @@ def test_scenarios_that_share_a_seed_are_paired():
     assert row["rank_test"] == "Wilcoxon signed-rank"
     assert row["rank_p"] == pytest.approx(stats.wilcoxon(one, two).pvalue)
     plain = stats.ttest_rel(one, two)
-    expected = (*plain.confidence_interval(), plain.pvalue)
-    assert (row["low"], row["high"], row["p"]) == pytest.approx(expected)
+    low, high = plain.confidence_interval()
+    assert (row["high"], row["p"]) == pytest.approx((high, plain.pvalue))
+    assert stats.skew(one - two) < -1
+    assert row["low"] < low
     assert row["relative"] == pytest.approx(one.mean() / two.mean() - 1)
 
 

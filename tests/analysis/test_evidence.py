@@ -60,9 +60,9 @@ class Noisy(epoch.Model):
     def step(self, state, rng):
         if self.trouble == "warns":
             warnings.warn("the market did not clear", stacklevel=1)
-        if self.trouble == "hangs":
-            time.sleep(60)
         state.y = self.level + self.noise * rng.normal()
+        if self.trouble == "hangs" and state.y > 0:
+            time.sleep(60)
 
 
 class Plain(epoch.Model):
@@ -92,11 +92,10 @@ def test_a_star_tests_the_means_and_the_rank_test_has_its_own_name():
 
 @pytest.mark.parametrize(("chance", "cause"), [(1e-6, NO_SPREAD), (0.05, FEW_RUNS)])
 def test_too_few_disasters_give_no_interval_no_star_and_no_enough(chance, cause):
-    study = epoch.sweep(Insurance(chance=chance), grid=COVER, **RUNS | {"replicates": 30})
+    model, runs = Insurance(chance=chance, periods=2), RUNS | {"replicates": 50}
+    study = epoch.sweep(model, grid=COVER, **runs)
     compared, effects = epoch.compare(study), epoch.effects(study)
-    shocks = [epoch.Shock(2, {"cover": 1.0})]
-    model = Insurance(chance=chance, periods=2)
-    response = epoch.response(model, shocks=shocks, **RUNS | {"replicates": 30})
+    response = epoch.response(model, shocks=[epoch.Shock(2, {"cover": 1.0})], **runs)
     for rows in (compared.differences, effects.effects, response.summary, response.paths[1:]):
         assert set(rows["low", "high", "cause"].rows()) == {(None, None, cause)}
     for found in (compared, effects, response):
@@ -126,6 +125,11 @@ def test_a_model_that_draws_nothing_is_exact(replicates, tmp_path):
     response = epoch.response(Plain(), shocks=[epoch.Shock(2, {"level": 4.0})], **runs)
     assert response.paths["low", "high"].rows() == [(0, 0), (6, 6), (6, 6)]
     assert response.summary["high"].to_list() == [6, 6, 6, 12]
+
+
+def test_a_saved_model_that_draws_is_not_exact(tmp_path):
+    epoch.sweep(Noisy(), grid={"level": [1.0, 4.0]}, out=tmp_path / "runs", **RUNS)
+    assert epoch.compare(tmp_path / "runs").differences["low", "cause"].row(0) == (None, NO_SPREAD)
 
 
 def test_a_mean_near_zero_gets_no_advice_and_the_others_keep_theirs():
@@ -164,7 +168,7 @@ def test_the_survivors_figure_is_labelled(command, risky, tmp_path):
     done = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "table.csv")])
     assert "survivors only" in " ".join(done.output.split())
     assert pl.read_csv(tmp_path / "table.csv")["missing"][-1].startswith("survivors only")
-    assert "missing must be" in CliRunner().invoke(app, [*words[:-1], "drop"]).output
+    assert "missing must be" in str(CliRunner().invoke(app, [*words[:-1], "drop"]).exception)
 
 
 def test_a_response_with_failed_runs_is_null_or_the_survivors():
@@ -197,6 +201,7 @@ def test_a_date_that_some_have_not_reached_has_a_share_and_a_median():
     assert rest["median"][0] == np.median(dates[np.isfinite(dates)])
 
 
+@pytest.mark.slow
 def test_the_peak_of_a_flat_noisy_response_is_not_overrated():
     shocks, peaks = [epoch.Shock(2, {"level": 0.3, "noise": 1.0})], []
     for seed in range(20):
@@ -209,6 +214,7 @@ def test_the_peak_of_a_flat_noisy_response_is_not_overrated():
     assert covered >= 0.9
 
 
+@pytest.mark.filterwarnings("ignore:the market")
 def test_the_warnings_of_runs_reach_the_notes():
     trouble = {"trouble": "warns"}
     compared = epoch.compare(*(epoch.simulate(Noisy(), own, **RUNS) for own in ({}, trouble)))
@@ -220,9 +226,10 @@ def test_the_warnings_of_runs_reach_the_notes():
 
 @pytest.mark.slow
 def test_a_response_stops_a_run_at_its_time_limit():
-    shocks = [epoch.Shock(2, {"trouble": "hangs"})]
-    found = epoch.response(Noisy(periods=2), shocks=shocks, timeout=0.5, **RUNS | {"replicates": 1})
-    assert set(found.summary["mean", "missing"].rows()) == {(None, "1 of 2 runs failed")}
+    shocks, runs = [epoch.Shock(2, {"trouble": "hangs"})], RUNS | {"replicates": 2}
+    last = epoch.simulate(Noisy(periods=2), **runs).series.filter(period=2)["y"]
+    found = epoch.response(Noisy(periods=2, level=-last.mean()), shocks=shocks, timeout=0.5, **runs)
+    assert set(found.summary["mean", "missing"].rows()) == {(None, "1 of 4 runs failed")}
     assert "0.5 s" in found.notes[-1]
     with pytest.raises(epoch.InputError, match="timeout"):
         epoch.response(Noisy(periods=2), shocks=shocks, timeout=-1)

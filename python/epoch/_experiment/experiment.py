@@ -125,9 +125,10 @@ class Experiment:
     def _description(self) -> dict[str, Any]:
         if not self.model._is_users():
             return {}
+        from epoch._backends.chance import is_exact
         from epoch._backends.stored import description
 
-        return {"description": description(self.model)}
+        return {"description": description(self.model) | {"exact": is_exact(self.model)}}
 
     def stored_shocks(self) -> list[dict[str, Any]]:
         stages = self.scenario(0).shocks if self.shocks else ()
