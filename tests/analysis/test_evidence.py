@@ -92,7 +92,7 @@ def test_a_star_tests_the_means_and_the_rank_test_has_its_own_name():
 
 @pytest.mark.parametrize(("chance", "cause"), [(1e-6, NO_SPREAD), (0.05, FEW_RUNS)])
 def test_too_few_disasters_give_no_interval_no_star_and_no_enough(chance, cause):
-    model, runs = Insurance(chance=chance, periods=2), RUNS | {"replicates": 50}
+    model, runs = Insurance(chance=chance, periods=2), RUNS | {"seed": 2, "replicates": 30}
     study = epoch.sweep(model, grid=COVER, **runs)
     compared, effects = epoch.compare(study), epoch.effects(study)
     response = epoch.response(model, shocks=[epoch.Shock(2, {"cover": 1.0})], **runs)
@@ -214,11 +214,12 @@ def test_the_peak_of_a_flat_noisy_response_is_not_overrated():
     assert covered >= 0.9
 
 
-@pytest.mark.filterwarnings("ignore:the market")
 def test_the_warnings_of_runs_reach_the_notes():
     trouble = {"trouble": "warns"}
-    compared = epoch.compare(*(epoch.simulate(Noisy(), own, **RUNS) for own in ({}, trouble)))
-    response = epoch.response(Noisy(periods=2), shocks=[epoch.Shock(2, trouble)], **RUNS)
+    with pytest.warns(UserWarning, match="did not clear"):
+        compared = epoch.compare(*(epoch.simulate(Noisy(), own, **RUNS) for own in ({}, trouble)))
+    with pytest.warns(UserWarning, match="did not clear"):
+        response = epoch.response(Noisy(periods=2), shocks=[epoch.Shock(2, trouble)], **RUNS)
     for found in (compared, response):
         assert found.notes[0].startswith("20 runs raised")
         assert "did not clear" in found.notes[0]

@@ -198,7 +198,8 @@ def test_a_comparison_has_a_column_for_each_parameter_after_those_it_had(study, 
     assert found.columns == [
         *("output", "scenario", "baseline", "difference", "low", "high", "relative", "effect_size"),
         *("chance_higher", "paired", "test", "p", "p_adjusted", "significant", "n", "n_baseline"),
-        *("replicates_needed", *GRID, *(f"{name}_baseline" for name in GRID)),
+        *("replicates_needed", "rank_test", "rank_p", "rank_p_adjusted", "cause", "missing"),
+        *(*GRID, *(f"{name}_baseline" for name in GRID)),
     ]
     means = {row[1:4]: row[6] for row in study.summary(["price"]).rows()}
     for row in found.rows():
