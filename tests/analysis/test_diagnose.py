@@ -99,6 +99,10 @@ def test_survivors_do_not_speak_for_all_runs():
     whole, rest = (epoch.diagnose(with_prices(values), missing=m) for m in ("null", "omit"))
     assert (whole.verdicts[columns].row(0), whole.during) == ((None, None, 15, lack), None)
     assert rest.verdicts[columns].row(0) == (True, None, 15, f"survivors only: {lack}")
+    for found, periods, words in ((whole, 100, "not drawn where"), (rest, 300, "survivors only:")):
+        figure = found.plot()
+        assert np.isfinite(figure.axes[0].lines[-1].get_ydata()).sum() == periods
+        assert f"{words} {lack}" in " ".join(figure.get_supxlabel().split())
 
 
 def test_a_sweep_is_diagnosed_point_by_point():
