@@ -65,7 +65,7 @@ def compare(
     from epoch._analysis.compare.entry import check_options
     from epoch._analysis.compare.outcome import Comparison
 
-    shared = analysis.checked(Comparison) | {"missing": missing}
+    shared: dict[str, Any] = analysis.checked(Comparison) | {"missing": missing}
     check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision, missing)
     sources: list[Any] = list(results or ())
     if every is not None:

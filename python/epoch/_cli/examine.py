@@ -43,7 +43,7 @@ def response(
     import epoch
     from epoch._analysis.response.outcome import Response
 
-    shared = reporting.checked(Response) | {"missing": missing}
+    shared: dict[str, Any] = reporting.checked(Response) | {"missing": missing}
     request = runs.request(outputs=outputs, during=shared.pop("during"))
     if request.get("grid") or any(request.get(way) is not None for way in ("points", "design")):
         raise InputError(f"{runs.config} lists a sweep's points, and a response has one baseline.")
@@ -90,7 +90,7 @@ def diagnose(
     import epoch
     from epoch._analysis.diagnose.outcome import Diagnosis
 
-    shared = reporting.checked(Diagnosis) | {"missing": missing}
+    shared: dict[str, Any] = reporting.checked(Diagnosis) | {"missing": missing}
     reporting.present(epoch.diagnose(saved, outputs=outputs or None, **shared))
 
 
@@ -106,5 +106,5 @@ def effects(
     import epoch
     from epoch._analysis.effects.outcome import Effects
 
-    shared = analysis.checked(Effects) | {"missing": missing}
+    shared: dict[str, Any] = analysis.checked(Effects) | {"missing": missing}
     analysis.present(epoch.effects(saved, outputs=outputs or None, **shared))

@@ -115,10 +115,13 @@ class Measures:
         if (sizes := _held_out_peak(gaps, place, sign)) is not None:
             # That interval leans on the far tails of t, so it must also hold this one.
             held = estimate(sign * sizes, self.confidence, self.limits)
-            row |= {"mean": held.mean, "cause": row["cause"] or held.cause}
-            known = row["low"] is not None and held.low is not None
-            row["low"] = min(row["low"], held.low) if known else None
-            row["high"] = max(row["high"], held.high) if known else None
+            low, high = held.low, held.high
+            if row["low"] is None or low is None or high is None:
+                low = high = None
+            else:
+                low, high = min(row["low"], low), max(row["high"], high)
+            row |= {"mean": held.mean, "low": low, "high": high}
+            row["cause"] = row["cause"] or held.cause
         return row | {"missing": lack.label(self.missing)}
 
 
