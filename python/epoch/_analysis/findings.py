@@ -15,7 +15,7 @@ from epoch._api.result import Result
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import aligned, filled, printable
-from epoch._experiment.experiment import MAX_SEED, checked_recording
+from epoch._experiment.experiment import checked_recording
 from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files
@@ -275,5 +275,5 @@ def lean_recording(
     if not (chosen := chosen_names("output", names, [*known, *derived])):
         raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
     series = [f"{n}={derived[n]}" if n in derived else n for n in chosen if known.get(n) != "runs"]
-    recording = checked_recording(model, MAX_SEED if every is None else every, (), series, during)
+    recording = checked_recording(model, 1 if every is None else every, (), series, during, ends_only=every is None)
     return replace(recording, means=recording.means and statistic == "mean"), chosen

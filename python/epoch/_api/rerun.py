@@ -134,7 +134,7 @@ def _rerun(
     outputs = made.recording.written_outputs() if made.recording.derived else None
     outputs = outputs and [*experiment.model._tables()["series"].columns, *outputs]
     recording = checked_recording(
-        experiment.model, detail.every, kept, outputs, made.recording.during
+        experiment.model, detail.written_every(), kept, outputs, made.recording.during
     )
     chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}

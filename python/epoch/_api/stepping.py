@@ -14,7 +14,6 @@ from epoch._base import machine
 from epoch._base.errors import InputError, unknown, whole_number
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
-    MAX_SEED,
     Experiment,
     Shock,
     checked_recording,
@@ -102,7 +101,7 @@ class Simulation:
 
         After Ctrl-C or an error in a rule, the finished periods are kept and the run can go on.
         """
-        n = whole_number("n", n, 0, MAX_SEED)
+        n = whole_number("n", n, 0)
         if not self.done:
             first, last, _, output_bytes = self._size
             share = min(n, last + 1 - self._stepper.period) / (last + 1 - first)
@@ -112,7 +111,7 @@ class Simulation:
 
     def run(self) -> Result:
         """Step to the end, and give the result. Each change is a shock in its provenance."""
-        self.step(MAX_SEED)
+        self.step(self._size.last_period + 1)
         tables = self._joined()
         if self._unchecked[0] and self.status != "failed":
             again = Runner(1).record(Plan(self._experiment, may_all_fail=True))

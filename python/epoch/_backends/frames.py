@@ -70,9 +70,7 @@ def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str
     rows = rows.hstack([evaluated(name, text, rows) for name, text in recording.derived])
     tables["series"] = Recorded(rows[["replicate", "period", *names]], lengths)
     runs, periods = np.repeat(np.arange(len(lengths)), lengths), rows["period"].to_numpy()
-    for table, (first, last) in zip(
-        recording.mean_tables, [(0, None), recording.during or (0, 0)], strict=False
-    ):
+    for table, (first, last) in recording.mean_tables.items():
         inside = (periods >= first) & (periods <= (np.inf if last is None else last))
         means = {
             name: run_means(
@@ -89,13 +87,10 @@ def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str
         tables[table] = Recorded(frame, np.ones_like(lengths))
     ended = tables["runs"].frame["reason"].is_null().to_numpy() & (lengths > 0)
     ends = np.where(ended, np.append(periods, -1)[lengths.cumsum() - 1], -1)
-    window_end = (recording.during or (0, None))[1]
     for table, (frame, counts) in tables.items():
-        if "period" in frame and recording.every > 1:
+        if "period" in frame and recording.thinned:
             runs, periods = np.repeat(np.arange(len(counts)), counts), frame["period"].to_numpy()
-            kept = (
-                (periods % recording.every == 0) | (periods == ends[runs]) | (periods == window_end)
-            )
+            kept = recording.keeps(periods, ends[runs])
             tables[table] = Recorded(
                 frame.filter(kept), np.bincount(runs[kept], minlength=len(counts))
             )
@@ -111,7 +106,7 @@ def run_means(
 ) -> NDArray[np.float64]:
     """Each of `count` runs' mean over its values; with `whole`, only if none of them is missing.
 
-    They are added one by one, as in the engine, so that both give the same bits.
+    They are added one by one, as in the engine, so that both give identical results.
     """
     if not whole and (missing := np.isnan(values)).any():
         values, runs = values[~missing], runs[~missing]

@@ -6,6 +6,9 @@ import sys
 import warnings
 from collections.abc import Iterable
 
+#: JSON and TOML keep whole numbers exactly up to here.
+MAX_INTEGER = 2**53 - 1
+
 
 class InputError(ValueError):
     """Bad input. The message names the field, the value and what is allowed."""
@@ -65,7 +68,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {shown(name)}. {hint}")
 
 
-def whole_number(name: str, value: object, low: int, high: int) -> int:
+def whole_number(name: str, value: object, low: int, high: int = MAX_INTEGER) -> int:
     """`value` as an int, if it is a whole number from `low` to `high`."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)

@@ -69,7 +69,7 @@ def compare(
     check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision, missing)
     sources: list[Any] = list(results or ())
     if every is not None:
-        whole_number("every", every, 1, 2**53 - 1)
+        whole_number("every", every, 1)
     if results:
         for name, value in {**vars(runs), "vary": vary, "every": every}.items():
             if value not in (None, []) and name != "threads":
@@ -111,7 +111,7 @@ def _scenarios(
     if test != "pooled" and "out" not in request:
         # Runs of unequal length are compared on their common periods, which takes every row.
         unequal = "periods" in request.get("grid", ()) or {"points", "design"} & set(request)
-        request["every"] = 1 if unequal else recording.every
+        request["every"] = 1 if unequal else recording.written_every()
     swept = any(request.get(way) is not None for way in ("grid", "points", "design"))
     return (epoch.sweep if swept else epoch.simulate)(**{"replicates": 20, **request})
 

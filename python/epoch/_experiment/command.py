@@ -60,8 +60,8 @@ def run_options(experiment: Experiment) -> Iterator[str]:
         for name, value in shock["changes"].items():
             yield from ("--shock", f"{shock['period']}:{name}={write_word(value)}")
     yield from ("--replicates", str(experiment.replicates), "--seed", str(experiment.seed))
-    if recording.every != 1:
-        yield from ("--every", str(recording.every))
+    if recording.thinned:
+        yield from ("--every", str(recording.written_every()))
     if recording.during:
         yield from (
             "--during",

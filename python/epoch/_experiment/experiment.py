@@ -11,16 +11,14 @@ import numpy as np
 
 from epoch import _core
 from epoch._backends.frames import for_backend
-from epoch._base.errors import InputError, chosen_names, shown, whole_number
+from epoch._base.errors import MAX_INTEGER, InputError, chosen_names, shown, whole_number
 from epoch._experiment.points import Points
 from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
-from epoch._model.summary import screen_outputs
 
-#: JSON and TOML keep whole numbers exactly up to here.
-MAX_SEED = 2**53 - 1
+MAX_SEED = MAX_INTEGER
 MAX_REPLICATES = 1_000_000_000
 MAX_RUNS = 1_000_000_000
 
@@ -111,7 +109,7 @@ class Experiment:
             "seed": self.seed,
             "replicates": self.replicates,
             "first_replicate": self.first_replicate,
-            "every": self.recording.every,
+            "every": self.recording.written_every(),
             "tables": list(self.recording.tables),
             "outputs": self.recording.written_outputs(),
             "during": self.recording.during and list(self.recording.during),
@@ -229,10 +227,6 @@ def checked_seed(seed: int | None) -> int:
     return whole_number("seed", seed, 0, MAX_SEED)
 
 
-class ForTheScreen(list[str]):
-    """As `outputs`, it says that only a summary is wanted: of these, or else the model's own."""
-
-
 def checked_recording(
     model: Model,
     every: int,
@@ -241,19 +235,20 @@ def checked_recording(
     during: object = None,
     *,
     stored: bool = False,
+    ends_only: bool = False,
 ) -> Recording:
+    """With `ends_only`, `every` is only checked."""
     known = model._tables()
-    if isinstance(outputs, ForTheScreen):
-        outputs, every = outputs or screen_outputs(model), MAX_SEED if every == 1 else every
-    chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1, MAX_SEED)
+    chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1)
+    ends_only |= every == MAX_INTEGER
     names, derived = definitions(model, () if outputs is None else outputs, stored=stored)
     columns = [*known["series"].columns, *derived]
     kept = chosen_names("output", names, columns)
     return Recording(
-        every=every,
+        every=None if ends_only else every,
         tables=tuple(name for name in known if name in chosen and known[name].optional),
         outputs=None if outputs is None else tuple(name for name in columns if name in kept),
-        means=every > 1 and (outputs is None or bool(kept)),
+        means=(ends_only or every > 1) and (outputs is None or bool(kept)),
         during=checked_window(during),
         derived=tuple(derived.items()),
     )
@@ -267,10 +262,10 @@ def checked_window(during: object) -> Window | None:
             "during must be the first and the last period, such as (501, 2000) or (501, None), "
             f"not {shown(during)}."
         )
-    first = whole_number("the first period of during", during[0] or 0, 0, MAX_SEED)
+    first = whole_number("the first period of during", during[0] or 0, 0)
     if during[1] is None:
         return first, None
-    return first, whole_number("the last period of during", during[1], first, MAX_SEED)
+    return first, whole_number("the last period of during", during[1], first)
 
 
 def require_within(during: Window | None, periods: range) -> None:

@@ -91,7 +91,7 @@ class _Writer:
             "model": self._model_name(),
             "replicates": first + experiment.replicates,
             "seed": experiment.seed,
-            "every": None if recording.every == 1 else recording.every,
+            "every": recording.written_every() if recording.thinned else None,
             "during": recording.during and [end for end in recording.during if end is not None],
             "outputs": recording.written_outputs(),
             "tables": recording.tables or None,

@@ -8,7 +8,6 @@ import numpy as np
 
 from epoch._backends.chance import is_exact
 from epoch._base.text import counted, number
-from epoch._experiment.experiment import MAX_SEED
 from epoch._explorer.runs import Runs
 from epoch._records.bands import band_levels, drawable, telling
 from epoch._records.courses import Courses, Periods
@@ -66,7 +65,7 @@ def _periods(both: Sequence[Runs]) -> Periods:
 
 
 def _own_periods(runs: Runs) -> Periods:
-    return Courses(runs.record).recorded_periods(runs.record.during, MAX_SEED)
+    return Courses(runs.record).recorded_periods(runs.record.during)
 
 
 def _panel(
@@ -175,7 +174,7 @@ def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
             "Difference: the mean of each run less its pinned twin, with a 95% interval for each "
             "period taken alone."
         )
-    if (every := both[0].plan.experiment.recording.every) > 1:
+    if (every := both[0].plan.experiment.recording.written_every()) > 1:
         said.append(f"One period in {every:,} was recorded.")
     if any(runs.plan.experiment.shocks for runs in both):
         said.append("Dotted lines: shocks.")

@@ -32,14 +32,14 @@ def playback(experiment: Experiment, replicate: int, cancel: threading.Event) ->
     if table is not None:
         recording = replace(one.recording, tables=(table.name,))
         size = Plan(replace(one, recording=recording)).run_bytes[0]
-        every = recording.every * math.ceil(size / _MOST_BYTES)
-        if every == recording.every or _FEWEST_FRAMES * every <= len(one.model._periods()):
+        every = recording.written_every() * math.ceil(size / _MOST_BYTES)
+        if size <= _MOST_BYTES or _FEWEST_FRAMES * every <= len(one.model._periods()):
             plan = Plan(replace(one, recording=replace(recording, every=every)))
         else:
             table, note = None, "The run has too many agents to show."
     (runs := Runs(plan, 1)).extend(1, cancel, lambda _: None)
     record = runs.record
-    if (every := plan.experiment.recording.every) > 1:
+    if (every := plan.experiment.recording.written_every()) > 1:
         note = f"One period in {every:,} is played. {note}".strip()
     if reason := record.runs["reason"][0]:
         note = f"The run failed: {reason}"

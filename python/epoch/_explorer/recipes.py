@@ -66,7 +66,7 @@ def python(start: Start, experiments: Sequence[Experiment], outputs: Sequence[st
 def _call(start: Start, experiment: Experiment, name: str) -> str:
     recording, (subject, given) = experiment.recording, _subject(start, experiment)
     arguments = [*subject, f"replicates={experiment.replicates}", f"seed={experiment.seed}"]
-    arguments += [f"every={recording.every}"] * (recording.every > 1)
+    arguments += [f"every={recording.written_every()}"] * recording.thinned
     arguments += [f"during={recording.during}"] * bool(recording.during)
     arguments.append(f"outputs={_literal(recording.written_outputs())}")
     if shocks := experiment.stored_shocks():

@@ -80,7 +80,7 @@ def checked(start: Start, settings: Settings, pinned: Settings | None) -> Scenar
     if not 0 < len(outputs) <= MAX_OUTPUTS:
         raise InputError(f"choose from 1 to {MAX_OUTPUTS} outputs.")
     replicates = whole_number("runs", _number(settings[REPLICATES]), 1, MAX_REPLICATES)
-    seed = whole_number("seed", _number(settings[SEED]), 0, 2**53 - 1)
+    seed = whole_number("seed", _number(settings[SEED]), 0)
     experiments = [
         _experiment(start, own, outputs, replicates, seed)
         for own in (settings, pinned)

@@ -9,6 +9,8 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeV
 import numpy as np
 from numpy.typing import NDArray
 
+from epoch._base.errors import MAX_INTEGER
+
 #: The first and the last period that a statistic covers. Without a last, it runs to the end.
 Window: TypeAlias = tuple[int, int | None]
 #: The tables of each run's means over all its periods, and over a window's. Users never see them.
@@ -43,7 +45,8 @@ class Table:
 class Recording:
     """What to keep of each run."""
 
-    every: int = 1
+    #: The step between recorded periods. Without one, only the ends of a run are recorded.
+    every: int | None = 1
     #: The optional tables to record.
     tables: tuple[str, ...] = ()
     #: The columns of `series` to keep, if not all.
@@ -56,8 +59,35 @@ class Recording:
     derived: tuple[tuple[str, str], ...] = ()
 
     @property
-    def mean_tables(self) -> tuple[str, ...]:
-        return MEAN_TABLES[: self.means * (1 + (self.during is not None))]
+    def thinned(self) -> bool:
+        return self.every != 1
+
+    @property
+    def mean_tables(self) -> dict[str, Window]:
+        """Each with the periods that it covers."""
+        windows: list[Window] = [(0, None), self.during] if self.during else [(0, None)]
+        return dict(zip(MEAN_TABLES, windows, strict=False)) if self.means else {}
+
+    def keeps(self, periods: Any, last: Any = None) -> Any:
+        """Whether each of `periods` is recorded in a run that ends in `last`: numbers or arrays.
+
+        Rust's `Recording::next_recorded` is the same rule.
+        """
+        kept = periods % self.every == 0 if self.every else periods == 0
+        for end in (self.during and self.during[1], last):
+            kept = kept if end is None else kept | (periods == end)
+        return kept
+
+    def recorded(self, run: range) -> tuple[range, set[int]]:
+        """The periods of a whole run that `keeps` holds for: the regular ones, and the others."""
+        step = self.every or max(run.stop, 1)
+        ends = {*run[-1:], self.during and self.during[1]}
+        others = {end for end in ends if end and run.start <= end < run.stop and end % step}
+        return run[-run.start % step :: step], others
+
+    def written_every(self) -> int:
+        """As a file or a command gives it. There, only the ends are asked for by the longest step."""
+        return self.every or MAX_INTEGER
 
     def written_outputs(self) -> list[str] | None:
         """As a user gives them."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epoch._experiment.experiment import MAX_SEED
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Cause, Lack, Outcomes
 from epoch._records.record import Record
@@ -35,7 +34,7 @@ def rows_at(record: Record, point: int | None) -> slice:
 def band(record: Record, output: str, point: int | None = None) -> Band:
     """Every recorded period of the window is read, and the `telling` ones are kept."""
     courses, runs = Courses(record), rows_at(record, point)
-    periods = courses.recorded_periods(record.during, MAX_SEED, only=runs)
+    periods = courses.recorded_periods(record.during, only=runs)
     step = max(_MAX_VALUES // max(runs.stop - runs.start, 1), 1)
     parts, worst = [], np.zeros(runs.stop - runs.start, np.uint8)
     for start in range(0, len(periods) or 1, step):

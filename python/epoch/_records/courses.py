@@ -118,8 +118,7 @@ class Courses:
     ) -> dict[str, Outcomes]:
         """As `at`, with the cause of each NaN."""
         ends, recording = self.ends[only, None], self.record.experiment.recording
-        kept = (periods % recording.every == 0) | (periods == ends)
-        kept |= periods == (recording.during or (0, None))[1]
+        kept = recording.keeps(periods, ends)
         causes = np.where(kept, np.uint8(Cause.NO_VALUE), np.uint8(Cause.NOT_RECORDED))
         causes[periods > ends] = Cause.ENDED
         causes[self.failed[only]] = Cause.FAILED
@@ -160,15 +159,14 @@ class Courses:
         return [(ending, words == word) for word, ending in endings(model).items()]
 
     def recorded_periods(
-        self, during: Window | None, most: int, *, only: slice = slice(None)
+        self, during: Window | None, most: int | None = None, *, only: slice = slice(None)
     ) -> Periods:
         """`most` of the periods that the runs `only` record unless they end early, and the last."""
-        horizons, every = self.horizons[only], self.record.experiment.recording.every
+        horizons, recording = self.horizons[only], self.record.experiment.recording
         low, high = during or (0, None)
         low, high = max(low, self.first), int(horizons.max() if high is None else high)
-        count = high // every - (low - 1) // every
-        places = np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
-        periods = (-(-low // every) + places) * every
-        window_end = (self.record.experiment.recording.during or (0, None))[1]
-        is_recorded = high == window_end or (horizons[~self.failed[only]] == high).all()
+        regular, _ = recording.recorded(range(low, high + 1))
+        places = np.linspace(0, len(regular) - 1, min(len(regular), most or len(regular)))
+        periods = regular.start + regular.step * places.round().astype(np.int64)
+        is_recorded = recording.keeps(high, horizons[~self.failed[only]]).all()
         return np.union1d(periods, np.array([high] * bool(is_recorded), np.int64))

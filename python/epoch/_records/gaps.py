@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from epoch._base.text import listed
-from epoch._experiment.experiment import MAX_SEED
 from epoch._records.courses import Courses, Periods
 from epoch._statistics.estimates import Sample
 
@@ -20,7 +19,7 @@ class Gaps:
         #: The runs that were read, and those that ended early, for each statistic and output.
         self._read, self._early = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self._statuses: dict[str, None] = {}
-        self._first_end = self._known_until = MAX_SEED
+        self._first_end = self._known_until = np.inf
         #: The outputs that some run lacks after its end.
         self._unknown: dict[str, None] = {}
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats, run_means
 from epoch._base.errors import InputError, chosen_names
 from epoch._base.text import listed
-from epoch._experiment.experiment import MAX_SEED
 from epoch._model.base import Statistic
 from epoch._model.derived import definitions
+from epoch._model.fields import MAX_PERIODS
 from epoch._model.summary import checked_statistic, declaration
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import Gaps
@@ -69,12 +69,11 @@ class Reading:
         self._cut = common and high is None and len(shortest) < len(self._lengths[-1])
         self._first = min(periods.start for periods in self._lengths)
         self._low, self._high = max(low, self._first), shortest.stop - 1 if self._cut else high
+        never = MAX_PERIODS + 1
         #: Every record holds the periods that this divides.
-        self._grid = min(math.lcm(*(recording.every for recording in recordings)), MAX_SEED)
+        self._grid = min(math.lcm(*(recording.every or never for recording in recordings)), never)
         self._end_is_recorded = self._high is None or all(
-            self._high % recording.every == 0
-            or (recording.during and recording.during[1] == self._high)
-            or all(periods.stop - 1 == self._high for periods in record.periods)
+            all(recording.keeps(self._high, periods.stop - 1) for periods in record.periods)
             for record, recording in zip(records, recordings, strict=True)
         )
         self._steps: dict[str, int] = {}
@@ -153,7 +152,7 @@ class Reading:
     def pooled(self, courses: Courses, output: str, runs: slice) -> Sample:
         """Some runs' values in all the periods of the window that all the records hold."""
         high = int(self._highs(courses)[runs].min())
-        periods = courses.recorded_periods((self._low, high), MAX_SEED, only=runs)
+        periods = courses.recorded_periods((self._low, high), only=runs)
         periods = periods[(periods % self._grid == 0) | ((periods == high) & self._end_is_recorded)]
         values = courses.at([output], periods, only=runs)[output]
         return values[np.isfinite(values)]
@@ -169,8 +168,7 @@ class Reading:
     def _mean_table(self, record: Record, output: str) -> str | None:
         """The table that holds the output's mean over just this window, if one does."""
         recording, lengths = record.experiment.recording, record.periods
-        for table, window in zip(recording.mean_tables, [None, recording.during], strict=False):
-            low, high = window or (0, None)
+        for table, (low, high) in recording.mean_tables.items():
             ends = {high, self._high}
             same_end = len(ends) == 1 or all(ends == {None, full.stop - 1} for full in lengths)
             if same_end and max(low, self._first) == self._low and output in record.columns(table):
@@ -180,7 +178,7 @@ class Reading:
     def _step(self, output: str) -> int:
         """1 if the output's mean can cover every period, or else the gap between its periods."""
         if output not in self._steps:
-            thinned = (record for record in self._records if record.experiment.recording.every > 1)
+            thinned = (record for record in self._records if record.experiment.recording.thinned)
             exact = all(self._mean_table(record, output) for record in thinned)
             self._steps[output] = 1 if exact else self._grid
         return self._steps[output]

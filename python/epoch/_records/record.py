@@ -12,7 +12,7 @@ import polars as pl
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
 from epoch._base.joining import joined
-from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
+from epoch._experiment.experiment import Experiment, checked_window, require_within
 from epoch._experiment.public import stand_ins
 from epoch._experiment.spans import all_runs
 from epoch._model.backend import MEAN_TABLES
@@ -193,7 +193,7 @@ class Record:
         pieces = self.pieces(table, ["replicate", "period", *columns])
         rows = next(rows for piece in pieces if len(rows := piece.filter(replicate=replicate)))
         first, last = self.during or (0, None)
-        inside = rows.filter(pl.col("period").is_between(first, MAX_SEED if last is None else last))
+        inside = rows.filter(pl.col("period").is_between(first, np.inf if last is None else last))
         return replicate, inside if len(inside) else rows
 
     def by_points(self) -> Iterator["Record"]:

@@ -244,22 +244,21 @@ class Plan:
         `done` is the share of the rows that are in memory already.
         """
         at_once = min(runs_at_once, self.experiment.run_count)
-        threads = max(at_once, 1)
+        threads, recording = max(at_once, 1), self.experiment.recording
         if streamed:
             # One chunk is written while the next is computed.
             rows = 3 * threads * float(self.run_bytes.max())
             remedy = "Use a smaller model, fewer threads or tables, or a larger `every`."
         else:
             rows = float(self.run_bytes.sum()) * self.experiment.replicates
-            # Derived outputs are computed in every period, but only some periods are kept.
-            rows = max(
-                rows * self._asked.every / self.experiment.recording.every, self.run_bytes.max()
-            )
+            if recording.derived:
+                # They are computed in every period, but only some periods are kept.
+                rows = max(rows / (recording.every or math.inf), self.run_bytes.max())
             remedy = (
                 "Use a smaller model, fewer replicates or tables, or a larger `every`, or stream "
                 "the runs to a folder with `out`."
             )
-        if self.experiment.recording.derived:
+        if recording.derived:
             # A batch holds every period of its runs, and twice as much while outputs are derived.
             rows += 3 * threads * float(self.run_bytes.max())
         machine.require_memory(self.state_bytes * at_once + rows * (1 - done), remedy)

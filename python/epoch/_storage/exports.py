@@ -158,20 +158,12 @@ def require_room(experiment: Experiment, path: Path) -> None:
 
 def _full_heights(experiment: Experiment) -> Iterator[tuple[str, int]]:
     """The rows of each table if no run ends early, and agents stay as many as they start."""
-    recorded = [_recorded(periods, experiment.recording) for periods in experiment.periods()]
+    recorded = [sum(map(len, experiment.recording.recorded(run))) for run in experiment.periods()]
     series = experiment.run_count * sum(recorded) // len(recorded)
     for name, table in experiment.tables().items():
         if name not in MEAN_TABLES and table.each_period:
             yield name, series if name == "series" else round(series * _agents(experiment, name))
     yield "runs", experiment.run_count
-
-
-def _recorded(periods: range, recording: Recording) -> int:
-    if not periods:
-        return 0
-    every, last = recording.every, periods[-1]
-    ends = {last, (recording.during or (0, None))[1] or last}
-    return last // every - (periods.start - 1) // every + sum(end % every > 0 for end in ends)
 
 
 def _agents(experiment: Experiment, table: str) -> float:

@@ -17,7 +17,6 @@ from epoch._base.text import listed
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_RUNS,
-    MAX_SEED,
     Experiment,
     Shock,
     checked_recording,
@@ -241,7 +240,7 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
     else:
         kind = built_in(content["model"])
     model = _restore_model(kind, content["parameters"], content["given"])
-    whole_number("periods", len(model._periods()), 0, MAX_SEED)
+    whole_number("periods", len(model._periods()), 0)
     columns, kept = (
         content["columns"],
         (content["tables"], content["outputs"], content.get("during")),
@@ -250,13 +249,13 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
     experiment = Experiment(
         model,
         whole_number("replicates", content["replicates"], 1, MAX_REPLICATES),
-        whole_number("seed", content["seed"], 0, MAX_SEED),
+        whole_number("seed", content["seed"], 0),
         replace(recording, means="means" in columns),
         checked_shocks(model, [Shock(**shock) for shock in content["shocks"]]),
         None if content["sweep"] is None else Points.restore(content["sweep"]),
         whole_number("first_replicate", content["first_replicate"], 0, MAX_REPLICATES),
         str(content["version"]),
-        whole_number("stream_version", content["stream_version"], 0, MAX_SEED),
+        whole_number("stream_version", content["stream_version"], 0),
         {str(role): dict(parts) for role, parts in content.get("code", {}).items()},
         content.get("numpy"),
         {str(name): dict(held) for name, held in content.get("files", {}).items()},

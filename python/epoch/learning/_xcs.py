@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from epoch import _core
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, whole_number
-from epoch._experiment.experiment import MAX_SEED, checked_seed
+from epoch._experiment.experiment import checked_seed
 from epoch._model.base import Checked
 from epoch._model.learners import XcsSettings
 from epoch.learning._arrays import numbers
@@ -96,7 +96,7 @@ class XCS(_core.Classifier):
             )
         elif not (np.abs(rewards) <= 1e100).all():
             raise InputError("each reward must be a number from -1e100 to 1e100.")
-        self._fit(bits.ravel(), rewards.ravel(), whole_number("steps", steps, 0, MAX_SEED))
+        self._fit(bits.ravel(), rewards.ravel(), whole_number("steps", steps, 0))
         return self
 
     def values(self, inputs: ArrayLike) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-//! Elementary functions that give the same bits on every platform.
+//! Elementary functions that give identical results on every platform.
 //!
 //! `f64::exp` and its kin call the system's maths library, whose last bit varies, so
 //! `clippy.toml` bans them. Arithmetic and `sqrt` are exact in IEEE 754 and need no stand-in.

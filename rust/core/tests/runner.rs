@@ -61,7 +61,7 @@ impl Model for Counter {
 }
 
 fn run(scenario: Scenario<(u64, f64)>, replicates: u64, every: u64, threads: usize) -> Output {
-    let recording = Recording { every, ..Recording::default() };
+    let recording = Recording { every: every.try_into().ok(), ..Recording::default() };
     let batch = Batch { recording, threads, ..Batch::replicates(replicates, 1) };
     run_batch::<Counter>(&[scenario], &batch, &mut |_| ControlFlow::Continue(())).unwrap()
 }
@@ -115,7 +115,7 @@ fn a_shock_is_in_force_from_its_period() {
 
 #[test]
 fn an_endless_run_reports_progress_and_can_be_cancelled() {
-    let recording = Recording { every: 1 << 50, ..Recording::default() };
+    let recording = Recording { every: None, ..Recording::default() };
     let batch = Batch { recording, ..Batch::replicates(1, 1) };
     let mut poll =
         |done: f64| if done > 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
@@ -134,8 +134,12 @@ fn a_table_that_cannot_be_allocated_is_refused() {
 
 #[test]
 fn means_cover_every_period_whatever_is_recorded() {
-    let recording =
-        Recording { every: 40, means: true, during: Some((5, Some(50))), ..Recording::default() };
+    let recording = Recording {
+        every: 40.try_into().ok(),
+        means: true,
+        during: Some((5, Some(50))),
+        ..Recording::default()
+    };
     let batch = Batch { recording, ..Batch::replicates(2, 1) };
     let mut carry_on = |_| ControlFlow::Continue(());
     let output = run_batch::<Counter>(&[(100, 1.0).into()], &batch, &mut carry_on).unwrap();

@@ -21,7 +21,6 @@ from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
 from epoch._base.text import counted
 from epoch._experiment.experiment import (
-    MAX_SEED,
     Experiment,
     Shock,
     checked_seed,
@@ -117,7 +116,7 @@ def calibrate(
     statistic = checked_statistic(space.model, statistic)
     # Making a plan refuses a shock that lies outside the run.
     experiment = Plan(
-        Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
+        Experiment(space.model, 1, seed, Recording(every=None), space.shocks)
     ).experiment
     require_within(during := checked_window(during), space.model._periods())
     given, derived = definitions(space.model, outputs)

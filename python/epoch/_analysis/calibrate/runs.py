@@ -9,7 +9,7 @@ import numpy as np
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.space import Array, Space, assignments
 from epoch._base import machine
-from epoch._experiment.experiment import MAX_SEED, Experiment
+from epoch._experiment.experiment import Experiment
 from epoch._model.backend import Recording
 from epoch._model.base import Statistic
 from epoch._records.courses import Courses
@@ -53,7 +53,7 @@ class MomentRuns:
         undated = any(
             one.periods is None and one.output in (recording.outputs or ()) for one in target.series
         )
-        every = int(np.gcd.reduce(np.concatenate([[0], *dated]))) or MAX_SEED
+        every = int(np.gcd.reduce(np.concatenate([[0], *dated]))) or None
         self._recording = replace(recording, every=every, means=recording.means and undated)
         #: Every point tried so far, by its parameter values, and its mean moments.
         self.tried: dict[tuple[float, ...], tuple[Array, Array]] = {}

@@ -21,7 +21,6 @@ from epoch._base import machine
 from epoch._base.errors import InputError, unknown, warn, whole_number
 from epoch._base.text import listed
 from epoch._experiment.experiment import (
-    MAX_SEED,
     Experiment,
     Shock,
     checked_seed,
@@ -153,7 +152,7 @@ def sensitivity(
 
 def _statistic_of(result: Record, statistic: Statistic | None) -> Statistic:
     recording = result.experiment.recording
-    if recording.every < MAX_SEED or recording.outputs == ():
+    if recording.every or recording.outputs == ():
         return checked_statistic(result.model, statistic)
     if recording.means:
         return checked_statistic(result.model, statistic or "mean")
@@ -304,7 +303,7 @@ def _analysis(
             samples=design.samples,
             second_order=design.second_order,
             ranges={name: [min(column), max(column)] for name, column in columns.items()},
-            every=experiment.recording.every,
+            every=experiment.recording.written_every(),
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in values},

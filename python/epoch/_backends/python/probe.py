@@ -60,7 +60,7 @@ class Probe:
         cells = 2 + len(kept)
         cells += sum(size.agents * (2 + len(self.tables[t].columns)) for t in recording.tables)
         # The rows are copied once on their way into columns.
-        rows = 1000 + 16.0 * cells * (periods // recording.every + 2)
+        rows = 1000 + 16.0 * cells * (len(recording.recorded(range(1, periods + 1))[0]) + 2)
         return Footprint(1, periods, 3.0 * size.held_bytes, rows)
 
 

@@ -47,9 +47,7 @@ class Recorder:
         """The rows from period `first` on. The last is kept if the run has just ended with it."""
         rows = rows if rows.ndim == 3 else rows[None]
         periods = np.arange(first, first + rows.shape[1])
-        for table, (low, high) in zip(
-            recording.mean_tables, [(0, None), recording.during or (0, 0)], strict=False
-        ):
+        for table, (low, high) in recording.mean_tables.items():
             end = None if high is None else max(high + 1 - first, 0)
             inside = rows[:, max(low - first, 0) : end]
             sums, count = self.tallies.get(table) or (np.zeros((self.count, rows.shape[2])), 0)
@@ -57,10 +55,8 @@ class Recorder:
             with np.errstate(over="ignore"):
                 sums = np.hstack([sums[:, None], inside]).cumsum(axis=1)[:, -1].copy()
             self.tallies[table] = sums, count + inside.shape[1]
-        if recording.every > 1:
-            kept = (periods % recording.every == 0) | (
-                periods == (recording.during or (0, None))[1]
-            )
+        if recording.thinned:
+            kept = recording.keeps(periods)
             kept[-1:] |= self.status not in ("running", "failed")
             periods, rows = periods[kept], rows[:, kept]
         self.series.append((periods, rows))
@@ -163,8 +159,8 @@ def _series(logs: Sequence[Recorder], kept: Mapping[int, Column]) -> Sheet:
 def _cells(values: NDArray[Any], kind: str) -> NDArray[Any]:
     if kind == "real":
         return values.astype(np.float64, copy=False)
-    gaps = values != values
-    return np.where(gaps, MISSING_INTEGER, np.where(gaps, 0, values).astype(np.int64))
+    missing = values != values
+    return np.where(missing, MISSING_INTEGER, np.where(missing, 0, values).astype(np.int64))
 
 
 def _agents(logs: Sequence[Recorder], replicates: NDArray[np.int64], table: Table) -> Sheet:

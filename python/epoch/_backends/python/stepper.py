@@ -13,7 +13,6 @@ from epoch._backends.python.probe import Probe
 from epoch._backends.python.timeline import Timeline
 from epoch._model.backend import Columns, Recording
 from epoch._model.base import Model
-from epoch._model.fields import MAX_PERIODS
 
 
 class PlainStepper(Timeline):
@@ -45,9 +44,9 @@ class PlainStepper(Timeline):
         except Exception:
             again = PlainStepper(self._model, self._probe, self._seed, self.log.replicate)
             for period, model in self._changes:
-                again.advance(period, Recording(MAX_PERIODS))
+                again.advance(period, Recording(every=None))
                 again.change(model)
-            again.advance(self.period, Recording(MAX_PERIODS))
+            again.advance(self.period, Recording(every=None))
             again.log = copy.deepcopy(self.log)
             return again
 

@@ -52,15 +52,11 @@ class Timeline:
     def run_to(self, until: int, recording: Recording, tick: Callable[[float], object]) -> None:
         """Run the periods before `until`. `tick` is told the share of the run that is done."""
         log, until = self.log, min(until, self._last + 1)
-        window_end = (recording.during or (0, None))[1] or 0
         while log.status == "running" and (first := self.period) < until:
             stop = min(until, first + self._stride)
             if recording.tables:
-                stop = min(
-                    stop,
-                    first + -first % recording.every + 1,
-                    window_end + 1 if window_end >= first else stop,
-                )
+                regular, others = recording.recorded(range(first, stop))
+                stop = min([*regular[:1], *others]) + 1
             try:
                 try:
                     word = self._run.advance(first, stop - first)
@@ -87,8 +83,7 @@ class Timeline:
             if word is not None and not is_ending(word):
                 raise UserError(f"step may return a word of its own to end the run, not {shown(word)}")
             status = str(word or ("ok" if period == self._last else "running"))
-            due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
-            if recording.tables and (due or status != "running") and len(rows):
+            if recording.tables and (recording.keeps(period) or status != "running") and len(rows):
                 self.log.agents.append((period, self._agents()))
             self.log.status = status
         except UserError as slip:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats
 from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import counted, listed
-from epoch._experiment.experiment import MAX_SEED
 from epoch._model.backend import POSITION
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Cause, Lack
@@ -96,7 +95,7 @@ class _Agents:
             runs, periods = np.searchsorted(ids, run_ids(piece)), piece["period"].to_numpy()
             sizes = floats(piece[column])
             kept = np.isfinite(sizes) & (sizes > 0) & ~self.courses.failed[runs]
-            kept &= (periods >= low) & (periods <= (MAX_SEED if high is None else high))
+            kept &= (periods >= low) & (periods <= (np.inf if high is None else high))
             for flag in self._active:
                 kept &= floats(piece[flag]) > 0
             yield runs[kept], periods[kept], piece[self._identity].to_numpy()[kept], sizes[kept]
@@ -124,7 +123,7 @@ class _Agents:
             values = floats(piece[column])
             for flag in self._active:
                 values = np.where(floats(piece[flag]) > 0, values, np.nan)
-            inside = (periods >= low) & (periods <= (MAX_SEED if high is None else high))
+            inside = (periods >= low) & (periods <= (np.inf if high is None else high))
             rows = np.flatnonzero(inside & ~self.courses.failed[runs])
             for own in np.split(rows, np.flatnonzero(np.diff(runs[rows])) + 1) if len(rows) else ():
                 counts = np.unique(periods[own], return_counts=True)[1]
@@ -160,8 +159,8 @@ def _last_common_period(agents: _Agents) -> int:
     reached = min(int(own[len(own) // 2 * omits]) for own in ends)
     recording, (low, high) = agents.result.experiment.recording, agents.result.during or (0, None)
     last = reached if high is None else min(high, reached)
-    in_every_run = all(own[-1] == last for own in ends) or last == (recording.during or (0, -1))[1]
-    period = last if in_every_run else last - last % recording.every
+    in_every_run = all(recording.keeps(last, own[-1]) for own in ends)
+    period = last if in_every_run else recording.recorded(range(last + 1))[0][-1]
     if period < max(low, agents.courses.first):
         share = "half of" if omits else "all"
         raise InputError(f"the window has no recorded period that {share} the runs reach.")
@@ -214,7 +213,7 @@ def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
 
 def _rates(agents: _Agents, column: str) -> Iterator[tuple[int, Sample]]:
     """Pieces of each point's changes in the log of a size, from one recorded period to the next."""
-    every = agents.result.experiment.recording.every
+    every = agents.result.experiment.recording.written_every()
     for runs, periods, identities, sizes in agents.rows(column):
         who = np.unique(identities, return_inverse=True)[1]
         order = np.lexsort((who, runs))
@@ -251,7 +250,7 @@ class _Tally:
 
 
 def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
-    every, points = agents.result.experiment.recording.every, agents.points
+    every, points = agents.result.experiment.recording.written_every(), agents.points
     survivors = agents.survivors_note()
     agents.require_identities(names)
     tallies = {key: _Tally() for key in product(names, range(len(points)))}

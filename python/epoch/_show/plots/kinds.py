@@ -109,7 +109,7 @@ def closing_notes(figure: Figure, result: Record, *, over_time: bool) -> list[st
     said, every = [], result.experiment.recording.every
     if over_time:
         said.append(ending_note(result))
-        if 1 < every < max(map(len, result.periods)):
+        if every and 1 < every < max(map(len, result.periods)):
             said.append(f"One period in {every:,} was recorded.")
     if marks.says_lack(figure.axes) and result.missing != "omit":
         said.append('missing="omit" or --missing omit draws the survivors.')

@@ -1,4 +1,4 @@
-//! Slow, plain twins of the graph algorithms, and networks to try them on.
+//! Slow reference implementations of the graph algorithms, and networks to try them on.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;

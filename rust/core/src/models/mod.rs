@@ -6,11 +6,11 @@ pub mod north_south;
 pub mod takeoff;
 pub mod unified_growth;
 
-use crate::run::{Engine, engine};
+use crate::run::{Engine, engine, engine_with_rule};
 
 /// Every model under its public name. Python finds a model's class from this name.
 pub const MODELS: &[(&str, &dyn Engine)] = &[
-    ("nelson-winter", engine::<nelson_winter::Industry>()),
+    ("nelson-winter", engine_with_rule::<nelson_winter::Industry, nelson_winter::CustomFirms>()),
     ("takeoff", engine::<takeoff::Economy>()),
     ("education-network", engine::<education_network::Society>()),
     ("north-south", engine::<north_south::Trade>()),

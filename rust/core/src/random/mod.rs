@@ -18,7 +18,7 @@ use crate::math::ln_1p;
 /// Results agree bit for bit between releases that share this number.
 pub const STREAM_VERSION: u32 = 1;
 
-/// What a run's luck depends on.
+/// What a run's random numbers depend on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunKey {
     pub seed: u64,

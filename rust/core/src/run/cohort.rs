@@ -1,5 +1,6 @@
 //! Replicates that advance together, so that a caller can pause them or decide for their agents.
 
+use std::marker::PhantomData;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -8,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::engine::parse;
 use super::runner::{Book, POLL_INTERVAL, finish, pool, supervise};
-use super::timeline::{Pages, Timeline, record};
-use super::{Ending, Error, Model, Output, Recording, Scenario, Wanted, Watch, When};
+use super::timeline::{Pages, Timeline, catch_up, record};
+use super::{Ending, Error, Model, Output, Recording, Rule, Scenario, Wanted, Watch, When};
 use crate::random::RunKey;
 
 /// A period that takes longer than this for all the runs repays waking other threads.
@@ -20,7 +21,7 @@ pub trait Caller {
     /// Is told the next period, twenty times a second.
     fn poll(&mut self, period: u64) -> ControlFlow<()>;
 
-    /// Gets what [`Model::observe`] gives, a row a run, and fills a row of `decisions` for each.
+    /// Gets what [`Rule::observe`] gives, a row a run, and fills a row of `decisions` for each.
     fn decide(&mut self, period: u64, observed: &[f64], decisions: &mut [f64]) -> ControlFlow<()>;
 
     /// Is told why the decisions for a replicate cannot be used. The runs then stop.
@@ -53,7 +54,7 @@ pub trait Cohort: Send + Sync {
 
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
-pub(super) struct Runs<M: Model> {
+pub(super) struct Runs<M: Model, R> {
     parameters: M::Parameters,
     /// The shocks to come, the next one last.
     shocks: Vec<(u64, M::Parameters)>,
@@ -62,9 +63,10 @@ pub(super) struct Runs<M: Model> {
     period: u64,
     /// A row a run. One that has ended keeps its last.
     observed: Vec<f64>,
+    rule: PhantomData<fn() -> R>,
 }
 
-impl<M: Model> Runs<M> {
+impl<M: Model, R: Rule<M>> Runs<M, R> {
     pub fn start(
         Scenario { parameters, mut shocks }: Scenario<M::Parameters>,
         keys: &[RunKey],
@@ -78,10 +80,11 @@ impl<M: Model> Runs<M> {
         Ok(Self {
             replicates: keys.iter().map(|key| key.replicate).collect(),
             period: *M::periods(&parameters).start(),
-            observed: vec![0.0; keys.len() * M::rule_shape(&parameters).map_or(0, |s| s.observed)],
+            observed: vec![0.0; keys.len() * R::shape(&parameters).map_or(0, |s| s.observed)],
             parameters,
             shocks,
             timelines,
+            rule: PhantomData,
         })
     }
 
@@ -95,20 +98,20 @@ impl<M: Model> Runs<M> {
 
     /// Lets the caller decide for this period, if the model asks it to.
     fn consult(&mut self, caller: &mut dyn Caller, decisions: &mut Vec<f64>) -> ControlFlow<()> {
-        let Some(shape) = M::rule_shape(&self.parameters) else {
+        let Some(shape) = R::shape(&self.parameters) else {
             return ControlFlow::Continue(());
         };
         for (timeline, row) in
             self.timelines.iter_mut().zip(self.observed.chunks_mut(shape.observed))
         {
             // Nothing can cancel it.
-            let _ = timeline.attempt(|model, _| model.observe(row).map(|()| None));
+            let _ = timeline.attempt(|model, _| R::observe(model, row).map(|()| None));
         }
         decisions.resize(self.timelines.len() * shape.decided, 0.0);
         caller.decide(self.period, &self.observed, decisions)?;
         for (run, row) in decisions.chunks(shape.decided).enumerate() {
             if let Timeline { model: Some(model), ending: None, .. } = &mut self.timelines[run]
-                && let Err(reason) = model.decide(row)
+                && let Err(reason) = R::decide(model, row)
             {
                 caller.reject(self.period, self.replicates[run], reason);
                 return ControlFlow::Break(());
@@ -145,7 +148,7 @@ impl<M: Model> Runs<M> {
     }
 }
 
-impl<M: Model> Cohort for Runs<M> {
+impl<M: Model, R: Rule<M>> Cohort for Runs<M, R> {
     fn period(&self) -> u64 {
         self.period
     }
@@ -216,7 +219,7 @@ impl<M: Model> Cohort for Runs<M> {
             if let Some(model) =
                 timeline.model.as_mut().filter(|_| !failed && timeline.period > first)
             {
-                model.catch_up(&Watch::default()).map_err(|_| Error::Cancelled)?;
+                catch_up(model, &Watch::default()).map_err(|_| Error::Cancelled)?;
                 record(model, timeline.period - 1, When::EachPeriod, pages).map_err(|_| {
                     Error::Refused("the state holds a number that is not finite".into())
                 })?;

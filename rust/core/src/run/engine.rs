@@ -7,8 +7,9 @@ use serde::de::DeserializeOwned;
 
 use super::cohort::Runs;
 use super::recorder::key_columns;
+use super::rule::NoRule;
 use super::{
-    Batch, Cohort, Error, Model, Output, Recording, RuleShape, Scenario, Schema, run_batch,
+    Batch, Cohort, Error, Model, Output, Recording, Rule, RuleShape, Scenario, Schema, run_batch,
 };
 use crate::random::RunKey;
 
@@ -56,12 +57,17 @@ pub trait Engine: Sync {
 
 /// The entry for `M` in a registry of models.
 pub const fn engine<M: Model>() -> &'static dyn Engine {
-    &Typed::<M>(PhantomData)
+    engine_with_rule::<M, NoRule>()
 }
 
-struct Typed<M>(PhantomData<fn() -> M>);
+/// The entry for a model in which a caller's rule may decide.
+pub const fn engine_with_rule<M: Model, R: Rule<M>>() -> &'static dyn Engine {
+    &Typed::<M, R>(PhantomData)
+}
 
-impl<M: Model> Engine for Typed<M> {
+struct Typed<M, R>(PhantomData<fn() -> (M, R)>);
+
+impl<M: Model, R: Rule<M>> Engine for Typed<M, R> {
     fn schemas(&self) -> Vec<Schema> {
         M::TABLES.iter().map(|table| table.schema).collect()
     }
@@ -97,7 +103,7 @@ impl<M: Model> Engine for Typed<M> {
     }
 
     fn rule_shape(&self, parameters: &str) -> Result<Option<RuleShape>, Error> {
-        Ok(M::rule_shape(&parse(parameters)?))
+        Ok(R::shape(&parse(parameters)?))
     }
 
     fn cohort(
@@ -107,12 +113,12 @@ impl<M: Model> Engine for Typed<M> {
         threads: usize,
         poll: &mut dyn FnMut(f64) -> ControlFlow<()>,
     ) -> Result<Box<dyn Cohort>, Error> {
-        Ok(Box::new(Runs::<M>::start(parse(scenario)?, keys, threads, poll)?))
+        Ok(Box::new(Runs::<M, R>::start(parse(scenario)?, keys, threads, poll)?))
     }
 
     fn restore(&self, bytes: &[u8]) -> Result<Box<dyn Cohort>, Error> {
         let damaged = |error| Error::Refused(format!("the saved state is damaged: {error}"));
-        Ok(Box::new(postcard::from_bytes::<Runs<M>>(bytes).map_err(damaged)?))
+        Ok(Box::new(postcard::from_bytes::<Runs<M, R>>(bytes).map_err(damaged)?))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Noted, Stretch, Table, Wanted, Watch};
+use super::{Stretches, Table, Watch};
 use crate::random::RunKey;
 
 /// How a period went.
@@ -22,13 +22,6 @@ pub enum Halt {
     /// The run ends with this reason, and the rest of the batch goes on.
     Failed(String),
     Cancelled,
-}
-
-/// How many numbers a caller's decision rule sees and sets, for one run and period.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct RuleShape {
-    pub observed: usize,
-    pub decided: usize,
 }
 
 /// The state of one run. Serialising it must keep everything that later periods depend on.
@@ -54,58 +47,14 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
         Err(Halt::Failed("this model's parameters cannot change during a run".into()))
     }
 
-    /// Is told what the coming periods are for. [`Self::step`] may put off work that nothing wanted
-    /// needs, as long as [`Self::catch_up`] can still do it with the same result.
-    fn want(&mut self, _wanted: Wanted) {}
-
-    /// Does what was put off. It comes before a table of [`Self::TABLES`] records a period.
-    fn catch_up(&mut self, _watch: &Watch) -> Result<(), Halt> {
-        Ok(())
-    }
-
-    /// May note what the wanted columns of `series` need from this period, in place of a row. All
-    /// the columns, wanted or not, must be sure to come out finite if they are not missing.
-    fn note(&mut self, _period: u64, _watch: &Watch) -> Result<Noted, Halt> {
-        Ok(Noted::No)
-    }
-
-    /// Steps `period`, and may note it and go on to the next, up to `last`: a cheap model saves much
-    /// by staying in one loop. It leaves `period` at the one that it stepped last, or that failed,
-    /// and has noted all before that one and has room for it.
-    #[inline(always)]
-    fn step_and_note(
-        &mut self,
-        period: &mut u64,
-        _last: u64,
-        watch: &Watch,
-    ) -> Result<Status, Halt> {
-        self.step(*period, watch)
-    }
-
-    /// Gives the series of the noted periods, and forgets them. It comes before parameters change
-    /// and before the state is saved.
-    fn write_noted(&mut self, _series: &mut Stretch, _watch: &Watch) -> Result<(), Halt> {
-        Ok(())
-    }
-
     /// Roughly the most bytes that one run holds, so that a size that cannot fit is refused.
     fn memory(_parameters: &Self::Parameters) -> f64 {
         0.0
     }
 
-    /// Present if a caller's rule decides for some agents. A [`super::Cohort`] then calls
-    /// [`Self::observe`] and [`Self::decide`] before each step.
-    fn rule_shape(_parameters: &Self::Parameters) -> Option<RuleShape> {
+    /// A model whose periods cost less than their rows can give itself here, to run many at once.
+    #[inline(always)]
+    fn stretches(&mut self) -> Option<&mut dyn Stretches> {
         None
-    }
-
-    /// Writes what the rule may see of the coming period.
-    fn observe(&self, _observed: &mut [f64]) -> Result<(), Halt> {
-        Ok(())
-    }
-
-    /// Takes the rule's decisions, or says what is wrong with them.
-    fn decide(&mut self, _decisions: &[f64]) -> Result<(), String> {
-        Ok(())
     }
 }

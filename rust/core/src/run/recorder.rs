@@ -3,6 +3,7 @@
 //! A batch's columns are allocated once, with room for every run at full length. Each run writes
 //! to its own stretch of them from its own thread, and gaps left by short runs are closed at the end.
 
+use std::num::NonZeroU64;
 use std::ops::RangeInclusive;
 
 use serde::Deserialize;
@@ -21,8 +22,8 @@ const PERIOD: Column = Column::integer("period", "the period");
 /// What to keep of a run.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Recording {
-    /// Record the periods that this divides, and a run's last.
-    pub every: u64,
+    /// Record the periods that this divides, or without it only period 0, and a run's last.
+    pub every: Option<NonZeroU64>,
     /// The optional tables to record.
     pub tables: Vec<String>,
     /// The columns of `series` to keep, if not all.
@@ -36,7 +37,8 @@ pub struct Recording {
 
 impl Default for Recording {
     fn default() -> Self {
-        Self { every: 1, tables: Vec::new(), outputs: None, means: false, during: None }
+        let every = Some(NonZeroU64::MIN);
+        Self { every, tables: Vec::new(), outputs: None, means: false, during: None }
     }
 }
 
@@ -59,9 +61,22 @@ impl Recording {
         std::iter::once(("means", 0..=u64::MAX)).chain(during).filter(|_| self.means)
     }
 
-    /// The period that is recorded for the sake of the window.
-    pub(super) fn window_end(&self) -> Option<u64> {
-        self.during?.1
+    /// Whether no period is left out.
+    pub(super) fn is_full(&self) -> bool {
+        self.every == Some(NonZeroU64::MIN)
+    }
+
+    /// The first recorded period from `period` on, in a run that ends in `last`. Python's
+    /// `Recording.keeps` is the same rule.
+    #[inline(always)]
+    pub(super) fn next_recorded(&self, period: u64, last: u64) -> u64 {
+        let regular = match self.every {
+            Some(every) => period.next_multiple_of(every.get()),
+            None if period == 0 => 0,
+            None => last,
+        };
+        let window_end = self.during.and_then(|(_, end)| end).filter(|&end| end >= period);
+        regular.min(window_end.unwrap_or(last)).min(last)
     }
 
     /// The most times that `table` is recorded over `periods`.
@@ -71,10 +86,15 @@ impl Recording {
             When::AtEnd => 1,
             When::EachPeriod if periods.is_empty() => 0,
             When::EachPeriod => {
-                let extra =
-                    |end: &u64| (first..last).contains(end) && !end.is_multiple_of(self.every);
-                let regular = last.div_ceil(self.every) - first.div_ceil(self.every) + 1;
-                regular + u64::from(self.window_end().filter(extra).is_some())
+                let multiples_below =
+                    |end: u64| self.every.map_or(end.min(1), |n| end.div_ceil(n.get()));
+                let regular = |from, to| multiples_below(to) - multiples_below(from);
+                match self.during {
+                    Some((_, Some(end))) if (first..last).contains(&end) => {
+                        regular(first, end) + 1 + regular(end + 1, last) + 1
+                    }
+                    _ => regular(first, last) + 1,
+                }
             }
         }
     }

@@ -26,7 +26,7 @@ struct Notes {
     /// Working space: their columns, and which of those have no missing value and which have.
     values: Vec<f64>,
     whole: Vec<usize>,
-    gapped: Vec<usize>,
+    incomplete: Vec<usize>,
 }
 
 /// Where a model pushes the rows of one table in one run.
@@ -161,18 +161,18 @@ impl<'a> Rows<'a> {
             self.notes.values.resize(periods * self.schema.columns.len(), 0.0);
             let mut stretch = Stretch::new(&mut self.notes.values, periods, self.wanted);
             write(&mut stretch)?;
-            let Stretch { written, gapped, .. } = stretch;
-            self.take_stretch(periods, written, gapped);
+            let Stretch { written, incomplete, .. } = stretch;
+            self.take_stretch(periods, written, incomplete);
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn take_stretch(&mut self, periods: usize, written: Outputs, with_gaps: Outputs) {
+    fn take_stretch(&mut self, periods: usize, written: Outputs, with_missing: Outputs) {
         if !self.tile.is_empty() {
             self.flush();
         }
-        let Notes { first, kept, values, whole, gapped, .. } = &mut self.notes;
+        let Notes { first, kept, values, whole, incomplete, .. } = &mut self.notes;
         let rows = self.rows..self.rows + kept.len();
         for (cells, &column) in self.cells[2..].iter_mut().zip(self.kept) {
             // Cells and sums start as zeros, and memory that is never written costs nothing.
@@ -180,15 +180,15 @@ impl<'a> Rows<'a> {
                 let (values, kind) =
                     (&values[column * periods..], self.schema.columns[column].kind);
                 store(&values[..periods], kept, kind, &mut cells[rows.clone()]);
-                if with_gaps.has(column) { gapped.push(column) } else { whole.push(column) }
+                if with_missing.has(column) { incomplete.push(column) } else { whole.push(column) }
             }
         }
         for tally in &mut self.tallies {
-            tally.add_stretch(*first, periods, values, whole, gapped);
+            tally.add_stretch(*first, periods, values, whole, incomplete);
         }
-        self.filled.has_missing |= !gapped.is_empty();
+        self.filled.has_missing |= !incomplete.is_empty();
         (self.rows, self.filled.rows) = (rows.end, rows.end);
-        [kept, whole, gapped].into_iter().for_each(Vec::clear);
+        [kept, whole, incomplete].into_iter().for_each(Vec::clear);
     }
 
     /// Writes what is left. `runs` has a row for every run, so one that failed gets missing values.

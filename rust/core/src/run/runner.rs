@@ -223,9 +223,6 @@ impl<M: Model> Book<M> {
         runs: &[(&M::Parameters, RangeInclusive<u64>)],
         recording: &Recording,
     ) -> Result<Self, Error> {
-        if recording.every == 0 {
-            return Err(Error::Refused("every must be at least 1".into()));
-        }
         let sheet = |table: &'static Table<M>| {
             let room = runs.iter().map(|(parameters, periods)| {
                 let occasions = recording.occasions(&table.schema, periods);

@@ -15,7 +15,7 @@ pub(super) struct Tally {
     periods: u64,
     sums: Vec<f64>,
     /// For each column, the periods in which it had no value.
-    gaps: Vec<u64>,
+    missing: Vec<u64>,
 }
 
 impl Tally {
@@ -26,7 +26,7 @@ impl Tally {
             during,
             periods: 0,
             sums: vec![0.0; columns],
-            gaps: vec![0; columns],
+            missing: vec![0; columns],
         };
         recording.tallied().map(tally).collect()
     }
@@ -40,26 +40,26 @@ impl Tally {
         if whole {
             self.sums[..COLUMNS].iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
         } else {
-            self.add_with_gaps(row);
+            self.add_incomplete(row);
         }
     }
 
     #[cold]
-    fn add_with_gaps(&mut self, row: &[f64]) {
-        for ((sum, gaps), &value) in self.sums.iter_mut().zip(&mut self.gaps).zip(row) {
-            if is_missing(value) { *gaps += 1 } else { *sum += value }
+    fn add_incomplete(&mut self, row: &[f64]) {
+        for ((sum, missing), &value) in self.sums.iter_mut().zip(&mut self.missing).zip(row) {
+            if is_missing(value) { *missing += 1 } else { *sum += value }
         }
     }
 
     /// Adds `periods` periods from `first` on, of which `values` has one column after the other.
-    /// The columns in `whole` have no gaps, and those in `gapped` may have.
+    /// The columns in `whole` have no missing value, and those in `incomplete` may have.
     pub fn add_stretch(
         &mut self,
         first: u64,
         periods: usize,
         values: &[f64],
         whole: &[usize],
-        gapped: &[usize],
+        incomplete: &[usize],
     ) {
         let place = |period: u64| period.saturating_sub(first).min(periods as u64) as usize;
         let (start, end) =
@@ -76,15 +76,19 @@ impl Tally {
             }
             columns.into_iter().zip(sums).for_each(|(column, sum)| self.sums[column] = sum);
         }
-        for &column in gapped {
+        for &column in incomplete {
             for &value in inside(column) {
-                if is_missing(value) { self.gaps[column] += 1 } else { self.sums[column] += value }
+                if is_missing(value) {
+                    self.missing[column] += 1
+                } else {
+                    self.sums[column] += value
+                }
             }
         }
     }
 
     fn mean(&self, column: usize) -> f64 {
-        match self.periods - self.gaps[column] {
+        match self.periods - self.missing[column] {
             0 => MISSING,
             count => self.sums[column] / count as f64,
         }
@@ -131,7 +135,7 @@ mod tests {
         ) {
             rows.iter_mut().filter(|row| row[5] < 0.0).for_each(|row| row[5] = MISSING);
             let mut plain =
-                Tally { during: first..=last, periods: 0, sums: vec![0.0; 6], gaps: vec![0; 6] };
+                Tally { during: first..=last, periods: 0, sums: vec![0.0; 6], missing: vec![0; 6] };
             let mut tuned = plain.clone();
             (1..).zip(&rows).for_each(|(period, row)| plain.add(period, row, false));
             for (period, rows) in (1..).step_by(length).zip(rows.chunks(length)) {
@@ -139,7 +143,7 @@ mod tests {
                 let values: Vec<f64> = (0..6).flat_map(column).collect();
                 tuned.add_stretch(period, rows.len(), &values, &[0, 1, 2, 3, 4], &[5]);
             }
-            prop_assert_eq!((tuned.periods, tuned.sums, tuned.gaps), (plain.periods, plain.sums, plain.gaps));
+            prop_assert_eq!((tuned.periods, tuned.sums, tuned.missing), (plain.periods, plain.sums, plain.missing));
         }
     }
 }

@@ -75,7 +75,7 @@ impl<M: Model> Timeline<M> {
 
     /// Comes before the periods that `wanted` is for.
     pub fn want(&mut self, wanted: Wanted) {
-        if let Some(model) = &mut self.model {
+        if let Some(model) = self.model.as_mut().and_then(M::stretches) {
             model.want(wanted);
         }
     }
@@ -112,44 +112,43 @@ impl<M: Model> Timeline<M> {
         let share_each = 1.0 / (last - first + 1) as f64;
         // A run of many periods reports its progress only when more than these bits of its period change.
         let unreported = if last - first > 1000 { 0b111 } else { 0 };
-        let (every, window_end) = (recording.every, recording.window_end());
+        let keeps_all = recording.is_full();
+        let next_due =
+            |period| if keeps_all { last } else { recording.next_recorded(period, last) };
         if self.period == first {
             self.tallies = Tally::for_run(recording, &M::TABLES[0].schema);
         }
         let more_tables = pages[1..].iter().any(|(table, _)| table.schema.when == When::EachPeriod);
-        let notes_all = (every == 1 || recording.means) && !more_tables;
+        let notes_all = (keeps_all || recording.means) && !more_tables;
         std::mem::swap(&mut self.tallies, &mut pages[0].1.tallies);
         let advanced = self.attempt(|model, period| {
-            let mut due = if every == 1 { *period } else { period.next_multiple_of(every) };
+            let mut due = next_due(*period);
             while *period < until {
                 watch.check()?;
                 // The periods before `stop` are all kept, or all only tallied.
-                let (from, mut stop) = (*period, last.min(until - 1));
-                if !notes_all {
-                    stop = from;
-                } else if every > 1 {
-                    stop =
-                        stop.min(window_end.filter(|end| (from..due).contains(end)).unwrap_or(due));
-                }
-                let status = model.step_and_note(period, stop, watch);
+                let from = *period;
+                let stop = if notes_all { due.min(until - 1) } else { from };
+                let status = match model.stretches() {
+                    Some(model) => model.advance(period, stop, watch),
+                    None => model.step(from, watch),
+                };
                 if *period > from {
-                    pages[0].1.note(from..*period, every == 1);
-                    due = due.max(*period);
+                    pages[0].1.note(from..*period, keeps_all);
                 }
                 let ending = match status? {
                     Status::Ended(name) => Some(Ending::Named(name.into())),
                     Status::Running => (*period == last).then_some(Ending::Ok),
                 };
-                let keeps = *period == due || ending.is_some() || Some(*period) == window_end;
+                let keeps = keeps_all || *period == due || ending.is_some();
                 if keeps || recording.means {
                     record_series(model, *period, keeps, &mut pages[0].1, watch)?;
                 }
                 if keeps && more_tables {
-                    model.catch_up(watch)?;
+                    catch_up(model, watch)?;
                     record(model, *period, When::EachPeriod, &mut pages[1..])?;
                 }
                 if *period == due {
-                    due = due.saturating_add(every);
+                    due = next_due(due + 1);
                 }
                 if ending.is_some() {
                     record(model, *period, When::AtEnd, pages)?;
@@ -195,7 +194,7 @@ fn record_series<M: Model>(
     series: &mut Rows,
     watch: &Watch,
 ) -> Result<(), Halt> {
-    let noted = model.note(period, watch)?;
+    let noted = model.stretches().map_or(Ok(Noted::No), |model| model.note(period, watch))?;
     if noted != Noted::No {
         series.note(period..period + 1, keeps);
     }
@@ -203,7 +202,7 @@ fn record_series<M: Model>(
         write_noted(model, series, watch)?;
     }
     if noted == Noted::No {
-        model.catch_up(watch)?;
+        catch_up(model, watch)?;
         series.record(period, keeps, |rows| (M::TABLES[0].record)(model, rows))?;
     }
     Ok(())
@@ -211,7 +210,13 @@ fn record_series<M: Model>(
 
 #[inline(always)]
 fn write_noted<M: Model>(model: &mut M, series: &mut Rows, watch: &Watch) -> Result<(), Halt> {
+    let Some(model) = model.stretches() else { return Ok(()) };
     series.write_noted(|stretch| model.write_noted(stretch, watch))
+}
+
+#[inline(always)]
+pub(super) fn catch_up<M: Model>(model: &mut M, watch: &Watch) -> Result<(), Halt> {
+    model.stretches().map_or(Ok(()), |model| model.catch_up(watch))
 }
 
 #[inline(always)]

@@ -76,7 +76,7 @@ impl Wanted {
     pub(super) fn by(recording: &Recording, series: &Schema) -> Self {
         Self {
             outputs: Outputs::at(&recording.kept(series)),
-            each_period: recording.every == 1 || recording.means,
+            each_period: recording.is_full() || recording.means,
             stepped: false,
         }
     }

@@ -1,7 +1,7 @@
 //! Run-time choice between vector and plain instructions.
 //!
 //! Kernels are written once, over fixed-size arrays, and compiled twice. Sums add lane by lane in
-//! a fixed order and nothing fuses a multiply with an add, so both copies give the same bits.
+//! a fixed order and nothing fuses a multiply with an add, so both give identical results.
 //! Setting the environment variable `EPOCH_VECTOR=off` forces the plain copy.
 
 #[cfg(target_arch = "aarch64")]

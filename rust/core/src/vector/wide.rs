@@ -46,8 +46,8 @@ pub(crate) fn out_of_line<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Evaluates to the first expression with AVX2, to the second with NEON, and else to their plain
-/// twin.
+/// Evaluates to the first expression with AVX2, to the second with NEON, and else to the plain
+/// one.
 macro_rules! either {
     ($simd:expr, |$cpu:ident| $avx2:expr, $neon:expr, $plain:expr) => {
         match $simd.cpu() {

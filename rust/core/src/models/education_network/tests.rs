@@ -1,4 +1,4 @@
-//! The tuned model against a twin that follows the paper line by line.
+//! The tuned model against a reference implementation that follows the paper line by line.
 
 use proptest::prelude::*;
 
@@ -9,7 +9,7 @@ use crate::random::Stream;
 use crate::testing::seeded;
 
 /// Recounts everything in every period. It shares only the random draws with the model.
-struct Twin {
+struct Reference {
     key: RunKey,
     senior: Vec<bool>,
     skilled: Vec<bool>,
@@ -18,7 +18,7 @@ struct Twin {
     team_stream: Stream,
 }
 
-impl Twin {
+impl Reference {
     fn of(society: &Society, key: RunKey) -> Self {
         let (senior, skilled) = types(society);
         Self {
@@ -144,12 +144,12 @@ proptest! {
     #![proptest_config(seeded(120))]
 
     #[test]
-    fn a_run_equals_its_twin_through_a_shock_and_a_restore(network in any_network(), seed: u64) {
+    fn a_run_equals_the_reference_through_a_shock_and_a_restore(network in any_network(), seed: u64) {
         let (key, watch) = (RunKey { seed, replicate: 0 }, Watch::default());
         let mut dice = key.stream("test", 0);
         let mut parameters = parameters_on(&network, seed, &mut dice);
         let mut society = Society::start(&parameters, key, &watch).unwrap();
-        let mut twin = Twin::of(&society, key);
+        let mut plain = Reference::of(&society, key);
         for period in 1..=30 {
             if period == 20 {
                 parameters = parameters_on(&network, seed, &mut dice);
@@ -159,10 +159,10 @@ proptest! {
                 society = postcard::from_bytes(&postcard::to_stdvec(&society).unwrap()).unwrap();
             }
             let status = society.step(period, &watch).unwrap();
-            let (due, Workers { skilled, unskilled }) = (twin.step(&parameters), society.workers);
+            let (due, Workers { skilled, unskilled }) = (plain.step(&parameters), society.workers);
             prop_assert_eq!([society.growth_rate, skilled, unskilled], due);
-            prop_assert_eq!(types(&society), (twin.senior.clone(), twin.skilled.clone()));
-            prop_assert_eq!(agents(&society).partitions(), plain_domains(&network, &twin.skilled));
+            prop_assert_eq!(types(&society), (plain.senior.clone(), plain.skilled.clone()));
+            prop_assert_eq!(agents(&society).partitions(), plain_domains(&network, &plain.skilled));
             prop_assert_eq!(status != Status::Running, due[1] == 0.0 || due[2] == 0.0);
             if status != Status::Running {
                 break;

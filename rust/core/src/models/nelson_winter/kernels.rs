@@ -132,14 +132,14 @@ impl Industry {
                 .fold(0, |later, firms| later << LANES | u64::from(firms.spending));
             for firm in ones(spending) {
                 let (block, lane) = place(firm);
-                let (firms, luck) = (&mut blocks[block], &mut self.luck[64 * group + firm]);
+                let (firms, streams) = (&mut blocks[block], &mut self.research[64 * group + firm]);
                 let known = &mut firms.next_productivity.0[lane];
                 let chance = equations::innovation_chance(self.innovation_yield, firms.rd.0[lane]);
-                if luck.success.chance(chance) {
-                    let found = equations::innovation(*known, innovation_sd, luck.size.normal());
+                if streams.success.chance(chance) {
+                    let found = equations::innovation(*known, innovation_sd, streams.size.normal());
                     *known = equations::next_productivity(*known, found);
                 }
-                if luck.success.chance(equations::imitation_chance(imitation_ratio, chance)) {
+                if streams.success.chance(equations::imitation_chance(imitation_ratio, chance)) {
                     *known = equations::next_productivity(*known, self.market.best_productivity);
                 }
                 self.discovered |= *known != firms.productivity.0[lane];

@@ -4,7 +4,7 @@ use super::firms::Block;
 use super::outputs::{CHANGES, CHOSEN_SHARES, FLOWS, MARKET_SHARES, STOCKS};
 use super::{Industry, Market, Parameters, Strategy};
 use crate::math::exp;
-use crate::run::{Halt, Noted, Outputs, Status, Stretch, Wanted, Watch};
+use crate::run::{Halt, Noted, Outputs, Status, Stretch, Stretches, Wanted, Watch};
 use crate::vector::{Lanes, Plain, Simd, Wide, dispatch, with_simd};
 
 /// So many entries and their columns stay in the first-level cache.
@@ -82,8 +82,8 @@ impl Ledger {
     }
 }
 
-impl Industry {
-    pub(super) fn open_ledger(&mut self, wanted: Wanted) {
+impl Stretches for Industry {
+    fn want(&mut self, wanted: Wanted) {
         let delayed = self.strategies.delayed();
         let owes_shares = delayed.is_some() && wanted.outputs.any_of(CHOSEN_SHARES);
         let later = owes_shares && wanted.each_period;
@@ -100,6 +100,60 @@ impl Industry {
         self.limit_price();
     }
 
+    /// Runs the periods up to `last`, for as long as the one before could be noted.
+    #[inline(never)]
+    fn advance(&mut self, period: &mut u64, last: u64, watch: &Watch) -> Result<Status, Halt> {
+        // Apart from the rest of the state, the blocks keep their place and number in registers.
+        let mut blocks = std::mem::take(&mut self.blocks);
+        let status = match &mut blocks[..] {
+            // The paper's twenty firms get a copy with every loop unrolled.
+            five @ [_, _, _, _, _] => {
+                with_simd!(|simd| self.run_and_enter(period, last, &mut five[..5], simd, watch))
+            }
+            blocks => with_simd!(|simd| self.run_and_enter(period, last, blocks, simd, watch)),
+        };
+        self.blocks = blocks;
+        status
+    }
+
+    #[inline(always)]
+    fn note(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
+        if !self.is_ordinary() {
+            return Ok(Noted::No);
+        }
+        if self.ledger.hurries {
+            self.strategies.catch_up(&mut self.blocks, watch)?;
+        }
+        let blocks = std::mem::take(&mut self.blocks);
+        with_simd!(|simd| self.make_entry(period, &blocks, simd));
+        self.blocks = blocks;
+        Ok(if self.ledger.noted == self.ledger.entries.len() { Noted::Full } else { Noted::Yes })
+    }
+
+    fn write_noted(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
+        let (noted, width) = (std::mem::take(&mut self.ledger.noted), self.blocks.len());
+        if let Some(shares) = self.ledger.shares.get_mut(..noted * width)
+            && let Some(learners) = self.strategies.delayed()
+        {
+            let first = self.ledger.last_period + 1 - noted as u64;
+            learners.correct(first, shares, &mut self.blocks, watch)?;
+            for (entry, shares) in self.ledger.entries.iter_mut().zip(shares.chunks(width)) {
+                entry.rd_share = shares.iter().fold(Lanes::ZERO, |sum, &more| sum + more).sum();
+            }
+        }
+        dispatch(
+            #[inline(always)]
+            || self.describe(&self.ledger.entries[..noted], series),
+        );
+        Ok(())
+    }
+
+    fn catch_up(&mut self, watch: &Watch) -> Result<(), Halt> {
+        self.strategies.catch_up(&mut self.blocks, watch)
+    }
+}
+
+impl Industry {
     fn needs(&self, outputs: Outputs) -> Option<Needs> {
         let [stocks, flows, changes, shares] =
             [STOCKS, FLOWS, CHANGES, MARKET_SHARES].map(|group| outputs.any_of(group));
@@ -120,27 +174,6 @@ impl Industry {
         let rise = exp(300.0 / (demand_elasticity - 1.0).max(1.0));
         let ordinary = sizes.iter().all(|&size| size < ORDINARY);
         self.ledger.highest_price = if ordinary { self.first_price * rise } else { 0.0 };
-    }
-
-    /// Runs the periods up to `last`, for as long as the one before could be noted.
-    #[inline(never)]
-    pub(super) fn run_stretch(
-        &mut self,
-        period: &mut u64,
-        last: u64,
-        watch: &Watch,
-    ) -> Result<Status, Halt> {
-        // Apart from the rest of the state, the blocks keep their place and number in registers.
-        let mut blocks = std::mem::take(&mut self.blocks);
-        let status = match &mut blocks[..] {
-            // The paper's twenty firms get a copy with every loop unrolled.
-            five @ [_, _, _, _, _] => {
-                with_simd!(|simd| self.run_and_enter(period, last, &mut five[..5], simd, watch))
-            }
-            blocks => with_simd!(|simd| self.run_and_enter(period, last, blocks, simd, watch)),
-        };
-        self.blocks = blocks;
-        status
     }
 
     #[inline(always)]
@@ -177,20 +210,6 @@ impl Industry {
     }
 
     #[inline(always)]
-    pub(super) fn enter(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
-        if !self.is_ordinary() {
-            return Ok(Noted::No);
-        }
-        if self.ledger.hurries {
-            self.strategies.catch_up(&mut self.blocks, watch)?;
-        }
-        let blocks = std::mem::take(&mut self.blocks);
-        with_simd!(|simd| self.make_entry(period, &blocks, simd));
-        self.blocks = blocks;
-        Ok(if self.ledger.noted == self.ledger.entries.len() { Noted::Full } else { Noted::Yes })
-    }
-
-    #[inline(always)]
     fn make_entry(&mut self, period: u64, blocks: &[Block], simd: impl Simd) {
         let ledger = &mut self.ledger;
         let (entry, quiet) = (&mut ledger.entries[ledger.noted], self.quiet_periods > 0);
@@ -203,24 +222,6 @@ impl Industry {
             shares.iter_mut().zip(blocks).for_each(|(shares, firms)| *shares = firms.rd_share);
         }
         (ledger.noted, ledger.last_period) = (ledger.noted + 1, period);
-    }
-
-    pub(super) fn close_ledger(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
-        let (noted, width) = (std::mem::take(&mut self.ledger.noted), self.blocks.len());
-        if let Some(shares) = self.ledger.shares.get_mut(..noted * width)
-            && let Some(learners) = self.strategies.delayed()
-        {
-            let first = self.ledger.last_period + 1 - noted as u64;
-            learners.correct(first, shares, &mut self.blocks, watch)?;
-            for (entry, shares) in self.ledger.entries.iter_mut().zip(shares.chunks(width)) {
-                entry.rd_share = shares.iter().fold(Lanes::ZERO, |sum, &more| sum + more).sum();
-            }
-        }
-        dispatch(
-            #[inline(always)]
-            || self.describe(&self.ledger.entries[..noted], series),
-        );
-        Ok(())
     }
 
     /// The whole entry of the period that ran last, in plain instructions.

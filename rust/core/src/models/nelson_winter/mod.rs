@@ -23,13 +23,14 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::custom_firms::CustomFirms;
 use self::firms::Block;
 use self::learner::Learner;
 use self::ledger::Ledger;
 pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::random::{RunKey, Stream};
-use crate::run::{Halt, Model, Noted, RuleShape, Status, Stretch, Table, Wanted, Watch};
+use crate::run::{Halt, Model, Status, Stretches, Table, Watch};
 use crate::vector::Simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,7 +38,7 @@ pub struct Industry {
     parameters: Parameters,
     blocks: Vec<Block>,
     strategies: Strategies,
-    luck: Vec<Luck>,
+    research: Vec<ResearchStreams>,
     /// a_n: the chance to innovate for each unit spent on R&D.
     innovation_yield: f64,
     market: Market,
@@ -69,7 +70,7 @@ struct Market {
 
 /// A firm's own streams. With two, its nth innovation has the same size in every scenario.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Luck {
+struct ResearchStreams {
     success: Stream,
     size: Stream,
 }
@@ -110,7 +111,7 @@ impl Model for Industry {
         for &strategy in &strategies.of_firm {
             active[strategy as usize] += 1;
         }
-        let luck = |firm| Luck {
+        let streams = |firm| ResearchStreams {
             success: key.stream("research", firm),
             size: key.stream("innovation", firm),
         };
@@ -120,7 +121,7 @@ impl Model for Industry {
         let first_profit = equations::profit(profit_rate, capital);
         Ok(Self {
             parameters: parameters.clone(),
-            luck: (0..strategies.of_firm.len() as u64).map(luck).collect(),
+            research: (0..strategies.of_firm.len() as u64).map(streams).collect(),
             blocks,
             strategies,
             innovation_yield: equations::innovation_yield(parameters, first_profit),
@@ -137,7 +138,7 @@ impl Model for Industry {
     }
 
     fn step(&mut self, period: u64, watch: &Watch) -> Result<Status, Halt> {
-        self.step_and_note(&mut { period }, period, watch)
+        self.advance(&mut { period }, period, watch)
     }
 
     fn change(&mut self, parameters: &Parameters) -> Result<(), Halt> {
@@ -145,44 +146,6 @@ impl Model for Industry {
         self.parameters = parameters.clone();
         self.limit_price();
         Ok(())
-    }
-
-    fn want(&mut self, wanted: Wanted) {
-        self.open_ledger(wanted);
-    }
-
-    fn catch_up(&mut self, watch: &Watch) -> Result<(), Halt> {
-        self.strategies.catch_up(&mut self.blocks, watch)
-    }
-
-    #[inline(always)]
-    fn note(&mut self, period: u64, watch: &Watch) -> Result<Noted, Halt> {
-        self.enter(period, watch)
-    }
-
-    fn step_and_note(
-        &mut self,
-        period: &mut u64,
-        last: u64,
-        watch: &Watch,
-    ) -> Result<Status, Halt> {
-        self.run_stretch(period, last, watch)
-    }
-
-    fn write_noted(&mut self, series: &mut Stretch, watch: &Watch) -> Result<(), Halt> {
-        self.close_ledger(series, watch)
-    }
-
-    fn rule_shape(parameters: &Parameters) -> Option<RuleShape> {
-        custom_firms::shape(parameters)
-    }
-
-    fn observe(&self, observed: &mut [f64]) -> Result<(), Halt> {
-        custom_firms::observe(self, observed)
-    }
-
-    fn decide(&mut self, shares: &[f64]) -> Result<(), String> {
-        custom_firms::decide(self, shares)
     }
 
     fn memory(parameters: &Parameters) -> f64 {
@@ -199,5 +162,10 @@ impl Model for Industry {
         let firms = parameters.firms.iter();
         let firms = firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy)));
         firms.sum::<f64>() + Ledger::memory(parameters)
+    }
+
+    #[inline(always)]
+    fn stretches(&mut self) -> Option<&mut dyn Stretches> {
+        Some(self)
     }
 }

@@ -1,4 +1,4 @@
-//! The tuned kernels against plain twins, which leave nothing out and put nothing off.
+//! The tuned kernels against reference implementations, which skip and put off nothing.
 
 use proptest::prelude::*;
 

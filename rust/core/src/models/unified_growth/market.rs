@@ -27,7 +27,7 @@ impl Economy {
     /// Finds the k at which firms want the capital that households supply, and leaves the
     /// households at their choices for it.
     pub(super) fn clear_market(&mut self, watch: &Watch) -> Result<(), Halt> {
-        // The search's supply is a little noisy, and jumps where a step changes its luck.
+        // The search's supply is a little noisy, and jumps where a step changes its draws.
         let (tolerance, largest_jump) = match self.parameters.solver {
             Solver::Exact => (1e-12, 1e-7),
             Solver::Search => (1e-4, 0.05),
@@ -78,7 +78,7 @@ impl Economy {
     /// Lets every household choose. Returns the labour and the saving of those who survive.
     fn choose(&mut self, prices: &Prices, watch: &Watch) -> Result<(f64, f64), Halt> {
         let parameters = &self.parameters;
-        // Every trial price meets the same luck.
+        // Every trial price meets the same random numbers.
         let mut stream = self.key.stream("search", self.period);
         let (mut labour, mut saving): (Row, Row) = ([0.0; WIDTH], [0.0; WIDTH]);
         for (young, middle) in self.young.iter_mut().zip(&mut self.middle_aged) {

@@ -1,4 +1,4 @@
-//! The tuned kernels against plain twins that follow the equations line by line.
+//! The tuned kernels against reference implementations that follow the equations line by line.
 
 use proptest::prelude::*;
 
