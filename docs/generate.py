@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import epoch
-from epoch._model import registry
+from epoch._backends import registry
 from epoch._model.fields import declared
 
 DOCS = Path(__file__).parent

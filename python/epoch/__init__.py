@@ -132,7 +132,7 @@ if not TYPE_CHECKING:
                 return getattr(import_module(f"epoch.{home}"), name)
         if name == "__version__":
             return import_module("epoch._core").VERSION
-        registry = import_module("epoch._model.registry")
+        registry = import_module("epoch._backends.registry")
         for model in registry.names():
             if registry.class_name(model) == name:
                 return registry.find(model)

@@ -13,7 +13,7 @@ import pytest
 
 import epoch
 from epoch import _core
-from epoch._model.registry import find
+from epoch._backends.registry import find
 
 # Between them these reach every kernel that has a vector path, and every kind of draw.
 CASES = {

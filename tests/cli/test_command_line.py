@@ -7,8 +7,8 @@ from importlib.metadata import version
 import pytest
 
 from epoch import InputError
+from epoch._backends.registry import find, names
 from epoch._model.fields import declared
-from epoch._model.registry import find, names
 
 
 def test_the_main_job_fits_one_screen(cli):

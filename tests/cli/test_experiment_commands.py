@@ -15,11 +15,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epoch
+from epoch._backends.registry import find
 from epoch._base.literals import write_word
 from epoch._cli import main
 from epoch._cli.options import read_grid
 from epoch._experiment import command as experiment_command
-from epoch._model.registry import find
 from sweep_cases import CASES, FAILING, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")

@@ -10,9 +10,9 @@ from polars.testing import assert_frame_equal
 
 import epoch
 from epoch import _core
+from epoch._backends.registry import find, names
 from epoch._model.base import look_up
 from epoch._model.fields import declared
-from epoch._model.registry import find, names
 from epoch._runner import plan
 from sweep_cases import CASES, FAILING, assert_same
 

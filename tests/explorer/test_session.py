@@ -17,6 +17,7 @@ import pytest
 
 import epoch
 from epoch._backends.python.functions import function_seed
+from epoch._backends.registry import find
 from epoch._base.shell import quoted
 from epoch._explorer import runs, scenarios, turns
 from epoch._explorer.controls import controls
@@ -24,7 +25,6 @@ from epoch._explorer.entry import starting
 from epoch._explorer.server import encoded
 from epoch._explorer.session import Session
 from epoch._model.naming import named
-from epoch._model.registry import find
 from sweep_cases import CASES, FAILING
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")

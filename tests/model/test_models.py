@@ -9,10 +9,10 @@ from pydantic import ValidationError
 
 import epoch
 from epoch import InputError, NelsonWinter, _core
+from epoch._backends.registry import find, names
 from epoch._experiment.experiment import footprint
 from epoch._model.backend import Recording
 from epoch._model.fields import declared
-from epoch._model.registry import find, names
 from epoch._model.summary import declaration
 
 each_model = pytest.mark.parametrize("name", names())

@@ -11,9 +11,9 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import epoch
+from epoch._backends import registry
+from epoch._backends.registry import names
 from epoch._cli import app
-from epoch._model import registry
-from epoch._model.registry import names
 from epoch._papers import claims, entry
 from epoch._papers.claims import Chart, Claim, Control, Settings, Table, when
 from epoch._show.plots import saving

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from epoch._analysis.findings import Source, opened
 from epoch._api.result import Result
+from epoch._backends.registry import names, resolve
 from epoch._base.errors import InputError, shown
 from epoch._experiment.experiment import Experiment, Shock, checked_shocks, footprint, probed_at
 from epoch._experiment.points import Points
@@ -20,7 +21,6 @@ from epoch._model.backend import Recording, Scenario
 from epoch._model.base import Model, flatten, look_up, unknown_parameter
 from epoch._model.fields import declared
 from epoch._model.naming import names_code
-from epoch._model.registry import names, resolve
 from epoch._records.record import Record
 
 Array: TypeAlias = NDArray[np.float64]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, shown
 from epoch._experiment import written
 from epoch._experiment.experiment import Shock, checked_experiment, checked_recording
@@ -11,7 +12,6 @@ from epoch._files import FilePath, check_output
 from epoch._files.text import checked_path
 from epoch._model.backend import Window
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 
 
 def write_experiment(

@@ -9,6 +9,7 @@ import polars as pl
 
 from epoch import _core
 from epoch._api.result import Result
+from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.spelling import legible
 from epoch._base.text import counted
@@ -16,7 +17,6 @@ from epoch._experiment.experiment import Experiment, checked_recording, probed_a
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from epoch._api.result import Result
 from epoch._backends.python.user_errors import with_source
+from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, warn
 from epoch._experiment.experiment import (
     MAX_SEED,
@@ -21,7 +22,6 @@ from epoch._experiment.points import Points
 from epoch._experiment.spans import UNSHARDED, checked_shard
 from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
-from epoch._model.registry import resolve
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from epoch._api.result import Result
 from epoch._backends.frames import framed
+from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.errors import InputError, unknown, whole_number
 from epoch._experiment.experiment import (
@@ -24,7 +25,6 @@ from epoch._experiment.experiment import (
 )
 from epoch._model.backend import MEAN_TABLES, Columns, Recording, Scenario
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan

@@ -100,7 +100,7 @@ def _scenarios(
     """Run what is to be compared, and record no more than that needs."""
     import epoch
     from epoch._analysis.findings import lean_recording
-    from epoch._model.registry import resolve
+    from epoch._backends.registry import resolve
 
     if grid:
         request["grid"] = request.get("grid", {}) | options.with_code(

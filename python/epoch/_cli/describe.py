@@ -55,10 +55,10 @@ def models(
 
 def _changed(name: str, settings: list[str]) -> str:
     """An experiment file for this folder, with the replicates and the seed of one to start from."""
+    from epoch._backends.registry import resolve
     from epoch._experiment.experiment import Experiment
     from epoch._experiment.written import experiment_file
     from epoch._model.backend import Recording
-    from epoch._model.registry import resolve
 
     model = resolve(name, options.with_code(name, options.Runs(settings=settings).fixed()))
     return experiment_file(Experiment(model, 10, 1, Recording()), Path())
@@ -68,7 +68,7 @@ def _source(name: str | None) -> str:
     """A model's own Python, or the twin of one in Rust, as a file with public names only."""
     from importlib.resources import files
 
-    from epoch._model.registry import names
+    from epoch._backends.registry import names
 
     sources = {
         model: file
@@ -79,7 +79,8 @@ def _source(name: str | None) -> str:
     if name is None:
         raise InputError("--python needs a model's name, as in `epoch models schumpeter --python`.")
     if name in sources:
-        return sources[name].read_text(encoding="utf-8").replace(_PRIVATE_IMPORTS, _PUBLIC_IMPORT)
+        text = sources[name].read_text(encoding="utf-8").replace(_PRIVATE_IMPORTS, _PUBLIC_IMPORT)
+        return text.replace(', summary=".summary"', "")
     if name in names():
         raise InputError(
             f"{name} is written in Rust, and has no Python version. "
@@ -89,7 +90,7 @@ def _source(name: str | None) -> str:
 
 
 def _overview() -> str:
-    from epoch._model import registry
+    from epoch._backends import registry
 
     lines = [
         _entry(name, registry.first_line(registry.find(name)), 20) for name in registry.names()
@@ -106,8 +107,8 @@ def _overview() -> str:
 def _details(name: str) -> str:
     from inspect import cleandoc
 
+    from epoch._backends.registry import find
     from epoch._model.fields import declared
-    from epoch._model.registry import find
 
     model = find(name)
     paragraphs = f"{name}: {cleandoc(model.__doc__ or '')}".split("\n\n")[:2]

@@ -68,8 +68,8 @@ def _require_sheet(
 ) -> None:
     from epoch._analysis.response.entry import path_rows
     from epoch._analysis.response.impulses import impulses
+    from epoch._backends.registry import resolve
     from epoch._files.export.files import require_room
-    from epoch._model.registry import resolve
 
     model = resolve(request["model"], request["parameters"])
     lines = impulses(model, request.get("shocks", ()), duration, vary)

@@ -71,8 +71,8 @@ def _swept(request: dict[str, Any]) -> dict[str, list[Any]]:
     ways = [request.get(way) or None for way in ("grid", "points", "design")]
     if not any(ways):
         return {}
+    from epoch._backends.registry import find
     from epoch._experiment.sampling import choose_points
-    from epoch._model.registry import find
 
     points = choose_points(find(request["model"]), ways[0], ways[1], ways[2], request["seed"])
     notes.say("the file describes a sweep. The page starts at its first point.")

@@ -157,9 +157,9 @@ class Runs(Group):
             raise InputError("name a model with --model. `epoch models` lists them.")
         request: dict[str, Any] = {"model": self.model, "parameters": self.fixed()}
         if self.config is not None:
+            from epoch._backends.registry import find
             from epoch._experiment.toml import read_experiment
             from epoch._model.base import flatten
-            from epoch._model.registry import find
 
             filed = read_experiment(self.config, self.model)
             fixed = dict(flatten(find(filed["model"]), request["parameters"]))
@@ -178,7 +178,7 @@ class Runs(Group):
 
 def with_code(model: str, values: dict[str, Any], *, axes: bool = False) -> dict[str, Any]:
     """Parameters, or the axes of a grid, with the functions that `FILE.py:NAME` names."""
-    from epoch._model import registry
+    from epoch._backends import registry
 
     load = partial(registry.with_code, registry.find(model))
     return {k: [load(k, one) for one in v] if axes else load(k, v) for k, v in values.items()}

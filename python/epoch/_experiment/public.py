@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
+from epoch._backends import registry
 from epoch._base.discretion import own_name, public_text, public_value
 from epoch._experiment.points import Points
-from epoch._model import registry
 from epoch._model.fields import groups
 
 

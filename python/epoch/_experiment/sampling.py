@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 import polars as pl
 
+from epoch._backends.registry import find
 from epoch._base import machine
 from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
 from epoch._base.literals import read_value
@@ -20,7 +21,6 @@ from epoch._base.text import printable
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._model.base import Model, flatten
 from epoch._model.fields import Declared, declared, groups
-from epoch._model.registry import find
 
 if TYPE_CHECKING:
     from epoch._files.grid import Grid

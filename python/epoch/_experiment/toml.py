@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from epoch._backends.registry import find, first_line, with_code
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.literals import write_value
 from epoch._experiment.experiment import Shock, footprint
@@ -16,7 +17,6 @@ from epoch._model.backend import Recording
 from epoch._model.base import Model, flatten
 from epoch._model.fields import Declared, declared, groups
 from epoch._model.naming import from_folder
-from epoch._model.registry import find, first_line, with_code
 
 FORMAT_VERSION = 1
 #: Stands for None, which TOML has no word for.

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epoch import _core
+from epoch._backends import registry
 from epoch._base.errors import FileWarning, InputError, shown, warn
 from epoch._base.literals import write_value
 from epoch._base.text import printable
@@ -16,7 +17,6 @@ from epoch._experiment.experiment import Experiment, checked_shocks
 from epoch._experiment.sampling import choose_points
 from epoch._experiment.toml import FORMAT_VERSION, UNSET, arguments_for, comment
 from epoch._files import write_text
-from epoch._model import registry
 from epoch._model.base import Model, given_values, look_up, name_of
 from epoch._model.fields import declared
 

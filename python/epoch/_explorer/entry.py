@@ -9,6 +9,7 @@ import webbrowser
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
+from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.errors import InputError, chosen_names, whole_number
 from epoch._experiment.experiment import Shock, checked_seed, checked_shocks, checked_window
@@ -16,7 +17,6 @@ from epoch._explorer.scenarios import OUTPUTS, REPLICATES, SEED, SHOCKS, Start, 
 from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
 from epoch._model.derived import definitions
-from epoch._model.registry import resolve
 from epoch._model.summary import declaration, headline, numeric_outputs
 from epoch._records.outcomes import Missing, checked_missing
 

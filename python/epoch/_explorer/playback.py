@@ -12,7 +12,7 @@ from epoch._backends.frames import floats
 from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment
 from epoch._explorer.runs import Runs
-from epoch._model import registry
+from epoch._model import presentation
 from epoch._model.backend import Table
 from epoch._model.summary import declaration
 from epoch._records.record import Record
@@ -81,7 +81,7 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
         "first": _first_shown(record, table, names),
         **_groups(rows, table),
     }
-    own = getattr(registry.part_of(record.model, "picture"), "sites", None)
+    own = presentation.member(type(record.model), "picture", "sites")
     if own and (sites := own(record.model)):
         ends = sites.places[sites.links].reshape(-1, 4).T
         links = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))

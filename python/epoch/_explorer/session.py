@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
+from epoch._backends.registry import first_line
 from epoch._base.errors import InputError, RuleError, whole_number
 from epoch._base.literals import read_value, write_word
 from epoch._explorer import downloads, panels, recipes
@@ -23,7 +24,6 @@ from epoch._explorer.scenarios import (
 )
 from epoch._explorer.turns import has_python, turn
 from epoch._model.backend import Cancelled
-from epoch._model.registry import first_line
 from epoch._runner.plan import Plan
 
 #: A batch takes about this long, or as long as all before it, but at most the second figure.

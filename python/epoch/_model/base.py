@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import PydanticUserError, ValidationError
 
 from epoch._base.errors import InputError, shown, unknown
+from epoch._model import presentation
 from epoch._model.backend import Backend, Table
 from epoch._model.fields import Parameters, declared, groups
 
@@ -40,13 +40,6 @@ class Checked(Parameters):
                 ) from None
 
 
-class _PythonBackend:
-    """The default back end. It stands above this layer, and is loaded only if a model needs it."""
-
-    def __get__(self, *_: object) -> Any:
-        return import_module("epoch._backends.python.classes").BACKEND
-
-
 class Model(Checked):
     """A model's parameters: checked when made, and frozen. Bad values raise `InputError`.
 
@@ -54,7 +47,8 @@ class Model(Checked):
     among them) and the methods `start(self, state, rng)` and `step(self, state, rng)`. After each
     step, every number on `state` is a column of `series`, and its 1-D arrays are the table
     `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
-    Numba compiles both methods.
+    Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a figure
+    of its own, which its subclasses inherit.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -63,7 +57,8 @@ class Model(Checked):
     #: The lowest and highest value of some outputs, which their intervals then keep to.
     possible: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
-    _backend: ClassVar[Backend[Any]] = cast(Any, _PythonBackend())
+    #: The layer of the back ends sets it.
+    _backend: ClassVar[Backend[Any]]
     _compiled: ClassVar[bool] = False
     _shockable: ClassVar[bool] = True
     #: Whether each run has as many periods as it happens to give.
@@ -73,8 +68,16 @@ class Model(Checked):
     #: Whether periods are steps through time, so that the model can be stepped and shocked.
     _steps: ClassVar[bool] = True
 
-    def __init_subclass__(cls, *, compiled: bool | None = None, **options: Any) -> None:
+    def __init_subclass__(
+        cls,
+        *,
+        compiled: bool | None = None,
+        summary: object = None,
+        picture: object = None,
+        **options: Any,
+    ) -> None:
         super().__init_subclass__(**options)
+        presentation.declare(cls, {"summary": summary, "picture": picture})
         if compiled is not None:
             cls._compiled = bool(compiled)
         if cls._is_users():

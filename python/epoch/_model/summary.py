@@ -1,6 +1,6 @@
-"""What a model's `summary.py` declares, and what a model without one gets.
+"""What a model declares with `summary=`, and what a model without one gets.
 
-That file may have:
+That class or module may have:
 
 - `panels(model)`: the tables of the terminal summary;
 - `cautions(model, runs)`: what a user must know before trusting these runs, one sentence each;
@@ -18,13 +18,14 @@ That file may have:
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epoch._base.errors import unknown
-from epoch._model import registry
+from epoch._model import presentation
 from epoch._model.backend import Column
 from epoch._model.base import Model, Statistic
 from epoch._statistics.estimates import ANY, Limits, Sample
@@ -32,7 +33,7 @@ from epoch._statistics.estimates import ANY, Limits, Sample
 
 @dataclass(frozen=True)
 class Cell:
-    """A figure of the terminal summary: an output's mean across runs, with its interval."""
+    """A figure of a model's summary: an output's mean across runs, with its interval."""
 
     #: A column of `series` or of `runs`.
     output: str
@@ -67,11 +68,29 @@ class Ending:
 
 
 def declaration(model: Model, name: str) -> Any:
-    return getattr(registry.part_of(model, "summary"), name, None)
+    return presentation.member(type(model), "summary", name)
 
 
 def panels(model: Model) -> list[Panel]:
-    return own(model) if (own := declaration(model, "panels")) else []
+    """The declared ones, and one for the outputs that a subclass adds to a built-in model."""
+    found = list(own(model)) if (own := declaration(model, "panels")) else []
+    if added := _added_outputs(model, "panels"):
+        heading = "Mean over periods" if model._statistic == "mean" else "Last period"
+        found.append(Panel(("Added outputs", heading), {name: (Cell(name),) for name in added}))
+    return found
+
+
+def _added_outputs(model: Model, member: str) -> list[str]:
+    """Those that a built-in model's summary, if the member comes from one, knows nothing of."""
+    found = model._is_users() and presentation.source(type(model), "summary", member)
+    if not found or (owner := cast(type[Model], found.owner))._is_users():
+        return []
+    return [name for name in numeric_outputs(model) if name not in _outputs_of(owner)]
+
+
+@cache
+def _outputs_of(kind: type[Model]) -> dict[str, str]:
+    return numeric_outputs(kind())
 
 
 def screen_outputs(model: Model) -> tuple[str, ...] | None:
@@ -89,16 +108,17 @@ def endings(model: Model) -> Mapping[str, Ending]:
         )
         for word, rule in model.afterwards.items()
     }
-    return declaration(model, "ENDINGS") or said
+    return {**(declaration(model, "ENDINGS") or {}), **said}
 
 
 def limits(model: Model, column: Column) -> Limits:
     if column.kind == "flag":
         return Limits(0, 1, lumpy=True)
-    if own := declaration(model, "limits"):
+    if ends := model.possible.get(column.name, ()):
+        return Limits(ends[0], ends[1])
+    if (own := declaration(model, "limits")) and column.name not in _added_outputs(model, "limits"):
         return cast(Limits, own(model, column.name))
-    ends = model.possible.get(column.name, ())
-    return Limits(ends[0], ends[1]) if ends else ANY
+    return ANY
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from epoch._backends import registry
 from epoch._base.errors import EpochWarning, FileWarning, InputError, shown, unknown, warn
 from epoch._base.machine import thread_count
 from epoch._experiment.experiment import checked_seed, provenance
@@ -17,7 +18,6 @@ from epoch._files import FilePath
 from epoch._files.frames import is_frame
 from epoch._files.observed import Where, checked_where
 from epoch._files.text import checked_path
-from epoch._model import registry
 from epoch._papers.claims import Settings, Size
 from epoch._papers.reproduction import Paper, Reproduction
 

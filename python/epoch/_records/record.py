@@ -62,6 +62,10 @@ class Record:
         return self.tables.frame(self.held(table))
 
     @property
+    def series(self) -> pl.DataFrame:
+        return self["series"]
+
+    @property
     def runs(self) -> pl.DataFrame:
         return self["runs"]
 

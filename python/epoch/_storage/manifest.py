@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from epoch._backends.registry import built_in
 from epoch._base import inputs
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.fingerprint import changes
@@ -28,7 +29,6 @@ from epoch._experiment.spans import Span
 from epoch._model.base import Model, given_values, look_up
 from epoch._model.derived import read_alike_before
 from epoch._model.fields import declared
-from epoch._model.registry import built_in
 
 NAME = "manifest.json"
 FORMAT = "epoch-result"

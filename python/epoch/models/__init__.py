@@ -1,9 +1,15 @@
-"""The models: a folder each, with its parameters, summary, picture and paper."""
+"""The models, a folder each, and what a model's own summary and picture are made of."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from epoch._backends import registry
+from epoch._model.summary import Cell, Panel
+
+__all__ = ["Cell", "Panel", "Sites"]
+
 if TYPE_CHECKING:
+    from epoch._show.plots.agents import Sites
     from epoch.models import education_network as education_network
     from epoch.models import nelson_winter as nelson_winter
     from epoch.models import north_south as north_south
@@ -13,6 +19,11 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name.replace("_", "-") in import_module("epoch._model.registry").names():
+        if name == "Sites":
+            # It comes with Matplotlib.
+            from epoch._show.plots.agents import Sites
+
+            return Sites
+        if name.replace("_", "-") in registry.names():
             return import_module(f"epoch.models.{name}")
         raise AttributeError(f"module 'epoch.models' has no attribute {name!r}")

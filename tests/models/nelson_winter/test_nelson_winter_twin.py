@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 import epoch
+from epoch._backends.registry import find
 from epoch._cli import app
 from epoch._model.fields import declared
-from epoch._model.registry import find
 
 #: Few firms and shares, so that learning and exit show within a short run.
 SMALL = {

@@ -12,6 +12,7 @@ from epoch._analysis.response.impulses import Impulse, impulses
 from epoch._analysis.response.measures import Measures, gap_limits, gaps
 from epoch._analysis.response.outcome import PATHS, SUMMARY, Response, with_shocks
 from epoch._backends.chance import is_exact
+from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.errors import InputError, shown, warn
 from epoch._base.joining import joined
@@ -19,7 +20,6 @@ from epoch._base.text import listed
 from epoch._experiment.experiment import Shock, checked_experiment, provenance
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import AFTERWARDS

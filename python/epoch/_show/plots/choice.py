@@ -1,6 +1,6 @@
 """Which figure a result gets.
 
-A model's `picture.py` has `picture(result)`, and `NEEDS`: the columns of `series` that it reads.
+A model's `picture=` has `picture(result)`, and `NEEDS`: the columns of `series` that it reads.
 It gets one scenario, never a sweep, with at least one run that did not fail. It must cope with one
 run or thousands, with a single recorded period, and with runs that end early. If its agents have
 places, `sites(model)` gives them, as `agents.Sites`, for the explorer.
@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epoch._base.errors import InputError, shown, unknown
-from epoch._model import registry
+from epoch._model import presentation
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._show.plots import agents, marks
@@ -28,10 +28,11 @@ _MAX_OUTPUTS = 36
 
 def _has_picture(result: Record) -> bool:
     """Whether the model has its own picture, and the result holds what that needs."""
-    own = registry.part_of(result.model, "picture")
+    own = presentation.source(type(result.model), "picture", "picture")
     if own is None or result.swept:
         return False
-    return set(own.NEEDS) <= set(result.columns("series"))
+    needs = getattr(own.members, "NEEDS", result.model._tables()["series"].columns)
+    return set(needs) <= set(result.columns("series"))
 
 
 def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> Figure:
@@ -45,9 +46,12 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
     if not reasons.null_count():
         first = f" The first failure: {reasons[0]}." if len(reasons) else ""
         raise InputError(f"no run finished, so there is nothing to draw.{first}")
-    own = registry.part_of(result.model, "picture")
-    if own and not outputs and not given and _has_picture(result):
-        figure: Figure = own.picture(result)
+    if not outputs and not given and _has_picture(result):
+        figure = presentation.member(type(result.model), "picture", "picture")(result)
+        if not isinstance(figure, Figure):
+            raise InputError(
+                f"the picture of {result.model.name} must return a Figure, not {shown(figure)}."
+            )
         said = [figure.get_supxlabel(), *closing_notes(figure, result, over_time=True)]
         if text := " ".join(filter(None, said)):
             footnote(figure, text)

@@ -122,7 +122,7 @@ class _Ga(Parameters):
     lagged_fitness: bool = parameter(False, "score a string one period after its use")
 
 
-class NelsonWinter(RuledModel):
+class NelsonWinter(RuledModel, summary=".summary", picture=".picture"):
     """An industry of fixed-rule, GA and XCS firms that compete through R&D.
 
     M. Yildizoglu (2001), "Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &

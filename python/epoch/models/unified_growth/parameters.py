@@ -38,7 +38,7 @@ _SCHOOLING_1870 = (
 )
 
 
-class UnifiedGrowth(RustModel):
+class UnifiedGrowth(RustModel, summary=".summary", picture=".picture"):
     """Parents trade family size against schooling, which drives growth and longer lives.
 
     F. Murtin (2006), "American Economic Development Since the Civil War", working paper.

@@ -60,14 +60,9 @@ def find(name: str) -> type[Model]:
 
 @cache
 def part(name: str, module: str) -> ModuleType | None:
-    """A module of a built-in model's folder, such as `summary` or `paper`, if it has one."""
+    """A module of a built-in model's folder, such as `paper.claims`, if it has one."""
     path = f"{_package(name)}.{module}"
     return import_module(path) if name in names() and find_spec(path) else None
-
-
-def part_of(model: Model, module: str) -> ModuleType | None:
-    """A user's model has none, even if it has the name of a built-in one."""
-    return None if model._is_users() else part(model.name, module)
 
 
 def resolve(model: object, parameters: Mapping[str, Any] | None = None) -> Model:
@@ -99,8 +94,9 @@ def _elsewhere(name: str) -> object:
     else:
         raise unknown("model", name, [*names(), *offered])
     if inspect.isfunction(thing):
-        # The back ends stand above this layer.
-        return import_module("epoch._backends.python.functions").from_function(thing)
+        from epoch._backends.python.functions import from_function
+
+        return from_function(thing)
     return thing
 
 

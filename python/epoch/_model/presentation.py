@@ -1,0 +1,62 @@
+"""What a class declares with the keywords `summary=` and `picture=`, and what it inherits.
+
+Each takes a class or a module with the members that `_model/summary.py` and `_show/plots/choice.py`
+list, or the chief function alone. A module's name is imported only when it is needed.
+"""
+
+from collections.abc import Mapping
+from importlib import import_module
+from inspect import isclass, ismodule
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from epoch._base.errors import InputError, shown
+
+Keyword: TypeAlias = Literal["summary", "picture"]
+
+#: A special name is no parameter's, and is left out of a model's fingerprint.
+_ATTRIBUTE = "__presentation__"
+_CHIEF: Mapping[Keyword, str] = {"summary": "panels", "picture": "picture"}
+
+
+class Source(NamedTuple):
+    #: The class that has the keyword.
+    owner: type
+    members: Any
+
+
+def declare(kind: type, given: Mapping[Keyword, object]) -> None:
+    own = {keyword: value for keyword, value in given.items() if value is not None}
+    for keyword, value in own.items():
+        if not (value is False or isinstance(value, str) or callable(value) or ismodule(value)):
+            raise InputError(
+                f"{keyword}= of {kind.__name__} takes a function, a class, a module or False, "
+                f"not {shown(value)}."
+            )
+        if callable(value) and not isclass(value):
+            own[keyword] = SimpleNamespace(**{_CHIEF[keyword]: value})
+    if own:
+        setattr(kind, _ATTRIBUTE, own)
+
+
+def source(kind: type, keyword: Keyword, member: str) -> Source | None:
+    """The nearest declaration that has this member."""
+    for owner in kind.__mro__:
+        if (members := vars(owner).get(_ATTRIBUTE, {}).get(keyword)) is False:
+            break
+        if isinstance(members, str):
+            try:
+                members = import_module(members, owner.__module__.rpartition(".")[0])
+            except (ImportError, TypeError, ValueError) as error:
+                raise InputError(
+                    f"{keyword}= of {owner.__name__} names no module: {error}"
+                ) from error
+        if hasattr(members, member):
+            return Source(owner, members)
+    return None
+
+
+def member(kind: type, keyword: Keyword, name: str) -> Any:
+    """None if no class declares it."""
+    found = source(kind, keyword, name)
+    return found and getattr(found.members, name)
