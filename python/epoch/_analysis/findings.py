@@ -275,5 +275,6 @@ def lean_recording(
     if not (chosen := chosen_names("output", names, [*known, *derived])):
         raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
     series = [f"{n}={derived[n]}" if n in derived else n for n in chosen if known.get(n) != "runs"]
-    recording = checked_recording(model, 1 if every is None else every, (), series, during, ends_only=every is None)
+    step = 1 if every is None else every
+    recording = checked_recording(model, step, (), series, during, ends_only=every is None)
     return replace(recording, means=recording.means and statistic == "mean"), chosen

@@ -9,9 +9,7 @@ from epoch._backends.python.user_errors import with_source
 from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, warn
 from epoch._experiment.experiment import (
-    MAX_SEED,
     Experiment,
-    ForTheScreen,
     Shock,
     checked_experiment,
     checked_recording,
@@ -22,6 +20,7 @@ from epoch._experiment.points import Points
 from epoch._experiment.spans import UNSHARDED, checked_shard
 from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
+from epoch._model.summary import screen_outputs
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 
@@ -76,11 +75,7 @@ def simulate(
             `out`.
         timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
     """
-    model = resolve(model, parameters)
-    with Runner(threads, executor, timeout=timeout) as runner:
-        recording = checked_recording(model, every, tables, outputs, during)
-        experiment = checked_experiment(model, replicates, seed, recording, shocks)
-        return _run(experiment, seed is None, outputs, runner, out, overwrite, shard)
+    return run(**locals())
 
 
 def sweep(
@@ -116,16 +111,68 @@ def sweep(
             frame, a CSV, TSV, Parquet or Excel file, or a list of mappings.
         design: A `LatinHypercube` or a `Sobol` design.
     """
-    from epoch._experiment.sampling import choose_points
+    return run(**locals(), swept=True)
 
-    model, drawn = resolve(model), checked_seed(seed)
-    chosen = choose_points(type(model), grid, points, design, drawn)
+
+def run(
+    model: Model | type[Model] | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    replicates: int = 1,
+    seed: int | None = None,
+    every: int = 1,
+    threads: int | None = None,
+    tables: Iterable[str] = (),
+    outputs: Iterable[str] | None = None,
+    during: Window | None = None,
+    shocks: Iterable[Shock] = (),
+    out: "FilePath | None" = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
+    timeout: float | None = None,
+    swept: bool = False,
+    summary_only: bool = False,
+    **ways: Any,
+) -> Result:
+    """`simulate`, or if `swept`, `sweep` with its `ways` of choosing points.
+
+    With `summary_only`, no more is kept than the screen needs: each run's means and last values.
+    """
+    drawn, points = seed, None
+    if swept:
+        from epoch._experiment.sampling import choose_points
+
+        model, drawn = resolve(model), checked_seed(seed)
+        grid, table, design = map(ways.get, ("grid", "points", "design"))
+        points = choose_points(type(model), grid, table, design, drawn)
+    else:
+        model = resolve(model, parameters)
     with Runner(threads, executor, timeout=timeout) as runner:
-        model = probed_at(_shared(model, parameters, chosen), chosen.some())
-        recording = checked_recording(model, every, tables, outputs, during)
+        if points is not None:
+            model = probed_at(_shared(model, parameters, points), points.some())
+        if summary_only and outputs is None:
+            outputs = screen_outputs(model)
+        ends_only = summary_only and every == 1
+        recording = checked_recording(model, every, tables, outputs, during, ends_only=ends_only)
         experiment = checked_experiment(model, replicates, drawn, recording, shocks)
-        experiment = replace(experiment, points=chosen)
-        return _run(experiment, seed is None, outputs, runner, out, overwrite, shard)
+        experiment = replace(experiment, points=points)
+        if out is not None:
+            from epoch._runner.saving import to_disk
+
+            share = UNSHARDED if shard is None else checked_shard(shard)
+            record = to_disk(
+                experiment, out, runner, overwrite=overwrite, shard=share, seed_drawn=seed is None
+            )
+        elif shard is not None:
+            raise InputError("a shard needs a result folder to share: give --out or out=.")
+        else:
+            plan = Plan(experiment)
+            if ends_only:
+                _require_brief(plan.experiment)
+            record = runner.record(plan)
+        warn(with_source(caution, record.model) for caution in record.cautions())
+    return Result(record)
 
 
 def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) -> Model:
@@ -142,38 +189,11 @@ def _shared(model: Model, parameters: Mapping[str, Any] | None, points: Points) 
         return model.replace({**parameters, **points.at(0)})
 
 
-def _require_brief(experiment: Experiment, outputs: object) -> None:
-    """Memory sets no limit to a summary, and a slip in a number should not start days of work."""
-    if isinstance(outputs, ForTheScreen) and experiment.recording.every == MAX_SEED:
-        periods = experiment.run_count * max(map(len, experiment.periods()))
-        if periods > _SUMMARY_PERIODS:
-            raise InputError(
-                f"a summary that is kept only in memory covers at most {_SUMMARY_PERIODS:,} "
-                f"periods in all, not {periods:,}. Give --out a folder, which can be resumed."
-            )
-
-
-def _run(
-    experiment: Experiment,
-    seed_drawn: bool,
-    outputs: object,
-    runner: Runner,
-    out: "FilePath | None",
-    overwrite: bool,
-    shard: tuple[int, int] | None,
-) -> Result:
-    if out is None and shard is not None:
-        raise InputError("a shard needs a result folder to share: give --out or out=.")
-    if out is None:
-        plan = Plan(experiment)
-        _require_brief(plan.experiment, outputs)
-        record = runner.record(plan)
-    else:
-        from epoch._runner.saving import to_disk
-
-        share = UNSHARDED if shard is None else checked_shard(shard)
-        record = to_disk(
-            experiment, out, runner, overwrite=overwrite, shard=share, seed_drawn=seed_drawn
+def _require_brief(experiment: Experiment) -> None:
+    """Memory sets no limit to a summary, and a mistyped number should not start days of work."""
+    periods = experiment.run_count * max(map(len, experiment.periods()))
+    if periods > _SUMMARY_PERIODS:
+        raise InputError(
+            f"a summary that is kept only in memory covers at most {_SUMMARY_PERIODS:,} "
+            f"periods in all, not {periods:,}. Give --out a folder, which can be resumed."
         )
-    warn(with_source(caution, record.model) for caution in record.cautions())
-    return Result(record)

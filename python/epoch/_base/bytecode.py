@@ -4,7 +4,7 @@ import dis
 import inspect
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import pairwise, takewhile
+from itertools import dropwhile, pairwise, takewhile
 from types import CodeType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -69,11 +69,22 @@ def listing(code: CodeType) -> list[object]:
     return rows
 
 
-def _bodies(code: CodeType) -> Iterator[list[Step]]:
-    yield _steps(code)
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions, classes and comprehensions inside it."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _bodies(constant)
+            yield from _nested(constant)
+
+
+def _bodies(code: CodeType) -> Iterator[list[Step]]:
+    return map(_steps, _nested(code))
+
+
+def first_handler(code: CodeType) -> int | None:
+    """The line at which the code first catches an exception, if it does."""
+    rest = dropwhile(lambda each: each.opname != "PUSH_EXC_INFO", dis.get_instructions(code))
+    return next(filter(None, (each.positions and each.positions.lineno for each in rest)), None)
 
 
 def reads(code: CodeType) -> Iterator[tuple[bool, list[str]]]:
@@ -100,8 +111,7 @@ def imports(code: CodeType) -> Iterator[str]:
 
 def names(code: CodeType) -> set[str]:
     """The globals and attributes that the code mentions."""
-    inner = (names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+    return {name for each in _nested(code) for name in each.co_names}
 
 
 def texts(code: CodeType) -> Iterator[str]:

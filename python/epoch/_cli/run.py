@@ -1,7 +1,6 @@
 """The commands that run experiments."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,12 +57,10 @@ class _Kept(options.Group):
 @options.grouped
 def simulate(runs: options.Runs, kept: _Kept) -> None:
     """Run a model and summarise its replicates."""
-    import epoch
-
     request = runs.request(**kept.flags())
     if any(request.pop(way, None) for way in _DESIGNS):
         raise InputError(f"{runs.config} describes a sweep. Run it with `epoch sweep`.")
-    _carry_out(epoch.simulate, request, kept)
+    _carry_out(request, kept, swept=False)
 
 
 @app.command()
@@ -85,8 +82,6 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a model at many parameter points: a grid, a table of points or a design."""
-    import epoch
-
     request = runs.request(**kept.flags())
     grid, bounds = options.read_grid(vary), options.read_ranges(ranges)
     filed = {way: request.pop(way) for way in _DESIGNS if way in request}
@@ -106,7 +101,7 @@ def sweep(
         swept |= set(flagged["points"].values)
     for name in swept - set(runs.fixed()):
         request["parameters"].pop(name, None)
-    _carry_out(epoch.sweep, request | (flagged or filed), kept)
+    _carry_out(request | (flagged or filed), kept, swept=True)
 
 
 def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int | None) -> Any:
@@ -120,8 +115,9 @@ def _design(filed: Any, ranges: dict[str, Any], method: str | None, samples: int
     )
 
 
-def _carry_out(work: "Callable[..., Result]", request: dict[str, Any], kept: _Kept) -> None:
+def _carry_out(request: dict[str, Any], kept: _Kept, *, swept: bool) -> None:
     from epoch._api.result import Result
+    from epoch._api.simulate import run
     from epoch._records.outcomes import checked_missing
 
     plot, overwrite, missing = kept.plot, kept.overwrite, checked_missing(kept.missing)
@@ -133,18 +129,10 @@ def _carry_out(work: "Callable[..., Result]", request: dict[str, Any], kept: _Ke
         )
     if plot is not None and "shard" in request:
         raise InputError("a shard has only some of the runs. Plot the folder once it is finished.")
-    if (
-        plot is None
-        and request.get("out") is None
-        and not request.get("tables")
-        and request.get("outputs") != []
-    ):
-        from epoch._experiment.experiment import ForTheScreen
-
-        # Nothing outlives the summary, which needs only each run's means and last values.
-        request["outputs"] = ForTheScreen(request.get("outputs", ()))
+    outlasts = plot is not None or request.get("out") is not None or request.get("tables")
+    summary_only = not outlasts and request.get("outputs") != []
     try:
-        result = work(**request, overwrite=overwrite)
+        result = run(**request, overwrite=overwrite, swept=swept, summary_only=summary_only)
     except KeyboardInterrupt:
         if request.get("out") and Path(request["out"], "manifest.json").exists():
             advice = "the same command without --overwrite" if overwrite else "the same command"

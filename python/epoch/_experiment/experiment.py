@@ -237,7 +237,7 @@ def checked_recording(
     stored: bool = False,
     ends_only: bool = False,
 ) -> Recording:
-    """With `ends_only`, `every` is only checked."""
+    """`ends_only` overrides `every`. The longest step means the same, as files spell it so."""
     known = model._tables()
     chosen, every = chosen_names("table", tables, known), whole_number("every", every, 1)
     ends_only |= every == MAX_INTEGER

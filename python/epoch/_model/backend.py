@@ -45,7 +45,7 @@ class Table:
 class Recording:
     """What to keep of each run."""
 
-    #: The step between recorded periods. Without one, only the ends of a run are recorded.
+    #: The step between recorded periods. Without one, only period 0 and the last are recorded.
     every: int | None = 1
     #: The optional tables to record.
     tables: tuple[str, ...] = ()
@@ -86,7 +86,7 @@ class Recording:
         return run[-run.start % step :: step], others
 
     def written_every(self) -> int:
-        """As a file or a command gives it. There, only the ends are asked for by the longest step."""
+        """As a user gives it and a file holds it: there, the longest step asks for the ends."""
         return self.every or MAX_INTEGER
 
     def written_outputs(self) -> list[str] | None:

@@ -171,7 +171,7 @@ def _for_folder(recording: Recording, held: Record | None, *, every: int | None)
         if (
             has_outputs
             and there.during == recording.during
-            and (there.every == 1 or there.means >= recording.means)
+            and (not there.thinned or there.means >= recording.means)
         ):
             return there
     # Last values cost little, so those of every output are kept for a later look.

@@ -1,7 +1,7 @@
 """Which of a Python model's values are outputs, and the names that they may not have."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,17 +36,6 @@ def is_ending(word: object) -> bool:
 def number_column(name: str, value: object) -> Column:
     """Whole numbers are kept as floats, as `max(0, x)` is now one and now the other."""
     return Column(name, "", "flag" if isinstance(value, FLAGS) else "real")
-
-
-def arrays_on(state: Mapping[str, object]) -> dict[str, NDArray[Any]]:
-    return {
-        name: value
-        for name, value in state.items()
-        if isinstance(value, np.ndarray)
-        and value.ndim == 1
-        and value.dtype.kind in ARRAY_KINDS
-        and name[0] != "_"
-    }
 
 
 def described(value: object) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from epoch._backends.python import world
 from epoch._backends.python.outputs import FLAGS, described, is_number
+from epoch._backends.python.state import bound_for, is_public
 from epoch._backends.python.user_errors import UserError
 from epoch._base.errors import shown
 from epoch._model.backend import Table
@@ -96,8 +97,8 @@ class PlainRun:
             if not is_number(value) or (column.kind == "flag" and not isinstance(value, FLAGS)):
                 raise UserError(f"state.{name} changes its type, from {was} to {described(value)}")
             require_finite(f"state.{name}", value)
-        for name, value in values.items():
-            if name[0] != "_" and name != "period" and name not in columns and is_number(value):
+        for name in bound_for("series", values):
+            if name not in columns:
                 raise UserError(
                     f"the output state.{name} appears late, or only in some runs. Give it a number "
                     f"in start, or call it state._{name} to leave it out"
@@ -126,7 +127,7 @@ def _recorder(outputs: tuple[str, ...], fields: tuple[tuple[str, type], ...]) ->
         *(
             f"type(v{i} := values.get({name!r})) is t{i}"
             for name, i in place.items()
-            if name[0] != "_" and name != "period"
+            if is_public(name)
         ),
         *(f"isfinite(v{place[name]})" for name in outputs),
         f"not cells.extend(({''.join(f'v{place[name]}, ' for name in outputs)}))",

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from epoch._backends.python.outputs import arrays_on
 from epoch._backends.python.probe import CALLER, Probe, Size
+from epoch._backends.python.state import bound_for
 from epoch._model.backend import Scenario
 from epoch._model.base import Model
 
@@ -15,7 +15,7 @@ _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
 
 def size_of(values: Mapping[str, Any]) -> Size:
     held = sum(getattr(value, "nbytes", None) or sys.getsizeof(value) for value in values.values())
-    return Size(held, max(map(len, arrays_on(values).values()), default=0))
+    return Size(held, max(map(len, bound_for("agents", values).values()), default=0))
 
 
 def key_of(*stages: Model) -> frozenset[tuple[str, Any]]:

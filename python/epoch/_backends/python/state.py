@@ -1,7 +1,11 @@
-"""What a model class keeps on `state`, as plain data. Recording and compiling both read it."""
+"""What a model class keeps on `state`, and which table each field goes to.
+
+Recording and the explorer read the tables that come of a schema. The compiler makes a structure of
+it, whose fields are also what a compiled run is copied and pickled by.
+"""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,9 +14,11 @@ from epoch._base.errors import shown
 from epoch._model.backend import Column, Table
 from epoch._model.base import Model
 
+Form: TypeAlias = Literal["number", "array", "object"]
+
 
 class Field(NamedTuple):
-    form: Literal["number", "array", "object"]
+    form: Form
     #: NumPy's name for the type of the number or of the array's cells. For an object, its `repr`.
     dtype: str
     ndim: int = 0
@@ -27,23 +33,46 @@ def schema_of(values: Mapping[str, object]) -> StateSchema:
     return {name: _field(value) for name, value in values.items()}
 
 
-def _field(value: object) -> Field:
+def _form(value: object) -> Form:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return "array" if value.dtype.kind in outputs.ARRAY_KINDS else "object"
+    return "number" if outputs.is_number(value) else "object"
+
+
+def _field(value: Any) -> Field:
+    if (form := _form(value)) == "array":
+        return Field(form, value.dtype.name, value.ndim, value.flags.c_contiguous)
+    if form == "object":
+        return Field(form, shown(value))
     if isinstance(value, outputs.FLAGS):
-        return Field("number", "bool")
-    if outputs.is_number(value):
-        return Field("number", "float64" if np.asarray(value).dtype.kind == "f" else "int64")
-    if isinstance(value, np.ndarray) and value.dtype.kind in outputs.ARRAY_KINDS:
-        return Field("array", value.dtype.name, value.ndim, value.flags.c_contiguous)
-    return Field("object", shown(value))
+        return Field(form, "bool")
+    return Field(form, "float64" if np.asarray(value).dtype.kind == "f" else "int64")
+
+
+def is_public(name: str) -> bool:
+    return name[0] != "_" and name != "period"
+
+
+def _table(name: str, form: Form, ndim: int) -> str | None:
+    if form == "object" or ndim > 1 or not is_public(name):
+        return None
+    return "agents" if ndim else "series"
+
+
+def bound_for(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a run's present values that `tables_of` would make columns of this table."""
+    return {
+        name: value
+        for name, value in values.items()
+        if _table(name, form := _form(value), value.ndim if form == "array" else 0) == table
+    }
 
 
 def tables_of(model: Model, schema: StateSchema) -> dict[str, Table]:
     series, agents = [], []
     for name, (form, dtype, ndim, _) in schema.items():
-        if name[0] == "_" or name == "period":
-            continue
-        if form == "number":
+        if (table := _table(name, form, ndim)) == "series":
             series.append(Column(name, "", "flag" if dtype == "bool" else "real"))
-        elif form == "array" and ndim == 1:
+        elif table == "agents":
             agents.append(Column(name, "", outputs.ARRAY_KINDS[np.dtype(dtype).kind]))
     return outputs.tables(model, series, (), agents)

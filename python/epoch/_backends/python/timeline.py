@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
+from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, is_ending, own_arrays
 from epoch._backends.python.recorder import Recorder, columns
+from epoch._backends.python.state import bound_for
 from epoch._backends.python.user_errors import UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -96,10 +97,7 @@ class Timeline:
         self.log.fail(reason(self.log.replicate, period, error))
 
     def _agents(self) -> list[NDArray[Any]]:
-        arrays, known = (
-            arrays_on(self._run.values()),
-            own_arrays(self._tables["agents"]),
-        )
+        arrays, known = bound_for("agents", self._run.values()), own_arrays(self._tables["agents"])
         if odd := sorted(set(arrays) ^ {column.name for column in known}):
             raise UserError(
                 f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs"

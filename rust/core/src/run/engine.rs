@@ -82,7 +82,7 @@ impl<M: Model, R: Rule<M>> Engine for Typed<M, R> {
         let recorded = M::TABLES.iter().filter(|table| recording.includes(&table.schema));
         let cells = recorded.map(|table| {
             let columns = key_columns(&table.schema).len() + recording.kept(&table.schema).len();
-            let occasions = recording.occasions(&table.schema, &periods);
+            let occasions = recording.occasions(table.schema.when, &periods);
             occasions as f64 * (table.most_rows)(&parameters) as f64 * columns as f64
         });
         // A run's tallies, of two numbers a column, are held until its batch ends.

@@ -79,10 +79,10 @@ impl Recording {
         regular.min(window_end.unwrap_or(last)).min(last)
     }
 
-    /// The most times that `table` is recorded over `periods`.
-    pub(super) fn occasions(&self, table: &Schema, periods: &RangeInclusive<u64>) -> u64 {
+    /// The most times that a table is recorded over `periods`.
+    pub(super) fn occasions(&self, when: When, periods: &RangeInclusive<u64>) -> u64 {
         let (first, last) = (*periods.start(), *periods.end());
-        match table.when {
+        match when {
             When::AtEnd => 1,
             When::EachPeriod if periods.is_empty() => 0,
             When::EachPeriod => {
@@ -217,3 +217,39 @@ fn ask_for_huge_pages(cells: &mut [u64]) {
 
 #[cfg(not(target_os = "linux"))]
 fn ask_for_huge_pages(_: &mut [u64]) {}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn the_next_recorded_period_and_the_room_for_rows_follow_one_rule(
+            every in proptest::option::of(1..8u64),
+            window_end in proptest::option::of(0..20u64),
+            first in 0..4u64,
+            last in 3..16u64,
+        ) {
+            let recording = Recording {
+                every: every.and_then(NonZeroU64::new),
+                during: Some((0, window_end)),
+                ..Recording::default()
+            };
+            let keeps = |&period: &u64| {
+                every.map_or(period == 0, |every| period.is_multiple_of(every))
+                    || [Some(last), window_end].contains(&Some(period))
+            };
+            for period in first..=last {
+                let next = recording.next_recorded(period, last);
+                prop_assert_eq!(Some(next), (period..=last).find(keeps));
+            }
+            let kept = (first..=last).filter(keeps).count() as u64;
+            prop_assert_eq!(recording.occasions(When::EachPeriod, &(first..=last)), kept);
+        }
+    }
+}

@@ -225,7 +225,7 @@ impl<M: Model> Book<M> {
     ) -> Result<Self, Error> {
         let sheet = |table: &'static Table<M>| {
             let room = runs.iter().map(|(parameters, periods)| {
-                let occasions = recording.occasions(&table.schema, periods);
+                let occasions = recording.occasions(table.schema.when, periods);
                 occasions.saturating_mul((table.most_rows)(parameters)) as usize
             });
             Ok((table, Sheet::new(&table.schema, recording.kept(&table.schema), room.collect())?))

@@ -1,6 +1,5 @@
 """What epoch adds to Numba's compiler for a model's code."""
 
-import dis
 import random
 from types import ModuleType
 from typing import Any
@@ -24,6 +23,7 @@ from epoch._backends.python.compiler.lines import expression
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.releasing import INNER, ReleasingCompiler, inner
 from epoch._backends.python.compiler.state_type import PRIVATE, StateType, field_name
+from epoch._base import bytecode
 
 #: The fields of `state` that were found to need a wider type, while a model is being compiled.
 WIDER: dict[str, Any] = {}
@@ -81,14 +81,11 @@ def _no_hidden_generator(state: Any) -> None:
 @_pass
 def _no_handlers(state: Any) -> None:
     """A handler would catch the errors that only compiled code raises, and go on."""
-    steps = list(dis.get_instructions(state.func_id.code))
-    for place, step in enumerate(steps):
-        if step.opname == "PUSH_EXC_INFO":
-            line = next(n for s in steps[place:] if (n := s.positions and s.positions.lineno))
-            refuse(
-                "compiled code raises other errors, so it may not catch any. Test with if",
-                ir.Loc(state.func_id.code.co_filename, line),
-            )
+    if line := bytecode.first_handler(code := state.func_id.code):
+        refuse(
+            "compiled code raises other errors, so it may not catch any. Test with if",
+            ir.Loc(code.co_filename, line),
+        )
 
 
 @_pass
