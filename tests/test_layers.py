@@ -1,6 +1,7 @@
 """What import-linter's layers leave open: circles inside a layer, and imports of the front."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -31,3 +32,17 @@ def test_only_the_commands_import_the_public_front():
             if front:
                 importers.add(file.relative_to(root).parts[0])
     assert importers == {"_cli"}
+
+
+def modules_with(pattern):
+    root = Path(epoch.__file__).parent
+    found = (file for file in root.rglob("*.py") if re.search(pattern, file.read_text("utf-8")))
+    return {file.relative_to(root).as_posix() for file in found}
+
+
+def test_only_the_lazy_fronts_import_by_a_string_which_would_hide_a_circle():
+    assert modules_with(r'import_module\(f?"epoch') <= {"__init__.py", "models/__init__.py"}
+
+
+def test_one_module_walks_code_objects():
+    assert modules_with(r"\bimport dis\b|\.co_(consts|names|code)\b") == {"_base/bytecode.py"}

@@ -2,13 +2,19 @@
 
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import epoch
 from epoch._base.fingerprint import fingerprint
-from epoch.models import Cell, Panel
+from epoch._explorer.playback import playback
+from epoch._model.summary import headline
+from epoch._show.plots.choice import _has_picture
+from epoch.models import Cell, Panel, Sites
 
 
 class Summary:
@@ -76,7 +82,9 @@ def test_a_subclass_of_a_built_in_model_shows_what_it_adds_too():
             state.tax = 0.25
             return super().step(state, rng)
 
-    lines = [line.split() for line in repr(epoch.simulate(Taxed(periods=3), seed=1)).splitlines()]
+    result = epoch.simulate(Taxed(periods=3), seed=1)
+    lines = [line.split() for line in repr(result).splitlines()]
+    assert headline(result.model, result._record.outputs)[:2] == ["tax", "price"]
     assert ["tax", "0.25"] in lines
     assert ["Best", "productivity"] in [line[:2] for line in lines]
 
@@ -95,10 +103,14 @@ def test_they_are_no_part_of_the_model_and_loading_runs_neither(tmp_path):
 
 
 def test_what_is_no_summary_or_picture_is_refused():
-    with pytest.raises(epoch.InputError, match="summary= of Wrong takes a function"):
+    class Misspelt:
+        panel = Summary.panels
 
-        class Wrong(Bare, summary=["count"]):
-            pass
+    for wrong in (["count"], Misspelt, True):
+        with pytest.raises(epoch.InputError, match="summary= of Wrong takes a function"):
+
+            class Wrong(Bare, summary=wrong):
+                pass
 
     class Empty(Bare, summary="no_such_module", picture=lambda result: None):
         pass
@@ -112,6 +124,79 @@ def test_what_is_no_summary_or_picture_is_refused():
         epoch.simulate(Blank, seed=1).plot()
 
 
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        (None, "must return a list of Panel, not None"),
+        ([Panel(("a", "b"), {"x": (Cell("cuont"),)})], "unknown output 'cuont'.*count"),
+        ([Panel(("a", "b"), {"x": (Cell("count", "total"),)})], "unknown statistic 'total'"),
+        ([Panel(("a", "b"), {"x": Cell("count")})], "the row 'x' needs a list"),
+        ([Panel(("a",), {"x": (Cell("count"),)})], "the row 'x' needs a list"),
+    ],
+)
+def test_a_mistake_in_a_panel_is_named(given, said):
+    class Wrong(Bare, summary=lambda model: given):
+        pass
+
+    with pytest.raises(epoch.InputError, match=f"in the summary of wrong: .*{said}"):
+        repr(epoch.simulate(Wrong, seed=1))
+
+
+def test_a_subclass_may_lack_an_output_of_the_summary_that_it_inherits():
+    class Other(Shown):
+        def start(self, state, rng):
+            state.level = 3
+
+        def step(self, state, rng):
+            pass
+
+    assert ["level", "3"] in map(str.split, repr(epoch.simulate(Other, seed=1)).splitlines())
+
+
+def test_a_subclass_of_a_model_in_rust_keeps_the_picture_and_may_change_the_summary():
+    def panels(model):
+        return [Panel(("Market", "Last period"), {"What it costs": (Cell("price", "last"),)})]
+
+    class Brief(epoch.NelsonWinter, summary=panels):
+        periods: int = 5
+
+    result = epoch.simulate(Brief, seed=1)
+    assert "What it costs" in repr(result)
+    assert _has_picture(result._record)
+
+
+def test_the_explorer_puts_a_class_s_agents_where_it_says():
+    class Street:
+        PLAYED = "rent"
+
+        def sites(model):
+            return Sites(np.array([[0.0, 5], [1, 6], [2, 7]]), np.array([[0, 2]]), 1)
+
+    class Town(Bare, summary=Street, picture=Street):
+        def start(self, state, rng):
+            state.count, state.size, state.rent = 0, rng.random(3), rng.random(3)
+
+    experiment = epoch.simulate(Town, seed=1)._record.experiment
+    agents = playback(experiment, 0, threading.Event())["agents"]
+    assert agents["first"] == "rent"
+    assert list(agents["map"]["y"][:3]) == [5, 6, 7]
+
+
+@pytest.mark.slow
+def test_the_command_line_and_other_processes_take_a_class_with_them(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/own-models.md").read_text(encoding="utf-8")
+    example = page.split("## A summary and a picture")[1].split("```")[1].removeprefix("python")
+    (tmp_path / "saver.py").write_text(example.rpartition("print(")[0], encoding="utf-8")
+    command = [sys.executable, "-m", "epoch", "simulate", "--model", "saver.py", "--seed", "1"]
+    screens = [
+        subprocess.check_output([*command, "--set", "kept=1", *more], cwd=tmp_path, text=True)
+        for more in ([], ["--timeout", "60", "--out", "runs"])
+    ]
+    assert "Wealth has no steady state." in screens[0]
+    assert screens[1].startswith(screens[0])
+
+
+@pytest.mark.slow
 def test_a_built_in_screen_loads_no_picture_and_no_back_end_for_classes():
     script = """
 import sys, epoch

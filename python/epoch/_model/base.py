@@ -47,8 +47,8 @@ class Model(Checked):
     among them) and the methods `start(self, state, rng)` and `step(self, state, rng)`. After each
     step, every number on `state` is a column of `series`, and its 1-D arrays are the table
     `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
-    Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a figure
-    of its own, which its subclasses inherit.
+    Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
+    figure of its own, which its subclasses inherit.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -57,7 +57,7 @@ class Model(Checked):
     #: The lowest and highest value of some outputs, which their intervals then keep to.
     possible: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
-    #: The layer of the back ends sets it.
+    #: `epoch._backends` sets the default, as this layer knows of no back end.
     _backend: ClassVar[Backend[Any]]
     _compiled: ClassVar[bool] = False
     _shockable: ClassVar[bool] = True

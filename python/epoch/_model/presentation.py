@@ -6,7 +6,7 @@ list, or the chief function alone. A module's name is imported only when it is n
 
 from collections.abc import Mapping
 from importlib import import_module
-from inspect import isclass, ismodule
+from inspect import isclass
 from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -16,7 +16,11 @@ Keyword: TypeAlias = Literal["summary", "picture"]
 
 #: A special name is no parameter's, and is left out of a model's fingerprint.
 _ATTRIBUTE = "__presentation__"
-_CHIEF: Mapping[Keyword, str] = {"summary": "panels", "picture": "picture"}
+#: A declaration has one of these at least. A function alone stands for the first.
+_MEMBERS = {
+    "summary": ("panels", "cautions", "EXPLORED_RUNS", "PLAYED"),
+    "picture": ("picture", "sites"),
+}
 
 
 class Source(NamedTuple):
@@ -28,13 +32,14 @@ class Source(NamedTuple):
 def declare(kind: type, given: Mapping[Keyword, object]) -> None:
     own = {keyword: value for keyword, value in given.items() if value is not None}
     for keyword, value in own.items():
-        if not (value is False or isinstance(value, str) or callable(value) or ismodule(value)):
-            raise InputError(
-                f"{keyword}= of {kind.__name__} takes a function, a class, a module or False, "
-                f"not {shown(value)}."
-            )
+        names = _MEMBERS[keyword]
         if callable(value) and not isclass(value):
-            own[keyword] = SimpleNamespace(**{_CHIEF[keyword]: value})
+            own[keyword] = SimpleNamespace(**{names[0]: value})
+        elif not (value is False or type(value) is str or any(hasattr(value, n) for n in names)):
+            raise InputError(
+                f"{keyword}= of {kind.__name__} takes a function, False, or a class or module "
+                f"that has {' or '.join(names)}, not {shown(value)}."
+            )
     if own:
         setattr(kind, _ATTRIBUTE, own)
 

@@ -16,7 +16,7 @@ That class or module may have:
   if a status does not say enough. `last(output)` gives each run's last value, or NaN.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, cast, get_args
@@ -24,7 +24,7 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._base.errors import unknown
+from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._model import presentation
 from epoch._model.backend import Column
 from epoch._model.base import Model, Statistic
@@ -73,19 +73,52 @@ def declaration(model: Model, name: str) -> Any:
 
 def panels(model: Model) -> list[Panel]:
     """The declared ones, and one for the outputs that a subclass adds to a built-in model."""
-    found = list(own(model)) if (own := declaration(model, "panels")) else []
-    if added := _added_outputs(model, "panels"):
+    if not (source := presentation.source(type(model), "summary", "panels")):
+        return []
+    found: list[Panel] = source.members.panels(model)
+    # A subclass may lack outputs of an inherited summary, whose rows are then left out.
+    if source.owner is type(model) and not _is_built_in(source.owner):
+        _check(model, found)
+    if added := {name: (Cell(name),) for name in _added_outputs(model)}:
         heading = "Mean over periods" if model._statistic == "mean" else "Last period"
-        found.append(Panel(("Added outputs", heading), {name: (Cell(name),) for name in added}))
+        return [*found, Panel(("Added outputs", heading), added)]
     return found
 
 
-def _added_outputs(model: Model, member: str) -> list[str]:
-    """Those that a built-in model's summary, if the member comes from one, knows nothing of."""
-    found = model._is_users() and presentation.source(type(model), "summary", member)
-    if not found or (owner := cast(type[Model], found.owner))._is_users():
+def _check(model: Model, found: object) -> None:
+    try:
+        if not (isinstance(found, list | tuple) and all(isinstance(p, Panel) for p in found)):
+            raise InputError(f"panels must return a list of Panel, not {shown(found)}.")
+        for panel in found:
+            for label, row in panel.rows.items():
+                cells = row if isinstance(row, list | tuple) else [None]
+                if list(map(type, cells)) != [Cell] * (len(panel.headings) - 1):
+                    raise InputError(
+                        f"the row {shown(label)} needs a list with a Cell for each heading but "
+                        "the first."
+                    )
+                for cell in cells:
+                    checked_statistic(model, cell.statistic)
+        chosen_names("output", _named(found), numeric_outputs(model))
+    except InputError as error:
+        raise InputError(f"in the summary of {model.name}: {error}") from None
+
+
+def _named(tables: Sequence[Panel]) -> list[str]:
+    cells = [cell for panel in tables for row in panel.rows.values() for cell in row]
+    return [cell.output for cell in (*cells, *(p.remark[1] for p in tables if p.remark))]
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("epoch.models.")
+
+
+def _added_outputs(model: Model) -> list[str]:
+    """Those of a user's subclass that the summary of its built-in parent knows nothing of."""
+    source = model._is_users() and presentation.source(type(model), "summary", "panels")
+    if not (source and _is_built_in(source.owner)):
         return []
-    return [name for name in numeric_outputs(model) if name not in _outputs_of(owner)]
+    return [name for name in numeric_outputs(model) if name not in _outputs_of(source.owner)]
 
 
 @cache
@@ -96,9 +129,8 @@ def _outputs_of(kind: type[Model]) -> dict[str, str]:
 def screen_outputs(model: Model) -> tuple[str, ...] | None:
     """The columns of `series` that the model's own summary shows, or None if it has no summary."""
     tables = panels(model)
-    cells = [cell for panel in tables for row in panel.rows.values() for cell in row]
-    shown = {cell.output for cell in (*cells, *(p.remark[1] for p in tables if p.remark))}
-    return tuple(n for n in model._tables()["series"].columns if n in shown) if tables else None
+    named = _named(tables)
+    return tuple(n for n in model._tables()["series"].columns if n in named) if tables else None
 
 
 def endings(model: Model) -> Mapping[str, Ending]:
@@ -116,9 +148,7 @@ def limits(model: Model, column: Column) -> Limits:
         return Limits(0, 1, lumpy=True)
     if ends := model.possible.get(column.name, ()):
         return Limits(ends[0], ends[1])
-    if (own := declaration(model, "limits")) and column.name not in _added_outputs(model, "limits"):
-        return cast(Limits, own(model, column.name))
-    return ANY
+    return cast(Limits, own(model, column.name)) if (own := declaration(model, "limits")) else ANY
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:
@@ -136,13 +166,13 @@ def headline(model: Model, known: Mapping[str, str], *, leading: bool = False) -
     """The outputs to show when the user names none, out of some numeric outputs.
 
     They are those of the summary, up to its first table with a series in it. With `leading`, they
-    are the first of each row of all its tables.
+    are the first of each row of all its tables. What a subclass adds comes first.
     """
-    chosen: list[str] = []
+    chosen = [name for name in _added_outputs(model) if name in known]
     for panel in panels(model):
         cells = (cell for row in panel.rows.values() for cell in (row[:1] if leading else row))
-        chosen += [cell.output for cell in cells if cell.output in known]
-        if not leading and any(known[name] == "series" for name in chosen):
+        chosen += (own := [cell.output for cell in cells if cell.output in known])
+        if not leading and any(known[name] == "series" for name in own):
             break
     return list(dict.fromkeys(chosen or known))
 
