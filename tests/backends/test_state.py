@@ -19,9 +19,13 @@ OTHERS = {
 }
 
 
+class Empty(epoch.Model):
+    pass
+
+
 def test_each_kind_of_field_goes_to_its_table():
     values = OTHERS | NUMBERS | ARRAYS
-    tables = tables_of(epoch.Schumpeter(), schema_of(values))
+    tables = tables_of(Empty(), schema_of(values))
     assert [*tables["series"].columns] == [*bound_for("series", values)] == [*NUMBERS]
     assert [*tables["agents"].columns][1:] == [*bound_for("agents", values)] == [*ARRAYS]
     kinds = [column.kind for table in tables.values() for column in table.columns.values()]

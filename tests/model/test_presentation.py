@@ -16,6 +16,8 @@ from epoch._model.summary import headline
 from epoch._show.plots.choice import _has_picture
 from epoch.models import Cell, Panel, Sites
 
+pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
+
 
 class Summary:
     def panels(model):
@@ -60,7 +62,7 @@ def test_a_class_declares_them_beside_parameters_of_the_same_names():
 def test_a_subclass_inherits_each_member_that_it_does_not_declare():
     class Calm:
         def cautions(model, runs):
-            return ["All is well."]
+            return "All is well."
 
     class Child(Shown, summary=Calm):
         pass

@@ -39,7 +39,7 @@ class Crowd(epoch.Model):
 
 
 @pytest.mark.parametrize("every", [1, 4, 11, 50, None])
-@pytest.mark.parametrize("window_end", [None, 6, 8])
+@pytest.mark.parametrize("window_end", [None, 4, 6])
 @pytest.mark.parametrize(
     ("model", "tables", "outputs"),
     [

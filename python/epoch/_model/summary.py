@@ -133,6 +133,11 @@ def screen_outputs(model: Model) -> tuple[str, ...] | None:
     return tuple(n for n in model._tables()["series"].columns if n in named) if tables else None
 
 
+def own_cautions(model: Model, runs: object) -> list[str]:
+    said = declaration(model, "cautions")(model, runs) or ()
+    return [said] if isinstance(said, str) else list(said)
+
+
 def endings(model: Model) -> Mapping[str, Ending]:
     said = {
         word: Ending(

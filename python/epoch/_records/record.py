@@ -20,7 +20,7 @@ from epoch._experiment.spans import all_runs
 from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
-from epoch._model.summary import declaration, limits
+from epoch._model.summary import declaration, limits, own_cautions
 from epoch._records.outcomes import Missing, checked_missing
 from epoch._records.tables import DerivedTables, Frame, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
@@ -246,16 +246,15 @@ class Record:
 
     @cached_property
     def _model_cautions(self) -> list[str]:
-        own = declaration(self.model, "cautions")
-        if own is None or not self.run_count:
+        if declaration(self.model, "cautions") is None or not self.run_count:
             return []
         if not self.swept:
-            return list(own(self.model, self.runs))
+            return own_cautions(self.model, self.runs)
         total = self.experiment.point_count
         sought = np.linspace(0, total - 1, min(total, _CAUTIONED_POINTS)).round().astype(np.int64)
         where: dict[str, list[int]] = {}
         for point, runs in self._runs_by_point(sought.tolist()):
-            for caution in own(self.experiment.model_at(point), runs):
+            for caution in own_cautions(self.experiment.model_at(point), runs):
                 where.setdefault(caution, []).append(point)
         cautions = [f"{_at(points)}: {caution}" for caution, points in where.items()]
         if others := sorted({point for points in list(where.values())[3:] for point in points}):
