@@ -87,7 +87,7 @@ def test_a_subclass_of_a_built_in_model_shows_what_it_adds_too():
     result = epoch.simulate(Taxed(periods=3), seed=1)
     lines = [line.split() for line in repr(result).splitlines()]
     assert headline(result.model, result._record.outputs)[:2] == ["tax", "price"]
-    assert ["tax", "0.25"] in lines
+    assert ["tax", "0.2500"] in lines
     assert ["Best", "productivity"] in [line[:2] for line in lines]
 
 

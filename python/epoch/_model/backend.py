@@ -65,8 +65,10 @@ class Recording:
     @property
     def mean_tables(self) -> dict[str, Window]:
         """Each with the periods that it covers."""
+        if not self.means:
+            return {}
         windows: list[Window] = [(0, None), self.during] if self.during else [(0, None)]
-        return dict(zip(MEAN_TABLES, windows, strict=False)) if self.means else {}
+        return dict(zip(MEAN_TABLES, windows, strict=False))
 
     def keeps(self, periods: Any, last: Any = None) -> Any:
         """Whether each of `periods` is recorded in a run that ends in `last`: numbers or arrays.

@@ -27,6 +27,8 @@ class Field(NamedTuple):
 
 #: The fields of `state` after a period, in the order in which they were set.
 StateSchema: TypeAlias = Mapping[str, Field]
+#: The form and the dimensions of the public fields that each table takes.
+_SHAPES: dict[str, tuple[Form, int]] = {"series": ("number", 0), "agents": ("array", 1)}
 
 
 def schema_of(values: Mapping[str, object]) -> StateSchema:
@@ -53,26 +55,23 @@ def is_public(name: str) -> bool:
     return name[0] != "_" and name != "period"
 
 
-def _table(name: str, form: Form, ndim: int) -> str | None:
-    if form == "object" or ndim > 1 or not is_public(name):
-        return None
-    return "agents" if ndim else "series"
-
-
 def bound_for(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a run's present values that `tables_of` would make columns of this table."""
+    form, ndim = _SHAPES[table]
     return {
         name: value
         for name, value in values.items()
-        if _table(name, form := _form(value), value.ndim if form == "array" else 0) == table
+        if (value.ndim if isinstance(value, np.ndarray) else 0) == ndim
+        and is_public(name)
+        and _form(value) == form
     }
 
 
 def tables_of(model: Model, schema: StateSchema) -> dict[str, Table]:
     series, agents = [], []
     for name, (form, dtype, ndim, _) in schema.items():
-        if (table := _table(name, form, ndim)) == "series":
+        if is_public(name) and (form, ndim) == _SHAPES["series"]:
             series.append(Column(name, "", "flag" if dtype == "bool" else "real"))
-        elif table == "agents":
+        elif is_public(name) and (form, ndim) == _SHAPES["agents"]:
             agents.append(Column(name, "", outputs.ARRAY_KINDS[np.dtype(dtype).kind]))
     return outputs.tables(model, series, (), agents)

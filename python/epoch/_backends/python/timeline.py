@@ -55,7 +55,9 @@ class Timeline:
         log, until = self.log, min(until, self._last + 1)
         while log.status == "running" and (first := self.period) < until:
             stop = min(until, first + self._stride)
-            if recording.tables:
+            if recording.tables and recording.keeps(first):
+                stop = first + 1
+            elif recording.tables:
                 regular, others = recording.recorded(range(first, stop))
                 stop = min([*regular[:1], *others]) + 1
             try:
