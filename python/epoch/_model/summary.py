@@ -91,13 +91,13 @@ def _check(model: Model, found: object) -> None:
             raise InputError(f"panels must return a list of Panel, not {shown(found)}.")
         for panel in found:
             for label, row in panel.rows.items():
-                cells = row if isinstance(row, list | tuple) else [None]
-                if list(map(type, cells)) != [Cell] * (len(panel.headings) - 1):
+                kinds = list(map(type, row)) if isinstance(row, list | tuple) else None
+                if kinds != [Cell] * (len(panel.headings) - 1):
                     raise InputError(
                         f"the row {shown(label)} needs a list with a Cell for each heading but "
                         "the first."
                     )
-                for cell in cells:
+                for cell in row:
                     checked_statistic(model, cell.statistic)
         chosen_names("output", _named(found), numeric_outputs(model))
     except InputError as error:
