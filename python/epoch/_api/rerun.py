@@ -9,6 +9,7 @@ import polars as pl
 
 from epoch import _core
 from epoch._api.result import Result
+from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.spelling import legible
 from epoch._base.text import counted
@@ -16,7 +17,6 @@ from epoch._experiment.experiment import Experiment, checked_recording, probed_a
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
@@ -134,7 +134,7 @@ def _rerun(
     outputs = made.recording.written_outputs() if made.recording.derived else None
     outputs = outputs and [*experiment.model._tables()["series"].columns, *outputs]
     recording = checked_recording(
-        experiment.model, detail.every, kept, outputs, made.recording.during
+        experiment.model, detail.written_every(), kept, outputs, made.recording.during
     )
     chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}

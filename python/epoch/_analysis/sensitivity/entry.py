@@ -21,7 +21,6 @@ from epoch._base import machine
 from epoch._base.errors import InputError, unknown, warn, whole_number
 from epoch._base.text import listed
 from epoch._experiment.experiment import (
-    MAX_SEED,
     Experiment,
     Shock,
     checked_seed,
@@ -153,7 +152,7 @@ def sensitivity(
 
 def _statistic_of(result: Record, statistic: Statistic | None) -> Statistic:
     recording = result.experiment.recording
-    if recording.every < MAX_SEED or recording.outputs == ():
+    if recording.every or recording.outputs == ():
         return checked_statistic(result.model, statistic)
     if recording.means:
         return checked_statistic(result.model, statistic or "mean")
@@ -172,7 +171,7 @@ def _for_folder(recording: Recording, held: Record | None, *, every: int | None)
         if (
             has_outputs
             and there.during == recording.during
-            and (there.every == 1 or there.means >= recording.means)
+            and (not there.thinned or there.means >= recording.means)
         ):
             return there
     # Last values cost little, so those of every output are kept for a later look.
@@ -304,7 +303,7 @@ def _analysis(
             samples=design.samples,
             second_order=design.second_order,
             ranges={name: [min(column), max(column)] for name, column in columns.items()},
-            every=experiment.recording.every,
+            every=experiment.recording.written_every(),
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in values},
