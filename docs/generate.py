@@ -5,6 +5,7 @@ import json
 import re
 from importlib import import_module
 from pathlib import Path
+from textwrap import dedent
 from typing import Any
 
 import epoch
@@ -36,10 +37,20 @@ def call(name: str, function: Any) -> str:
 
 
 def prose(thing: Any) -> str:
-    """A docstring, with its arguments as a list."""
-    text, _, arguments = (inspect.getdoc(thing) or "").partition("Args:\n")
-    listed = re.sub(r"(?m)^    (\w+):", r"- `\1`:", re.sub(r"\n {8}", " ", arguments))
-    return (text + listed).strip()
+    """A docstring as Markdown."""
+    text, *sections = re.split(
+        r"(?m)^(Args|Returns|Raises|Example):\n", inspect.getdoc(thing) or ""
+    )
+    parts = [text.strip()]
+    for title, body in zip(sections[::2], map(dedent, sections[1::2]), strict=True):
+        body = body.strip() if title == "Example" else re.sub(r"\n(?!\w+:) *", " ", body.strip())
+        if title == "Args":
+            parts.append(re.sub(r"(?m)^(\w+):", r"- `\1`:", body))
+        elif title == "Raises":
+            parts.append(re.sub(r"(?m)^(\w+):", r"Raises `\1`:", body))
+        else:
+            parts.append(f"```pycon\n{body}\n```" if title == "Example" else f"Returns: {body}")
+    return "\n\n".join(parts)
 
 
 def members(kind: type) -> list[str]:

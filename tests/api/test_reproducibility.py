@@ -1,4 +1,4 @@
-"""Same seed, same bits."""
+"""Same seed, identical results."""
 
 import hashlib
 import json

@@ -41,7 +41,7 @@ def folder(request, tmp_path, monkeypatch):
 def test_a_whole_folder_matches(folder):
     repeated = epoch.rerun(folder)
     assert repeated
-    assert str(repeated) == "Repeated 12 runs. The bits match."
+    assert str(repeated) == "Repeated 12 runs. The results are identical."
 
 
 def test_one_run_comes_back_in_full_detail(folder, tmp_path_factory):
@@ -115,7 +115,7 @@ def test_a_bad_choice_is_refused(options, message):
 def test_the_command(cli, tmp_path):
     sweep(out=tmp_path / "good")
     altered(sweep(), 0).save(tmp_path / "bad")
-    assert "The bits differ" in cli("rerun", "bad", code=1).stdout
+    assert "The results differ" in cli("rerun", "bad", code=1).stdout
     one = ("rerun", "good", "--point", 0, "--replicate", 1, "--table", "firms", "--out")
     assert "The bits match" in cli(*one, "one").stdout
     assert epoch.load(tmp_path / "one")["firms"].select(pl.col("period").n_unique()).item() == 10

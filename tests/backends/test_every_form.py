@@ -110,7 +110,7 @@ def test_a_stored_result_repeats_compares_and_is_shown(model, place, tmp_path):
     made = study(model, out=tmp_path / place)
     loaded = pickle.loads(pickle.dumps(epoch.load(tmp_path / place)))
     assert (str(loaded), loaded.provenance) == (str(made), made.provenance)
-    assert repr(epoch.rerun(loaded, model=model)) == "Repeated 12 runs. The bits match."
+    assert repr(epoch.rerun(loaded, model=model)) == "Repeated 12 runs. The results are identical."
     assert (
         epoch.rerun(loaded, model=model, point=1, replicate=2).result.series["period"].len() == 40
     )

@@ -185,7 +185,7 @@ def test_a_changed_rule_is_another_experiment(first, second, change, tmp_path):
     with pytest.raises(epoch.InputError, match=f"the rule has changed .*{change}"):
         run(second, 1)
     assert len(run(first, 2).runs) == 2
-    assert repr(epoch.rerun(tmp_path, rule=first)) == "Repeated 2 runs. The bits match."
+    assert repr(epoch.rerun(tmp_path, rule=first)) == "Repeated 2 runs. The results are identical."
     again = epoch.rerun(tmp_path, rule=second)
     assert not again.matches
     assert change in again.notes[0]

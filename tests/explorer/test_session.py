@@ -311,7 +311,7 @@ def test_a_date_that_some_runs_have_not_reached_has_its_median():
     )
 
 
-def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
+def test_a_pinned_scenario_follows_the_seed_and_may_be_shorter():
     with opened("nelson-winter", SMALL) as tab:
         pinned = tab.move()["settings"]
         picture = tab.move({"periods": "6000", "#seed": "5", "#replicates": "3"}, pinned)

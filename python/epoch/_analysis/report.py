@@ -51,6 +51,16 @@ def report(
         missing: `"omit"` gives the survivors' figure where one lacks runs or periods.
         title: The page's heading.
         overwrite: Whether a file at `out` may be replaced.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: If there is nothing to report at the path, or the page may not replace a file.
+
+    Example:
+        >>> epoch.report(epoch.simulate("takeoff", {"periods": 50}, seed=1), "runs.html").name
+        'runs.html'
     """
     from epoch._show.html.pages import result_page
 

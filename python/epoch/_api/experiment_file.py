@@ -28,10 +28,20 @@ def write_experiment(
     shocks: Iterable[Shock] = (),
     overwrite: bool = False,
 ) -> Path:
-    """Write a `.toml` file with which `epoch simulate --config` gives the bits of `simulate`.
+    """Write a `.toml` file with which `epoch simulate --config` gives the results of `simulate`.
 
     Nothing is run. The arguments are those of `simulate`, and a seed that is drawn goes into the
     file. `result.save("x.toml")` writes the experiment behind a result, also that of a sweep.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: For a bad value, or a file that exists and may not be replaced.
+
+    Example:
+        >>> epoch.write_experiment("takeoff", "study.toml", replicates=100, seed=1).name
+        'study.toml'
     """
     if checked_path(path).suffix.lower() != ".toml":
         raise InputError(f"an experiment file must end in .toml, not {shown(Path(path).name)}.")

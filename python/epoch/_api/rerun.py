@@ -28,7 +28,7 @@ _KEYS = ("point", "replicate", "period")
 
 @dataclass(frozen=True, repr=False)
 class Rerun:
-    """What came of `epoch.rerun`. It is true if the bits match."""
+    """What came of `epoch.rerun`. It is true if the results are identical."""
 
     #: Whether every number that both have is the same to the last bit.
     matches: bool
@@ -46,7 +46,11 @@ class Rerun:
 
     def __repr__(self) -> str:
         runs = counted(self.runs, "run")
-        verdict = "The bits match." if self.matches else f"The bits differ: {self.difference}."
+        verdict = (
+            "The results are identical."
+            if self.matches
+            else f"The results differ: {self.difference}."
+        )
         lines = [f"Repeated {runs}. {verdict}", *(f"Note: {note}" for note in self.notes)]
         return legible("\n".join(lines))
 
@@ -64,7 +68,7 @@ def rerun(
     executor: Any = None,
     timeout: float | None = None,
 ) -> Rerun:
-    """Repeat a result, and say whether the bits match. The stored result is never changed.
+    """Repeat a result, and say whether the two are identical. The stored result is never changed.
 
     With a `point`, a `replicate` or both, only those runs are repeated, and they come back in
     `.result` in full detail: every output and period, and the further `tables`.
@@ -82,6 +86,16 @@ def rerun(
         threads: As for `simulate`.
         executor: As for `simulate`.
         timeout: As for `simulate`.
+
+    Returns:
+        A `Rerun`, which is true if the results are identical.
+
+    Raises:
+        InputError: For a run that the result lacks, or if its Python code is needed and not given.
+
+    Example:
+        >>> epoch.rerun(epoch.simulate("takeoff", {"periods": 50}, seed=1)).matches
+        True
     """
     stored = source._record if isinstance(source, Result) else read(source)
     with Runner(threads, executor, timeout=timeout) as runner:
@@ -118,7 +132,9 @@ def _rerun(
             f"one has streams {_core.STREAM_VERSION}."
         )
     if made.numpy not in (None, np.__version__):
-        notes.append(f"NumPy {made.numpy} drew the result's luck, and this is {np.__version__}.")
+        notes.append(
+            f"NumPy {made.numpy} drew the result's random numbers, and this is {np.__version__}."
+        )
     if made.code:
         now = Plan(experiment, may_all_fail=True).experiment
         notes += [f"Since the result was made, {change}." for change in code_differences(made, now)]

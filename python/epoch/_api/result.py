@@ -103,6 +103,13 @@ class Result:
         A figure that lacks runs or periods is null, and the column `missing` gives the count and
         the cause. `missing="omit"` gives the survivors' figure, and that column then says so. Where
         only the interval is null, `cause` says why.
+
+        Returns:
+            A frame with a row for each output and point.
+
+        Raises:
+            InputError: For a file that is no result, an unknown output, or periods that were not
+                recorded.
         """
         (record,), names = with_outputs([self._record.over(during, missing)], outputs, list)
         reading = Reading([record], statistic)
@@ -115,6 +122,12 @@ class Result:
 
         The options are `kind`, `x`, `by`, `statistic`, `during`, `missing`, `log`, `table` and
         `title`.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InputError: For an unknown output, or a kind of plot that the result cannot give.
         """
         from epoch._show.plots.choice import draw
 
@@ -142,6 +155,10 @@ class Result:
         With `table`, a file gets only that: `"summary"`, `"points"` or one of `tables`. The
         arguments from `outputs` to `missing` are those of `summary`. A folder of the same
         experiment is completed; anything else that exists needs `overwrite`.
+
+        Raises:
+            InputError: For an unknown format, a table that would be dropped, or a file that may not
+                be replaced.
         """
         from epoch._storage import exports, save, save_table
 
@@ -164,6 +181,17 @@ def load(path: "FilePath") -> Result:
 
     A large folder stays on disk until a table is asked for; see `Result.scan`. An unfinished or
     damaged folder gives the runs that are whole, with an `EpochWarning`. No code is ever run.
+
+    Returns:
+        The `Result`, with its provenance.
+
+    Raises:
+        InputError: If the path holds no result, or one from a later release.
+
+    Example:
+        >>> _ = epoch.simulate("takeoff", {"periods": 50}, seed=7, out="runs")
+        >>> epoch.load("runs").seed
+        7
     """
     from epoch._storage import read
 

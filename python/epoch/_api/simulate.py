@@ -74,6 +74,19 @@ def simulate(
         shard: `(i, n)` does the `i`th of `n` shares of the runs, counted from 0, into the folder
             `out`.
         timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
+
+    Returns:
+        A `Result`. A run that failed is in its `runs`, with the reason.
+
+    Raises:
+        InputError: For a bad value, work that cannot fit in memory, or an `out` that holds
+            something else. Nothing has run then.
+        ModelError: If a model in Python fails in every run that was tried.
+        RuleError: If a Python rule raises an exception or gives an answer that cannot be used.
+
+    Example:
+        >>> epoch.simulate("takeoff", {"periods": 50}, replicates=3, seed=1).runs.height
+        3
     """
     return run(**locals())
 
@@ -99,7 +112,7 @@ def sweep(
     shard: tuple[int, int] | None = None,
     timeout: float | None = None,
 ) -> Result:
-    """Run `replicates` runs at each of many parameter points, which all share their luck.
+    """Run `replicates` runs at each of many parameter points, which all have common random numbers.
 
     Every point is checked before the first run. Give one of `grid`, `points` and `design`. The
     other arguments are those of `simulate`, and `parameters` holds the values that stay fixed.
@@ -110,6 +123,20 @@ def sweep(
         points: A table with a column for each swept parameter and a row for each point: a data
             frame, a CSV, TSV, Parquet or Excel file, or a list of mappings.
         design: A `LatinHypercube` or a `Sobol` design.
+
+    Returns:
+        A `Result` whose tables start with `point` and the swept parameters.
+
+    Raises:
+        InputError: For a bad value, work that cannot fit in memory, or an `out` that holds
+            something else. Nothing has run then.
+        ModelError: If a model in Python fails in every run that was tried.
+        RuleError: If a Python rule raises an exception or gives an answer that cannot be used.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> epoch.sweep(model, grid={"demand": [50, 100]}, seed=1).points["demand"].to_list()
+        [50.0, 100.0]
     """
     return run(**locals(), swept=True)
 

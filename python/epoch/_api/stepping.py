@@ -133,7 +133,11 @@ class Simulation:
         return self._frames(self._stepper.snapshot(recording), recording)[table]
 
     def change(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """Go on with other parameters from the next period, as a `Shock` would."""
+        """Go on with other parameters from the next period, as a `Shock` would.
+
+        Raises:
+            InputError: For a parameter that cannot change during a run.
+        """
         if self.done:
             raise InputError(f"the run has ended ({self.status}), so nothing can change.")
         model = self._model.replace(changes, **more)

@@ -179,10 +179,10 @@ def rerun(
     scheduler: options.Scheduler = None,
     timeout: options.Timeout = None,
 ) -> None:
-    """Repeat a stored result, and say whether the bits match.
+    """Repeat a stored result, and say whether the results are identical.
 
     With --replicate or --point, repeat only those runs, with every output and period. The exit
-    code is 1 if the bits differ.
+    code is 1 if the results differ.
     """
     import epoch
     from epoch._files.text import checked_path

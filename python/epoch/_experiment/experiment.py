@@ -62,7 +62,7 @@ class Experiment:
     stream_version: int = _core.STREAM_VERSION
     #: The fingerprint of each piece of the user's code, by its role. A plan fills it in.
     code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    #: The version of NumPy, if its samplers drew the runs' luck. A plan fills it in.
+    #: The version of NumPy, if its samplers drew the runs' random numbers. A plan fills it in.
     numpy: str | None = None
     #: The size and digest of each file that the user's code has read. A runner fills it in.
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

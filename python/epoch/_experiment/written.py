@@ -1,4 +1,4 @@
-"""An experiment as a file that runs it again, to the same bits."""
+"""An experiment as a file that runs it again, with identical results."""
 
 import os
 import sys

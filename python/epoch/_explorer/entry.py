@@ -96,6 +96,16 @@ def explore(
         port: By default, any free one. Only this machine can reach it.
         browser: Whether to open the page in the browser. By default, except in a notebook.
         wait: Whether to return only after Ctrl-C. By default, only in a script.
+
+    Returns:
+        The `Explorer`, which has the page's address.
+
+    Raises:
+        InputError: For a bad value, a port that is taken, or a library that is missing.
+
+    Example:
+        >>> with epoch.explore("takeoff", browser=False, wait=False) as page:
+        ...     address = page.url
     """
     options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
     options["missing"] = missing

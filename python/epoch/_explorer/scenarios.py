@@ -69,7 +69,7 @@ class Start:
 
 
 class Scenarios(NamedTuple):
-    """The one that the controls describe, and perhaps a pinned one on the same luck."""
+    """The one that the controls describe, and perhaps a pinned one on common random numbers."""
 
     plans: list[Plan]
     outputs: list[str]

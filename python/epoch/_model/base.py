@@ -96,7 +96,11 @@ class Model(Checked):
         """Refuse a range, as the user wrote it, that could be meant in two ways."""
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`."""
+        """A copy with some parameters changed: `model.replace({"ga.bits": 8}, periods=100)`.
+
+        Raises:
+            InputError: For an unknown name, or a value that is not allowed.
+        """
         if not isinstance(changes, Mapping | None):
             raise InputError(
                 f"parameters must be a mapping of names to values, not {shown(changes)}."

@@ -78,6 +78,15 @@ def parameter(
         explore: Puts it among the explorer's first controls: `True`, or its slider's ends and
             perhaps its step.
         limits: Any of `ge`, `gt`, `le` and `lt`.
+
+    Returns:
+        What to assign to the field in the model's class.
+
+    Example:
+        >>> class Farm(epoch.Model):
+        ...     slope: float = epoch.parameter(1.5, "The slope of demand", gt=0)
+        >>> Farm().slope
+        1.5
     """
     if not isinstance(explore, bool) and not _is_range(explore):
         raise InputError(

@@ -63,6 +63,16 @@ def reproduce(
         match: The series that the data name otherwise than the model, each as `OUTPUT=COLUMN`.
         time: The column of dates. By default `year`, or one that holds dates.
         where: The rows to use, such as one economy of a panel: `{"country": "France"}`.
+
+    Returns:
+        A `Reproduction`, with a verdict for each claim.
+
+    Raises:
+        InputError: For a model without a paper, or data that cannot be matched.
+
+    Example:
+        >>> epoch.reproduce("takeoff", quick=True).scorecard.height
+        1
     """
     chosen = modules(name)
     for option, value in {"quick": quick, "full": full}.items():

@@ -25,6 +25,16 @@ def node_weights(steps: ArrayLike, discount_rate: float) -> Array:
 
     For M `steps` Δ there are M + 1 weights: θ_m Δ_m, with θ_0 = 1 and θ_m = θ_(m-1) / (1 + ρΔ_m),
     and then θ_(M-1) / ρ for the rest of time (Mercenier and Michel 1994).
+
+    Returns:
+        An array of M + 1 weights.
+
+    Raises:
+        InputError: If a step or the discount rate is not positive.
+
+    Example:
+        >>> epoch.games.node_weights([1, 1], 0.25).tolist()
+        [1.0, 0.8, 3.2]
     """
     rate = float(_checks.positive("discount_rate", discount_rate))
     return _core.node_weights(_steps(steps).tolist(), rate)

@@ -66,7 +66,7 @@ def test_four_causes_of_concentration(firms, row):
     levels = [(factor, level) for factor in FACTORS for level in FACTORS[factor]]
     for (factor, level), printed in zip(levels, row.split(), strict=True):
         half = series.filter(pl.col(factor) == level)
-        # Our eight cells share their luck, so a replicate counts once.
+        # Our eight cells have common random numbers, so a replicate counts once.
         ours = half.group_by("replicate").agg(pl.mean(output))[output]
         theirs = half.group_by("point").agg(pl.var(output))[output].mean() / (8 * 60)
         check(f"{factor} {level}, {firms} firms", printed, ours.mean(), ours.var() / 200 + theirs)

@@ -70,6 +70,12 @@ def compare(
 
     Raises:
         InputError: If an argument is invalid, or the results cannot be read alike.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> study = epoch.sweep(model, grid={"demand": [50, 100]}, replicates=20, seed=1)
+        >>> epoch.compare(study, outputs=["price"]).differences["difference"][0] > 0
+        True
     """
     check_options(statistic, test, paired, confidence, precision, missing)
     labels, sources = zip(*named_records(results), strict=True)

@@ -55,6 +55,11 @@ def diagnose(
 
     Raises:
         InputError: If an argument is invalid, or an output is not a series.
+
+    Example:
+        >>> runs = epoch.simulate("nelson-winter", {"strategy": "fixed"}, replicates=20, seed=1)
+        >>> epoch.diagnose(runs, outputs=["max_productivity"]).verdicts["stationary"][0]
+        False
     """
     alpha, source = 1 - checked_confidence(confidence), opened(result)
     missing = checked_missing(missing)

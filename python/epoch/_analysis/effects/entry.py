@@ -50,6 +50,13 @@ def effects(
 
     Raises:
         InputError: If an argument is invalid, or the result is not a full grid.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> grid = {"demand": [50, 100], "n_firms": [4, 8]}
+        >>> study = epoch.sweep(model, grid=grid, replicates=20, seed=1)
+        >>> epoch.effects(study, outputs=["price"]).effects.height
+        3
     """
     confidence, source = checked_confidence(confidence), opened(result)
     grid = _full_grid(source)

@@ -70,6 +70,13 @@ def response(
 
     Raises:
         InputError: If an argument is invalid, or the runs would not fit in memory.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> boom = epoch.Shock(10, {"demand": 2 * model.demand})
+        >>> found = epoch.response(model, shocks=[boom], outputs=["price"], relative=True, seed=1)
+        >>> round(found.summary.filter(measure="impact")["mean"].item(), 6)
+        1.0
     """
     model, confidence = resolve(model, parameters), checked_confidence(confidence)
     if not isinstance(relative, bool):

@@ -61,11 +61,11 @@ def _measured(
     model: Model, replicate: int, shocked: Sequence[Model], origin: Model, probe: Probe
 ) -> Size | str:
     """The most that a run holds after one period, and after one more under each shock."""
-    kernels, luck = _kernels(origin, probe, [model, *shocked]), generator(0, replicate)
+    kernels, rng = _kernels(origin, probe, [model, *shocked]), generator(0, replicate)
     found: list[Size] = []
 
     def measure() -> None:
-        run = CompiledRun(kernels, model, luck) if kernels else PlainRun(own, None, luck)
+        run = CompiledRun(kernels, model, rng) if kernels else PlainRun(own, None, rng)
         for period, stage in enumerate([model, *shocked], 1):
             if period > 1:
                 run.change(stage)
@@ -170,8 +170,8 @@ def _whole_run(
 def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Recorder]:
     def begin(model: Model, replicate: int) -> Run:
         shared.reset(work.seed, replicate)
-        luck = generator(work.seed, replicate)
-        return PlainRun(world.own_copy(model), work.tables["series"], luck)
+        rng = generator(work.seed, replicate)
+        return PlainRun(world.own_copy(model), work.tables["series"], rng)
 
     logs, stride = list[Recorder](), probe.stride
     with world.borrowed(probe.draws_shared) as shared, run_warnings.listening() as heard:

@@ -39,6 +39,18 @@ def from_function(function: Callable[..., Any]) -> Model:
     2^32, which differs between the replicates of an experiment. It returns a mapping, whose 1-D
     arrays and frames become `series` and whose numbers become `runs`, or one pandas or Polars
     frame. Such a model cannot be stepped or shocked.
+
+    Returns:
+        A model object, with the function's defaults.
+
+    Raises:
+        InputError: If an argument has no default, or a name that epoch needs.
+
+    Example:
+        >>> def draw(seed, scale=2.0):
+        ...     return {"x": np.random.default_rng(seed).normal(0, scale, 10)}
+        >>> epoch.simulate(epoch.from_function(draw), replicates=3, seed=1).series.height
+        30
     """
     if not callable(function) or isinstance(function, type):
         raise InputError(

@@ -18,8 +18,8 @@ from epoch._model.base import Model
 class PlainStepper(Timeline):
     def __init__(self, model: Model, probe: Probe, seed: int, replicate: int) -> None:
         self._probe, self._seed, self._changes = probe, seed, list[tuple[int, Model]]()
-        luck = generator(seed, replicate)
-        begin = partial(PlainRun, world.own_copy(model), probe.tables["series"], luck)
+        rng = generator(seed, replicate)
+        begin = partial(PlainRun, world.own_copy(model), probe.tables["series"], rng)
         with world.borrowed(probe.draws_shared) as shared:
             shared.reset(seed, replicate)
             super().__init__(begin, model, probe.tables, replicate, probe.stride)

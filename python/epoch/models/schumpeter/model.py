@@ -135,7 +135,7 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summa
         own = 0.0 if self.technology == "science" else 0.5 if self.technology == "blended" else 1.0
         state.innovation_draws = state.imitation_draws = 0
         for i, capital in enumerate(state.capital):
-            # Drawn whether or not it is used, so that scenarios share their luck.
+            # Drawn whether or not it is used, so that scenarios have common random numbers.
             best, surprise = state.productivity[i], rng.normal(0, self.innovation_sd)
             if rng.random() < self.innovation_efficiency * state._innovating[i] * capital:
                 state.innovation_draws += 1

@@ -60,10 +60,20 @@ class BatchedRuns:
         job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
         while count := min(jobs.stop - job, most):
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
-            luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
+            seeding = (
+                *self._reseeding,
+                _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
+            )
             try:
                 word = kernel.advance(
-                    parameters, kernel.blank(), self.rng, 1, rows, done, self._kernels.stop, *luck
+                    parameters,
+                    kernel.blank(),
+                    self.rng,
+                    1,
+                    rows,
+                    done,
+                    self._kernels.stop,
+                    *seeding,
                 )
             except Exception:
                 word = None

@@ -169,8 +169,8 @@ class CompiledRun:
 
         The run is repeated up to the period, which then runs without Numba.
         """
-        rng, (luck, stages) = generator(0, 0), self._history
-        rng.bit_generator.state = luck
+        rng, (seeding, stages) = generator(0, 0), self._history
+        rng.bit_generator.state = seeding
         values = None
         if period:
             again = CompiledRun(self._kernels, stages[0][1], rng)

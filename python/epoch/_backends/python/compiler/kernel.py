@@ -167,10 +167,19 @@ def _compiled(
     }
     struct = _settled(methods, own, state, outputs)
     vars(module).update(methods, STATE=struct)
-    luck = map(numba.typeof, NO_RESEEDING)
+    seeding = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
-        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
+        "advance": (
+            own,
+            struct,
+            rng,
+            types.int64,
+            types.float64[:, :, ::1],
+            flags,
+            flags,
+            *seeding,
+        ),
         "export": (struct,),
         "restore": (types.Tuple(list(struct.field_dict.values())),),
     }

@@ -217,7 +217,7 @@ def _set_b_claims(runs: SetB) -> Iterator[Claim]:
         share_of(int(runs.escapes.sum()), replicates),
         within(absolute=0.01),
     )
-    stuck, luck = locked(runs.training[never], TRAINING_LOCK), (1 - never.mean()) ** 15
+    stuck, chance = locked(runs.training[never], TRAINING_LOCK), (1 - never.mean()) ** 15
     yield Claim(
         "Set B: share of economies that converge",
         1,
@@ -225,7 +225,10 @@ def _set_b_claims(runs: SetB) -> Iterator[Claim]:
         within(absolute=0.05),
         reasons=[
             _locks(int(stuck.sum()), len(stuck), f"τ = {TRAINING_LOCK}"),
-            when(luck > 0.05, f"All 15 of the paper's would converge with a chance of {luck:.0%}."),
+            when(
+                chance > 0.05,
+                f"All 15 of the paper's would converge with a chance of {chance:.0%}.",
+            ),
         ],
     )
     wait, spread = converged.mean() / 1797, converged.std(ddof=1) / 70

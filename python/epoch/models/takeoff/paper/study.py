@@ -47,7 +47,7 @@ def set_a(
 ) -> pl.DataFrame:
     """One row a starting point and `repeat` of the design, with where the economy ends.
 
-    The points of a sweep share their luck. The paper's are independent, so here every run has a
+    A sweep has common random numbers. The paper's points are independent, so here every run has a
     replicate number of its own.
     """
     points = list(product(human_capitals, CAPITALS, _SHARES, _SHARES))

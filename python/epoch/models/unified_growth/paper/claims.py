@@ -227,7 +227,7 @@ def _inequality(settings: Settings) -> Iterator[Finding]:
             when(drawn.mean() < found[years][-2], "Schooling is lower than at σ = 0.8."),
             when(
                 drawn.max() < _TABLE_2[years][-1] - 1,
-                f"Luck does not explain it: the highest of {len(drawn)} runs is {drawn.max():.1f}.",
+                f"It is not chance: the highest of {len(drawn)} runs is {drawn.max():.1f}.",
             ),
         ],
     )
