@@ -17,6 +17,7 @@ import pytest
 
 import epoch
 from epoch._backends.python.functions import function_seed
+from epoch._backends.registry import find
 from epoch._base.shell import quoted
 from epoch._explorer import runs, scenarios, scheduler
 from epoch._explorer.controls import controls
@@ -24,7 +25,6 @@ from epoch._explorer.entry import starting
 from epoch._explorer.server import encoded
 from epoch._explorer.session import Session
 from epoch._model.naming import named
-from epoch._model.registry import find
 from partial_runs import LATE, Crash, Firm, by_run, firms
 from sweep_cases import CASES, FAILING
 
@@ -311,7 +311,7 @@ def test_a_date_that_some_runs_have_not_reached_has_its_median():
     )
 
 
-def test_a_pinned_scenario_follows_the_luck_and_may_be_shorter():
+def test_a_pinned_scenario_follows_the_seed_and_may_be_shorter():
     with opened("nelson-winter", SMALL) as tab:
         pinned = tab.move()["settings"]
         picture = tab.move({"periods": "6000", "#seed": "5", "#replicates": "3"}, pinned)

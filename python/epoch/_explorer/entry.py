@@ -9,6 +9,7 @@ import webbrowser
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
+from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.errors import InputError, chosen_names, whole_number
 from epoch._experiment.experiment import Shock, checked_seed, checked_shocks, checked_window
@@ -16,7 +17,6 @@ from epoch._explorer.scenarios import OUTPUTS, REPLICATES, SEED, SHOCKS, Start, 
 from epoch._model.backend import Window
 from epoch._model.base import Model, flatten
 from epoch._model.derived import definitions
-from epoch._model.registry import resolve
 from epoch._model.summary import declaration, headline, numeric_outputs
 from epoch._records.outcomes import Missing, checked_missing
 
@@ -96,6 +96,16 @@ def explore(
         port: By default, any free one. Only this machine can reach it.
         browser: Whether to open the page in the browser. By default, except in a notebook.
         wait: Whether to return only after Ctrl-C. By default, only in a script.
+
+    Returns:
+        The `Explorer`, which has the page's address.
+
+    Raises:
+        InputError: For a bad value, a port that is taken, or a library that is missing.
+
+    Example:
+        >>> with epoch.explore("takeoff", browser=False, wait=False) as page:
+        ...     address = page.url
     """
     options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
     options["missing"] = missing

@@ -14,13 +14,13 @@ from epoch._base.concat import joined
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
 from epoch._base.text import counted
-from epoch._experiment.experiment import MAX_SEED, Experiment, checked_window, require_within
+from epoch._experiment.experiment import Experiment, checked_window, require_within
 from epoch._experiment.public import stand_ins
 from epoch._experiment.spans import all_runs
 from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
-from epoch._model.summary import declaration, limits
+from epoch._model.summary import declaration, limits, own_cautions
 from epoch._records.outcomes import Missing, checked_missing
 from epoch._records.tables import DerivedTables, Frame, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
@@ -75,6 +75,10 @@ class Record:
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables.frame(self.held(table))
+
+    @property
+    def series(self) -> pl.DataFrame:
+        return self["series"]
 
     @property
     def runs(self) -> pl.DataFrame:
@@ -208,7 +212,7 @@ class Record:
         pieces = self.pieces(table, ["replicate", "period", *columns])
         rows = next(rows for piece in pieces if len(rows := piece.filter(replicate=replicate)))
         first, last = self.during or (0, None)
-        inside = rows.filter(pl.col("period").is_between(first, MAX_SEED if last is None else last))
+        inside = rows.filter(pl.col("period").is_between(first, np.inf if last is None else last))
         return replicate, inside if len(inside) else rows
 
     def by_points(self) -> Iterator["Record"]:
@@ -242,16 +246,15 @@ class Record:
 
     @cached_property
     def _model_cautions(self) -> list[str]:
-        own = declaration(self.model, "cautions")
-        if own is None or not self.run_count:
+        if declaration(self.model, "cautions") is None or not self.run_count:
             return []
         if not self.swept:
-            return list(own(self.model, self.runs))
+            return own_cautions(self.model, self.runs)
         total = self.experiment.point_count
         sought = np.linspace(0, total - 1, min(total, _CAUTIONED_POINTS)).round().astype(np.int64)
         where: dict[str, list[int]] = {}
         for point, runs in self._runs_by_point(sought.tolist()):
-            for caution in own(self.experiment.model_at(point), runs):
+            for caution in own_cautions(self.experiment.model_at(point), runs):
                 where.setdefault(caution, []).append(point)
         cautions = [f"{_at(points)}: {caution}" for caution, points in where.items()]
         if others := sorted({point for points in list(where.values())[3:] for point in points}):

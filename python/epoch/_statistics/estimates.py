@@ -15,6 +15,8 @@ Sample: TypeAlias = NDArray[np.float64]
 ROUNDING = 2.0**-40
 NO_SPREAD = "all runs agree, which does not rule out a rare event"
 FEW_RUNS = "a few runs make nearly all the spread"
+#: So many values are worked on at a time.
+_AT_ONCE = 1_000_000
 
 
 class Estimate(NamedTuple):
@@ -65,23 +67,23 @@ def unsupported(values: Sample, *, exact: bool = False) -> str | None:
     """Why the spread of these values says too little about the error of their mean, if it does.
 
     That is so if they have none, unless they are `exact`: from a model that draws nothing. It is
-    also so if nine tenths of it go with the four most extreme runs. Under 20 runs the rule asks
-    for more, of fewer runs, so that under 1% of normal samples of any size meet it.
+    also so if all but three agree, since three events say little about the size of the next. A
+    looser rule would catch skewed samples, and just those that have seen their tail and so cover.
     """
     if len(values) < 2:
         return None
-    flat, few = _doubts(np.sort(values))
+    flat, few = _degenerate(np.sort(values))
     return (None if exact else NO_SPREAD) if flat else FEW_RUNS if few else None
 
 
-def _doubts(ordered: Sample) -> tuple[Any, Any]:
+def _degenerate(ordered: Sample) -> tuple[Any, Any]:
     """For each sorted column, whether it has no spread, and whether a few runs make that."""
     n, width = len(ordered), ordered[-1] - ordered[0]
     flat = width <= ROUNDING * np.maximum(-ordered[0], ordered[-1])
     gaps = (ordered - ordered[n // 2]) / (width + (width == 0))
-    nearest = np.argsort(np.abs(gaps), axis=0)[: n - min(4, n // 4)]
+    nearest = np.argsort(np.abs(gaps), axis=0)[: n - min(3, n // 4)]
     left = _squares(np.take_along_axis(gaps, nearest, axis=0))
-    return flat, left < 0.1 * min(n / 20, 1) ** 2 * _squares(gaps)
+    return flat, left < 1e-3 * _squares(gaps)
 
 
 def _squares(values: Sample) -> Any:
@@ -97,8 +99,10 @@ def estimate(
     """
     values = values[~np.isnan(values)]
     exact = exact or limits.low == limits.high
-    copies = exact and (values == values[:1]).all()
-    found = _interval(values, confidence, ANY if copies else limits)
+    if exact and len(values) and (values == values[0]).all():
+        value = float(values[0])
+        return Estimate(value, value, value, 0.0, len(values))
+    found = _interval(values, confidence, limits)
     if found.mean is None or _is_lumpy(found.mean, limits.around(values)):
         return found
     cause = unsupported(values, exact=exact)
@@ -125,22 +129,40 @@ def _interval(values: Sample, confidence: float, limits: Limits) -> Estimate:
     return Estimate(mean, max(low, least), min(high, most), sd, n)
 
 
-def by_column(values: Sample, *, exact: bool = False) -> tuple[Sample, Sample, Sample]:
-    """The mean, low and high of each column's `estimate` at 95%, all at once. None is NaN."""
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
-    mean, low, high = np.full((3, values.shape[1]), np.nan)
+class Columns(NamedTuple):
+    """An entry for each column. NaN stands for None."""
+
+    mean: Sample
+    low: Sample
+    high: Sample
+    causes: NDArray[np.object_]
+
+
+def by_column(
+    values: Sample, confidence: float = 0.95, *, exact: bool | NDArray[np.bool_] = False
+) -> Columns:
+    """Each column's `estimate`, all at once. `exact` may have an entry for each."""
+    counts, exact = (~np.isnan(values)).sum(axis=0), np.broadcast_to(exact, values.shape[1])
+    mean, low, high = np.full((3, len(counts)), np.nan)
+    causes = np.full(len(counts), None)
     for n in np.unique(counts[counts > 0]).tolist():
-        own = ordered[:n, (columns := counts == n)]
-        unit = np.where(own[-1] > own[0], own[-1] - own[0], 1.0)
-        scaled = (own - own[0]) / unit
-        mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
-        if n > 1:
-            (flat, few), sd = _doubts(own), scaled.std(axis=0, ddof=1)
+        alike = np.flatnonzero(counts == n)
+        for columns in np.array_split(alike, -(-len(alike) // max(_AT_ONCE // len(values), 1))):
+            own = np.sort(values[:, columns], axis=0)[:n]
+            unit = np.where(own[-1] > own[0], own[-1] - own[0], 1.0)
+            scaled = (own - own[0]) / unit
+            mean[columns] = centre = own[0] + unit * scaled.mean(axis=0)
+            if n == 1:
+                low[columns] = high[columns] = np.where(exact[columns], centre, np.nan)
+                continue
+            (flat, few), sd = _degenerate(own), scaled.std(axis=0, ddof=1)
             skew = (((scaled - scaled.mean(axis=0)) / (sd + (sd == 0))) ** 3).mean(axis=0)
-            below, above = margins(t_critical(0.95, n - 1), lean(skew, n))
-            error = np.where(np.where(flat, exact, ~few), unit * sd / math.sqrt(n), np.nan)
+            below, above = margins(t_critical(confidence, n - 1), lean(skew, n))
+            given = np.where(flat, exact[columns], ~few)
+            error = np.where(given, unit * sd / math.sqrt(n), np.nan)
             low[columns], high[columns] = centre - below * error, centre + above * error
-    return mean, low, high
+            causes[columns[~given]] = np.where(flat, NO_SPREAD, FEW_RUNS)[~given].tolist()
+    return Columns(mean, low, high, causes)
 
 
 def moments(values: Sample) -> tuple[float, float, float]:
@@ -165,9 +187,10 @@ def lean(skew: Any, n: Any) -> Any:
     of the Cornish-Fisher expansion of the t statistic (Johnson 1978), which allows for that. Such a
     sample also understates the skew, the more so the smaller it is, so the term is taken two to
     four times. A slight skew is mostly chance and costs little coverage, so the term sets in
-    between 0.6 and 0.8.
+    between 0.6 and 0.8, and from 20 runs down to 10 at up to half of that.
     """
-    onset = np.minimum(np.maximum((abs(skew) - 0.6) / 0.2, 0.0), 1.0)
+    seen = abs(skew) / np.minimum(np.maximum(n / 20, 0.5), 1.0)
+    onset = np.minimum(np.maximum((seen - 0.6) / 0.2, 0.0), 1.0)
     return (2 + np.minimum(40 / n, 2)) * onset * skew / (6 * n**0.5)
 
 

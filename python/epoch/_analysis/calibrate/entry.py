@@ -20,7 +20,6 @@ from epoch._api.result import Result
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
 from epoch._experiment.experiment import (
-    MAX_SEED,
     Experiment,
     Shock,
     checked_seed,
@@ -108,6 +107,13 @@ def calibrate(
         missing: With `"omit"`, a point's moments are those of the runs that have them. Otherwise
             a point at which a run fails or lacks a value cannot be the estimate.
         timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
+
+    Returns:
+        A `Calibration`. An estimate that the runs do not support is not `identified`, and has no
+        interval.
+
+    Raises:
+        InputError: If an option or the data are wrong, or no point of the ranges can be used.
     """
     if weights not in get_args(Weights):
         raise unknown("weights", weights, get_args(Weights))
@@ -124,7 +130,7 @@ def calibrate(
         statistic = checked_statistic(space.model, statistic, during := checked_window(during))
         # Making a plan refuses a shock that lies outside the run.
         experiment = Plan(
-            Experiment(space.model, 1, seed, Recording(MAX_SEED), space.shocks)
+            Experiment(space.model, 1, seed, Recording(every=None), space.shocks)
         ).experiment
         require_within(during, space.model._periods())
         given, derived = definitions(space.model, outputs)

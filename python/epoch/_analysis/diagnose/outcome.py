@@ -58,7 +58,8 @@ class Diagnosis(Findings):
 
         names = drawn_outputs(self.verdicts, outputs)
         rows = pl.concat(self.verdicts.filter(output=name) for name in names)
-        return draw(self._record.over(self.provenance["during"]), rows)
+        facts = self.provenance
+        return draw(self._record.over(facts["during"], facts.get("missing")), rows)
 
     def _described(self, frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
         """The figure is of the runs, so their name is noted."""

@@ -18,7 +18,7 @@ from epoch._api.result import Result
 from epoch._base import machine
 from epoch._base.errors import InputError, unknown, warn, whole_number
 from epoch._base.text import listed
-from epoch._experiment.experiment import MAX_SEED, Experiment, Shock, checked_seed
+from epoch._experiment.experiment import Experiment, Shock, checked_seed
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._files import FilePath
 from epoch._model.backend import Recording, Window
@@ -86,6 +86,12 @@ def sensitivity(
         executor: As for `simulate`. The numbers do not depend on it.
         missing: With `"omit"`, each point's output is the mean of the runs that have a value.
         timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
+
+    Returns:
+        A `Sensitivity`. An index that the runs do not support is null, and a note says why.
+
+    Raises:
+        InputError: If an option is wrong, or runs fail or lack an output that was named.
     """
     salib.require_salib()
     if method not in (None, *get_args(Method)):
@@ -161,7 +167,7 @@ def sensitivity(
 
 def _statistic_of(result: Record, statistic: Statistic | None, during: Window | None) -> Statistic:
     recording = result.experiment.recording
-    if recording.every < MAX_SEED or recording.outputs == ():
+    if recording.every or recording.outputs == ():
         return checked_statistic(result.model, statistic, result.during)
     if recording.means:
         return checked_statistic(result.model, statistic or "mean")
@@ -180,7 +186,7 @@ def _for_folder(recording: Recording, held: Record | None, *, every: int | None)
         if (
             has_outputs
             and there.during == recording.during
-            and (there.every == 1 or there.means >= recording.means)
+            and (not there.thinned or there.means >= recording.means)
         ):
             return there
     # Last values cost little, so those of every output are kept for a later look.

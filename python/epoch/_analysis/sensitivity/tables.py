@@ -94,7 +94,7 @@ def analysed(
             second_order=design.second_order,
             draws="shared" if shared else "by sample",
             ranges={name: [min(column), max(column)] for name, column in columns.items()},
-            every=experiment.recording.every,
+            every=experiment.recording.written_every(),
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in outcomes},
