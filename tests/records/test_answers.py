@@ -219,7 +219,9 @@ def test_no_line_runs_through_a_few_survivors(slump):
 
 def test_analyses_follow_the_endings():
     shared = {"ranges": {"unit_cost": (0.09, 0.11)}, "shocks": SLUMP, "seed": 1, "replicates": 2}
-    with pytest.raises(epoch.InputError, match="price has no indices, as 24 of 24 runs ended early"):
+    with pytest.raises(
+        epoch.InputError, match="price has no indices, as 24 of 24 runs ended early"
+    ):
         epoch.sensitivity(FRAGILE, outputs=["price"], samples=4, **shared)
     found = epoch.sensitivity(
         FRAGILE, outputs=["active_firms"], statistic="last", samples=4, **shared

@@ -70,7 +70,7 @@ def _without_flat_paths(simulator: MomentRuns, points: Array) -> list[Series]:
 
 
 def _trial(series: Series, runs: Array) -> tuple[float, bool, float]:
-    """How far runs are from the data, whether noise outweighs their trend, and their persistence."""
+    """How far runs are from the data, whether noise outweighs their trend, and how it lasts."""
     with gaps_allowed():
         moments = average(series.moments(runs), 0)
         gaps = moments - average(series.moments(series.observed), 0)

@@ -203,7 +203,7 @@ def estimate(
     inert = [_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)]
     only_noise = np.zeros(len(point), bool)
     if fresh and any("path" in series.kinds for series in target.series):
-        only_noise = ~(surroundings.moved(simulator, point, fresh).any(axis=1) | inert)
+        only_noise = ~np.logical_or(surroundings.moved(simulator, point, fresh).any(axis=1), inert)
     return Estimation(
         point=point,
         loss=loss,
@@ -232,7 +232,7 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
     """Whether randomness moves the moments. If not, one run a point is enough from now on."""
 
     def differ(runs: Histories | None) -> bool:
-        rows = () if runs is None else runs.moments
+        rows = np.zeros(0) if runs is None else runs.moments
         return not all(np.array_equal(row, rows[0], equal_nan=True) for row in rows)
 
     usable = []

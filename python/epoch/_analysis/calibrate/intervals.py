@@ -74,7 +74,7 @@ def across_units(target: Target, point: Array, readings: Array, confidence: floa
         own = np.round(len(gaps) * (gaps * _shares(target, reading)).sum(axis=1), 12)
         found = estimate(own, confidence, exact=True)
         ends.append(centre + np.array([found.low, found.high], np.float64))
-    return np.clip(np.transpose(ends), 0, 1)
+    return np.asarray(np.clip(np.transpose(ends), 0, 1))
 
 
 def inverted(

@@ -71,7 +71,8 @@ def blocked(simulator: MomentRuns, point: Array, wanted: Array, ends: Array) -> 
     def unusable(place: Array, *, if_accepted: bool = False) -> NDArray[np.bool_]:
         points = np.where(alone, np.clip(place, 0, 1), point)
         counts = [not if_accepted or space.accepts(space.values(one)) for one in points]
-        return np.asarray(np.isnan(simulator.means(points)).any(axis=1) & counts)
+        return np.asarray(np.isnan(simulator.means(points)).any(axis=1) & np.array(counts))
 
     near = [unusable(place) for place in (point - TOUCHING, point + TOUCHING, wanted)]
-    return np.any([*near, *(unusable(end, if_accepted=True) for end in ends)], axis=0)
+    far = [unusable(end, if_accepted=True) for end in ends]
+    return np.asarray(np.any(near + far, axis=0))

@@ -9,7 +9,7 @@ import polars as pl
 
 from epoch._analysis.space import assignments
 from epoch._base.errors import InputError
-from epoch._experiment.experiment import MAX_SEED, Experiment
+from epoch._experiment.experiment import Experiment
 from epoch._model.base import Statistic
 from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.reading import Reading
@@ -85,7 +85,7 @@ def is_stochastic(experiment: Experiment, block: int, runner: Runner) -> bool:
     """
     points, recording = experiment.points, experiment.recording
     assert points is not None
-    lean = replace(recording, every=MAX_SEED, tables=(), means=recording.outputs != ())
+    lean = replace(recording, every=None, tables=(), means=recording.outputs != ())
     places = [start + n % block for n, start in enumerate(range(0, points.count, block))]
     for count in sorted({min(len(places), most) for most in (8, _TRIED)}):
         few = {name: [column[p] for p in places[:count]] for name, column in points.values.items()}
