@@ -10,11 +10,11 @@ import polars as pl
 
 from epoch._api.result import Result
 from epoch._backends.frames import framed
+from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.errors import InputError, unknown, whole_number
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
-    MAX_SEED,
     Experiment,
     Shock,
     checked_recording,
@@ -24,7 +24,6 @@ from epoch._experiment.experiment import (
 )
 from epoch._model.backend import MEAN_TABLES, Columns, Recording, Scenario
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
@@ -102,7 +101,7 @@ class Simulation:
 
         After Ctrl-C or an error in a rule, the finished periods are kept and the run can go on.
         """
-        n = whole_number("n", n, 0, MAX_SEED)
+        n = whole_number("n", n, 0)
         if not self.done:
             first, last, _, output_bytes = self._size
             share = min(n, last + 1 - self._stepper.period) / (last + 1 - first)
@@ -112,7 +111,7 @@ class Simulation:
 
     def run(self) -> Result:
         """Step to the end, and give the result. Each change is a shock in its provenance."""
-        self.step(MAX_SEED)
+        self.step(self._size.last_period + 1)
         tables = self._joined()
         if self._unchecked[0] and self.status != "failed":
             again = Runner(1).record(Plan(self._experiment, may_all_fail=True))
@@ -134,7 +133,11 @@ class Simulation:
         return self._frames(self._stepper.snapshot(recording), recording)[table]
 
     def change(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """Go on with other parameters from the next period, as a `Shock` would."""
+        """Go on with other parameters from the next period, as a `Shock` would.
+
+        Raises:
+            InputError: For a parameter that cannot change during a run.
+        """
         if self.done:
             raise InputError(f"the run has ended ({self.status}), so nothing can change.")
         model = self._model.replace(changes, **more)

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from epoch._backends.registry import built_in
 from epoch._base import inputs
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.fingerprint import changes
@@ -17,7 +18,6 @@ from epoch._base.text import listed
 from epoch._experiment.experiment import (
     MAX_REPLICATES,
     MAX_RUNS,
-    MAX_SEED,
     Experiment,
     Shock,
     checked_recording,
@@ -28,7 +28,6 @@ from epoch._experiment.spans import Span
 from epoch._model.base import Model, given_values, look_up
 from epoch._model.derived import read_alike_before
 from epoch._model.fields import declared
-from epoch._model.registry import built_in
 
 NAME = "manifest.json"
 FORMAT = "epoch-result"
@@ -246,7 +245,7 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
     else:
         kind = built_in(content["model"])
     model = _restore_model(kind, content["parameters"], content["given"])
-    whole_number("periods", len(model._periods()), 0, MAX_SEED)
+    whole_number("periods", len(model._periods()), 0)
     columns, kept = (
         content["columns"],
         (content["tables"], content["outputs"], content.get("during")),
@@ -255,13 +254,13 @@ def _restore(content: Mapping[str, Any]) -> Experiment:
     experiment = Experiment(
         model,
         whole_number("replicates", content["replicates"], 1, MAX_REPLICATES),
-        whole_number("seed", content["seed"], 0, MAX_SEED),
+        whole_number("seed", content["seed"], 0),
         replace(recording, means="means" in columns),
         checked_shocks(model, [Shock(**shock) for shock in content["shocks"]]),
         None if content["sweep"] is None else Points.restore(content["sweep"]),
         whole_number("first_replicate", content["first_replicate"], 0, MAX_REPLICATES),
         str(content["version"]),
-        whole_number("stream_version", content["stream_version"], 0, MAX_SEED),
+        whole_number("stream_version", content["stream_version"], 0),
         {str(role): dict(parts) for role, parts in content.get("code", {}).items()},
         content.get("numpy"),
         {str(name): dict(held) for name, held in content.get("files", {}).items()},

@@ -5,6 +5,7 @@ import textwrap
 import polars as pl
 from matplotlib.figure import Figure
 
+from epoch._analysis.marks import lacking
 from epoch._records.record import Record
 from epoch._show.plots import marks, style
 from epoch._show.plots.style import GREY, ORANGE, label
@@ -35,5 +36,5 @@ def draw(record: Record, verdicts: pl.DataFrame) -> Figure:
     note = f"{marks.BANDS_NOTE} Thin lines: the first runs. " * (record.experiment.replicates > 1)
     note += "Shaded: burn-in." * bool(rows["burn_in"].max())
     note += f" The first {len(rows)} of {len(verdicts):,} verdicts." * (len(rows) < len(verdicts))
-    style.footnote(figure, note)
+    style.footnote(figure, note + lacking(rows, ["output", *["scenario"] * bool(record.swept)]))
     return figure

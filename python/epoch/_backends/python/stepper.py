@@ -13,14 +13,13 @@ from epoch._backends.python.probe import Probe
 from epoch._backends.python.timeline import Timeline
 from epoch._model.backend import Columns, Recording
 from epoch._model.base import Model
-from epoch._model.fields import MAX_PERIODS
 
 
 class PlainStepper(Timeline):
     def __init__(self, model: Model, probe: Probe, seed: int, replicate: int) -> None:
         self._probe, self._seed, self._changes = probe, seed, list[tuple[int, Model]]()
-        luck = generator(seed, replicate)
-        begin = partial(PlainRun, world.own_copy(model), probe.tables["series"], luck)
+        rng = generator(seed, replicate)
+        begin = partial(PlainRun, world.own_copy(model), probe.tables["series"], rng)
         with world.borrowed(probe.draws_shared) as shared:
             shared.reset(seed, replicate)
             super().__init__(begin, model, probe.tables, replicate, probe.stride)
@@ -45,9 +44,9 @@ class PlainStepper(Timeline):
         except Exception:
             again = PlainStepper(self._model, self._probe, self._seed, self.log.replicate)
             for period, model in self._changes:
-                again.advance(period, Recording(MAX_PERIODS))
+                again.advance(period, Recording(every=None))
                 again.change(model)
-            again.advance(self.period, Recording(MAX_PERIODS))
+            again.advance(self.period, Recording(every=None))
             again.log = copy.deepcopy(self.log)
             return again
 
