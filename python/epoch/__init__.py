@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from epoch._experiment.sampling import LatinHypercube, Sobol
     from epoch._explorer.entry import Explorer, explore
     from epoch._model.base import Model
-    from epoch._model.fields import parameter
+    from epoch._model.fields import output, parameter
     from epoch._papers.entry import reproduce
     from epoch._papers.reproduction import Reproduction
     from epoch.models.education_network.parameters import EducationNetwork
@@ -80,6 +80,7 @@ __all__ = [
     "learning",
     "load",
     "models",
+    "output",
     "parameter",
     "report",
     "reproduce",
@@ -117,7 +118,7 @@ _HOMES = {
     "_experiment.sampling": ["LatinHypercube", "Sobol"],
     "_explorer.entry": ["Explorer", "explore"],
     "_model.base": ["Model"],
-    "_model.fields": ["parameter"],
+    "_model.fields": ["output", "parameter"],
     "_papers.entry": ["reproduce"],
     "_papers.reproduction": ["Reproduction"],
 }

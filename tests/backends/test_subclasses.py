@@ -33,8 +33,8 @@ class Short(epoch.Takeoff):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (Taxed, "Taxed adds the method step .*`epoch models nelson-winter --python`"),
-        (Started, "Started adds the method start .*derives from epoch.Model"),
+        (Taxed, "Taxed adds the method step .*epoch.models.nelson_winter.Equations"),
+        (Started, "Started adds the method start .*`epoch models takeoff` lists"),
         (Subsidised, "Subsidised adds the parameter subsidy to takeoff"),
     ],
 )

@@ -20,11 +20,17 @@ from epoch._model.fields import declared
 #: The built-in models that are written in Python.
 _IN_PYTHON: tuple[str, ...] = ("schumpeter",)
 _ENTRY_POINTS = "epoch.models"
+#: After a paper's name, it names that paper's `Equations`.
+EQUATIONS = "-equations"
+
+
+def in_rust() -> list[str]:
+    return _core.model_names()
 
 
 def names() -> list[str]:
     """Those of the built-in models."""
-    return [*_core.model_names(), *_IN_PYTHON]
+    return [*in_rust(), *_IN_PYTHON]
 
 
 def installed() -> dict[str, Any]:
@@ -65,6 +71,17 @@ def part(name: str, module: str) -> ModuleType | None:
     return import_module(path) if name in names() and find_spec(path) else None
 
 
+def equations(name: str) -> type[Model] | None:
+    """A paper's model as a class in Python, by the name of either."""
+    module = part(name.removesuffix(EQUATIONS), "equations")
+    return module and module.Equations
+
+
+def known_name(kind: type[Model]) -> str | None:
+    """The name by which epoch itself finds this class, if it does."""
+    return kind.name if not kind._is_users() or equations(kind.name) is kind else None
+
+
 def resolve(model: object, parameters: Mapping[str, Any] | None = None) -> Model:
     """The model that a user means by an object, a class or a name, with `parameters` changed."""
     if isinstance(model, os.PathLike):
@@ -83,6 +100,8 @@ def resolve(model: object, parameters: Mapping[str, Any] | None = None) -> Model
 
 
 def _elsewhere(name: str) -> object:
+    if found := equations(name):
+        return found
     if naming.names_code(name):
         module, thing = naming.named(name)
         thing = _only_model(name, module) if thing is None else thing

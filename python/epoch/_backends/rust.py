@@ -1,18 +1,18 @@
 """The back end of the models that are written in Rust."""
 
-import inspect
 import json
 from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic_core import to_json
 
 from epoch import _core
+from epoch._backends import registry
 from epoch._base import pickling
 from epoch._base.errors import InputError
 from epoch._base.text import listed
+from epoch._model import overrides
 from epoch._model.backend import (
     Backend,
     Column,
@@ -31,7 +31,7 @@ from epoch._model.fields import declared
 class RustBackend:
     def tables(self, model: Model) -> Mapping[str, Table]:
         _refuse_additions(type(model))
-        return _schemas(model.name)
+        return schemas(model.name)
 
     def footprint(self, scenario: Scenario[Any], recording: Recording) -> Footprint:
         name, kept = scenario.model.name, recording_json(recording)
@@ -118,17 +118,19 @@ def _refuse_additions(kind: type[Model]) -> None:
     )
     if kind is base:
         return
-    added = [f"the method {name}" for name in ("start", "step") if hasattr(kind, name)]
+    equations = registry.equations(base.name)
+    known = {"start", "step", *overrides.methods(equations.__mro__ if equations else ())}
+    own = overrides.methods(one for one in kind.__mro__ if one not in base.__mro__)
+    added = [f"the method {name}" for name in own if overrides.nearest(name, known)]
     added += [f"the parameter {name}" for name in declared(kind) if name not in declared(base)]
-    if not added:
-        return
-    remedy = "write a class that derives from epoch.Model"
-    if Path(inspect.getfile(base)).with_name("twin.py.txt").is_file():
-        remedy = f"edit its Python version, which `epoch models {base.name} --python` prints"
-    raise InputError(
-        f"{kind.__name__} adds {listed(added)} to {base.name}, which runs in Rust and would ignore "
-        f"that. A subclass can only change defaults. To change the model itself, {remedy}."
-    )
+    added += ["first_period="] * (kind._first_period != base._first_period)
+    if added:
+        raise InputError(
+            f"{kind.__name__} adds {listed(added)} to {base.name}, which runs in Rust and would "
+            "ignore that. A subclass can only change defaults. To change the model itself, derive "
+            f"from {base.__module__.rpartition('.')[0]}.Equations, whose methods `epoch models "
+            f"{base.name}` lists."
+        )
 
 
 def recording_json(recording: Recording) -> str:
@@ -141,7 +143,7 @@ def scenario_json(scenario: Scenario[Any]) -> str:
 
 
 @cache
-def _schemas(model: str) -> dict[str, Table]:
+def schemas(model: str) -> dict[str, Table]:
     found = {}
     for table in json.loads(_core.schemas(model)):
         columns = {

@@ -9,10 +9,13 @@ from typing import Any, ClassVar, NoReturn, cast
 from pydantic import create_model
 from pydantic_core import to_jsonable_python
 
-from epoch._base.errors import InputError, shown
+from epoch._backends import registry
+from epoch._backends.equations import OutsideEngine
+from epoch._base.errors import InputError, shown, whole_number
 from epoch._model.backend import Backend, Column, Recording, Scenario, Table
 from epoch._model.base import Model, name_of
 from epoch._model.fields import declared, parameter
+from epoch._model.summary import checked_statistic
 
 
 def description(model: Model) -> dict[str, Any]:
@@ -34,12 +37,7 @@ def description(model: Model) -> dict[str, Any]:
             for name, entry in declared(type(model)).items()
         ],
         "tables": [
-            asdict(table)
-            | {
-                "columns": {
-                    name: [column.meaning, column.kind] for name, column in table.columns.items()
-                }
-            }
+            asdict(table) | {"columns": {n: _column(c) for n, c in table.columns.items()}}
             for table in model._tables().values()
         ],
         "periods": len(model._periods()) if model._open_ended else None,
@@ -48,7 +46,25 @@ def description(model: Model) -> dict[str, Any]:
         "possible": {
             name: [repr(float(end)) for end in ends] for name, ends in model.possible.items()
         },
+        "statistic": model._statistic,
+        "first_period": model._first_period,
+        **({"extends": model._extends, "inherited": _inherited(model)} if model._extends else {}),
     }
+
+
+def _column(column: Column) -> list[object]:
+    rare = [list(column.labels), column.missing] if column.labels or column.missing else []
+    return [column.meaning, column.kind, *rare]
+
+
+def _inherited(model: Model) -> list[str]:
+    """The parameters that take what they do in the built-in model, which can so check them."""
+    own, theirs = type(model).model_fields, registry.built_in(str(model._extends)).model_fields
+    return [
+        name
+        for name, field in theirs.items()
+        if (own[name].annotation, own[name].metadata) == (field.annotation, field.metadata)
+    ]
 
 
 class AbsentBackend:
@@ -66,16 +82,12 @@ class AbsentBackend:
         )
 
 
-class AbsentModel(Model):
+class AbsentModel(OutsideEngine):
     """Whatever runs a model sizes it first, so the back end needs only to refuse that."""
 
     _backend: ClassVar[Backend[Any]] = cast(Any, AbsentBackend())
     _description: ClassVar[Mapping[str, Any]]
     _known: ClassVar[Mapping[str, Table]]
-
-    @classmethod
-    def _is_users(cls) -> bool:
-        return True
 
     def _periods(self) -> range:
         return (
@@ -87,9 +99,16 @@ class AbsentModel(Model):
 
 
 def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
-    """Nothing in the description is imported or run. If it is damaged, any error may come of it."""
+    """Nothing in the description is imported or run. If it is damaged, any error may come of it.
+
+    A class that came of a paper's `Equations` has that model's summary, picture and endings again.
+    """
+    extended = [registry.built_in(described["extends"])] if "extends" in described else []
+    inherited = described.get("inherited", ())
     fields: dict[str, Any] = {}
     for entry in described["parameters"]:
+        if entry["name"].partition(".")[0] in inherited:
+            continue
         if (
             not (key := entry["name"]).isidentifier()
             or key.startswith("_")
@@ -102,22 +121,28 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
         )
     with warnings.catch_warnings(action="ignore"):
         kind = create_model(
-            "Absent", __base__=AbsentModel, __doc__=str(described["about"]), **fields
+            "Absent", __base__=(AbsentModel, *extended), __doc__=str(described["about"]), **fields
         )
     kind.name, kind._description = str(name), described
     kind._open_ended = described["periods"] is not None
-    kind._steps = not kind._open_ended
+    kind._steps = kind._steps and not kind._open_ended
+    kind._statistic = checked_statistic(kind, described.get("statistic"))
+    kind._first_period = whole_number("first_period", described.get("first_period", 1), 0, 1)
     kind.afterwards = {word: dict(rule) for word, rule in described["afterwards"].items()}
     kind.possible = {
         n: (float(low), float(high)) for n, (low, high) in described["possible"].items()
     }
     kind._known = {
         table["name"]: Table(
-            **table | {"columns": {n: Column(n, *k) for n, k in table["columns"].items()}}
+            **table | {"columns": {n: _restored(n, *k) for n, k in table["columns"].items()}}
         )
         for table in described["tables"]
     }
     return kind
+
+
+def _restored(name: str, meaning: str, kind: Any, labels: Any = (), missing: Any = False) -> Column:
+    return Column(name, meaning, kind, tuple(map(str, labels)), bool(missing))
 
 
 def _rebuilt(name: str, described: Mapping[str, Any], values: dict[str, Any]) -> Model:

@@ -139,7 +139,7 @@ def _declared_types(wrapper: Any) -> list[object]:
     return [wrapper.otypes] if is_a(wrapper, "numpy", "vectorize") else []
 
 
-def _is_framework(base: type) -> bool:
+def is_framework(base: type) -> bool:
     package, *inner = _module(base).split(".")
     private = not inner or any(part.startswith("_") for part in inner)
     return base is object or package.startswith("pydantic") or (package == "epoch" and private)
@@ -391,7 +391,7 @@ class _Reader:
 
     def _class(self, kind: type, asked: bool = False) -> _Parts:
         for base in kind.__mro__:
-            if not (asked and base is kind) and _is_framework(base):
+            if not (asked and base is kind) and is_framework(base):
                 continue
             ours = base is kind or _module(base).startswith("epoch.")
             if self._is_own(base) or (asked and ours):
@@ -413,7 +413,7 @@ class _Reader:
         fields = members.get("__pydantic_fields__") or members.get("model_fields") or {}
         for name in sorted(fields.keys() & getattr(kind, "__annotations__", {}).keys()):
             yield f"its default `{name}`", (fields[name].default, fields[name].default_factory)
-        inherited = [vars(base) for base in kind.__mro__[1:] if _is_framework(base)]
+        inherited = [vars(base) for base in kind.__mro__[1:] if is_framework(base)]
         for name, private in members.get("__private_attributes__", {}).items():
             if not any(name in base.get("__private_attributes__", ()) for base in inherited):
                 yield f"its attribute `{name}`", (private.default, private.default_factory)

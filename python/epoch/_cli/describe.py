@@ -1,9 +1,10 @@
 """`epoch models`."""
 
 import json
+import re
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,10 +14,14 @@ from epoch._cli import options
 
 app = typer.Typer()
 
-_PRIVATE_IMPORTS = (
-    "from epoch._model.base import Model\nfrom epoch._model.fields import parameter\n"
-)
-_PUBLIC_IMPORT = "from epoch import Model, parameter\n"
+#: How a model's source imports a name, and how a user does.
+_PUBLIC = {
+    r"from epoch\._model\.base import Model\n.* import": "from epoch import Model,",
+    r"from epoch\._model\.fields import": "from epoch import",
+    r"from epoch\._backends\.equations import": "from epoch.models import",
+    r"(from epoch\.models\.\w+)\.parameters import": r"\1 import",
+    r', summary="\.summary"': "",
+}
 
 
 @app.command()
@@ -33,7 +38,7 @@ def models(
         typer.Option("--set", metavar="KEY=VALUE", help="With --toml, change a parameter."),
     ] = None,
 ) -> None:
-    """List the models, or one model's parameters and outputs."""
+    """List the models, or one model's parameters, outputs and equations."""
     if toml and python:
         raise InputError("choose --toml or --python, not both.")
     if settings and not toml:
@@ -65,22 +70,24 @@ def _changed(name: str, settings: list[str]) -> str:
 
 
 def _source(name: str | None) -> str:
-    """A model's own Python, or the twin of one in Rust, as a file with public names only."""
+    """A model's own Python, or the `Equations` of one in Rust, with public names only."""
     from importlib.resources import files
 
-    from epoch._backends.registry import names
+    from epoch._backends.registry import EQUATIONS, names
 
     sources = {
         model: file
         for model in names()
-        for kind in ("model.py", "twin.py.txt")
+        for kind in ("model.py", "twin.py.txt", "equations.py")
         if (file := files("epoch.models") / model.replace("-", "_") / kind).is_file()
     }
     if name is None:
         raise InputError("--python needs a model's name, as in `epoch models schumpeter --python`.")
-    if name in sources:
-        text = sources[name].read_text(encoding="utf-8").replace(_PRIVATE_IMPORTS, _PUBLIC_IMPORT)
-        return text.replace(', summary=".summary"', "")
+    if source := sources.get(name.removesuffix(EQUATIONS)):
+        text = source.read_text(encoding="utf-8")
+        for private, public in _PUBLIC.items():
+            text = re.sub(private, public, text)
+        return text
     if name in names():
         raise InputError(
             f"{name} is written in Rust, and has no Python version. "
@@ -107,7 +114,7 @@ def _overview() -> str:
 def _details(name: str) -> str:
     from inspect import cleandoc
 
-    from epoch._backends.registry import find
+    from epoch._backends.registry import equations, find
     from epoch._model.fields import declared
 
     model = find(name)
@@ -125,7 +132,27 @@ def _details(name: str) -> str:
         request = f" (--table {table.name})" if table.optional else ""
         lines += ["", filled(f"Table {table.name}: {table.meaning}{request}")]
         lines += [_entry(f"  {c.name}", c.meaning, 36) for c in table.columns.values()]
+    if changeable := model if model._extends else equations(name):
+        lines += ["", *_methods(changeable)]
     return "\n".join(lines)
+
+
+def _methods(kind: Any) -> list[str]:
+    from inspect import cleandoc, getattr_static, isfunction, signature
+
+    from epoch._model.overrides import methods
+
+    home = f"epoch.models.{kind._extends.replace('-', '_')}.Equations"
+    lines = [filled(f"Methods of {home}, to replace in a subclass (--python prints them)")]
+    for name, function in methods(kind.__mro__).items():
+        arguments = f"({', '.join(list(signature(function).parameters)[1:])})"
+        label = f"  {name}{arguments * isfunction(getattr_static(kind, name))}"
+        said = cleandoc(function.__doc__ or "").partition("\n\n")[0]
+        lines.append(_entry(label, " ".join(said.split()), 36))
+    for name, values in kind._only.items():
+        only = " or ".join("unset" if value is None else str(value) for value in values)
+        lines.append(filled(f"There, {name} can only be {only}."))
+    return lines
 
 
 def _entry(label: str, text: str, indent: int) -> str:

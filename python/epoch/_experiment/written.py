@@ -150,8 +150,8 @@ class _Writer:
 
     def _model_name(self) -> str:
         model = self._experiment.model
-        if not model._is_users():
-            return model.name
+        if name := registry.known_name(type(model)):
+            return name
         code = model._code()["model"]
         target = f"{getattr(code, '__module__', '')}:{name_of(code)}"
         offered = (name for name, entry in registry.installed().items() if entry.value == target)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from epoch._backends.registry import known_name
 from epoch._base.literals import write_word
 from epoch._base.shell import command_line, remark
 from epoch._experiment.command import LONGEST, run_options
@@ -28,7 +29,7 @@ def command(start: Start, experiments: Sequence[Experiment]) -> str:
 
 def _command(start: Start, experiment: Experiment, name: str) -> str | None:
     model = experiment.model
-    source = start.source or (place_of(model._code()["model"]) if model._is_users() else model.name)
+    source = start.source or known_name(type(model)) or place_of(model._code()["model"])
     words, short = ["epoch", "simulate", "--model", source or ""], True
     for key, value in _parameters(start, experiment).items():
         if callable(value) and not (value := place_of(value)):
@@ -80,7 +81,7 @@ def _call(start: Start, experiment: Experiment, name: str) -> str:
 def _subject(start: Start, experiment: Experiment) -> tuple[list[str], str | None]:
     """The model and its parameters, and the variable that stands for what cannot be written."""
     model = experiment.model
-    source = start.source or (None if model._is_users() else model.name)
+    source = start.source or known_name(type(model))
     texts = {key: _expression(value) for key, value in _parameters(start, experiment).items()}
     pairs = ", ".join(f"{_literal(key)}: {text}" for key, text in texts.items() if text)
     unwritten = {key for key, text in texts.items() if text is None}

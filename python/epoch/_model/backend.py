@@ -29,6 +29,8 @@ class Column:
     meaning: str
     kind: Literal["real", "integer", "flag", "label"]
     labels: tuple[str, ...] = ()
+    #: Whether a model class may set it to NaN, which is stored as null.
+    missing: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 from pydantic import PydanticUserError, ValidationError
 
-from epoch._base.errors import InputError, shown, unknown
+from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
 from epoch._model.backend import Backend, Table
-from epoch._model.fields import Parameters, declared, groups
+from epoch._model.fields import Output, Parameters, declared, groups
 
 if TYPE_CHECKING:
     import polars as pl
@@ -48,7 +48,8 @@ class Model(Checked):
     step, every number on `state` is a column of `series`, and its 1-D arrays are the table
     `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
     Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
-    figure of its own, which its subclasses inherit.
+    figure of its own, `statistic="mean"` makes analyses average a run where they would take its
+    last period, and `first_period=0` numbers its periods from 0. Subclasses inherit all of these.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -67,6 +68,11 @@ class Model(Checked):
     _statistic: ClassVar[Statistic] = "last"
     #: Whether periods are steps through time, so that the model can be stepped and shocked.
     _steps: ClassVar[bool] = True
+    _first_period: ClassVar[int] = 1
+    #: The built-in model whose `Equations` the class derives from.
+    _extends: ClassVar[str | None] = None
+    #: The parameters that compiled code is not given.
+    _uncompiled: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(
         cls,
@@ -74,12 +80,21 @@ class Model(Checked):
         compiled: bool | None = None,
         summary: object = None,
         picture: object = None,
+        statistic: Statistic | None = None,
+        first_period: int | None = None,
         **options: Any,
     ) -> None:
         super().__init_subclass__(**options)
         presentation.declare(cls, {"summary": summary, "picture": picture})
         if compiled is not None:
             cls._compiled = bool(compiled)
+        if statistic is not None:
+            if statistic not in get_args(Statistic):
+                raise unknown("statistic", statistic, get_args(Statistic))
+            cls._statistic = statistic
+        if first_period is not None:
+            cls._first_period = whole_number(f"first_period= of {cls.__name__}", first_period, 0, 1)
+        _collect_outputs(cls)
         if cls._is_users():
             # So that `rate: float = 1` is a float too.
             cls.model_config["validate_default"] = True
@@ -120,7 +135,15 @@ class Model(Checked):
 
     def _periods(self) -> range:
         """The periods of a run that does not end early."""
-        return range(1, look_up(self, "periods") + 1)
+        return range(self._first_period, self._first_period + look_up(self, "periods"))
+
+    def _inherited_tables(self) -> Mapping[str, Table]:
+        """Those of the model that it `_extends`, as far as the class can fill them."""
+        return {}
+
+    def _table_columns(self, table: str, state: Any) -> Mapping[str, Any]:
+        """The columns of a further table that are not arrays on `state`."""
+        return {}
 
     def _code(self) -> dict[str, object]:
         """The user's Python code that its runs depend on, by its role. A name if it is absent."""
@@ -131,6 +154,30 @@ class Model(Checked):
     def _relabel(self, table: str, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Put the user's own labels back into an optional table."""
         return frame
+
+
+def _collect_outputs(kind: type[Model]) -> None:
+    """Take the declarations out of the class, where each would hide a method of its name."""
+    own = {name: value for name, value in vars(kind).items() if isinstance(value, Output)}
+    for name in own:
+        delattr(kind, name)
+        vars(kind).get("__annotations__", {}).pop(name, None)
+    if own:
+        # A model's fingerprint leaves out a special name, and so the meanings.
+        setattr(kind, "__outputs__", own)  # noqa: B010
+    if missing := tuple(name for name in own if own[name].missing):
+        setattr(kind, "_missing_outputs", missing)  # noqa: B010
+
+
+def described_outputs(kind: type[Model]) -> dict[str, Output]:
+    """What the class and its parents declare with `output`. A subclass only adds to that."""
+    found: dict[str, Output] = {}
+    for base in reversed(kind.__mro__):
+        for name, new in {**vars(base), **vars(base).get("__outputs__", {})}.items():
+            if isinstance(new, Output):
+                old = found.get(name, new)
+                found[name] = Output(new.meaning or old.meaning, new.missing or old.missing)
+    return found
 
 
 def name_of(value: object) -> str:

@@ -1,8 +1,9 @@
 """Declaring parameters, and saying in words what each allows."""
 
+import inspect
 import math
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import (
@@ -12,6 +13,7 @@ from typing import (
     ClassVar,
     Generic,
     Literal,
+    NamedTuple,
     TypeVar,
     Union,
     get_args,
@@ -27,13 +29,24 @@ from epoch._base.errors import InputError, shown
 T = TypeVar("T")
 
 MAX_PERIODS = 1_000_000_000
+_SIDES = (("gt", "ge"), ("lt", "le"), ("multiple_of",))
+
+
+class Output(NamedTuple):
+    meaning: str
+    missing: bool
 
 
 class Parameters(BaseModel):
     """A model's parameters, or a group of them such as `ga`."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        ignored_types=(Output,),
     )
     #: Whether a parameter that does not say so itself may change during a run.
     _shockable: ClassVar[bool] = False
@@ -44,6 +57,32 @@ class Parameters(BaseModel):
         # would stay in memory, and go to every worker.
         if getattr(cls, "__pydantic_fields_complete__", False):
             cls.__pydantic_parent_namespace__ = None
+        for name in cls.model_fields.keys() & inspect.get_annotations(cls).keys():
+            if parents := _having(cls.__mro__[1:], name):
+                _inherit(cls.model_fields[name], parents[0].model_fields[name])
+
+
+def _having(classes: Sequence[type], name: str) -> list[type[Parameters]]:
+    return [one for one in classes if issubclass(one, Parameters) and name in one.model_fields]
+
+
+def _inherit(field: FieldInfo, parent: FieldInfo) -> None:
+    """A parameter that a subclass declares again keeps whatever that does not state."""
+    field.description, field.validate_default = field.description or parent.description, True
+    own, theirs = _options(field.annotation), _options(parent.annotation)
+    has_choices = any(get_origin(option) is Literal for option in own)
+    # `str` for a choice of words, or `float` where the parent also takes None.
+    if not has_choices and _types(own) <= _types(theirs):
+        field.annotation = parent.annotation
+    stated, extra = _limits(field), _extra(parent)
+    if field.annotation == parent.annotation or _types(own) <= {int, float, types.NoneType}:
+        replaced = [side for side in _SIDES if stated.keys() & side]
+        kept = (m for m in parent.metadata if not any(hasattr(m, k) for s in replaced for k in s))
+        field.metadata = [*kept, *field.metadata]
+    if stated or field.annotation != parent.annotation:
+        extra = extra | {"allowed": ""}
+    given = {k: v for k, v in _extra(field).items() if v or (k == "shock" and v is not None)}
+    field.json_schema_extra = extra | given
 
 
 if TYPE_CHECKING:
@@ -85,6 +124,24 @@ def parameter(
         )
     extra: dict[str, Any] = {"shock": shock, "allowed": allowed or "", "explore": explore}
     return Field(default, description=meaning, json_schema_extra=extra, **limits)
+
+
+def output(meaning: str = "", *, missing: bool = False) -> Any:
+    """Describe an output of a model class: `wage = output("pay for an hour of work")`.
+
+    Returns a declaration to assign to the output's name, in the body of the class.
+
+    Args:
+        meaning: What it is, for `epoch models`, plots and reports.
+        missing: Whether it may have no value in some periods. NaN is then stored as null, where
+            it would fail the run.
+    """
+    if not (isinstance(meaning, str) and isinstance(missing, bool)):
+        raise InputError(
+            "output takes its meaning as text, and missing as True or False, not "
+            f"{shown(meaning)} and {shown(missing)}."
+        )
+    return Output(meaning, missing)
 
 
 def _is_range(ends: object) -> bool:
@@ -140,7 +197,7 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
         if isinstance(field.annotation, type) and issubclass(field.annotation, Parameters):
             yield from _walk(field.annotation, f"{prefix}{name}.")
             continue
-        extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+        extra, first = _extra(field), _having(kind.__mro__, name)[-1]
         limits, shock = _limits(field), extra.get("shock")
         explore: Any = extra.get("explore")
         options = _options(field.annotation)
@@ -149,10 +206,8 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
             default=field.get_default(call_default_factory=True),
             meaning=field.description or "",
             allowed=str(extra.get("allowed") or " or ".join(_word(o, limits) for o in options)),
-            shock=kind._shockable and name != "periods" if shock is None else bool(shock),
-            types=frozenset(
-                str if get_origin(o) is Literal else get_origin(o) or o for o in options
-            ),
+            shock=first._shockable and name != "periods" if shock is None else bool(shock),
+            types=_types(options),
             low=limits.get("ge", limits.get("gt")),
             high=limits.get("le", limits.get("lt")),
             open_ends=("gt" in limits, "lt" in limits),
@@ -162,8 +217,16 @@ def _walk(kind: type[Parameters], prefix: str) -> Iterator[Declared]:
         )
 
 
+def _extra(field: FieldInfo) -> dict[str, Any]:
+    return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+
+
+def _types(options: Sequence[Any]) -> frozenset[type]:
+    return frozenset(str if get_origin(o) is Literal else get_origin(o) or o for o in options)
+
+
 def _limits(field: FieldInfo) -> dict[str, float]:
-    kinds = ("gt", "ge", "lt", "le", "multiple_of")
+    kinds = [kind for side in _SIDES for kind in side]
     return {k: getattr(limit, k) for limit in field.metadata for k in kinds if hasattr(limit, k)}
 
 

@@ -44,6 +44,12 @@ def declare(kind: type, given: Mapping[Keyword, object]) -> None:
         setattr(kind, _ATTRIBUTE, own)
 
 
+def declared_code(kind: type) -> list[object]:
+    """The classes and functions that the class and its parents have given to either keyword."""
+    given = (one for base in kind.__mro__ for one in vars(base).get(_ATTRIBUTE, {}).values())
+    return [one for one in given if one and not isinstance(one, str)]
+
+
 def source(kind: type, keyword: Keyword, member: str) -> Source | None:
     """The nearest declaration that has this member."""
     for owner in kind.__mro__:

@@ -153,7 +153,18 @@ def limits(model: Model, column: Column) -> Limits:
         return Limits(0, 1, lumpy=True)
     if ends := model.possible.get(column.name, ()):
         return Limits(ends[0], ends[1])
-    return cast(Limits, own(model, column.name)) if (own := declaration(model, "limits")) else ANY
+    if not (source := presentation.source(type(model), "summary", "limits")):
+        return ANY
+    is_inherited = model._is_users() and _is_built_in(source.owner)
+    if is_inherited and column.name not in _outputs_of(source.owner):
+        return ANY
+    return cast(Limits, source.members.limits(model, column.name))
+
+
+def intermittent(model: Model) -> list[str]:
+    """The columns of `series` that may be missing in some periods of a run."""
+    named, columns = declaration(model, "INTERMITTENT") or (), model._tables()["series"].columns
+    return [name for name, column in columns.items() if column.missing or name in named]
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:

@@ -13,7 +13,7 @@ from epoch._base.text import listed
 from epoch._model.base import Statistic
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS
-from epoch._model.summary import checked_statistic, declaration
+from epoch._model.summary import checked_statistic, declaration, intermittent
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import Gaps
 from epoch._records.outcomes import Cause, Outcomes, checked_missing
@@ -195,7 +195,7 @@ class Reading:
         means |= {name: np.full(courses.count, np.nan) for name in rest}
         holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
         # The engine's means pass over missing values, so only the rows can show those.
-        unsure = [n for n in declaration(record.model, "INTERMITTENT") or () if tables.get(n)]
+        unsure = [n for n in intermittent(record.model) if tables.get(n)]
         for runs, periods, piece in courses.rows(rest + unsure) if rest or unsure else ():
             here = runs[np.flatnonzero(np.diff(runs, prepend=-1))]
             inside = (periods >= self._low) & (periods <= highs[runs])

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from epoch._backends.frames import for_backend, framed, warnings_of
-from epoch._backends.rust import RustModel
+from epoch._backends.rust import RustBackend
 from epoch._base import inputs, machine
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
@@ -124,7 +124,7 @@ class Plan:
             self.experiment = replace(self.experiment, code=code)
         #: Whether runs call a user's code in plain Python, which can do anything.
         self.interpreted = bool(self._code) and not experiment.model._compiled
-        if not isinstance(experiment.model, RustModel):
+        if not isinstance(experiment.model._backend, RustBackend):
             self.experiment = replace(self.experiment, numpy=np.__version__)
         swept = experiment.points.values if experiment.points else ()
         for table in experiment.tables().values() if swept else ():
@@ -142,7 +142,7 @@ class Plan:
         self.batch_points = max(16, _PARAMETER_BYTES // length)
         values: dict[str, list[Any]] = {name: [] for name in points.values}
         stored: dict[str, list[Any]] = {name: [] for name in points.values}
-        if not isinstance(self.experiment.model, RustModel):
+        if not isinstance(self.experiment.model._backend, RustBackend):
             # A Python model is sized by trials, and these bound those of all other points.
             for point in points.extremes():
                 with suppress(InputError):
@@ -216,7 +216,7 @@ class Plan:
 
     def learn_sizes(self, batch: Finished) -> bool:
         """Whether a Python model's runs were larger than its trials, as when agents enter."""
-        if isinstance(self.experiment.model, RustModel):
+        if isinstance(self.experiment.model._backend, RustBackend):
             return False
         cells = sum(lengths * frame.width for frame, lengths in batch.tables.values())
         sizes, points = 8.0 * cells * self._widening, batch.jobs[0]

@@ -22,8 +22,9 @@ from epoch._backends.python.recorder import Batch, Recorder, columns
 from epoch._backends.python.state import schema_of, tables_of
 from epoch._backends.python.stepper import PlainStepper
 from epoch._backends.python.timeline import Run, Timeline
-from epoch._backends.python.user_errors import reason
+from epoch._backends.python.user_errors import START, reason
 from epoch._base.errors import InputError, shown, whole_number
+from epoch._model import overrides
 from epoch._model.backend import Columns, Footprint, Progress, Recording, Scenario, Table, Work
 from epoch._model.base import Model, look_up
 from epoch._model.fields import MAX_PERIODS, declared
@@ -35,17 +36,17 @@ def _first_period(model: Any, replicate: int) -> Probe | str:
     key = schema_key(model) if model._compiled else None
     if key and (schema := kept_schema(key)):
         return Probe(tables_of(model, schema), periods, state=schema)
-    reads_rng, period = reads_argument(kind.start, 2) or reads_argument(kind.step, 2), 0
+    reads_rng, period = reads_argument(kind.start, 2) or reads_argument(kind.step, 2), START
     try:
         with observed(model, kind, replicate, reads_rng) as seen:
             began = time.perf_counter()
             run = PlainRun(world.own_copy(model), None, generator(0, replicate))
-            period, started = 1, time.perf_counter()
-            run.try_step()
+            period, started = model._periods().start, time.perf_counter()
+            run.try_step(period)
             seconds = started - began + (time.perf_counter() - started) * periods
     except (Exception, SystemExit) as error:
         return _failure(replicate, period, error)
-    if run.values().get("period") != 1:
+    if run.values().get("period") != period:
         raise InputError(f"{model.name} sets state.period, which is epoch's to set. Rename it.")
     schema, measured = schema_of(run.values()), {sizes.key_of(model): sizes.size_of(run.values())}
     return Probe(tables_of(model, schema), periods, seconds, schema, key, measured, **seen)
@@ -62,14 +63,14 @@ def _measured(
 ) -> Size | str:
     """The most that a run holds after one period, and after one more under each shock."""
     kernels, luck = _kernels(origin, probe, [model, *shocked]), generator(0, replicate)
-    found: list[Size] = []
+    found, first = list[Size](), model._periods().start
 
     def measure() -> None:
         run = CompiledRun(kernels, model, luck) if kernels else PlainRun(own, None, luck)
-        for period, stage in enumerate([model, *shocked], 1):
-            if period > 1:
+        for period, stage in enumerate([model, *shocked], first):
+            if period > first:
                 run.change(stage)
-            run.advance(period, 1) if isinstance(run, CompiledRun) else run.try_step()
+            run.advance(period, 1) if isinstance(run, CompiledRun) else run.try_step(period)
             found.append(sizes.size_of(run.values()))
 
     try:
@@ -80,7 +81,7 @@ def _measured(
             with observed(model, type(model), replicate, reads_seed=True):
                 measure()
     except (Exception, SystemExit) as error:
-        failure = _failure(replicate, len(found) + 1, error)
+        failure = _failure(replicate, len(found) + first, error)
     return sizes.largest(*found) if found else failure
 
 
@@ -103,12 +104,14 @@ def _check_class(model: Model) -> None:
     if "periods" not in declared(kind):
         raise InputError(f"{kind.__name__} needs a parameter for its length: `periods: int = 100`.")
     _checked_periods(model)
+    overrides.refuse_misspelt(model)
 
 
-def _checked_periods(model: Model) -> int:
+def _checked_periods(model: Model) -> range:
     if type(periods := look_up(model, "periods")) is not int:
         raise InputError(f"periods must be declared as an int, and is {shown(periods)}.")
-    return whole_number("periods", periods, 1, MAX_PERIODS)
+    whole_number("periods", periods, 1, MAX_PERIODS)
+    return model._periods()
 
 
 class ClassBackend:
@@ -171,7 +174,7 @@ def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Recorder]
     def begin(model: Model, replicate: int) -> Run:
         shared.reset(work.seed, replicate)
         luck = generator(work.seed, replicate)
-        return PlainRun(world.own_copy(model), work.tables["series"], luck)
+        return PlainRun(world.own_copy(model), outputs.numbers_of(work.tables), luck)
 
     logs, stride = list[Recorder](), probe.stride
     with world.borrowed(probe.draws_shared) as shared, run_warnings.listening() as heard:
@@ -185,8 +188,9 @@ def _plain_runs(work: Work[Model], probe: Probe, batch: Batch) -> list[Recorder]
 def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Recorder]:
     jobs, logs = Jobs(work), dict[int, Recorder]()
     # For a short run, keeping a timeline would take as long as the model does.
+    has_tables = outputs.further(work.tables, work.recording.tables)
     simple = [
-        not (one.shocks or work.recording.tables) and len(one.model._periods()) <= LONGEST_STRIDE
+        not (one.shocks or has_tables) and len(one.model._periods()) <= LONGEST_STRIDE
         for one in work.scenarios
     ]
 

@@ -214,7 +214,7 @@ class FunctionBackend:
         """To size another point would take a whole run, so finished runs correct this."""
         probe = self.probe(scenario.origin or scenario.model)
         held = 8.0 * probe.periods * len(probe.tables["series"].columns)
-        return probe.footprint(probe.periods, Size(held, 0), recording)
+        return probe.footprint(range(1, probe.periods + 1), Size(held, 0), recording)
 
     def locked_seconds(self, model: "FunctionModel") -> float:
         return self.probe(model).seconds
@@ -256,9 +256,7 @@ def _record(
             if known[name].kind == "flag" and value is not None and np.asarray(value).dtype != bool:
                 raise UserError(f"{name} changes its type, from a flag to a number")
     log.status = "ok"
-    log.outcomes = [
-        np.nan if numbers[n] is None else float(numbers[n]) for n in work.tables["runs"].columns
-    ]
+    log.outcomes = np.array([[numbers[name] for name in work.tables["runs"].columns]], np.float64)
     if series:
         rows = np.column_stack([series[name] for name in work.tables["series"].columns])
         log.add(1, rows.astype(np.float64), work.recording)

@@ -1,6 +1,7 @@
 """Which of a Python model's values are outputs, and the names that they may not have."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from epoch._base.errors import InputError, chosen_names, shown
 from epoch._model.backend import POSITION, Column, Table
-from epoch._model.base import Model
+from epoch._model.base import Model, described_outputs
 from epoch._model.fields import declared
 
 KEYS = ("point", "replicate", "period", "status", "reason")
@@ -47,25 +48,34 @@ def described(value: object) -> str:
 
 
 class Bounds:
-    """What a model declares `possible`, give or take rounding."""
+    """What a model declares `possible`, give or take rounding, and which outputs are whole."""
 
     def __init__(self, model: Model, series: Table) -> None:
         self._declared, names = model.possible, list(series.columns)
         self._places = [names.index(name) for name in self._declared]
+        self._whole = {
+            n: names.index(n) for n, c in series.columns.items() if c.kind in ("integer", "label")
+        }
+        #: Whether there is anything to check.
+        self.any = bool(self._places or self._whole)
         ends = np.array(list(self._declared.values()), np.float64).reshape(-1, 2).T
         slack = 1e-9 * np.maximum(1, np.abs(ends))
         self._low, self._high = ends[0] - slack[0], ends[1] + slack[1]
 
     def broken(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """For each row, and each bounded output."""
-        values = rows[..., self._places]
-        return np.asarray((values < self._low) | (values > self._high))
+        """For each row, and each bounded output and then each whole one."""
+        values, whole = rows[..., self._places], rows[..., list(self._whole.values())]
+        outside = (values < self._low) | (values > self._high)
+        return np.concatenate([outside, whole > np.floor(whole)], axis=-1)
 
     def checked(self, rows: NDArray[np.float64]) -> tuple[NDArray[np.float64], str | None]:
         """The rows before the first that is out of bounds, and what is wrong with that one."""
-        if not (self._places and len(rows) and (broken := self.broken(rows)).any()):
+        if not (self.any and len(rows) and (broken := self.broken(rows)).any()):
             return rows, None
         row, column = np.argwhere(broken)[0]
+        if column >= len(self._places):
+            name, place = list(self._whole.items())[column - len(self._places)]
+            return rows[:row], f"state.{name} is {rows[row, place]:.10g}, not a whole number"
         name, (low, high) = list(self._declared.items())[column]
         value = float(rows[row, self._places[column]])
         return rows[:row], f"state.{name} is {value:.10g}, and `possible` says {low:g} to {high:g}"
@@ -90,24 +100,59 @@ def tables(
     for name in names:
         if name in parameters:
             raise InputError(f"{model.name} has both an output and a parameter {name}. Rename one.")
-    _check_declarations(model, [column.name for column in series])
+    inherited, own = model._inherited_tables(), described_outputs(type(model))
+    first = _by_name(series)
     found = [
-        Table("series", "one row a run and recorded period", _by_name(series), True, False),
+        Table("series", "one row a run and recorded period", first, True, False),
         Table("runs", "one row a run", _by_name(runs), False, False),
     ]
-    if agents:
-        number = Column("agent", POSITION, "integer")
-        agents = agents if "agent" in _by_name(agents) else [number, *agents]
-        found.append(
-            Table(
-                "agents",
-                "one row an agent and recorded period",
-                _by_name(agents),
-                True,
-                True,
+    for place, table in enumerate(found) if inherited else ():
+        # The built-in model says which of the numbers on `state` are a run's outcomes.
+        taken = {n: c for n, c in inherited[table.name].columns.items() if first.pop(n, None)}
+        found[place] = replace(table, columns=taken)
+    if inherited:
+        found[0].columns.update(first)
+    found += [table for table in inherited.values() if table.name not in ("series", "runs")]
+    if agents and not (host := table_of_arrays({table.name: table for table in found})):
+        number = [Column("agent", POSITION, "integer")] * ("agent" not in _by_name(agents))
+        meaning = "one row an agent and recorded period"
+        found.append(Table("agents", meaning, _by_name([*number, *agents]), True, True))
+    elif agents and host:
+        host.columns.update({c.name: c for c in agents if c.name not in host.columns})
+    _check_declarations(model, list(found[0].columns))
+    _check_described(model, list(own), [name for table in found for name in table.columns])
+    for table in found:
+        for name in own.keys() & table.columns.keys():
+            column = table.columns[name]
+            meaning, missing = own[name].meaning or column.meaning, own[name].missing
+            table.columns[name] = replace(
+                column, meaning=meaning, missing=missing or column.missing
             )
-        )
     return {table.name: table for table in found}
+
+
+def table_of_arrays(known: Mapping[str, Table]) -> Table | None:
+    """The one that takes the arrays on `state`."""
+    return next((table for table in known.values() if table.optional and table.each_period), None)
+
+
+def further(known: Mapping[str, Table], asked: Sequence[str]) -> list[Table]:
+    """Those that are recorded beside `series` and `runs`."""
+    rest = (table for name, table in known.items() if name not in ("series", "runs"))
+    return [table for table in rest if not table.optional or table.name in asked]
+
+
+def numbers_of(known: Mapping[str, Table]) -> Table:
+    """The numbers that are read from `state` after a step. Those of `runs` count after the last."""
+    series, runs = known["series"], known["runs"]
+    return replace(series, columns=series.columns | runs.columns) if runs.columns else series
+
+
+def _check_described(model: Model, described: list[str], outputs: list[str]) -> None:
+    try:
+        chosen_names("output", described, outputs)
+    except InputError as error:
+        raise InputError(f"in an `epoch.output` of {model.name}: {error}") from None
 
 
 def _by_name(columns: Sequence[Column]) -> dict[str, Column]:

@@ -58,9 +58,9 @@ class PlainRun:
     def values(self) -> dict[str, Any]:
         return vars(self._state)
 
-    def try_step(self) -> object:
+    def try_step(self, period: int) -> object:
         """One more period, of which nothing is recorded."""
-        self._state.period += 1
+        self._state.period = period
         return self.model.step(self._state, self._rng)
 
     def advance(self, first: int, count: int) -> object:
@@ -68,7 +68,8 @@ class PlainRun:
         assert self._series is not None
         state, rng, step, values = self._state, self._rng, self.model.step, vars(self._state)
         names, cells, done = tuple(self._series.columns), list[Any](), 0
-        record = _recorder(names, ())
+        gaps = tuple(name for name in names if self._series.columns[name].missing)
+        record = _recorder(names, gaps, ())
         try:
             for period in range(first, first + count):
                 values["period"] = period
@@ -77,7 +78,7 @@ class PlainRun:
                     self._check(period)
                     cells += [float(values[name]) for name in names]
                     fields: Any = tuple((name, type(value)) for name, value in values.items())
-                    record = _recorder(names, fields)
+                    record = _recorder(names, gaps, fields)
                 done += 1
                 if word is not None:
                     return word
@@ -96,7 +97,7 @@ class PlainRun:
             value, was = values[name], "a flag" if column.kind == "flag" else "a number"
             if not is_number(value) or (column.kind == "flag" and not isinstance(value, FLAGS)):
                 raise UserError(f"state.{name} changes its type, from {was} to {described(value)}")
-            require_finite(f"state.{name}", value)
+            require_finite(f"state.{name}", value, column.missing)
         for name in bound_for("series", values):
             if name not in columns:
                 raise UserError(
@@ -105,18 +106,21 @@ class PlainRun:
                 )
 
 
-def require_finite(name: str, value: Any) -> None:
-    if not math.isfinite(value):
+def require_finite(name: str, value: Any, may_be_nan: bool = False) -> None:
+    if not (math.isfinite(value) or (may_be_nan and math.isnan(value))):
         raise UserError(
             f"{name} is {float(value)}, not a finite number".replace("is nan", "is NaN")
         )
 
 
 @lru_cache(256)
-def _recorder(outputs: tuple[str, ...], fields: tuple[tuple[str, type], ...]) -> Recorder:
+def _recorder(
+    outputs: tuple[str, ...], gaps: tuple[str, ...], fields: tuple[tuple[str, type], ...]
+) -> Recorder:
     """A function that records a period, if `state` has these fields and finite outputs.
 
-    It is written out, as loops over the fields would add a quarter to the time of a small model.
+    Those in `gaps` may be NaN. It is written out, as loops over the fields would add a quarter to
+    the time of a small model.
     """
     types = dict(fields)
     if not fields or any(issubclass(types[name], np.ndarray) for name in outputs):
@@ -129,8 +133,11 @@ def _recorder(outputs: tuple[str, ...], fields: tuple[tuple[str, type], ...]) ->
             for name, i in place.items()
             if is_public(name)
         ),
-        *(f"isfinite(v{place[name]})" for name in outputs),
+        *(f"{'not isinf' if name in gaps else 'isfinite'}(v{place[name]})" for name in outputs),
         f"not cells.extend(({''.join(f'v{place[name]}, ' for name in outputs)}))",
     ]
-    known = {f"t{place[name]}": kind for name, kind in fields} | {"isfinite": math.isfinite}
+    known = {f"t{place[name]}": kind for name, kind in fields} | {
+        "isfinite": math.isfinite,
+        "isinf": math.isinf,
+    }
     return cast(Recorder, eval(f"lambda values, period, cells: {' and '.join(tests)}", known))

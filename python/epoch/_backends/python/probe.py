@@ -55,13 +55,13 @@ class Probe:
         """The periods that take about a tenth of a second."""
         return int(min(0.1 * self.periods / (self.seconds + 1e-9) + 1, LONGEST_STRIDE))
 
-    def footprint(self, periods: int, size: Size, recording: Recording) -> Footprint:
+    def footprint(self, periods: range, size: Size, recording: Recording) -> Footprint:
         kept = self.tables["series"].columns if recording.outputs is None else recording.outputs
         cells = 2 + len(kept)
         cells += sum(size.agents * (2 + len(self.tables[t].columns)) for t in recording.tables)
         # The rows are copied once on their way into columns.
-        rows = 1000 + 16.0 * cells * (len(recording.recorded(range(1, periods + 1))[0]) + 2)
-        return Footprint(1, periods, 3.0 * size.held_bytes, rows)
+        rows = 1000 + 16.0 * cells * (len(recording.recorded(periods)[0]) + 2)
+        return Footprint(periods.start, periods.stop - 1, 3.0 * size.held_bytes, rows)
 
 
 #: Tries one replicate of a model, and gives the reason if it fails.

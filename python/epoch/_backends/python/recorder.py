@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import own_arrays
+from epoch._backends.python.outputs import further, own_arrays
 from epoch._model.backend import (
     MISSING_INTEGER,
     Column,
@@ -22,43 +21,51 @@ from epoch._model.backend import (
 
 #: A Python model's size is only a guess, so a batch stops once it has recorded this much.
 _MOST_BYTES = 64 * 2**20
+_OPEN = ("running", "failed")
 
 
 class Recorder:
     """What is kept of one run. Rows come in order, with a column for each of the model's series.
 
     It may stand for `count` replicates in a row that end alike. Its rows then have a first axis
-    for those, and come all at once.
+    for those, and come all at once. With `outcomes`, so many last columns are those of `runs`.
     """
 
-    def __init__(self, replicate: int, count: int = 1) -> None:
-        self.replicate, self.count = replicate, count
+    def __init__(self, replicate: int, count: int = 1, outcomes: int = 0) -> None:
+        self.replicate, self.count, self._outcomes = replicate, count, outcomes
         self.status = "running"
         self.reason: str | None = None
         self.warnings: tuple[str, ...] = ()
-        #: The values of the model's own columns of `runs`.
-        self.outcomes: Sequence[float] = ()
+        #: Once it has ended, each replicate's values in the model's own columns of `runs`.
+        self.outcomes: NDArray[np.float64] | None = None
         self.series: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
-        #: Each recorded period, with its columns of `agents`.
-        self.agents: list[tuple[int, list[NDArray[Any]]]] = []
-        #: For each table of means, the sums so far and the number of periods in them.
-        self.tallies: dict[str, tuple[NDArray[np.float64], int]] = {}
+        #: The name of a further table, a recorded period, and the table's columns in it.
+        self.agents: list[tuple[str, int, list[NDArray[Any]]]] = []
+        #: For each table of means, the sums so far and the number of values in each.
+        self.tallies: dict[str, tuple[NDArray[np.float64], Any]] = {}
 
     def add(self, first: int, rows: NDArray[np.float64], recording: Recording) -> None:
         """The rows from period `first` on. The last is kept if the run has just ended with it."""
         rows = rows if rows.ndim == 3 else rows[None]
-        periods = np.arange(first, first + rows.shape[1])
+        periods, has_ended = np.arange(first, first + rows.shape[1]), self.status not in _OPEN
+        if self._outcomes:
+            if has_ended and len(periods):
+                self.outcomes = rows[:, -1, -self._outcomes :].copy()
+            rows = rows[:, :, : -self._outcomes]
         for table, (low, high) in recording.mean_tables.items():
             end = None if high is None else max(high + 1 - first, 0)
             inside = rows[:, max(low - first, 0) : end]
             sums, count = self.tallies.get(table) or (np.zeros((self.count, rows.shape[2])), 0)
+            count = count + inside.shape[1]
+            if (missing := np.isnan(inside)).any():
+                inside, count = np.where(missing, 0.0, inside), count - missing.sum(axis=1)
             # Unlike `sum`, this adds one by one, as the engine and `run_means` do.
             with np.errstate(over="ignore"):
                 sums = np.hstack([sums[:, None], inside]).cumsum(axis=1)[:, -1].copy()
-            self.tallies[table] = sums, count + inside.shape[1]
+            self.tallies[table] = sums, count
         if recording.thinned:
             kept = recording.keeps(periods)
-            kept[-1:] |= self.status not in ("running", "failed")
+            kept[-1:] |= has_ended
             periods, rows = periods[kept], rows[:, kept]
         self.series.append((periods, rows))
 
@@ -80,7 +87,7 @@ class Batch:
     def add(self, log: Recorder) -> None:
         self._done += log.count
         self._bytes += sum(rows.nbytes for _, rows in log.series)
-        self._bytes += sum(8 * (3 + len(arrays)) * len(arrays[0]) for _, arrays in log.agents)
+        self._bytes += sum(8 * (3 + len(arrays)) * len(arrays[0]) for *_, arrays in log.agents)
 
     def is_full(self) -> bool:
         return self._done > 0 and (self._bytes > _MOST_BYTES or time.monotonic() > self._end)
@@ -94,12 +101,7 @@ class Batch:
 def failed_run(replicate: int, cause: str, work: Work[Any]) -> Columns:
     """Of a run of any model that left nothing behind."""
     (log := Recorder(replicate)).fail(f"replicate {replicate}: {cause}")
-    sheets, statuses, reasons = columns([log], work.tables, replace(work.recording, tables=()))
-    further = (t for name, t in work.tables.items() if name not in ("series", "runs"))
-    for table in (t for t in further if not t.optional or t.name in work.recording.tables):
-        names = ["replicate", *["period"] * table.each_period, *table.columns]
-        sheets.append((table.name, names, np.zeros(0, np.uint64), [0], False))
-    return sheets, statuses, reasons
+    return columns([log], work.tables, work.recording)
 
 
 def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Recording) -> Columns:
@@ -110,9 +112,7 @@ def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Re
     replicates = np.array([log.replicate + n for log in logs for n in range(log.count)], np.int64)
     each = [log for log in logs for _ in range(log.count)]
     outcomes = {
-        name: _cells(
-            np.array([log.outcomes[i] if log.outcomes else np.nan for log in each]), column.kind
-        )
+        name: _cells(np.concatenate([_outcome(log, i) for log in logs]), column.kind)
         for i, (name, column) in enumerate(tables["runs"].columns.items())
     }
     once = [1] * len(each)
@@ -120,16 +120,19 @@ def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Re
         _series(logs, {i: own[i] for i in kept}),
         _frame("runs", replicates, outcomes, once, missing=True),
     ]
-    if "agents" in recording.tables:
-        frames.append(_agents(logs, replicates, tables["agents"]))
+    frames += [_agents(logs, replicates, table) for table in further(tables, recording.tables)]
     for table in recording.mean_tables:
         tallies = (log.tallies.get(table) or (np.zeros((1, len(own))), 0) for log in logs)
-        means = np.concatenate([sums / (count or np.nan) for sums, count in tallies])
+        means = np.concatenate([sums / np.where(count, count, np.nan) for sums, count in tallies])
         frames.append(
             _frame(table, replicates, {own[i].name: means[:, i] for i in kept}, once, missing=True)
         )
     messages = [log.reason or "\n".join(log.warnings) or None for log in each]
     return frames, [log.status for log in each], messages
+
+
+def _outcome(log: Recorder, column: int) -> NDArray[np.float64]:
+    return np.full(log.count, np.nan) if log.outcomes is None else log.outcomes[:, column]
 
 
 def _series(logs: Sequence[Recorder], kept: Mapping[int, Column]) -> Sheet:
@@ -154,7 +157,7 @@ def _series(logs: Sequence[Recorder], kept: Mapping[int, Column]) -> Sheet:
         names,
         cells.ravel().view(np.uint64),
         np.repeat(lengths, counts).tolist(),
-        False,
+        any(column.missing for column in kept.values()),
     )
 
 
@@ -166,7 +169,8 @@ def _cells(values: NDArray[Any], kind: str) -> NDArray[Any]:
 
 
 def _agents(logs: Sequence[Recorder], replicates: NDArray[np.int64], table: Table) -> Sheet:
-    blocks = [block for log in logs for block in log.agents]
+    own = [[block[1:] for block in log.agents if block[0] == table.name] for log in logs]
+    blocks = [block for some in own for block in some]
     sizes = np.array([len(arrays[0]) for _, arrays in blocks], np.int64)
     cells = {
         "period": np.repeat(np.array([period for period, _ in blocks], np.int64), sizes),
@@ -175,11 +179,11 @@ def _agents(logs: Sequence[Recorder], replicates: NDArray[np.int64], table: Tabl
     for i, column in enumerate(own_arrays(table)):
         parts = (_cells(arrays[i], column.kind) for _, arrays in blocks)
         cells[column.name] = np.concatenate([_cells(np.zeros(0), column.kind), *parts])
-    lengths = [sum(len(arrays[0]) for _, arrays in log.agents) for log in logs]
+    lengths = [sum(len(arrays[0]) for _, arrays in some) for some in own]
     return _frame(
-        "agents",
+        table.name,
         replicates,
-        {n: cells[n] for n in ("period", *table.columns)},
+        {n: cells[n] for n in (*["period"] * table.each_period, *table.columns)},
         lengths,
         missing=True,
     )

@@ -69,8 +69,8 @@ def _only_in_start(model: Model, _: int, names: Collection[str], shocked: Model)
             periods, reads = model._periods(), early
             with suppress(Exception, SystemExit):
                 run, reads = PlainRun(own, None, generator(0, replicate)), late
-                for _ in periods:
-                    if run.try_step() is not None or early <= late or time.monotonic() > due:
+                for period in periods:
+                    if run.try_step(period) is not None or early <= late or time.monotonic() > due:
                         break
             if early <= late or time.monotonic() > due:
                 break

@@ -7,7 +7,8 @@ from typing import Any
 from epoch._backends.python.probe import CALLER, Probe, Size
 from epoch._backends.python.state import bound_for
 from epoch._model.backend import Scenario
-from epoch._model.base import Model
+from epoch._model.base import Model, look_up
+from epoch._model.fields import declared
 
 #: Points that lie among those already measured are measured too, while each takes less than this.
 _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
@@ -23,8 +24,9 @@ def key_of(*stages: Model) -> frozenset[tuple[str, Any]]:
     return frozenset(
         (name, value if isinstance(value, int | str) else len(value))
         for model in stages
-        for name, value in model
-        if name != "periods" and isinstance(value, int | str | list | tuple | dict)
+        for name in declared(type(model))
+        if isinstance(value := look_up(model, name), int | str | list | tuple | dict)
+        and name != "periods"
     )
 
 

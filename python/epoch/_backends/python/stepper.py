@@ -8,6 +8,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from epoch._backends.python import world
+from epoch._backends.python.outputs import numbers_of
 from epoch._backends.python.plain import PlainRun, generator
 from epoch._backends.python.probe import Probe
 from epoch._backends.python.timeline import Timeline
@@ -19,7 +20,7 @@ class PlainStepper(Timeline):
     def __init__(self, model: Model, probe: Probe, seed: int, replicate: int) -> None:
         self._probe, self._seed, self._changes = probe, seed, list[tuple[int, Model]]()
         luck = generator(seed, replicate)
-        begin = partial(PlainRun, world.own_copy(model), probe.tables["series"], luck)
+        begin = partial(PlainRun, world.own_copy(model), numbers_of(probe.tables), luck)
         with world.borrowed(probe.draws_shared) as shared:
             shared.reset(seed, replicate)
             super().__init__(begin, model, probe.tables, replicate, probe.stride)

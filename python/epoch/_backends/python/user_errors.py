@@ -12,6 +12,8 @@ from epoch._base.ownership import is_own_file
 from epoch._base.survey import survey
 from epoch._model.base import Model
 
+#: In place of a period, for what happens in `start`.
+START = -1
 _MODELS = str(Path(__file__).parents[2] / "models")
 _MOST_FRAMES, _LONGEST_MESSAGE = 6, 1000
 _FRAME = re.compile(r"(?m)^  (.+), line (\d+), in \S+$")
@@ -23,7 +25,7 @@ class UserError(Exception):
 
 def reason(replicate: int, period: int | None, error: BaseException) -> str:
     """Why a run failed, and at which of the user's lines. It is stored, so it quotes no code."""
-    when = "" if period is None else f", period {period}" if period else ", start"
+    when = "" if period is None else ", start" if period == START else f", period {period}"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if _is_users(f.filename)]
     trail = [f"{Path(f.filename).name}, line {f.lineno}, in {f.name}" for f in frames]
     text = "\n  ".join([f"replicate {replicate}{when}: {_message(error)}", *trail[-_MOST_FRAMES:]])

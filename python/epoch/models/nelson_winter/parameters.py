@@ -9,7 +9,6 @@ from pydantic import field_validator, model_validator
 
 from epoch._backends.rules import Consultation, Draws, RuledModel
 from epoch._base.errors import unknown, whole_number
-from epoch._model.base import Statistic
 from epoch._model.fields import MAX_PERIODS, Group, Parameters, group, parameter
 from epoch._model.learners import XcsSettings
 
@@ -122,7 +121,7 @@ class _Ga(Parameters):
     lagged_fitness: bool = parameter(False, "score a string one period after its use")
 
 
-class NelsonWinter(RuledModel, summary=".summary", picture=".picture"):
+class NelsonWinter(RuledModel, summary=".summary", picture=".picture", statistic="mean"):
     """An industry of fixed-rule, GA and XCS firms that compete through R&D.
 
     M. Yildizoglu (2001), "Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &
@@ -130,7 +129,6 @@ class NelsonWinter(RuledModel, summary=".summary", picture=".picture"):
     """
 
     name: ClassVar[str] = "nelson-winter"
-    _statistic: ClassVar[Statistic] = "mean"
 
     strategy: Literal["mixed"] | _Strategy | dict[str, int] = parameter(
         "mixed",

@@ -29,7 +29,7 @@ class _Ga(Parameters):
     )
 
 
-class Takeoff(RustModel, summary=".summary", picture=".picture"):
+class Takeoff(RustModel, summary=".summary", picture=".picture", first_period=0):
     """Overlapping generations that learn their way out of a poverty trap.
 
     J. Arifovic, J. Bullard and J. Duffy (1997), "The Transition from Stagnation to Growth: An
@@ -88,9 +88,6 @@ class Takeoff(RustModel, summary=".summary", picture=".picture"):
                 f"countries times ga.population must be at most {_MAX_AGENTS:,}, not {agents:,}."
             )
         return self
-
-    def _periods(self) -> range:
-        return range(self.periods)
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ _SCHOOLING_1870 = (
 )
 
 
-class UnifiedGrowth(RustModel, summary=".summary", picture=".picture"):
+class UnifiedGrowth(RustModel, summary=".summary", picture=".picture", first_period=0):
     """Parents trade family size against schooling, which drives growth and longer lives.
 
     F. Murtin (2006), "American Economic Development Since the Civil War", working paper.
@@ -191,9 +191,6 @@ class UnifiedGrowth(RustModel, summary=".summary", picture=".picture"):
                 f"not {self.classes * self.ability_nodes:,}."
             )
         return self
-
-    def _periods(self) -> range:
-        return range(self.periods)
 
 
 class CostThresholds(NamedTuple):

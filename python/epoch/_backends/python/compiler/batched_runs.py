@@ -55,7 +55,8 @@ class BatchedRuns:
             yield from ((job, None) for job in jobs)
             return
         work, (kernel, parameters) = self._work, self._kernels.prepare(model)
-        shape, began = (model.periods, len(self._kernels.series.columns)), time.perf_counter()
+        periods, outcomes = model._periods(), len(work.tables["runs"].columns)
+        shape, began = (len(periods), len(self._kernels.series.columns)), time.perf_counter()
         most = _MOST_CELLS // (shape[0] * shape[1] + 1) + 1
         job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
         while count := min(jobs.stop - job, most):
@@ -63,26 +64,36 @@ class BatchedRuns:
             luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
             try:
                 word = kernel.advance(
-                    parameters, kernel.blank(), self.rng, 1, rows, done, self._kernels.stop, *luck
+                    parameters,
+                    kernel.blank(),
+                    self.rng,
+                    periods.start,
+                    rows,
+                    done,
+                    self._kernels.stop,
+                    *luck,
                 )
             except Exception:
                 word = None
-            periods, whole = done.tolist()
-            rows[whole : whole + 1, periods:] = np.nan
-            if model.possible and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():
+            reached, whole = done.tolist()
+            rows[whole : whole + 1, reached:] = np.nan
+            if bounds.any and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():
                 whole, word = int(broken.argmax()), None
             if whole:
-                yield job, self._log(Recorder(replicate, whole), "ok", rows[:whole], whole < count)
+                log = Recorder(replicate, whole, outcomes)
+                yield job, self._log(log, "ok", periods.start, rows[:whole], whole < count)
             if whole < count:
-                last = Recorder(replicate + whole)
+                last, own = Recorder(replicate + whole, 1, outcomes), rows[whole, :reached]
                 ended = word is not None and is_ending(word)
-                yield job + whole, self._log(last, word, rows[whole, :periods]) if ended else None
+                yield job + whole, self._log(last, word, periods.start, own) if ended else None
             job += min(whole + 1, count)
         quick = time.perf_counter() - began < _SECONDS
         self.size = min(2 * len(jobs), most) if quick else max(len(jobs) // 2, 1)
 
-    def _log(self, log: Recorder, status: str, rows: Any, copy: bool = True) -> Recorder:
+    def _log(
+        self, log: Recorder, status: str, first: int, rows: Any, copy: bool = True
+    ) -> Recorder:
         """A copy lets go of the rows that were not filled."""
         log.status = status
-        log.add(1, rows.copy() if copy else rows, self._work.recording)
+        log.add(first, rows.copy() if copy else rows, self._work.recording)
         return log

@@ -8,6 +8,7 @@ import hashlib
 import os
 import stat
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from epoch._base.errors import InputError
@@ -20,6 +21,14 @@ def cache_folder() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     folder = os.environ.get("EPOCH_CACHE_DIR") or Path(home, "epoch")
     return Path(os.path.expanduser(folder), "compiled")
+
+
+@cache
+def own_sources() -> list[str]:
+    """A digest of each file of the compiler, and of the models, which no fingerprint looks into."""
+    here = Path(__file__).parent
+    sources = [*here.glob("*.py"), *here.glob("*.txt"), *here.parents[2].glob("models/*/*.py")]
+    return sorted(hashlib.sha256(source.read_bytes()).hexdigest() for source in sources)
 
 
 def load(key: str) -> bytes | None:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +14,15 @@ from epoch import _core
 from epoch._backends.python import world
 from epoch._backends.python.compiler import cache
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
+from epoch._backends.python.outputs import numbers_of
 from epoch._backends.python.plain import PlainRun, generator, require_finite
 from epoch._backends.python.probe import Probe
 from epoch._backends.python.state import Field, StateSchema
+from epoch._backends.python.user_errors import START
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
-from epoch._model.base import Model
-from epoch._model.fields import Declared, declared
+from epoch._model.base import Model, look_up
+from epoch._model.fields import Parameters, declared
 
 if TYPE_CHECKING:
     from epoch._backends.python.compiler.kernel import Kernel
@@ -33,7 +37,7 @@ class Kernels:
                 f"{type(origin).__name__} has compiled=True, which needs Numba: "
                 'pip install "epoch-sim[compile]"'
             )
-        self.origin, self.series = origin, probe.tables["series"]
+        self.origin, self.series = origin, numbers_of(probe.tables)
         self._probe = probe
         self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
         self._code = fingerprint(type(origin))
@@ -47,14 +51,15 @@ class Kernels:
         from epoch._backends.python.compiler.kernel import kernel
 
         if id(model) not in self._prepared:
-            entries = declared(type(model)).values()
-            values, kinds = zip(
-                *(_argument(e, getattr(model, e.name)) for e in entries), strict=True
-            )
+            values, kinds = _packed(_members(model) | _derived(model))
             if kinds not in self._kernels:
-                outputs = {name: column.kind for name, column in self.series.columns.items()}
-                types = dict(zip(declared(type(model)), kinds, strict=True))
-                self._kernels[kinds] = kernel(type(model), self._code, types, self._state, outputs)
+                outputs = {
+                    name: "missing" if column.missing and column.kind != "flag" else column.kind
+                    for name, column in self.series.columns.items()
+                }
+                self._kernels[kinds] = kernel(
+                    type(model), self._code, dict(kinds), self._state, outputs
+                )
                 if self._probe.state_key:
                     cache.store(self._probe.state_key, json.dumps(self._probe.state).encode())
                     self._probe.state_key = None
@@ -65,28 +70,58 @@ class Kernels:
         return Kernels, (self.origin, self._probe)
 
 
-def _argument(entry: Declared, value: Any) -> tuple[Any, Any]:
+def _packed(members: Mapping[str, tuple[Any, Any]]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Their values, and their names and types."""
+    return tuple(v for v, _ in members.values()), tuple((n, k) for n, (_, k) in members.items())
+
+
+def _members(parameters: Parameters) -> dict[str, tuple[Any, Any]]:
+    entries, omitted = declared(type(parameters)), getattr(parameters, "_uncompiled", ())
+    return {
+        name: _argument(name, value, entries[name].types)
+        if name in entries
+        else _packed(_members(value))
+        for name in type(parameters).model_fields
+        if name not in omitted
+        for value in [getattr(parameters, name)]
+    }
+
+
+def _derived(model: Model) -> dict[str, tuple[Any, Any]]:
+    """Each `cached_property`, computed in Python, unless compiled code cannot take its value."""
+    members = {name: one for base in type(model).__mro__[::-1] for name, one in vars(base).items()}
+    names = [name for name, member in members.items() if isinstance(member, cached_property)]
+    own, found = names and world.own_copy(model), {}
+    for name in names:
+        with suppress(Exception):
+            value = getattr(own, name)
+            found[name] = _argument(name, value.item() if isinstance(value, np.generic) else value)
+    return found
+
+
+def _argument(name: str, value: Any, takes: frozenset[type] = frozenset()) -> tuple[Any, Any]:
     """A parameter's value and its Numba type. A list is an array, so its length does not count."""
     from numba import typeof, types
 
     plain = {bool: types.boolean, int: types.int64, float: types.float64, str: types.unicode_type}
     if (
-        len(rest := entry.types - {type(None)}) == 1
+        len(rest := takes - {type(None)}) == 1
         and (only := next(iter(rest))) in plain
-        and rest != entry.types
+        and rest != takes
     ):
         return value, types.Optional(plain[only])
     if type(value) is int and not -(2**63) <= value < 2**63:
-        raise InputError(f"{entry.name} is too large for compiled code: {shown(value)}.")
+        raise InputError(f"{name} is too large for compiled code: {shown(value)}.")
     if value is None or type(value) in plain:
         return value, plain.get(type(value), types.none)
     with suppress(ValueError):
-        if isinstance(value, list | tuple) and (array := np.array(value)).dtype.kind in "fib":
+        is_list = isinstance(value, list | tuple | np.ndarray)
+        if is_list and (array := np.asarray(value, order="C").view()).dtype.kind in "fiub":
             array.flags.writeable = False
             return array, typeof(array)
     raise InputError(
         f"a compiled model's parameters are numbers, flags, text and lists of numbers, and "
-        f"{entry.name} is {shown(value)}."
+        f"{name} is {shown(value)}."
     )
 
 
@@ -96,7 +131,7 @@ def _field_type(name: str, field: Field) -> Any:
     if field.form == "object" or not name.isidentifier():
         raise InputError(
             f"a compiled model keeps numbers and NumPy arrays on state, and state.{name} is "
-            f"{field.dtype}. Without compiled=True, it may keep anything."
+            f"{field.dtype}. With compiled=False, it may keep anything."
         )
     cell = from_dtype(np.dtype(field.dtype))
     layout = "C" if field.contiguous else "A"
@@ -107,9 +142,9 @@ def schema_key(model: Model) -> str:
     """Which fields are set may turn on flags, text and zeros, but their types are the code's."""
     switches = [
         (type(v), v if isinstance(v, str) else type(v) in (bool, int, float) and not v)
-        for _, v in model
+        for v in (look_up(model, name) for name in declared(type(model)))
     ]
-    facts = fingerprint(type(model)), switches, _core.VERSION, np.__version__
+    facts = fingerprint(type(model)), switches, _core.VERSION, cache.own_sources(), np.__version__
     return f"state_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
 
 
@@ -126,13 +161,13 @@ class CompiledRun:
         self.rows = np.zeros((0, len(kernels.series.columns)))
         #: All that it takes to come to the present state again: the generator's first state, and
         #: the model in force from each period on.
-        self._history = rng.bit_generator.state, [(0, model)]
-        self._next = 1
+        self._history = rng.bit_generator.state, [(START, model)]
+        self._next = model._periods().start
         self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
-            self._call(1, self.rows, done)
+            self._call(self._next, self.rows, done)
         except Exception as error:
-            raise self._traced(error, 0) from None
+            raise self._traced(error, START) from None
 
     def change(self, model: Model) -> None:
         kernel, self._parameters = self._kernels.prepare(model)
@@ -154,8 +189,9 @@ class CompiledRun:
         finally:
             self.rows, self._next = rows[: done[0]], first + int(done[0])
         if word is None and done[0] < count and not self._kernels.stop[0]:
-            for name, value in zip(self._kernels.series.columns, rows[done[0]], strict=True):
-                require_finite(f"state.{name}", value)
+            columns = self._kernels.series.columns.values()
+            for column, value in zip(columns, rows[done[0]], strict=True):
+                require_finite(f"state.{column.name}", value, column.missing)
         return word
 
     def _call(self, first: int, rows: Any, done: Any) -> object:
@@ -172,13 +208,13 @@ class CompiledRun:
         rng, (luck, stages) = generator(0, 0), self._history
         rng.bit_generator.state = luck
         values = None
-        if period:
+        if period != START:
             again = CompiledRun(self._kernels, stages[0][1], rng)
             for until, model in [*stages[1:], (period, self._model)]:
                 while again._next < until and not self._kernels.stop[0]:
                     again.advance(again._next, min(until - again._next, 16_384))
                 again.change(model)
-            values = again.values() | {"period": period - 1}
+            values = again.values()
         try:
             # Where compiled code divides by zero, NumPy would only warn.
             with np.errstate(
@@ -186,8 +222,8 @@ class CompiledRun:
                 invalid="raise" if isinstance(error, ZeroDivisionError) else "ignore",
             ):
                 run = PlainRun(world.own_copy(self._model), None, rng, values)
-                if period:
-                    run.try_step()
+                if period != START:
+                    run.try_step(period)
         except Exception as plain:
             return (
                 error.with_traceback(plain.__traceback__)

@@ -65,11 +65,15 @@ def kernel(
     state: Mapping[str, Any],
     outputs: Mapping[str, str],
 ) -> Kernel:
-    """For a class with this fingerprint, these types of parameters and state, and these outputs."""
+    """For a class with this fingerprint, these types of parameters and state, and these outputs.
+
+    The type of a group of parameters is a tuple of names and types. An output is "flag", "missing"
+    if it may be NaN, or any other kind.
+    """
     if config.DISABLE_JIT:
         raise InputError(
             f"NUMBA_DISABLE_JIT is set, so {kind.__name__} cannot be compiled. Unset it, or run "
-            "the class without compiled=True."
+            "the class with compiled=False."
         )
     with _COMPILING:
         facts = [code, parameters, state, outputs, _toolchain(), _settings()]
@@ -85,10 +89,9 @@ def kernel(
 
 @once
 def _toolchain() -> list[object]:
-    """All that turns a class into machine code: this folder's source, the libraries and the CPU."""
-    sources = [one for one in files(__package__).iterdir() if one.name.endswith((".py", ".txt"))]
+    """All that turns a class into machine code: epoch's source, the libraries and the CPU."""
     return [
-        sorted(hashlib.sha256(source.read_bytes()).hexdigest() for source in sources),
+        cache.own_sources(),
         _core.VERSION,
         sys.version,
         *(library.__version__ for library in (llvmlite, numba, np)),
@@ -113,7 +116,7 @@ def _build(
     state: dict[str, Any],
     outputs: Mapping[str, str],
 ) -> list[Any]:
-    module, context = _driver(key, list(parameters), state, outputs), cpu_target.target_context
+    module, context = _driver(key, parameters, state, outputs), cpu_target.target_context
     translator = Translator(kind, key)
     if stored := cache.load(key):
         context.refresh()
@@ -159,9 +162,9 @@ def _compiled(
     state: dict[str, Any],
     outputs: Mapping[str, str],
 ) -> list[Any]:
-    own = module.ParametersType(tuple(parameters.values()), module.Parameters)
+    own = module.ParametersType(_member_types(module, parameters.items()), module.Parameters)
     rng, flags = GeneratorType(), types.int64[::1]
-    translator.lend_members(module.ParametersType)
+    translator.lend_members(module.ParametersType, parameters)
     methods = {
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
@@ -179,6 +182,24 @@ def _compiled(
     for name, given in signatures.items():
         getattr(module, name).compile(given)
     return [getattr(module, name).overloads[given] for name, given in signatures.items()]
+
+
+def _member_types(module: Any, members: Iterable[tuple[str, Any]], path: str = "Parameters") -> Any:
+    return tuple(
+        types.NamedTuple(
+            _member_types(module, kind, group := f"{path}_{name}"), getattr(module, group)
+        )
+        if isinstance(kind, tuple)
+        else kind
+        for name, kind in members
+    )
+
+
+def _tuple_classes(members: Iterable[tuple[str, Any]], path: str = "Parameters") -> Iterator[str]:
+    yield f"{path} = namedtuple({path!r}, {[field_name(name) for name, _ in members]!r})"
+    for name, kind in members:
+        if isinstance(kind, tuple):
+            yield from _tuple_classes(kind, f"{path}_{name}")
 
 
 def _settled(
@@ -203,14 +224,16 @@ def _settled(
             WIDER.clear()
 
 
-def _driver(key: str, parameters: list[str], state: Iterable[str], outputs: Iterable[str]) -> Any:
+def _driver(
+    key: str, parameters: Mapping[str, Any], state: Iterable[str], outputs: Mapping[str, str]
+) -> Any:
     """The module that loops over periods. Stored machine code finds its types there by name."""
     source = _DRIVER.format(
-        parameters=parameters,
+        parameters="\n".join(_tuple_classes(parameters.items())),
         outputs="\n".join(
             f"{' ' * 12}rows[run, row, {i}] = value = 1.0 * state.{name}\n"
-            f"{' ' * 12}zero += 0.0 * value"
-            for i, name in enumerate(outputs)
+            f"{' ' * 12}zero += 0.0 * value{' if value == value else 0.0' * (kind == 'missing')}"
+            for i, (name, kind) in enumerate(outputs.items())
         ),
         exported="".join(f"state.{OR_NONE}{name}, " for name in state),
         restored="\n".join(

@@ -17,7 +17,7 @@ from numba.core import (
 )
 from numba.core.dispatcher import Dispatcher
 
-from epoch._backends.python.compiler import arithmetic, arrays, sums
+from epoch._backends.python.compiler import arithmetic, arrays, parents, sums
 from epoch._backends.python.compiler.guards import Guards
 from epoch._backends.python.compiler.lines import expression
 from epoch._backends.python.compiler.refusals import refuse
@@ -86,6 +86,11 @@ def _no_handlers(state: Any) -> None:
             "compiled code raises other errors, so it may not catch any. Test with if",
             ir.Loc(code.co_filename, line),
         )
+
+
+@_pass
+def _super_calls(state: Any) -> None:
+    parents.resolve_super(state)
 
 
 @_pass
@@ -220,7 +225,8 @@ def _rank(kind: Any) -> int:
 class _NumbaCodeCompiler(ReleasingCompiler):
     def add_passes(self, passes: Any) -> None:
         passes.add_pass_after(_no_hidden_generator, untyped_passes.InlineClosureLikes)
-        passes.add_pass_after(_field_names, _no_hidden_generator)
+        passes.add_pass_after(_super_calls, _no_hidden_generator)
+        passes.add_pass_after(_field_names, _super_calls)
 
 
 class _PlainCodeCompiler(_NumbaCodeCompiler):

@@ -46,7 +46,7 @@ def explained(name: str, error: Exception, files: Collection[str]) -> InputError
             break
     return InputError(
         f"Numba cannot compile {name}: {cause}.{where}\n"
-        f"{advice}Without compiled=True, any Python runs."
+        f"{advice}With compiled=False beside its base class, any Python runs."
     )
 
 

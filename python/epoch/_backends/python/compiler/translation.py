@@ -5,8 +5,9 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from functools import cached_property
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -14,11 +15,14 @@ from numba import njit
 from numba.core.dispatcher import Dispatcher
 from numba.extending import models, overload_attribute, overload_method, register_model
 
+from epoch._backends.python.compiler import parents
 from epoch._backends.python.compiler.passes import NUMBA_CODE, PLAIN_CODE
 from epoch._backends.python.compiler.state_type import field_name
 from epoch._base import bytecode
 from epoch._base.ownership import is_own
+from epoch._base.survey import is_framework
 from epoch._model.base import Model
+from epoch._model.overrides import function_of
 
 #: The options of `njit` that bear on a helper's values. `parallel` does not, and would abort the
 #: process when two threads call the helper.
@@ -30,6 +34,7 @@ class Translator:
         """Numba names machine code by its module, which must differ between any two models."""
         self._kind, self._module = kind, module
         self._done: dict[Any, Any] = {}
+        self._bases = [base for base in kind.__mro__ if base is kind or not is_framework(base)]
         packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
         self._packages = packages - {"epoch", "pydantic", *sys.stdlib_module_names}
         #: Where the translated code comes from.
@@ -85,6 +90,14 @@ class Translator:
             isinstance(value, FunctionType) and self._is_own(value)
         ):
             return self.compiled(value)
+        if isinstance(value, type) and value in self._bases:
+            # For `super()`, and for `Parent.method(self)`.
+            module = ModuleType(f"{parents.CLASS}{self._bases.index(value)}")
+            members = _members([base for base in self._bases if base in value.__mro__])
+            for name in names & members.keys() if depth < 4 else ():
+                member = getattr(members[name], "__func__", members[name])
+                setattr(module, field_name(name), self._value(member, names, depth + 1))
+            return module
         if isinstance(value, ModuleType) and self._is_own(value) and depth < 4:
             module = ModuleType(value.__name__)
             vars(module).update(
@@ -97,24 +110,37 @@ class Translator:
             return module
         return value
 
-    def lend_members(self, owner: Any) -> None:
+    def lend_members(self, owner: Any, parameters: Collection[str]) -> None:
         """Let the Numba type `owner` have the class's methods, properties and constants."""
         register_model(owner)(models.TupleModel)
-        kind = self._kind
-        bases = reversed(kind.__mro__[: kind.__mro__.index(Model)])
-        members = {name: member for base in bases for name, member in vars(base).items()}
-        for name, member in members.items():
-            if name.startswith(("__", "model_", "_abc")) or name in kind.model_fields:
-                continue
-            function = member.fget if isinstance(member, property) else member
-            if isinstance(member, staticmethod):
-                function = _without_self(self.compiled(member.__func__))
-            elif isinstance(function, FunctionType):
-                self._link(copied := self._copy(function), function)
-                function = copied
-            else:
-                function = _constant(member)
-            _offer(owner, name, function, is_method=isinstance(member, FunctionType | staticmethod))
+        for name, member in _members(self._bases).items():
+            if name not in parameters:
+                self._lend(owner, field_name(name), member)
+        for place, base in enumerate(self._bases):
+            functions = filter(None, map(function_of, vars(base).values()))
+            used = (bytecode.names(function.__code__) for function in functions)
+            inherited = _members(self._bases[place + 1 :])
+            for name in {n for names in used if "super" in names for n in names} & inherited.keys():
+                known_as = parents.inherited_name(f"{parents.CLASS}{place}", name)
+                self._lend(owner, known_as, inherited[name])
+
+    def _lend(self, owner: Any, name: str, member: Any) -> None:
+        function = member.fget if isinstance(member, property) else member
+        if isinstance(member, cached_property):
+            return
+        if isinstance(member, staticmethod):
+            function = _without_self(self.compiled(member.__func__))
+        elif isinstance(function, FunctionType):
+            self._link(copied := self._copy(function), function)
+            function = copied
+        else:
+            function = _constant(member)
+        _offer(owner, name, function, is_method=isinstance(member, FunctionType | staticmethod))
+
+
+def _members(bases: Sequence[type]) -> dict[str, Any]:
+    members = {name: member for base in reversed(bases) for name, member in vars(base).items()}
+    return {n: one for n, one in members.items() if not n.startswith(("__", "model_", "_abc"))}
 
 
 def _without_self(function: Any) -> Callable[..., Any]:
@@ -131,4 +157,4 @@ def _offer(owner: Any, name: str, function: Any, *, is_method: bool) -> None:
 
     choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     register = overload_method if is_method else overload_attribute
-    register(owner, field_name(name), strict=False, jit_options=PLAIN_CODE)(choose)
+    register(owner, name, strict=False, jit_options=PLAIN_CODE)(choose)
