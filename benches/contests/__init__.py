@@ -29,6 +29,22 @@ class Contest:
     agree: Callable[[np.ndarray, np.ndarray], bool]
 
 
+def with_equations(
+    work: str,
+    unit: str,
+    rust: Side,
+    equations: Side,
+    port: Side,
+    agree: Callable[[np.ndarray, np.ndarray], bool],
+) -> list[Contest]:
+    """A Rust model, its compiled `Equations` and its plain Numba port, each against the others."""
+    return [
+        Contest(work, unit, "Numba", rust, port, agree),
+        Contest(work, unit, "its `Equations`", rust, equations, agree),
+        Contest(f"`Equations` of {work}", unit, "Numba", equations, port, agree),
+    ]
+
+
 def same_mean(ours: np.ndarray, theirs: np.ndarray) -> bool:
     """Whether two samples' means, column by column, are within four standard errors."""
     spread = np.maximum(ours.var(axis=0, ddof=1), theirs.var(axis=0, ddof=1))

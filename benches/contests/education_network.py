@@ -3,12 +3,15 @@
 import numpy as np
 
 import epoch
-from contests import Contest, Side, same_mean
+from contests import Contest, Side, same_mean, with_equations
+from epoch.models.education_network import Equations
 from peers import education_network_mesa, education_network_numba
 
 
-def ours(replicates: int, periods: int, **parameters: float) -> Side:
-    model = epoch.EducationNetwork(periods=periods, **parameters)
+def ours(
+    replicates: int, periods: int, kind: type = epoch.EducationNetwork, **parameters: float
+) -> Side:
+    model = kind(periods=periods, **parameters)
 
     def run(seed: int) -> np.ndarray:
         series = epoch.simulate(model, replicates=replicates, seed=seed, threads=1).series
@@ -34,15 +37,21 @@ def mesa(replicates: int, periods: int) -> Side:
 
 
 def contests() -> list[Contest]:
-    baseline, work = ours(2000, 401), "education network, 401 periods"
-    teams = ours(600, 51, team_effect=0.05, collaboration_shortcut_probability=0.03)
+    teams = {"team_effect": 0.05, "collaboration_shortcut_probability": 0.03}
+    work, team_work = (
+        "education network, 401 periods",
+        "education network with team shortcuts, 51 periods",
+    )
+    baseline = ours(2000, 401)
     return [
-        Contest(work, "run", "Numba", baseline, numba(200, 401), same_mean),
-        Contest(
-            "education network with team shortcuts, 51 periods",
+        *with_equations(
+            work, "run", baseline, ours(200, 401, Equations), numba(200, 401), same_mean
+        ),
+        *with_equations(
+            team_work,
             "run",
-            "Numba",
-            teams,
+            ours(600, 51, **teams),
+            ours(100, 51, Equations, **teams),
             numba(40, 51, 0.05, 0.03),
             same_mean,
         ),

@@ -3,16 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import model_validator
 
 from epoch._backends import registry
 from epoch._backends.rust import schemas
 from epoch._base.errors import InputError, shown
+from epoch._base.text import listed
 from epoch._model.backend import Backend, Table
 from epoch._model.base import Model, look_up
 from epoch._model.summary import declaration
+
+
+class Alternatives(NamedTuple):
+    """Two sets of methods for one job, between which a parameter chooses."""
+
+    parameter: str
+    uses_first: bool
+    first: tuple[str, ...]
+    second: tuple[str, ...]
 
 
 class OutsideEngine(Model):
@@ -66,6 +76,24 @@ class InPython(OutsideEngine):
                     f"epoch.{registry.class_name(str(self._extends))} has."
                 )
         return self
+
+    def _alternatives(self) -> list[Alternatives]:
+        return []
+
+    def _check_point(self) -> None:
+        """A subclass that replaces only idle methods would give the published model's results."""
+        bases = type(self).__mro__
+        for name, uses_first, first, second in self._alternatives():
+            used, idle = (
+                [one for one in methods if sum(one in vars(base) for base in bases) > 1]
+                for methods in ((first, second) if uses_first else (second, first))
+            )
+            if idle and not used:
+                raise InputError(
+                    f"{type(self).__name__} replaces {listed(idle)}, which would not change runs "
+                    f"with {name} = {look_up(self, name)}. Choose another {name}, or also replace "
+                    f"one of {', '.join(first if uses_first else second)}."
+                )
 
     def _inherited_tables(self) -> Mapping[str, Table]:
         """The first table of agents takes the arrays on `state`. Any other needs a method."""

@@ -137,6 +137,9 @@ class Model(Checked):
         """The periods of a run that does not end early."""
         return range(self._first_period, self._first_period + look_up(self, "periods"))
 
+    def _check_point(self) -> None:
+        """Refuse to run a class in Python at parameters that are valid in themselves."""
+
     def _inherited_tables(self) -> Mapping[str, Table]:
         """Those of the model that it `_extends`, as far as the class can fill them."""
         return {}

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from epoch._backends import registry
-from epoch._backends.equations import InPython
+from epoch._backends.equations import Alternatives, InPython
 from epoch._model.summary import Cell, Panel
 
-__all__ = ["Cell", "InPython", "Panel", "Sites"]
+__all__ = ["Alternatives", "Cell", "InPython", "Panel", "Sites"]
 
 if TYPE_CHECKING:
     from epoch._show.plots.agents import Sites

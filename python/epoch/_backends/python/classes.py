@@ -126,6 +126,7 @@ class ClassBackend:
             self.probe(scenario.origin or scenario.model),
             _checked_periods(scenario.model),
         )
+        scenario.model._check_point()
         shocks.require_felt(scenario, probe)
         return probe.footprint(periods, sizes.sized(scenario, probe, _measured), recording)
 

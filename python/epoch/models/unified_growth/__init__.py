@@ -4,6 +4,7 @@
 deaths, no ability shocks, no spillovers and a constant cost of school.
 """
 
+from epoch.models.unified_growth.equations import Equations
 from epoch.models.unified_growth.parameters import (
     CostThresholds,
     UnifiedGrowth,
@@ -12,9 +13,14 @@ from epoch.models.unified_growth.parameters import (
     dynasty_paths,
     regime,
 )
+from epoch.models.unified_growth.solvers import Household, Plan, Prices
 
 __all__ = [
     "CostThresholds",
+    "Equations",
+    "Household",
+    "Plan",
+    "Prices",
     "UnifiedGrowth",
     "child_schooling",
     "cost_thresholds",
