@@ -68,9 +68,11 @@ class Equations(InPython, EducationNetwork):
 
     # The equations.
 
-    def studies(self, state: Any, site: int, skilled: int, unskilled: int, rng: Generator) -> bool:
+    def studies(
+        self, site: int, weight: float, skilled: int, unskilled: int, rng: Generator
+    ) -> bool:
         """Equation 5: a newborn studies if r·S_s > S_u, counting the seniors around its site."""
-        return self.skilled_weight(state.relative_wage) * skilled > unskilled
+        return weight * skilled > unskilled
 
     def skilled_weight(self, last_relative_wage: float) -> float:
         """Equation 6: a skilled senior's example weighs r = α′·w(t−1) times an unskilled one's."""
@@ -104,19 +106,21 @@ class Equations(InPython, EducationNetwork):
     def decide(self, state: Any, rng: Generator) -> None:
         """All newborns choose at once whether to study."""
         votes, skilled = self.count_votes(state, rng), state.skilled
+        weight = self.skilled_weight(state.relative_wage)
         looks_back = self.no_senior_rule == "previous_generation"
         for site in state._juniors:
             for_study, against = votes[site, SKILLED], votes[site, UNSKILLED]
             if for_study + against == 0 and looks_back:
                 for_study = votes[site, EARLIER + SKILLED] + int(skilled[site])
                 against = votes[site, EARLIER + UNSKILLED] + int(not skilled[site])
-            skilled[site] = self.studies(state, site, for_study, against, rng)
+            skilled[site] = self.studies(site, weight, for_study, against, rng)
 
     def count_votes(self, state: Any, rng: Generator) -> Any:
         """For each newborn's site, the unskilled and the skilled who are linked to it."""
         senior, skilled = state.senior, state.skilled
         to_seniors, to_lonely = state._to_seniors, state._to_lonely
-        if count := self.count_shortcuts(self.influence_shortcut_probability):
+        count = self.count_shortcuts(self.influence_shortcut_probability)
+        if count:
             sites, network = np.arange(self.population), state._influence
             shortcuts = networks.shortcuts(count, sites, network, networks.no_links(), rng)
             to_seniors = networks.joined(to_seniors, networks.between(shortcuts, senior))
@@ -196,7 +200,8 @@ class Equations(InPython, EducationNetwork):
         new = networks.no_links()
         if self.collaboration_network == "power_law":
             new = networks.power_law_links(team, self.power_law_exponent, rng)
-        if count := self.count_shortcuts(self.collaboration_shortcut_probability):
+        count = self.count_shortcuts(self.collaboration_shortcut_probability)
+        if count:
             sites = (
                 np.arange(self.population) if self.collaboration_shortcut_ends == "all" else team
             )

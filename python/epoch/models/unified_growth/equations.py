@@ -280,7 +280,8 @@ class Equations(InPython, UnifiedGrowth):
             demand = intensity * state.tfp * state.labour
             supply = self.capital_supply(state.period, state.capital, state._total_saving)
             excess = math.log(demand / supply) if supply > 0 else math.inf
-            if (root := solvers.narrowed(root, excess, tolerance)).done:
+            root = solvers.narrowed(root, excess, tolerance)
+            if root.done:
                 break
         if abs(excess) > largest_jump:
             raise ValueError("no equilibrium: at no k does saving equal the demand for capital")
@@ -327,7 +328,8 @@ class Equations(InPython, UnifiedGrowth):
 
     def bring_up_children(self, state: Any) -> None:
         """Each class leaves m children for each survivor, and has borne m/s₀."""
-        if state.period == self.schooling_shock_period:
+        reform = self.schooling_shock_period
+        if reform is not None and state.period == reform:
             # Appendix A's reform hands out school by rank, whatever parents have paid for.
             state.schooling_given = self.max_schooling * state.rank
         mean = cohorts.mean(state.human_capital, state.mass)

@@ -29,7 +29,7 @@ from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
 from epoch._backends.python.compiler.passes import WIDER
 from epoch._backends.python.compiler.refusals import REFUSED, explained
-from epoch._backends.python.compiler.releasing import ReleasingCompiler
+from epoch._backends.python.compiler.releasing import ReleasingCompiler, borrowing
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
 from epoch._backends.python.compiler.translation import Translator
@@ -162,18 +162,31 @@ def _compiled(
     state: dict[str, Any],
     outputs: Mapping[str, str],
 ) -> list[Any]:
-    own = module.ParametersType(_member_types(module, parameters.items()), module.Parameters)
+    members = _member_types(module, parameters.items())
+    packed, own = (
+        one(members, module.Parameters) for one in (types.NamedTuple, module.ParametersType)
+    )
     rng, flags = GeneratorType(), types.int64[::1]
+    borrowed = borrowing(own)
     translator.lend_members(module.ParametersType, parameters)
     methods = {
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
     struct = _settled(methods, own, state, outputs)
-    vars(module).update(methods, STATE=struct)
+    vars(module).update(methods, STATE=struct, borrowed=borrowed)
     luck = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
-        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
+        "advance": (
+            packed,
+            struct,
+            rng,
+            types.int64,
+            types.float64[:, :, ::1],
+            flags,
+            flags,
+            *luck,
+        ),
         "export": (struct,),
         "restore": (types.Tuple(list(struct.field_dict.values())),),
     }

@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite.ir import FunctionType, IRBuilder, Ret, VoidType
 from numba import njit, types
 from numba.core import analysis, cgutils, compiler, compiler_machinery, ir, lowering, typed_passes
+from numba.extending import intrinsic, models, register_model
 
 _COUNTER = types.MemInfoPointer(types.voidptr)
 _NEVER_IN_FIELDS = (types.Callable, types.Number, types.StructRef, types.UnicodeType)
@@ -112,6 +113,29 @@ class ReleasingCompiler(compiler.CompilerBase):
 
     def add_passes(self, passes: Any) -> None:
         """For compilers that do more."""
+
+
+class _UncountedTuple(models.TupleModel):
+    def traverse(self, builder: Any) -> list[Any]:
+        return []
+
+    def inner_models(self) -> list[Any]:
+        return []
+
+
+def borrowing(kind: Any) -> Any:
+    """A function that views a tuple as this type, whose copies do not count as holding its members.
+
+    It is for `self`, which outlives the call. Counting its arrays and text at every call of a method
+    would take longer than a short method does.
+    """
+    register_model(type(kind))(_UncountedTuple)
+
+    def view(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        members = cgutils.unpack_tuple(builder, given[0], len(kind))
+        return context.make_tuple(builder, kind, members)
+
+    return intrinsic(lambda _, packed: (kind(packed), view))
 
 
 #: Only the driver is called from Python, and wrappers for the rest would take seconds to compile.

@@ -13,7 +13,7 @@ from typing import Any
 
 from numba import njit
 from numba.core.dispatcher import Dispatcher
-from numba.extending import models, overload_attribute, overload_method, register_model
+from numba.extending import overload_attribute, overload_method
 
 from epoch._backends.python.compiler import parents
 from epoch._backends.python.compiler.passes import NUMBA_CODE, PLAIN_CODE
@@ -112,7 +112,6 @@ class Translator:
 
     def lend_members(self, owner: Any, parameters: Collection[str]) -> None:
         """Let the Numba type `owner` have the class's methods, properties and constants."""
-        register_model(owner)(models.TupleModel)
         for name, member in _members(self._bases).items():
             if name not in parameters:
                 self._lend(owner, field_name(name), member)
