@@ -40,6 +40,6 @@ def _adds_draws(code: Survey) -> bool:
 
 
 def _reads_generator(kind: Any) -> bool:
-    if kind._open_ended:
+    if hasattr(kind, "_function"):
         return bool(kind._takes_seed and probe.reads_argument(kind._function, "seed"))
     return any(probe.reads_argument(getattr(kind, name, None), 2) for name in ("start", "step"))

@@ -129,7 +129,7 @@ def _only_model(file: str, module: ModuleType) -> object:
             and issubclass(thing, Model)
             and thing.__module__ == module.__name__
         )
-        or (isinstance(thing, Model) and thing._open_ended)
+        or (isinstance(thing, Model) and hasattr(thing, "_function"))
     }
     if len({id(thing) for thing in own.values()}) == 1:
         return next(iter(own.values()))

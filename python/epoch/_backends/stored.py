@@ -90,9 +90,9 @@ class AbsentModel(OutsideEngine):
     _known: ClassVar[Mapping[str, Table]]
 
     def _periods(self) -> range:
-        return (
-            range(1, self._description["periods"] + 1) if self._open_ended else super()._periods()
-        )
+        if not self._open_ended:
+            return super()._periods()
+        return range(self._first_period, self._first_period + self._description["periods"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.name, self._description, dict(self))

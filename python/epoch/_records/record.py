@@ -126,7 +126,8 @@ class Record:
             counts |= set(
                 piece["period"].to_numpy()[np.diff(run_ids(piece), append=-1) != 0].tolist()
             )
-        return {range(1, count + 1) for count in counts} or {range(1, 1)}
+        first = self.model._first_period
+        return {range(first, count + 1) for count in counts} or {range(first, first)}
 
     def deriving(self, derived: Mapping[str, str]) -> "Record":
         """The same runs with further outputs, which are computed from the recorded rows."""

@@ -14,7 +14,7 @@ from epoch.games._deviation import best_gain
 from epoch.games._game import Aim, Answer, Arrays, Controls, Game, Motion
 
 #: A state that would still move by this share of its size after the last node is not at rest.
-_RESTING = 0.05
+RESTING = 0.05
 _NUDGE = 1e-6
 #: Steps are too long if, cut into this many parts, they move a control by this share of its size.
 _PARTS, _STEADY = 4, 0.15
@@ -170,7 +170,7 @@ class DynamicGame(Game):
         controls = self._split(profile[:, None])
         states, failures = self._walk(controls), []
         name, move = self._unrest(states, controls)
-        if move > _RESTING:
+        if move > RESTING:
             failures.append(
                 f"the state {shown(name)} is not at rest at the last node, so the time after it "
                 "cannot be valued. Add steps, or give a terminal function"

@@ -99,8 +99,11 @@ class Play:
         owners = [rows for _, rows in aims]
         return LocalSearch(lambda tried: self.payoffs(aims, tried), owners, boxes, self.game._boxes)
 
-    def bred(self, boxes: Array, milestones: Sequence[int]) -> Array:
-        """The coupled GAs' posts after these numbers of generations, a row for each."""
+    def bred(
+        self, boxes: Array, milestones: Sequence[int], enough: Callable[[Array], bool] | None = None
+    ) -> Array:
+        """The coupled GAs' posts after the last of some numbers of generations, or after the first
+        at which they are `enough`."""
         each = np.arange(len(self.aims))
 
         def score(profiles: Array) -> Array:
@@ -108,10 +111,14 @@ class Play:
             found = self.payoffs(self.aims, profiles)
             return found.reshape(len(each), len(each), -1)[each, each].ravel()
 
-        return self.evolve([boxes[rows] for _, rows in self.aims], score, milestones)
+        return self.evolve([boxes[rows] for _, rows in self.aims], score, milestones, enough)
 
     def evolve(
-        self, boxes: Sequence[Array], score: Callable[[Array], Array], milestones: Sequence[int]
+        self,
+        boxes: Sequence[Array],
+        score: Callable[[Array], Array],
+        milestones: Sequence[int],
+        enough: Callable[[Array], bool] | None = None,
     ) -> Array:
         """With a population for each of `boxes`."""
         ga, numbers = self.options.ga, sum(map(len, boxes))
@@ -135,6 +142,7 @@ class Play:
                 self.options.posting == "in_turn",
                 self._key,
                 milestones,
+                lambda posts: bool(enough and enough(np.array(posts))),
             )
         return np.array(posts)
 
@@ -164,7 +172,7 @@ class Play:
 
     def answer(self) -> Answer:
         last = [self.options.ga.generations]
-        return self.narrowing(lambda boxes: self.bred(boxes, last)[0], self.game._boxes)
+        return self.narrowing(lambda boxes: self.bred(boxes, last), self.game._boxes)
 
     def solved(self) -> Verdict:
         return self.judged(self.answer())
@@ -234,13 +242,13 @@ class Play:
             )
         elif astray:
             yield (
-                f"a distant value of {astray} is better, though by little. Raise ga.generations, or "
-                "leave out what barely counts, such as very late nodes"
+                f"a distant value of {astray} is better, though by little. Raise ga.generations, "
+                "or leave out what barely counts, such as very late nodes"
             )
         if blur > max(tolerance, _USUAL_BLUR):
             yield (
-                f"a payoff is so large beside its changes that rounding hides a gap below {blur:.2g}. "
-                "Subtract a constant from it"
+                f"a payoff is so large beside its changes that rounding hides a gap below "
+                f"{blur:.2g}. Subtract a constant from it"
             )
 
 

@@ -61,7 +61,8 @@ impl Game for PythonGame<'_> {
     }
 }
 
-/// The posted values after each of the `milestones`, which are rising numbers of generations.
+/// The posted values after the last of the `milestones`, which are rising numbers of generations, or
+/// after the first at which `enough` says so of them.
 /// `boxes` has each player's bounds for each gene, and `key` is a seed and a replicate.
 #[pyfunction]
 fn search_game(
@@ -71,7 +72,8 @@ fn search_game(
     in_turn: bool,
     key: (u64, u64),
     milestones: Vec<u64>,
-) -> PyResult<Vec<Vec<f64>>> {
+    enough: Bound<'_, PyAny>,
+) -> PyResult<Vec<f64>> {
     let settings: Settings = serde_json::from_str(settings).map_err(refuse)?;
     let grid = |&(low, high): &(f64, f64)| Grid::new(low, high, Spacing::Even, &settings);
     let grids = boxes.iter().map(|own| own.iter().map(grid).collect()).collect();
@@ -81,9 +83,11 @@ fn search_game(
     let mut search =
         Search::new(settings, &shapes, posting, RunKey { seed: key.0, replicate: key.1 });
     let mut game = PythonGame { grids, payoffs };
-    let posts = |milestone| {
+    for milestone in milestones {
         search.advance(&mut game, milestone)?;
-        Ok(game.posted(search.players()))
-    };
-    milestones.into_iter().map(posts).collect()
+        if enough.call1((game.posted(search.players()),))?.is_truthy()? {
+            break;
+        }
+    }
+    Ok(game.posted(search.players()))
 }
