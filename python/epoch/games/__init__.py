@@ -1,8 +1,8 @@
 """Open-loop games of any number of players, stated in Python and solved by coupled GAs.
 
 State a `Game` by its payoffs, or a `DynamicGame` by its flows and its law of motion, and `solve`
-it for the Nash equilibrium, the cooperative outcome or a leader's best plan. A `GameModel` makes it a
-model like any other.
+it for the Nash equilibrium, the cooperative outcome or a leader's best plan. A `GameModel` makes it
+a model like any other.
 """
 
 from epoch.games._dynamic import DynamicGame, node_weights

@@ -49,8 +49,8 @@ def picture(result: Record) -> Figure:
             markevery=-(-len(periods) // 30),
             label="exact",
         )
-        steady = result.runs[f"steady_{name}"].drop_nulls()[0]
-        axes.axhline(steady, color=style.GREY, linestyle=":", linewidth=1, label="steady state")
+        for steady in result.runs[f"steady_{name}"].drop_nulls()[:1]:
+            axes.axhline(steady, color=style.GREY, linestyle=":", linewidth=1, label="steady state")
         axes.autoscale()
         style.label(axes, title=name.title(), y=symbol)
     marks.over_time(
@@ -74,7 +74,9 @@ def picture(result: Record) -> Figure:
         _progress(panels[5], result)
     spread = f" {marks.BANDS_NOTE}" if searched and len(result.runs) > 1 else ""
     regime, length = look_up(result.model, "regime"), look_up(result.model, "period_length")
-    style.footnote(figure, f"The {regime} regime. A period lasts {length:g} units of time.{spread}")
+    leader = look_up(result.model, "leader").title()
+    played = f"{leader} leads" if regime == "stackelberg" else f"The {regime} regime"
+    style.footnote(figure, f"{played}. A period lasts {length:g} units of time.{spread}")
     return figure
 
 

@@ -166,9 +166,9 @@ class _Solution:
             else:
                 raise UserError("no best plan for the leader was found near the Nash path")
         raise UserError(
-            f"no path from initial_knowledge toward the steady state ({rested.initial_knowledge:.3e}"
-            ") was found on which North has something to consume. Start nearer, or use a shorter "
-            "period_length"
+            "no path from initial_knowledge toward the steady state "
+            f"({rested.initial_knowledge:.3e}) was found on which North has something to consume. "
+            "Start nearer, or use a shorter period_length"
         )
 
     def _boxes(self, profile: Array) -> dict[str, tuple[float, float]]:
@@ -181,8 +181,12 @@ class _Solution:
     def _checked(self, profile: Array) -> Array:
         """A changed game may have a better reply far from where Newton's method comes to rest."""
         genes = Genes(self._model, self._boxes(profile))
-        play = self._play(genes)
-        verdict = play.judged_or_bettered(play.fitted(profile, self._scales(genes, profile)))
+        play, bounds, scales = self._play(genes), genes.game._boxes, self._scales(genes, profile)
+        # Boxes that differ from the bounds are checked as well, which takes as long again.
+        narrow = np.ptp(scales, axis=1) < 0.1 * np.ptp(bounds, axis=1)
+        verdict = play.judged_or_bettered(
+            play.fitted(profile, np.where(narrow[:, None], scales, bounds))
+        )
         controls = genes.paths(verdict.profile)[1]
         name, move = genes.dynamic._unrest(genes.dynamic._walk(controls), controls)
         if move > RESTING:
@@ -190,7 +194,7 @@ class _Solution:
                 f"the state {shown(name)} is not at rest at the last node, so the time after it "
                 "cannot be valued. Raise periods"
             )
-        bounded = np.abs(genes.game._boxes.T - verdict.profile).min(axis=0) == 0
+        bounded = np.abs(bounds.T - verdict.profile).min(axis=0) == 0
         if verdict.failures or any(bounded[genes.rows[name]].any() for name in genes.names):
             raise UserError(
                 "no solution was found: on the path that meets the first-order conditions, "

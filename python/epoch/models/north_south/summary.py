@@ -23,8 +23,11 @@ def steps(model: NorthSouth) -> int:
 
 
 def panels(model: NorthSouth) -> list[Panel]:
+    leader = model.leader.title() if model.regime == "stackelberg" else None
+    columns = {"Last period": "", "Exact": "exact_"}
+    columns |= {} if leader == "South" else {"Steady state": "steady_"}
     path: dict[str, tuple[Cell, ...]] = {
-        name.title(): (Cell(name), Cell(f"exact_{name}"), Cell(f"steady_{name}"))
+        name.title(): tuple(Cell(prefix + name) for prefix in columns.values())
         for name in ("knowledge", "price", "resource")
     }
     measures = {
@@ -37,13 +40,13 @@ def panels(model: NorthSouth) -> list[Panel]:
         for region in ("north", "south")
         for name, label in measures.items()
     }
-    gainer = "a region" if model.regime == "noncooperative" else "the planner"
+    gainer = leader or ("a region" if model.regime == "noncooperative" else "the planner")
     trust: dict[str, tuple[Cell, ...]] = {
         "Error: distance from the exact path": (Cell("error"),),
         f"Gap: what {gainer} could still gain": (Cell("gap"),),
     }
     return [
-        Panel((model.regime.title(), "Last period", "Exact", "Steady state"), path),
+        Panel((f"{leader} leads" if leader else model.regime.title(), *columns), path),
         Panel(("Regions", "Value"), regions),
         Panel(("Accuracy", "Relative"), trust),
     ]
