@@ -45,13 +45,13 @@ def contests() -> list[Contest]:
     baseline = ours(2000, 401)
     return [
         *with_equations(
-            work, "run", baseline, ours(200, 401, Equations), numba(200, 401), same_mean
+            work, "run", baseline, ours(600, 401, Equations), numba(200, 401), same_mean
         ),
         *with_equations(
             team_work,
             "run",
             ours(600, 51, **teams),
-            ours(100, 51, Equations, **teams),
+            ours(200, 51, Equations, **teams),
             numba(40, 51, 0.05, 0.03),
             same_mean,
         ),

@@ -10,11 +10,9 @@ from numpy.random import Generator
 from epoch._backends.equations import Alternatives, InPython
 from epoch._model.fields import output
 from epoch.models.education_network import networks
-from epoch.models.education_network.networks import Links, Sites
+from epoch.models.education_network.networks import Counts, Links, Sites
 from epoch.models.education_network.parameters import EducationNetwork
 
-#: The columns of a site's votes: its senior neighbours, and last period's occupants around it.
-UNSKILLED, SKILLED, EARLIER = 0, 1, 2
 #: In the mean field, a smaller share of students counts as none.
 FEWEST = 1e-200
 
@@ -46,8 +44,15 @@ class Equations(InPython, EducationNetwork):
         if self.influence_network == "random_graph":
             state._influence = self.random_graph(len(self.lattice), rng)
         # A newborn takes the site of the senior who dies, so the same links always join the ages.
-        state._to_seniors = networks.between(state._influence, state.senior)
-        state._to_lonely = networks.at_sites_without(state._influence, state._to_seniors, sites)
+        views, senior = networks.views(state._influence, sites), state.senior
+        junior, anybody = np.logical_not(senior), np.ones(sites, np.bool_)
+        state._to_seniors = networks.leading(views, junior, senior)
+        state._to_juniors = networks.leading(views, senior, junior)
+        state._voters = np.zeros(sites, np.int64)
+        networks.tally(
+            state._voters, networks.joined(state._to_seniors, state._to_juniors), anybody
+        )
+        state._of_lonely = networks.leading(views, state._voters == 0, anybody)
         state._collaboration = networks.no_links()
         state.relative_wage, state.log_ideas = self.initial_relative_wage, 0.0
 
@@ -101,49 +106,46 @@ class Equations(InPython, EducationNetwork):
     def age(self, state: Any) -> None:
         """Juniors become seniors, and newborns take the old seniors' sites."""
         state._juniors, state._seniors = state._seniors, state._juniors
+        state._to_juniors, state._to_seniors = state._to_seniors, state._to_juniors
         state.senior = np.logical_not(state.senior)
 
     def decide(self, state: Any, rng: Generator) -> None:
         """All newborns choose at once whether to study."""
-        votes, skilled = self.count_votes(state, rng), state.skilled
-        weight = self.skilled_weight(state.relative_wage)
-        looks_back = self.no_senior_rule == "previous_generation"
+        votes, voters = self.count_votes(state, rng)
+        weight, skilled = self.skilled_weight(state.relative_wage), state.skilled
         for site in state._juniors:
-            for_study, against = votes[site, SKILLED], votes[site, UNSKILLED]
-            if for_study + against == 0 and looks_back:
-                for_study = votes[site, EARLIER + SKILLED] + int(skilled[site])
-                against = votes[site, EARLIER + UNSKILLED] + int(not skilled[site])
-            skilled[site] = self.studies(site, weight, for_study, against, rng)
+            skilled[site] = self.studies(site, weight, votes[site], voters[site] - votes[site], rng)
 
-    def count_votes(self, state: Any, rng: Generator) -> Any:
-        """For each newborn's site, the unskilled and the skilled who are linked to it."""
-        senior, skilled = state.senior, state.skilled
-        to_seniors, to_lonely = state._to_seniors, state._to_lonely
+    def count_votes(self, state: Any, rng: Generator) -> tuple[Counts, Counts]:
+        """By site, the skilled among a newborn's examples, and all of them.
+
+        They are the seniors around it. With none, they are by default last period's occupants of
+        its own and the neighbouring sites.
+        """
+        votes, voters = np.zeros(self.population, np.int64), state._voters.copy()
+        skilled, of_lonely = state.skilled, state._of_lonely
+        networks.tally(votes, state._to_seniors, skilled)
         count = self.count_shortcuts(self.influence_shortcut_probability)
         if count:
-            sites, network = np.arange(self.population), state._influence
-            shortcuts = networks.shortcuts(count, sites, network, networks.no_links(), rng)
-            to_seniors = networks.joined(to_seniors, networks.between(shortcuts, senior))
-            to_lonely = networks.joined(to_lonely, shortcuts)
-        votes = np.zeros((self.population, 4), np.int64)
-        for place in range(len(to_seniors)):
-            first, second = networks.ends(to_seniors[place])
-            newborn, elder = (second, first) if senior[first] else (first, second)
-            votes[newborn, int(skilled[elder])] += 1
-        for link in to_lonely:
-            first, second = networks.ends(link)
-            votes[first, EARLIER + int(skilled[second])] += 1
-            votes[second, EARLIER + int(skilled[first])] += 1
-        return votes
+            sites = np.arange(self.population)
+            new = networks.shortcuts(count, sites, state._influence, networks.no_links(), rng)
+            views = networks.views(new, 0)
+            networks.tally(votes, views, skilled & state.senior)
+            networks.tally(voters, views, state.senior)
+            of_lonely = networks.joined(of_lonely, views)
+        if self.no_senior_rule == "previous_generation":
+            is_lonely = voters == 0
+            for view in of_lonely:
+                site, other = networks.ends(view)
+                if is_lonely[site]:
+                    votes[site] += int(skilled[other])
+                    voters[site] += 1
+        return votes, voters
 
     def count_workers(self, state: Any) -> None:
         """S is the skilled seniors, and U the unskilled of both ages. Skilled juniors study."""
-        senior, skilled, educated, working = state.senior, state.skilled, 0, 0
-        for site in range(len(skilled)):
-            educated += int(skilled[site])
-            working += int(skilled[site] & senior[site])
-        state.skilled_seniors = float(working)
-        state.unskilled_workers = float(len(skilled) - educated)
+        state.skilled_seniors = float(np.count_nonzero(state.skilled & state.senior))
+        state.unskilled_workers = float(self.population - np.count_nonzero(state.skilled))
 
     def turn_over_mean_field(self, state: Any) -> None:
         """Equation 16: one representative newborn sees all seniors, and people are divisible."""

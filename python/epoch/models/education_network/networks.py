@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 Links: TypeAlias = NDArray[np.int64]
 Sites: TypeAlias = NDArray[np.int64]
+Counts: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 _SITE = 2**31 - 1
 #: So many searches fit in the bits of one whole number.
-_SOURCES = 62
+_SOURCES = 63
 _MOST_GRAPHS = 200_000
 
 
@@ -64,28 +65,32 @@ def joined(links: Links, more: Links) -> Links:
     return both
 
 
-def between(links: Links, group: Flags) -> Links:
-    """Those that have one end in a group, and the other outside."""
-    kept, count = np.empty(len(links), np.int64), 0
-    for one in links:
+def views(links: Links, selves: int) -> Links:
+    """Each link in both directions, and one to itself for so many sites. The first end looks."""
+    both = np.empty(2 * len(links) + selves, np.int64)
+    for place in range(len(links)):
+        first, second = ends(links[place])
+        both[place], both[len(links) + place] = links[place], second << 32 | first
+    for site in range(selves):
+        both[2 * len(links) + site] = link(site, site)
+    return both
+
+
+def leading(directed: Links, sources: Flags, targets: Flags) -> Links:
+    """The views from any of some sites to any of others."""
+    kept, count = np.empty(len(directed), np.int64), 0
+    for one in directed:
         first, second = ends(one)
         kept[count] = one
-        count += int(group[first] != group[second])
+        count += int(sources[first] & targets[second])
     return kept[:count]
 
 
-def at_sites_without(links: Links, wanted: Links, population: int) -> Links:
-    """Those that touch a site which has none of the links `wanted`."""
-    has_one = np.zeros(population, np.bool_)
-    for one in wanted:
+def tally(counts: Counts, directed: Links, counted: Flags) -> None:
+    """Add to each site the number of those in its view that count."""
+    for one in directed:
         first, second = ends(one)
-        has_one[first] = has_one[second] = True
-    kept, count = np.empty(len(links), np.int64), 0
-    for one in links:
-        first, second = ends(one)
-        kept[count] = one
-        count += int(not (has_one[first] and has_one[second]))
-    return kept[:count]
+        counts[first] += int(counted[second])
 
 
 def _is_in(network: Links, wanted: int) -> bool:
@@ -191,31 +196,28 @@ def _root(parent: Sites, site: Any) -> Any:
 
 
 def runs_on_ring(kind: Flags) -> int:
-    """`groups` for the links between nearest sites of a ring, in a tenth of the time."""
-    walls, last = 0, kind[-1]
-    for site in range(len(kind)):
-        walls += int(kind[site] != last)
-        last = kind[site]
+    """`groups` for the links between nearest sites of a ring, which is quicker."""
+    walls = int(np.count_nonzero(kind[1:] != kind[:-1])) + int(kind[0] != kind[-1])
     return max(walls, 1)
 
 
-def pairs_by_distance(links: Links, members: Sites, population: int) -> NDArray[np.int64]:
+def pairs_by_distance(links: Links, members: Sites, population: int) -> Counts:
     """At each index d, the number of ordered pairs of members that are d hops apart.
 
     It searches breadth first from many members at once. Each has one bit in a site's `reached`.
     """
     pairs, farthest = np.zeros(population + 1, np.int64), 0
     for start in range(0, len(members), _SOURCES):
-        sources = members[start : start + _SOURCES]
+        # A pair with a later member counts in both orders, so no search looks for earlier ones.
+        sources, later = members[start : start + _SOURCES], members[start + _SOURCES :]
         reached = np.zeros(population, np.int64)
         for bit in range(len(sources)):
             reached[sources[bit]] = 1 << bit
         found, hops, spreads = len(sources), 0, True
-        while spreads and found < len(sources) * len(members):
-            before, hops, within = reached, hops + 1, 0
+        while spreads and found < len(sources) * (len(sources) + 2 * len(later)):
+            before, hops = reached, hops + 1
             reached = _spread(before, links)
-            for member in members:
-                within += _count_bits(reached[member])
+            within = _arrivals(reached, sources) + 2 * _arrivals(reached, later)
             pairs[hops] += within - found
             spreads = within > found or _differ(before, reached)
             found, farthest = within, max(farthest, hops)
@@ -224,10 +226,11 @@ def pairs_by_distance(links: Links, members: Sites, population: int) -> NDArray[
 
 def _spread(before: NDArray[np.int64], links: Links) -> NDArray[np.int64]:
     reached = before.copy()
-    for place in range(len(links)):
-        first, second = ends(links[place])
-        reached[first] |= before[second]
-        reached[second] |= before[first]
+    for one in links:
+        first, second = ends(one)
+        here, there = before[first], before[second]
+        reached[first] |= there
+        reached[second] |= here
     return reached
 
 
@@ -238,9 +241,12 @@ def _differ(first: NDArray[np.int64], second: NDArray[np.int64]) -> bool:
     return changes != 0
 
 
-def _count_bits(word: int) -> int:
-    """Numba lacks `int.bit_count`. This adds the bits in twos, then in fours, and so on."""
-    word -= word >> 1 & 0x5555555555555555
-    word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333)
-    word = word + (word >> 4) & 0x0F0F0F0F0F0F0F0F
-    return word % 255
+def _arrivals(reached: NDArray[np.int64], sites: Sites) -> int:
+    """Numba lacks `int.bit_count`. This adds each word's bits in twos, then in fours, and so on."""
+    total = 0
+    for site in sites:
+        word = reached[site]
+        word -= word >> 1 & 0x5555555555555555
+        word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333)
+        total += (word + (word >> 4) & 0x0F0F0F0F0F0F0F0F) % 255
+    return total

@@ -126,8 +126,8 @@ class _UncountedTuple(models.TupleModel):
 def borrowing(kind: Any) -> Any:
     """A function that views a tuple as this type, whose copies do not count as holding its members.
 
-    It is for `self`, which outlives the call. Counting its arrays and text at every call of a method
-    would take longer than a short method does.
+    It is for `self`, which outlives the call. Counting its arrays and text at every call of a
+    method would take longer than a short method does.
     """
     register_model(type(kind))(_UncountedTuple)
 
