@@ -46,12 +46,12 @@ class Equations(InPython, EducationNetwork):
         # A newborn takes the site of the senior who dies, so the same links always join the ages.
         views, senior = networks.views(state._influence, sites), state.senior
         junior, anybody = np.logical_not(senior), np.ones(sites, np.bool_)
-        state._to_seniors = networks.leading(views, junior, senior)
-        state._to_juniors = networks.leading(views, senior, junior)
-        state._voters = np.zeros(sites, np.int64)
-        networks.tally(
-            state._voters, networks.joined(state._to_seniors, state._to_juniors), anybody
+        state._across = networks.joined(
+            networks.leading(views, junior, senior), networks.leading(views, senior, junior)
         )
+        state._voters, state._votes = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+        networks.tally(state._voters, state._across, anybody)
+        state._counted = np.zeros(sites, np.bool_)
         state._of_lonely = networks.leading(views, state._voters == 0, anybody)
         state._collaboration = networks.no_links()
         state.relative_wage, state.log_ideas = self.initial_relative_wage, 0.0
@@ -106,7 +106,6 @@ class Equations(InPython, EducationNetwork):
     def age(self, state: Any) -> None:
         """Juniors become seniors, and newborns take the old seniors' sites."""
         state._juniors, state._seniors = state._seniors, state._juniors
-        state._to_juniors, state._to_seniors = state._to_seniors, state._to_juniors
         state.senior = np.logical_not(state.senior)
 
     def decide(self, state: Any, rng: Generator) -> None:
@@ -122,9 +121,12 @@ class Equations(InPython, EducationNetwork):
         They are the seniors around it. With none, they are by default last period's occupants of
         its own and the neighbouring sites.
         """
-        votes, voters = np.zeros(self.population, np.int64), state._voters.copy()
         skilled, of_lonely = state.skilled, state._of_lonely
-        networks.tally(votes, state._to_seniors, skilled)
+        # Most runs soon settle, and the last count then still holds.
+        if networks.differ(skilled, state._counted):
+            state._votes, state._counted = np.zeros(self.population, np.int64), skilled.copy()
+            networks.tally(state._votes, state._across, skilled)
+        votes, voters = state._votes.copy(), state._voters.copy()
         count = self.count_shortcuts(self.influence_shortcut_probability)
         if count:
             sites = np.arange(self.population)

@@ -207,6 +207,7 @@ def pairs_by_distance(links: Links, members: Sites, population: int) -> Counts:
     It searches breadth first from many members at once. Each has one bit in a site's `reached`.
     """
     pairs, farthest = np.zeros(population + 1, np.int64), 0
+    links = _scattered(links)
     for start in range(0, len(members), _SOURCES):
         # A pair with a later member counts in both orders, so no search looks for earlier ones.
         sources, later = members[start : start + _SOURCES], members[start + _SOURCES :]
@@ -219,9 +220,19 @@ def pairs_by_distance(links: Links, members: Sites, population: int) -> Counts:
             reached = _spread(before, links)
             within = _arrivals(reached, sources) + 2 * _arrivals(reached, later)
             pairs[hops] += within - found
-            spreads = within > found or _differ(before, reached)
+            spreads = within > found or differ(before, reached)
             found, farthest = within, max(farthest, hops)
     return pairs[: farthest + 1]
+
+
+def _scattered(links: Links) -> Links:
+    """Taken in order, each link would wait for the one before to write to their common site."""
+    mixed, count = np.empty(len(links), np.int64), 0
+    for offset in range(7):
+        for one in links[offset::7]:
+            mixed[count] = one
+            count += 1
+    return mixed
 
 
 def _spread(before: NDArray[np.int64], links: Links) -> NDArray[np.int64]:
@@ -234,19 +245,12 @@ def _spread(before: NDArray[np.int64], links: Links) -> NDArray[np.int64]:
     return reached
 
 
-def _differ(first: NDArray[np.int64], second: NDArray[np.int64]) -> bool:
-    changes = 0
-    for place in range(len(first)):
-        changes |= first[place] ^ second[place]
-    return changes != 0
+def differ(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    return bool(np.any(first != second))
 
 
 def _arrivals(reached: NDArray[np.int64], sites: Sites) -> int:
-    """Numba lacks `int.bit_count`. This adds each word's bits in twos, then in fours, and so on."""
     total = 0
     for site in sites:
-        word = reached[site]
-        word -= word >> 1 & 0x5555555555555555
-        word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333)
-        total += (word + (word >> 4) & 0x0F0F0F0F0F0F0F0F) % 255
+        total += reached[site].bit_count()
     return total

@@ -8,9 +8,9 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload_method
 
-from epoch._backends.python.compiler.releasing import inner
+from epoch._backends.python.compiler.releasing import INNER, inner
 
 _TOO_LARGE = (
     "a whole number passes 2^63, the limit of compiled code. Use a float, such as 1.0 for 1"
@@ -58,6 +58,17 @@ def negative(number: int) -> Any:
 @inner
 def absolute(number: int) -> Any:
     return subtract(0, number) if number < 0 else number
+
+
+@intrinsic
+def _ones(_: Any, number: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, given: builder.ctpop(given[0])
+
+
+@overload_method(types.Integer, "bit_count", strict=False, jit_options=INNER)
+def _bit_count(number: Any) -> Any:
+    """Numba lacks it. As in Python, the sign does not count."""
+    return (lambda number: _ones(abs(number))) if types.unliteral(number) == types.int64 else None
 
 
 @inner
