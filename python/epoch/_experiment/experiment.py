@@ -62,7 +62,7 @@ class Experiment:
     stream_version: int = _core.STREAM_VERSION
     #: The fingerprint of each piece of the user's code, by its role. A plan fills it in.
     code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    #: The version of NumPy, if its samplers drew the runs' luck. A plan fills it in.
+    #: The version of NumPy, if its samplers drew the runs' random numbers. A plan fills it in.
     numpy: str | None = None
     #: The size and digest of each file that the user's code has read. A runner fills it in.
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -123,9 +123,10 @@ class Experiment:
     def _description(self) -> dict[str, Any]:
         if not self.model._is_users():
             return {}
+        from epoch._backends.chance import is_exact
         from epoch._backends.stored import description
 
-        return {"description": description(self.model)}
+        return {"description": description(self.model) | {"exact": is_exact(self.model)}}
 
     def stored_shocks(self) -> list[dict[str, Any]]:
         stages = self.scenario(0).shocks if self.shocks else ()

@@ -174,7 +174,7 @@ def _compiled(
     }
     struct = _settled(methods, own, state, outputs)
     vars(module).update(methods, STATE=struct, borrowed=borrowed)
-    luck = map(numba.typeof, NO_RESEEDING)
+    seeding = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
         "advance": (
@@ -185,7 +185,7 @@ def _compiled(
             types.float64[:, :, ::1],
             flags,
             flags,
-            *luck,
+            *seeding,
         ),
         "export": (struct,),
         "restore": (types.Tuple(list(struct.field_dict.values())),),
