@@ -10,7 +10,7 @@ import epoch
 from epoch import InputError
 from epoch._base import machine
 from epoch._experiment import sampling
-from epoch._files import grid, read_table
+from epoch._files import raw_cells, read_table
 
 MOST = 20
 WRITERS = {
@@ -39,7 +39,7 @@ def test_points_are_counted_before_they_are_read(kind, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="more rows than the limit of 20"):
         points(MOST + 1)
     for reader in ("_from_frame", "_from_text", "_sheet_cell"):
-        monkeypatch.setattr(grid, reader, None)
+        monkeypatch.setattr(raw_cells, reader, None)
     with pytest.raises(InputError, match="more rows than the limit of 20"):
         points(1000)
 

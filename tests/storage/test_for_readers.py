@@ -12,7 +12,7 @@ from epoch._analysis.stored import read_findings
 from epoch._api.result import Result
 from epoch._base.discretion import public_text, public_value
 from epoch._experiment.public import public_facts
-from epoch._experiment.written import experiment_file
+from epoch._experiment.to_toml import experiment_file
 from epoch._records.record import Record
 from epoch._show.plots.saving import figure_bytes
 from own_models import Cobweb

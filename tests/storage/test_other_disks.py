@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import epoch
-from epoch._files import places, writing
+from epoch._files import filenames, writing
 from epoch._runner.execution import Runner
 from epoch._storage import folder
 from processes import running
@@ -109,7 +109,7 @@ def test_a_folder_with_a_hidden_file_of_the_users_is_not(tmp_path):
     ],
 )
 def test_windows_rules_for_names(path, objection):
-    found = places.windows_objection(PureWindowsPath(path))
+    found = filenames.windows_objection(PureWindowsPath(path))
     assert found is None if objection is None else objection in found
 
 
@@ -146,7 +146,7 @@ def fail_to_write(monkeypatch, doomed, error):
     replace, link = Path.replace, os.link
     monkeypatch.setattr(Path, "replace", lambda *paths: failing(replace, *paths))
     monkeypatch.setattr(os, "link", lambda *paths: failing(link, *paths))
-    monkeypatch.setattr(places, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(filenames, "_PATIENCE_SECONDS", 0)
 
 
 @pytest.mark.parametrize("name", ["run.csv", "run.parquet"])

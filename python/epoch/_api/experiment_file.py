@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epoch._base.errors import InputError, shown
-from epoch._experiment import written
+from epoch._experiment import to_toml
 from epoch._experiment.experiment import Shock, checked_experiment, checked_recording
 from epoch._files import FilePath, check_output
 from epoch._files.text import checked_path
@@ -37,5 +37,5 @@ def write_experiment(
         raise InputError(f"an experiment file must end in .toml, not {shown(Path(path).name)}.")
     file, model = check_output(path, overwrite=overwrite), resolve(model, parameters)
     recording = checked_recording(model, every, tables, outputs, during)
-    written.write(checked_experiment(model, replicates, seed, recording, shocks), file, overwrite)
+    to_toml.write(checked_experiment(model, replicates, seed, recording, shocks), file, overwrite)
     return file

@@ -56,7 +56,7 @@ def models(
 def _changed(name: str, settings: list[str]) -> str:
     """An experiment file for this folder, with the replicates and the seed of one to start from."""
     from epoch._experiment.experiment import Experiment
-    from epoch._experiment.written import experiment_file
+    from epoch._experiment.to_toml import experiment_file
     from epoch._model.backend import Recording
     from epoch._model.registry import resolve
 

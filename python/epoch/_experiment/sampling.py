@@ -23,7 +23,7 @@ from epoch._model.fields import Declared, declared, groups
 from epoch._model.registry import find
 
 if TYPE_CHECKING:
-    from epoch._files.grid import Grid
+    from epoch._files.raw_cells import Grid
 
 PointTable: TypeAlias = (
     pl.DataFrame

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from epoch import _storage
 from epoch._base.discretion import public_text
 from epoch._base.errors import unknown
-from epoch._experiment.written import experiment_file
+from epoch._experiment.to_toml import experiment_file
 from epoch._explorer import panels
 from epoch._explorer.panels import Panel
 from epoch._explorer.runs import NAMES, Runs

@@ -9,7 +9,7 @@ from epoch._base.literals import write_word
 from epoch._base.shell import command_line, remark
 from epoch._experiment.command import LONGEST, run_options
 from epoch._experiment.experiment import Experiment
-from epoch._experiment.written import place_of
+from epoch._experiment.to_toml import place_of
 from epoch._explorer.runs import NAMES
 from epoch._explorer.scenarios import Start
 from epoch._model.base import given_values

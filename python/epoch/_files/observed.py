@@ -11,7 +11,6 @@ from epoch._base.shell import quoted
 from epoch._base.text import counted, listed
 from epoch._files import dates, flags, timeline, wide
 from epoch._files.cells import without_point
-from epoch._files.grid import SAMPLE, grid_reader
 from epoch._files.labels import (
     AGGREGATE,
     ECONOMY,
@@ -23,6 +22,7 @@ from epoch._files.labels import (
     hint,
     is_a,
 )
+from epoch._files.raw_cells import SAMPLE, grid_reader
 from epoch._files.tables import Table, is_word, name_key, recogniser, table_in
 from epoch._files.text import FilePath
 from epoch._files.timeline import Timeline

@@ -13,7 +13,7 @@ from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import counted
 from epoch._files import cells
 from epoch._files.frames import require_rows
-from epoch._files.grid import SAMPLE, Grid, Recognise, Row, read_grid, usual_width
+from epoch._files.raw_cells import SAMPLE, Grid, Recognise, Row, read_grid, usual_width
 from epoch._files.text import FilePath
 
 if TYPE_CHECKING:

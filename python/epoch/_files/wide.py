@@ -7,7 +7,7 @@ from typing import Any
 
 from epoch._base.errors import InputError, shown
 from epoch._files import dates, flags
-from epoch._files.grid import MAX_CELLS, SAMPLE, Grid, Row
+from epoch._files.raw_cells import MAX_CELLS, SAMPLE, Grid, Row
 from epoch._files.tables import Table, footer, is_word, require_within
 
 VALUE = "value"

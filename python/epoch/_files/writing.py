@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from epoch._base.errors import InputError
-from epoch._files import places
+from epoch._files import filenames
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
-from epoch._files.places import PARTIAL, patiently
+from epoch._files.filenames import PARTIAL, patiently
 from epoch._files.text import FilePath, checked_path
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
     With `folder`, the path may be a folder that exists: what may be in it is for the caller to say.
     """
     path = checked_path(path)
-    if places.WINDOWS and (objection := places.windows_objection(path)):
+    if filenames.WINDOWS and (objection := places.windows_objection(path)):
         raise WriteError(f"cannot write {path}: {objection}.")
     try:
         if path.exists() and path.is_dir() != folder:
@@ -58,7 +58,7 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
             raise WriteError(f"cannot write {path}: it is read-only.")
         target = Path(os.path.realpath(path))
         home = next(p for p in ((target,) if folder else ()) + tuple(target.parents) if p.exists())
-        if places.WINDOWS and target.is_file():
+        if filenames.WINDOWS and target.is_file():
             # This fails, as replacing it would, while a program such as Excel has the file open.
             patiently(lambda: target.rename(target))
         _try_names(home, target.relative_to(home).parts)
@@ -155,14 +155,14 @@ def write_error(path: Path, error: Exception) -> WriteError:
     code, windows = getattr(error, "errno", None), getattr(error, "winerror", None)
     cause = f"{getattr(error, 'strerror', None) or error}".removesuffix(".")
     if told := re.search(r"\(os error (\d+)\)", str(error)):
-        code, windows = (None, int(told[1])) if places.WINDOWS else (int(told[1]), None)
+        code, windows = (None, int(told[1])) if filenames.WINDOWS else (int(told[1]), None)
     if code in (errno.ENOSPC, errno.EDQUOT) or windows in _FULL:
         return WriteError(f"cannot write {path}: the disk is full. {TRY_AGAIN}")
     if windows in _HELD:
         cause = "another program, such as Excel, has it open"
-    elif places.WINDOWS and code == errno.EACCES and os.path.isfile(path):
+    elif filenames.WINDOWS and code == errno.EACCES and os.path.isfile(path):
         cause += ". Another program, such as Excel, may have it open"
-    elif places.WINDOWS and len(str(getattr(error, "filename", ""))) > _LONGEST_WINDOWS_PATH:
+    elif filenames.WINDOWS and len(str(getattr(error, "filename", ""))) > _LONGEST_WINDOWS_PATH:
         cause += ". Its whole path may be too long for Windows"
     refusal = WriteError(f"cannot write {path}: {cause}.")
     refusal.errno = code

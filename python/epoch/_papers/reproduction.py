@@ -17,7 +17,7 @@ from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files, latex
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
-from epoch._files.places import contents
+from epoch._files.filenames import contents
 from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._papers.claims import Chart, Claim, Control, Finding, Table

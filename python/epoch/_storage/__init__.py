@@ -101,9 +101,9 @@ def save(
     if suffix in (None, ".csv", ".parquet"):
         _store(result, path, overwrite)
     elif suffix == ".toml":
-        from epoch._experiment import written
+        from epoch._experiment import to_toml
 
-        written.write(result.experiment, check_output(path, overwrite=overwrite), overwrite)
+        to_toml.write(result.experiment, check_output(path, overwrite=overwrite), overwrite)
     else:
         # A table for print is a summary, and nobody takes it for the runs.
         check_file(path, overwrite, tables=() if suffix == ".tex" else _further_tables(result))

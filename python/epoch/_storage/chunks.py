@@ -21,7 +21,7 @@ import polars as pl
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import Span
 from epoch._files import whole_file, write_text
-from epoch._files.places import patiently
+from epoch._files.filenames import patiently
 from epoch._model.backend import MEAN_TABLES
 from epoch._storage.manifest import NAME, Manifest, stored_warnings
 

@@ -17,7 +17,7 @@ from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
 from epoch._files import WriteError, whole_file
-from epoch._files.places import PARTIAL, contents, patiently
+from epoch._files.filenames import PARTIAL, contents, patiently
 from epoch._files.writing import NameTaken, write_error
 from epoch._records.record import History, Record, counted_warnings
 from epoch._storage import locks

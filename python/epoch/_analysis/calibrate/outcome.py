@@ -73,13 +73,13 @@ class Calibration(Findings):
         if path.suffix.lower() != ".toml" or table is not None or self._check_out(path, overwrite):
             super().save(path, table=table, overwrite=overwrite)
             return
-        from epoch._experiment import written
+        from epoch._experiment import to_toml
 
         shocks = [Shock(**shock) for shock in facts["shocks"]]
         runs = checked_experiment(
             self.model, facts["replicates"], facts["seed"], Recording(), shocks
         )
-        written.write(
+        to_toml.write(
             runs, path, overwrite, " ".join([self._title(), *map(public_text, self.notes)])
         )
 

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from epoch._base.errors import FileWarning, InputError, warn
-from epoch._files.grid import Grid, content_reader, read_grid
 from epoch._files.networks import formats, layout, links, lists, matrices
 from epoch._files.networks.reading import Edges, Reading
+from epoch._files.raw_cells import Grid, content_reader, read_grid
 from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes, within_limit
 
 __all__ = ["Edges", "name_of", "read_edges"]

@@ -4,10 +4,10 @@ import re
 from itertools import combinations, islice
 
 from epoch._base.errors import InputError, shown
-from epoch._files.grid import SAMPLE, Grid
 from epoch._files.networks.labels import INTEGER, column, is_gap, is_word, text_of, whole
 from epoch._files.networks.layout import Layout
 from epoch._files.networks.reading import Reading
+from epoch._files.raw_cells import SAMPLE, Grid
 from epoch._files.tables import name_key
 
 WEIGHT = re.compile(

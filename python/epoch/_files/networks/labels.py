@@ -8,8 +8,8 @@ from itertools import chain
 
 from epoch._base.errors import InputError, shown
 from epoch._files import cells
-from epoch._files.grid import Grid
 from epoch._files.networks.reading import Edges, Link
+from epoch._files.raw_cells import Grid
 
 #: A whole number without leading zeros, also as NumPy and pandas write one from a float.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|-?(0|[1-9][0-9]{0,14})(\.0|(\.[0-9]+)?[eE]\+[01][0-9])")

@@ -7,9 +7,9 @@ from typing import Any
 
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import counted
-from epoch._files.grid import SAMPLE, Grid, Recognise, Row, usual_width
 from epoch._files.networks.labels import INTEGER, column, is_gap, is_word, number_in, text_of
 from epoch._files.networks.reading import Reading
+from epoch._files.raw_cells import SAMPLE, Grid, Recognise, Row, usual_width
 from epoch._files.tables import name_key
 
 #: Names that say which end comes first.

@@ -8,7 +8,6 @@ from typing import Any
 
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted, listed
-from epoch._files.grid import Grid
 from epoch._files.networks import doubts
 from epoch._files.networks.labels import (
     TOTAL,
@@ -22,6 +21,7 @@ from epoch._files.networks.labels import (
 )
 from epoch._files.networks.layout import Layout, find_layout, named_ends, note_left_out
 from epoch._files.networks.reading import Edges, Reading
+from epoch._files.raw_cells import Grid
 from epoch._files.tables import name_key
 
 _POSITIVE = re.compile(r"[0.]*[1-9][0-9.]*(e-?[0-9]{1,2})?")

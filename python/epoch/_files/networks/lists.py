@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from epoch._base.errors import InputError, shown
-from epoch._files.grid import Grid, Row
 from epoch._files.networks.labels import connect, text_of
 from epoch._files.networks.reading import Edges, Reading
+from epoch._files.raw_cells import Grid, Row
 from epoch._files.text import Origin
 
 #: The command, the time and the graph's name, above both kinds of adjacency list.

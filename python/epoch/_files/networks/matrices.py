@@ -7,10 +7,10 @@ from typing import Any
 
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted
-from epoch._files.grid import SAMPLE, Grid, Row
 from epoch._files.networks.labels import TOTAL, column, is_gap, is_word, number_in, text_of, whole
 from epoch._files.networks.layout import named_ends, note_left_out
 from epoch._files.networks.reading import Edges, Reading, typed
+from epoch._files.raw_cells import SAMPLE, Grid, Row
 from epoch._files.tables import name_key
 
 #: Titles and footnotes may add this many rows to a matrix.
