@@ -14,6 +14,8 @@ __all__ = [
     "Cohort",
     "Genetic",
     "Streams",
+    "__version__",
+    "cores",
     "defaults",
     "exit_with_parent",
     "footprint",
@@ -29,6 +31,7 @@ __all__ = [
 _Frame: TypeAlias = tuple[str, list[str], NDArray[np.uint64], list[int], bool]
 _Output: TypeAlias = tuple[list[_Frame], list[str], list[str | None]]
 
+__version__: str
 VERSION: str
 STREAM_VERSION: int
 VECTOR: bool
@@ -55,6 +58,7 @@ def search_game(
     in_turn: bool,
     seed: int,
 ) -> NDArray[np.float64]: ...
+def cores() -> int: ...
 def pcg_starts(seed: int, first: int, count: int) -> NDArray[np.uint64]: ...
 def exit_with_parent(pid: int) -> None: ...
 def rule_agents(model: str, parameters: str) -> int: ...

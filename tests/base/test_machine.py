@@ -29,52 +29,52 @@ def groups(tmp_path, monkeypatch):
             (file := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             file.write_text(f"{text}\n")
         machine.memory_limit.cache_clear()
-        machine._quota.cache_clear()
+        machine._default_threads.cache_clear()
 
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(cgroups, "_MEMBERSHIP", tmp_path / "self")
     monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(machine._core, "cores", lambda: 64)
     yield make
     make("", {})
 
 
 @pytest.mark.parametrize(
-    ("membership", "files", "cores"),
+    ("membership", "files"),
     [
         (
             f"0::/{JOB}/step_0/user/task_0",
             {
                 f"{JOB}/memory.max": GB,
                 f"{JOB}/step_0/user/task_0/memory.max": "max",
-                f"{JOB}/step_0/cpu.max": "250000 100000",
-                f"{JOB}/cpu.max": "max 100000",
                 "system.slice/slurmstepd.scope/job_8/memory.max": 1000,
             },
-            3,
         ),
         (
             "11:memory:/slurm/uid_1/job_7/step_0\n4:cpu,cpuacct:/slurm/uid_1/job_7\n3:cpuset:/a",
             {
                 "memory/memory.limit_in_bytes": 2**63 - 4096,
                 "memory/slurm/uid_1/job_7/memory.limit_in_bytes": GB,
-                "cpu/cpu.cfs_quota_us": -1,
-                "cpu/cpu.cfs_period_us": 100000,
-                "cpu/slurm/uid_1/job_7/cpu.cfs_quota_us": 50000,
-                "cpu/slurm/uid_1/job_7/cpu.cfs_period_us": 100000,
             },
-            1,
         ),
-        ("0::/docker/unseen", {"memory.max": GB, "cpu.max": "400000 100000"}, 4),
-        ("nonsense", {"memory.max": GB, "cpu.max": "0"}, 64),
+        ("0::/docker/unseen", {"memory.max": GB}),
+        ("nonsense", {"memory.max": GB}),
     ],
     ids=["slurm", "slurm, version 1", "container", "unreadable"],
 )
-def test_a_jobs_limits_are_found(groups, membership, files, cores):
+def test_a_jobs_memory_limit_is_found(groups, membership, files):
     groups(membership, files)
-    assert (machine.memory_limit(), machine.thread_count(None)) == (GB, cores)
-    assert machine.thread_count(100) == 100
+    assert machine.memory_limit() == GB
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_threads_follow_the_cores_that_the_process_is_pinned_to():
+    script = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        "from epoch._base.machine import thread_count; print(thread_count(None), thread_count(9))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1 9\n"
 
 
 @pytest.mark.parametrize(

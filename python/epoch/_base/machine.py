@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from epoch import _core
 from epoch._base import cgroups, holdings, slurm
 from epoch._base.errors import InputError, whole_number
 
@@ -53,17 +54,12 @@ def thread_count(threads: int | None) -> int:
     """The checked number of threads; by default one for each core that this process may use."""
     if threads is not None:
         return whole_number("threads", threads, 1, MAX_THREADS)
-    return min(_cores(), _quota())
-
-
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
+    return _default_threads()
 
 
 @cache
-def _quota() -> int:
-    return math.ceil(min([MAX_THREADS, *cgroups.core_limits(), *slurm.core_limits()]))
+def _default_threads() -> int:
+    return min(MAX_THREADS, _core.cores(), *slurm.core_limits())
 
 
 @cache
@@ -95,7 +91,7 @@ def free_memory(limit: float | None = None) -> float:
 def _polars_threads() -> float:
     """Polars follows neither SLURM's variables nor `threads`."""
     given = os.environ.get("POLARS_MAX_THREADS", "")
-    return int(given) if given.isdecimal() else min([_cores(), *cgroups.core_limits()])
+    return int(given) if given.isdecimal() else _core.cores()
 
 
 def require_memory(needed: float, remedy: str, *, limit: float | None = None) -> None:

@@ -45,7 +45,7 @@ def check_output(path: FilePath, *, overwrite: bool = False, folder: bool = Fals
     With `folder`, the path may be a folder that exists: what may be in it is for the caller to say.
     """
     path = checked_path(path)
-    if filenames.WINDOWS and (objection := places.windows_objection(path)):
+    if filenames.WINDOWS and (objection := filenames.windows_objection(path)):
         raise WriteError(f"cannot write {path}: {objection}.")
     try:
         if path.exists() and path.is_dir() != folder:

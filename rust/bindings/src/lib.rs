@@ -14,16 +14,24 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("STREAM_VERSION", epoch_core::random::STREAM_VERSION)?;
     module.add("VECTOR", epoch_core::vector::enabled())?;
     module.add_class::<arrow::ArrowTable>()?;
     module.add_class::<classifier::Classifier>()?;
     module.add_class::<genetic::Genetic>()?;
+    module.add_function(wrap_pyfunction!(cores, module)?)?;
     module.add_function(wrap_pyfunction!(pcg_starts, module)?)?;
     module.add_function(wrap_pyfunction!(parent::exit_with_parent, module)?)?;
     cohort::register(module)?;
     batch::register(module)?;
     games::register(module)
+}
+
+/// How many cores this process can keep busy, given its affinity and its control group's quota.
+#[pyfunction]
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// Four words for each of `count` replicates from `first`: its state and increment, low half first.
