@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import epoch
 from epoch._base import cgroups, holdings, machine, shell
-from epoch._base.spelling import legible
+from epoch._base.text import legible
 from epoch._experiment.command import command
 from processes import needs_fork
 
@@ -181,16 +181,11 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 
 @pytest.mark.parametrize(
-    ("encoding", "spelt"),
-    [
-        ("utf-8", "η ≤ Δλ′ R² x⁻¹ Özyıldırım 漢"),
-        ("cp1252", "eta <= Deltalambda' R² x^-¹ Özyildirim \\u6f22"),
-        ("ascii", "eta <= Deltalambda' R^2 x^-1 Ozyildirim \\u6f22"),
-    ],
+    ("encoding", "printed"), [("utf-8", "η é"), ("cp1252", r"\u03b7 é"), ("ascii", r"\u03b7 \xe9")]
 )
-def test_what_the_output_cannot_hold_is_spelt_out(encoding, spelt, monkeypatch):
+def test_what_the_output_cannot_hold_is_escaped(encoding, printed, monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
-    assert legible("η ≤ Δλ′ R² x⁻¹ Özyıldırım 漢") == spelt
+    assert legible("η é") == printed
 
 
 @pytest.mark.slow
@@ -206,14 +201,12 @@ def test_everything_prints_when_the_output_is_redirected_on_windows(encoding, mo
         found.append(epoch.sensitivity(model, ranges=ranges, method=method, samples=8, seed=1))
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(file := io.BytesIO(), encoding))
     print(*found, flush=True)
-    assert b"Ozyildirim" in file.getvalue().decode(encoding).replace("Ö", "O").encode()
-    assert b"\\u" not in file.getvalue()
+    assert rb"zy\u0131ld\u0131r\u0131m" in file.getvalue()
 
 
-def test_the_command_spells_symbols_and_keeps_files_in_utf_8(cli):
+def test_the_command_escapes_symbols_and_keeps_files_in_utf_8(cli):
     options = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
-    assert "eta" in (text := cli("models", "nelson-winter", **options).stdout)
-    assert "\\u" not in text
+    assert r"\u03b7" in cli("models", "nelson-winter", **options).stdout
     assert "η" in cli("models", "nelson-winter", "--toml", **options | {"encoding": "utf-8"}).stdout
 
 

@@ -10,8 +10,7 @@ import polars as pl
 from epoch import _core
 from epoch._api.result import Result
 from epoch._base.errors import InputError, shown, whole_number
-from epoch._base.spelling import legible
-from epoch._base.text import counted
+from epoch._base.text import counted, legible
 from epoch._experiment.experiment import Experiment, checked_recording, probed_at
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath

@@ -5,6 +5,9 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Iterable
+from itertools import islice
+
+_MOST_LISTED = 60
 
 
 class InputError(ValueError):
@@ -50,19 +53,29 @@ def shown(value: object) -> str:
         return "an integer too long to print"
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def nearest(name: object, known: Iterable[str], *, cutoff: float = 0.6) -> list[str]:
+    """The names that someone who wrote `name` may have meant."""
     from difflib import get_close_matches
 
-    known = list(known)
-    text = str(name).lower()
+    text, lower = str(name).casefold(), {one.casefold(): one for one in known}
     # A key at the wrong level of a group, `population` for `ga.population`, is nearest of all.
-    misplaced = [option for option in known if option.split(".")[-1] == text.split(".")[-1]]
-    if nearest := misplaced or get_close_matches(text, known, n=1):
-        hint = f"Did you mean {' or '.join(map(shown, nearest))}?"
-    else:
-        hint = f"Choose from: {', '.join(known)}." if known else "There are none."
-    return InputError(f"unknown {kind} {shown(name)}. {hint}")
+    misplaced = [one for one in lower if one.split(".")[-1] == text.split(".")[-1]]
+    close = misplaced or get_close_matches(text, islice(lower, 5000), 1, cutoff)
+    return [lower[one] for one in close or [one for one in lower if text[2:] and text in one]][:3]
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence with the nearest names, or else with those that there are."""
+    known = list(known)
+    if near := nearest(name, known):
+        return f"Did you mean {' or '.join(map(shown, near))}?"
+    more = f" and {len(known) - _MOST_LISTED:,} more" * (len(known) > _MOST_LISTED)
+    return f"Choose from: {', '.join(known[:_MOST_LISTED])}{more}." if known else "There are none."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    return InputError(f"unknown {kind} {shown(name)}. {suggestion(name, known)}")
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

@@ -2,10 +2,9 @@
 
 import math
 import os
+import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-
-from epoch._base.spelling import legible
 
 #: Longer lines of prose are hard to read, however wide the terminal.
 _PROSE = 80
@@ -30,6 +29,21 @@ def printable(text: object) -> str:
     if str(text).isprintable():
         return str(text)
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def legible(text: str) -> str:
+    """The text as standard output can print it, which on Windows may not be Unicode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def cut(text: str, longest: int) -> str:
+    """A sweep's points can run to megabytes. A path may hold bytes that are no text."""
+    text = text.encode(errors="backslashreplace").decode()
+    if len(text) <= longest:
+        return text
+    # The last number may have lost digits, and so goes whole.
+    return f"{text[: longest - 30].rstrip('0123456789.')}… ({len(text):,} characters)"
 
 
 def number(value: float | None, digits: int = 3) -> str:

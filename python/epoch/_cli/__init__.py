@@ -12,7 +12,6 @@ import typer
 
 from epoch._base import notes
 from epoch._base.errors import EpochWarning, FileWarning, InputError, ModelError, RunWarning
-from epoch._base.spelling import SPELT_OUT
 from epoch._base.text import printable
 from epoch._cli import analyse, describe, examine, explore, present, run
 
@@ -69,7 +68,7 @@ def _guard(name: str) -> _Outlet | None:
     stream = getattr(sys, name)
     if not isinstance(stream, io.TextIOWrapper):
         return None
-    stream.reconfigure(errors=SPELT_OUT)
+    stream.reconfigure(errors="backslashreplace")
     if not isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO):
         return None
     outlet = _Outlet(stream.fileno(), "w", closefd=False)

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from epoch._base import machine
-from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
+from epoch._base.errors import FileWarning, InputError, nearest, shown, warn, whole_number
 from epoch._base.literals import read_value
 from epoch._base.shell import command_line
 from epoch._base.text import printable
@@ -196,8 +196,6 @@ def _tabulate(kind: type[Model], table: Any) -> Points:
 
 
 def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
-    from difflib import get_close_matches
-
     from epoch._files import read_table
 
     known = [*declared(kind), *groups(kind), "point"]
@@ -214,7 +212,7 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
             _require_known(kind, name)
         except InputError as error:
             # An index that is nothing like a parameter labels the points.
-            if name in table.grid.index and not get_close_matches(name.lower(), known, cutoff=0.8):
+            if name in table.grid.index and not nearest(name, known, cutoff=0.8):
                 _left_out(table.name, f"the index {shown(name)} is no parameter, so it is")
                 continue
             raise InputError(f"{table.name}: {error}") from None

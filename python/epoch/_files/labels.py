@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterable
 
-from epoch._base.errors import shown
-from epoch._base.text import listed
 from epoch._files.tables import name_key
 
 ECONOMY = re.compile(
@@ -43,14 +41,3 @@ def called(name: str, labels: Iterable[str]) -> list[str]:
         return [name]
     whole = [label for label in labels if name_key(label) == key]
     return whole or [label for label in labels if key in map(name_key, aliases(label))]
-
-
-def hint(name: str, known: list[str]) -> str:
-    """The nearest of many names, or a few of them."""
-    from difflib import get_close_matches
-
-    lower = {one.casefold(): one for one in known[:5000]}
-    near = [one for one in lower if name and name.casefold() in one]
-    if near := near[:3] or get_close_matches(name.casefold(), lower, n=1):
-        return f"Did you mean {' or '.join(shown(lower[one]) for one in near)}?"
-    return f"It has {listed(map(shown, known))}."

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from epoch._base.errors import InputError, shown, unknown
+from epoch._base.errors import InputError, shown, suggestion, unknown
 from epoch._base.shell import quoted
 from epoch._base.text import counted, listed
 from epoch._files import dates, flags, timeline, wide
@@ -19,7 +19,6 @@ from epoch._files.labels import (
     SERIES,
     aliases,
     called,
-    hint,
     is_a,
 )
 from epoch._files.raw_cells import SAMPLE, grid_reader
@@ -151,7 +150,7 @@ class Observed:
                     others = " with the other choices" * (len(rows) < len(labels))
                     raise InputError(
                         f"{self.table.name}: no row{others} has {shown(value)} under "
-                        f"{shown(column)}. {hint(value, list(present))}"
+                        f"{shown(column)}. {suggestion(value, list(present))}"
                     )
                 chosen.add(label)
             rows = [row for row in rows if labels[row] in chosen]
@@ -221,7 +220,7 @@ class Observed:
         if found := self._find(series):
             return found
         raise InputError(
-            f"{self.table.name}: unknown column {shown(series)}. {hint(series, self.offered())}"
+            f"{self.table.name}: unknown column {shown(series)}. {suggestion(series, self.offered())}"
         )
 
     def offered(self) -> list[str]:

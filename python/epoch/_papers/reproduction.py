@@ -10,8 +10,7 @@ import polars as pl
 
 from epoch._base.errors import InputError, unknown
 from epoch._base.shell import command_line
-from epoch._base.spelling import legible
-from epoch._base.text import aligned, filled
+from epoch._base.text import aligned, filled, legible
 from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files, latex

@@ -8,8 +8,8 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._analysis.marks import MARKS, legend, marked, with_marks
-from epoch._base.text import counted, listed
-from epoch._files.export.sheets import Sheet, cut
+from epoch._base.text import counted, cut, listed
+from epoch._files.export.sheets import Sheet
 from epoch._records.tables import free_name
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epoch._base.fitting import keys_fit, numbered, side_by_side, wrapped
-from epoch._base.text import printable
-from epoch._files.export.sheets import Export, Sheet, cut
+from epoch._base.text import cut, printable
+from epoch._files.export.sheets import Export, Sheet
 from epoch._files.export.spelling import escaped, length
 from epoch._files.writing import write_text
 

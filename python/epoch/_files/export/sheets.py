@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from epoch._base.discretion import public_text
-from epoch._base.text import distinct_digits, number
+from epoch._base.text import cut, distinct_digits, number
 from epoch._files.writing import as_json
 
 
@@ -90,15 +90,6 @@ def _entries(facts: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]
             yield f"{prefix}{key}", value
         elif value not in (None, [], ()) or "parameters." in prefix:
             yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False, default=float)
-
-
-def cut(text: str, longest: int) -> str:
-    """A sweep's points can run to megabytes. A path may hold bytes that are no text."""
-    text = text.encode(errors="backslashreplace").decode()
-    if len(text) <= longest:
-        return text
-    # The last number may have lost digits, and so goes whole.
-    return f"{text[: longest - 30].rstrip('0123456789.')}… ({len(text):,} characters)"
 
 
 def _plain(column: pl.Series) -> pl.Series:

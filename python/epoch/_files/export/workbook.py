@@ -11,7 +11,8 @@ import polars as pl
 
 from epoch._base.errors import FileWarning, warn
 from epoch._base.progress import progress_bar
-from epoch._files.export.sheets import Export, cut
+from epoch._base.text import cut
+from epoch._files.export.sheets import Export
 from epoch._files.writing import whole_file
 
 #: Below the headings.

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 import polars as pl
 
-from epoch._base.text import printable
+from epoch._base.text import cut, printable
 from epoch._experiment.command import command
-from epoch._files.export.sheets import Export, cut, flattened
+from epoch._files.export.sheets import Export, flattened
 from epoch._records.reading import with_outputs
 from epoch._records.record import Record
 from epoch._show.html import tables

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from epoch._base.discretion import public_value
-from epoch._base.literals import level_name, write_value, write_word
+from epoch._base.literals import level_name, write_word
+from epoch._base.text import cut
 from epoch._experiment.public import public_facts
 from epoch._model.base import look_up
 from epoch._model.fields import declared
@@ -24,8 +25,7 @@ class Summary(NamedTuple):
 
 
 def _short(value: Any) -> str:
-    text = value if isinstance(value, str) else write_word(value)
-    return text if len(text) <= MAX_CELL else f"{text[:MAX_CELL]}… ({len(text):,} characters)"
+    return cut(value if isinstance(value, str) else write_word(value), MAX_CELL)
 
 
 def _value(value: Any) -> str:
@@ -109,7 +109,7 @@ def shocks(result: Record) -> Rows:
 def facts(record: Mapping[str, Any]) -> Rows:
     """The rows of public facts."""
     rows = [
-        [name.replace("_", " "), _short(value if isinstance(value, str) else write_value(value))]
+        [name.replace("_", " "), _short(value)]
         for name, value in record.items()
         if value not in (None, [], {}, ()) and name != "files"
     ]
