@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-# TOML has no word for a missing value, and people also write Python's.
-_WORDS = {"True": True, "False": False, "unset": None, "None": None}
+#: Stands for None, which TOML has no word for.
+UNSET = {"unset": True}
 
 
 def read_value(text: str) -> Any:
@@ -20,30 +20,35 @@ def read_value(text: str) -> Any:
     for read in (json.loads, float):
         with suppress(ValueError, RecursionError):
             return read(text)
-    return _WORDS.get(text, text)
+    return None if text == "unset" else text
 
 
 def write_value(value: Any) -> str:
-    """Plain data as the TOML that `read_value` reads back."""
+    """Plain data as TOML on one line."""
+    import tomlkit
+
+    # Only within an array does tomlkit keep every table on the line.
+    (array := tomlkit.array()).append(_without_none(value))
+    return array.as_string()[1:-1]
+
+
+def _without_none(value: Any) -> Any:
     if isinstance(value, Mapping):
-        entries = (f"{_key(key)}={write_value(item)}" for key, item in value.items())
-        return f"{{{','.join(entries)}}}"
+        return {str(key): _without_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(write_value, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+        return list(map(_without_none, value))
+    return UNSET if value is None else value
 
 
 def write_word(value: Any) -> str:
     """The shortest text that `read_value` reads as `value`: a bare word, TOML or JSON."""
-    bare = value if isinstance(value, str) and re.fullmatch(r"[\w./-]+", value) else None
-    for text in (bare, write_value(value)):
-        if text is not None and read_value(text) == value:
-            return text
+    if isinstance(value, str) and re.fullmatch(r"[\w./-]+", value) and read_value(value) == value:
+        return value
+    if isinstance(value, Mapping | list | tuple):
+        unspaced = re.sub(r'("(?:[^"\\]|\\.)*")| ', r"\1", write_value(value))
+        if read_value(unspaced) == value:
+            return unspaced
     return json.dumps(value, ensure_ascii=False)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
 
 
 def level_name(value: Any) -> str:

@@ -3,7 +3,7 @@
 import os
 import sys
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from epoch._base.literals import write_value
 from epoch._base.text import printable
 from epoch._experiment.experiment import Experiment, checked_shocks
 from epoch._experiment.sampling import choose_points
-from epoch._experiment.toml import FORMAT_VERSION, UNSET, arguments_for, comment
+from epoch._experiment.toml import FORMAT_VERSION, arguments_for, comment
 from epoch._files import write_text
 from epoch._model import registry
 from epoch._model.base import Model, given_values, look_up, name_of
@@ -96,7 +96,7 @@ class _Writer:
             "outputs": recording.written_outputs(),
             "tables": recording.tables or None,
         }
-        yield from (f"{key} = {_toml(v)}" for key, v in options.items() if v is not None)
+        yield from (f"{key} = {write_value(v)}" for key, v in options.items() if v is not None)
         yield from ("", "[parameters]")
         model = experiment.model
         given, stored = dict(given_values(model, "")), model._stored()
@@ -115,23 +115,23 @@ class _Writer:
             return
         if points.design and as_design:
             yield from ("", "[design]")
-            yield from (f"{key} = {_toml(value)}" for key, value in points.design.items())
+            yield from (f"{key} = {write_value(value)}" for key, value in points.design.items())
         elif points.crossed:
             yield from ("", "[grid]")
             for name, axis in points.values.items():
                 values = [
                     self._value(name, *pair) for pair in zip(axis, points.stored[name], strict=True)
                 ]
-                yield f"{_dotted(name)} = {_toml(values)}"
+                yield f"{_key(*name.split('.'))} = {write_value(values)}"
         else:
             for point in range(points.count):
                 yield from ("", "[[points]]")
                 for name, column in points.values.items():
                     value = self._value(name, column[point], points.stored[name][point])
-                    yield f"{_key(name)} = {_toml(value)}"
+                    yield f"{_key(name)} = {write_value(value)}"
 
     def _entry(self, name: str, value: object, plain: object) -> str:
-        return f"{_dotted(name)} = {_toml(self._value(name, value, plain))}"
+        return f"{_key(*name.split('.'))} = {write_value(self._value(name, value, plain))}"
 
     def _value(self, name: str, value: object, plain: object) -> object:
         """A function is given by its place, or by its bare name, which refuses to run."""
@@ -204,21 +204,7 @@ def _same(one: Any, other: Any) -> bool:
     return (one == other) is True
 
 
-def _key(name: str) -> str:
-    return write_value({name: 0})[1:-3]
+def _key(*parts: str) -> str:
+    import tomlkit
 
-
-def _dotted(name: str) -> str:
-    return ".".join(map(_key, name.split(".")))
-
-
-def _toml(value: Any) -> str:
-    if value is None:
-        return _toml(UNSET)
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_key(str(k))} = {_toml(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return (
-        repr(value) if isinstance(value, float) else write_value(value).replace("\x7f", r"\u007f")
-    )
+    return tomlkit.key(parts).as_string()

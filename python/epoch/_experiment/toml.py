@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from epoch._base.errors import InputError, shown, unknown
-from epoch._base.literals import write_value
+from epoch._base.literals import UNSET, write_value
 from epoch._experiment.experiment import Shock, footprint
 from epoch._experiment.sampling import DESIGNS, Design, beside, dotted
 from epoch._files import FilePath, read_toml
@@ -19,8 +19,6 @@ from epoch._model.naming import from_folder
 from epoch._model.registry import find, first_line, with_code
 
 FORMAT_VERSION = 1
-#: Stands for None, which TOML has no word for.
-UNSET = {"unset": True}
 
 #: Each key's type, and the words for it. The run itself checks the values.
 _KEYS: dict[str, tuple[type | tuple[type, ...], str]] = {
@@ -176,8 +174,8 @@ def starter(name: str) -> str:
         "seed = 1",
         "# every = 10  # record every 10th period, and the last",
         "# during = [5, 7]  # the periods that statistics cover; [5] runs to the end",
-        f"# outputs = {_spaced(list(tables['series'].columns)[:2])}  # keep only these",
-        *([f"# tables = {_spaced(optional)}  # record further tables"] if optional else []),
+        f"# outputs = {write_value(list(tables['series'].columns)[:2])}  # keep only these",
+        *([f"# tables = {write_value(optional)}  # record further tables"] if optional else []),
         "# threads = 4  # by default, one a core",
         '# out = "result"  # a folder, x.parquet or x.csv; paths start from this file\'s folder',
         '# points = "points.csv"  # sweep over the rows of a table',
@@ -188,7 +186,7 @@ def starter(name: str) -> str:
     ]
     for entry in entries:
         lines += ["", *comment(f"{'* ' * entry.shock}{entry.meaning} ({entry.allowed})", "## ")]
-        shown_default = "..." if entry.default is None else _spaced(entry.default)
+        shown_default = "..." if entry.default is None else write_value(entry.default)
         lines.append(f"# {entry.name} = {shown_default}")
     return "\n".join([*lines, *_examples(kind)])
 
@@ -201,7 +199,7 @@ def _examples(kind: type[Model]) -> list[str]:
         return []
     entry = max(suitable, key=lambda entry: entry.shock)
     lower = float(f"{0.9 * entry.default:.4g}")
-    pair = _spaced([lower, entry.default])
+    pair = write_value([lower, entry.default])
     lines = [
         *("", "# Sweep over every combination of some values,"),
         *("# [grid]", f"# {entry.name} = {pair}"),
@@ -217,12 +215,6 @@ def _examples(kind: type[Model]) -> list[str]:
             f"# changes.{entry.name} = {lower}",
         ]
     return lines
-
-
-def _spaced(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_spaced, value))}]"
-    return write_value(value)
 
 
 def comment(text: str, mark: str = "# ") -> list[str]:

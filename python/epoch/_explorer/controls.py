@@ -93,7 +93,7 @@ def _text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     if isinstance(value, list | tuple):
-        return write_value(value).replace(",", ", ")
+        return write_value(value)
     return _UNSET if value is None else value if isinstance(value, str) else write_word(value)
 
 
