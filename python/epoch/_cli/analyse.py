@@ -293,7 +293,7 @@ def _request(
 def _read_dates(text: str | None) -> tuple[Any, Any] | None:
     if text is None:
         return None
-    words = text.rsplit("," if "," in text else ":", 1)
+    words = text.rsplit(",", 1)
     if len(words) != 2:
         raise InputError(
             f"--dates takes FIRST,LENGTH, as in 1950,1 or 1960Q1,quarter, not {shown(text)}."

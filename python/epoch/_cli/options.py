@@ -216,14 +216,13 @@ def _by_key(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 
 def read_ranges(ranges: list[str] | None, flag: str = "--range") -> dict[str, tuple[Any, ...]]:
-    """Each `KEY=LOW:HIGH`, perhaps with `:log`. A comma may stand for the colon."""
+    """Each `KEY=LOW:HIGH`, perhaps with `:log`."""
     found = {}
     for key, text in _by_key(flag, ranges).items():
-        ends, log = re.subn(r"""[:,] *["']?log["']?$""", "", text.strip("[]()"))
+        ends, log = re.subn(": *log$", "", text)
         try:
             low, high = (
-                int(e) if re.fullmatch(r" *-?\d{1,15} *", e) else float(e)
-                for e in re.split("[:,]", ends)
+                int(e) if re.fullmatch(r" *-?\d{1,15} *", e) else float(e) for e in ends.split(":")
             )
         except ValueError:
             raise InputError(f"{flag} takes KEY=LOW:HIGH, not {shown(f'{key}={text}')}.") from None
