@@ -24,10 +24,10 @@ on_windows = pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an o
 # Each process waits for a folder's name, so that all start together, and then does its share.
 SHARD = """
 import errno, sys, warnings, epoch, epoch._runner.saving
-from epoch._storage import locks
-def no_locks(*_):
+import filelock
+def no_locks(*_, **__):
     raise OSError(errno.ENOSYS, "Function not implemented")
-locks._lock = no_locks
+filelock.FileLock.acquire = no_locks
 warnings.simplefilter("ignore")
 print("ready", flush=True)
 for out in map(str.strip, sys.stdin):

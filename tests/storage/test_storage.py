@@ -1,5 +1,6 @@
 """Saving, loading and resuming."""
 
+import contextlib
 import errno
 import json
 import os
@@ -395,7 +396,7 @@ def test_two_threads_do_not_corrupt_a_folder(out, computed):
 
 
 def test_overlapping_chunks_from_a_disk_without_locks_count_once(out, monkeypatch):
-    monkeypatch.setattr(locks.FolderLock, "_set", lambda *_: None)
+    monkeypatch.setattr(locks, "_locked", lambda path, wait: contextlib.ExitStack())
     sweep(out=out)
     monkeypatch.setattr(_batches, "_MOST_RUNS", 3)
     sweep(out=out.with_name("other"))

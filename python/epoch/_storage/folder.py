@@ -55,7 +55,7 @@ def _foreign(shelf: Shelf, path: Path) -> list[str]:
 
 def inspect(path: Path, overwrite: bool) -> bytes | None:
     """The manifest to go on with, if any. A folder that may not be written to is refused."""
-    others = contents(path) - {locks.NAME}
+    others = contents(path) - set(locks.NAMES)
     # Looked for last, since another shard may be filling the folder just now.
     if not (path / NAME).exists():
         if others and not overwrite:
