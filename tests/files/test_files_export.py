@@ -185,9 +185,10 @@ def test_any_other_name_is_a_folders(tmp_path, name):
 
 def test_latex_gets_no_character_that_it_would_act_on():
     assert escaped(r"R&D 5% $a_1^2$ \x{#}~") == (
-        r"R\&D 5\% \$a\_1\textasciicircum{}2\$ \textbackslash{}x\{\#\}\textasciitilde{}"
+        r"R\&D 5\% \$a\_1{\textasciicircum}2\$ {\textbackslash}x\{\#\}{\textasciitilde}"
     )
-    assert escaped("λΔ ≥ x₀ é") == r"$\lambda$$\Delta$ $\ge$ x\textsubscript{0} é"
+    assert escaped("λ ≥ é") == r"\ensuremath{\lambda} \ensuremath{\geq} \'e"
+    assert escaped("[a]--*") == "{[}a]{-}-{*}"
 
 
 def test_print_keeps_parameters_and_the_ends_of_intervals_apart():
@@ -202,7 +203,8 @@ def test_print_keeps_parameters_and_the_ends_of_intervals_apart():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_fits_the_page(tmp_path):
     rng = np.random.default_rng(1)
-    every_sign = ["".join(map(chr, range(start, start + 16))) for start in range(0, 0x400, 16)]
+    starts = [*range(0, 0x420, 16), *range(0x2010, 0x20B0, 16), *range(0x2190, 0x2270, 16)]
+    every_sign = ["".join(map(chr, range(start, start + 16))) for start in starts]
     awkward = [*LABELS, "two\n\nlines", "W" * 90, "some words " * 200, "[1," + "22," * 60 + "3]"]
     wide = {f"market_share_of_kind_{n}": rng.normal(0, 10.0**n, 4) for n in range(-9, 14)}
     tables = {

@@ -1,68 +1,37 @@
 """Any text as LaTeX that prints it, and does nothing else."""
 
 import re
-import unicodedata
+from functools import cache
+from typing import Any
 
 from epoch._base.text import printable
 
-_SPELLINGS = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    # At the start of a row, these would be read as arguments of the line break before it.
-    "[": "{[}",
-    "*": "{*}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    **{sign: f"${sign}$" for sign in "<>|"},
-    **{
-        sign: f"${command}$"
-        for sign, command in {
-            "−": "-",
-            "×": r"\times",
-            "±": r"\pm",
-            "≤": r"\le",
-            "≥": r"\ge",
-            "≈": r"\approx",
-            "≠": r"\ne",
-            "→": r"\to",
-            "∞": r"\infty",
-            "√": r"\surd",
-            "′": "'",
-        }.items()
-    },
-}
-#: The Greek letters that LaTeX has a command for: those that do not look like Latin ones.
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-#: What pdfLaTeX has only in the font encoding T1.
-_IN_T1 = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„‹›"
-#: What it has in any.
-_KNOWN = re.compile("(?![ĦħĸĿŀŉŦŧ])[ -~¡-žȘ-ț–—‘’“”†‡•…‰€]")
-
-
-def _spelt(character: str) -> str:
-    """pdfLaTeX reads accented letters, but neither Greek ones nor mathematical signs."""
-    if character in _SPELLINGS:
-        return _SPELLINGS[character]
-    if character in _GREEK:
-        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
-        return f"$\\{name.title() if character.isupper() else name.lower()}$"
-    for kind, command in (("<sub>", "textsubscript"), ("<super>", "textsuperscript")):
-        if unicodedata.decomposition(character).startswith(kind):
-            return f"\\{command}{{{escaped(unicodedata.normalize('NFKC', character))}}}"
-    if character in _IN_T1:
-        return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
-    if _KNOWN.match(character):
-        return character
+#: pylatexenc's commands for these need no package. Half of its others do.
+_KNOWN = r" -~¡-ňŊ-žȘ-țΑ-Ωα-ω–—‘’“”‚„‹›†‡•…‰′⁰-₉€→−√∞≈≠≤≥"
+#: Where pylatexenc's spelling would not print the character, or not in a table.
+_RULES = {
     # XeLaTeX and LuaLaTeX take any character, and pdfLaTeX would stop at this one.
-    return rf"\ifdefined\Umathchar {character}\else{{[}}U+{ord(character):04X}]\allowbreak\fi{{}}"
+    f"[^{_KNOWN}]": lambda found: (
+        rf"\ifdefined\Umathchar {found[0]}\else{{[}}U+{ord(found[0]):04X}]\allowbreak\fi{{}}"
+    ),
+    "[«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„‹›]": r"{\\fontencoding{T1}\\selectfont \g<0>}",
+    # [ and * would be arguments of the line break before them, and two hyphens a dash.
+    r"[\[*]|-(?=-)": r"{\g<0>}",
+    '["`|]': lambda found: rf"\texttt{{\char{ord(found[0])}}}",
+}
+
+
+@cache
+def _encoder() -> Any:
+    from pylatexenc import latexencode as latex
+
+    pairs = [(re.compile(sign), spelling) for sign, spelling in _RULES.items()]
+    rules = [latex.UnicodeToLatexConversionRule(latex.RULE_REGEX, pairs), "defaults"]
+    return latex.UnicodeToLatexEncoder(conversion_rules=rules, unknown_char_warning=False)
 
 
 def escaped(text: str) -> str:
-    text = printable(unicodedata.normalize("NFC", re.sub(r"[\n\t\xa0]", " ", text)))
-    # Two hyphens would become a dash.
-    return re.sub("-(?=-)", "-{}", "".join(map(_spelt, text)))
+    return str(_encoder().unicode_to_latex(printable(re.sub(r"[\n\t\xa0]", " ", text))))
 
 
 def length(text: str) -> float:
@@ -70,10 +39,11 @@ def length(text: str) -> float:
     return sum(map(_length, printable(text)))
 
 
+@cache
 def _length(character: str) -> float:
-    if not (_KNOWN.match(character) or character in _SPELLINGS or character in _GREEK + _IN_T1):
+    if not re.match(f"[{_KNOWN}]", character):
         return 11
-    if character in " .,:;!'[]()|fijlrst":
+    if character in " .,:;!'[]()fijlrst":
         return 0.7
     if character in "MW—…‰→∞":
         return 2.1
