@@ -16,6 +16,7 @@ from epoch._base.text import listed
 from epoch._files import FilePath
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
 from epoch._files.export.sheets import Sheet
+from epoch._files.filenames import for_polars
 from epoch._files.parquet import read_metadata
 from epoch._files.text import checked_path
 from epoch._storage import manifest
@@ -134,7 +135,7 @@ def _from_parquet(path: Path) -> StoredFindings | None:
     except (*_UNREADABLE, KeyError):
         return None
     table = content.get("table", _kind(content["analysis"])._tables[0])
-    frame = pl.read_parquet(path, glob=False, hive_partitioning=False)
+    frame = pl.read_parquet(for_polars(path), glob=False, hive_partitioning=False)
     return StoredFindings(path, content, {table: frame})
 
 
@@ -153,9 +154,9 @@ def _from_csv(described: Path) -> StoredFindings:
 
 def _read_csv(file: Path, columns: Mapping[str, str] | None) -> pl.DataFrame:
     if columns is None:
-        frame = pl.read_csv(file, glob=False, infer_schema_length=None)
+        frame = pl.read_csv(for_polars(file), glob=False, infer_schema_length=None)
     else:
-        frame = pl.read_csv(file, glob=False, infer_schema=False)
+        frame = pl.read_csv(for_polars(file), glob=False, infer_schema=False)
         frame = pl.DataFrame(
             [
                 _typed(column, kind).alias(name)

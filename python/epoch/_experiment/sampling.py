@@ -201,7 +201,7 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
     known = [*declared(kind), *groups(kind), "point"]
     table = read_table(source, known, lambda grid: _refuse_ranges(kind, grid), MAX_POINTS)
     if table.row_names:
-        _left_out(table.name, f"the row names, such as {shown(table.row_names[0])}, are")
+        _left_out(table.name, f"the row names, such as {shown(next(iter(table.row_names)))}, are")
     totals = (f"{table.name}: {what} is left out." for what in table.skipped if "totals" in what)
     warn(totals, FileWarning)
     home = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
@@ -237,7 +237,7 @@ def _refuse_ranges(kind: type[Model], grid: "Grid") -> None:
     known = {name_key(name): name for name in declared(kind)}
     ranges: dict[str, tuple[Any, ...]] = {}
     plain = True
-    for position, (_, row) in enumerate(grid.rows):
+    for position, (_, row) in enumerate(grid.head):
         texts = list(map(str, row[1:5]))
         values = [number(text, "," if "," in text else ".") for text in texts]
         if len(values) > 1 and None not in values[:2] and isinstance(row[0], str):

@@ -11,6 +11,10 @@ MISSING = frozenset(
 TRUTH = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"), True)
 TRUTH |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False)
 
+#: Stands in a workbook's cell for a result that the file does not hold.
+UNCALCULATED = "(a formula that was never calculated)"
+RECALCULATE = "its formula was never calculated. Open the workbook in a spreadsheet, and save it."
+
 #: Text that a spreadsheet would run as a formula, or would turn into another number or a date.
 #: Polars compiles this too, so it has no look-around.
 ALTERED_BY_SPREADSHEETS = (
@@ -65,7 +69,7 @@ def number(text: str, mark: str) -> int | float | None:
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell proves: 0,5 and 1,234.5 prove one, and 1,234 does not."""
     proved = set()
-    for text in {c for c in cells if isinstance(c, str) and ("." in c or "," in c)}:
+    for text in (c for c in cells if isinstance(c, str) and ("," in c or "." in c)):
         plain = PLAIN.fullmatch(text)
         marks = ["."] if plain else [mark for mark in ".," if number(text, mark) is not None]
         if len(marks) == 1:

@@ -130,7 +130,7 @@ def unpacked(numbers: set[float]) -> dict[float, str]:
         texts = {n: f"{n // 1:.0f}Q{n % 1 * 10:.0f}" for n in numbers}
     elif parts == set(range(1, 13)):
         texts = {n: f"{n // 1:.0f}M{n % 1 * 100:.0f}" for n in numbers}
-    elif parts == {0} and 100_000 < min(numbers) <= max(numbers) < 30_000_000:
+    elif parts == {0} and 100_000 < max(numbers) < 30_000_000:
         texts = {n: re.sub("(?<=^....)|(?<=^......)(?=.)", "-", f"{n:.0f}") for n in numbers}
     else:
         return {}

@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Callable
 from pathlib import Path, PurePath
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -26,6 +26,11 @@ def contents(folder: Path) -> set[str]:
     """The names in a folder, less what file managers, disks and unfinished writes leave there."""
     names = os.listdir(folder) if folder.exists() else ()
     return {name for name in names if not (_LITTER.fullmatch(name) or name.endswith(PARTIAL))}
+
+
+def for_polars(path: Path) -> Any:
+    """The path, or else its content: Polars takes only names that are UTF-8."""
+    return path.read_bytes() if re.search("[\udc80-\udcff]", str(path.absolute())) else path
 
 
 def windows_objection(path: PurePath) -> str | None:

@@ -15,7 +15,8 @@ _GAP = re.compile(
 
 
 def is_gap(cell: object) -> bool:
-    text = str(cell)
+    if (text := str(cell))[-1:].isdigit():
+        return False
     return text.lower() in cells.MISSING or bool(_GAP.fullmatch(text))
 
 
@@ -29,6 +30,8 @@ def with_flag(cell: object, flag: str) -> object:
 
 def split(text: str) -> tuple[str, str]:
     """A cell's value, which is empty for a gap, and its flag."""
+    if text[-1:].isdigit():
+        return text, ""
     if is_gap(text):
         return "", ""
     found = _FLAGGED.fullmatch(text) if len(text) < 60 else None

@@ -15,6 +15,7 @@ from epoch._files import dates
 if TYPE_CHECKING:
     import polars as pl
 
+MAX_CELLS = 20_000_000
 _UNNAMED_INDEX = "__index_level_0__"
 #: What a row and a cell take once they are Python's objects.
 _ROW_BYTES, _CELL_BYTES = 200, 64
@@ -101,6 +102,10 @@ def _from_polars(frame: "pl.DataFrame", index: tuple[str, ...] = ()) -> Frame:
 
     # Through text, a 32-bit 0.1 stays 0.1.
     frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
+    # Polars has dates before year 1, and Python has not.
+    for days in (pl.col(pl.Date), pl.col(pl.Datetime)):
+        known = days.cast(pl.Date).is_between(date(1, 1, 2), date(9999, 12, 30))
+        frame = frame.with_columns(pl.when(known).then(days))
     body = frame.drop(_UNNAMED_INDEX, strict=False)
     return Frame(body.columns, body.iter_rows(), index)
 

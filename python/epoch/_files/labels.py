@@ -15,10 +15,22 @@ SERIES = re.compile(
 )
 FLAG = re.compile(r"obsflag|obsstatus|flagcodes")
 #: The power of ten that a value is counted in.
-MULTIPLIER = re.compile(r"unitmult|powercodecode")
+MULTIPLIER = re.compile(r"unitmult(iplier)?|powercode(code)?|multiplier|scale|scalar(factor|id)")
+#: What is said about a value, and may change along a series.
+REMARK = re.compile(r".*(note|comment|remark|source|flag|status|conf|quality|symbol).*")
+#: Sums of economies, by the names of the World Bank, the OECD, Eurostat and Our World in Data.
 AGGREGATE = re.compile(
-    r"world|wld|total|oecd.*|(eu|ea)[0-9_]*|euro(pean)? (area|union).*|.*(high|middle|low) income",
+    r"(arab )?world|wld|total|oecd.*|(eu|ea)[0-9_]*|g-?(7|20)|euro(pean)? ?(area|union|zone).*"
+    r"|.*(high|middle|low)[ -]income.*|.* countries\b.*|.*small states|.*demographic dividend"
+    r"|(ida|ibrd) .*|fragile and conflict.*|not classified|(sub-saharan )?africa( .*)?|oceania"
+    r"|(south |east )?asia( .*)?|(central )?europe( .*)?|(north|south|latin) america.*"
+    r"|middle east.*",
     re.I,
+)
+#: The World Bank's codes for them.
+AGGREGATE_CODE = re.compile(
+    "AF[EW]|ARB|CEB|CSS|EA[PRS]|EC[AS]|EMU|EUU|FCS|H[IP]C|IB[DT]|ID[ABX]|INX|L[ADIM]C|LCN|LMY|LTE"
+    "|MEA|MIC|MNA|NAC|OED|OSS|PRE|PS[ST]|SAS|SS[AFT]|TE[AC]|TLA|TMN|TS[AS]|UMC|OWID_WRL"
 )
 #: The World Bank's `name [code]`, and SDMX's `code: name`.
 _PAIRED = re.compile(r"(.*) \[(.*)\]|([A-Za-z0-9_]+): ?(\D.*)")

@@ -2,27 +2,29 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from epoch._base.errors import InputError, shown, suggestion, unknown
-from epoch._base.shell import quoted
 from epoch._base.text import counted, listed
-from epoch._files import dates, flags, timeline, wide
-from epoch._files.cells import without_point
-from epoch._files.labels import (
-    AGGREGATE,
-    ECONOMY,
-    FLAG,
-    MULTIPLIER,
-    SERIES,
-    aliases,
-    called,
-    is_a,
+from epoch._files import cells, dates, flags, one_series, timeline, wide
+from epoch._files.labels import FLAG, MULTIPLIER, SERIES, aliases, called, is_a
+from epoch._files.packed import Packed
+from epoch._files.raw_cells import SAMPLE, read_grid
+from epoch._files.tables import (
+    Mask,
+    Table,
+    header_position,
+    is_word,
+    name_key,
+    recogniser,
+    table_in,
 )
-from epoch._files.raw_cells import SAMPLE, grid_reader
-from epoch._files.tables import Table, is_word, name_key, recogniser, table_in
 from epoch._files.text import FilePath
 from epoch._files.timeline import Timeline
 
@@ -57,7 +59,11 @@ def checked_where(where: Where | None) -> dict[str, list[str]]:
 
 
 def _text(cell: object) -> str:
-    return str(without_point(cell))
+    return str(cells.without_point(cell))
+
+
+def _heads_dates(row: list[Any]) -> bool:
+    return bool(wide.dates_across(row) or wide.parts_across(list(map(str, row))))
 
 
 class Observed:
@@ -82,60 +88,80 @@ class Observed:
         self._order = order if order in dates.ORDERS else None
         self._time: str | None = name if self._order else time
         self.notes: list[str] = []
-        #: The columns that picked rows or completed dates.
-        self._spent = list(picks := checked_where(where))
-        self.table, dated = self._read(source, list(wanted), [*keys, *picks])
+        #: The columns that picked rows.
+        self._picked: list[str] = []
+        picks, wanted = checked_where(where), list(wanted)
+        self.table, dated = self._read(source, wanted, [*keys, *picks])
         self.notes += [f"Left out: {what}." for what in self.table.skipped]
-        if dated:
+        parts = {} if dated else self._parts_across(wanted)
+        if dated or parts:
             # A large table is cut down before it is lengthened.
             self._pick({k: picks.pop(k) for k in list(picks) if self._column(k)})
-            self._lengthen(dated)
+            self._lengthen(dated or parts, wanted, by_year=not dated)
         self._pick(picks)
+        self._join_period_codes()
 
-    def _read(
-        self, source: Any, wanted: list[str], keys: list[str]
-    ) -> tuple[Table, dict[str, tuple[str, str]]]:
-        read = grid_reader(source)
+    def _read(self, source: Any, wanted: list[str], keys: list[str]) -> tuple[Table, wide.Dated]:
         clocks = [*filter(None, [self._time]), "period", "year", *timeline.NAMES]
         hints = [*keys, *clocks, *_VALUES]
         known = recogniser([*wanted, *hints])
-        plain: Table | InputError
-        try:
-            plain = table_in(read(known), wanted, hints)
-        except InputError as error:
-            plain = error
-        else:
-            signs = bool(recogniser(wanted)(plain.names)) + bool(recogniser(clocks)(plain.names))
-            named = all(is_word(name) and not dates.is_date(name) for name in plain.names)
-            if signs + named >= 2:
-                return plain, {}
-        if found := wide.wide_table(read(wide.dates_across)):
-            return found
-        if isinstance(plain, InputError):
-            raise plain
-        return plain, {}
+        grid = read_grid(source, known, is_header=_heads_dates)
+        header = grid.head[header_position(grid, known, recogniser(wanted))][1]
+        signs = bool(recogniser(wanted)(header)) + bool(recogniser(clocks)(header))
+        named = all(is_word(name) and not dates.is_date(name) for name in header if name != "")
+        if signs + named < 2 and (start := wide.header_position(grid)) is not None:
+            return wide.wide_table(grid, start)
+        return table_in(grid, wanted, hints), {}
 
-    def _lengthen(self, dated: dict[str, tuple[str, str]]) -> None:
+    def _parts_across(self, wanted: list[str]) -> wide.Dated:
+        by_year = self._column(self._time or "year") and not self.first_column(wanted)
+        return wide.parts_across(self.table.names) if by_year else {}
+
+    def _lengthen(self, dated: wide.Dated, wanted: list[str], *, by_year: bool) -> None:
+        names = [name for name in self._worded() if name not in dated]
+        found = [rows for one in wanted if (rows := self._rows_called(one, names)) is not None]
+        if found and not any(called(one, [wide.VALUE, *dict(dated.values())]) for one in wanted):
+            self._keep(np.any(found, axis=0), "hold other series")
+        if by_year:
+            long = wide.lengthened(self.table, dated, "month")
+            self.table = (
+                timeline.with_parts(long, self.column(self._time or "year"), "month") or long
+            )
+            return
         years = all(getattr(dates.read_date(d), "span", "") == "year" for _, d in dated.values())
         self._time = self._time or ("year" if years else "date")
         self.table = wide.lengthened(self.table, dated, self._time)
 
-    def _keep(self, rows: list[int], reason: str) -> None:
+    def _join_period_codes(self) -> None:
+        """The BLS gives a year, and a `period` such as M01 or Q04."""
+        year, period = (next(iter(called(n, self.table.names)), "") for n in ("year", "period"))
+        code = timeline.PART_CODE.fullmatch
+        if not (year and period and all(code(str(c)) for c in self.table.columns[period] if c)):
+            return
+        means = self.table.labels(period).rows(lambda text: (found := code(text)) and found["year"])
+        if not means.all():
+            self._keep(~means, "hold a year's mean")
+        if joined := timeline.with_parts(self.table, year, period):
+            self.table, self._time = joined, year
+            self.notes.append(f"The dates are taken from the columns {year} and {period}.")
+
+    def _keep(self, rows: Mask, reason: str) -> None:
         """Go on with these rows. The note counts the file's own."""
-        if len(rows) < len(self.table):
-            before, self.table = len(set(self.table.lines)), self.table.only(rows)
-            gone = before - len(set(self.table.lines))
-            if gone:
-                self.notes.append(
-                    f"Left out: {gone:,} of {counted(before, 'row')}, which {reason}."
-                )
+        if not rows.all():
+            lines, self.table = self.table.lines, self.table.only(rows)
+            before, after = (1 + np.count_nonzero(np.diff(n)) for n in (lines, self.table.lines))
+            if before > after:
+                gone = f"{before - after:,} of {counted(before, 'row')}"
+                self.notes.append(f"Left out: {gone}, which {reason}.")
 
     def _pick(self, picks: dict[str, list[str]]) -> None:
-        rows = list(range(len(self.table)))
+        rows = np.ones(len(self.table), bool)
         for name, values in picks.items():
-            column = self.column(name)
-            labels = self._labels(column)
-            present = dict.fromkeys(labels[row] for row in rows)
+            self._picked.append(column := self.column(name))
+            labels = self.table.labels(column)
+            present = dict.fromkeys(labels.within(rows))
+            if values == ["all"] and "all" not in map(str.casefold, present):
+                continue
             coded = {_text(n): label for label, n in self.table.codes.get(column, {}).items()}
             chosen = set()
             for value in values:
@@ -147,29 +173,27 @@ class Observed:
                     )
                 label = value if value in present else alike[0] if alike else coded.get(value)
                 if label not in present:
-                    others = " with the other choices" * (len(rows) < len(labels))
+                    others = " with the other choices" * (not rows.all())
                     raise InputError(
                         f"{self.table.name}: no row{others} has {shown(value)} under "
-                        f"{shown(column)}. {suggestion(value, list(present))}"
+                        f"{shown(column)}. {suggestion(value, present)}"
                     )
                 chosen.add(label)
-            rows = [row for row in rows if labels[row] in chosen]
+            rows &= labels.rows(chosen.__contains__)
         if picks:
             asked = (f"{name} {' or '.join(values)}" for name, values in picks.items())
             self._keep(rows, f"are not for {listed(asked)}")
 
-    def _labels(self, column: str) -> list[str]:
-        """A column's cells as the file spells them."""
-        return list(map(_text, self.table.columns[column]))
-
     def units(self, column: str) -> list[str]:
         """Each row's economy. Among two-letter codes, NA is Namibia."""
-        names = self.table.values(column)
-        labels = self._labels(column)
-        coded = all(re.fullmatch("[A-Z]{2}", label) for label in labels)
-        if None in names and not coded:
-            raise InputError(f"{self.table.where(names.index(None), column)}: the unit is missing.")
-        return labels if coded else list(map(str, names))
+        labels = self.table.labels(column)
+        missing = labels.rows(lambda text: text.lower() in cells.MISSING)
+        if missing.any() and not all(re.fullmatch("[A-Z]{2}", text) for text in labels.texts):
+            where = self.table.where(int(missing.argmax()), column)
+            raise InputError(f"{where}: the unit is missing.")
+        if cells.UNCALCULATED in labels.texts:
+            self.table.values(column)
+        return list(np.array(list(map(cells.label, labels.texts)), object)[labels.codes])
 
     def _column(self, name: str) -> str | None:
         found = called(name, self.table.names)
@@ -190,49 +214,50 @@ class Observed:
     def first_column(self, names: Iterable[str]) -> str | None:
         return next(filter(None, map(self._column, names)), None)
 
-    def _label_columns(self) -> list[str]:
+    def _worded(self) -> list[str]:
         """The columns that could name each row's series, the likeliest first."""
-        if not (values := self.first_column(_VALUES)):
-            return []
         names = [
             name
-            for name, cells in self.table.columns.items()
-            if name not in (values, self._time) and any(map(is_word, cells[:SAMPLE]))
+            for name, column in self.table.columns.items()
+            if name != self._time and any(map(is_word, islice(column, SAMPLE)))
         ]
         return sorted(names, key=lambda name: not is_a(SERIES, name))
 
-    def _find(self, series: str) -> tuple[str, Sequence[int]] | None:
+    def _rows_called(self, series: str, columns: Iterable[str]) -> Mask | None:
+        for labels in map(self.table.labels, columns):
+            if len(alike := called(series, labels.texts)) == 1:
+                return labels.rows(alike[0].__eq__)
+        return None
+
+    def _find(self, series: str) -> tuple[str, Mask] | None:
         """The column and the rows that hold a series."""
         if column := self._column(series):
-            return column, range(len(self.table))
-        for name in self._label_columns():
-            cells = self.table.columns[name]
-            alike = called(series, {cell for cell in cells if isinstance(cell, str)})
-            if len(alike) == 1:
-                rows = [row for row, cell in enumerate(cells) if cell == alike[0]]
-                return self.column(self.first_column(_VALUES) or ""), rows
-        return None
+            return column, np.ones(len(self.table), bool)
+        if not (values := self.first_column(_VALUES)):
+            return None
+        rows = self._rows_called(series, (name for name in self._worded() if name != values))
+        return None if rows is None else (values, rows)
 
     def has(self, series: str) -> bool:
         return self._find(series) is not None
 
-    def _found(self, series: str) -> tuple[str, Sequence[int]]:
+    def _found(self, series: str) -> tuple[str, Mask]:
         if found := self._find(series):
             return found
-        raise InputError(
-            f"{self.table.name}: unknown column {shown(series)}. {suggestion(series, self.offered())}"
-        )
+        raise InputError(f"{self.table.name}: {unknown('column', series, self.offered())}")
 
     def offered(self) -> list[str]:
         """The names that a series could be asked for by."""
         if not (values := self.first_column(_VALUES)):
             return self.table.names
-        named = [name for name in self._label_columns() if is_a(SERIES, name)]
-        return list(dict.fromkeys([*(x for name in named for x in self._labels(name)), values]))
+        whole = self.table.whole or self.table
+        named = [name for name in self._worded() if is_a(SERIES, name)]
+        labels = ((whole if name in whole.columns else self.table).labels(name) for name in named)
+        return list(dict.fromkeys([*(text for one in labels for text in one.texts), values]))
 
     def unused(self, used: Iterable[str]) -> list[str]:
         """The columns that are none of these, unless the series are in the rows."""
-        taken = {found[0] for name in (*used, *self._spent) if (found := self._find(name))}
+        taken = {found[0] for name in (*used, *self._picked) if (found := self._find(name))}
         if self.first_column(_VALUES) in taken:
             return []
         unnamed = ["the unnamed first column"] * bool(self.table.row_names)
@@ -240,15 +265,13 @@ class Observed:
 
     def narrow(self, series: Sequence[str]) -> None:
         """Go on with the rows of these series."""
-        rows = {row for name in series for row in self._found(name)[1]}
-        self._keep(sorted(rows), "hold other series")
+        self._keep(np.any([self._found(name)[1] for name in series], axis=0), "hold other series")
         if wide.VALUE in self.table.titles:
             lines, valued = self.table.lines, self._valued(series)
-            filled = {line for line, has in zip(lines, valued, strict=True) if has}
-            for own in ([lines[row] for row in self._found(name)[1]] for name in series):
-                # A series without any value stays, for the caller to name.
-                filled.update(own[: filled.isdisjoint(own)])
-            self._keep([n for n, line in enumerate(lines) if line in filled], "have no value")
+            # A series without any value stays, for the caller to name.
+            for _, rows in map(self._found, series):
+                valued[rows.argmax()] |= not valued[rows].any()
+            self._keep(np.isin(lines, np.unique(lines[valued])), "have no value")
 
     def time_column(self, usual: Iterable[str]) -> str | None:
         """The column that was named as the dates, or else the first of `usual` that is there."""
@@ -259,179 +282,134 @@ class Observed:
         names = self.table.row_names
         if found:
             self.notes.append(f"The dates are taken from the column {found}.")
-        elif names and timeline.holds_dates(names, years=True):
-            found = "date" if timeline.holds_dates(names) else "year"
+        elif names and timeline.holds_dates(names, numbers=True):
+            found = "year" if all(len(str(name)) == 4 for name in names) else "date"
             columns = {**self.table.columns, found: names}
             self.table = replace(self.table, columns=columns, row_names=None)
             self.notes.append("The dates are taken from the unnamed first column.")
         return found
 
-    def _valued(self, series: Iterable[str]) -> list[bool]:
-        columns = [self.table.columns[name] for name in {self._found(one)[0] for one in series}]
-        return [not all(map(flags.is_gap, row)) for row in zip(*columns, strict=True)]
+    def _valued(self, series: Iterable[str]) -> Mask:
+        valued = np.zeros(len(self.table), bool)
+        for name in {self._found(one)[0] for one in series}:
+            valued |= ~np.fromiter(map(flags.is_gap, self.table.columns[name]), bool, len(valued))
+        return valued
 
     def timeline(
-        self, column: str, series: Sequence[str], unit: str | None, *, packed: bool = True
+        self,
+        column: str,
+        series: Sequence[str],
+        unit: str | None,
+        *,
+        packed: bool = True,
+        span: object = None,
     ) -> Timeline:
-        """Each row's date. This may drop rows, so call it before `values`."""
-        valued, cells = self._valued(series), self.table.columns[column]
-        dated = {c: bool(c) and (not is_word(c) or dates.is_date(c)) for c in set(map(str, cells))}
-        rows = [n for n, cell in enumerate(cells) if valued[n] or dated[str(cell)]]
-        self._keep(rows or [0], "have neither a date nor a value")
-        found = timeline.read_timeline(self.table, column, self._order, packed=packed)
-        if found.span is None and self.repeat(found, series, unit):
-            taken = [unit, *series]
-            if joined := timeline.with_parts(self.table, column, taken):
-                self.table, part = joined
-                self._spent.append(part)
+        """Each row's date. This may drop rows, so call it before `values`.
+
+        Of a table that mixes years, quarters and months, the rows of `span` are taken.
+        """
+        above = len(list(takewhile(timeline.is_heading, map(str, self.table.columns[column]))))
+        if above < len(self.table):
+            self._keep(np.arange(len(self.table)) >= above, "come before the first date")
+        dated = self.table.labels(column).rows(lambda c: c and (not is_word(c) or dates.is_date(c)))
+        if not dated.all() and (rows := dated | self._valued(series)).any():
+            self._keep(rows, "have neither a date nor a value")
+        if unit and unit not in self._picked and (sums := one_series.aggregates(self.table, unit)):
+            rows = ~self.table.labels(unit).rows(sums.__contains__)
+            self._keep(rows, f"are for sums of economies: {listed(sums)}")
+        found = self._dated(column, series, packed, span)
+        parts = [n for n in self.table.names if name_key(n) in timeline.PARTS]
+        for part in (name for name in parts if name not in (column, unit, *series)):
+            if found.span or not self.repeat(found, series, unit):
+                break
+            if joined := timeline.with_parts(self.table, column, part):
+                self.table = joined
                 self.notes.append(f"The dates are taken from the columns {column} and {part}.")
-                found = timeline.read_timeline(self.table, column, self._order, packed=False)
-        if None not in found.times and len(set(found.spans)) > 1:
-            found = self._of_one_span(found, series)
+                found = self._dated(column, series, False, span)
         return found
 
-    def _of_one_span(self, found: Timeline, series: Sequence[str]) -> Timeline:
-        """Eurostat and the OECD put years, quarters and months in one table."""
-        firsts: dict[str, int] = {}
-        for row, valued in enumerate(self._valued(series)):
-            if valued:
-                firsts.setdefault(found.spans[row], row)
-        if len(firsts) > 1:
-            (one, first), (other, second), *_ = firsts.items()
-            columns = [n for n in self.table.names if name_key(n).startswith("freq")]
-            raise InputError(
-                f"{self.table.where(second, found.column)}: the dates mix {one}s, such as "
-                f"{shown(found.texts[first])}, and {other}s, such as {shown(found.texts[second])}. "
-                + (f"{self._how_to_pick(columns[0], first)}." if columns else "Keep one kind.")
-            )
-        span = next(iter(firsts), found.spans[0])
-        rows = [row for row, own in enumerate(found.spans) if own == span]
-        self._keep(rows, f"have no value and are not {span}s")
-        return found.only(rows)
+    def _dated(self, column: str, series: Sequence[str], packed: bool, wanted: object) -> Timeline:
+        read = timeline.read_dates(self.table, column, self._order, packed=packed)
+        times, texts, spans = zip(*read, strict=True)
+        codes, span = self.table.labels(column).codes, spans[0]
+        if len(set(spans)) > 1:
+            examples = {spans[n]: n for n in np.unique(codes[self._valued(series)])[::-1]}
+            if len(examples) > 1 and wanted not in examples:
+                (other, second), (one, first) = list(examples.items())[:2]
+                freq = next((n for n in self.table.names if name_key(n).startswith("freq")), None)
+                row = int(np.argmax(codes == first))
+                pick = freq and one_series.how_to_pick(freq, self.table.labels(freq).at(row))
+                raise InputError(
+                    f"{self.table.where(row, column)}: the dates mix {one}s, such as "
+                    f"{shown(texts[first])}, and {other}s, such as {shown(texts[second])}. "
+                    f"{pick or 'Keep one kind'}."
+                )
+            span = wanted if wanted in examples else next(iter(examples), span)
+            self._keep(rows := (np.array(spans) == span)[codes], f"are not {span}s")
+            codes = codes[rows]
+        texts_by_row = np.array(texts, object)[codes]
+        return Timeline(
+            column, np.array(times)[codes], texts_by_row, span * (span != "year") or None
+        )
 
     def repeat(
         self, found: Timeline, series: Sequence[str], unit: str | None
     ) -> tuple[int, int] | None:
-        """The first two rows of one series and unit that have the same date."""
-        units = self.units(unit) if unit else [""] * len(self.table)
-        direct = [one for one in series if self._column(one)]
-        for one in [*direct[:1], *(one for one in series if one not in direct)]:
-            seen: dict[object, int] = {}
-            for row in self._found(one)[1]:
-                if (first := seen.setdefault((units[row], found.times[row]), row)) != row:
-                    return first, row
-        return None
+        """Two rows of one series and unit that have the same date."""
+        pairs = (one_series.repeat(self.table, found, rows, unit) for rows in self._rows(series))
+        return next(filter(None, pairs), None)
+
+    def _rows(self, series: Sequence[str]) -> Iterable[Mask]:
+        """Series that are columns have the same rows."""
+        return {rows.tobytes(): rows for _, rows in map(self._found, series)}.values()
 
     def require_one_economy(
         self, found: Timeline, series: Sequence[str], unit: str | None, *, pooled: bool
     ) -> None:
-        """Refuse dates that repeat for a reason that some column shows. `pooled` offers --unit."""
+        """Refuse rows that some column shows to be of several series. `pooled` offers --unit."""
         taken = {found.column, unit, *(self._found(one)[0] for one in series)}
         others = [name for name in self.table.names if name not in taken]
-        economies = [name for name in others if is_a(ECONOMY, name)]
-        kinds = [name for name in others if is_a(SERIES, name)]
-        if (pair := self.repeat(found, series, unit)) is None:
-            if unit:
-                self._note_aggregates(unit)
-            self._note_splice(series, kinds if unit else [*economies, *kinds], unit)
+        if pair := self.repeat(found, series, unit):
+            one_series.explain_repeat(self.table, found, pair, others, pooled=pooled and not unit)
             return
-        first, second = pair
-        words = [name for name in others if is_word(self.table.columns[name][first])]
-        for name in (*economies, *kinds, *words, *others):
-            labels = self._labels(name)
-            # A column of measurements differs in nearly every row.
-            if labels[first] == labels[second] or (
-                name not in (*economies, *kinds, *words) and 2 * len(set(labels)) > len(labels)
-            ):
-                continue
-            if timeline.holds_dates(labels):
-                raise InputError(
-                    f"{self.table.where(second, found.column)}: {found.texts[first]} appears "
-                    f"twice, and {shown(name)} holds dates too. If those are the dates of the "
-                    f"values, give --time {quoted(name)}. {self._how_to_pick(name, first)} "
-                    "if they are not."
-                )
-            what = (
-                "economies"
-                if name in economies
-                else "series"
-                if name in kinds
-                else "economies or series"
-            )
-            pool = pooled and unit is None and name not in kinds
-            raise InputError(
-                f"{self.table.name} covers several {what}: {shown(name)} has "
-                f"{listed(map(shown, labels))}, so {found.texts[first]} appears twice "
-                f"({self.table.grid.origin.unit}s {self.table.lines[first]} and "
-                f"{self.table.lines[second]}). {self._how_to_pick(name, first)}"
-                + f", or fit to all of them with --unit {quoted(name)}" * pool
-                + "."
-            )
-
-    def _note_splice(self, series: Sequence[str], columns: list[str], unit: str | None) -> None:
-        """Rows that share no date may still be of two economies, or in two currencies."""
-        units = self._labels(unit) if unit else [""] * len(self.table)
-        parts = [self._found(one)[1] for one in series]
-        for column in columns:
-            labels = self._labels(column)
-            for rows in parts:
-                if len({(units[n], labels[n]) for n in rows}) > len({units[n] for n in rows}):
-                    self.notes.append(
-                        f"The rows of {listed(shown(labels[n]) for n in rows)} share no date, and "
-                        f"are taken for one {'economy' if is_a(ECONOMY, column) else 'series'}. "
-                        f"{self._how_to_pick(column, rows[0])}."
-                    )
-                    return
-
-    def _note_aggregates(self, unit: str) -> None:
-        names = list(dict.fromkeys(self._labels(unit)))
-        sums = [name for name in names if any(map(AGGREGATE.fullmatch, aliases(name)))]
-        if sums and len(names) > 1:
-            self.notes.append(
-                f"Some units look like aggregates, and count as economies: {listed(sums)}. Pick "
-                "the others with --where."
-            )
-
-    def _how_to_pick(self, column: str, row: int) -> str:
-        label = self._labels(column)[row]
-        return (
-            f"Pick one with --where {quoted(f'{column}={label}')} or "
-            f"where={{{shown(column)}: {shown(label)}}}"
-        )
+        for name in others:
+            if name not in self._picked and one_series.describes(self.table, name):
+                for one in series:
+                    rows = self._found(one)[1] & self._valued([one])
+                    one_series.require_constant(self.table, name, found, rows, unit)
 
     def where(self, row: int, series: str) -> str:
         return self.table.where(row, self._found(series)[0])
 
-    def values(self, series: str, *, quiet: bool = False) -> list[float | None]:
-        """A number for each row, or None for a gap or a row of another series."""
+    def values(self, series: str, *, quiet: bool = False) -> NDArray[np.float64]:
+        """A number for each row, or NaN for a gap or a row of another series."""
         column, rows = self._found(series)
-        own = self.table if len(rows) == len(self.table) else self.table.only(rows)
-        cells = own.columns[column]
-        parts = {text: flags.split(text) for text in {c for c in cells if isinstance(c, str)}}
-        bare = [parts[cell][0] if isinstance(cell, str) else cell for cell in cells]
-        own = replace(own, columns={**own.columns, column: bare})
-        read = own.values(column)
-        if all(isinstance(value, bool | None) for value in read):
-            numbers = [None if value is None else float(value) for value in read]
-        else:
-            numbers = own.numbers(column)
-        marks = [parts[cell][1] if isinstance(cell, str) else "" for cell in cells]
-        for name in (name for name in own.names if is_a(FLAG, name)):
-            # In SDMX, A is a normal value.
-            given = [re.sub("^A(:.*)?$", "", str(cell)) for cell in own.columns[name]]
-            marks = [mark or other for mark, other in zip(marks, given, strict=True)]
+        flag_columns = [name for name in self.table.names if is_a(FLAG, name)]
+        own = self.table.only(rows, [column, *flag_columns])
+        flagged: Counter[str] = Counter()
+
+        def bare() -> Iterator[Any]:
+            for cell, *given in zip(*own.columns.values(), strict=True):
+                value, flag = flags.split(cell) if isinstance(cell, str) else (cell, "")
+                # In SDMX, A is a normal value.
+                for other in (str(text) for text in given if not re.match("A(:|$)", str(text))):
+                    flag = flag or other
+                if flag and value != "":
+                    flagged[flag] += 1
+                yield value
+
+        found = np.full(len(rows), np.nan)
+        found[rows] = numbers = replace(own, columns={column: Packed(bare())}).numbers(column)
         if not quiet:
-            self._note_values(series, numbers, marks)
-            self._note_multiplier(series, own)
-        found: list[float | None] = [None] * len(self.table)
-        for row, number in zip(rows, numbers, strict=True):
-            found[row] = number
+            self._note_values(series, numbers, flagged)
+            self._note_multiplier(series, rows)
         return found
 
-    def _note_values(self, series: str, numbers: list[float | None], marks: list[str]) -> None:
-        flagged = Counter(m for m, n in zip(marks, numbers, strict=True) if m and n is not None)
+    def _note_values(
+        self, series: str, numbers: NDArray[np.float64], flagged: Counter[str]
+    ) -> None:
         facts = []
-        if gaps := numbers.count(None):
+        if gaps := int(np.isnan(numbers).sum()):
             facts.append(f"{counted(gaps, 'gap')} left out")
         if flagged:
             kinds = ", ".join(f"{count:,} {shown(mark)}" for mark, count in flagged.most_common(6))
@@ -440,10 +418,10 @@ class Observed:
         if facts and note not in self.notes:
             self.notes.append(note)
 
-    def _note_multiplier(self, series: str, rows: Table) -> None:
-        for name in (name for name in rows.names if is_a(MULTIPLIER, name)):
-            powers = dict.fromkeys(_text(c).partition(":")[0] or "0" for c in rows.columns[name])
-            if set(powers) != {"0"}:
+    def _note_multiplier(self, series: str, rows: Mask) -> None:
+        for name in (name for name in self.table.names if is_a(MULTIPLIER, name)):
+            powers = [t.partition(":")[0] or "0" for t in self.table.labels(name).within(rows)]
+            if len(set(powers)) == 1 and powers[0] not in ("0", "Units"):
                 self.notes.append(
-                    f"{series} is used as given, not scaled by its {name} of {listed(powers)}."
+                    f"{series} is used as given, not scaled by its {name} of {powers[0]}."
                 )

@@ -1,53 +1,54 @@
 """A table's column of dates: finding it, and reading it as numbers."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from epoch._base.errors import InputError, shown
 from epoch._files import dates, flags
-from epoch._files.cells import without_point
 from epoch._files.labels import called
-from epoch._files.tables import Table, is_word, name_key
+from epoch._files.packed import Packed
+from epoch._files.tables import Mask, Table, is_word, name_key
 
 #: Names under which plain numbers are taken for dates, in order of preference.
 NAMES = ("TIME_PERIOD", "observation_date", "date", "time", "yr", "years")
 #: Columns that say which part of its year a row is for.
 PARTS = {"month": "M", "quarter": "Q", "qtr": "Q"}
+#: The BLS's codes in the column `period`. The last of each kind is the year's mean.
+PART_CODE = re.compile(r"M(0[1-9]|1[0-2])|Q0[1-4]|S0[12]|(?P<year>M13|Q05|S03|A01)")
 
 
 @dataclass(frozen=True)
 class Timeline:
     column: str
-    #: Each row's number as it is, or its date in years. None where the cell is empty.
-    times: list[float | None]
+    #: Each row's number as it is, or its date in years.
+    times: NDArray[np.float64]
     #: Each row's date as the file spells it.
-    texts: list[str]
-    #: What each row's date stands for, as in `dates.SPANS`. A plain number is a "year".
-    spans: list[str]
-
-    @property
-    def span(self) -> str | None:
-        """What the dates stand for, unless they are years or plain numbers."""
-        return next((span for span in self.spans if span != "year"), None)
-
-    def only(self, rows: Sequence[int]) -> "Timeline":
-        times, texts, spans = self.times, self.texts, self.spans
-        return Timeline(
-            self.column,
-            [times[n] for n in rows],
-            [texts[n] for n in rows],
-            [spans[n] for n in rows],
-        )
+    texts: NDArray[np.object_]
+    #: What the dates stand for, as in `dates.SPANS`, unless they are years or plain numbers.
+    span: str | None
 
 
-def holds_dates(column: Sequence[Any], *, years: bool = False) -> bool:
-    """Whether all the cells are dates. Plain numbers count only with `years`."""
-    texts = {str(cell) for cell in column} - {""}
-    return bool(texts) and all(
-        dates.is_date(text) and (is_word(text) or (years and "1000" <= text <= "2500"))
-        for text in texts
-    )
+def is_heading(text: str) -> bool:
+    """Above the first date, such a cell starts a row about the series, as FRED-MD's codes do."""
+    return is_word(text) and not re.search("[0-9]", text)
+
+
+def holds_dates(column: Iterable[Any], *, numbers: bool = False) -> bool:
+    """Whether the cells are dates. Years, and months such as 196001, count only with `numbers`."""
+    seen = set()
+    for text in dropwhile(is_heading, filter(None, map(str, column))):
+        plain = re.fullmatch(r"(1[0-9]|2[0-4])[0-9]{2}(([01][0-9])([0-3][0-9])?)?", text)
+        if text not in seen and not (numbers and (plain or is_heading(text))):
+            if not (is_word(text) and dates.is_date(text)):
+                return False
+        seen.add(text)
+    return bool(seen)
 
 
 def likely_column(table: Table, taken: Sequence[str | None]) -> str | None:
@@ -58,45 +59,49 @@ def likely_column(table: Table, taken: Sequence[str | None]) -> str | None:
             if any(cell != "" for cell in free[name]):
                 return name
     # A day that is the same in every row says when the file was made.
-    found = [n for n, cells in free.items() if holds_dates(cells) and len(set(map(str, cells))) > 1]
+    found = [n for n, cells in free.items() if holds_dates(cells) and table.labels(n).texts[1:]]
     return found[0] if len(found) == 1 else None
 
 
-def read_timeline(table: Table, column: str, order: str | None, *, packed: bool) -> Timeline:
-    """With `packed`, numbers such as 196001 and 19600131 are dates too."""
+def read_dates(
+    table: Table, column: str, order: str | None, *, packed: bool
+) -> list[tuple[float, str, str]]:
+    """For each of the column's labels: its time, its text and its span.
+
+    With `packed`, numbers such as 196001 and 19600131 are dates too.
+    """
+    firsts = np.diff(np.maximum.accumulate(table.labels(column).codes), prepend=np.int32(-1)) > 0
+    table = table.only(firsts, [column])
     values = table.values(column)
-    texts = ["" if value is None or flags.is_gap(value) else str(value) for value in values]
-    numeric = [type(value) in (int, float) for value in values]
-    if all(plain or not text for plain, text in zip(numeric, texts, strict=True)):
-        kept = [value if plain else "" for value, plain in zip(values, numeric, strict=True)]
-        times = replace(table, columns={column: kept}).numbers(column)
-        if not (full := packed and dates.unpacked({t for t in times if t is not None})):
-            texts = ["" if time is None else f"{time:.10g}" for time in times]
-            return Timeline(column, times, texts, ["year"] * len(times))
-        texts = ["" if time is None else full[time] for time in times]
-    texts = list(map(dates.without_time, texts))
-    distinct = list(dict.fromkeys(filter(None, texts)))
-    order = order or _order(table, column, texts, distinct)
-    if len(distinct) > 1 and all(map(dates.straddles_years, distinct)):
+    for row in (n for n, value in enumerate(values) if value is None or flags.is_gap(value)):
+        raise InputError(f"{table.where(row, column)}: the date is missing.")
+    texts = [dates.without_time(str(value)) for value in values]
+    if all(type(value) in (int, float) for value in values):
+        times = table.numbers(column).tolist()
+        if not (full := packed and dates.unpacked(set(times))):
+            return [(time, f"{time:.10g}", "year") for time in times]
+        texts = [full[time] for time in times]
+    order = order or _order(table, column, texts)
+    if len(texts) > 1 and all(map(dates.straddles_years, texts)):
         raise InputError(
-            f"{table.where(texts.index(distinct[0]), column)}: {shown(distinct[0])} looks like a "
-            "fiscal year. Write the one year that each row should count as."
+            f"{table.where(0, column)}: {shown(texts[0])} looks like a fiscal year. Write the one "
+            "year that each row should count as."
         )
-    read = {text: dates.read_date(text, order) for text in distinct}
-    for text in (text for text, date in read.items() if date is None):
-        problem = (
-            "has no century. Write the year with four digits"
-            if dates.lacks_century(text)
-            else "is not a date. Write it as 1960, 1960Q1, 1960-01 or 1960-01-31"
-        )
-        raise InputError(f"{table.where(texts.index(text), column)}: {shown(text)} {problem}.")
-    found = {text: (date.year, date.span) for text, date in read.items() if date}
-    pairs = [found.get(text, (None, "year")) for text in texts]
-    return Timeline(column, [time for time, _ in pairs], texts, [span for _, span in pairs])
+    found = []
+    for row, text in enumerate(texts):
+        if (date := dates.read_date(text, order)) is None:
+            problem = (
+                "has no century. Write the year with four digits"
+                if dates.lacks_century(text)
+                else "is not a date. Write it as 1960, 1960Q1, 1960-01 or 1960-01-31"
+            )
+            raise InputError(f"{table.where(row, column)}: {shown(text)} {problem}.")
+        found.append((date.year, text, date.span))
+    return found
 
 
-def _order(table: Table, column: str, texts: list[str], distinct: list[str]) -> str:
-    orders, example = dates.possible_orders(filter(dates.is_date, distinct))
+def _order(table: Table, column: str, texts: list[str]) -> str:
+    orders, example = dates.possible_orders(filter(dates.is_date, texts))
     if len(orders) == 1:
         return orders[0]
     where = table.where(texts.index(example), column)
@@ -113,16 +118,33 @@ def _order(table: Table, column: str, texts: list[str], distinct: list[str]) -> 
     )
 
 
-def with_parts(table: Table, column: str, taken: Sequence[str | None]) -> tuple[Table, str] | None:
-    """The table with a column of months or quarters joined to its years, and that column."""
-    named = {name_key(name): name for name in table.names if name not in (column, *taken)}
-    for key, letter in PARTS.items():
-        if key in named:
-            texts = []
-            for pair in zip(table.values(column), table.values(named[key]), strict=True):
-                year, part = map(without_point, pair)
-                joined = f"{year} {letter * isinstance(part, int)}{part}"
-                texts.append(joined if dates.is_date(joined) else str(part))
-            if all(is_word(text) and dates.is_date(text) for text in texts):
-                return replace(table, columns={**table.columns, column: texts}), named[key]
-    return None
+def with_parts(table: Table, years: str, parts: str) -> Table | None:
+    """The table with a column of months or quarters joined to its years, if that gives dates."""
+    (year_texts, year_codes), (part_texts, part_codes) = table.labels(years), table.labels(parts)
+    keys = year_codes.astype(np.int64) * len(part_texts) + part_codes
+    joined = {}
+    for key in np.unique(keys).tolist():
+        year, part = year_texts[key // len(part_texts)], part_texts[key % len(part_texts)]
+        text = f"{year} {PARTS.get(name_key(parts), '') * part.isdecimal()}{part}"
+        if (code := PART_CODE.fullmatch(part)) and code["year"]:
+            joined[key] = year
+        elif dates.is_date(text) or dates.is_date(part):
+            joined[key] = text if dates.is_date(text) else part
+        else:
+            return None
+    columns = {name: cells for name, cells in table.columns.items() if name != parts}
+    return replace(table, columns=columns | {years: Packed(map(joined.get, keys))})
+
+
+def in_part(times: NDArray[np.float64], starts: NDArray[Any], months: int, span: str) -> Mask:
+    """Which of one series' dates lie in a period for which it has only some months or quarters.
+
+    Each date's period has its start in `starts`, and lasts so many `months`.
+    """
+    month = np.floor(12 * times + 1e-6)
+    # A day or a month may date a quarter or a year, as in FRED's files.
+    steps = np.diff(np.sort(month))
+    step = np.quantile(steps, 0.5, method="lower") if len(steps) else months
+    step = round(12 * dates.SPANS[span]) if span in ("quarter", "half-year") else max(1, step)
+    periods, counts = np.unique(starts[np.unique(month, return_index=True)[1]], return_counts=True)
+    return np.isin(starts, periods[counts < months // step])

@@ -1,14 +1,22 @@
 """Tables with the dates across their columns, turned to have one value a row."""
 
+import calendar
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, cycle, islice, pairwise, repeat
 from typing import Any
+
+import numpy as np
 
 from epoch._base.errors import InputError, shown
 from epoch._files import dates, flags
-from epoch._files.raw_cells import MAX_CELLS, SAMPLE, Grid, Row
-from epoch._files.tables import Table, footer, is_word, require_within
+from epoch._files.frames import MAX_CELLS
+from epoch._files.packed import Packed
+from epoch._files.raw_cells import Grid, Row
+from epoch._files.tables import Table, columns_of, footer, is_word, name_key, rows_under
+
+#: For each column that is headed by a date: its series, if it names one, and its date.
+Dated = dict[str, tuple[str, str]]
 
 VALUE = "value"
 _SERIES = "series"
@@ -39,46 +47,58 @@ def dates_across(row: list[Any]) -> int:
     return len(dated) * (len(set(rising)) < 2 and all("1000" <= y <= "2500" for y in years))
 
 
-def wide_table(grid: Grid) -> tuple[Table, dict[str, tuple[str, str]]] | None:
-    """The table, and the series and date of each of its dated columns. None if it has none."""
-    rows = grid.rows[: 1 if grid.headed else SAMPLE]
+def header_position(grid: Grid) -> int | None:
+    """The first row with dates across, if it is a header."""
+    rows = grid.head[:1] if grid.headed else grid.head
     start = next((n for n, (_, row) in enumerate(rows) if dates_across(row)), None)
     if start is None:
         return None
-    line, header = rows[start]
     # Under a row of names, these are values that happen to look like years.
-    if any(len(row) >= len(header) and all(map(is_word, row)) for _, row in rows[:start]):
-        return None
-    dated = _dated(header)
-    whole = [row for row in grid.rows[start + 1 :] if row[1] and row[1] != header]
-    body = _without_footer(whole, list(dated))
-    if not body:
-        raise InputError(f"{grid.origin.name} has no values under its dates.")
+    names = (len(row) >= len(rows[start][1]) and all(map(is_word, row)) for _, row in rows[:start])
+    return None if any(names) else start
+
+
+def wide_table(grid: Grid, start: int) -> tuple[Table, Dated]:
+    line, header = grid.head[start]
+    dated, skipped = _dated(header), []
+
+    def ending(last: list[Row]) -> list[Row]:
+        rows = _without_footer(last, list(dated))
+        skipped.extend(footer(grid, last[len(rows) :]))
+        return rows
+
     # A spreadsheet from Eurostat has each value's flag in the next column.
-    if len(header) - 1 in dated and all(
-        flags.is_flag(c) for _, r in body for c in r[len(header) :]
-    ):
-        header = [*header, ""]
-    require_within(grid, line, header, body)
-    columns: dict[str, list[Any]] = {}
-    for position, title in enumerate(map(str, header)):
-        column = [row[position] if position < len(row) else "" for _, row in body]
-        if title == "" and position - 1 in dated and all(map(flags.is_flag, column)):
-            before = str(header[position - 1])
-            columns[before] = list(map(flags.with_flag, columns[before], column))
-        elif title or any(cell != "" for cell in column):
-            if not title and position > min(dated):
-                raise InputError(
-                    f"{grid.origin.where(line, position + 1)}: the column has no date."
-                )
+    titles = [*map(str, header), *[""] * (len(header) - 1 in dated)]
+    body = (row for row in rows_under(grid, start, ending) if row[1])
+    gathered, lines = columns_of(grid, line, titles, body)
+    columns: dict[str, Packed] = {}
+    for position, (title, column) in enumerate(zip(titles, gathered, strict=True)):
+        if not title and not any(map(str, column)):
+            continue
+        if not title and position - 1 in dated and all(map(flags.is_flag, column)):
+            before = titles[position - 1]
+            columns[before] = Packed(map(flags.with_flag, columns[before], column))
+        elif not title and position > min(dated):
+            raise InputError(f"{grid.origin.where(line, position + 1)}: the column has no date.")
+        else:
             for name, cells in _keys(title or f"column {position + 1}", column).items():
                 if name in columns:
                     where = grid.origin.where(line)
                     raise InputError(f"{where}: two columns are named {shown(name)}.")
                 columns[name] = cells
-    lines, skipped = [number for number, _ in body], footer(grid, whole[len(body) :])
     table = Table(grid, columns, lines, skipped=tuple(skipped), codes=grid.codes)
-    return table, {str(header[position]): date for position, date in dated.items()}
+    return table, {titles[position]: date for position, date in dated.items()}
+
+
+def parts_across(names: list[str]) -> Dated:
+    """The columns of months, or else of quarters, in a table that has a row for each year."""
+    months, quarters = {}, {}
+    for name, key in zip(names, map(name_key, names), strict=True):
+        if key[2:] and any(month.lower().startswith(key) for month in calendar.month_name):
+            months[name] = ("", key[:3].title())
+        elif found := re.fullmatch("(?:q|qtr|quarter)0?([1-4])", key):
+            quarters[name] = ("", f"Q{found[1]}")
+    return months if len(months) > 2 else quarters if len(quarters) == 4 else {}
 
 
 def _without_footer(body: list[Row], dated: list[int]) -> list[Row]:
@@ -101,32 +121,44 @@ def _is_prose(cell: object) -> bool:
     return isinstance(cell, str) and bool(re.search(r"[^\W\d]{5}", cell))
 
 
-def _keys(title: str, column: list[Any]) -> dict[str, list[Any]]:
+def _keys(title: str, column: Packed) -> dict[str, Packed]:
     r"""Eurostat's first column, `freq,unit,geo\TIME_PERIOD`, as a column for each key."""
     keys, slash, _ = title.partition("\\")
     names = [name.strip() for name in keys.split(",")]
-    cells = [str(cell).split(",") if len(names) > 1 else [cell] for cell in column]
-    if not slash or any(len(parts) != len(names) for parts in cells):
+    if slash and len(names) == 1:
+        return {names[0]: column}
+    if not slash or any(str(cell).count(",") != len(names) - 1 for cell in column):
         return {title: column}
-    return dict(zip(names, map(list, zip(*cells, strict=True)), strict=True))
+    return {name: Packed(str(c).split(",")[n] for c in column) for n, name in enumerate(names)}
 
 
-def lengthened(table: Table, dated: dict[str, tuple[str, str]], time: str) -> Table:
+def lengthened(table: Table, dated: Dated, time: str) -> Table:
     """A row for each cell under a date, with the columns `time` and `value`."""
-    if len(table) * len(dated) > MAX_CELLS // 4:
+    if (count := len(table) * len(dated)) > MAX_CELLS // 4:
         raise InputError(
-            f"{table.name} has {len(table) * len(dated):,} values, and the limit is "
-            f"{MAX_CELLS // 4:,}. Pick some rows with --where COLUMN=VALUE."
+            f"{table.name} has {count:,} values, and the limit is {MAX_CELLS // 4:,}. Pick some "
+            "rows with --where COLUMN=VALUE."
         )
-    keys = {name: cells for name, cells in table.columns.items() if name not in dated}
-    long = replace(table, columns=keys).only([n for n in range(len(table)) for _ in dated])
-    stubs, texts = (list(part) * len(table) for part in zip(*dated.values(), strict=True))
+    stubs, texts = zip(*dated.values(), strict=True)
+    series, times, titles = (Packed(islice(cycle(row), count)) for row in (stubs, texts, dated))
     rows = zip(*(table.columns[title] for title in dated), strict=True)
-    made = {time: texts, VALUE: [cell for row in rows for cell in row]}
+    made = {time: times, VALUE: Packed(chain.from_iterable(rows))}
     if any(stubs):
-        made[_SERIES] = stubs
+        made[_SERIES] = series
     # The corner of Eurostat's sheet says TIME, above the countries.
     taken = {name.casefold() for name in made}
-    kept = {f"{n} (rows)" if n.casefold() in taken else n: c for n, c in long.columns.items()}
-    titles = dict.fromkeys((time, VALUE), list(dated) * len(table))
-    return replace(long, columns=kept | made, titles=titles, whole=table.whole or table)
+    keys = {
+        f"{name} (rows)" if name.casefold() in taken else name: Packed(
+            chain.from_iterable(repeat(cell, len(dated)) for cell in column)
+        )
+        for name, column in table.columns.items()
+        if name not in dated
+    }
+    return replace(
+        table,
+        columns=keys | made,
+        lines=np.repeat(table.lines, len(dated)),
+        row_names=None,
+        titles=dict.fromkeys((time, VALUE), titles),
+        whole=table.whole or table,
+    )

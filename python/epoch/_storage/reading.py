@@ -13,6 +13,7 @@ from epoch._base.errors import InputError
 from epoch._base.joining import joined, joined_lazily
 from epoch._experiment.experiment import MAX_REPLICATES
 from epoch._experiment.spans import Span
+from epoch._files.filenames import for_polars
 from epoch._records.tables import Tables, between, picked, rows_of, spans_within
 from epoch._storage.chunks import Chunk, Shelf
 
@@ -78,7 +79,7 @@ class _FolderTables(Tables):
         return [list(spans) for _, spans in groupby(self.spans, lambda span: span.low)]
 
     def _scan(self, name: str, spans: Sequence[Span]) -> pl.LazyFrame:
-        files = [self._shelf.file(name, span) for span in spans]
+        files = [for_polars(self._shelf.file(name, span)) for span in spans]
         experiment = self._shelf.manifest.experiment
         if experiment.points and name in experiment.recording.tables:
             with self._reading():

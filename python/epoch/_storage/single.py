@@ -19,6 +19,7 @@ from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment
 from epoch._files import check_output
 from epoch._files.export.files import MARK, check_companion
+from epoch._files.filenames import for_polars
 from epoch._files.parquet import read_metadata, write_parquet
 from epoch._files.writing import csv_title, write_described_csv
 from epoch._records.record import History, Record
@@ -149,12 +150,12 @@ def _read_csv(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
         raise _one_table(path)
     manifest = Manifest.parse(text, beside)
     columns = _own_columns(manifest, "series")
-    found = pl.scan_csv(path, infer_schema=False, glob=False).collect_schema()
+    found = pl.scan_csv(for_polars(path), infer_schema=False, glob=False).collect_schema()
     titles = {csv_title(name): name for name in columns}
     # Polars leaves the quotes in a heading doubled.
     titles = {t if t in found else t.replace('"', '""'): name for t, name in titles.items()}
     kinds = {title: columns[name] for title, name in titles.items()}
-    series = pl.scan_csv(path, infer_schema=False, schema_overrides=kinds, glob=False)
+    series = pl.scan_csv(for_polars(path), infer_schema=False, schema_overrides=kinds, glob=False)
     return manifest, {"series": picked(series, titles).rename(titles).collect()} | {
         table: pl.DataFrame(manifest.content[table], schema=_own_columns(manifest, table))
         for table in _beside(manifest)
@@ -169,7 +170,7 @@ def _read_parquet(path: Path) -> tuple[Manifest, Mapping[str, pl.DataFrame]]:
     if _MANIFEST not in metadata:
         raise InputError(f"{path} is not a result: epoch did not write it.")
     manifest = Manifest.parse(metadata[_MANIFEST], path)
-    series = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    series = pl.scan_parquet(for_polars(path), glob=False, hive_partitioning=False)
     return manifest, {"series": picked(series, _own_columns(manifest, "series")).collect()} | {
         table: pl.read_parquet(io.BytesIO(base64.b64decode(metadata[f"{_MANIFEST}.{table}"])))
         for table in _beside(manifest)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from epoch._analysis.calibrate.moments import gaps_allowed
 from epoch._analysis.space import Array
 from epoch._base.errors import InputError, shown
+from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, footprint
 from epoch._files import dates as calendar
 from epoch._files.tables import name_key
-from epoch._files.timeline import Timeline
+from epoch._files.timeline import Timeline, in_part
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.summary import numeric_outputs
@@ -145,6 +146,7 @@ class Calendar:
                 f"the model{' in the window' * bool(during)} and are not used."
                 + (" A window would average those between periods." if between else "")
             )
+        self._used = used
         self._note_sparse(found)
 
     def _note_sparse(self, found: Timeline) -> None:
@@ -163,12 +165,37 @@ class Calendar:
         grid = np.full((self._units.max() + 1, len(self._times)), np.nan)
         known = ~np.isnan(values)
         grid[self._units[known], self._column[known]] = values[known]
+        if self._span and self._width > 0.1:
+            self._drop_parts(name, grid, self._span)
         with gaps_allowed():
             means = np.column_stack([np.nanmean(grid[:, a:b], axis=1) for a, b in self._spans])
         kept = ~np.isnan(means).all(axis=0)
         if self._span and kept.any():
             self._note_means(name, ~np.isnan(grid))
         return self._periods[kept], self._dates[kept], means[:, kept]
+
+    def _drop_parts(self, name: str, grid: Array, span: str) -> None:
+        """One quarter does not stand for its year."""
+        following = np.searchsorted(self._dates + self._width - 1e-6, self._times)
+        dates = self._dates[np.minimum(following, len(self._dates) - 1)]
+        starts = dates + self._width * np.floor((self._times - dates) / self._width + 1e-6)
+        starts, short = starts.round(4), set()
+        for row in grid:
+            known = np.flatnonzero(~np.isnan(row))
+            partial = known[
+                in_part(self._times[known], starts[known], round(12 * self._width), span)
+            ]
+            row[partial] = np.nan
+            short.update(starts[partial[self._used[partial]]].tolist())
+        if not short:
+            return
+        periods = listed(f"{start:.6g}" for start in sorted(short))
+        if np.isnan(grid[:, self._used]).all():
+            raise InputError(
+                f"{name} has values for only a part of {periods}, and for no whole period. Give "
+                "the model shorter periods with --dates, or date a whole year's value by its year."
+            )
+        self._notes.append(f"{name}: left out {periods}, for only a part of which it has values.")
 
     def _note_means(self, name: str, known: NDArray[np.bool_]) -> None:
         counts = np.column_stack([known[:, a:b].sum(axis=1) for a, b in self._spans])

@@ -152,10 +152,9 @@ def _timeline(
     observed: Observed, time: str, columns: list[str], unit: str | None, layout: Layout
 ) -> Timeline:
     packed = layout.counts_years and name_key(time) != "period"
-    found = observed.timeline(time, columns, unit, packed=packed)
-    if None in found.times:
-        where = observed.table.where(found.times.index(None), time)
-        raise InputError(f"{where}: the date is missing.")
+    length = layout.dates and layout.dates[1]
+    span = "year" if length == 1 else length
+    found = observed.timeline(time, columns, unit, packed=packed, span=span)
     observed.require_one_economy(found, columns, unit, pooled=True)
     if pair := observed.repeat(found, columns, unit):
         raise InputError(

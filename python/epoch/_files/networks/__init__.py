@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from epoch._base.errors import FileWarning, InputError, warn
+from epoch._base.errors import FileWarning, InputError, shown, warn
 from epoch._files.networks import formats, layout, links, lists, matrices
 from epoch._files.networks.reading import Edges, Reading
-from epoch._files.raw_cells import Grid, content_reader, read_grid
-from epoch._files.text import MAX_BYTES, checked_path, decode, read_bytes, within_limit
+from epoch._files.raw_cells import Grid, Recognise, from_binary, from_lines, read_grid
+from epoch._files.text import MAX_BYTES, checked_path, decoded_lines, read_bytes, within_limit
 
 __all__ = ["Edges", "name_of", "read_edges"]
 
@@ -41,7 +41,7 @@ def read_edges(source: Any, choices: Mapping[str, Any] | None = None) -> Edges:
             edges = matrices.from_array(source, reading)
         else:
             grid = read_grid(_with_index(source), layout.recogniser(reading))
-            edges = _from_grid(grid, "", reading)
+            edges = _from_grid(grid, [], reading)
     if not edges.links:
         raise InputError(" ".join([f"{reading.name} has no links.", *reading.notes]))
     warn(reading.notes, FileWarning)
@@ -60,24 +60,43 @@ def _from_file(source: Any, reading: Reading) -> Edges:
     suffix = os.path.splitext(path.name.lower().removesuffix(".gz").removesuffix(".bz2"))[1]
     if edges := formats.from_bytes(data, reading):
         return edges
-    try:
-        text, origin = decode(data, reading.name)
-    except InputError:
-        # A workbook, say. If it is no table either, the reader of tables says why.
-        text = ""
-    else:
-        if edges := formats.from_text(text, origin, suffix, reading):
-            return edges
-        if found := lists.from_text(text, origin, suffix, reading):
-            return found if isinstance(found, Edges) else links.from_grid(found, "", reading)
-    grid = content_reader(data, reading.name)(layout.recogniser(reading))
-    return _from_grid(grid, text, reading)
+    if grid := from_binary(data, reading.name, layout.recogniser(reading)):
+        return _from_grid(grid, [], reading)
+    lines = list(decoded_lines(data, reading.name))
+    if edges := formats.from_text(lines, suffix, reading) or lists.from_text(
+        lines, suffix, reading
+    ):
+        return edges
+    return _from_grid(from_lines(lines, reading.name, layout.recogniser(reading)), lines, reading)
 
 
-def _from_grid(grid: Grid, text: str, reading: Reading) -> Edges:
+def _from_grid(grid: Grid, lines: list[str], reading: Reading) -> Edges:
+    """`lines` are the file's own, with its comments, if it is text."""
+    rows = list(grid.rows())
     if reading.format == "adjacency-list":
-        return lists.from_grid(grid, reading)
-    return matrices.from_grid(grid, reading) or links.from_grid(grid, text, reading)
+        return lists.from_rows(grid.origin, rows[grid.headed :], reading)
+    # A sheet's table may start in any column.
+    while all(row[:1] == [""] for _, row in rows if row[1:]) and any(row[1:] for _, row in rows):
+        rows = [(line, row[1:] or row) for line, row in rows]
+    if edges := links.from_konect(grid, rows, lines, reading):
+        return edges
+    edges = matrices.from_rows(grid, rows, reading) or links.from_rows(grid, rows, reading)
+    if not all(isinstance(label, int) for label in edges.labels):
+        _question_comments(grid, lines, layout.recogniser(reading))
+    return edges
+
+
+def _question_comments(grid: Grid, lines: list[str], recognise: Recognise) -> None:
+    """A line that was skipped as a comment may be a row whose first label starts with #."""
+    for number, line in enumerate(lines, 1):
+        row = (
+            line[1:].split(grid.separator or ",") if line[:1] == "#" and line[1:2].isalnum() else []
+        )
+        if row[1:] and not recognise(row):
+            raise InputError(
+                f"{grid.origin.where(number)} could be a comment or a row of {shown('#' + row[0])}. "
+                "Put such a label in quotes, or a space after a comment's #."
+            )
 
 
 def _unpacked(data: bytes, name: str) -> bytes:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from epoch._base.errors import InputError
 from epoch._files.networks import graphs, matrices, pajek
 from epoch._files.networks.reading import Edges, Reading
-from epoch._files.text import Origin
 
 _INSTEAD = "Save the network as GraphML, Matrix Market or a table of links."
 _START = 20_000
@@ -28,20 +27,11 @@ _READ: tuple[tuple[Callable[[str, Reading], Edges], str, tuple[str, ...]], ...] 
 )
 #: What holds a network but is not read, and might pass for rows of labels.
 _REFUSED = {
-    "a drawing in text": r"([╙╟]──|\+--) \S",
-    "LaTeX": r"\s*\\(documentclass|begin)\b",
     "a Graphviz file": (
         r"(?is)(\s*+(//[^\n]*+|/\*.*?\*/))*+"
         r'\s*+(strict\s+)?(di)?graph\s*+("[^"]*"|\w*)\s*\{(?!\'|\})'
     ),
-    "a LEDA file": rf"{_REMARKS}LEDA\.GRAPH",
     "a UCINET file": r"(?i)\s*dl[\s,]+n[rcm]?\s*=?\s*\d+[\s,]+(n[rcm]|format|labels|data|row)",
-    "a DIMACS file": r"(c( .*)?\n)*+p [a-z]+ \d+ \d+\n",
-    "a GDF, VNA or Tulip file": r"(?i)\s*(nodedef>|\*(node|tie) data|\(tlp )",
-    "a file of Trivial Graph Format": r"(\d+( .*)?\n)++#\n\d+ \d+",
-    "a Harwell-Boeing file": r".*\n[ \d]+\n[RCPI][SUHZR][AE] [ \d]+\n *\(",
-    "a P2G file": r".*\n\d+ \d+\n(.+\n(\d+ )*+\n){2}",
-    "YAML": r"%YAML|---\n|!!python|\w+:\n\s*- ",
 }
 _BINARY = {
     "a pickle, which could run code": rb"\x80[\x02-\x05]",
@@ -60,8 +50,9 @@ def from_bytes(data: bytes, reading: Reading) -> Edges | None:
     return graphs.from_xml(data, reading) if declared else None
 
 
-def from_text(text: str, origin: Origin, suffix: str, reading: Reading) -> Edges | None:
+def from_text(lines: list[str], suffix: str, reading: Reading) -> Edges | None:
     """None for text that announces no format."""
+    text = "\n".join([*lines, ""])
     start = text[:_START]
     read = next((read for read, sign, _ in _READ if re.match(sign, start)), None)
     if not read and graphs.is_graph6(text):
@@ -73,12 +64,4 @@ def from_text(text: str, origin: Origin, suffix: str, reading: Reading) -> Edges
         # A list of links stays one under any name.
         if not re.match(r"\w+[,;\t ]\w+[,;\t \n]", start):
             read = next((read for read, _, suffixes in _READ if suffix in suffixes), None)
-    if not read:
-        return None
-    edges = read(text, reading)
-    for label in edges.labels if origin.code_page else ():
-        line = text.count("\n", 0, max(0, text.find(str(label)))) if not str(label).isascii() else 0
-        origin.vouch_for(str(label), line + 1)
-        if line and "\ufffd" not in text:
-            break
-    return edges
+    return read(text, reading) if read else None

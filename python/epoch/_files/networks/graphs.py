@@ -8,9 +8,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
 
 from epoch._base.errors import InputError, shown
-from epoch._base.text import counted
+from epoch._files.networks import attributes
+from epoch._files.networks.labels import text_of
 from epoch._files.networks.reading import Edges, Reading, best_labels
 
 #: A few bytes of sparse6 can claim any number of nodes, and NetworkX makes each before it reads on.
@@ -23,7 +25,7 @@ def _parsing(kind: str, reading: Reading) -> Iterator[Any]:
     """NetworkX, whose readers meet damage with errors of every type."""
     import networkx as nx
 
-    reading.allow(kind, "weight")
+    reading.allow(kind, "weight", "where")
     try:
         with warnings.catch_warnings(action="ignore"):
             yield nx
@@ -45,16 +47,14 @@ def _edges(graph: Any, name_keys: Sequence[str], reading: Reading) -> Edges:
     ]
     labels = best_labels(list(graph), names, reading)
     found = list(graph.edges(data=True))
-    keys = dict.fromkeys(key for _, _, data in found for key in data)
-    key = reading.weight or ("value" if "value" in keys and "weight" not in keys else "weight")
-    default = graph.graph.get("edge_default", {}).get(key) if keys else None
-    weights = [data.get(key, default) for _, _, data in found]
-    weights = [weight if isinstance(weight, int | float) else None for weight in weights]
-    if reading.weight and weights.count(None) == len(weights):
-        raise InputError(f"no link of {reading.name} has a number called {shown(key)}.")
-    if timed := sum(not data.keys().isdisjoint(("start", "end", "spells")) for _, _, data in found):
-        reading.note(f"all times are pooled, though {counted(timed, 'link')} had a start or end.")
-    links = reading.weighed([(positions[a], positions[b]) for a, b, _ in found], weights, key)
+    defaults = graph.graph.get("edge_default", {})
+    keys = [str(key) for data in (defaults, *(data for *_, data in found)) for key in data]
+    columns = {
+        key: [text_of(data.get(key, defaults.get(key, ""))) for *_, data in found]
+        for key in attributes.telling(keys, reading)
+    }
+    links = [(positions[a], positions[b]) for a, b, _ in found]
+    links = [links[place] for place in attributes.chosen(columns, links, reading)]
     return Edges(labels, reading.both_ways(links) if graph.is_directed() else links)
 
 
@@ -68,23 +68,7 @@ def _require_declared(graph: Any, declared: Sequence[Any], reading: Reading) -> 
         raise InputError(f"{reading.name} has a link to {stray}, which is not among its nodes.")
 
 
-class _Outline:
-    """A target for an XML parser that keeps the tags' counts and the nodes' ids."""
-
-    def __init__(self) -> None:
-        self.tags: Counter[str] = Counter()
-        self.ids: list[str | None] = []
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.tags[tag := tag.rpartition("}")[2]] += 1
-        if tag == "node":
-            self.ids.append(attributes.get("id"))
-
-    def close(self) -> None:
-        pass
-
-
-def _outline(data: bytes, reading: Reading) -> _Outline:
+def _tree(data: bytes, reading: Reading) -> Element:
     """Parse once with every entity forbidden, so that NetworkX meets only harmless XML."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser
@@ -92,41 +76,46 @@ def _outline(data: bytes, reading: Reading) -> _Outline:
     def refuse(*_: object) -> None:
         raise DefusedXmlException
 
-    parser = DefusedXMLParser(target=(outline := _Outline()))
+    parser = DefusedXMLParser(target=TreeBuilder())
     # A default attribute is copied into every element, and so expands as an entity does.
     parser.parser.AttlistDeclHandler = refuse
     try:
         parser.feed(data)
-        parser.close()
+        root: Element = parser.close()
     except DefusedXmlException:
         raise InputError(
             f"{reading.name} declares XML entities or defaults, which are never expanded or "
             "fetched. Remove its DOCTYPE."
         ) from None
-    return outline
+    return root
 
 
 def from_xml(content: str | bytes, reading: Reading) -> Edges:
     if isinstance(content, str):
         content = re.sub(r"\A\s*<\?xml[^>]*>", "", content, count=1).encode()
     with _parsing("XML", reading):
-        outline = _outline(content, reading)
-    root = next(iter(outline.tags))
+        tree = _tree(content, reading)
+    root = tree.tag.rpartition("}")[2]
     if root not in ("graphml", "gexf"):
         raise InputError(f"{reading.name} is XML of the kind {shown(root)}, not GraphML or GEXF.")
-    if (count := outline.tags["graph"]) != 1:
+    if (count := len(tree.findall(".//{*}graph"))) != 1:
         raise InputError(
             f"{reading.name} holds {count} graphs, side by side or as groups, and one is needed."
         )
     if root == "graphml":
         with _parsing("GraphML", reading) as nx:
             graph = nx.read_graphml(io.BytesIO(content), force_multigraph=True)
+        # NetworkX leaves out a default that is for all elements.
+        for key in tree.findall("{*}key"):
+            if key.get("for", "all") == "all" and (default := key.findtext("{*}default")):
+                graph.graph["edge_default"].setdefault(key.get("attr.name"), default.strip())
     else:
         # Gephi has had more namespaces than NetworkX knows, for the same nodes and edges.
         content = re.sub(rb"(xmlns=.)https?://(www\.)?gexf\.net/[\w.]+", _GEXF, content, count=1)
         with _parsing("GEXF", reading) as nx:
             graph = nx.read_gexf(io.BytesIO(content))
-    _require_declared(graph, outline.ids, reading)
+        graph.graph.setdefault("edge_default", {}).setdefault("weight", 1)
+    _require_declared(graph, [node.get("id") for node in tree.iterfind(".//{*}node")], reading)
     # igraph and yEd number their nodes n0, n1, ..., and Gephi 0, 1, ...
     numbered = re.compile(r"n\d+" if root == "graphml" else r"n?\d+(\.0)?")
     named = all(numbered.fullmatch(str(node)) for node in graph)

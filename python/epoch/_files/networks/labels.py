@@ -4,16 +4,14 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from itertools import chain
 
-from epoch._base.errors import InputError, shown
+from epoch._base.errors import FileWarning, InputError, shown, warn
 from epoch._files import cells
 from epoch._files.networks.reading import Edges, Link
-from epoch._files.raw_cells import Grid
+from epoch._files.text import Origin
 
 #: A whole number without leading zeros, also as NumPy and pandas write one from a float.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|-?(0|[1-9][0-9]{0,14})(\.0|(\.[0-9]+)?[eE]\+[01][0-9])")
-TOTAL = re.compile(r"(?i)(.* )?(sub-?)?(total[es]?|sum|summe|(ins)?gesamt):?|total .*")
 _GAP = re.compile(r"n/?a|nan|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
 
 
@@ -41,20 +39,12 @@ def number_in(cell: object) -> float | None:
     return next((number for number in readings if number is not None), None)
 
 
-def is_gap(cell: object) -> bool:
-    return text_of(cell).lower() in cells.MISSING
-
-
-def is_word(cell: object) -> bool:
-    return isinstance(cell, str) and not is_gap(cell) and number_in(cell) is None
-
-
 def column(rows: Iterable[tuple[int, Sequence[object]]], position: int) -> list[str]:
     found = [row[position] if position < len(row) else "" for _, row in rows]
     return [cell if type(cell) is str and "'" not in cell else text_of(cell) for cell in found]
 
 
-def connect(grid: Grid, pairs: Iterable[tuple[int, str, str]]) -> Edges:
+def connect(origin: Origin, pairs: Iterable[tuple[int, str, str]]) -> Edges:
     """The network of some lines' labels, in order of appearance. A lone label is a node."""
     positions: dict[str, int] = {}
     #: Each label as first spelt, and its line.
@@ -65,7 +55,6 @@ def connect(grid: Grid, pairs: Iterable[tuple[int, str, str]]) -> Edges:
         # An accent may be stored in its letter or after it.
         key = unicodedata.normalize("NFC", label)
         if key not in positions:
-            grid.origin.vouch_for(label, line)
             positions[key] = len(found)
             found.append((label, line))
         return positions[key]
@@ -78,8 +67,7 @@ def connect(grid: Grid, pairs: Iterable[tuple[int, str, str]]) -> Edges:
     numbers = [whole(label) for label, _ in found]
     if None not in numbers:
         return _numbered([number or 0 for number in numbers], links)
-    if links:
-        _question(grid, found, links, numbers.count(None))
+    _question(origin, found, numbers.count(None))
     return Edges([label for label, _ in found], links)
 
 
@@ -92,22 +80,14 @@ def _numbered(numbers: list[int], links: list[Link]) -> Edges:
     return Edges(list(positions), links)
 
 
-def _question(grid: Grid, found: list[tuple[str, int]], links: list[Link], words: int) -> None:
+def _question(origin: Origin, found: list[tuple[str, int]], words: int) -> None:
     """Refuse what is surely no label, and warn of what may be a slip. `words` are not numbers."""
-    linked = {found[position][0] for position in set(chain.from_iterable(links))}
     alike: dict[str, str] = {}
-    slip = None
+    slips = []
     for label, line in found:
         if words == 1 and len(found) > 2 and _GAP.fullmatch(label):
-            raise InputError(f"{grid.origin.where(line)}: {shown(label)} is a gap, not a label.")
-        parts = [] if label in linked or not grid.separator else re.split(r"[\s,;|]+", label)
-        if len(parts) == 2 and (set(parts) <= linked or None not in map(whole, parts)):
-            raise InputError(
-                f"{grid.origin.where(line)}: {shown(label)} looks like a link, but the other rows "
-                f"have {shown(grid.separator)} between their labels."
-            )
-        twin = alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
-        if twin != label and not slip:
-            slip = f"{shown(twin)} and {shown(label)} are taken for different nodes.", line
-    if slip:
-        grid.origin.warn(*slip)
+            raise InputError(f"{origin.where(line)}: {shown(label)} is a gap, not a label.")
+        first = alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if first != label:
+            slips.append(f"{origin.where(line)}: {shown(first)} and {shown(label)}")
+    warn([f"{pair} are taken for different nodes." for pair in slips[:1]], FileWarning)

@@ -7,6 +7,7 @@ that share a label, skips `*Edgeslist`, and takes links for vertices where those
 import re
 
 from epoch._base.errors import InputError, shown
+from epoch._files.networks import attributes
 from epoch._files.networks.reading import Edges, Link, Reading, best_labels
 
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
@@ -22,25 +23,27 @@ Line = tuple[int, str]
 
 
 def from_text(text: str, reading: Reading) -> Edges:
-    reading.allow("a Pajek file", "weight")
+    reading.allow("a Pajek file", "weight", "where")
     sections = _sections(text, reading)
     vertices = [(heading, lines) for kind, heading, lines in sections if kind == "vertices"]
     if len(vertices) != 1:
         raise InputError(f"{reading.name} has {len(vertices)} *Vertices lines, and one is needed.")
     positions, names, modes = _vertices(*vertices[0], reading)
-    relations = {heading[1] for _, heading, _ in sections if ":" in heading[1]}
-    if (count := len({re.findall(r":\s*(\d*)", heading)[0] for heading in relations})) > 1:
-        reading.note(f"its {count} relations are pooled.")
     links: list[Link] = []
-    for kind, heading, lines in sections:
-        if kind in _LINKS:
-            if kind == "matrix":
-                found, weights = _matrix(heading, lines, len(positions), modes, reading)
-            else:
-                found, weights = _links(lines, positions, kind.endswith("list"), reading)
-            found = reading.weighed(found, weights, "weight")
-            directed = kind.startswith("arcs") or (kind == "matrix" and not modes)
-            links += reading.both_ways(found) if directed else found
+    directed: list[bool] = []
+    columns: dict[str, list[str]] = {"weight": [], "relation": []}
+    for kind, heading, lines in (section for section in sections if section[0] in _LINKS):
+        if kind == "matrix":
+            found, weights = _matrix(heading, lines, len(positions), modes, reading)
+        else:
+            found, weights = _links(lines, positions, kind.endswith("list"), reading)
+        links += found
+        directed += [kind.startswith("arcs") or (kind == "matrix" and not modes)] * len(found)
+        columns["weight"] += map(str, weights)
+        columns["relation"] += (re.findall(r":\s*(\d+)", heading[1]) or [""])[:1] * len(found)
+    kept = attributes.chosen(columns, links, reading)
+    arcs = reading.both_ways([links[place] for place in kept if directed[place]])
+    links = [*(links[place] for place in kept if not directed[place]), *arcs]
     return Edges(best_labels(list(positions), names, reading), links)
 
 

@@ -76,28 +76,17 @@ class Reading:
         rest = json.dumps(given, ensure_ascii=False, default=str)[1:]
         return f'network={{"file": {file}, {rest}'
 
+    def names(self) -> list[str]:
+        """The columns that the user gave by name."""
+        given = (self.source, self.target, self.weight, *self.where)
+        return [name for name in given if isinstance(name, str) and not name.isdecimal()]
+
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
     def check_size(self, nodes: int, most: int = MAX_NODES) -> None:
         if nodes > most:
             raise InputError(f"{self.name} claims {nodes:,} nodes, and the limit is {most:,}.")
-
-    def weighed(
-        self, links: list[Link], weights: Sequence[float | None], column: str | int
-    ) -> list[Link]:
-        """The links of positive weight if the user named the weight, and otherwise all."""
-        if self.weight is not None:
-            kept = [link for link, weight in zip(links, weights, strict=True) if (weight or 0) > 0]
-            if dropped := len(links) - len(kept):
-                self.note(f"left out {counted(dropped, 'link')} without a weight above 0.")
-            return kept
-        if empty := sum(weight is not None and weight <= 0 for weight in weights):
-            self.note(
-                f"kept {counted(empty, 'link')} with a weight of 0 or less. To leave such links "
-                f"out, give {self.spelt(weight=column)}."
-            )
-        return links
 
     def both_ways(self, arcs: list[Link]) -> list[Link]:
         """Directed links as undirected ones: an arc and its reverse are one link."""

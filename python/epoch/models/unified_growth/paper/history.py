@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from epoch._base.errors import FileWarning, InputError, shown, unknown, warn
 from epoch._base.text import listed as in_words
 from epoch._files.observed import Observed, Where
+from epoch._files.timeline import Timeline, in_part
 from epoch._model.base import look_up
 from epoch._papers.claims import (
     Claim,
@@ -73,13 +74,14 @@ def read_data(
             f"{data.table.name} has no value from 1840 to 2000 in any of the columns that can be "
             f"laid over unified-growth: {', '.join(_RANGES)}. It has "
             f"{in_words(map(shown, data.offered()))}. Pair the names with --match OUTPUT=COLUMN."
+            + "".join(f" {note}" for note in data.notes if "only a part" in note)
         )
     warn((f"{data.table.name}: {note}" for note in data.notes), FileWarning)
     return pl.DataFrame({"year": YEARS, **means})
 
 
-def _years(data: Observed, series: list[str]) -> tuple[NDArray[np.float64], bool]:
-    """Each row's year, and whether the rows are for parts of a year."""
+def _years(data: Observed, series: list[str]) -> tuple[NDArray[np.float64], Timeline]:
+    """Each row's year, and its date."""
     data.narrow(series)
     column = data.time_column(["year"]) or data.likely_time_column(series)
     if not (column := column or data.first_column(["period"])):
@@ -90,14 +92,11 @@ def _years(data: Observed, series: list[str]) -> tuple[NDArray[np.float64], bool
     found = data.timeline(column, series, None)
     if others := data.unused([*series, column]):
         data.notes.append(f"Columns that are not used: {in_words(others)}.")
-    if None in found.times:
-        where = data.table.where(found.times.index(None), column)
-        raise InputError(f"{where}: every row needs a year.")
     data.require_one_economy(found, series, None, pooled=False)
     if pair := data.repeat(found, series, None):
         where = data.table.where(pair[1], column)
         raise InputError(f"{where}: {found.texts[pair[1]]} is there twice.")
-    years = np.array(found.times, dtype=float)
+    years = found.times
     if found.span is None and column.lower() != "year" and not 1000 <= years.max() <= 2500:
         raise InputError(
             f"{data.table.name}: {shown(column)} runs from {years.min():g} to {years.max():g}, "
@@ -110,21 +109,28 @@ def _years(data: Observed, series: list[str]) -> tuple[NDArray[np.float64], bool
         data.notes.append(
             f"Left out: {outside:,} of {len(set(found.times)):,} dates, outside 1840 to 2000."
         )
-    return years, found.span is not None
+    return years, found
 
 
 def _means(data: Observed, sources: Mapping[str, str]) -> dict[str, list[float | None]]:
-    years, parts = _years(data, list(sources.values()))
+    years, found = _years(data, list(sources.values()))
     means = {}
     for name, source in sources.items():
-        values, (low, high) = np.array(data.values(source), dtype=float), _RANGES[name]
+        values, (low, high) = data.values(source), _RANGES[name]
         if len(wrong := np.flatnonzero((values < low) | (values > high))):
             allowed = "above 0" if name in _INDICES else f"from {low:g} to {high:g}"
             raise InputError(
                 f"{data.where(int(wrong[0]), source)}: must be {allowed}, not {values[wrong[0]]:g}."
             )
-        dates, values = years[~np.isnan(values)], values[~np.isnan(values)]
-        if parts and len(set(dates)) < len(dates):
+        known = np.flatnonzero(~np.isnan(values))
+        if found.span and (part := in_part(found.times[known], years[known], 12, found.span)).any():
+            short = in_words(f"{year:g}" for year in years[known[part]])
+            data.notes.append(
+                f"{source}: left out {short}, for only a part of which it has values."
+            )
+            known = known[~part]
+        dates, values = years[known], values[known]
+        if found.span and len(set(dates)) < len(dates):
             dates, year, counts = np.unique(dates, return_inverse=True, return_counts=True)
             values = np.bincount(year, values) / counts
             fewest = f"{counts.min():,} to " * bool(counts.min() < counts.max())
