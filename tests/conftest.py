@@ -36,3 +36,18 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def made_up_history(tmp_path):
+    """An economy from 1840 to 2000, whose series each have their own start and step."""
+    names = "gdp_per_capita,total_fertility,population_thousands,survival_0_20,years_schooling"
+    lines = [f"year,{names},rain"]
+    for age in range(161):
+        cells = [1840 + age, round(1700 * 1.018**age), f"{6 - 0.025 * age:.4f}"]
+        cells.append(1000 + 100 * age if age % 10 == 0 else "")
+        cells.append(f"{0.65 + 0.002 * age:.3f}" if age >= 60 else "")
+        cells.append(f"{1 + 0.08 * age:.2f}" if age >= 30 and age % 5 == 0 else "")
+        lines.append(",".join(map(str, [*cells, age % 7])))
+    (path := tmp_path / "history.csv").write_text("\n".join(lines))
+    return path

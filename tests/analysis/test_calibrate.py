@@ -304,14 +304,16 @@ def test_saving_never_replaces_a_file_of_the_users(tmp_path):
     assert pl.read_parquet(tmp_path / "fit.parquet").equals(found.estimates)
 
 
-@pytest.mark.skipif(not HISTORY.exists(), reason="needs the US series")
-def test_a_fit_to_history_is_labelled_as_new():
+@pytest.mark.parametrize(("source", "in_2000"), [("made up", 13.0), ("United States", 12.85)])
+def test_a_fit_to_history_is_labelled_as_new(source, in_2000, made_up_history):
+    if not (data := made_up_history if source == "made up" else HISTORY).exists():
+        pytest.skip("needs the US series")
     match = ["gdp_per_capita:index", "survival_0_20", "years_schooling"]
     ranges = {"tfp_growth_scale": (0.02, 0.4)}
-    found = fit(GROWTH, data=HISTORY, ranges=ranges, match=match, window=20)
+    found = fit(GROWTH, data=data, ranges=ranges, match=match, window=20)
     assert "a new estimate" in str(found)
     schooling = found.moments.filter(series="years_schooling", date=2000)
-    assert schooling["observed"][0] == pytest.approx(12.85, abs=0.005)
+    assert schooling["observed"][0] == pytest.approx(in_2000, abs=0.005)
     titles = [axes.get_title("left") for axes in found.plot().axes]
     assert titles == ["gdp_per_capita", "survival_0_20", "years_schooling"]
 

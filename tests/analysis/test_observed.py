@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tracemalloc
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +10,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import epoch
@@ -212,7 +213,8 @@ def test_months_are_averaged_over_the_year_and_a_note_says_so(form, tmp_path):
 def test_a_window_takes_whole_years():
     found, notes, _ = matched(MONTHS, "x", window=20)
     assert found[1980] == pytest.approx(MONTHS["1960-01":"1980-12"].mean())
-    assert "2 had fewer values, down to 20" in notes
+    assert found[1960] == pytest.approx(MONTHS["1960"].mean())
+    assert "left out 1959 and 1981, for only a part" in notes
 
 
 @given(
@@ -223,7 +225,12 @@ def test_a_window_takes_whole_years():
 def test_each_day_goes_to_the_period_that_pandas_puts_it_in(length, frequency, start):
     series = pd.Series(np.arange(40.0), pd.date_range(start, periods=40, freq=frequency))
     first = series.index[0].to_period(length[0]) - 2
-    expected = series.groupby(series.index.to_period(length[0]).asi8 - first.ordinal + 1).mean()
+    periods = series.index.to_period(length[0]).asi8 - first.ordinal + 1
+    expected = series.groupby(periods).mean()
+    # A quarter or a year counts only with a value in each of its months, or of its quarters.
+    needed = {"Q": 3, "Y": 12}.get(length[0], 1) // {"QS": 3, "YE": 12}.get(frequency, 1)
+    expected = expected[pd.Series(series.index.month).groupby(periods).nunique() >= needed]
+    assume(len(expected))
     dates = (first.start_time, length[1])
     *_, one = matched(series, "value", INDUSTRY.replace(periods=20_000), dates=dates)
     assert dict(zip(one.periods, one.raw[0], strict=True)) == pytest.approx(expected.to_dict())
@@ -265,14 +272,13 @@ def test_the_order_of_day_and_month_is_proved_or_given(saved):
         (*FILES["SDMX"], "2 of 5 rows, which are not for REF_AREA NA and MEASURE INC"),
         (*FILES["SDMX"], "1 flagged (1 'E')"),
         (*FILES["DataBank"], "1 of 2 rows, which hold other series"),
-        (DATABANK, {"column": "X.1", "unit": "Country Name"}, "count as economies: World"),
+        (DATABANK, {"column": "X.1", "unit": "Country Name"}, "sums of economies: World"),
         (dated(1960, 1980, "Total"), {}, "the row of totals on line 4"),
-        (dated("1960Q4", "1980Q4"), {}, "the one value of 1960Q4 stands for all of"),
+        (dated("1960-12", "1980-12"), {}, "the one value of 1960-12 stands for all of"),
         (dated(1960.1, 1960.2, 1960.3) + "1960.4,1\n", {}, "4 values from 1960Q1 to 1960Q4"),
         (dated(1960, 1961, name="year"), {"dates": (1960, 0.25)}, "periods are shorter"),
-        (TWO.replace("B,1860", "B,1880").replace("B,2000", "B,1900"), {}, "taken for one economy"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_what_is_left_out_or_assumed_is_in_a_note(saved, text, options, note):
     assert note in matched(saved(text), **options)[1]
@@ -282,7 +288,7 @@ def test_what_is_left_out_or_assumed_is_in_a_note(saved, text, options, note):
     ("text", "options", "message"),
     [
         (TWO, {}, r"several economies: 'Entity' has 'A' and 'B'.*--where Entity=A.*--unit Entity"),
-        (TWO, {"where": "Entity=C"}, "no row has 'C' under 'Entity'. It has 'A' and 'B'"),
+        (TWO, {"where": "Entity=C"}, "no row has 'C' under 'Entity'. Choose from: A, B"),
         (TWO, {"where": "Entiy=A"}, "Did you mean 'Entity'"),
         (TWO, {"where": "A"}, "--where country=France"),
         (TWO, {"where": {"Entity": []}}, "--where country=France"),
@@ -307,6 +313,170 @@ def test_what_is_left_out_or_assumed_is_in_a_note(saved, text, options, note):
 def test_what_is_unclear_is_asked(saved, text, options, message):
     with pytest.raises(epoch.InputError, match=message):
         matched(saved(text), **options)
+
+
+def months(data, column, first, length="month", **options):
+    *_, one = matched(data, column, INDUSTRY, dates=(first, length), **options)
+    return dict(zip(one.periods.tolist(), one.raw[0].tolist(), strict=True))
+
+
+BLS = "series_id   \tyear\tperiod\t  value\tfootnote_codes\n" + "".join(
+    f"AB01   \t{year}\t{period}\t  {value}\t{note}\n"
+    for year, period, value, note in [
+        *((1990, "M11", 1.5, ""), (1990, "M12", 2.5, ""), (1990, "M13", 9, "")),
+        (1991, "M01", 3.5, "P"),
+    ]
+)
+FRENCH = """Made-up returns, in percent.
+They are no one's.
+
+,Mkt-RF,value
+199011,   0.10,  1.5
+199012,   0.20,  2.5
+199101,   0.30,  3.5
+
+ Annual Factors: January-December
+,Mkt-RF,value
+  1990,   7.00,  9.0
+
+Copyright 2024 Nobody
+"""
+MONTHLY = {
+    "FRED-MD": "sasdate,value,JOBS\nTransform:,5,2\n11/30/1990,1.5,6\n12/31/1990,2.5,6\n1/31/1991,3.5,6",
+    "FRED-QD": "date,value\nfactors,1\ntransform,5\n1990-11-01,1.5\n1990-12-01,2.5\n1991-01-01,3.5\n",
+    "BLS": BLS,
+    "Fama-French": FRENCH,
+    "months across": "Year,Jan,Feb,Nov,Dec,Annual,HALF1\n1990,,,1.5,2.5,9,8\n1991,3.5\n",
+    "in full": "A title\n\nYEAR;January;September;November;December\n1990;;;1,5;2,5\n1991;3,5\n",
+}
+
+
+@pytest.mark.parametrize("kind", MONTHLY)
+def test_each_offices_months(saved, kind):
+    assert months(saved(MONTHLY[kind]), "value", "1990-11") == {1: 1.5, 2: 2.5, 3: 3.5}
+
+
+def test_quarters_and_years_in_those_layouts(saved):
+    across = saved("Year,Qtr1,Qtr2,Qtr3,Qtr4,Annual\n1990,1,2,3,4,9\n1991,5\n")
+    assert months(across, "value", "1990Q4", "quarter") == {1: 4, 2: 5}
+    assert months(across, "Annual", 1990, 1) == {1: 9}
+    assert months(saved(BLS), "value", 1990, 1, where="period=M13") == {1: 9}
+    assert months(saved(BLS), "value", "1990-12", time="year") == {1: 2.5, 2: 3.5}
+    assert months(saved(FRENCH), "value", 1990, 1) == {1: 9}
+
+
+def spliced(column, first, second):
+    labels = [first] * 3 + [second] * 3
+    return pl.DataFrame({column: labels, "year": range(1900, 2001, 20), "gdp_per_capita": 5.0})
+
+
+@pytest.mark.parametrize(
+    "changing",
+    [
+        ("country", "Norway", "Nepal"),
+        ("Pays", "Norvège", "Népal"),
+        ("currency", "DEM", "EUR"),
+        ("firm_id", 17, 4),
+        ("UNIT_MULT", 6, 9),
+        ("SCALAR_FACTOR", "millions", "billions"),
+        ("BASE_PER", 2010, 2015),
+    ],
+    ids=str,
+)
+def test_a_series_whose_description_changes_is_refused(changing):
+    column, first, second = changing
+    with pytest.raises(
+        epoch.InputError, match=f"'{column}': '{first}' changes to '{second}' in 1960"
+    ):
+        matched(spliced(*changing))
+    assert len(matched(spliced(*changing), where={column: second})[0]) == 3
+    assert len(matched(spliced(*changing), where={column: "all"})[0]) == 6
+
+
+@pytest.mark.parametrize(
+    "changing",
+    [
+        ("rain", 1, 2),
+        ("rain", ":", "2 p"),
+        ("OBS_STATUS", "A", "E"),
+        ("Source", "Census", "Survey"),
+        ("at_war", "no", "yes"),
+        ("LAST UPDATE", "2020-01-05", "2024-03-01"),
+    ],
+    ids=str,
+)
+def test_other_series_and_remarks_may_change(changing):
+    assert len(matched(spliced(*changing))[0]) == 6
+
+
+def test_economies_need_one_multiplier_and_may_have_their_own_currency():
+    panel = spliced("country", "A", "B").with_columns(currency=pl.col("country") + "$")
+    assert matched(panel, unit="country")[2].raw.shape == (2, 6)
+    with pytest.raises(epoch.InputError, match=r"'UNIT_MULT'.*one scale"):
+        matched(panel.with_columns(UNIT_MULT=pl.Series([6] * 3 + [9] * 3)), unit="country")
+
+
+def test_sums_of_economies_are_no_economies():
+    names = [
+        "South Africa",
+        "Central African Republic",
+        "Chad",
+        "Peru",
+        "World",
+        "Euro area",
+        "Other",
+    ]
+    codes = ["ZAF", "CAF", "TCD", "PER", "WLD", "EMU", "SSF"]
+    panel = pl.DataFrame(
+        {"country": names, "iso3": codes, "year": 2000, "gdp_per_capita": range(1, 8)}
+    )
+    panel = panel.with_columns(region=pl.lit("Sub-Saharan Africa"))
+
+    def units(rows=panel, **options):
+        return matched(rows, **{"unit": "country"} | options)[2].raw.ravel().tolist()
+
+    assert units() == units(unit="iso3") == [1, 2, 3, 4]
+    assert units(where="country=all") == [1, 2, 3, 4, 5, 6, 7]
+    assert units(panel[4:]) == [5, 6, 7]
+    with pytest.raises(epoch.InputError, match=r"'World', .* are sums of economies, and 'Peru'"):
+        units(panel[3:])
+
+
+def test_a_part_of_a_year_does_not_stand_for_it():
+    quarters = pd.Series([40.0, 100, 100, 160] * 3, pd.period_range("2000Q1", periods=12, freq="Q"))
+    for data in (quarters, quarters.to_timestamp()):
+        assert months(data[:9], "value", 2000, 1) == {1: 100, 2: 100}
+        assert months(data.drop(data.index[5]), "value", 2000, 1) == {1: 100, 3: 100}
+        assert months(data[2:], "value", "2000Q3", "year") == {1: 100, 2: 100}
+    with pytest.raises(epoch.InputError, match="only a part of 2000, 2001 and 2002"):
+        months(quarters[::4], "value", 2000, 1)
+
+
+def test_of_two_sheets_of_data_neither_is_chosen(tmp_path):
+    book = openpyxl.Workbook()
+    for title, years in (("Income", [1960, 1980]), ("People", [1940, 1960, 1980])):
+        (sheet := book.create_sheet(title)).append(["Country", *years])
+        sheet.append(["Norland", *(5 for _ in years)])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(epoch.InputError, match=r"several sheets.*'Income', 'People'"):
+        matched(tmp_path / "a.xlsx", "Norland")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", ["across", "down"])
+def test_a_large_file_takes_at_most_eight_times_its_size(saved, layout):
+    years, lands = range(1940, 2001), [f"Land {n}" for n in range(3000)]
+    values = np.random.default_rng(1).uniform(1, 99, (len(lands), len(years))).round(4)
+    frame = pd.DataFrame(values, pd.Index(lands, name="country"), pd.Index(years, name="year"))
+    # What is loaded on first use does not count.
+    matched(saved(dated(2000)))
+    path = saved((frame if layout == "across" else frame.stack().rename("value")).to_csv())
+    tracemalloc.start()
+    found, *_ = matched(path, "value", where={"country": "Land 7"})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found[2000] == values[7, -1]
+    assert peak < 8 * path.stat().st_size
 
 
 def test_the_command_recovers_a_parameter_from_one_economys_quarters(cli, tmp_path):
@@ -363,9 +533,9 @@ def test_reproduce_reads_each_kind_of_file(saved, laid_over, kind):
 
 
 def test_reproduce_averages_a_frames_months_by_year(laid_over):
-    with pytest.warns(epoch.EpochWarning, match="averaged over each year, from 8 to 12 values"):
+    with pytest.warns(epoch.EpochWarning, match="left out 1959 and 1981|averaged|dates are"):
         means, _ = laid_over(MONTHS, match="population=x")
-    assert means[1960] == pytest.approx((MONTHS["1959"].mean() + MONTHS["1960"].mean()) / 2)
+    assert means[1960] == pytest.approx(MONTHS["1960"].mean())
     with pytest.raises(epoch.InputError, match="Did you mean 'population'"):
         laid_over(MONTHS, match="populaton=x")
     with pytest.raises(epoch.InputError, match="where is for observed data"):

@@ -1,8 +1,12 @@
 """Tables and TOML, as people save them."""
 
 import gzip
+import re
 import warnings
+import zipfile
+from datetime import date
 
+import openpyxl
 import polars as pl
 import pytest
 import xlsxwriter
@@ -53,7 +57,6 @@ SAME_TABLE = {
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "title": "Points, second try\n\n" + CLEAN,
     "title with names": "On demand and strategy and ga in 2020\n" + CLEAN,
-    "title in a code page": "Опыт номер один\n".encode("cp1251") + CLEAN.encode(),
     "comments": "# made by hand\n" + CLEAN.replace("ga\n", "ga  # the best, so far\n#1,2,x\n"),
     "header in a comment": "# " + CLEAN,
     "footnote": CLEAN + "\nSource: our own runs\n",
@@ -96,7 +99,7 @@ def test_a_workbook_keeps_every_digit_and_its_row_numbers(tmp_path):
     rows = {"B2": ["A title"], "B4": ["Demand", "flag"], "B5": [1 / 8192, True], "B7": [1e-12, "x"]}
     path = workbook(tmp_path / "a.xlsx", notes={"A1": ["Read me"]}, points=rows)
     assert read(path) == {"demand": [1 / 8192, 1e-12], "flag": [True, "x"]}
-    with pytest.raises(InputError, match=r"row 5, column 'flag': True is not a finite number"):
+    with pytest.raises(InputError, match=r"row 7, column 'flag': 'x' is not a finite number"):
         read_table(path, KNOWN).numbers("flag")
 
 
@@ -104,10 +107,74 @@ def test_workbooks_that_cannot_be_read_say_why(tmp_path, saved):
     rows = {"A1": ["demand"], "A2": [1]}
     with pytest.raises(InputError, match=r"several sheets.*'first', 'second'"):
         read(workbook(tmp_path / "a.xlsx", first=rows, second=rows))
-    with pytest.raises(InputError, match="column XFD and row 1,000,000"):
+    with pytest.raises(InputError, match="column 16,384 and row 1,000,000"):
         read(workbook(tmp_path / "b.xlsx", first={**rows, "XFD1000000": [1]}))
     with pytest.raises(InputError, match="as a workbook"):
         read(saved((tmp_path / "a.xlsx").read_bytes()[:500]))
+
+
+def respelt(path, change):
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(path.with_name("b.xlsx"), "w") as new:
+        for part in old.namelist():
+            new.writestr(part, change(old.read(part)) if "sheets/" in part else old.read(part))
+    return path.with_name("b.xlsx")
+
+
+SPELLINGS = {
+    "prefix": lambda x: re.sub(rb"<(/?)(?=[a-z])", rb"<\1x:", x).replace(b"xmlns=", b"xmlns:x="),
+    "order": lambda x: x.replace(b'<c r="', b'<c cm="0" r="'),
+    "apostrophes": lambda x: x.replace(b'"', b"'"),
+    "by position": lambda x: x.replace(b'<c r="XFD1000000"', b"<c/>" * 16_383 + b"<c"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_stray_cell_is_refused_however_the_sheet_is_spelt(spelling, tmp_path):
+    rows = {"A1": ["demand"], "A2": [1]}
+    near = respelt(workbook(tmp_path / "a.xlsx", first=rows), SPELLINGS[spelling])
+    assert read(near) == {"demand": [1]}
+    far = workbook(tmp_path / "a.xlsx", first={**rows, "XFD1000000": [1]})
+    with pytest.raises(InputError, match="column 16,384 and row 1,000,000"):
+        read(respelt(far, SPELLINGS[spelling]))
+
+
+def test_a_sheet_is_not_chosen_for_having_more_names(tmp_path):
+    one, two = {"A1": ["demand"], "A2": [1]}, {"A1": ["demand", "ga", "x"], "A2": [2, 3, 4]}
+    with pytest.raises(InputError, match=r"several sheets.*'one', 'two'"):
+        read(workbook(tmp_path / "a.xlsx", one=one, two=two))
+    legend = {"A1": ["demand", "In dollars"], "A2": ["ga", "The algorithm"]}
+    assert read(workbook(tmp_path / "a.xlsx", legend=legend, one=one, empty={})) == {"demand": [1]}
+
+
+@pytest.mark.parametrize("writer", ["xlsxwriter", "prefix", "openpyxl"])
+def test_a_formula_without_a_result_is_refused_where_it_is_used(writer, tmp_path):
+    rows = {"A1": ["demand", "ga"], "A2": [0, 1], "A3": [5, "=B2*2"]}
+    path = workbook(tmp_path / "a.xlsx", first=rows)
+    if writer == "openpyxl":
+        openpyxl.load_workbook(path).save(path)
+    table = read_table(respelt(path, SPELLINGS.get(writer, bytes)), KNOWN)
+    assert table.values("demand") == [0, 5]
+    with pytest.raises(InputError, match="row 3, column 'ga': its formula was never calculated"):
+        table.values("ga")
+
+
+def test_a_formulas_result_is_read_and_any_error_is_a_gap(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        book.calc_on_load = False
+        (sheet := book.add_worksheet()).write_column(0, 0, ["demand"])
+        for row, result in enumerate([0, "#REF!", "#DIV/0!", 2], 1):
+            sheet.write_formula(row, 0, "=B1", None, result)
+            sheet.write(row, 1, row)
+        sheet.write(0, 1, "ga")
+    spilt = respelt(path, lambda sheet: sheet.replace(b"#REF!", b"#SPILL!"))
+    assert read(spilt)["demand"] == [0, None, None, 2]
+
+
+def test_a_date_that_python_lacks_is_a_gap():
+    days = pl.Series([-800_000, 0, 2**31 - 1], dtype=pl.Int32).cast(pl.Date)
+    found = read(pl.DataFrame({"a": days, "b": days, "c": days.cast(pl.Datetime("ms"))}))
+    assert found["a"] == found["b"] == [None, date(1970, 1, 1), None]
+    assert found["c"].count(None) == 2
 
 
 @pytest.mark.parametrize(
@@ -150,8 +217,8 @@ def test_tables_with_few_cells(saved):
         ("1,2\n3,4\n", r"line 1: the first row must name the columns"),
         ("demand,ga\n", r"no rows under its header"),
         ("\n\n", r"is empty"),
-        ("demand,ga\n1,Москва\n".encode("cp1251"), r"line 2, column 'ga': cannot read.*UTF-8"),
-        (CLEAN.encode("utf-16")[:-1], r"UTF-16 text, but is damaged"),
+        ("demand,ga\n1,Besançon\n".encode("mac_roman"), r"Save it as UTF-8"),
+        (CLEAN.encode("utf-16")[:-1], r"is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", r"not a text file"),
         (b"PAR1\0\0\0 cut short", r"damaged Parquet"),
         (gzip.compress(CLEAN.encode())[:-9], r"cannot read"),
@@ -173,16 +240,26 @@ def test_paths_that_cannot_be_read(tmp_path):
         read(3)
 
 
-@pytest.mark.parametrize("code_page", ["cp1252", "mac_roman", "cp850"])
-def test_western_code_pages_are_read_with_a_warning(saved, code_page):
-    with pytest.warns(FileWarning, match="line 2.*If 'München' looks wrong"):
-        found = read(saved("demand,ga\n1,München\n2,Besançon\n3,Cádiz\n".encode(code_page)))
-    assert found["ga"] == ["München", "Besançon", "Cádiz"]
+def test_a_western_code_page_is_read_with_a_warning(saved):
+    text = "demand;ga\n1\xa0200,5;München\n2;Besançon\n3 €;Cádiz\n"
+    with pytest.warns(FileWarning, match="line 2.*Windows-1252.*looks wrong"):
+        found = read(saved(text.encode("cp1252")))
+    assert found == {"demand": [1200.5, 2, 3], "ga": ["München", "Besançon", "Cádiz"]}
 
 
 def test_a_column_that_is_not_used_is_never_an_error(saved):
-    table = read_table(saved("demand;other\n1;1.234\n2;Москва\n".encode("cp1251")), KNOWN)
-    assert table.numbers("demand") == [1.0, 2.0]
+    with pytest.warns(FileWarning, match="not Unicode"):
+        table = read_table(saved("Опыт\ndemand;other\n1;1.234\n2;Москва\n".encode("cp1251")), KNOWN)
+    assert table.numbers("demand").tolist() == [1.0, 2.0]
+
+
+def test_a_long_table_keeps_its_rows_and_loses_its_ends(saved):
+    rows = "".join(f"{n},x{n}\n" for n in range(30_000))
+    table = read_table(
+        saved(f"Title\ndemand,ga\n(USD),(-)\n{rows}Total,\n\nSource: made up"), KNOWN
+    )
+    assert table.values("demand") == list(range(30_000))
+    assert table.where(29_999).endswith("line 30003")
 
 
 @given(st.lists(st.sampled_from([*'",;\t \n\r#.-1é', "demand", "source", "target", "0", "a"])))
@@ -202,6 +279,7 @@ def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
 TOML = '# Expérience\nmodel = "takeoff"\n\n[parameters]\nperiods = 30\n'
 
 
+@pytest.mark.filterwarnings("ignore:.*not Unicode")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_toml_in_any_encoding(saved, encoding, end):
@@ -222,8 +300,3 @@ def test_toml_in_any_encoding(saved, encoding, end):
 def test_toml_errors_name_the_line_and_the_cure(saved, line, hint):
     with pytest.raises(InputError, match=f"line 2, column.*{hint}"):
         read_toml(saved(f"\n{line}\n"))
-
-
-def test_toml_values_in_an_unknown_code_page_are_refused(saved):
-    with pytest.raises(InputError, match="line 2: cannot read"):
-        read_toml(saved('# Опыт\nnetwork = "сеть.csv"\n'.encode("cp1251")))

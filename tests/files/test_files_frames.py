@@ -10,7 +10,6 @@ import pyreadstat
 import pytest
 
 from epoch import InputError
-from epoch._base.errors import FileWarning
 from epoch._files import read_table
 
 
@@ -86,24 +85,34 @@ def test_a_stata_file_gives_what_stata_shows(tmp_path, version):
 def test_statas_labels_and_missing_codes(tmp_path):
     labels = {
         "encoded": {1: "1960", 2: "1980"},
-        "scale": {1: "low", 2: "high"},
+        "dummy": {0: "no", 1: "yes"},
+        "scale": {1: "low", 2: "high", 3: "don't know"},
         "income": {99: "Refused"},
+        "shared": {98: "missing", 99: "missing"},
         "lost": {"a": "Refused"},
     }
-    columns = {"encoded": [1, 2], "scale": [2, 1], "income": [5, 99], "lost": [5.0, "a"]}
+    columns = {"encoded": [1, 2], "dummy": [1, 0], "scale": [2, 3], "lost": [5.0, "a"]}
     pyreadstat.write_dta(
-        pd.DataFrame(columns),
+        pd.DataFrame(columns | {"income": [5, 99], "shared": [98, 99]}),
         tmp_path / "a.dta",
         variable_value_labels=labels,
         missing_user_values={"lost": ["a"]},
     )
     table = read_table(tmp_path / "a.dta")
-    assert table.numbers("encoded") == [1960, 1980]
-    assert table.numbers("lost") == [5, None]
-    with pytest.warns(FileWarning, match="2 for 'high'"):
-        assert table.numbers("scale") == [2, 1]
-    with pytest.raises(InputError, match="row 2, column 'income': 'Refused' is not a finite"):
-        table.numbers("income")
+    assert table.numbers("encoded").tolist() == [1960, 1980]
+    assert table.numbers("dummy").tolist() == [1, 0]
+    assert table.values("lost") == [5, None]
+    for name in ("scale", "income", "shared"):
+        with pytest.raises(InputError, match=f"column '{name}': .* is the label of"):
+            table.numbers(name)
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_a_stata_file_is_read_in_pieces(tmp_path, monkeypatch, version):
+    monkeypatch.setattr("epoch._files.stata._CELLS_AT_ONCE", 10)
+    columns = {"n": list(range(25)), "text": [f"x{n}" for n in range(25)]}
+    pd.DataFrame(columns).to_stata(tmp_path / "a", version=version, write_index=False)
+    assert read(tmp_path / "a") == columns
 
 
 @pytest.mark.parametrize("version", [114, 118])

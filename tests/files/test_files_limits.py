@@ -10,7 +10,7 @@ import epoch
 from epoch import InputError
 from epoch._base import machine
 from epoch._experiment import sampling
-from epoch._files import raw_cells, read_table
+from epoch._files import read_table
 
 MOST = 20
 WRITERS = {
@@ -28,7 +28,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_points_are_counted_before_they_are_read(kind, tmp_path, monkeypatch):
+def test_too_many_points_are_refused(kind, tmp_path, monkeypatch):
     def points(count):
         made = WRITERS[kind](pl.DataFrame({"periods": range(1, count + 1)}), tmp_path / kind)
         source = tmp_path / kind if "." in kind else made
@@ -38,10 +38,12 @@ def test_points_are_counted_before_they_are_read(kind, tmp_path, monkeypatch):
     assert points(MOST).count == MOST
     with pytest.raises(InputError, match="more rows than the limit of 20"):
         points(MOST + 1)
-    for reader in ("_from_frame", "_from_text", "_sheet_cell"):
-        monkeypatch.setattr(raw_cells, reader, None)
+
+
+def test_reading_stops_at_the_limit(tmp_path):
+    (path := tmp_path / "a.csv").write_text("x\n" + "1\n" * 50_000 + '"never closed')
     with pytest.raises(InputError, match="more rows than the limit of 20"):
-        points(1000)
+        read_table(path, ["x"], most_rows=MOST)
 
 
 @pytest.mark.parametrize(

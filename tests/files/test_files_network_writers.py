@@ -195,6 +195,9 @@ def test_a_written_graph_comes_back_or_is_refused(writer, tmp_path):
             assert_same(path, UNQUOTED[writer](path), keeps)
     assert [refusal for refusal in refusals if refusal[0] in readable] == []
     assert all("no suffix" in message for _, message in refusals)
+    # Of three whole numbers, a file does not say which is the weight.
+    if writer == "weighted edgelist":
+        refusals = [refusal for refusal in refusals if refusal[0] in ("words", "awkward")]
     if "edgelist" in writer:
         assert len(refusals) < GRAPHS / 2
 

@@ -27,7 +27,6 @@ def size(network):
         ("net-isolates.mtx", 6, 3),
         ("net-year-first.csv", 4, 4),
         ("net-r-write-table.txt", 4, 4),
-        ("net-count-line.txt", 4, 5),
         ("net-total-row.csv", 4, 3),
     ],
 )
@@ -40,8 +39,9 @@ def test_a_network_has_its_nodes_and_links_under_any_name(name, nodes, links, tm
     ("name", "message"),
     [
         ("net-spaced-names.edgelist", "Labels that hold spaces.* are ambiguous"),
-        ("net-adjlist.txt", "ambiguous: a row could be a node and its neighbours"),
-        ("net-incidence.csv", "a matrix that is not square: it has 3 rows and 4 columns"),
+        ("net-adjlist.txt", "For a node and its neighbours in each row"),
+        ("net-incidence.csv", "does not say which two hold the ends"),
+        ("net-count-line.txt", "'4 5' could count the nodes and links"),
     ],
 )
 def test_an_unclear_network_is_a_question(name, message):
@@ -51,19 +51,19 @@ def test_an_unclear_network_is_a_question(name, message):
 
 def test_the_command_takes_the_choice_that_its_error_offers_and_says_what_it_read(cli):
     words = ("simulate", "--model", "education-network", "--periods", 2, "--set")
-    error = cli(*words, f"network={SAMPLES / 'net-adjlist.txt'}", code=2).stderr
-    assert "read 7 nodes and 6 links" in cli(*words, re.search("network={.*}", error)[0]).stderr
+    error = cli(*words, f"network={SAMPLES / 'net-count-line.txt'}", code=2).stderr
+    assert "read 5 nodes and 6 links" in cli(*words, re.search("network={.*}", error)[0]).stderr
 
 
 def test_columns_rows_and_weights_are_chosen(tmp_path):
     file = tmp_path / "trade.csv"
     file.write_text("year,a,b,usd\n2019,1,2,1\n2019,8,9,1\n2020,1,2,5\n2020,2,3,7\n2020,3,4,0\n")
     ends = {"file": file, "source": "a", "target": 3}
-    for unclear, message in ((file, "ambiguous which two"), (ends, "is a panel")):
+    for unclear, message in ((file, "which two"), (ends, "several values of the column 'year'")):
         with pytest.raises(epoch.InputError, match=message):
             size(unclear)
-    assert size(ends | {"where": {"year": "all"}}) == (6, 4)
-    assert size(ends | {"where": {"year": 2020}}) == (4, 3)
+    assert size(ends | {"where": {"year": "all", "usd": "all"}}) == (6, 4)
+    assert size(ends | {"where": {"year": 2019}}) == (4, 2)
     assert size(ends | {"where": {"year": 2020}, "weight": "usd"}) == (4, 2)
 
 

@@ -192,3 +192,11 @@ def test_a_polars_without_parquet_metadata_is_named_and_loses_nothing(tmp_path, 
     with pytest.raises(epoch.InputError, match=r"cannot write .* kept in the folder"):
         simulate(out=tmp_path / "new.parquet")
     assert_same(epoch.load(tmp_path / "new-1"), simulate())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode in a name")
+@pytest.mark.parametrize("name", ["study", "study.csv", "study.parquet"])
+def test_a_result_under_a_name_that_is_not_utf_8_loads(name, tmp_path):
+    out = tmp_path / os.fsdecode(b"donn\xe9es") / name
+    assert_same(simulate(out=out), simulate())
+    assert_same(epoch.load(out), simulate())

@@ -149,7 +149,9 @@ class Observed:
         """Go on with these rows. The note counts the file's own."""
         if not rows.all():
             lines, self.table = self.table.lines, self.table.only(rows)
-            before, after = (1 + np.count_nonzero(np.diff(n)) for n in (lines, self.table.lines))
+            before, after = (
+                1 + int(np.count_nonzero(np.diff(n))) for n in (lines, self.table.lines)
+            )
             if before > after:
                 gone = f"{before - after:,} of {counted(before, 'row')}"
                 self.notes.append(f"Left out: {gone}, which {reason}.")

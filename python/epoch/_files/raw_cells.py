@@ -69,18 +69,22 @@ class Grid:
         return chain(self.head, self.source)
 
 
+def _never(row: list[Any]) -> bool:
+    return False
+
+
 def read_grid(
     source: "FilePath | pl.DataFrame",
     recognise: Recognise,
     most_rows: int | None = None,
-    is_header: Recognise = lambda _: False,
+    is_header: Recognise = _never,
 ) -> Grid:
     """A frame of over `most_rows` rows is refused. `is_header` knows one without known names."""
     if frames.is_frame(source):
         return _from_frame(frames.read_frame(source, most_rows), "the table")
     data, name = read_bytes(path := checked_path(source)), str(path)
     binary = from_binary(data, name, recognise, most_rows, is_header)
-    return binary or from_lines(decoded_lines(data, name), name, recognise)
+    return binary or from_lines(decoded_lines(data, name), name, recognise, is_header)
 
 
 def from_binary(
@@ -88,7 +92,7 @@ def from_binary(
     name: str,
     recognise: Recognise,
     most_rows: int | None = None,
-    is_header: Recognise = lambda _: False,
+    is_header: Recognise = _never,
 ) -> Grid | None:
     """None for what may be text."""
     if data.startswith(b"PAR1") and b"\0" in data:
@@ -146,7 +150,9 @@ def _from_workbook(book: Workbook, name: str, recognise: Recognise, is_header: R
     return Grid(Origin(name, "row"), chain(*best.values()))
 
 
-def from_lines(lines: Iterable[str], name: str, recognise: Recognise) -> Grid:
+def from_lines(
+    lines: Iterable[str], name: str, recognise: Recognise, is_header: Recognise = _never
+) -> Grid:
     origin, rest = Origin(name), (_REMARK.sub("", x) if "#" in x else x for x in lines)
     head: list[str] = []
     filled: list[str] = []
@@ -159,7 +165,7 @@ def from_lines(lines: Iterable[str], name: str, recognise: Recognise) -> Grid:
         head[0], separator = "", declared[1]
     else:
         _uncomment_header(head, recognise)
-        separator = _separator(head, origin, recognise)
+        separator = _separator(head, origin, recognise, is_header)
     quoted = len(filled) > 1 and all(line.startswith('"') for line in filled[1:])
     # One name above R's row names and values shows no separator.
     if quoted and not separator and (found := re.match(r'"[^"]+"([ \t,;])[^\s,;]', filled[1])):
@@ -177,14 +183,16 @@ def _uncomment_header(lines: list[str], recognise: Recognise) -> None:
             lines[first - 1] = header
 
 
-def _separator(lines: list[str], origin: Origin, recognise: Recognise) -> str:
+def _separator(lines: list[str], origin: Origin, recognise: Recognise, is_header: Recognise) -> str:
     """The separator that shows the most known names, and then splits the rows most evenly."""
 
     def merit(separator: str) -> tuple[int, bool, bool, int]:
         rows = list(islice(_split(lines, separator, origin, strict=False), SAMPLE))
-        names = max((recognise(cells) for _, cells in rows), default=0)
-        if names:
-            start = [recognise(cells) for _, cells in rows].index(names)
+        counts = [
+            len(c) if separator != _SPACES and is_header(c) else recognise(c) for _, c in rows
+        ]
+        if names := max(counts, default=0):
+            start = counts.index(names)
             width, rows = len(rows[start][1]), rows[start + 1 :] or rows[start:]
         split = [row for row in rows if len(row[1]) > 1]
         # Spaces also find known names in a title, but then they do not split the rows under it.

@@ -17,9 +17,8 @@ FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 256 * 2**20
 
-_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-#: What Excel writes for Western languages: on Windows, on an old Mac, and as "MS-DOS CSV".
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+#: Unicode, and what Excel writes for Western languages. Each further code page is mistaken for it.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def checked_path(path: object) -> Path:
@@ -73,7 +72,7 @@ def decoded_lines(data: bytes, name: str) -> Iterator[str]:
 
     # DOS ends a file with Ctrl-Z.
     data = data.removesuffix(b"\x1a")
-    found = chardet.detect(data, max_bytes=MAX_BYTES, include_encodings=_UNICODE + _CODE_PAGES)
+    found = chardet.detect(data, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS)
     encoding = found["encoding"] or "utf-8"
     unsure = not encoding.lower().startswith("utf")
     try:

@@ -44,9 +44,9 @@ def holds_dates(column: Iterable[Any], *, numbers: bool = False) -> bool:
     seen = set()
     for text in dropwhile(is_heading, filter(None, map(str, column))):
         plain = re.fullmatch(r"(1[0-9]|2[0-4])[0-9]{2}(([01][0-9])([0-3][0-9])?)?", text)
-        if text not in seen and not (numbers and (plain or is_heading(text))):
-            if not (is_word(text) and dates.is_date(text)):
-                return False
+        known = text in seen or (numbers and (plain or is_heading(text)))
+        if not (known or (is_word(text) and dates.is_date(text))):
+            return False
         seen.add(text)
     return bool(seen)
 

@@ -177,6 +177,15 @@ def test_observed_values_are_means_over_twenty_years(tmp_path):
     assert read_data(tmp_path / "a.csv")["total_fertility"].to_list() == [5, 3] + [None] * 6
 
 
+def test_a_history_with_gaps_and_other_columns_can_be_read(made_up_history):
+    observed = read_data(made_up_history)
+    assert observed["total_fertility"].to_list() == pytest.approx(
+        6 - 0.025 * np.arange(10, 151, 20)
+    )
+    assert observed["population"].to_list() == [1000 + 100 * age for age in range(10, 151, 20)]
+    assert observed["survival_0_20"].null_count() == 2
+
+
 @pytest.mark.skipif(not US_HISTORY.exists(), reason="needs the series for the United States")
 def test_the_united_states_can_be_read():
     observed = read_data(US_HISTORY)
@@ -192,7 +201,7 @@ def test_the_united_states_can_be_read():
         ("year,rain\n1900,4\n", "no value from 1840 to 2000"),
         ("year,total_fertility\n1700,4\n", "no value from 1840 to 2000"),
         ("year,total_fertility\n1900,4\n1900,5\n", "line 3.*1900 is there twice"),
-        ("year,total_fertility\n1900,4\n,5\n1920,3\n", "line 3.*needs a year"),
+        ("year,total_fertility\n1900,4\n,5\n1920,3\n", "line 3.*date is missing"),
         ("year,share_higher\n1900,40\n", "line 2.*from 0 to 1, not 40"),
         ("year,gdp_per_capita\n1900,0\n", "above 0"),
         ("year,total_fertility\n1900,many\n", "not a finite number"),

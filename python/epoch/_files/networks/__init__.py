@@ -94,8 +94,8 @@ def _question_comments(grid: Grid, lines: list[str], recognise: Recognise) -> No
         )
         if row[1:] and not recognise(row):
             raise InputError(
-                f"{grid.origin.where(number)} could be a comment or a row of {shown('#' + row[0])}. "
-                "Put such a label in quotes, or a space after a comment's #."
+                f"{grid.origin.where(number)} could be a comment or a row of the network. "
+                "Put a label that starts with # in quotes, or a space after a comment's #."
             )
 
 

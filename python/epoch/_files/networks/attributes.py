@@ -1,4 +1,4 @@
-"""What a file says of its links: which are wanted, which are none, and whether they are one network."""
+"""What a file says of its links: which are wanted, which are none, and if they are one network."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -27,11 +27,20 @@ _READ: tuple[tuple[Callable[[str, Reading], Edges], str, tuple[str, ...]], ...] 
 )
 #: What holds a network but is not read, and might pass for rows of labels.
 _REFUSED = {
+    "a drawing in text": r"([╙╟]──|\+--) \S",
+    "LaTeX": r"\s*\\(documentclass|begin)\b",
     "a Graphviz file": (
         r"(?is)(\s*+(//[^\n]*+|/\*.*?\*/))*+"
         r'\s*+(strict\s+)?(di)?graph\s*+("[^"]*"|\w*)\s*\{(?!\'|\})'
     ),
+    "a LEDA file": rf"{_REMARKS}LEDA\.GRAPH",
     "a UCINET file": r"(?i)\s*dl[\s,]+n[rcm]?\s*=?\s*\d+[\s,]+(n[rcm]|format|labels|data|row)",
+    "a DIMACS file": r"(c( .*)?\n)*+p [a-z]+ \d+ \d+\n",
+    "a GDF, VNA or Tulip file": r"(?i)\s*(nodedef>|\*(node|tie) data|\(tlp )",
+    "a file of Trivial Graph Format": r"(\d+( .*)?\n)++#\n\d+ \d+",
+    "a Harwell-Boeing file": r".*\n[ \d]+\n[RCPI][SUHZR][AE] [ \d]+\n *\(",
+    "a P2G file": r".*\n\d+ \d+\n(.+\n(\d+ )*+\n){2}",
+    "YAML": r"%YAML|---\n|!!python|\w+:\n\s*- ",
 }
 _BINARY = {
     "a pickle, which could run code": rb"\x80[\x02-\x05]",

@@ -143,12 +143,10 @@ def _require_plain_ends(layout: Layout, headed: bool, reading: Reading) -> None:
             return True
         if any(map(is_word, list(values)[:SAMPLE])) or not (headed or "" not in values):
             return False
-        fractions = any(whole(text) is None and not text.isdecimal() for text in values - {""})
-        return worded or fractions or (len(values) == 1 and len(body) > 2)
+        return worded or _is_measured(list(values)) or (len(values) == 1 and len(body) > 2)
 
     dated = any(attributes.TIME.fullmatch(name_key(titles[end])) for end in (left, right))
-    measured = any(map(_is_fraction, labels)) and not any(map(is_word, labels))
-    measured |= all(map(_is_fraction, column(body[:SAMPLE], right)))
+    measured = any(_is_measured(column(body[:SAMPLE], end)) for end in (left, right))
     flags = len(body) > 2 and set(map(whole, labels)) == {0, 1}
     if not (dated or measured or flags) and all(map(is_attribute, range(right + 1, len(titles)))):
         return
@@ -158,12 +156,14 @@ def _require_plain_ends(layout: Layout, headed: bool, reading: Reading) -> None:
     raise InputError(
         f"{reading.name} has the columns {some}, and does not say which two hold the ends of a "
         f"link. Name them, as in {reading.spelt(source=source, target=target)}. For a node and its "
-        'neighbours in each row, give the format "adjacency-list", and for a square matrix "matrix".'
+        'neighbours in each row, give the format "adjacency-list", and for a matrix "matrix".'
     )
 
 
-def _is_fraction(label: str) -> bool:
-    return bool(re.fullmatch(r"-?\d*[.,]\d+(e[-+]?\d+)?", label)) and whole(label) is None
+def _is_measured(texts: list[str]) -> bool:
+    """Whether these are numbers, and some have a fraction."""
+    fractions = (text for text in texts if text and whole(text) is None and not text.isdecimal())
+    return any(fractions) and not any(map(is_word, texts))
 
 
 def _require_only_links(grid: Grid, layout: Layout, reading: Reading) -> None:
@@ -178,13 +178,13 @@ def _require_only_links(grid: Grid, layout: Layout, reading: Reading) -> None:
     counting |= len(row) == 1 and counts[0] in (len(rest), len(others))
     if rest[1:] and counting:
         doubt = f"{shown(' '.join(map(str, row)))} could count the nodes and links, as in METIS"
-    elif rest and not numbered and others.isdisjoint(first):
+    elif not numbered and others.isdisjoint(first):
         doubt = f"{' and '.join(map(shown, first))} could be a heading, as no other row has that"
     else:
         for line, row in layout.body:
             if len(row) == 1 and re.search(r"[\s,;|]", text_of(row[0])):
                 raise InputError(
-                    f"{grid.origin.where(line)}: {shown(row[0])} could be a node, a link or a note. "
+                    f"{grid.origin.where(line)}: {shown(row[0])} could be a node, link or note. "
                     f"{_ADD_HEADER}, with what stands between the labels."
                 )
         return

@@ -71,6 +71,6 @@ def _question_lone_nodes(origin: Origin, rows: list[Row], edges: Edges) -> None:
         parts = re.split(r"[\s,;|]+", text)
         if len(parts) > 4 or (parts[1:] and all(p in labels or p.isdecimal() for p in parts)):
             raise InputError(
-                f"{origin.where(line)}: {shown(text)} is alone in its row, and looks like a link or "
-                "a note. Separate a link's labels as in the other rows, or start a note with #."
+                f"{origin.where(line)}: {shown(text)} looks like a link or a note, and not a node. "
+                "Separate a link's labels as in the other rows, or start a note with #."
             )
