@@ -342,8 +342,8 @@ They are no one's.
 Copyright 2024 Nobody
 """
 MONTHLY = {
-    "FRED-MD": "sasdate,value,JOBS\nTransform:,5,2\n11/30/1990,1.5,6\n12/31/1990,2.5,6\n1/31/1991,3.5,6",
-    "FRED-QD": "date,value\nfactors,1\ntransform,5\n1990-11-01,1.5\n1990-12-01,2.5\n1991-01-01,3.5\n",
+    "FRED-MD": "sasdate,value\nTransform:,5\n11/30/1990,1.5\n12/31/1990,2.5\n1/31/1991,3.5\n,\n",
+    "FRED-QD": "date,value\nfactors,1\ntransform,5\n1990-11,1.5\n1990-12,2.5\n1991-01,3.5\n",
     "BLS": BLS,
     "Fama-French": FRENCH,
     "months across": "Year,Jan,Feb,Nov,Dec,Annual,HALF1\n1990,,,1.5,2.5,9,8\n1991,3.5\n",

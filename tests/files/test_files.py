@@ -256,7 +256,7 @@ def test_a_column_that_is_not_used_is_never_an_error(saved):
 def test_a_long_table_keeps_its_rows_and_loses_its_ends(saved):
     rows = "".join(f"{n},x{n}\n" for n in range(30_000))
     table = read_table(
-        saved(f"Title\ndemand,ga\n(USD),(-)\n{rows}Total,\n\nSource: made up"), KNOWN
+        saved(f"Title\ndemand,ga\n(USD),(-)\n{rows}Total,5\n\nSource: made up"), KNOWN
     )
     assert table.values("demand") == list(range(30_000))
     assert table.where(29_999).endswith("line 30003")

@@ -131,7 +131,7 @@ def unpacked(numbers: set[float]) -> dict[float, str]:
     elif parts == set(range(1, 13)):
         texts = {n: f"{n // 1:.0f}M{n % 1 * 100:.0f}" for n in numbers}
     elif parts == {0} and 100_000 < max(numbers) < 30_000_000:
-        texts = {n: re.sub("(?<=^....)|(?<=^......)(?=.)", "-", f"{n:.0f}") for n in numbers}
+        texts = {n: re.sub("((?<=^....)|(?<=^......))(?=.)", "-", f"{n:.0f}") for n in numbers}
     else:
         return {}
     return texts if all(map(is_date, texts.values())) else {}

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from epoch._base.errors import FileWarning, InputError, shown, warn
+from epoch._base.errors import FileWarning, InputError, warn
 from epoch._files.networks import formats, layout, links, lists, matrices
 from epoch._files.networks.reading import Edges, Reading
 from epoch._files.raw_cells import Grid, Recognise, from_binary, from_lines, read_grid
@@ -80,8 +80,9 @@ def _from_grid(grid: Grid, lines: list[str], reading: Reading) -> Edges:
         rows = [(line, row[1:] or row) for line, row in rows]
     if edges := links.from_konect(grid, rows, lines, reading):
         return edges
-    edges = matrices.from_rows(grid, rows, reading) or links.from_rows(grid, rows, reading)
-    if not all(isinstance(label, int) for label in edges.labels):
+    matrix = matrices.from_rows(grid, rows, reading)
+    edges = matrix or links.from_rows(grid, rows, reading)
+    if matrix or not all(isinstance(label, int) for label in edges.labels):
         _question_comments(grid, lines, layout.recogniser(reading))
     return edges
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted
 from epoch._files.networks import attributes
-from epoch._files.networks.labels import INTEGER, column, text_of, whole
+from epoch._files.networks.labels import INTEGER, column, number_in, text_of, whole
 from epoch._files.networks.reading import Reading
 from epoch._files.raw_cells import SAMPLE, Grid, Recognise, Row
 from epoch._files.tables import NAMELESS, is_word, lacks_a_name_for_row_names, name_key
@@ -162,7 +162,7 @@ def _require_plain_ends(layout: Layout, headed: bool, reading: Reading) -> None:
 
 def _is_measured(texts: list[str]) -> bool:
     """Whether these are numbers, and some have a fraction."""
-    fractions = (text for text in texts if text and whole(text) is None and not text.isdecimal())
+    fractions = (text for text in texts if (number_in(text) or 0) % 1)
     return any(fractions) and not any(map(is_word, texts))
 
 
