@@ -396,7 +396,7 @@ def test_a_series_whose_description_changes_is_refused(changing):
 @pytest.mark.parametrize(
     "changing",
     [
-        ("rain", 1, 2),
+        ("covid", 0, 1),
         ("rain", ":", "2 p"),
         ("OBS_STATUS", "A", "E"),
         ("Source", "Census", "Survey"),
@@ -440,6 +440,13 @@ def test_sums_of_economies_are_no_economies():
     assert units(panel[4:]) == [5, 6, 7]
     with pytest.raises(epoch.InputError, match=r"'World', .* are sums of economies, and 'Peru'"):
         units(panel[3:])
+
+
+def test_nor_in_a_cross_section():
+    model = epoch.from_function(lambda seed, size=1.0: {"price": size})
+    rows = pl.DataFrame({"country": ["Chad", "Peru", "World"], "price": [1, 2, 3]})
+    for unit in ("country", None):
+        assert matched(rows, "price", model, unit=unit)[2].raw.ravel().tolist() == [1, 2]
 
 
 def test_a_part_of_a_year_does_not_stand_for_it():

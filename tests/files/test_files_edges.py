@@ -53,6 +53,7 @@ def test_each_form_gives_the_same_network(read, text):
         ("New York,Bonn\nBonn,La Paz\nLa Paz,New York\n", ["New York", "Bonn", "La Paz"]),
         ('"New York" Bonn\nBonn NA\nNA "New York"\n', ["New York", "Bonn", "NA"]),
         ("Li, A\tWu, B\nWu, B\tNg, C\nNg, C\tLi, A\n", ["Li, A", "Wu, B", "Ng, C"]),
+        ("La\xa0Paz,y\ny,z\nz,La Paz\n", ["La Paz", "y", "z"]),
         ("x y 3\ny z 1\nz x 2\n", ["x", "y", "z"]),
         ("who,whom,weight\nx,y,1\ny,z,2\nz,x,1\n", ["x", "y", "z"]),
         ('from,to\n"#a",b\nb,Zoë\nZoe\u0308,"#a"\n', ["#a", "b", "Zoë"]),

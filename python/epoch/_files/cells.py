@@ -1,7 +1,9 @@
 """What a cell's text means: a number in any country's spelling, a truth value, a gap or a label."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
+from itertools import filterfalse
 
 #: Gaps as R, Excel, Stata, SQL and statistical offices write them.
 MISSING = frozenset(
@@ -35,8 +37,10 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
-#: What programs write. It leaves out 1.234, where the point may group thousands.
-PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,99}(\.[0-9]+)?")
+#: In 1.234, the point may group thousands.
+EITHER = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+#: What else programs write.
+PLAIN = re.compile(rf"(?!{EITHER.pattern}$)-?[0-9]{{1,99}}(\.[0-9]+)?")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _LONGEST_NUMBER = 400
 
@@ -45,6 +49,8 @@ def number(text: str, mark: str) -> int | float | None:
     """The number that `text` spells if `mark` is the decimal mark."""
     if len(text) > _LONGEST_NUMBER:
         return None
+    if EITHER.fullmatch(text):
+        return float(text) if mark == "." else int(text.replace(".", ""))
     text = text.translate(_FULL_WIDTH)
     # Accountants put a negative number in brackets.
     if text.startswith("(") and text.endswith(")"):
@@ -69,12 +75,20 @@ def number(text: str, mark: str) -> int | float | None:
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell proves: 0,5 and 1,234.5 prove one, and 1,234 does not."""
     proved = set()
-    for text in (c for c in cells if isinstance(c, str) and ("," in c or "." in c)):
+    marked = (c for c in cells if isinstance(c, str) and ("," in c or "." in c))
+    for text in filterfalse(EITHER.fullmatch, marked):
         plain = PLAIN.fullmatch(text)
         marks = ["."] if plain else [mark for mark in ".," if number(text, mark) is not None]
         if len(marks) == 1:
             proved.add(marks[0])
     return proved
+
+
+def tidy(text: str) -> str:
+    """Text that looks the same is the same, whatever its spaces and however it stores accents."""
+    if not text.isascii():
+        text = re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", text))
+    return text.strip(" \t\n\u200b\u3000")
 
 
 def without_point(cell: object) -> object:

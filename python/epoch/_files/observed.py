@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from epoch._base.errors import InputError, shown, suggestion, unknown
 from epoch._base.text import counted, listed
 from epoch._files import cells, dates, flags, one_series, timeline, wide
-from epoch._files.labels import FLAG, MULTIPLIER, SERIES, aliases, called, is_a
+from epoch._files.labels import ECONOMY, FLAG, MULTIPLIER, SERIES, aliases, called, is_a
 from epoch._files.packed import Packed
 from epoch._files.raw_cells import SAMPLE, read_grid
 from epoch._files.tables import (
@@ -54,7 +54,7 @@ def checked_where(where: Where | None) -> dict[str, list[str]]:
         )
     found: dict[str, list[str]] = {}
     for name, value in pairs:
-        found.setdefault(name.strip(), []).append(_text(value).strip())
+        found.setdefault(name.strip(), []).append(cells.tidy(_text(value)))
     return found
 
 
@@ -63,7 +63,8 @@ def _text(cell: object) -> str:
 
 
 def _heads_dates(row: list[Any]) -> bool:
-    return bool(wide.dates_across(row) or wide.parts_across(list(map(str, row))))
+    months = all(is_word(cell) or cell == "" for cell in row) and wide.parts_across(row)
+    return bool(months or wide.dates_across(row))
 
 
 class Observed:
@@ -275,6 +276,13 @@ class Observed:
                 valued[rows.argmax()] |= not valued[rows].any()
             self._keep(np.isin(lines, np.unique(lines[valued])), "have no value")
 
+    def drop_aggregates(self, unit: str | None) -> None:
+        """World is no economy. Without a `unit`, each row is one."""
+        unit = unit or next((name for name in self.table.names if is_a(ECONOMY, name)), None)
+        if unit and unit not in self._picked and (sums := one_series.aggregates(self.table, unit)):
+            rows = ~self.table.labels(unit).rows(sums.__contains__)
+            self._keep(rows, f"are for sums of economies: {listed(sums)}")
+
     def time_column(self, usual: Iterable[str]) -> str | None:
         """The column that was named as the dates, or else the first of `usual` that is there."""
         return self.column(self._time) if self._time else self.first_column(usual)
@@ -316,9 +324,6 @@ class Observed:
         dated = self.table.labels(column).rows(lambda c: c and (not is_word(c) or dates.is_date(c)))
         if not dated.all() and (rows := dated | self._valued(series)).any():
             self._keep(rows, "have neither a date nor a value")
-        if unit and unit not in self._picked and (sums := one_series.aggregates(self.table, unit)):
-            rows = ~self.table.labels(unit).rows(sums.__contains__)
-            self._keep(rows, f"are for sums of economies: {listed(sums)}")
         found = self._dated(column, series, packed, span)
         parts = [n for n in self.table.names if name_key(n) in timeline.PARTS]
         for part in (name for name in parts if name not in (column, unit, *series)):

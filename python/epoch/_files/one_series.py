@@ -25,7 +25,7 @@ from epoch._files.tables import Mask, Table, is_word
 from epoch._files.timeline import Timeline
 
 #: Columns whose whole numbers are labels.
-_NUMBERED = re.compile(r".*(id|code)|base(year|per|period)")
+_NUMBERED = re.compile(r"(?i:(^|[\W_])(id|code)|^base.?(year|per|period))$|[a-z](I[dD]|Code)$")
 
 
 def how_to_pick(column: str, label: str) -> str:
@@ -101,7 +101,7 @@ def describes(table: Table, column: str) -> bool:
         return False
     if {text.lower() for text in some} <= {*cells.TRUTH, "yes", "no"}:
         return False
-    numbered = _is_named(column) or is_a(_NUMBERED, column)
+    numbered = _is_named(column) or _NUMBERED.search(column)
     return all(is_word(text) or (numbered and re.fullmatch(r"-?\d+(\.0)?", text)) for text in some)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from epoch._base.errors import InputError, shown
 from epoch._files import frames, stata
+from epoch._files.cells import tidy
 from epoch._files.text import FilePath, Origin, checked_path, decoded_lines, read_bytes
 from epoch._files.workbooks import Workbook
 
@@ -25,7 +26,6 @@ Recognise = Callable[[list[Any]], int]
 #: A header is looked for among this many rows, and the separator is chosen on them.
 SAMPLE = 200
 _SPACES = " "
-_PADDING = " \t\n\xa0\u2007\u200b\u202f\u3000"
 # Spreadsheets write errors such as #N/A and #DIV/0!, which are cells.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|% |%%|%$)")
 _REMARK = re.compile(r'(?<=\S)[ \t]+#[ \t]+[^\W\d][^"]*$')
@@ -114,7 +114,7 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def _trimmed(cells: Any) -> list[Any]:
-    kept = [c.strip(_PADDING) if isinstance(c, str) else "" if c is None else c for c in cells]
+    kept = [tidy(c) if isinstance(c, str) else "" if c is None else c for c in cells]
     while kept and isinstance(kept[-1], str) and not kept[-1]:
         kept.pop()
     return kept

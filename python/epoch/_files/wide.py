@@ -35,9 +35,8 @@ def _dated(header: list[Any]) -> dict[int, tuple[str, str]]:
 
 def dates_across(row: list[Any]) -> int:
     """How many dates a row has, if it could be a header: all its other cells are names."""
-    if len(row) < 2 or not (dated := _dated(row)):
-        return 0
-    if not all(n in dated or cell == "" or is_word(cell) for n, cell in enumerate(row)):
+    named = (cell == "" or is_word(cell) or dates.is_date(str(cell)) for cell in row)
+    if len(row) < 2 or not all(named) or not (dated := _dated(row)):
         return 0
     if len(dated) == 1:
         # As in the World Bank's table for one year.

@@ -73,6 +73,8 @@ def read_series(
     # With no years to match them to, the rows of a unit are one sample of a run's statistic.
     changing = changing if unit is None or "year" in outputs else []
     time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, kinds)
+    if unit or time is None:
+        observed.drop_aggregates(unit)
     timeline = None if time is None else _timeline(observed, time, columns, unit, layout)
     others = observed.unused([*columns, *_CLOCKS, *filter(None, (time, unit))])
     if match is None and others:

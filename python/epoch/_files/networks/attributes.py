@@ -133,10 +133,11 @@ def _require_one_network(title: str, found: list[str], links: list[Link], readin
 
 
 def _require_no_zero(title: str, found: list[str], reading: Reading) -> None:
-    if cells.UNCALCULATED in found and WEIGHT.fullmatch(name_key(title)):
+    values, weighs = set(found), WEIGHT.fullmatch(name_key(title))
+    if weighs and cells.UNCALCULATED in values:
         raise InputError(f"{reading.name}, column {shown(title)}: {cells.RECALCULATE}")
-    zeros = set(filter(_NONE.fullmatch, values := set(found)))
-    if zeros and (zeros != values or WEIGHT.fullmatch(name_key(title))):
+    zeros = {text for text in values if _NONE.fullmatch(text) or (weighs and re.match("-.", text))}
+    if zeros and (weighs or zeros != values):
         raise InputError(
             f"{reading.name} has {counted(sum(text in zeros for text in found), 'row')} with "
             f"{_some(sorted(zeros))} in the column {shown(title)}. If those are no links, give "

@@ -18,7 +18,7 @@ _GAP = re.compile(r"n/?a|nan|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
 def text_of(cell: object) -> str:
     if isinstance(cell, str):
         return cells.label(cell)
-    return str(cells.without_point(cell))
+    return "" if cell is None else str(cells.without_point(cell))
 
 
 def whole(label: str) -> int | None:
@@ -52,12 +52,10 @@ def connect(origin: Origin, pairs: Iterable[tuple[int, str, str]]) -> Edges:
     links = []
 
     def place(label: str, line: int) -> int:
-        # An accent may be stored in its letter or after it.
-        key = unicodedata.normalize("NFC", label)
-        if key not in positions:
-            positions[key] = len(found)
+        if label not in positions:
+            positions[label] = len(found)
             found.append((label, line))
-        return positions[key]
+        return positions[label]
 
     for line, first, second in pairs:
         if second:

@@ -36,6 +36,7 @@ def from_konect(grid: Grid, rows: list[Row], lines: list[str], reading: Reading)
     """KONECT's first line says what its columns are. None for another file."""
     if not (lines and (kind := re.match(r"% ?(sym|asym|bip) \w+\s*$", lines[0]))):
         return None
+    reading.allow("a KONECT file", "weight", "where")
     if kind[1] == "bip":
         # Both sides are numbered from 1.
         rows = [(n, [*map("{} {}".format, ("left", "right"), row), *row[2:]]) for n, row in rows]
