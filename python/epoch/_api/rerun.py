@@ -9,13 +9,13 @@ import polars as pl
 
 from epoch import _core
 from epoch._api.result import Result
+from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.text import counted, legible
 from epoch._experiment.experiment import Experiment, checked_recording, probed_at
 from epoch._experiment.spans import Span, all_runs
 from epoch._files import FilePath
 from epoch._model.base import Model
-from epoch._model.registry import resolve
 from epoch._records.record import Record
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
@@ -27,7 +27,7 @@ _KEYS = ("point", "replicate", "period")
 
 @dataclass(frozen=True, repr=False)
 class Rerun:
-    """What came of `epoch.rerun`. It is true if the bits match."""
+    """What came of `epoch.rerun`. It is true if the results are identical."""
 
     #: Whether every number that both have is the same to the last bit.
     matches: bool
@@ -45,7 +45,11 @@ class Rerun:
 
     def __repr__(self) -> str:
         runs = counted(self.runs, "run")
-        verdict = "The bits match." if self.matches else f"The bits differ: {self.difference}."
+        verdict = (
+            "The results are identical."
+            if self.matches
+            else f"The results differ: {self.difference}."
+        )
         lines = [f"Repeated {runs}. {verdict}", *(f"Note: {note}" for note in self.notes)]
         return legible("\n".join(lines))
 
@@ -63,7 +67,7 @@ def rerun(
     executor: Any = None,
     timeout: float | None = None,
 ) -> Rerun:
-    """Repeat a result, and say whether the bits match. The stored result is never changed.
+    """Repeat a result, and say whether the two are identical. The stored result is never changed.
 
     With a `point`, a `replicate` or both, only those runs are repeated, and they come back in
     `.result` in full detail: every output and period, and the further `tables`.
@@ -81,6 +85,16 @@ def rerun(
         threads: As for `simulate`.
         executor: As for `simulate`.
         timeout: As for `simulate`.
+
+    Returns:
+        A `Rerun`, which is true if the results are identical.
+
+    Raises:
+        InputError: For a run that the result lacks, or if its Python code is needed and not given.
+
+    Example:
+        >>> epoch.rerun(epoch.simulate("takeoff", {"periods": 50}, seed=1)).matches
+        True
     """
     stored = source._record if isinstance(source, Result) else read(source)
     with Runner(threads, executor, timeout=timeout) as runner:
@@ -117,7 +131,9 @@ def _rerun(
             f"one has streams {_core.STREAM_VERSION}."
         )
     if made.numpy not in (None, np.__version__):
-        notes.append(f"NumPy {made.numpy} drew the result's luck, and this is {np.__version__}.")
+        notes.append(
+            f"NumPy {made.numpy} drew the result's random numbers, and this is {np.__version__}."
+        )
     if made.code:
         now = Plan(experiment, may_all_fail=True).experiment
         notes += [f"Since the result was made, {change}." for change in code_differences(made, now)]
@@ -133,7 +149,7 @@ def _rerun(
     outputs = made.recording.written_outputs() if made.recording.derived else None
     outputs = outputs and [*experiment.model._tables()["series"].columns, *outputs]
     recording = checked_recording(
-        experiment.model, detail.every, kept, outputs, made.recording.during
+        experiment.model, detail.written_every(), kept, outputs, made.recording.during
     )
     chosen, span = _narrowed(replace(experiment, recording=recording), point, replicate)
     before = {name: stored.tables.select(name, span) for name in stored.tables.names}

@@ -9,6 +9,9 @@ from itertools import islice
 
 _MOST_LISTED = 60
 
+#: JSON and TOML keep whole numbers exactly up to here.
+MAX_INTEGER = 2**53 - 1
+
 
 class InputError(ValueError):
     """Bad input. The message names the field, the value and what is allowed."""
@@ -78,7 +81,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {shown(name)}. {suggestion(name, known)}")
 
 
-def whole_number(name: str, value: object, low: int, high: int) -> int:
+def whole_number(name: str, value: object, low: int, high: int = MAX_INTEGER) -> int:
     """`value` as an int, if it is a whole number from `low` to `high`."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)

@@ -65,11 +65,11 @@ def compare(
     from epoch._analysis.compare.entry import check_options
     from epoch._analysis.compare.outcome import Comparison
 
-    shared = analysis.checked(Comparison) | {"missing": missing}
+    shared: dict[str, Any] = analysis.checked(Comparison) | {"missing": missing}
     check_options(analysis.statistic, test, not unpaired, analysis.confidence, precision, missing)
     sources: list[Any] = list(results or ())
     if every is not None:
-        whole_number("every", every, 1, 2**53 - 1)
+        whole_number("every", every, 1)
     if results:
         for name, value in {**vars(runs), "vary": vary, "every": every}.items():
             if value not in (None, []) and name != "threads":
@@ -100,7 +100,7 @@ def _scenarios(
     """Run what is to be compared, and record no more than that needs."""
     import epoch
     from epoch._analysis.findings import lean_recording
-    from epoch._model.registry import resolve
+    from epoch._backends.registry import resolve
 
     if grid:
         request["grid"] = request.get("grid", {}) | options.with_code(
@@ -111,7 +111,7 @@ def _scenarios(
     if test != "pooled" and "out" not in request:
         # Runs of unequal length are compared on their common periods, which takes every row.
         unequal = "periods" in request.get("grid", ()) or {"points", "design"} & set(request)
-        request["every"] = 1 if unequal else recording.every
+        request["every"] = 1 if unequal else recording.written_every()
     swept = any(request.get(way) is not None for way in ("grid", "points", "design"))
     return (epoch.sweep if swept else epoch.simulate)(**{"replicates": 20, **request})
 

@@ -12,7 +12,7 @@ from epoch._backends.frames import floats
 from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment
 from epoch._explorer.runs import Runs
-from epoch._model import registry
+from epoch._model import presentation
 from epoch._model.backend import Table
 from epoch._model.summary import declaration
 from epoch._records.record import Record
@@ -32,14 +32,14 @@ def playback(experiment: Experiment, replicate: int, cancel: threading.Event) ->
     if table is not None:
         recording = replace(one.recording, tables=(table.name,))
         size = Plan(replace(one, recording=recording)).run_bytes[0]
-        every = recording.every * math.ceil(size / _MOST_BYTES)
-        if every == recording.every or _FEWEST_FRAMES * every <= len(one.model._periods()):
+        every = recording.written_every() * math.ceil(size / _MOST_BYTES)
+        if size <= _MOST_BYTES or _FEWEST_FRAMES * every <= len(one.model._periods()):
             plan = Plan(replace(one, recording=replace(recording, every=every)))
         else:
             table, note = None, "The run has too many agents to show."
     (runs := Runs(plan, 1)).extend(1, cancel, lambda _: None)
     record = runs.record
-    if (every := plan.experiment.recording.every) > 1:
+    if (every := plan.experiment.recording.written_every()) > 1:
         note = f"One period in {every:,} is played. {note}".strip()
     if reason := record.runs["reason"][0]:
         note = f"The run failed: {reason}"
@@ -81,7 +81,7 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
         "first": _first_shown(record, table, names),
         **_groups(rows, table),
     }
-    own = getattr(registry.part_of(record.model, "picture"), "sites", None)
+    own = presentation.member(type(record.model), "picture", "sites")
     if own and (sites := own(record.model)):
         ends = sites.places[sites.links].reshape(-1, 4).T
         links = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))

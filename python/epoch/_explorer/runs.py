@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from epoch._base.joining import joined
+from epoch._base.concat import joined
 from epoch._experiment.spans import Span
-from epoch._explorer.turns import has_python, turn
+from epoch._explorer.scheduler import has_python, turn
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.record import Record
@@ -99,5 +99,6 @@ class Runs:
         """Each output of `series`, with a row a run and a column a period."""
         if self._values is None or not np.array_equal(self._values[0], periods):
             names = [name for name, table in self.record.outputs.items() if table == "series"]
-            self._values = periods, Courses(self.record).outcomes(names, periods, self._missing)
+            found = Courses(self.record).outcomes(names, periods, self._missing, until_failure=True)
+            self._values = periods, found
         return self._values[1]

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
+from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, is_ending, own_arrays
 from epoch._backends.python.recorder import Recorder, columns
+from epoch._backends.python.state import bound_for
 from epoch._backends.python.user_errors import UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -52,23 +53,21 @@ class Timeline:
     def run_to(self, until: int, recording: Recording, tick: Callable[[float], object]) -> None:
         """Run the periods before `until`. `tick` is told the share of the run that is done."""
         log, until = self.log, min(until, self._last + 1)
-        window_end = (recording.during or (0, None))[1] or 0
         while log.status == "running" and (first := self.period) < until:
             stop = min(until, first + self._stride)
-            if recording.tables:
-                stop = min(
-                    stop,
-                    first + -first % recording.every + 1,
-                    window_end + 1 if window_end >= first else stop,
-                )
+            if recording.tables and recording.keeps(first):
+                stop = first + 1
+            elif recording.tables:
+                regular, others = recording.recorded(range(first, stop))
+                stop = min([*regular[:1], *others]) + 1
             try:
                 try:
                     word = self._run.advance(first, stop - first)
                 finally:
-                    rows, slip = self._bounds.checked(self._run.rows)
+                    rows, breach = self._bounds.checked(self._run.rows)
                     self.period += len(rows)
-                    if slip:
-                        raise UserError(slip)
+                    if breach:
+                        raise UserError(breach)
             except BaseException as error:
                 self._fail(self.period, error)
                 log.add(first, rows, recording)
@@ -89,22 +88,18 @@ class Timeline:
                     f"step may return a word of its own to end the run, not {shown(word)}"
                 )
             status = str(word or ("ok" if period == self._last else "running"))
-            due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
-            if recording.tables and (due or status != "running") and len(rows):
+            if recording.tables and (recording.keeps(period) or status != "running") and len(rows):
                 self.log.agents.append((period, self._agents()))
             self.log.status = status
-        except UserError as slip:
-            self._fail(period, slip)
+        except UserError as error:
+            self._fail(period, error)
         self.log.add(first, rows, recording)
 
     def _fail(self, period: int, error: BaseException) -> None:
         self.log.fail(reason(self.log.replicate, period, error))
 
     def _agents(self) -> list[NDArray[Any]]:
-        arrays, known = (
-            arrays_on(self._run.values()),
-            own_arrays(self._tables["agents"]),
-        )
+        arrays, known = bound_for("agents", self._run.values()), own_arrays(self._tables["agents"])
         if odd := sorted(set(arrays) ^ {column.name for column in known}):
             raise UserError(
                 f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs"
@@ -141,6 +136,6 @@ class Timeline:
             log.add(self.period - 1, self._row, recording)
             try:
                 log.agents += [(self.period - 1, self._agents()) for _ in recording.tables]
-            except UserError as slip:
-                raise InputError(f"{slip}.") from None
+            except UserError as error:
+                raise InputError(f"{error}.") from None
         return columns([log], self._tables, recording)
