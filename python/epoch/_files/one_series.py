@@ -143,9 +143,9 @@ def aggregates(table: Table, unit: str) -> list[str]:
         # A column of regions is another one beside that of the countries.
         if len(table.labels(name).texts) == len(table.labels(unit).texts):
             kinds = (AGGREGATE, AGGREGATE_CODE)[: 1 + is_a(ECONOMY, name)]
-            sums |= table.labels(name).rows(
-                lambda text, kinds=kinds: any(k.fullmatch(a) for k in kinds for a in aliases(text))
-            )
+            texts = table.labels(name).texts
+            found = {t for t in texts for a in aliases(t) if any(k.fullmatch(a) for k in kinds)}
+            sums |= table.labels(name).rows(found.__contains__)
     names, others = table.labels(unit).within(sums), table.labels(unit).within(~sums)
     if 0 < len(others) < len(names):
         raise InputError(

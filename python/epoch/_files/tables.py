@@ -51,7 +51,7 @@ class Labels(NamedTuple):
         return [self.texts[code] for code in np.unique(self.codes[rows])]
 
     def at(self, row: int) -> str:
-        return self.texts[self.codes[row]]
+        return self.texts[int(self.codes[row])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Table:
 
     def where(self, row: int, name: str | None = None) -> str:
         """`points.csv, line 7, column 'demand'`, for a message about a row counted from 0."""
-        title = next(islice(self.titles[name], row, None)) if name in self.titles else name
+        title = next(islice(self.titles[name], row, None)) if name and name in self.titles else name
         return self.grid.origin.where(int(self.lines[row]), title)
 
     def only(self, rows: Mask, names: Iterable[str] | None = None) -> "Table":
