@@ -117,6 +117,6 @@ def test_the_command(cli, tmp_path):
     altered(sweep(), 0).save(tmp_path / "bad")
     assert "The results differ" in cli("rerun", "bad", code=1).stdout
     one = ("rerun", "good", "--point", 0, "--replicate", 1, "--table", "firms", "--out")
-    assert "The bits match" in cli(*one, "one").stdout
+    assert "identical" in cli(*one, "one").stdout
     assert epoch.load(tmp_path / "one")["firms"].select(pl.col("period").n_unique()).item() == 10
     assert "being repeated" in cli(*one, "good", "--overwrite", code=2).stderr

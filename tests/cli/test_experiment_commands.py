@@ -85,7 +85,7 @@ def test_the_command_of_a_design_a_shock_and_a_table_of_points(command):
         command(repeat_command(result).removeprefix("epoch") + " --out out --overwrite")
         assert_same(epoch.load("out"), result)
     tabled = epoch.sweep(MODEL, points={"demand": [2000, 4000]}, out="my result")
-    assert "bits match" in command(repeat_command(tabled).removeprefix("epoch"))
+    assert "identical" in command(repeat_command(tabled).removeprefix("epoch"))
 
 
 VALUES = st.recursive(

@@ -104,7 +104,8 @@ def explore(
         InputError: For a bad value, a port that is taken, or a library that is missing.
 
     Example:
-        >>> with epoch.explore("takeoff", browser=False, wait=False) as page:
+        >>> line = epoch.from_function(lambda slope=1.0: {"x": slope * np.arange(9)})
+        >>> with epoch.explore(line, browser=False, wait=False) as page:
         ...     address = page.url
     """
     options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
