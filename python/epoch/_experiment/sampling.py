@@ -14,7 +14,7 @@ import polars as pl
 
 from epoch._backends.registry import find
 from epoch._base import machine
-from epoch._base.errors import FileWarning, InputError, shown, warn, whole_number
+from epoch._base.errors import FileWarning, InputError, nearest, shown, warn, whole_number
 from epoch._base.literals import read_value
 from epoch._base.shell import command_line
 from epoch._base.text import printable
@@ -23,7 +23,7 @@ from epoch._model.base import Model, flatten
 from epoch._model.fields import Declared, declared, groups
 
 if TYPE_CHECKING:
-    from epoch._files.grid import Grid
+    from epoch._files.raw_cells import Grid
 
 PointTable: TypeAlias = (
     pl.DataFrame
@@ -196,14 +196,12 @@ def _tabulate(kind: type[Model], table: Any) -> Points:
 
 
 def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callable[[int], str]]:
-    from difflib import get_close_matches
-
     from epoch._files import read_table
 
     known = [*declared(kind), *groups(kind), "point"]
     table = read_table(source, known, lambda grid: _refuse_ranges(kind, grid), MAX_POINTS)
     if table.row_names:
-        _left_out(table.name, f"the row names, such as {shown(table.row_names[0])}, are")
+        _left_out(table.name, f"the row names, such as {shown(next(iter(table.row_names)))}, are")
     totals = (f"{table.name}: {what} is left out." for what in table.skipped if "totals" in what)
     warn(totals, FileWarning)
     home = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
@@ -214,7 +212,7 @@ def _read(kind: type[Model], source: Any) -> tuple[dict[str, list[Any]], Callabl
             _require_known(kind, name)
         except InputError as error:
             # An index that is nothing like a parameter labels the points.
-            if name in table.grid.index and not get_close_matches(name.lower(), known, cutoff=0.8):
+            if name in table.grid.index and not nearest(name, known, cutoff=0.8):
                 _left_out(table.name, f"the index {shown(name)} is no parameter, so it is")
                 continue
             raise InputError(f"{table.name}: {error}") from None
@@ -239,7 +237,7 @@ def _refuse_ranges(kind: type[Model], grid: "Grid") -> None:
     known = {name_key(name): name for name in declared(kind)}
     ranges: dict[str, tuple[Any, ...]] = {}
     plain = True
-    for position, (_, row) in enumerate(grid.rows):
+    for position, (_, row) in enumerate(grid.head):
         texts = list(map(str, row[1:5]))
         values = [number(text, "," if "," in text else ".") for text in texts]
         if len(values) > 1 and None not in values[:2] and isinstance(row[0], str):
