@@ -8,6 +8,7 @@ import polars as pl
 
 import epoch
 from contests import Contest, Side, same_mean
+from epoch.models.north_south import Equations
 from peers import north_south_deap, north_south_numba
 from peers.north_south_numba import ALPHA, BETA, KNOWLEDGE, PRICE
 
@@ -54,7 +55,10 @@ def contests():
             short,
         ),
     ]
+    # With no tolerance it runs every generation. Its time includes the exact path, in Python.
+    equations = Equations(bounds=MODEL.bounds, ga={"generations": 2000}, tolerance=0)
+    sides = ours(MODEL, [100, 2000]), ours(equations, [100, 2000])
     return [
         Contest(work, "generation", against, ours(model, marks), theirs(solve, marks), same_mean)
         for work, against, model, solve, marks in rows
-    ]
+    ] + [Contest("north-south", "generation", "its `Equations`", *sides, same_mean)]

@@ -162,8 +162,14 @@ def _is_range(ends: object) -> bool:
 
 def group(kind: Callable[[], Parameters]) -> Any:
     """Declare a group of parameters, as in `ga: Group[GaSettings] = group(GaSettings)`."""
-    # A group is frozen, so all models share one default. That spares each point of a sweep a check.
-    return Field(default_factory=cache(lambda: kind()))
+    # Unlike a cached function, a lambda can be pickled with a user's subclass.
+    return Field(default_factory=lambda: _shared_default(kind))
+
+
+@cache
+def _shared_default(kind: Callable[[], Parameters]) -> Parameters:
+    """A group is frozen, so all models share one. That spares each point of a sweep a check."""
+    return kind()
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,30 @@ from epoch._backends.python.solved import Outline, Run, Runs, SolvedModel
 from epoch._base.errors import InputError, chosen_names, shown
 from epoch._model.backend import Column
 from epoch._model.fields import parameter
+from epoch._model.summary import Cell, Panel
 from epoch.games._dynamic import DynamicGame
 from epoch.games._game import Game
 from epoch.games._play import Options, Play, Regime
 from epoch.games._solve import played, solution, usual_generations
 
 
-class GameModel(SolvedModel):
+def _panels(model: "GameModel") -> list[Panel]:
+    series, runs = (list(model._tables()[table].columns) for table in ("series", "runs"))
+    checks = ("gap", "converged")
+    players = [name[7:] for name in runs if f"gain_{name[7:]}" in runs and name[:7] == "payoff_"]
+    payoffs = {name: (Cell(f"payoff_{name}"), Cell(f"gain_{name}")) for name in players}
+    chosen = runs[: -2 * len(players) - len(checks)]
+    paths = [name for name in series if name != "time"]
+    panels = [
+        Panel(("Control", "Value"), {name: (Cell(name),) for name in chosen}),
+        Panel(("Path", "Last period"), {name: (Cell(name),) for name in paths}),
+        Panel(("Player", "Payoff", "Gain from deviating"), payoffs),
+        Panel(("Check", "Value"), {name: (Cell(name),) for name in checks}),
+    ]
+    return [panel for panel in panels if panel.rows]
+
+
+class GameModel(SolvedModel, summary=_panels):
     """A model whose run is the solution of a game. Derive a class from it, with a method `game`.
 
     Paths of states and controls are its `series`, with a period for each node from 0. `runs` has

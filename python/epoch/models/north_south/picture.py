@@ -76,6 +76,7 @@ def picture(result: Record) -> Figure:
     regime, length = look_up(result.model, "regime"), look_up(result.model, "period_length")
     leader = look_up(result.model, "leader").title()
     played = f"{leader} leads" if regime == "stackelberg" else f"The {regime} regime"
+    played += ", and its last price is an effect of the horizon" * (played == "South leads")
     style.footnote(figure, f"{played}. A period lasts {length:g} units of time.{spread}")
     return figure
 
