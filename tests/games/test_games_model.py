@@ -44,7 +44,7 @@ def test_a_sweep_over_regimes_has_the_closed_forms(tmp_path):
     assert result.plot().axes
 
 
-def test_the_first_replicate_is_what_solve_gives_and_others_differ():
+def test_the_first_replicate_is_what_solve_gives():
     result = epoch.simulate(Saver(), replicates=2, seed=3, threads=1)
     solution = games.solve(Saver().game(), seed=3)
     assert result.series.head(3).drop("replicate").equals(solution.series)

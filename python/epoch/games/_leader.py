@@ -19,6 +19,8 @@ from epoch.games._play import Answer, Choice, Options, Play, Verdict
 MAX_NUMBERS = 200
 #: The leader's differences span this share of a box: more than a follower's, as replies add noise.
 _STEP = 4e-3
+#: The leader's scans take a gain below this share of a typical change for an error of the replies.
+_NOISE = 1e-10
 #: The leader's own GA has one generation for this many of the coupled GAs, as it only finds a hill.
 _FEWER = 25
 #: A reply is taken to be right to the square of this share of its size.
@@ -89,7 +91,9 @@ class Leadership(Play):
         earned(profile[self._rows, None])
         if breed and len(followers.rows) <= FEW:
             self.evolve([own], earned, [self.options.ga.generations // _FEWER + 1])
-        climb = LocalSearch(lambda tried: earned(tried)[None], [slice(None)], own, bounds, _STEP)
+        climb = LocalSearch(
+            lambda tried: earned(tried)[None], [slice(None)], own, bounds, _STEP, _NOISE
+        )
         top, rested = climb.settle(best[self._rows, None])
         profiles, payoffs, settled = self._replied(top, best, followers)
         if not (settled[0] and np.isfinite(payoffs[0])):

@@ -36,7 +36,8 @@ _WEIGHTS = np.linalg.inv(_OFFSETS[:, None] ** np.arange(1, 5)[:, None])[:, :, 0]
 class LocalSearch:
     """Each of some choosers maximises its row of `payoffs` over its own rows of a profile.
 
-    Numbers keep within `bounds`. `boxes` are their scale, and `step` is a share of that.
+    Numbers keep within `bounds`. `boxes` are their scale, and `step` is a share of that. A scan
+    ignores gains below the share `noise` of a typical change.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class LocalSearch:
         boxes: Array,
         bounds: Array,
         step: float = 1e-3,
+        noise: float = 0.0,
     ) -> None:
         owner = np.full(len(boxes), -1)
         for number, rows in enumerate(owners):
@@ -53,6 +55,7 @@ class LocalSearch:
         self.rows = np.flatnonzero((owner >= 0) & (boxes[:, 1] > boxes[:, 0]))
         self._payoffs, self._owner, self._share = payoffs, owner[self.rows], step
         self._boxes, (self._low, self._high) = boxes[self.rows], bounds[self.rows].T[:, :, None]
+        self._noise = noise
         self._steps = step * np.ptp(self._boxes, axis=1)[:, None]
         self._grids = list(map(_grid, self._boxes, bounds[self.rows]))
 
@@ -126,8 +129,8 @@ class LocalSearch:
         pressing = np.where(slopes > 0, here >= self._high, here <= self._low)
         free = ~pressing.T & (sizes > 0)
         sizes[~free] = 1
-        pulls /= sizes[:, :, None] * sizes[:, None]
-        pulls = np.where(free[:, :, None] & free[:, None], pulls, unit)
+        pulls = pulls / sizes[:, :, None] / sizes[:, None]
+        pulls = np.where(free[:, :, None] & free[:, None], np.clip(pulls, -1e4, 1e4), unit)
         own = pulls * (self._owner[:, None] == self._owner)
         try:
             np.linalg.cholesky(own)
@@ -215,7 +218,8 @@ class LocalSearch:
             level, across = found[:, 0], found[:, near.shape[1] :]
             # Terms that cancel round worse than their sum does, which the shortest probes show.
             jitter = np.abs(found[:, near.shape[1] - 6 : near.shape[1]].T - level).max(axis=0)
-            jitter = np.fmin(jitter, 1e-13 * _typical(across, level))
+            typical = _typical(across, level)
+            jitter = np.fmax(np.fmin(jitter, 1e-13 * typical), self._noise * typical)
             enough = level + _ROUNDING * np.fmax(jitter, np.spacing(np.abs(level)))
             sides = np.pad(across, [(0, 0), (1, 1)], constant_values=-np.inf)
             peaks = (across > sides[:, :-2]) & (across >= sides[:, 2:])

@@ -1,13 +1,14 @@
 """A game as a model, which can be swept, compared, saved and plotted."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from epoch._backends.python.solved import Outline, Run, Runs, SolvedModel
 from epoch._base.errors import InputError, chosen_names, shown
 from epoch._model.backend import Column
+from epoch._model.base import Model
 from epoch._model.fields import parameter
 from epoch._model.summary import Cell, Panel
 from epoch.games._dynamic import DynamicGame
@@ -15,8 +16,13 @@ from epoch.games._game import Game
 from epoch.games._play import Options, Play, Regime
 from epoch.games._solve import played, solution, usual_generations
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def _panels(model: "GameModel") -> list[Panel]:
+    from epoch._records.record import Record
+
+
+def _panels(model: Model) -> list[Panel]:
     series, runs = (list(model._tables()[table].columns) for table in ("series", "runs"))
     checks = ("gap", "converged")
     players = [name[7:] for name in runs if f"gain_{name[7:]}" in runs and name[:7] == "payoff_"]
@@ -32,7 +38,15 @@ def _panels(model: "GameModel") -> list[Panel]:
     return [panel for panel in panels if panel.rows]
 
 
-class GameModel(SolvedModel, summary=_panels):
+def _picture(result: "Record") -> "Figure":
+    """The paths, or else the controls."""
+    from epoch._show.plots.choice import draw
+
+    paths = [name for name in result.model._tables()["series"].columns if name != "time"]
+    return draw(result, paths or list(_panels(result.model)[0].rows), {})
+
+
+class GameModel(SolvedModel, summary=_panels, picture=_picture):
     """A model whose run is the solution of a game. Derive a class from it, with a method `game`.
 
     Paths of states and controls are its `series`, with a period for each node from 0. `runs` has

@@ -102,6 +102,12 @@ class Genes:
         shape = state["knowledge"].shape
         return dict(zip(found, _checks.returned("outputs", found, found, shape)[:, 0], strict=True))
 
+    def touches_bound(self, profile: Array, share: float) -> bool:
+        """Whether some K, p or R is within this share of its box from an end."""
+        boxes = self.game._boxes
+        near = np.abs(boxes.T - profile).min(axis=0) <= share * np.ptp(boxes, axis=1)
+        return any(near[self.rows[name]].any() for name in self.names)
+
     def node_by_node(self) -> Any:
         """The rows in the order of time, as the planner's genes are."""
         nodes = np.empty(len(self.game._boxes))

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 _MARGIN, _NEAR_ZERO = 1.5, 1e-12
 #: Differences of a payoff lose a node in rounding if it is discounted by more than this.
 _FAINTEST = 1e-5
-_MOST_STRIDES = 40
+#: Newton's method works in boxes that reach this factor beyond its guess.
+_REACH = 3.0
+_MOST_STRIDES, _MOST_BOXES = 40, 10
 #: The GAs stop once their error is this share of the tolerance.
 _CLOSE = 0.25
 _STEADY = [f"steady_{name}" for name in CHOSEN]
@@ -104,17 +106,22 @@ class _Solution:
         weights = {"north": model.north_weight, "south": 1 - model.north_weight}
         return played(genes.game, options, key, model.leader, weights, self._tick)
 
-    def _refined(self, model: "Equations", guess: Array) -> Array | None:
-        genes = Genes(model)
-        if not np.isfinite(genes.game._payoffs(guess[:, None])).all():
-            return None
-        profile, settled = self._play(genes).refined(guess, self._scales(genes, guess))
-        return profile if settled else None
+    def _refined(self, model: "Equations", profile: Array) -> Array | None:
+        """The solution near a guess. The boxes move along with it, until it lies inside them."""
+        for _ in range(_MOST_BOXES):
+            genes = Genes(model, self._boxes(profile, _REACH))
+            if not np.isfinite(genes.game._payoffs(profile[:, None])).all():
+                break
+            profile, settled = self._play(genes).refined(profile, self._scales(genes, profile))
+            if not genes.touches_bound(profile, 0):
+                return profile if settled else None
+        return None
 
     def _scales(self, genes: Genes, profile: Array) -> Array:
         """Boxes around a profile. That of K is narrow where a little more K takes all of C_N."""
         series, boxes = genes.series(profile), genes.game._boxes.copy()
-        room = 4 * genes.model.period_length * series["consumption_north"] / series["knowledge"]
+        stocks = np.maximum(series["knowledge"], np.append(series["knowledge"][1:], 0))
+        room = 4 * genes.model.period_length * series["consumption_north"] / stocks
         for name in genes.names:
             width = np.clip(np.fmin.reduce(room), 1e-4, 1) if name == "knowledge" else 1
             boxes[genes.rows[name]] = profile[genes.rows[name], None] + [-width / 2, width / 2]
@@ -171,12 +178,11 @@ class _Solution:
             "Start nearer, or use a shorter period_length"
         )
 
-    def _boxes(self, profile: Array) -> dict[str, tuple[float, float]]:
-        """Of the logarithms."""
-        logs, margin = np.log([self._genes.series(profile)[n] for n in CHOSEN]), np.log(_MARGIN)
-        return {
-            n: (own.min() - margin, own.max() + margin) for n, own in zip(CHOSEN, logs, strict=True)
-        }
+    def _boxes(self, profile: Array, factor: float = _MARGIN) -> dict[str, tuple[float, float]]:
+        """Of the logarithms, and so far beyond the paths."""
+        series, margin = self._genes.series(profile), np.log(factor)
+        logs = {name: np.log(series[name]) for name in self._genes.names}
+        return {name: (own.min() - margin, own.max() + margin) for name, own in logs.items()}
 
     def _checked(self, profile: Array) -> Array:
         """A changed game may have a better reply far from where Newton's method comes to rest."""
@@ -194,8 +200,7 @@ class _Solution:
                 f"the state {shown(name)} is not at rest at the last node, so the time after it "
                 "cannot be valued. Raise periods"
             )
-        bounded = np.abs(bounds.T - verdict.profile).min(axis=0) == 0
-        if verdict.failures or any(bounded[genes.rows[name]].any() for name in genes.names):
+        if verdict.failures or genes.touches_bound(verdict.profile, 0):
             raise UserError(
                 "no solution was found: on the path that meets the first-order conditions, "
                 + (verdict.failures or ["a distant deviation pays"])[0].partition(". ")[0]
@@ -203,19 +208,19 @@ class _Solution:
         return verdict.profile
 
     def _quality(self, profile: Array) -> dict[str, float]:
-        genes, play = self._genes, self._play(self._genes)
+        genes = self._genes
         series, payoffs = genes.series(profile), genes.game._payoffs(profile[:, None])[:, 0]
         error = max(np.abs(series[name] / self._series[name] - 1).max() for name in CHOSEN)
         if not np.isfinite(payoffs).all():
             payoffs, gap = np.full(2, np.nan), np.nan
         elif self._model.regime == "noncooperative":
-            boxes = self._scales(genes, profile)
+            boxes, play = self._scales(genes, profile), self._play(genes)
             replies = [play.local([aim], boxes).settle(profile[:, None])[0] for aim in play.aims]
             best = genes.game._payoffs(np.hstack(replies)).diagonal()
             gap = np.max((best - payoffs) / np.abs(payoffs))
         else:
             leads = self._model.regime == "stackelberg"
-            shares = play.aims[leads and self._model.leader == "south"][0]
+            shares = self._play(genes).aims[leads and self._model.leader == "south"][0]
             best = shares @ genes.game._payoffs(self._exact[:, None])[:, 0]
             gap = (best - shares @ payoffs) / abs(best)
         names = ("objective_north", "objective_south", "error", "gap")
@@ -251,12 +256,10 @@ class _Solution:
             nash = play.bred(bounds, [min(model.ga.generations, usual_generations(genes.game))])
             enough(posts := play.refined(nash, bounds)[0])
             milestones = milestones[-1:]
-        margin = 0.5 * np.ptp(bounds, axis=1) / (2**model.ga.bits - 1)
-        bounded = np.abs(bounds.T - posts).min(axis=0) < margin
         trace += trace[-1:] * (len(milestones) - len(trace))
         return (
             genes.in_logs(posts),
-            any(bounded[genes.rows[name]].any() for name in genes.names),
+            genes.touches_bound(posts, 0.5 / (2**model.ga.bits - 1)),
             [{"generation": count, **row} for count, row in zip(milestones, trace, strict=True)],
         )
 
