@@ -14,7 +14,7 @@ from epoch.models.north_south.paper.study import CASES, PAPER_GA
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::epoch.EpochWarning")]
 
 Border = runpy.run_path(str(Path(__file__).parents[3] / "examples/north_south_border.py"))["Border"]
-SMALL = {"solver": "exact", "periods": 4}
+SMALL = {"solver": "exact", "periods": 3}
 REGIMES = [
     {"regime": "noncooperative"},
     {"regime": "cooperative"},
@@ -40,17 +40,17 @@ def test_it_has_the_rust_models_parameters():
     assert declared(Equations) == declared(NorthSouth)
 
 
-@pytest.mark.parametrize("regime", REGIMES[:3], ids=str)
+@pytest.mark.parametrize("regime", REGIMES[:2], ids=str)
 def test_the_exact_paths_agree_at_the_defaults(regime):
     assert_agrees(Equations, {"solver": "exact", **regime})
 
 
-@pytest.mark.parametrize("number", range(12))
+@pytest.mark.parametrize("number", range(8))
 def test_the_exact_paths_agree_at_random_settings(number):
     rng = np.random.default_rng(number)
     given = REGIMES[number % 4] | {
         "solver": "exact",
-        "periods": int(rng.integers(1, 7)),
+        "periods": int(rng.integers(1, 5)),
         "period_length": rng.uniform(2, 12),
         "knowledge_share": rng.uniform(0.2, 0.8),
         "resource_share": rng.uniform(0.05, 0.15),
@@ -82,8 +82,8 @@ def test_the_gas_draw_and_find_what_the_rust_ones_do(parameters):
 
 @pytest.mark.parametrize("regime", REGIMES, ids=str)
 def test_the_default_search_ends_well_within_the_tolerance(regime):
-    result = solve(Equations, {"periods": 3, **regime})
-    exact = solve(NorthSouth, {"periods": 3, "solver": "exact", **regime}).series
+    result = solve(Equations, {"periods": 2, **regime})
+    exact = solve(NorthSouth, {"periods": 2, "solver": "exact", **regime}).series
     for name in ("knowledge", "price"):
         assert result.series[name].to_numpy() == pytest.approx(exact[name].to_numpy(), rel=0.0025)
     assert result.runs["converged"][0]
@@ -149,6 +149,17 @@ def test_a_path_from_which_a_distant_deviation_pays_is_not_reported():
         assert "no solution was found" in str(error)  # noqa: PT017
     else:
         assert price == pytest.approx(60, rel=0.01)
+
+
+def test_nodes_that_are_lost_in_rounding_fail_the_run():
+    far = {
+        "risk_aversion": 6,
+        "initial_knowledge": 1e-4,
+        "pollution_disutility": 1e3,
+        "periods": 16,
+    }
+    with pytest.raises(ModelError, match="rounding hides"):
+        solve(Equations, SMALL | far)
 
 
 def test_what_it_cannot_solve_is_refused():

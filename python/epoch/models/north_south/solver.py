@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _MARGIN, _NEAR_ZERO = 1.5, 1e-12
 #: Differences of a payoff lose a node in rounding if it is discounted by more than this.
 _FAINTEST = 1e-5
+#: A move of 1% must bend a payoff by so many floats, for its best value to be known to 1e-4.
+_RESOLVED = 1e3
 #: Newton's method works in boxes that reach this factor beyond its guess.
 _REACH = 3.0
 _MOST_STRIDES, _MOST_BOXES = 40, 10
@@ -83,6 +85,21 @@ def _refuse_stale_demand(model: "Equations") -> None:
         raise InputError(
             f"{type(model).__name__} replaces output by one that is not proportional to R^β, so "
             "North's demand for the resource changes too. Also replace demand."
+        )
+
+
+def _require_resolved(play: Play, genes: Genes, profile: Array, widths: Array) -> None:
+    """Where consumption grows by orders of magnitude, late utilities vanish beside early ones."""
+    nudges = 0.01 * np.diag(widths)
+    tried = profile[:, None] + np.hstack([np.zeros((len(profile), 1)), nudges, -nudges])
+    blurred = np.zeros(len(profile), bool)
+    for found, (_, rows) in zip(play.payoffs(play.aims, tried), play.aims, strict=True):
+        bends = np.abs((found[1:] - found[0]).reshape(2, -1).sum(axis=0))
+        blurred[rows] = bends[rows] < _RESOLVED * np.spacing(abs(found[0]))
+    if any(blurred[genes.rows[name]].any() for name in genes.names):
+        raise UserError(
+            "some nodes count for so little that rounding hides their best values. Lower periods "
+            "or risk_aversion, or start nearer to the steady state"
         )
 
 
@@ -190,6 +207,7 @@ class _Solution:
         play, bounds, scales = self._play(genes), genes.game._boxes, self._scales(genes, profile)
         # Boxes that differ from the bounds are checked as well, which takes as long again.
         narrow = np.ptp(scales, axis=1) < 0.1 * np.ptp(bounds, axis=1)
+        _require_resolved(play, genes, profile, np.ptp(scales, axis=1))
         verdict = play.judged_or_bettered(
             play.fitted(profile, np.where(narrow[:, None], scales, bounds))
         )
