@@ -129,7 +129,9 @@ class _Solution:
             genes = Genes(model, self._boxes(profile, _REACH))
             if not np.isfinite(genes.game._payoffs(profile[:, None])).all():
                 break
-            profile, settled = self._play(genes).refined(profile, self._scales(genes, profile))
+            play, scales = self._play(genes), self._scales(genes, profile)
+            profile, settled = play.refined(profile, scales)
+            _require_resolved(play, genes, profile, np.ptp(scales, axis=1))
             if not genes.touches_bound(profile, 0):
                 return profile if settled else None
         return None
@@ -207,7 +209,6 @@ class _Solution:
         play, bounds, scales = self._play(genes), genes.game._boxes, self._scales(genes, profile)
         # Boxes that differ from the bounds are checked as well, which takes as long again.
         narrow = np.ptp(scales, axis=1) < 0.1 * np.ptp(bounds, axis=1)
-        _require_resolved(play, genes, profile, np.ptp(scales, axis=1))
         verdict = play.judged_or_bettered(
             play.fitted(profile, np.where(narrow[:, None], scales, bounds))
         )
