@@ -102,8 +102,11 @@ class Leadership(Play):
 
     def answer(self) -> Answer:
         """From the Nash equilibrium, which is feasible and which a leader can always attain."""
-        nash = Play(self.game, self.options, self._key, None, self._tick).answer()
+        rivals = Play(self.game, self.options, self._key, None, self._tick)
+        nash = rivals.answer()
         profile = self._feasible(nash.profile, nash.boxes)
+        if (closer := rivals.refined(profile, nash.boxes))[1]:
+            profile = closer[0]
 
         def search(boxes: Array) -> Array:
             nonlocal profile

@@ -114,11 +114,9 @@ def test_souths_plan_is_not_time_consistent_and_norths_is():
 
 
 def test_a_south_without_a_best_plan_fails_with_its_reason():
-    far = {"knowledge_share": 0.78, "resource_share": 0.138, "risk_aversion": 3.87, "periods": 26}
+    far = {"knowledge_share": 0.774, "resource_share": 0.085, "risk_aversion": 3.84, "periods": 9}
     with pytest.warns(EpochWarning, match="failed"):
-        result = led(
-            solver="exact", spillover=0.3, depreciation=0.046, initial_knowledge=1e5, **far
-        )
+        result = led(solver="exact", spillover=0, depreciation=0.006, initial_knowledge=1e5, **far)
     assert "no best plan for a leading South" in result.runs["reason"][0]
 
 
