@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 
 from epoch._backends import registry
 from epoch._backends.equations import OutsideEngine
+from epoch._backends.rust import schemas
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._model.backend import Backend, Column, Recording, Scenario, Table
 from epoch._model.base import Model, name_of
@@ -93,6 +94,9 @@ class AbsentModel(OutsideEngine):
         return (
             range(1, self._description["periods"] + 1) if self._open_ended else super()._periods()
         )
+
+    def _inherited_tables(self) -> Mapping[str, Table]:
+        return schemas(self._description["extends"]) if "extends" in self._description else {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.name, self._description, dict(self))

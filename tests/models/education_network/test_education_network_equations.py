@@ -111,7 +111,7 @@ def test_shortcuts_are_new_links_and_stop_when_none_is_left():
 
 
 def test_a_rule_that_the_mean_field_would_ignore_is_refused():
-    with pytest.raises(epoch.InputError, match="replaces studies, .* topology = mean_field"):
+    with pytest.raises(epoch.InputError, match=r"replaces studies, .* topology = mean_field"):
         epoch.simulate(example("local_field.py", "LocalField")(topology="mean_field"))
 
 

@@ -93,13 +93,11 @@ def test_plain_it_gives_the_rust_models_numbers_through_shocks():
 
 
 def test_a_market_that_cannot_clear_fails_in_the_same_period():
-    grid = {"discount_factor": [0.4, 1e-6]}
-    for kind in (Plain, epoch.UnifiedGrowth):
-        runs = epoch.sweep(
-            kind(**SMALL, altruism=100, child_time_cost=0.01), grid=grid, seed=1
-        ).runs
-        assert "period 0" in runs["reason"][1]
-        assert "no equilibrium" in runs["reason"][1]
+    shocks = [epoch.Shock(1, {"altruism": 100, "child_time_cost": 0.01, "discount_factor": 1e-6})]
+    with pytest.raises(epoch.ModelError, match=r"period 1: .*no equilibrium"):
+        epoch.simulate(Plain, SMALL, shocks=shocks, seed=1)
+    rust = epoch.simulate("unified-growth", SMALL, shocks=shocks, seed=1)
+    assert "period 1: no equilibrium" in rust.runs["reason"][0]
 
 
 def test_a_fee_reaches_the_choice_of_schooling_as_well_as_the_budget():
@@ -117,7 +115,7 @@ def test_a_utility_that_the_exact_solver_would_ignore_is_refused():
         def utility(self, amount):
             return 2 * super().utility(amount)
 
-    with pytest.raises(epoch.InputError, match="replaces utility, .* solver = exact"):
+    with pytest.raises(epoch.InputError, match=r"replaces utility, .* solver = exact"):
         epoch.simulate(Bolder, SMALL)
     assert (
         epoch.simulate(Bolder, {"solver": "search", "classes": 1, "periods": 1}).runs["status"][0]
@@ -154,7 +152,7 @@ def test_the_printed_class_runs(tmp_path):
 def test_it_has_a_name_for_commands_and_files(tmp_path):
     result = epoch.simulate("unified-growth-equations", SMALL, seed=1)
     assert type(result.model) is Equations
-    epoch.write_experiment(result, tmp_path / "again.toml")
+    epoch.write_experiment(result.model, path=tmp_path / "again.toml")
     assert 'model = "unified-growth-equations"' in (tmp_path / "again.toml").read_text("utf-8")
     assert epoch.rerun(result.save(tmp_path / "kept"), model="unified-growth-equations")
 

@@ -116,6 +116,20 @@ def closing_notes(figure: Figure, result: Record, *, over_time: bool) -> list[st
     return said
 
 
+def _meanings(request: Request) -> list[str]:
+    """Of the outputs that a user's class describes. A built-in model's page has its own."""
+    model = request.result.model
+    known = {
+        name: c.meaning
+        for t in model._tables().values()
+        if not t.optional
+        for name, c in t.columns.items()
+    }
+    inherited = {c.meaning for t in model._inherited_tables().values() for c in t.columns.values()}
+    own = [n for n in request.outputs if known.get(n) and known[n] not in inherited]
+    return [f"{n}: {known[n].rstrip('.')}." for n in own] if model._is_users() else []
+
+
 def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) -> Figure:
     """Say under the figure what the marks mean."""
     said, series = list(notes), list(filter(request.is_series, request.outputs))
@@ -123,6 +137,7 @@ def _finish(figure: Figure, request: Request, *notes: str, by_run: bool = True) 
         covers = map(request.reading.heading, series)
         said.append(f"A run counts by its {' or '.join(dict.fromkeys(covers))}.")
         said += request.reading.notes(request.outputs)
+    said += _meanings(request)
     said += closing_notes(figure, request.result, over_time=bool(series) and not by_run)
     if text := " ".join(filter(None, said)):
         style.footnote(figure, text)
