@@ -74,7 +74,7 @@ def part(name: str, module: str) -> ModuleType | None:
 def equations(name: str) -> type[Model] | None:
     """A paper's model as a class in Python, by the name of either."""
     module = part(name.removesuffix(EQUATIONS), "equations")
-    return module and module.Equations
+    return cast(type[Model], module.Equations) if module else None
 
 
 def known_name(kind: type[Model]) -> str | None:

@@ -10,14 +10,13 @@ import polars as pl
 
 from epoch._base.errors import InputError, unknown
 from epoch._base.shell import command_line
-from epoch._base.spelling import legible
-from epoch._base.text import aligned, filled
+from epoch._base.text import aligned, filled, legible
 from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files, latex
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
-from epoch._files.places import contents
+from epoch._files.filenames import contents
 from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._papers.claims import Chart, Claim, Control, Finding, Table

@@ -17,7 +17,7 @@ from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
 from epoch._experiment.spans import CHUNK_BYTES, UNSHARDED, Shard, Span
 from epoch._files import WriteError, whole_file
-from epoch._files.places import PARTIAL, contents, patiently
+from epoch._files.filenames import PARTIAL, contents, patiently
 from epoch._files.writing import NameTaken, write_error
 from epoch._records.record import History, Record, counted_warnings
 from epoch._storage import locks
@@ -55,7 +55,7 @@ def _foreign(shelf: Shelf, path: Path) -> list[str]:
 
 def inspect(path: Path, overwrite: bool) -> bytes | None:
     """The manifest to go on with, if any. A folder that may not be written to is refused."""
-    others = contents(path) - {locks.NAME}
+    others = contents(path) - set(locks.NAMES)
     # Looked for last, since another shard may be filling the folder just now.
     if not (path / NAME).exists():
         if others and not overwrite:
