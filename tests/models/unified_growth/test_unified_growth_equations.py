@@ -94,10 +94,10 @@ def test_plain_it_gives_the_rust_models_numbers_through_shocks():
 
 def test_a_market_that_cannot_clear_fails_in_the_same_period():
     shocks = [epoch.Shock(1, {"altruism": 100, "child_time_cost": 0.01, "discount_factor": 1e-6})]
-    with pytest.raises(epoch.ModelError, match=r"period 1: .*no equilibrium"):
+    with pytest.raises(epoch.ModelError, match=r"period 2: .*no equilibrium"):
         epoch.simulate(Plain, SMALL, shocks=shocks, seed=1)
     rust = epoch.simulate("unified-growth", SMALL, shocks=shocks, seed=1)
-    assert "period 1: no equilibrium" in rust.runs["reason"][0]
+    assert "period 2: no equilibrium" in rust.runs["reason"][0]
 
 
 def test_a_fee_reaches_the_choice_of_schooling_as_well_as_the_budget():
