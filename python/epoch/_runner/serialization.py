@@ -173,7 +173,7 @@ def _by_value(thing: object, model: Model, payloads: Mapping[int, SharedPayload]
 
 def _own_modules() -> dict[str, ModuleType]:
     return _own(
-        tuple(pair for pair in list(sys.modules.items()) if isinstance(pair[1], ModuleType))
+        tuple(pair for pair in sys.modules.copy().items() if isinstance(pair[1], ModuleType))
     )
 
 
