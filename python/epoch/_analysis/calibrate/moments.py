@@ -1,5 +1,6 @@
 """The moments that calibration matches, computed in one way from data and from runs."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -91,7 +92,7 @@ class Series:
         if kind == "volatility":
             # It must hold its own against a path, which has a moment at every date.
             size = float(average(_moment("volatility", self.observed), 0)[0])
-            return (size if size > 1e-9 * self.spread else self.spread) / len(self.dates) ** 0.5
+            return (size if size > 1e-9 * self.spread else self.spread) / math.sqrt(len(self.dates))
         return 1.0 if kind == "autocorrelation" else self.spread
 
 

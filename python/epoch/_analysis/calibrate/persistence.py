@@ -46,7 +46,7 @@ def like(residuals: Array, parameters: int, draws: int, rng: np.random.Generator
     sizes = np.empty((_GRID, terms + 1))
     for row, (persistence, scale) in enumerate(zip(grid, first, strict=True)):
         innovations = np.vstack([scale * table[:1], table[1:] - persistence * table[:-1]])
-        sizes[row] = np.abs(np.linalg.qr(innovations, mode="r").diagonal()) + 1e-300
+        sizes[row] = np.abs(np.linalg.qr(innovations).R.diagonal()) + 1e-300
     # One power of `first` is the likelihood's. The other makes the prior flat.
     logs = 2 * np.log(first) - np.log(sizes) @ [*[1] * terms, count - terms]
     chances = np.exp(logs - logs.max())

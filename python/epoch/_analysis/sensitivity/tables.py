@@ -58,7 +58,7 @@ def analysed(
             "statistic": "run" if tables.get(output) == "runs" else reading.statistic,
             "missing": own.label,
         }
-        found, remarks = Indices([], []), []
+        found, remarks = Indices([], []), list[str]()
         if (runs := values.get(output)) is not None:
             mixed = stochastic and runs.shape[1] == 1
             found = Indices([], [], _MIXED) if mixed else indices(design, runs, confidence)
