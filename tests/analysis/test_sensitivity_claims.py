@@ -1,5 +1,7 @@
 """An index, an interval and "no effect" are given only where the runs support them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -144,6 +146,12 @@ def test_failed_runs_are_refused_unless_the_survivors_are_asked_for():
     assert price["missing"].startswith("survivors only: ")
     assert "survivors only" in str(found)
     assert "survivors only" in found.plot().axes[0].get_title("left")
+
+
+def test_an_analysis_that_was_stored_without_its_missing_runs_is_still_exported(tmp_path):
+    found = analyse()
+    replace(found, indices=found.indices.drop("missing")).save(tmp_path / "old.tex")
+    assert "price" in (tmp_path / "old.tex").read_text()
 
 
 def test_a_window_that_a_folder_did_not_record_is_refused(tmp_path):

@@ -90,7 +90,7 @@ class Sensitivity(Findings):
         known = self.indices.filter(pl.col(main).is_not_null().any().over("output"))
         for (output,), rows in known.group_by("output", maintain_order=True):
             ranked = rows.sort(main, descending=True, maintain_order=True, nulls_last=True)
-            lack = f" ({label})" if (label := rows["missing"][0]) else ""
+            lack = f" ({label})" if (label := rows.row(0, named=True).get("missing")) else ""
             blocks += [
                 f"{output}, {facts['covers'][output]}{lack}",
                 _table(ranked, main, facts["samples"]),
