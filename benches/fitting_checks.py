@@ -2,7 +2,7 @@
 
 Usage: python benches/fitting_checks.py [CHECK]...    the keys of CHECKS; by default all
 
-It prints the table of docs/checks-fitting.md, and then each figure that misses its target.
+It prints its table in docs/checks.md, and then each figure that misses its target.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Summaries, `compare`, `effects`, `response` and `diagnose` on outcomes whose truth is known.
+"""Each analysis on outcomes whose truth is known.
 
 Usage: python benches/statistical_checks.py [CHECK]...    the keys of CHECKS; by default all
 
@@ -16,6 +16,7 @@ import polars as pl
 from scipy.signal import lfilter
 
 import epoch
+import fitting_checks
 
 #: An experiment has TRIALS outputs, each an independent trial, and is made once for each batch.
 TRIALS, BATCHES, SIZES = 250, 4, (10, 20, 100)
@@ -213,7 +214,12 @@ def pooled(trials=400):
     print_table(["firms", "starred", "pooled rank test"], rows)
 
 
-CHECKS = {"intervals": intervals, "verdicts": verdicts, "pooled": pooled}
+CHECKS = {
+    "intervals": intervals,
+    "verdicts": verdicts,
+    "fitting": fitting_checks.main,
+    "pooled": pooled,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", epoch.EpochWarning)

@@ -81,6 +81,13 @@ def solve(
 
     Raises:
         InputError: If an option is wrong, or a function returns something of another shape.
+
+    Example:
+        >>> def profits(q):
+        ...     return {firm: q[firm] * (12 - q["a"] - q["b"]) for firm in "ab"}
+        >>> duopoly = epoch.games.Game({"a": (0, 10), "b": (0, 10)}, profits)
+        >>> round(float(epoch.games.solve(duopoly, seed=1).controls["a"]), 1)
+        4.0
     """
     if not isinstance(game, Game):
         raise InputError(f"game must be a Game or a DynamicGame, not {shown(game)}.")

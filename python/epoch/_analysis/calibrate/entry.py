@@ -114,6 +114,14 @@ def calibrate(
 
     Raises:
         InputError: If an option or the data are wrong, or no point of the ranges can be used.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> data = epoch.simulate(model, {"demand": 3000}, replicates=10, seed=1)
+        >>> ranges = {"demand": (1000, 9000)}
+        >>> fit = epoch.calibrate(model, data=data, ranges=ranges, match=["price"], seed=2)
+        >>> round(fit.model.demand, -3)
+        3000.0
     """
     if weights not in get_args(Weights):
         raise unknown("weights", weights, get_args(Weights))

@@ -92,6 +92,13 @@ def sensitivity(
 
     Raises:
         InputError: If an option is wrong, or runs fail or lack an output that was named.
+
+    Example:
+        >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
+        >>> ranges = {"demand": (1000, 4000), "n_firms": (4, 8)}
+        >>> found = epoch.sensitivity(model, ranges=ranges, samples=32, outputs=["price"], seed=1)
+        >>> found.indices["parameter"].sort().to_list()
+        ['demand', 'n_firms']
     """
     salib.require_salib()
     if method not in (None, *get_args(Method)):
