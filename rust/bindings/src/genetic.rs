@@ -1,92 +1,95 @@
-//! The genetic algorithm behind `epoch.learning.GeneticAlgorithm`, which checks the arguments.
+//! The genetic algorithm behind `epoch.learning.GeneticAlgorithm`, which checks the settings.
 
-use epoch_core::learning::bits::{Crossover, Strings, from_gray, gene};
-use epoch_core::learning::ga::{Breeder, Operators};
-use epoch_core::learning::selection::{Baseline, Selection};
-use epoch_core::random::{Bernoulli, RunKey, Stream};
+use epoch_core::learning::standalone::{self, GeneticSettings, Numbered};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use crate::batch::refuse;
 use crate::{from_bytes, to_bytes};
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Settings {
-    population: usize,
-    bits: usize,
-    gray_code: bool,
-    selection: Scheme,
-    tournament_size: usize,
-    crossover: Crossover,
-    crossover_rate: f64,
-    mutation_rate: f64,
-    elites: usize,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Scheme {
-    Tournament,
-    Roulette,
-    Universal,
-    Proportional,
-}
+type Reals<'py> = PyReadonlyArray1<'py, f64>;
+type Rows<'py> = PyReadonlyArray1<'py, i64>;
 
 #[pyclass(module = "epoch._core")]
-#[derive(Serialize, Deserialize)]
-pub struct Genetic {
-    settings: Settings,
-    strings: Strings,
-    breeder: Breeder,
-    stream: Stream,
-}
+pub struct Genetic(standalone::Genetic);
 
 #[pymethods]
 impl Genetic {
+    #[classattr]
+    const SETTINGS: &[&str] = GeneticSettings::NAMES;
+
     #[new]
-    fn new(genes: usize, settings: &str, seed: u64) -> PyResult<Self> {
-        let settings: Settings = serde_json::from_str(settings).map_err(refuse)?;
-        let operators = Operators {
-            selection: match settings.selection {
-                Scheme::Tournament => Selection::Tournament(settings.tournament_size),
-                Scheme::Roulette => Selection::Roulette(Baseline::Lowest),
-                Scheme::Universal => Selection::Universal(Baseline::Lowest),
-                Scheme::Proportional => Selection::Roulette(Baseline::At(0.0)),
-            },
-            crossover: settings.crossover,
-            crossover_rate: settings.crossover_rate,
-            mutation: Bernoulli::new(settings.mutation_rate),
-            elites: settings.elites,
-        };
-        let (count, bits) = (settings.population, genes * settings.bits);
-        let mut stream = RunKey { seed, replicate: 0 }.stream("genetic algorithm", 0);
-        let strings = Strings::random(count, bits, &mut stream);
-        Ok(Self { settings, strings, breeder: Breeder::new(operators, count, bits), stream })
+    fn new(bounds: Reals<'_>, settings: Vec<f64>, seed: u64) -> PyResult<Self> {
+        let settings = GeneticSettings::default().with(&settings).map_err(refuse)?;
+        let bounds = bounds.as_slice()?.as_chunks().0;
+        standalone::Genetic::new(bounds, settings, seed).map(Self).map_err(refuse)
     }
 
-    /// Each member's genes, as whole numbers.
-    fn genes<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u64>> {
-        let Settings { population, bits, gray_code, .. } = self.settings;
-        let codes = (0..population).flat_map(|member| {
-            let starts = (0..self.strings.bits()).step_by(bits);
-            starts.map(move |start| gene(self.strings.get(member), start, bits))
-        });
-        let numbers = codes.map(|code| if gray_code { from_gray(code) } else { code });
-        numbers.collect::<Vec<_>>().into_pyarray(py)
+    #[getter]
+    fn shape(&self) -> (usize, usize) {
+        (self.0.population(), self.0.genes())
     }
 
-    fn breed(&mut self, fitness: PyReadonlyArray1<'_, f64>) -> PyResult<()> {
-        self.breeder.breed(&mut self.strings, fitness.as_slice()?, &mut self.stream);
-        Ok(())
+    #[getter]
+    fn seed(&self) -> u64 {
+        self.0.seed()
+    }
+
+    #[getter]
+    fn generation(&self) -> u64 {
+        self.0.generation()
+    }
+
+    #[getter]
+    fn best_fitness(&self) -> f64 {
+        self.0.best_fitness()
+    }
+
+    fn memory(&self) -> usize {
+        self.0.memory() as usize
+    }
+
+    fn best<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let mut values = vec![0.0; self.0.genes()];
+        self.0.best(&mut values).map_err(refuse)?;
+        Ok(values.into_pyarray(py))
+    }
+
+    fn ask<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        let mut values = vec![0.0; self.0.population() * self.0.genes()];
+        self.0.ask(&mut values);
+        values.into_pyarray(py)
+    }
+
+    fn tell(
+        &mut self,
+        fitness: Reals<'_>,
+        parents: Option<Rows<'_>>,
+        replace: Option<Rows<'_>>,
+    ) -> PyResult<()> {
+        let parents = parents.as_ref().map(Rows::as_slice).transpose()?;
+        let replace = replace.as_ref().map(Rows::as_slice).transpose()?;
+        self.0.tell(fitness.as_slice()?, parents, replace).map_err(refuse)
+    }
+
+    fn elect(&mut self, fitness: Reals<'_>) -> PyResult<()> {
+        self.0.elect(fitness.as_slice()?).map_err(refuse)
+    }
+
+    fn set_members(&mut self, rows: Rows<'_>, values: Reals<'_>) -> PyResult<()> {
+        self.0.set_members(rows.as_slice()?, values.as_slice()?).map_err(refuse)
+    }
+
+    fn change(&mut self, settings: Vec<f64>) -> PyResult<()> {
+        self.0.change(&settings).map_err(refuse)
     }
 
     fn to_bytes(&self) -> Vec<u8> {
-        to_bytes(self)
+        to_bytes(&self.0)
     }
 
     #[staticmethod]
     fn from_bytes(state: &[u8]) -> PyResult<Self> {
-        from_bytes(state)
+        from_bytes(state).map(Self)
     }
 }

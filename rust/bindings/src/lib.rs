@@ -6,6 +6,7 @@ mod classifier;
 mod cohort;
 mod games;
 mod genetic;
+mod held;
 mod parent;
 
 use numpy::{IntoPyArray, PyArray1};
@@ -19,6 +20,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<arrow::ArrowTable>()?;
     module.add_class::<classifier::Classifier>()?;
     module.add_class::<genetic::Genetic>()?;
+    module.add_class::<held::HeldLearners>()?;
+    module.add_function(wrap_pyfunction!(held::learner_functions, module)?)?;
     module.add_function(wrap_pyfunction!(pcg_starts, module)?)?;
     module.add_function(wrap_pyfunction!(parent::exit_with_parent, module)?)?;
     cohort::register(module)?;

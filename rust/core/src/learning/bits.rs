@@ -147,6 +147,26 @@ impl Strings {
         &mut self.words[member * width..][..width]
     }
 
+    /// Becomes the `members` of `others`, whose strings have the same length.
+    pub fn gather(&mut self, others: &Self, members: impl ExactSizeIterator<Item = usize>) {
+        self.count = members.len();
+        self.words.clear();
+        match self.width() {
+            1 => self.words.extend(members.map(|member| others.words[member])),
+            _ => members.for_each(|member| self.words.extend(others.get(member))),
+        }
+    }
+
+    /// Puts one of the strings in `words` in the place of each of `members`.
+    pub fn scatter(&mut self, words: &[u64], members: impl Iterator<Item = usize>) {
+        for (string, member) in words.chunks_exact(self.width()).zip(members) {
+            match *string {
+                [word] => self.words[member] = word,
+                _ => self.get_mut(member).copy_from_slice(string),
+            }
+        }
+    }
+
     /// Flips each bit of `members` independently. The cost grows with the flips, not the bits.
     #[inline(always)]
     pub fn mutate(&mut self, members: Range<usize>, flips: Bernoulli, stream: &mut Stream) {

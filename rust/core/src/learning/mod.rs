@@ -5,4 +5,5 @@ pub mod ga;
 pub mod game;
 pub mod selection;
 pub mod short;
+pub mod standalone;
 pub mod xcs;

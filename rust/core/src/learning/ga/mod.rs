@@ -2,6 +2,7 @@
 
 mod four;
 
+use std::hint::select_unpredictable;
 use std::slice::from_mut;
 
 use serde::{Deserialize, Serialize};
@@ -46,16 +47,44 @@ impl Breeder {
 
     /// Replaces `population`, whose members have `fitness`, by its next generation.
     pub fn breed(&mut self, population: &mut Strings, fitness: &[f64], stream: &mut Stream) {
+        let (count, bits) = (population.count(), population.bits());
+        let children = self.children(population, fitness, count, bits, stream);
+        population.words_mut().copy_from_slice(children);
+    }
+
+    /// The words of `count` children of `pool`, at most as many as the breeder was made for. A pair
+    /// that crosses is cut in each `span` of bits.
+    pub fn children(
+        &mut self,
+        pool: &Strings,
+        fitness: &[f64],
+        count: usize,
+        span: usize,
+        stream: &mut Stream,
+    ) -> &[u64] {
         drawing(
             stream,
             #[inline(always)]
-            move |stream| self.breed_inline(population, fitness, stream),
+            |stream| self.breed_inline(pool, fitness, count, span, stream),
         );
+        &self.children.words()[..count * pool.width()]
+    }
+
+    /// The member of the pool that each of the last children was first a copy of.
+    pub fn parents(&self) -> &[u32] {
+        &self.parents
     }
 
     #[inline(always)]
-    fn breed_inline(&mut self, population: &mut Strings, fitness: &[f64], stream: &mut Stream) {
-        let (count, bits, width) = (population.count(), population.bits(), population.width());
+    fn breed_inline(
+        &mut self,
+        pool: &Strings,
+        fitness: &[f64],
+        count: usize,
+        span: usize,
+        stream: &mut Stream,
+    ) {
+        let (bits, width) = (pool.bits(), pool.width());
         let Operators { selection, crossover, crossover_rate, mutation, elites } = self.operators;
         let elites = elites.min(count);
 
@@ -66,28 +95,42 @@ impl Breeder {
         let children = self.children.words_mut();
         if width == 1 {
             for (child, &parent) in children.iter_mut().zip(&self.parents) {
-                *child = population.words()[parent as usize];
+                *child = pool.words()[parent as usize];
             }
         } else {
             for (child, &parent) in children.chunks_exact_mut(width).zip(&self.parents) {
-                child.copy_from_slice(population.get(parent as usize));
+                child.copy_from_slice(pool.get(parent as usize));
             }
         }
         let offspring = &mut children[elites * width..self.parents.len() * width];
-        for pair in offspring.chunks_exact_mut(2 * width) {
-            // Drawing the cut either way is cheaper than a branch that cannot be predicted.
-            let crosses = stream.chance(crossover_rate);
-            let cut = crossover.positions(bits, stream);
-            let end = std::hint::select_unpredictable(crosses, cut.end, cut.start);
-            if let [first, second] = pair {
-                swap_bits(from_mut(first), from_mut(second), cut.start..end);
-            } else {
+        let pairs = offspring.chunks_exact_mut(2 * width);
+        // Drawing the cut either way is cheaper than a branch that cannot be predicted.
+        if span == bits {
+            for pair in pairs {
+                let crosses = stream.chance(crossover_rate);
+                let cut = crossover.positions(bits, stream);
+                let end = select_unpredictable(crosses, cut.end, cut.start);
+                if let [first, second] = pair {
+                    swap_bits(from_mut(first), from_mut(second), cut.start..end);
+                } else {
+                    let (first, second) = pair.split_at_mut(width);
+                    swap_bits(first, second, cut.start..end);
+                }
+            }
+        } else {
+            for pair in pairs {
+                let crosses = stream.chance(crossover_rate);
                 let (first, second) = pair.split_at_mut(width);
-                swap_bits(first, second, cut.start..end);
+                for start in (0..bits).step_by(span) {
+                    let cut = crossover.positions(span, stream);
+                    let end = select_unpredictable(crosses, cut.end, cut.start);
+                    let (words, offset) = (start / 64..(start + span).div_ceil(64), start % 64);
+                    let (first, second) = (&mut first[words.clone()], &mut second[words]);
+                    swap_bits(first, second, offset + cut.start..offset + end);
+                }
             }
         }
         self.children.mutate(elites..count, mutation, stream);
-        population.words_mut().copy_from_slice(&self.children.words()[..count * width]);
     }
 
     /// Leaves the positions of the `elites` fittest in `parents`, best first.

@@ -105,6 +105,11 @@ impl<I: Input> Xcs<I> {
         2.0 * slots * (56 + 4 * size_of::<I>()) as f64
     }
 
+    /// Roughly the bytes that it holds by now.
+    pub fn memory_now(&self) -> f64 {
+        (size_of::<Self>() + self.population.records.capacity() * (56 + 4 * size_of::<I>())) as f64
+    }
+
     /// Goes on with other settings. The numbers of actions and of rules stay as they were.
     pub fn change(&mut self, settings: Settings) {
         let Settings { n_actions, max_population, .. } = self.settings;
