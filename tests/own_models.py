@@ -3,6 +3,7 @@
 import numpy as np
 
 import epoch
+from epoch.learning import XCS, GeneticAlgorithm
 
 
 class Cobweb(epoch.Model):
@@ -27,6 +28,31 @@ class Cobweb(epoch.Model):
 
 class CompiledCobweb(Cobweb, compiled=True):
     """The same, compiled."""
+
+
+class LearningCobweb(epoch.Model, compiled=True):
+    """Each farmer chooses with an XCS whether to plant, and a GA evolves how much they do."""
+
+    periods: int = 40
+    farmers: int = 6
+    demand: float = epoch.parameter(2, "A in p = A - 1.5q", gt=0)
+
+    def start(self, state, rng):
+        seed = rng.integers(2**53)
+        state.plans = GeneticAlgorithm([(0, 0.2)], population=self.farmers, elites=0, seed=seed)
+        state.minds = [XCS(2, seed=rng.integers(2**53)) for _ in range(self.farmers)]
+        state.price = 1.0
+
+    def step(self, state, rng):
+        signs = (state.price > 0.9 * self.demand, state.period % 2 == 0)
+        state.plants = np.array([mind.act(signs) for mind in state.minds])
+        amounts = state.plans.ask()[:, 0]
+        state.price = self.demand - 1.5 * (state.plants * amounts).mean()
+        for farmer, mind in enumerate(state.minds):
+            mind.reward(1000 * state.plants[farmer] * amounts[farmer] * state.price, done=False)
+        state.plans.tell(amounts * (state.price - 8 * amounts))
+        if rng.random() < 0.1:
+            state.minds[rng.integers(self.farmers)] = XCS(2, seed=rng.integers(2**53))
 
 
 def cobweb(seed, periods=40, farmers=150, gain=0.3, demand=2.0):

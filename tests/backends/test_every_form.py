@@ -27,9 +27,10 @@ FORMS = {
     ),
     "class": (own_models.Cobweb(), f"{FILE}:Cobweb"),
     "compiled": (own_models.CompiledCobweb(), f"{FILE}:CompiledCobweb"),
+    "learners": (own_models.LearningCobweb(), f"{FILE}:LearningCobweb"),
     "function": (epoch.from_function(own_models.cobweb), f"{FILE}:cobweb"),
 }
-STEPPED = ["built-in", "class", "compiled"]
+STEPPED = ["built-in", "class", "compiled", "learners"]
 
 
 @pytest.fixture(params=FORMS)
@@ -180,7 +181,7 @@ def test_a_function_says_that_it_cannot_be_stepped_or_shocked():
 
 
 def test_a_class_equals_a_loop_by_hand_and_its_compiled_form():
-    plain, compiled = (study(FORMS[form][0], every=1, tables=["agents"]) for form in STEPPED[1:])
+    plain, compiled = (study(FORMS[form][0], every=1, tables=["agents"]) for form in STEPPED[1:3])
     assert all(plain[table].equals(compiled[table]) for table in plain.tables)
     by_hand = own_models.cobweb(np.random.SeedSequence(1, spawn_key=(4,)))
     assert plain.series.filter(point=0, replicate=4)["price"].to_list() == by_hand["price"]

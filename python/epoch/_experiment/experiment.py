@@ -1,7 +1,6 @@
 """What to run: a model, its points and shocks, a seed and what to record."""
 
 import copy
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,8 @@ import numpy as np
 from epoch import _core
 from epoch._backends.frames import for_backend
 from epoch._base.errors import InputError, chosen_names, shown, whole_number
+from epoch._base.seeds import MAX_SEED as MAX_SEED
+from epoch._base.seeds import checked_seed as checked_seed
 from epoch._experiment.points import Points
 from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
@@ -20,7 +21,6 @@ from epoch._model.fields import MAX_PERIODS, declared
 from epoch._model.summary import screen_outputs
 
 #: JSON and TOML keep whole numbers exactly up to here.
-MAX_SEED = 2**53 - 1
 MAX_REPLICATES = 1_000_000_000
 MAX_RUNS = 1_000_000_000
 
@@ -220,13 +220,6 @@ def _require_shockable(model: Model, name: str) -> None:
     if not known[name].shock:
         others = ", ".join(entry.name for entry in known.values() if entry.shock)
         raise InputError(f"{name} cannot change during a run. These can: {others}.")
-
-
-def checked_seed(seed: int | None) -> int:
-    """The given seed, or a new one that is short enough to retype."""
-    if seed is None:
-        return int.from_bytes(os.urandom(4))
-    return whole_number("seed", seed, 0, MAX_SEED)
 
 
 class ForTheScreen(list[str]):

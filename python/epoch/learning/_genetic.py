@@ -1,7 +1,6 @@
 """A genetic algorithm with an ask-and-tell interface."""
 
-import json
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,26 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from epoch import _core
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
-from epoch._experiment.experiment import checked_seed
-from epoch._model.base import Checked
-from epoch._model.fields import parameter
-from epoch.learning._arrays import numbers
-
-
-class _Settings(Checked):
-    name = "GeneticAlgorithm"
-
-    population: int = parameter(50, "members", ge=2, le=10_000_000)
-    bits: int = parameter(16, "bits of a gene", ge=1, le=52)
-    gray_code: bool = parameter(True, "read genes as Gray code")
-    selection: Literal["tournament", "roulette", "universal", "proportional"] = parameter(
-        "tournament", "scheme"
-    )
-    tournament_size: int = parameter(3, "members in a tournament", ge=1, le=100)
-    crossover: Literal["one_point", "two_point"] = parameter("two_point", "operator")
-    crossover_rate: float = parameter(0.6, "chance that a pair crosses", ge=0, le=1)
-    mutation_rate: float | None = parameter(None, "chance that a bit flips", ge=0, le=1)
-    elites: int = parameter(1, "members that pass unchanged", ge=0)
+from epoch._base.seeds import checked_seed
+from epoch.learning._arrays import numbers, row_numbers
+from epoch.learning._settings import Crossover, GeneticSettings, Selection
 
 
 class GeneticAlgorithm:
@@ -42,6 +24,8 @@ class GeneticAlgorithm:
             `"roulette"` and `"universal"` weigh fitness less the lowest finite fitness, so the
             worst member is never drawn. In `nelson-winter`, the plain wheel is called
             `"roulette"`, and the shifted one `"shifted_roulette"`.
+        crossover: `"one_point"` and `"two_point"` cut the whole string of bits. `"each_gene"`
+            makes one cut in every gene.
         mutation_rate: The chance that a bit flips. By default, one flip a member.
         elites: How many of the fittest pass unchanged into the first rows.
         seed: Without one, a seed is drawn and kept in `seed`.
@@ -54,90 +38,129 @@ class GeneticAlgorithm:
         population: int = 50,
         bits: int = 16,
         gray_code: bool = True,
-        selection: Literal["tournament", "roulette", "universal", "proportional"] = "tournament",
+        selection: Selection = "tournament",
         tournament_size: int = 3,
-        crossover: Literal["one_point", "two_point"] = "two_point",
+        crossover: Crossover = "two_point",
         crossover_rate: float = 0.6,
         mutation_rate: float | None = None,
         elites: int = 1,
         seed: int | None = None,
     ) -> None:
-        self._low, self._high = _checked_bounds(bounds).T
-        settings = _Settings(
-            population=population,
-            bits=bits,
-            gray_code=gray_code,
-            selection=selection,
-            tournament_size=tournament_size,
-            crossover=crossover,
-            crossover_rate=crossover_rate,
-            mutation_rate=mutation_rate,
-            elites=elites,
-        )
-        genes, self._count = len(self._low), settings.population
-        if settings.elites >= self._count:
-            raise InputError(
-                f"elites must be fewer than the population ({self._count}), not {elites}."
-            )
-        machine.require_memory(64.0 * self._count * genes, "Use a smaller population.")
-        values = settings.model_dump()
-        if mutation_rate is None:
-            values["mutation_rate"] = min(0.5, 1 / (genes * settings.bits))
-        self._steps = 2**settings.bits - 1
-        self._seed, self._generation = checked_seed(seed), 0
-        self._best: NDArray[np.float64] | None = None
-        self._best_fitness = -np.inf
-        self._core = _core.Genetic(genes, json.dumps(values), self._seed)
+        pairs = _checked_bounds(bounds)
+        settings = {
+            "population": population,
+            "bits": bits,
+            "gray_code": gray_code,
+            "selection": selection,
+            "tournament_size": tournament_size,
+            "crossover": crossover,
+            "crossover_rate": crossover_rate,
+            "mutation_rate": mutation_rate,
+            "elites": elites,
+        }
+        row = GeneticSettings.row(settings)
+        machine.require_memory(64.0 * int(population) * len(pairs), "Use a smaller population.")
+        self._core = _core.Genetic(pairs.ravel(), row, checked_seed(seed))
 
     @property
     def seed(self) -> int:
-        return self._seed
+        return self._core.seed
 
     @property
     def generation(self) -> int:
         """How many times `tell` has been called."""
-        return self._generation
+        return self._core.generation
 
     @property
     def best(self) -> NDArray[np.float64]:
-        """The member with the highest fitness told so far."""
-        if self._best is None:
-            raise InputError(
-                "there is no best member yet: no fitness other than NaN has been told."
-            )
-        return self._best.copy()
+        """The member with the highest fitness told so far. Raises `InputError` before any."""
+        return self._core.best()
 
     @property
     def best_fitness(self) -> float:
         """The highest fitness told so far; minus infinity before any."""
-        return self._best_fitness
+        return self._core.best_fitness
 
     def ask(self) -> NDArray[np.float64]:
         """The current generation: a row for each member and a column for each gene."""
-        share = self._core.genes().reshape(self._count, -1) / self._steps
-        genes: NDArray[np.float64] = self._low * (1 - share) + self._high * share
-        return np.clip(genes, self._low, self._high, out=genes)
+        return self._core.ask().reshape(self._core.shape)
 
-    def tell(self, fitness: ArrayLike) -> None:
+    def tell(
+        self, fitness: ArrayLike, parents: ArrayLike | None = None, replace: ArrayLike | None = None
+    ) -> None:
         """Breed the next generation from one fitness for each row of `ask()`.
 
         Higher is better, and any number will do. NaN counts as the worst of all.
+
+        Args:
+            parents: The rows that parents are drawn from; by default all.
+            replace: The rows that children take, while the others stay, as where generations
+                overlap. By default all. It needs `elites=0`.
+
+        Raises:
+            InputError: For a wrong shape, or a row that does not exist.
         """
-        values = numbers("fitness", fitness)
-        if values.shape != (self._count,):
-            raise InputError(f"fitness must have shape ({self._count},), not {values.shape}.")
-        if len(known := np.flatnonzero(~np.isnan(values))):
-            member = known[values[known].argmax()]
-            if self._best is None or values[member] > self._best_fitness:
-                self._best, self._best_fitness = self.ask()[member], float(values[member])
-        self._core.breed(np.ascontiguousarray(values))
-        self._generation += 1
+        self._core.tell(
+            self._fitness(fitness),
+            None if parents is None else row_numbers("parents", parents),
+            None if replace is None else row_numbers("replace", replace),
+        )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_core": pickling.sealed(self._core.to_bytes())}
+    def elect(self, fitness: ArrayLike) -> None:
+        """Of each two parents and their two children, keep the best two (Arifovic 1994).
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _core=_core.Genetic.from_bytes(pickling.unsealed(state["_core"])))
+        Call it after `tell`, with the fitness of the new members under the same conditions. A tie
+        favours a parent.
+
+        Raises:
+            InputError: Unless the population is even, `elites` is 0, and a `tell` has replaced all
+                members since the last election.
+        """
+        self._core.elect(self._fitness(fitness))
+
+    def set_members(self, rows: ArrayLike, values: ArrayLike) -> None:
+        """Put given members in, for a chosen start, imitation or migration.
+
+        Args:
+            rows: One row of `ask()`, or several.
+            values: The genes of each row, or one member's for all of them. A gene takes the
+                nearest value that its bits can hold.
+
+        Raises:
+            InputError: For a wrong shape, a row that does not exist, or a value out of bounds.
+        """
+        places, genes = row_numbers("rows", rows), numbers("values", values)
+        shapes = (len(places), self._core.shape[1]), self._core.shape[1:]
+        if genes.shape not in shapes:
+            raise InputError(
+                f"values must have shape {shapes[0]}, or {shapes[1]} for all rows alike, not "
+                f"{genes.shape}."
+            )
+        self._core.set_members(places, genes.ravel())
+
+    def change(self, **settings: float | str | None) -> None:
+        """Go on with another `selection`, `tournament_size`, `crossover` or rate.
+
+        Raises:
+            InputError: For any other setting, or a value that it cannot have.
+        """
+        self._core.change(GeneticSettings.changes(settings))
+
+    def _fitness(self, fitness: ArrayLike) -> NDArray[np.float64]:
+        values, shape = numbers("fitness", fitness), self._core.shape[:1]
+        if values.shape != shape:
+            raise InputError(f"fitness must have shape {shape}, not {values.shape}.")
+        return values.ravel()
+
+    def __sizeof__(self) -> int:
+        return self._core.memory()
+
+    def __getstate__(self) -> tuple[dict[str, Any], tuple[str, bytes]]:
+        others = {name: value for name, value in vars(self).items() if name != "_core"}
+        return others, pickling.sealed(self._core.to_bytes())
+
+    def __setstate__(self, state: tuple[dict[str, Any], tuple[str, bytes]]) -> None:
+        vars(self).update(state[0], _core=_core.Genetic.from_bytes(pickling.unsealed(state[1])))
 
 
 def _checked_bounds(bounds: ArrayLike) -> NDArray[np.float64]:
@@ -148,4 +171,4 @@ def _checked_bounds(bounds: ArrayLike) -> NDArray[np.float64]:
             "bounds must be a finite (low, high) pair for each gene, as in [(0, 1), (-5, 5)], "
             f"not {shown(bounds)}."
         )
-    return pairs.copy()
+    return pairs

@@ -8,22 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from epoch import _core
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, whole_number
-from epoch._experiment.experiment import MAX_SEED, checked_seed
-from epoch._model.base import Checked
-from epoch._model.learners import XcsSettings
+from epoch._base.seeds import MAX_SEED, checked_seed
 from epoch.learning._arrays import numbers
+from epoch.learning._settings import MAX_INPUTS, ClassifierSettings
 
 if TYPE_CHECKING:
     import polars as pl
 
-_MAX_INPUTS = 512
 _RIGHT = 1000.0
-#: Where the usual settings for rewards from 0 to 1000 differ from those of the industry's firms.
-_USUAL = {"beta": 0.2, "theta_ga": 25, "p_explore": 0.5, "initial_fitness": 0.01}
-
-
-class _Settings(Checked, XcsSettings):
-    name = "XCS"
 
 
 class XCS(_core.Classifier):
@@ -48,15 +40,21 @@ class XCS(_core.Classifier):
         seed: int | None = None,
         **settings: float | bool | None,
     ) -> None:
-        self._inputs = whole_number("n_inputs", n_inputs, 1, _MAX_INPUTS)
-        values: dict[str, Any] = {**_USUAL, **settings, "n_actions": n_actions}
-        checked = _Settings(**values)
-        self._actions, self._seed = checked.n_actions, checked_seed(seed)
-        self._start(self._inputs, checked.model_dump_json(), self._seed)
+        inputs = whole_number("n_inputs", n_inputs, 1, MAX_INPUTS)
+        row = ClassifierSettings.row({**settings, "n_actions": n_actions})
+        self._start(inputs, row, checked_seed(seed))
+
+    @property
+    def _inputs(self) -> int:
+        return self._facts()[0]
+
+    @property
+    def _actions(self) -> int:
+        return self._facts()[1]
 
     @property
     def seed(self) -> int:
-        return self._seed
+        return self._facts()[2]
 
     @property
     def rules(self) -> "pl.DataFrame":
@@ -110,6 +108,14 @@ class XCS(_core.Classifier):
         values = self.values(inputs)
         return np.where(np.isfinite(values).any(axis=1), values.argmax(axis=1), -1)
 
+    def change(self, **settings: float | bool) -> None:
+        """Go on with other settings, and keep the rules.
+
+        Raises:
+            InputError: For `n_actions`, `max_population` or `theta_mna`, or a value out of range.
+        """
+        self._change(ClassifierSettings.changes(settings))
+
     def _bits(self, inputs: ArrayLike) -> NDArray[np.uint8]:
         rows = np.atleast_2d(numbers("inputs", inputs))
         if rows.shape[1:] != (self._inputs,):
@@ -120,6 +126,9 @@ class XCS(_core.Classifier):
                 f"inputs must be 0 or 1, but row {row}, column {column} is {rows[row, column]}."
             )
         return rows.astype(np.uint8)
+
+    def __sizeof__(self) -> int:
+        return self._facts()[3]
 
     def __getstate__(self) -> tuple[dict[str, Any], tuple[str, bytes]]:
         return vars(self), pickling.sealed(self._to_bytes())

@@ -1,11 +1,11 @@
 """How much a run of a model class holds at each point of a sweep, and after each shock."""
 
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from epoch._backends.python.outputs import arrays_on
 from epoch._backends.python.probe import CALLER, Probe, Size
+from epoch._backends.python.state import bytes_of
 from epoch._model.backend import Scenario
 from epoch._model.base import Model
 
@@ -14,7 +14,7 @@ _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
 
 
 def size_of(values: Mapping[str, Any]) -> Size:
-    held = sum(getattr(value, "nbytes", None) or sys.getsizeof(value) for value in values.values())
+    held = sum(map(bytes_of, values.values()))
     return Size(held, max(map(len, arrays_on(values).values()), default=0))
 
 

@@ -62,9 +62,9 @@ class BatchedRuns:
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
             luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
             try:
-                word = kernel.advance(
-                    parameters, kernel.blank(), self.rng, 1, rows, done, self._kernels.stop, *luck
-                )
+                with _core.HeldLearners(self._kernels.room):
+                    run = parameters, kernel.blank(), self.rng
+                    word = kernel.advance(*run, 1, rows, done, self._kernels.stop, *luck)
             except Exception:
                 word = None
             periods, whole = done.tolist()

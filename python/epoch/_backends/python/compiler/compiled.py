@@ -11,10 +11,12 @@ import numpy as np
 from epoch import _core
 from epoch._backends.python import world
 from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler.exported import exported, with_learners
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.plain import PlainRun, generator, require_finite
 from epoch._backends.python.probe import Probe
 from epoch._backends.python.state import Field, StateSchema
+from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
 from epoch._model.base import Model
@@ -34,7 +36,9 @@ class Kernels:
                 'pip install "epoch-sim[compile]"'
             )
         self.origin, self.series = origin, probe.tables["series"]
-        self._probe = probe
+        self._probe, self.schema = probe, probe.state
+        #: The bytes that the learners of a run may hold.
+        self.room = 0.75 * machine.free_memory()
         self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
         self._code = fingerprint(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
@@ -93,11 +97,16 @@ def _argument(entry: Declared, value: Any) -> tuple[Any, Any]:
 def _field_type(name: str, field: Field) -> Any:
     from numba import from_dtype, types
 
+    from epoch._backends.python.compiler.learner_type import LEARNER, LearnersType
+
     if field.form == "object" or not name.isidentifier():
         raise InputError(
-            f"a compiled model keeps numbers and NumPy arrays on state, and state.{name} is "
-            f"{field.dtype}. Without compiled=True, it may keep anything."
+            f"a compiled model keeps numbers, NumPy arrays, learners and lists of learners on "
+            f"state, and state.{name} is {field.dtype or field.form}. Without compiled=True, it "
+            "may keep anything."
         )
+    if field.form in ("learner", "learners"):
+        return LEARNER if field.form == "learner" else LearnersType()
     cell = from_dtype(np.dtype(field.dtype))
     layout = "C" if field.contiguous else "A"
     return cell if field.form == "number" else types.Array(cell, field.ndim, layout)
@@ -127,7 +136,7 @@ class CompiledRun:
         #: All that it takes to come to the present state again: the generator's first state, and
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(0, model)]
-        self._next = 1
+        self._next, self._learners = 1, _core.HeldLearners(kernels.room)
         self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
             self._call(1, self.rows, done)
@@ -137,13 +146,20 @@ class CompiledRun:
     def change(self, model: Model) -> None:
         kernel, self._parameters = self._kernels.prepare(model)
         if kernel is not self._kernel:
-            self._state = kernel.restore(self._kernel.export(self._state))
+            self._state = kernel.restore(self._exported())
         self._model, self._kernel = model, kernel
         self._history[1].append((self._next, model))
 
     def values(self) -> dict[str, Any]:
-        fields = zip(self._kernel.fields, self._kernel.export(self._state), strict=True)
+        """A learner is its handle. All of them are under one more name, for their size."""
+        return self._fields() | {"_ learners": self._learners}
+
+    def _fields(self) -> dict[str, Any]:
+        fields = zip(self._kernel.fields, self._exported(), strict=True)
         return {name: value for name, value in fields if value is not None}
+
+    def _exported(self) -> tuple[Any, ...]:
+        return exported(self._kernel.export(self._state))
 
     def advance(self, first: int, count: int) -> object:
         rows, done = np.empty((count, self.rows.shape[1])), np.zeros(2, np.int64)
@@ -160,9 +176,10 @@ class CompiledRun:
 
     def _call(self, first: int, rows: Any, done: Any) -> object:
         run = self._parameters, self._state, self._rng
-        return self._kernel.advance(
-            *run, first, rows[None], done, self._kernels.stop, *NO_RESEEDING
-        )
+        with self._learners:
+            return self._kernel.advance(
+                *run, first, rows[None], done, self._kernels.stop, *NO_RESEEDING
+            )
 
     def _traced(self, error: Exception, period: int) -> Exception:
         """The same error from plain Python, which unlike Numba knows the line.
@@ -178,7 +195,8 @@ class CompiledRun:
                 while again._next < until and not self._kernels.stop[0]:
                     again.advance(again._next, min(until - again._next, 16_384))
                 again.change(model)
-            values = again.values() | {"period": period - 1}
+            values = with_learners(again._fields(), self._kernels.schema, again._learners)
+            values["period"] = period - 1
         try:
             # Where compiled code divides by zero, NumPy would only warn.
             with np.errstate(
@@ -199,7 +217,8 @@ class CompiledRun:
     def __getstate__(self) -> dict[str, Any]:
         return {
             **vars(self),
-            "_state": self._kernel.export(self._state),
+            "_state": self._exported(),
+            "_learners": pickling.sealed(self._learners.to_bytes()),
             "_kernel": None,
             "_parameters": None,
         }
@@ -208,3 +227,5 @@ class CompiledRun:
         vars(self).update(state)
         self._kernel, self._parameters = self._kernels.prepare(self._model)
         self._state = self._kernel.restore(self._state)
+        learners = pickling.unsealed(state["_learners"])
+        self._learners = _core.HeldLearners(self._kernels.room, learners)

@@ -27,6 +27,8 @@ from epoch._backends.python.compiler import cache
 from epoch._backends.python.compiler.cache import cache_folder
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.learner_type import free_learners
+from epoch._backends.python.compiler.learners import MADE
 from epoch._backends.python.compiler.passes import WIDER
 from epoch._backends.python.compiler.refusals import REFUSED, explained
 from epoch._backends.python.compiler.releasing import ReleasingCompiler
@@ -123,6 +125,7 @@ def _build(
             print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
         REFUSED.clear()
         FIELD_USES.clear()
+        MADE.clear()
         try:
             with (
                 _checking_indices(),
@@ -166,7 +169,9 @@ def _compiled(
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
     struct = _settled(methods, own, state, outputs)
-    vars(module).update(methods, STATE=struct)
+    vars(module).update(
+        methods, STATE=struct, MAKES_LEARNERS=bool(MADE), free_learners=free_learners
+    )
     luck = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),

@@ -18,8 +18,10 @@ from numba.core import (
 )
 from numba.core.dispatcher import Dispatcher
 
-from epoch._backends.python.compiler import arithmetic, arrays, sums
+from epoch._backends.python.compiler import arithmetic, arrays, learners, sums
+from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import Guards
+from epoch._backends.python.compiler.learner_type import LearnersType, no_learners
 from epoch._backends.python.compiler.lines import expression
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.releasing import INNER, ReleasingCompiler, inner
@@ -124,6 +126,48 @@ def _stand_ins(state: Any) -> None:
         call.func, call.args = block.scope.redefine("$exact", line.loc), arguments
         loading = ir.Assign(ir.Global(name, exact, line.loc), call.func, line.loc)
         block.body.insert(block.body.index(line), loading)
+
+
+def _argument_type(state: Any, variable: Any) -> Any:
+    """Known before the other variables' types are. None if the variable is no argument."""
+    origin = ir_utils.guard(ir_utils.get_definition, state.func_ir, variable)
+    return state.args[origin.index] if isinstance(origin, ir.Arg) else None
+
+
+def _before(block: Any, line: Any, value: Any) -> Any:
+    """A new variable, which is given `value` just before `line`."""
+    variable = block.scope.redefine("$added", line.loc)
+    block.body.insert(block.body.index(line), ir.Assign(value, variable, line.loc))
+    return variable
+
+
+@_pass
+def _integers_from_zero(state: Any) -> None:
+    """Numba has `rng.integers(0, n)`, and not `rng.integers(n)`."""
+    for block, line in _assignments(state.func_ir):
+        call = line.value
+        if expression(line) == "call" and len(call.args) == 1 and "high" not in dict(call.kws):
+            method = ir_utils.guard(ir_utils.get_definition, state.func_ir, call.func)
+            is_named = getattr(method, "op", None) == "getattr" and method.attr == "integers"
+            if is_named and isinstance(_argument_type(state, method.value), GeneratorType):
+                call.args = [_before(block, line, ir.Const(0, line.loc)), *call.args]
+
+
+@_pass
+def _learners(state: Any) -> None:
+    """Only a model's own code may make a learner, as it is the run that holds it."""
+    code, lists = state.func_ir, set()
+    for line in (line for block in code.blocks.values() for line in block.find_insts(ir.SetAttr)):
+        field = getattr(_argument_type(state, line.target), "field_dict", {}).get(line.attr)
+        if field and isinstance(field.type, LearnersType):
+            lists.add(id(ir_utils.guard(ir_utils.get_definition, code, line.value)))
+    for block, line, named in [(*at, _named(code, at[1].target)) for at in _assignments(code)]:
+        if isinstance(named, type) and named in learners.MAKERS:
+            learners.MADE.add(named)
+            line.value = ir.Global(named.__name__, learners.MAKERS[named], line.loc)
+        elif expression(line) == "build_list" and not line.value.items and id(line.value) in lists:
+            make = _before(block, line, ir.Global("no_learners", no_learners, line.loc))
+            line.value = ir.Expr.call(make, [], (), line.loc)
 
 
 @_pass
@@ -232,6 +276,8 @@ class _PlainCodeCompiler(_NumbaCodeCompiler):
         passes.add_pass_after(_no_handlers, untyped_passes.IRProcessing)
         passes.add_pass_after(_stand_ins, _field_names)
         passes.add_pass_after(_wide_conversions, _stand_ins)
+        passes.add_pass_after(_integers_from_zero, _stand_ins)
+        passes.add_pass_after(_learners, _stand_ins)
         passes.add_pass_after(_bound_variables, _wide_conversions)
         passes.add_pass_after(_inner_functions, untyped_passes.MakeFunctionToJitFunction)
         passes.add_pass_after(_no_lost_digits, typed_passes.NopythonTypeInference)

@@ -16,7 +16,9 @@ from epoch._base.errors import InputError
 
 #: The causes and places found while a model is compiled. Numba buries an error in its own.
 REFUSED: list[tuple[str, str, int]] = []
-_TAKES = "Compiled code takes numbers, NumPy arrays, and the fields that state has after its first"
+_TAKES = (
+    "Compiled code takes numbers, NumPy arrays, and the fields that state has after its first"
+)
 
 
 def refuse(cause: str, place: Any) -> NoReturn:
@@ -68,8 +70,10 @@ def _cause(text: str) -> str:
             f"state has no field {field[1]} after its first period. Check the spelling, or give "
             f"state.{field[1]} a value in start"
         )
-    if own := re.search(r"TypingError: ((?:rng\.\w+|argsort) takes .*)", text):
-        return own[1]
+    if own := re.search(r"TypingError: ([\w.]+ takes (?!\d).*)", text):
+        return own[1].rstrip(".")
+    if re.search(r"list\.\w+ for list( of learners|\(learner)", said[0]):
+        return "a list on state holds learners only. Keep numbers in an array"
     if said[0].startswith("No definition for lowering Parameters"):
         return "the parameters on self cannot be set. Keep what changes on state"
     if said[0].startswith("No implementation") and len(said) > 1:

@@ -63,7 +63,9 @@ class _Lower(lowering.Lower):
 
     def _may_replace_array(self, line: Any) -> bool:
         if isinstance(line, ir.SetAttr):
-            return isinstance(self.typeof(line.value.name), types.Array | types.Optional)
+            return isinstance(
+                self.typeof(line.value.name), types.Array | types.List | types.Optional
+            )
         call = line.value if isinstance(line, ir.Assign) else None
         if not (isinstance(call, ir.Expr) and call.op == "call"):
             return False
