@@ -169,6 +169,102 @@ def test_learners_go_on_after_a_trip_through_a_new_process():
     assert_array_equal(evolve(ga_copy, 5).ask(), evolve(ga, 5).ask())
 
 
+def test_election_keeps_the_best_two_of_each_family():
+    """Without crossing, a child that flips every bit shows which member was its parent."""
+    options = {"bits": 16, "gray_code": False, "crossover_rate": 0, "mutation_rate": 1}
+    ga = GeneticAlgorithm([(0, 65535)], population=2000, elites=0, seed=1, **options)
+
+    def fitness(members):
+        return np.where(members % 7 == 0, np.nan, members % 5)
+
+    ga.tell(fitness(ga.ask()[:, 0].round()))
+    children = ga.ask()[:, 0].round()
+    ga = pickle.loads(pickle.dumps(ga))
+    ga.elect(fitness(children))
+    pairs = children.reshape(-1, 2)
+    for pair, kept in zip(pairs, ga.ask().round().reshape(-1, 2), strict=True):
+        family = np.concatenate([65535 - pair, pair])
+        merit = np.nan_to_num(fitness(family), nan=-1) + np.array([0.5, 0.5, 0, 0])
+        assert sorted(merit[np.isin(family, kept)]) == sorted(merit)[2:]
+    assert ga.generation == 1
+
+
+def test_an_election_counts_towards_the_best():
+    ga = GeneticAlgorithm([(0, 1)], population=2, elites=0, seed=1)
+    ga.tell([1, 2])
+    child = ga.ask()[1]
+    ga.elect([0, 5])
+    assert (ga.best, ga.best_fitness) == (child, 5)
+
+
+@pytest.mark.parametrize("gray_code", [True, False])
+@pytest.mark.parametrize("bits", [1, 7, 30, 52])
+def test_members_that_are_set_are_asked_back(bits, gray_code):
+    bounds = [(0, 1), (-1e308, 1e308), (3, 3), (-7.3, 0.1)]
+    ga, other = (
+        GeneticAlgorithm(bounds, population=200, bits=bits, gray_code=gray_code, seed=seed)
+        for seed in (1, 2)
+    )
+    expected, rows = ga.ask(), np.arange(199, 0, -2)
+    expected[rows] = other.ask()[:100]
+    ga.set_members(rows, other.ask()[:100])
+    assert_array_equal(ga.ask(), expected)
+
+
+def test_a_member_takes_the_nearest_genes_and_a_refusal_changes_nothing():
+    ga = GeneticAlgorithm([(0, 3), (0, 30)], population=3, bits=2, seed=1)
+    ga.set_members(range(3), [1.4, 16])
+    ga.set_members(1, [3, 0])
+    ga.set_members([], np.empty((0, 2)))
+    with pytest.raises(InputError, match=r"gene 1 must be from 0\.0 to 30\.0, not 31"):
+        ga.set_members([0, 2], [[0, 0], [0, 31]])
+    assert_allclose(ga.ask(), [[1, 20], [3, 0], [1, 20]])
+
+
+@pytest.mark.parametrize("genes", [1, 9])
+def test_children_come_from_the_parents_and_take_the_rows_to_replace(genes):
+    copying = {"crossover_rate": 0, "mutation_rate": 0, "elites": 0, "tournament_size": 2}
+    ga = GeneticAlgorithm([(0, 1)] * genes, population=4000, seed=1, **copying)
+    before, fitness = ga.ask(), np.arange(4000)
+    ga.tell(fitness, parents=[5, 3], replace=range(1000, 4000))
+    assert_array_equal(ga.ask()[:1000], before[:1000])
+    shares = [(ga.ask()[1000:] == before[row]).all(axis=1).mean() for row in (5, 3)]
+    assert sum(shares) == pytest.approx(1)
+    assert shares[0] == pytest.approx(0.75, abs=0.03)
+
+
+def test_each_gene_is_cut_once_at_any_inner_place():
+    options = {"gray_code": False, "crossover_rate": 0.5, "mutation_rate": 0, "elites": 0}
+    ga = GeneticAlgorithm(
+        [(0, 31)] * 14, population=8000, bits=5, crossover="each_gene", seed=1, **options
+    )
+    ga.set_members(range(8000), np.tile([[0], [31]], (4000, 14)))
+    ga.tell(np.zeros(8000))
+    children = ga.ask().round().astype(int)
+    crossed = children[(children % 31 > 0).any(axis=1)]
+    assert len(crossed) / 8000 == pytest.approx(0.25, abs=0.03)
+    tails = np.where(crossed[:, :1] < 16, crossed, 31 - crossed)
+    assert set(tails.ravel()) == {1, 3, 7, 15}
+    assert_allclose((tails == 7).mean(axis=0), 0.25, atol=0.06)
+    assert (tails[:, 0] == tails[:, 12]).mean() == pytest.approx(0.25, abs=0.06)
+
+
+def test_a_change_is_as_if_the_learner_had_been_made_so():
+    new = {"selection": "universal", "crossover": "one_point", "mutation_rate": None}
+    ga = GeneticAlgorithm([(0, 1)] * 2, mutation_rate=0.4, crossover_rate=0.9, seed=1)
+    ga.change(**new)
+    made = GeneticAlgorithm([(0, 1)] * 2, crossover_rate=0.9, seed=1, **new)
+    assert_array_equal(evolve(ga, 5).ask(), evolve(made, 5).ask())
+    xcs = XCS(11, seed=1, nu=3)
+    xcs.change(beta=0.5, mutation_rate=0.2)
+    made = XCS(11, seed=1, nu=3, beta=0.5, mutation_rate=0.2)
+    assert play(xcs, 500).rules.equals(play(made, 500).rules)
+
+
+def even(**settings):
+    return GeneticAlgorithm([(0, 1)], **{"population": 2, "elites": 0} | settings)
+
+
 def acted():
     xcs = XCS(2)
     xcs.act("01")
@@ -201,6 +297,20 @@ def acted():
         (lambda: GeneticAlgorithm([(0, 1)]).tell([1, 2]), r"shape \(50,\)"),
         (lambda: GeneticAlgorithm([(0, 1)]).tell(["a"] * 50), "array of numbers"),
         (lambda: GeneticAlgorithm([(0, 1)]).best, "no best"),
+        (lambda: even().elect([1, 2]), "once after a tell"),
+        (lambda: even(elites=1).elect([1, 2]), "elites=0"),
+        (lambda: even(population=3).elect([1, 2, 3]), "even population"),
+        (lambda: even().tell([1, 2], parents=[]), "more rows than"),
+        (lambda: even().tell([1, 2], parents=[2]), "from 0 to 1, not 2"),
+        (lambda: even().tell([1, 2], replace=[0, 1, 1]), "at most 2"),
+        (lambda: even(elites=1).tell([1, 2], replace=[0]), "elites=0"),
+        (lambda: even().set_members([True, False], [0.5]), "flatnonzero"),
+        (lambda: even().set_members([0.5], [0.5]), "numbers of rows"),
+        (lambda: even().set_members([0, 1], [0.5, 0.5]), r"shape \(2, 1\)"),
+        (lambda: even().change(population=4), "cannot change"),
+        (lambda: even().change(mutation_rate=2), "from 0 to 1"),
+        (lambda: XCS(3).change(n_actions=4), "cannot change"),
+        (lambda: XCS(3).change(betta=0.1), "Did you mean 'beta'"),
     ],
 )
 def test_mistakes_are_named(mistake, message):

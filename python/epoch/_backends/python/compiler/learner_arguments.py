@@ -56,12 +56,20 @@ def _array(values: Any, cell: Any) -> Any:
             return lambda values, cell: values
         return lambda values, cell: np.ascontiguousarray(values.astype(cell))
     if isinstance(values, types.RangeType):
-        return lambda values, cell: np.array(list(values), cell)
+        return lambda values, cell: np.arange(values.start, values.stop, values.step, cell)
     if isinstance(values, types.UnicodeType):
-        return lambda values, cell: np.array([ord(digit) - 48 for digit in values], cell)
+        return lambda values, cell: _digits(values)
     if isinstance(values, NUMBER):
         return lambda values, cell: np.full(1, values, cell)
     return lambda values, cell: np.array(values, cell)
+
+
+@inner
+def _digits(text: str) -> Any:
+    digits = np.empty(len(text))
+    for place, digit in enumerate(text):
+        digits[place] = ord(digit) - ord("0")
+    return digits
 
 
 @inner

@@ -28,7 +28,8 @@ from epoch.learning import XCS, GeneticAlgorithm
 from epoch.learning._settings import MAX_INPUTS, ClassifierSettings, GeneticSettings
 
 _population, _genes, _inputs, _actions = map(rust, ("population", "genes", "inputs", "actions"))
-_VECTOR = "an array, a list or a tuple of numbers"
+_VECTOR = "a vector of numbers"
+_TABLE = "a vector or a matrix of numbers"
 _ROWS = "whole numbers in an array, a list, a tuple or a range"
 
 
@@ -109,7 +110,10 @@ def _seed(learner: Any) -> Any:
 
 
 def _change(learner: Any, *given: Any, **settings: Any) -> Any:
-    takes(not given, "change", "settings by name")
+    # Numba asks again for the machine code, with every setting in its place.
+    takes(len(given) in (0, len(_SETTINGS)), "change", "settings by name")
+    placed = zip(_SETTINGS, given, strict=False)
+    settings |= {name: kind for name, kind in placed if not isinstance(kind, types.Omitted)}
     _check_names("change", settings, *_SETTINGS)
     body = f"""if is_genetic(learner):
         call(learner, {row(GeneticSettings, settings, is_change=True)})
@@ -198,7 +202,7 @@ def _elect(ga: Any, fitness: Any) -> Any:
 @_method
 def _set_members(ga: Any, rows: Any, values: Any) -> Any:
     takes(_is_rows(rows), "set_members", f"rows as {_ROWS}")
-    takes(dimensions(values) in (1, 2), "set_members", f"values as {_VECTOR}")
+    takes(dimensions(values) in (1, 2), "set_members", f"values as {_TABLE}")
     call = rust("set_members")
 
     def set_members(ga: Any, rows: Any, values: Any) -> None:
@@ -247,7 +251,7 @@ def _reset(xcs: Any) -> Any:
 
 @_method
 def _values(xcs: Any, inputs: Any) -> Any:
-    takes(dimensions(inputs) in (1, 2), "values", _VECTOR)
+    takes(dimensions(inputs) in (1, 2), "values", _TABLE)
     call = rust("values")
 
     def values(xcs: Any, inputs: Any) -> Any:
@@ -263,7 +267,7 @@ def _values(xcs: Any, inputs: Any) -> Any:
 
 @_method
 def _predict(xcs: Any, inputs: Any) -> Any:
-    takes(dimensions(inputs) in (1, 2), "predict", _VECTOR)
+    takes(dimensions(inputs) in (1, 2), "predict", _TABLE)
 
     def predict(xcs: Any, inputs: Any) -> Any:
         values = xcs.values(inputs)

@@ -16,9 +16,7 @@ from epoch._base.errors import InputError
 
 #: The causes and places found while a model is compiled. Numba buries an error in its own.
 REFUSED: list[tuple[str, str, int]] = []
-_TAKES = (
-    "Compiled code takes numbers, NumPy arrays, and the fields that state has after its first"
-)
+_TAKES = "Compiled code takes numbers, NumPy arrays, and the fields that state has after its first"
 
 
 def refuse(cause: str, place: Any) -> NoReturn:
