@@ -46,6 +46,7 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/side_by_side.py
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/own_models.py
+	$(BIN)/python benches/learners.py
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py
 

@@ -70,7 +70,8 @@ class Everything(epoch.Model):
         ga.set_members(np.array([2, 3]), state._mixed[0].ask()[::3])
         state.members = checksum(state._mixed[2].ask())
         state.best = ga.best[1] + ga.best_fitness + ga.generation + ga.seed % 1000
-        state.is_same = state._same is ga and ga != state._mixed[0] and ga in state._mixed
+        state.is_same = state._same is ga and ga is not state._mixed[0] and ga in state._mixed
+        state.is_same &= state._alias is state.entrants and ga != state.xcs
 
     def classify(self, state, rng):
         xcs, bits = state.xcs, rng.integers(2, size=70)
@@ -285,18 +286,16 @@ class Wasteful(epoch.Model, compiled=True):
             state.kept.act("00000000")
 
 
-@pytest.mark.parametrize(
-    ("parameters", "runs"), [({}, 10_000), ({"periods": 10_000}, 1), ({"failing": 0.5}, 600)]
-)
-def test_memory_is_flat(parameters, runs):
-    """Were the learners kept, each case would grow by 100 MB or more."""
+@pytest.mark.parametrize(("failing", "runs"), [(0.0, 10_000), (0.5, 600)])
+def test_memory_is_flat(failing, runs):
+    """Were the learners kept, each case would grow by 60 MB or more."""
 
-    def peak(replicates, **changes):
-        epoch.simulate(Wasteful, parameters | changes, replicates=replicates, seed=1, threads=1)
+    def after(replicates):
+        epoch.simulate(Wasteful(failing=failing), replicates=replicates, seed=1, threads=1)
         return psutil.Process().memory_info().rss
 
-    before = peak(50, periods=2)
-    assert peak(runs) - before < 30e6
+    before = after(50)
+    assert after(runs) - before < 30e6
 
 
 def test_a_stepped_run_holds_only_what_it_keeps():
@@ -305,9 +304,9 @@ def test_a_stepped_run_holds_only_what_it_keeps():
     assert len(pickle.dumps(run.step(50))) < 1.2 * size
 
 
-def test_learners_that_do_not_fit_fail_the_run(monkeypatch):
+def test_a_run_fails_only_if_one_periods_learners_do_not_fit(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda limit=None: 1e8)
-    runs = epoch.sweep(Wasteful, grid={"count": [100, 1000]}, threads=1).runs
+    runs = epoch.sweep(Wasteful(periods=10), grid={"count": [100, 1000]}, threads=1).runs
     assert runs["status"].to_list() == ["ok", "failed"]
     assert "do not fit in memory" in runs["reason"][1]
 

@@ -17,6 +17,7 @@ from numba.extending import (
     NativeValue,
     box,
     intrinsic,
+    lower_builtin,
     models,
     overload,
     register_model,
@@ -100,6 +101,9 @@ def _compare(operation: Any) -> None:
 
 _compare(operator.eq)
 _compare(operator.ne)
+lower_builtin(operator.is_, LearnerType, LearnerType)(
+    lambda context, builder, signature, given: builder.icmp_signed("==", *given)
+)
 
 
 @cache
