@@ -56,7 +56,16 @@ class Parabola(epoch.Model, compiled=True):
 
 
 def built():
-    command = "cargo build --release --locked --example learners --message-format json".split()
+    command = [
+        "cargo",
+        "build",
+        "--release",
+        "--locked",
+        "--example",
+        "learners",
+        "--message-format",
+        "json",
+    ]
     said = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True)
     return next(filter(None, (json.loads(line).get("executable") for line in said.splitlines())))
 

@@ -2,9 +2,9 @@
 
 import os
 
-from epoch._base.errors import whole_number
+from epoch._base.errors import MAX_INTEGER, whole_number
 
-MAX_SEED = 2**53 - 1
+MAX_SEED = MAX_INTEGER
 
 
 def checked_seed(seed: int | None) -> int:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from epoch import _core
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, whole_number
-from epoch._base.seeds import MAX_SEED, checked_seed
+from epoch._base.seeds import checked_seed
 from epoch.learning._arrays import numbers
 from epoch.learning._settings import MAX_INPUTS, ClassifierSettings
 
@@ -94,7 +94,7 @@ class XCS(_core.Classifier):
             )
         elif not (np.abs(rewards) <= 1e100).all():
             raise InputError("each reward must be a number from -1e100 to 1e100.")
-        self._fit(bits.ravel(), rewards.ravel(), whole_number("steps", steps, 0, MAX_SEED))
+        self._fit(bits.ravel(), rewards.ravel(), whole_number("steps", steps, 0))
         return self
 
     def values(self, inputs: ArrayLike) -> NDArray[np.float64]:

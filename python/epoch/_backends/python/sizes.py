@@ -3,9 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from epoch._backends.python.outputs import arrays_on
 from epoch._backends.python.probe import CALLER, Probe, Size
-from epoch._backends.python.state import bytes_of
+from epoch._backends.python.state import bound_for, bytes_of
 from epoch._model.backend import Scenario
 from epoch._model.base import Model
 
@@ -15,7 +14,7 @@ _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
 
 def size_of(values: Mapping[str, Any]) -> Size:
     held = sum(map(bytes_of, values.values()))
-    return Size(held, max(map(len, arrays_on(values).values()), default=0))
+    return Size(held, max(map(len, bound_for("agents", values).values()), default=0))
 
 
 def key_of(*stages: Model) -> frozenset[tuple[str, Any]]:

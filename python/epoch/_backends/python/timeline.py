@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, arrays_on, is_ending, own_arrays
+from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, is_ending, own_arrays
 from epoch._backends.python.recorder import Recorder, columns
+from epoch._backends.python.state import bound_for
 from epoch._backends.python.user_errors import UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -52,15 +53,13 @@ class Timeline:
     def run_to(self, until: int, recording: Recording, tick: Callable[[float], object]) -> None:
         """Run the periods before `until`. `tick` is told the share of the run that is done."""
         log, until = self.log, min(until, self._last + 1)
-        window_end = (recording.during or (0, None))[1] or 0
         while log.status == "running" and (first := self.period) < until:
             stop = min(until, first + self._stride)
-            if recording.tables:
-                stop = min(
-                    stop,
-                    first + -first % recording.every + 1,
-                    window_end + 1 if window_end >= first else stop,
-                )
+            if recording.tables and recording.keeps(first):
+                stop = first + 1
+            elif recording.tables:
+                regular, others = recording.recorded(range(first, stop))
+                stop = min([*regular[:1], *others]) + 1
             try:
                 try:
                     word = self._run.advance(first, stop - first)
@@ -89,8 +88,7 @@ class Timeline:
                     f"step may return a word of its own to end the run, not {shown(word)}"
                 )
             status = str(word or ("ok" if period == self._last else "running"))
-            due = period % recording.every == 0 or period == (recording.during or (0, None))[1]
-            if recording.tables and (due or status != "running") and len(rows):
+            if recording.tables and (recording.keeps(period) or status != "running") and len(rows):
                 self.log.agents.append((period, self._agents()))
             self.log.status = status
         except UserError as error:
@@ -101,10 +99,7 @@ class Timeline:
         self.log.fail(reason(self.log.replicate, period, error))
 
     def _agents(self) -> list[NDArray[Any]]:
-        arrays, known = (
-            arrays_on(self._run.values()),
-            own_arrays(self._tables["agents"]),
-        )
+        arrays, known = bound_for("agents", self._run.values()), own_arrays(self._tables["agents"])
         if odd := sorted(set(arrays) ^ {column.name for column in known}):
             raise UserError(
                 f"state.{odd[0]} is a 1-D array of numbers only in some periods or runs"

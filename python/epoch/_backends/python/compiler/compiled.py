@@ -151,8 +151,10 @@ class CompiledRun:
         self._history[1].append((self._next, model))
 
     def values(self) -> dict[str, Any]:
-        """A learner is its handle. All of them are under one more name, for their size."""
-        return self._fields() | {"_ learners": self._learners}
+        """The learners are all under one private name, and only their size can be read."""
+        schema, fields = self._kernels.schema, self._fields().items()
+        others = {name: one for name, one in fields if schema[name].form in ("number", "array")}
+        return others | {"_ learners": self._learners}
 
     def _fields(self) -> dict[str, Any]:
         fields = zip(self._kernel.fields, self._exported(), strict=True)
@@ -186,8 +188,8 @@ class CompiledRun:
 
         The run is repeated up to the period, which then runs without Numba.
         """
-        rng, (luck, stages) = generator(0, 0), self._history
-        rng.bit_generator.state = luck
+        rng, (seeding, stages) = generator(0, 0), self._history
+        rng.bit_generator.state = seeding
         values = None
         if period:
             again = CompiledRun(self._kernels, stages[0][1], rng)

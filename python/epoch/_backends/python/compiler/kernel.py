@@ -169,13 +169,21 @@ def _compiled(
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
     struct = _settled(methods, own, state, outputs)
-    vars(module).update(
-        methods, STATE=struct, MAKES_LEARNERS=bool(MADE), free_learners=free_learners
-    )
-    luck = map(numba.typeof, NO_RESEEDING)
+    vars(module).update(methods, STATE=struct)
+    vars(module).update(MAKES_LEARNERS=bool(MADE), free_learners=free_learners)
+    seeding = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
-        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
+        "advance": (
+            own,
+            struct,
+            rng,
+            types.int64,
+            types.float64[:, :, ::1],
+            flags,
+            flags,
+            *seeding,
+        ),
         "export": (struct,),
         "restore": (types.Tuple(list(struct.field_dict.values())),),
     }

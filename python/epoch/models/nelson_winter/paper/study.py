@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epoch._api.result import Result
-from epoch._experiment.experiment import MAX_SEED
+from epoch._base.seeds import MAX_SEED
 from epoch._papers.claims import Settings
 from epoch._statistics.estimates import Measured
 from epoch._statistics.two_samples import chance_higher, mann_whitney

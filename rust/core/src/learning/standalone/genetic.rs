@@ -71,6 +71,31 @@ impl GeneticSettings {
     fn steps(&self) -> f64 {
         ((1u64 << self.bits) - 1) as f64
     }
+
+    /// Of a gene with these bits and bounds.
+    #[inline(always)]
+    fn value(&self, code: u64, ends: [f64; 2]) -> f64 {
+        const POWER: f64 = (1u64 << 52) as f64;
+        let number = if self.gray_code { from_gray(code) } else { code };
+        // Unlike a cast, this way to a float has vector instructions.
+        between(ends, (f64::from_bits(POWER.to_bits() | number) - POWER) / self.steps())
+    }
+
+    /// For strings of one word. With the number of genes known, the loop takes vector instructions.
+    #[inline(always)]
+    fn decode_words<const GENES: usize>(
+        self,
+        words: &[u64],
+        bounds: [[f64; 2]; GENES],
+        values: &mut [f64],
+    ) {
+        for (values, &word) in values.as_chunks_mut::<GENES>().0.iter_mut().zip(words) {
+            for place in 0..GENES {
+                let code = word << (place * self.bits) >> (64 - self.bits);
+                values[place] = self.value(code, bounds[place]);
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -310,39 +335,21 @@ impl Genetic {
         }
     }
 
-    /// In three passes, so that those with Gray code and division take vector instructions.
     fn decode(&self, strings: &Strings, values: &mut [f64]) {
-        const TWO_TO_52: f64 = (1u64 << 52) as f64;
-        let GeneticSettings { bits, gray_code, .. } = self.settings;
-        let (genes, steps) = (self.genes(), self.settings.steps());
-        assert_eq!(values.len(), strings.count() * genes);
+        assert_eq!(values.len(), strings.count() * self.genes());
+        let settings @ GeneticSettings { bits, .. } = self.settings;
         dispatch(
             #[inline(always)]
-            || {
-                let codes: &mut [u64] = bytemuck::cast_slice_mut(values);
-                if genes == 1 {
-                    for (code, &word) in codes.iter_mut().zip(strings.words()) {
-                        *code = gene(&[word], 0, bits);
-                    }
-                } else {
-                    let strings = strings.words().chunks_exact(strings.width());
-                    for (codes, string) in codes.chunks_exact_mut(genes).zip(strings) {
-                        for (place, code) in codes.iter_mut().enumerate() {
-                            *code = gene(string, place * bits, bits);
-                        }
-                    }
+            || match (&self.bounds[..], strings.width()) {
+                (&[only], _) => settings.decode_words(strings.words(), [only], values),
+                (&[first, last], 1) => {
+                    settings.decode_words(strings.words(), [first, last], values)
                 }
-                for value in values.iter_mut() {
-                    let code = value.to_bits();
-                    let number = if gray_code { from_gray(code) } else { code };
-                    *value = (f64::from_bits(TWO_TO_52.to_bits() | number) - TWO_TO_52) / steps;
-                }
-                if let [ends] = self.bounds[..] {
-                    values.iter_mut().for_each(|value| *value = between(ends, *value));
-                } else {
-                    for values in values.chunks_exact_mut(genes) {
-                        for (value, &ends) in values.iter_mut().zip(&self.bounds) {
-                            *value = between(ends, *value);
+                (bounds, width) => {
+                    let strings = strings.words().chunks_exact(width);
+                    for (values, string) in values.chunks_exact_mut(bounds.len()).zip(strings) {
+                        for (place, (value, &ends)) in values.iter_mut().zip(bounds).enumerate() {
+                            *value = settings.value(gene(string, place * bits, bits), ends);
                         }
                     }
                 }
