@@ -21,52 +21,48 @@ from epoch.learning import XCS, GeneticAlgorithm
 from side_by_side import duration
 
 SMOKE = "--smoke" in sys.argv
-ROUNDS, STEPS = (1, 1000) if SMOKE else (11, 500_000)
-TARGET = 1.15
+ROUNDS, STEPS = (1, 1000) if SMOKE else (11, 2_000_000)
+#: As many as twenty firms take. What a period itself costs is in `own_models.py`.
+EACH_PERIOD = 20
+TARGET, ROOT = 1.15, Path(__file__).parents[1]
 
 
 class Multiplexer(epoch.Model, compiled=True):
-    periods: int = STEPS
+    periods: int = STEPS // EACH_PERIOD
 
     def start(self, state, rng):
         state.xcs, state.total = XCS(11, seed=1), 0.0
-        state._bits = np.arange(2048).reshape(-1, 1) >> np.arange(10, -1, -1) & 1
+        state._flags = np.arange(2048).reshape(-1, 1) >> np.arange(10, -1, -1) & 1 == 1
 
     def step(self, state, rng):
-        number = state.period * 1237 % 2048
-        action = state.xcs.act(state._bits[number], True)
-        state.xcs.reward(1000.0 * (action == state._bits[number, 3 + number // 256]))
-        state.total += action
+        flags, done = state._flags, (state.period - 1) * EACH_PERIOD
+        for step in range(done + 1, done + 1 + EACH_PERIOD):
+            number = step * 1237 % 2048
+            action = state.xcs.act(flags[number], True)
+            state.xcs.reward(1000.0 * (action == flags[number, 3 + number // 256]))
+            state.total += action
 
 
 class Parabola(epoch.Model, compiled=True):
-    periods: int = STEPS
+    periods: int = STEPS // EACH_PERIOD
 
     def start(self, state, rng):
         state.ga, state.total = GeneticAlgorithm([(0, 1), (0, 1)], seed=1), 0.0
-        state._fitness = np.zeros(50)
 
     def step(self, state, rng):
-        members, fitness = state.ga.ask(), state._fitness
-        for member in range(len(members)):
-            x, y = members[member, 0], members[member, 1]
-            fitness[member] = -(x - 0.3) * (x - 0.3) - (y - 0.6) * (y - 0.6)
-        state.ga.tell(fitness)
-        state.total += members[1, 0]
+        fitness = np.empty(50)
+        for _ in range(EACH_PERIOD):
+            members = state.ga.ask()
+            for member in range(len(members)):
+                x, y = members[member, 0], members[member, 1]
+                fitness[member] = -(x - 0.3) * (x - 0.3) - (y - 0.6) * (y - 0.6)
+            state.ga.tell(fitness)
+            state.total += members[1, 0]
 
 
 def built():
-    command = [
-        "cargo",
-        "build",
-        "--release",
-        "--locked",
-        "--example",
-        "learners",
-        "--message-format",
-        "json",
-    ]
-    said = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True)
+    options = ["--release", "--locked", "--example", "learners", "--message-format", "json"]
+    said = subprocess.check_output(["cargo", "build", *options], cwd=ROOT, text=True)
     return next(filter(None, (json.loads(line).get("executable") for line in said.splitlines())))
 
 

@@ -1,4 +1,4 @@
-"""Firms that learn from each other compete like Walras's, and those that learn alone like Cournot's.
+"""Firms that learn from each other end at Walras's price, and lone learners at Cournot's.
 
 After Vriend (2000), Journal of Economic Dynamics and Control 24. The set-up is simplified, and no
 figure is a published one. A firm that produces more than its rivals earns more than they do, even
