@@ -2,8 +2,9 @@
 
 python benches/learners.py [--smoke]
 
-Each row times the two in turns, by processor time, and gives the median of their ratios. Both sides
-must come to the same sum. It builds `rust/core/examples/learners.rs` with Cargo.
+Each row times the two in turns, by processor time, and gives the median of their ratios, which
+should be at most 1.15. Both sides must come to the same sum.
+It builds `rust/core/examples/learners.rs` with Cargo.
 """
 
 import json
@@ -24,7 +25,7 @@ SMOKE = "--smoke" in sys.argv
 ROUNDS, STEPS = (1, 1000) if SMOKE else (11, 2_000_000)
 #: As many as twenty firms take. What a period itself costs is in `own_models.py`.
 EACH_PERIOD = 20
-TARGET, ROOT = 1.15, Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 
 
 class Multiplexer(epoch.Model, compiled=True):
@@ -82,7 +83,7 @@ def in_rust(program, learner):
 
 
 def main(program):
-    print(f"| work | compiled class | Rust | ratio (range), at most {TARGET} |\n|---|---|---|---|")
+    print("| work | compiled class | Rust | ratio (range) |\n|---|---|---|---|")
     for work, kind, learner in (
         ("an XCS step on the 11-bit multiplexer", Multiplexer, "xcs"),
         ("a GA generation of 50 members and two genes", Parabola, "ga"),

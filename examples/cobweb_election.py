@@ -43,4 +43,5 @@ class Cobweb(epoch.Model, compiled=True):
 if __name__ == "__main__":
     result = epoch.sweep(Cobweb, grid={"election": [True, False]}, replicates=300, seed=1)
     print("The distance from the rational-expectations price of 1.12, in periods 101 to 200:")
-    print(result.summary(["gap"], statistic="mean", during=(101, 200)))
+    summary = result.summary(["gap"], statistic="mean", during=(101, 200))
+    print(summary.select("election", "mean", "sd"))

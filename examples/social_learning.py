@@ -52,4 +52,5 @@ if __name__ == "__main__":
     grid = {"firms": [4, 10], "social": [True, False]}
     result = epoch.sweep(Oligopoly, grid=grid, replicates=100, seed=1)
     print("A firm's mean quantity. Walras has 100 / firms, and Cournot 100 / (firms + 1):")
-    print(result.summary(["quantity"], statistic="mean", during=(501, 1000)))
+    summary = result.summary(["quantity"], statistic="mean", during=(501, 1000))
+    print(summary.select(*grid, "mean", "sd"))

@@ -329,11 +329,14 @@ def test_a_run_that_starts_with_no_learner_can_gain_them():
 
     def step(self, state, rng):
         if state.period > 2:
-            state.entrants.append(XCS(2, seed=state.period))
+            state.entrants += [XCS(2, seed=state.period)]
+        if state.period == 5:
+            state.entrants = state.entrants[1:] + state.entrants[:1] * 2
+            del state.entrants[0]
         state.seeds = sum([xcs.seed for xcs in state.entrants])
 
     series = epoch.simulate(model_with(step, start, compiled=True), seed=1).series
-    assert series["seeds"].to_list() == [0, 0, 3, 7, 12, 18]
+    assert series["seeds"].to_list() == [0, 0, 3, 7, 11, 17]
 
 
 def without_seed(self, state, rng):
@@ -352,6 +355,10 @@ def numbers_in_a_list(self, state, rng):
     state.period > 1 and state.history.append(0.5)
 
 
+def by_its_type(self, state, rng):
+    state.count = type(state.ga) is GeneticAlgorithm
+
+
 def table_of_rules(self, state, rng):
     state.count = len(XCS(2, seed=1).rules)
 
@@ -363,6 +370,7 @@ def table_of_rules(self, state, rng):
         (misspelt, "Did you mean 'beta'?"),
         (matrix_of_fitness, "tell takes a vector"),
         (numbers_in_a_list, "Keep numbers in an array"),
+        (by_its_type, "one type"),
         (table_of_rules, "'rules' of type learner"),
     ],
 )
