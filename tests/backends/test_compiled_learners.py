@@ -356,7 +356,7 @@ def numbers_in_a_list(self, state, rng):
 
 
 def by_its_type(self, state, rng):
-    state.count = type(state.ga) is GeneticAlgorithm
+    state.count += hasattr(state.ga, "act")
 
 
 def table_of_rules(self, state, rng):

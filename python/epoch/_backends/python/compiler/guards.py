@@ -414,7 +414,7 @@ class Guards(Lines):
             refuse(f"compiled code needs the arguments of {name} written out", self.line.loc)
         if function not in _IGNORE_ORDER and any(isinstance(kind, types.Set) for kind in kinds):
             refuse(_SET_ORDER, self.line.loc)
-        if function in (type, hasattr, getattr) and LEARNER in kinds:
+        if function in (hasattr, getattr) and LEARNER in kinds:
             refuse("both kinds of learner have one type in compiled code", self.line.loc)
         if function in (np.argsort, np.partition, np.argpartition):
             refuse(

@@ -56,12 +56,17 @@ def _array(values: Any, cell: Any) -> Any:
             return lambda values, cell: values
         return lambda values, cell: np.ascontiguousarray(values.astype(cell))
     if isinstance(values, types.RangeType):
-        return lambda values, cell: np.arange(values.start, values.stop, values.step, cell)
+        return lambda values, cell: np.asarray(_counted(values), cell)
     if isinstance(values, types.UnicodeType):
         return lambda values, cell: _digits(values)
     if isinstance(values, NUMBER):
         return lambda values, cell: np.full(1, values, cell)
     return lambda values, cell: np.array(values, cell)
+
+
+@inner
+def _counted(numbers: range) -> Any:
+    return np.arange(numbers.start, numbers.stop, numbers.step)
 
 
 @inner
