@@ -359,6 +359,10 @@ def by_its_type(self, state, rng):
     state.count += hasattr(state.ga, "act")
 
 
+def by_its_class(self, state, rng):
+    state.count += isinstance(state.ga, GeneticAlgorithm)
+
+
 def table_of_rules(self, state, rng):
     state.count = len(XCS(2, seed=1).rules)
 
@@ -371,6 +375,7 @@ def table_of_rules(self, state, rng):
         (matrix_of_fitness, "tell takes a vector"),
         (numbers_in_a_list, "Keep numbers in an array"),
         (by_its_type, "one type"),
+        (by_its_class, "isinstance"),
         (table_of_rules, "'rules' of type learner"),
     ],
 )

@@ -17,7 +17,6 @@ from numba.np.numpy_support import as_dtype
 
 from epoch._backends.python.compiler import arithmetic, arrays
 from epoch._backends.python.compiler.draws import GeneratorType
-from epoch._backends.python.compiler.learner_type import LEARNER
 from epoch._backends.python.compiler.lines import Lines, expression
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.state_type import StateType
@@ -414,8 +413,6 @@ class Guards(Lines):
             refuse(f"compiled code needs the arguments of {name} written out", self.line.loc)
         if function not in _IGNORE_ORDER and any(isinstance(kind, types.Set) for kind in kinds):
             refuse(_SET_ORDER, self.line.loc)
-        if function in (hasattr, getattr) and LEARNER in kinds:
-            refuse("both kinds of learner have one type in compiled code", self.line.loc)
         if function in (np.argsort, np.partition, np.argpartition):
             refuse(
                 f"this {name} would give another order than NumPy's. Use np.sort(values) or "

@@ -89,6 +89,8 @@ def _classifier(n_inputs: Any, n_actions: Any = None, **settings: Any) -> Any:
 
 #: What compiled code calls in place of each class.
 MAKERS = {GeneticAlgorithm: genetic_algorithm, XCS: classifier}
+#: Numba would say of any learner that it has each of these.
+OF_ONE_KIND = {name for name in {*dir(GeneticAlgorithm)} ^ {*dir(XCS)} if name[0] != "_"}
 #: The classes that the model at hand was found to use, while it is being compiled.
 MADE: set[type] = set()
 

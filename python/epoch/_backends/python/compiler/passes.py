@@ -165,6 +165,11 @@ def _learners(state: Any) -> None:
         elif expression(line) == "build_list" and not line.value.items and id(line.value) in lists:
             make = _before(block, line, ir.Global("no_learners", no_learners, line.loc))
             line.value = ir.Expr.call(make, [], (), line.loc)
+        elif expression(line) == "call" and len(line.value.args) > 1:
+            asked = ir_utils.guard(ir_utils.find_const, code, line.value.args[1])
+            called = _named(code, line.value.func)
+            if (called is hasattr or called is getattr) and asked in learners.OF_ONE_KIND:
+                refuse("both kinds of learner have one type in compiled code", line.loc)
 
 
 @_pass
