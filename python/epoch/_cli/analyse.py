@@ -141,6 +141,8 @@ def sensitivity(
     ] = False,
     outputs: options.Outputs = None,
     every: options.Every = None,
+    missing: options.Missing = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Find which parameters move the outputs, from 10 replicates a point by default.
 
@@ -163,6 +165,8 @@ def sensitivity(
             **shared,
             out=analysis.out,
             overwrite=analysis.overwrite,
+            missing=missing,  # type: ignore[arg-type]
+            timeout=timeout,
         )
     except FailedRuns as error:
         print("Error:", printable(error), file=sys.stderr)
@@ -200,7 +204,8 @@ def calibrate(
         typer.Option(
             "--moment",
             metavar="NAME",
-            help="path (the default), mean, sd or autocorrelation. May be repeated.",
+            help="path, mean, sd, autocorrelation or volatility. May be repeated. By default, "
+            "those that suit the series.",
         ),
     ] = None,
     time: Annotated[
@@ -230,6 +235,8 @@ def calibrate(
     bootstrap: Annotated[
         int, typer.Option(metavar="B", help="Draws behind the intervals; 0 for none.")
     ] = 200,
+    missing: options.Missing = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Estimate parameters from data, by the method of simulated moments.
 
@@ -250,7 +257,7 @@ def calibrate(
         data=data,
         match=match or None,
         outputs=outputs or (),
-        moments=moments or ["path"],  # type: ignore[arg-type]
+        moments=moments or None,  # type: ignore[arg-type]
         time=time,
         unit=unit,
         where=where,
@@ -258,6 +265,8 @@ def calibrate(
         window=window,
         weights=weights,  # type: ignore[arg-type]
         bootstrap=bootstrap,
+        missing=missing,  # type: ignore[arg-type]
+        timeout=timeout,
         **shared,
     )
     analysis.present(found)
@@ -293,7 +302,7 @@ def _request(
 def _read_dates(text: str | None) -> tuple[Any, Any] | None:
     if text is None:
         return None
-    words = text.rsplit("," if "," in text else ":", 1)
+    words = text.rsplit(",", 1)
     if len(words) != 2:
         raise InputError(
             f"--dates takes FIRST,LENGTH, as in 1950,1 or 1960Q1,quarter, not {shown(text)}."

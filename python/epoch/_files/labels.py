@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterable
 
-from epoch._base.errors import shown
-from epoch._base.text import listed
 from epoch._files.tables import name_key
 
 ECONOMY = re.compile(
@@ -17,10 +15,22 @@ SERIES = re.compile(
 )
 FLAG = re.compile(r"obsflag|obsstatus|flagcodes")
 #: The power of ten that a value is counted in.
-MULTIPLIER = re.compile(r"unitmult|powercodecode")
+MULTIPLIER = re.compile(r"unitmult(iplier)?|powercode(code)?|multiplier|scale|scalar(factor|id)")
+#: What is said about a value, and may change along a series.
+REMARK = re.compile(r".*(note|comment|remark|source|flag|status|conf|quality|symbol).*")
+#: Sums of economies, by the names of the World Bank, the OECD, Eurostat and Our World in Data.
 AGGREGATE = re.compile(
-    r"world|wld|total|oecd.*|(eu|ea)[0-9_]*|euro(pean)? (area|union).*|.*(high|middle|low) income",
+    r"(arab )?world|wld|total|oecd.*|(eu|ea)[0-9_]*|g-?(7|20)|euro(pean)? ?(area|union|zone).*"
+    r"|.*(high|middle|low)[ -]income.*|.* countries\b.*|.*small states|.*demographic dividend"
+    r"|(ida|ibrd) .*|fragile and conflict.*|not classified|(sub-saharan )?africa( .*)?|oceania"
+    r"|(south |east )?asia( .*)?|(central )?europe( .*)?|(north|south|latin) america.*"
+    r"|middle east.*",
     re.I,
+)
+#: The World Bank's codes for them.
+AGGREGATE_CODE = re.compile(
+    "AF[EW]|ARB|CEB|CSS|EA[PRS]|EC[AS]|EMU|EUU|FCS|H[IP]C|IB[DT]|ID[ABX]|INX|L[ADIM]C|LCN|LMY|LTE"
+    "|MEA|MIC|MNA|NAC|OED|OSS|PRE|PS[ST]|SAS|SS[AFT]|TE[AC]|TLA|TMN|TS[AS]|UMC|OWID_WRL"
 )
 #: The World Bank's `name [code]`, and SDMX's `code: name`.
 _PAIRED = re.compile(r"(.*) \[(.*)\]|([A-Za-z0-9_]+): ?(\D.*)")
@@ -43,14 +53,3 @@ def called(name: str, labels: Iterable[str]) -> list[str]:
         return [name]
     whole = [label for label in labels if name_key(label) == key]
     return whole or [label for label in labels if key in map(name_key, aliases(label))]
-
-
-def hint(name: str, known: list[str]) -> str:
-    """The nearest of many names, or a few of them."""
-    from difflib import get_close_matches
-
-    lower = {one.casefold(): one for one in known[:5000]}
-    near = [one for one in lower if name and name.casefold() in one]
-    if near := near[:3] or get_close_matches(name.casefold(), lower, n=1):
-        return f"Did you mean {' or '.join(shown(lower[one]) for one in near)}?"
-    return f"It has {listed(map(shown, known))}."

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import gaps
+from epoch._analysis.calibrate import missing_data
 from epoch._analysis.calibrate.layout import MAX_VALUES, Calendar, Layout
 from epoch._analysis.calibrate.moments import Moment, Series, Transform, gaps_allowed
 from epoch._analysis.findings import Source
@@ -73,6 +73,8 @@ def read_series(
     # With no years to match them to, the rows of a unit are one sample of a run's statistic.
     changing = changing if unit is None or "year" in outputs else []
     time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, kinds)
+    if unit or time is None:
+        observed.drop_aggregates(unit)
     timeline = None if time is None else _timeline(observed, time, columns, unit, layout)
     others = observed.unused([*columns, *_CLOCKS, *filter(None, (time, unit))])
     if match is None and others:
@@ -99,7 +101,7 @@ def read_series(
             with gaps_allowed():
                 raw = (totals[0] / totals[1])[:, None]
             series = Series(*one, ("path",), None, np.zeros(1), raw)
-        usable, left_out = gaps.usable(series, names)
+        usable, left_out = missing_data.usable(series, names)
         if problem := _problem(usable):
             if match is not None:
                 raise InputError(f"{source}: {shown(one.column)} {problem}.")
@@ -111,7 +113,7 @@ def read_series(
         raise InputError(f"{source} has nothing to match. {notes[-1]}")
     if time and not layout.time:
         layout = replace(layout, time=name_key(time) if name_key(time) in _CLOCKS else time)
-    return gaps.without_idle_units(found), replace(
+    return missing_data.without_idle_units(found), replace(
         layout, unit=layout.unit or (unit and "replicate")
     )
 
@@ -152,10 +154,9 @@ def _timeline(
     observed: Observed, time: str, columns: list[str], unit: str | None, layout: Layout
 ) -> Timeline:
     packed = layout.counts_years and name_key(time) != "period"
-    found = observed.timeline(time, columns, unit, packed=packed)
-    if None in found.times:
-        where = observed.table.where(found.times.index(None), time)
-        raise InputError(f"{where}: the date is missing.")
+    length = layout.dates and layout.dates[1]
+    span = "year" if length == 1 else length
+    found = observed.timeline(time, columns, unit, packed=packed, span=span)
     observed.require_one_economy(found, columns, unit, pooled=True)
     if pair := observed.repeat(found, columns, unit):
         raise InputError(
