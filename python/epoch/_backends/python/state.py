@@ -4,6 +4,7 @@ Recording and the explorer read the tables that come of a schema. The compiler m
 it, whose fields are also what a compiled run is copied and pickled by.
 """
 
+import sys
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -13,8 +14,11 @@ from epoch._backends.python import outputs
 from epoch._base.errors import shown
 from epoch._model.backend import Column, Table
 from epoch._model.base import Model
+from epoch.learning import XCS, GeneticAlgorithm
 
-Form: TypeAlias = Literal["number", "array", "object"]
+#: A learner is a `GeneticAlgorithm` or an `XCS`, and "learners" a list of any number of them. No
+#: table takes either. Compiled code has a learner's handle, and refuses any other object.
+Form: TypeAlias = Literal["number", "array", "learner", "learners", "object"]
 
 
 class Field(NamedTuple):
@@ -38,17 +42,32 @@ def schema_of(values: Mapping[str, object]) -> StateSchema:
 def _form(value: object) -> Form:
     if isinstance(value, np.ndarray) and value.ndim:
         return "array" if value.dtype.kind in outputs.ARRAY_KINDS else "object"
-    return "number" if outputs.is_number(value) else "object"
+    if outputs.is_number(value):
+        return "number"
+    if type(value) is list and all(map(_is_learner, value)):
+        return "learners"
+    return "learner" if _is_learner(value) else "object"
+
+
+def _is_learner(value: object) -> bool:
+    """A subclass is not one, as compiled code would pass over what it changes."""
+    return type(value) in (GeneticAlgorithm, XCS)
 
 
 def _field(value: Any) -> Field:
     if (form := _form(value)) == "array":
         return Field(form, value.dtype.name, value.ndim, value.flags.c_contiguous)
-    if form == "object":
-        return Field(form, shown(value))
+    if form != "number":
+        return Field(form, shown(value) if form == "object" else "")
     if isinstance(value, outputs.FLAGS):
         return Field(form, "bool")
     return Field(form, "float64" if np.asarray(value).dtype.kind == "f" else "int64")
+
+
+def bytes_of(value: Any) -> int:
+    """Roughly what a field's value holds."""
+    parts = [value, *value] if _form(value) == "learners" else [value]
+    return sum(getattr(part, "nbytes", None) or sys.getsizeof(part) for part in parts)
 
 
 def is_public(name: str) -> bool:

@@ -65,16 +65,9 @@ class BatchedRuns:
                 _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
             )
             try:
-                word = kernel.advance(
-                    parameters,
-                    kernel.blank(),
-                    self.rng,
-                    1,
-                    rows,
-                    done,
-                    self._kernels.stop,
-                    *seeding,
-                )
+                with _core.HeldLearners(self._kernels.room):
+                    run = parameters, kernel.blank(), self.rng
+                    word = kernel.advance(*run, 1, rows, done, self._kernels.stop, *seeding)
             except Exception:
                 word = None
             periods, whole = done.tolist()
