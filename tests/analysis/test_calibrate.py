@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::Ru
 HISTORY = Path(__file__).parents[3] / "shared/data/us_history.csv"
 GROWTH = epoch.UnifiedGrowth(classes=10, ability_nodes=5)
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=100, n_firms=8)
-#: Frequent innovations make their size known well enough that 5% is no matter of luck.
+#: Frequent innovations make their size known well enough that 5% is no matter of chance.
 BUSY = INDUSTRY.replace(initial_innovation_prob=0.5)
-#: Without innovation there is no luck, and total capital has a closed form.
+#: Without innovation there is no randomness, and total capital has a closed form.
 STILL = INDUSTRY.replace(periods=30, initial_innovation_prob=0.0)
 DEMAND = {"demand": (1000, 5000)}
 
@@ -51,7 +51,7 @@ def test_it_recovers_the_parameters_of_unified_growth():
 
 
 @pytest.mark.slow
-def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_luck():
+def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_draws():
     truth = {"demand": 2600.0, "rd_fixed": 0.2, "innovation_sd": 0.04}
     ranges = dict(zip(truth, [(1000, 5000), (0.05, 0.5), (0.01, 0.1)], strict=True))
     data = epoch.simulate(BUSY, truth, replicates=200, every=20, seed=2)
@@ -86,7 +86,7 @@ def test_the_interval_of_one_noisy_history_is_near_that_of_least_squares():
     assert found.provenance["resampled"] == "residuals"
 
 
-def test_one_history_of_a_stochastic_model_gets_the_models_own_luck():
+def test_one_history_of_a_stochastic_model_gets_the_models_own_randomness():
     data = epoch.simulate(BUSY, every=20, seed=2)
     options = {"data": data, "ranges": {"innovation_sd": (0.005, 0.3)}, "bootstrap": 40}
     found = fit(BUSY, match="max_productivity", **options)
@@ -149,9 +149,9 @@ def test_two_separate_answers_are_reported():
 
 
 def test_it_says_when_an_estimate_sits_on_a_bound():
-    with pytest.warns(epoch.EpochWarning, match="demand sits on the lower bound"):
+    with pytest.warns(epoch.EpochWarning, match="not identified: it sits on the lower bound"):
         found = fit(ranges={"demand": (3000, 5000)})
-    assert found.estimates["on_bound"][0]
+    assert found.estimates.select("on_bound", "identified", "low").row(0) == (True, False, None)
     assert estimates(found)["demand"] == pytest.approx(3000)
 
 
@@ -184,10 +184,11 @@ def test_yearly_data_with_gaps_in_other_units(tmp_path):
 
 
 def test_moments_over_time():
-    found = fit(moments=["mean", "sd", "autocorrelation"])
+    found = fit(moments=["mean", "sd", "autocorrelation", "volatility"])
     values = table()["total_capital"].to_numpy()
     gaps = values - values.mean()
     expected = [values.mean(), values.std(ddof=1), gaps[1:] @ gaps[:-1] / (gaps @ gaps)]
+    expected.append(np.diff(values).std(ddof=1))
     assert found.moments["observed"].to_list() == pytest.approx(expected)
     assert estimates(found)["demand"] == pytest.approx(2500)
 
@@ -262,8 +263,8 @@ def test_points_whose_runs_fail_are_never_the_estimate():
     data = epoch.simulate(GROWTH, seed=2)
     found = fit(GROWTH, data=data, ranges={"capital_share": (0.01, 0.99)})
     assert estimates(found)["capital_share"] == pytest.approx(0.3)
-    assert "a run failed" in found.notes[0]
-    with pytest.raises(epoch.InputError, match=r"none of 16 points.*a run failed"):
+    assert "runs failed" in found.notes[0]
+    with pytest.raises(epoch.InputError, match=r"none of 16 points.*runs failed"):
         fit(GROWTH, data=data, ranges={"capital_share": (0.98, 0.99)})
 
 
@@ -286,6 +287,8 @@ def test_points_whose_runs_fail_are_never_the_estimate():
         ({"window": -1}, "at least 0"),
         ({"dates": (1900, 0)}, "length of a period"),
         ({"bootstrap": 3}, "from 20"),
+        ({"timeout": -1}, "timeout must be"),
+        ({"missing": "drop"}, "missing must be"),
     ],
 )
 def test_bad_input_is_refused(options, message):

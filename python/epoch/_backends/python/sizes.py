@@ -1,11 +1,10 @@
 """How much a run of a model class holds at each point of a sweep, and after each shock."""
 
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from epoch._backends.python.probe import CALLER, Probe, Size
-from epoch._backends.python.state import bound_for
+from epoch._backends.python.state import bound_for, bytes_of
 from epoch._model.backend import Scenario
 from epoch._model.base import Model, look_up
 from epoch._model.fields import declared
@@ -15,7 +14,7 @@ _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
 
 
 def size_of(values: Mapping[str, Any]) -> Size:
-    held = sum(getattr(value, "nbytes", None) or sys.getsizeof(value) for value in values.values())
+    held = sum(map(bytes_of, values.values()))
     return Size(held, max(map(len, bound_for("agents", values).values()), default=0))
 
 
