@@ -1,7 +1,6 @@
 """What to run: a model, its points and shocks, a seed and what to record."""
 
 import copy
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,13 +11,13 @@ import numpy as np
 from epoch import _core
 from epoch._backends.frames import for_backend
 from epoch._base.errors import MAX_INTEGER, InputError, chosen_names, shown, whole_number
+from epoch._base.seeds import checked_seed as checked_seed
 from epoch._experiment.points import Points
 from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
 
-MAX_SEED = MAX_INTEGER
 MAX_REPLICATES = 1_000_000_000
 MAX_RUNS = 1_000_000_000
 
@@ -62,7 +61,7 @@ class Experiment:
     stream_version: int = _core.STREAM_VERSION
     #: The fingerprint of each piece of the user's code, by its role. A plan fills it in.
     code: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    #: The version of NumPy, if its samplers drew the runs' luck. A plan fills it in.
+    #: The version of NumPy, if its samplers drew the runs' random numbers. A plan fills it in.
     numpy: str | None = None
     #: The size and digest of each file that the user's code has read. A runner fills it in.
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -123,9 +122,10 @@ class Experiment:
     def _description(self) -> dict[str, Any]:
         if not self.model._is_users():
             return {}
+        from epoch._backends.chance import is_exact
         from epoch._backends.stored import description
 
-        return {"description": description(self.model)}
+        return {"description": description(self.model) | {"exact": is_exact(self.model)}}
 
     def stored_shocks(self) -> list[dict[str, Any]]:
         stages = self.scenario(0).shocks if self.shocks else ()
@@ -218,13 +218,6 @@ def _require_shockable(model: Model, name: str) -> None:
     if not known[name].shock:
         others = ", ".join(entry.name for entry in known.values() if entry.shock)
         raise InputError(f"{name} cannot change during a run. These can: {others}.")
-
-
-def checked_seed(seed: int | None) -> int:
-    """The given seed, or a new one that is short enough to retype."""
-    if seed is None:
-        return int.from_bytes(os.urandom(4))
-    return whole_number("seed", seed, 0, MAX_SEED)
 
 
 def checked_recording(

@@ -61,18 +61,14 @@ class BatchedRuns:
         job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
         while count := min(jobs.stop - job, most):
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
-            luck = (*self._reseeding, _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4))
+            seeding = (
+                *self._reseeding,
+                _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
+            )
             try:
-                word = kernel.advance(
-                    parameters,
-                    kernel.blank(),
-                    self.rng,
-                    periods.start,
-                    rows,
-                    done,
-                    self._kernels.stop,
-                    *luck,
-                )
+                with _core.HeldLearners(self._kernels.room):
+                    run = parameters, kernel.blank(), self.rng, periods.start
+                    word = kernel.advance(*run, rows, done, self._kernels.stop, *seeding)
             except Exception:
                 word = None
             reached, whole = done.tolist()

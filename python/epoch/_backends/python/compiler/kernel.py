@@ -27,6 +27,8 @@ from epoch._backends.python.compiler import cache
 from epoch._backends.python.compiler.cache import cache_folder
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.learner_type import free_learners
+from epoch._backends.python.compiler.learners import MADE
 from epoch._backends.python.compiler.passes import WIDER
 from epoch._backends.python.compiler.refusals import REFUSED, explained
 from epoch._backends.python.compiler.releasing import ReleasingCompiler
@@ -126,6 +128,7 @@ def _build(
             print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
         REFUSED.clear()
         FIELD_USES.clear()
+        MADE.clear()
         try:
             with (
                 _checking_indices(),
@@ -170,10 +173,20 @@ def _compiled(
     }
     struct = _settled(methods, own, state, outputs)
     vars(module).update(methods, STATE=struct)
-    luck = map(numba.typeof, NO_RESEEDING)
+    vars(module).update(MAKES_LEARNERS=bool(MADE), free_learners=free_learners)
+    seeding = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
-        "advance": (own, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *luck),
+        "advance": (
+            own,
+            struct,
+            rng,
+            types.int64,
+            types.float64[:, :, ::1],
+            flags,
+            flags,
+            *seeding,
+        ),
         "export": (struct,),
         "restore": (types.Tuple(list(struct.field_dict.values())),),
     }
