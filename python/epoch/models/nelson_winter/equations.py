@@ -24,8 +24,9 @@ class Equations(InPython, NelsonWinter):
     """The learning industry in Python. Replace any of its methods in a subclass.
 
     The arrays on `state` have an entry for each firm, as it comes to this period's market. One
-    that has left is not `state.active`, and its productivity and capital are 0. What a firm takes
-    to the next market is in `state._next_productivity` and `state._next_capital`.
+    that has left is not `state.active`, and its productivity and capital are 0. `state._firms` has
+    the numbers of the others. What a firm takes to the next market is in `state._next_productivity`
+    and `state._next_capital`.
     """
 
     productivity = output(missing=True)
@@ -39,9 +40,10 @@ class Equations(InPython, NelsonWinter):
         state.productivity, state.capital = np.full(count, productivity), np.full(count, capital)
         state._next_productivity = np.full(count, productivity)
         state._next_capital = np.full(count, capital)
-        state._last_productivity, state.market_share = np.zeros(count), np.full(count, 1 / count)
+        state._firms, state.survivors = np.arange(count), float(count)
+        state._sales, state.market_share = np.zeros(count), np.zeros(count)
         state._profit_rate, state.profit = np.zeros(count), np.zeros(count)
-        state.cumulative_profit = np.zeros(count)
+        state.cumulative_profit, state._proposal = np.zeros(count), np.zeros(count)
         state.rd_share, state.rd = np.zeros(count), np.zeros(count)
         self.make_learners(state, rng)
 
@@ -132,57 +134,64 @@ class Equations(InPython, NelsonWinter):
 
     def carry_over(self, state: Any) -> None:
         """Last period's exits, discoveries and investment take effect."""
-        for firm in range(self.n_firms):
-            if state.active[firm]:
-                state._last_productivity[firm] = state.productivity[firm]
-                state.productivity[firm] = state._next_productivity[firm]
-                state.capital[firm] = state._next_capital[firm]
+        state._last_productivity = state.productivity
+        state.productivity = state._next_productivity.copy()
+        state.capital = state._next_capital.copy()
+        if state.survivors < len(state._firms):
+            for firm in state._firms:
                 if not state._stays[firm]:
                     state.active[firm] = False
-                    state.productivity[firm] = state.profit[firm] = 0.0
-                    state.rd_share[firm] = state.rd[firm] = 0.0
+                    state.profit[firm] = state.rd_share[firm] = state.rd[firm] = 0.0
+            state._firms = np.flatnonzero(state.active)
 
     def clear_market(self, state: Any) -> None:
         """The supply sets the price, at which every firm sells all that it makes."""
-        productivity, capital, supply = state.productivity, state.capital, 0.0
-        state._firms = np.flatnonzero(state.active)
+        productivity, capital, sales, supply = state.productivity, state.capital, state._sales, 0.0
         for firm in state._firms:
-            supply += self.production(productivity[firm], capital[firm])
+            sales[firm] = self.production(productivity[firm], capital[firm])
+            supply += sales[firm]
         state._supply, state.price = supply, self.market_price(supply)
+        rate, profit, to_date = state._profit_rate, state.profit, state.cumulative_profit
         for firm in state._firms:
-            state._profit_rate[firm] = self.profit_rate(state.price, productivity[firm])
-            state.profit[firm] = self.gross_profit(state._profit_rate[firm], capital[firm])
-            state.cumulative_profit[firm] += state.profit[firm]
+            rate[firm] = self.profit_rate(state.price, productivity[firm])
+            profit[firm] = self.gross_profit(rate[firm], capital[firm])
+            to_date[firm] += profit[firm]
 
     def choose_rd(self, state: Any, rng: Generator) -> None:
-        """Each firm learns from the market, and sets aside a share of its profit."""
+        """Each firm learns from the market, and then all set aside their shares of profit."""
         self.follow_xcs_shocks(state)
+        for firm in range(self.n_firms):
+            if state.active[firm]:
+                state._proposal[firm] = self.propose(state, firm, rng)
+        proposal, share, profit, rd = state._proposal, state.rd_share, state.profit, state.rd
         for firm in state._firms:
-            state.rd_share[firm] = self.share_for_rd(self.propose(state, firm, rng))
-            state.rd[firm] = self.rd_spending(state.rd_share[firm], state.profit[firm])
+            share[firm] = self.share_for_rd(proposal[firm])
+            rd[firm] = self.rd_spending(share[firm], profit[firm])
 
     def innovate_and_imitate(self, state: Any, rng: Generator) -> None:
         """The two succeed independently."""
+        rd, known, next_known = state.rd, state.productivity, state._next_productivity
         for firm in state._firms:
-            rd, new, copied = state.rd[firm], 0.0, 0.0
-            chance = self.innovation_chance(state._innovation_yield, rd)
+            new = copied = 0.0
+            chance = self.innovation_chance(state._innovation_yield, rd[firm])
             if chance > 0 and rng.random() < chance:
                 new = self.innovation(state, firm, rng)
-            chance = self.imitation_chance(state._innovation_yield, rd)
+            chance = self.imitation_chance(state._innovation_yield, rd[firm])
             if chance > 0 and rng.random() < chance:
                 copied = self.imitation(state, firm, rng)
-            known = state.productivity[firm]
-            state._next_productivity[firm] = self.next_productivity(known, new, copied)
+            next_known[firm] = self.next_productivity(known[firm], new, copied)
 
     def invest_or_exit(self, state: Any) -> None:
-        """A firm that leaves takes its capital with it."""
+        """A firm that leaves takes its capital and its knowledge with it."""
+        rate, profit, share, rd = state._profit_rate, state.profit, state.rd_share, state.rd
+        capital, next_capital = state.capital, state._next_capital
         for firm in state._firms:
-            capital, share = state.capital[firm], state.rd_share[firm]
-            if self.exits(state._profit_rate[firm], capital):
-                state._stays[firm], state._next_capital[firm] = False, 0.0
+            if self.exits(rate[firm], capital[firm]):
+                state._stays[firm] = False
+                state._next_productivity[firm] = next_capital[firm] = 0.0
             else:
-                investment = self.investment(share, state.profit[firm], state.rd[firm])
-                state._next_capital[firm] = self.next_capital(capital, investment)
+                investment = self.investment(share[firm], profit[firm], rd[firm])
+                next_capital[firm] = self.next_capital(capital[firm], investment)
 
     # The strategies.
 
@@ -199,10 +208,10 @@ class Equations(InPython, NelsonWinter):
 
     def propose_by_ga(self, state: Any, firm: int) -> float:
         """Equation 8: a GA firm tries its strings in turn, and then breeds those that paid."""
-        ga, elapsed, fitness = self.ga, state.period - 1, state._fitness[firm]
+        ga, elapsed, score = self.ga, state.period - 1, self.score(state, firm)
         trial = elapsed // ga.trial_periods % ga.population
         if ga.lagged_fitness and elapsed:
-            fitness[(elapsed - 1) // ga.trial_periods % ga.population] += self.score(state, firm)
+            state._fitness[firm, (elapsed - 1) // ga.trial_periods % ga.population] += score
         if elapsed % ga.trial_periods == 0:
             learner = state._learners[state._learner_of[firm]]
             if elapsed and trial == 0:
@@ -211,22 +220,23 @@ class Equations(InPython, NelsonWinter):
                     crossover_rate=ga.crossover_rate,
                     mutation_rate=ga.mutation_rate,
                 )
-                learner.tell(fitness)
-                fitness.fill(0.0)
+                learner.tell(state._fitness[firm])
+                state._fitness[firm].fill(0.0)
             state._on_trial[firm] = learner.ask()[trial, 0]
         if not ga.lagged_fitness:
-            fitness[trial] += self.score(state, firm)
+            state._fitness[firm, trial] += score
         return float(state._on_trial[firm])
 
     def propose_by_xcs(self, state: Any, firm: int) -> float:
         """An XCS firm picks a share by which of its signals have just risen."""
-        learner, seen = state._learners[state._learner_of[firm]], state._seen[firm]
-        risen = np.zeros(SIGNALS, np.bool_)
-        for place, now in enumerate(self.signals(state, firm)):
-            risen[place] = state.period > 1 and now - seen[place] > 1e-12 * abs(seen[place])
-            seen[place] = now
+        learner, signals = state._learners[state._learner_of[firm]], self.signals(state, firm)
         if state.period > 1:
             learner.reward(self.score(state, firm), done=False)
+        seen, risen = state._seen, state._risen
+        for place in range(SIGNALS):
+            now, last = signals[place], seen[firm, place]
+            risen[place] = state.period > 1 and now - last > 1e-12 * abs(last)
+            seen[firm, place] = now
         return float(learner.act(risen) / (self.xcs.n_actions - 1))
 
     def signals(self, state: Any, firm: int) -> tuple[float, ...]:
@@ -256,6 +266,7 @@ class Equations(InPython, NelsonWinter):
                 state._learners.append(self.new_ga(seed) if strategy == GA else self.new_xcs(seed))
         state._fitness = np.zeros((self.n_firms, self.ga.population))
         state._on_trial, state._seen = np.zeros(self.n_firms), np.zeros((self.n_firms, SIGNALS))
+        state._risen = np.zeros(SIGNALS, np.bool_)
         state._xcs_settings = np.full(len(self.xcs_settings), math.nan)
 
     def new_ga(self, seed: int) -> GeneticAlgorithm:
@@ -322,15 +333,17 @@ class Equations(InPython, NelsonWinter):
 
     def measure_industry(self, state: Any) -> None:
         """Sums and means over the firms, and the inverse of equation 11's Herfindahl index."""
+        levels, stocks, last_levels = state.productivity, state.capital, state._last_productivity
+        profits, cumulative_profits = state.profit, state.cumulative_profit
         best = productivity = capital = squares = profit = to_date = unimproved = 0.0
         for firm in state._firms:
-            best = max(best, state.productivity[firm])
-            productivity += state.productivity[firm]
-            capital += state.capital[firm]
-            squares += state.capital[firm] * state.capital[firm]
-            profit += state.profit[firm]
-            to_date += state.cumulative_profit[firm]
-            unimproved += self.production(state._last_productivity[firm], state.capital[firm])
+            best = max(best, levels[firm])
+            productivity += levels[firm]
+            capital += stocks[firm]
+            squares += stocks[firm] * stocks[firm]
+            profit += profits[firm]
+            to_date += cumulative_profits[firm]
+            unimproved += self.production(last_levels[firm], stocks[firm])
         count, supply = float(len(state._firms)), state._supply
         state.active_firms, state.equivalent_firms = count, capital * capital / squares
         state.max_productivity, state.mean_productivity = best, productivity / count
@@ -344,14 +357,13 @@ class Equations(InPython, NelsonWinter):
     def measure_shares(self, state: Any) -> None:
         """The market shares of firms and of strategies."""
         made, firms, shifts = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES)), 0.0
-        for firm in range(self.n_firms):
-            sold = 0.0
-            if state.active[firm]:
-                sold = self.production(state.productivity[firm], state.capital[firm])
-                made[state.firm_strategy[firm]] += sold
-                firms[state.firm_strategy[firm]] += 1
-            shifts += abs(sold / state._supply - state.market_share[firm])
-            state.market_share[firm] = sold / state._supply
+        sales, shares, strategy = state._sales, state.market_share, state.firm_strategy
+        for firm, is_active in enumerate(state.active):
+            sold = sales[firm] if is_active else 0.0
+            made[strategy[firm]] += sold
+            firms[strategy[firm]] += int(is_active)
+            shifts += abs(sold / state._supply - shares[firm])
+            shares[firm] = sold / state._supply
         state.instability = shifts if state.period > 1 else 0.0
         state.leading_strategy = float(made.argmax())
         state.market_share_fixed = made[FIXED] / state._supply
@@ -377,12 +389,13 @@ class Equations(InPython, NelsonWinter):
 
     def measure_rd(self, state: Any) -> None:
         """The outputs that are known once the firms have decided."""
+        spending, chosen, profit, stays = state.rd, state.rd_share, state.profit, state._stays
         rd = shares = gains = survivors = 0.0
         for firm in state._firms:
-            rd += state.rd[firm]
-            shares += state.rd_share[firm]
-            gains += max(state.profit[firm], 0.0)
-            survivors += int(state._stays[firm])
+            rd += spending[firm]
+            shares += chosen[firm]
+            gains += max(profit[firm], 0.0)
+            survivors += int(stays[firm])
         state.total_rd, state.mean_rd_rate = rd, shares / state.active_firms
         state.rd_intensity, state.survivors = rd / gains if gains > 0 else math.nan, survivors
 
