@@ -79,7 +79,8 @@ def contests():
             ours = Side(partial(with_epoch, name, every, runs), runs)
             theirs = Side(partial(with_numba, strategies, every, runs), runs)
             if every == 1 and name in ("fixed", "mixed"):
-                equations = Side(partial(with_epoch, name, every, runs, kind=Equations), runs)
+                count = 100 if name == "fixed" else 30
+                equations = Side(partial(with_epoch, name, every, count, kind=Equations), count)
                 yield from with_equations(work, "run", ours, equations, theirs, same_mean)
             else:
                 yield Contest(work, "run", "Numba", ours, theirs, same_mean)

@@ -156,4 +156,5 @@ def _offer(owner: Any, name: str, function: Any, *, is_method: bool) -> None:
 
     choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     register = overload_method if is_method else overload_attribute
-    register(owner, name, strict=False, jit_options=PLAIN_CODE)(choose)
+    # A call that stays one copies all the parameters, which takes longer than a short method.
+    register(owner, name, strict=False, jit_options=PLAIN_CODE | {"forceinline": True})(choose)
