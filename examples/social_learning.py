@@ -1,4 +1,4 @@
-"""Firms that learn from each other compete like Walras's, and those that learn alone like Cournot's.
+"""Firms that learn from each other end at Walras's price, and lone learners at Cournot's.
 
 After Vriend (2000), Journal of Economic Dynamics and Control 24. The set-up is simplified, and no
 figure is a published one. A firm that produces more than its rivals earns more than they do, even
@@ -52,4 +52,5 @@ if __name__ == "__main__":
     grid = {"firms": [4, 10], "social": [True, False]}
     result = epoch.sweep(Oligopoly, grid=grid, replicates=100, seed=1)
     print("A firm's mean quantity. Walras has 100 / firms, and Cournot 100 / (firms + 1):")
-    print(result.summary(["quantity"], statistic="mean", during=(501, 1000)))
+    summary = result.summary(["quantity"], statistic="mean", during=(501, 1000))
+    print(summary.select(*grid, "mean", "sd"))
