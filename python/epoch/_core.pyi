@@ -15,6 +15,8 @@ __all__ = [
     "Genetic",
     "HeldLearners",
     "Streams",
+    "__version__",
+    "cores",
     "defaults",
     "exit_with_parent",
     "footprint",
@@ -31,6 +33,7 @@ __all__ = [
 _Frame: TypeAlias = tuple[str, list[str], NDArray[np.uint64], list[int], bool]
 _Output: TypeAlias = tuple[list[_Frame], list[str], list[str | None]]
 
+__version__: str
 VERSION: str
 STREAM_VERSION: int
 VECTOR: bool
@@ -57,6 +60,7 @@ def search_game(
     in_turn: bool,
     seed: int,
 ) -> NDArray[np.float64]: ...
+def cores() -> int: ...
 def pcg_starts(seed: int, first: int, count: int) -> NDArray[np.uint64]: ...
 def learner_functions() -> dict[str, int]: ...
 def exit_with_parent(pid: int) -> None: ...

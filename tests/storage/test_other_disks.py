@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import epoch
-from epoch._files import places, writing
+from epoch._files import filenames, writing
 from epoch._runner.execution import Runner
 from epoch._storage import folder
 from processes import running
@@ -24,10 +24,10 @@ on_windows = pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an o
 # Each process waits for a folder's name, so that all start together, and then does its share.
 SHARD = """
 import errno, sys, warnings, epoch, epoch._runner.saving
-from epoch._storage import locks
-def no_locks(*_):
+import filelock
+def no_locks(*_, **__):
     raise OSError(errno.ENOSYS, "Function not implemented")
-locks._lock = no_locks
+filelock.FileLock.acquire = no_locks
 warnings.simplefilter("ignore")
 print("ready", flush=True)
 for out in map(str.strip, sys.stdin):
@@ -109,7 +109,7 @@ def test_a_folder_with_a_hidden_file_of_the_users_is_not(tmp_path):
     ],
 )
 def test_windows_rules_for_names(path, objection):
-    found = places.windows_objection(PureWindowsPath(path))
+    found = filenames.windows_objection(PureWindowsPath(path))
     assert found is None if objection is None else objection in found
 
 
@@ -146,7 +146,7 @@ def fail_to_write(monkeypatch, doomed, error):
     replace, link = Path.replace, os.link
     monkeypatch.setattr(Path, "replace", lambda *paths: failing(replace, *paths))
     monkeypatch.setattr(os, "link", lambda *paths: failing(link, *paths))
-    monkeypatch.setattr(places, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(filenames, "_PATIENCE_SECONDS", 0)
 
 
 @pytest.mark.parametrize("name", ["run.csv", "run.parquet"])
@@ -192,3 +192,11 @@ def test_a_polars_without_parquet_metadata_is_named_and_loses_nothing(tmp_path, 
     with pytest.raises(epoch.InputError, match=r"cannot write .* kept in the folder"):
         simulate(out=tmp_path / "new.parquet")
     assert_same(epoch.load(tmp_path / "new-1"), simulate())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode in a name")
+@pytest.mark.parametrize("name", ["study", "study.csv", "study.parquet"])
+def test_a_result_under_a_name_that_is_not_utf_8_loads(name, tmp_path):
+    out = tmp_path / os.fsdecode(b"donn\xe9es") / name
+    assert_same(simulate(out=out), simulate())
+    assert_same(epoch.load(out), simulate())

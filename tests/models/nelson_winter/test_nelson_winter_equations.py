@@ -1,6 +1,7 @@
 """The industry's `Equations` against the Rust model."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -82,8 +83,12 @@ def with_habits(results):
     """The mean R&D share is near a half however firms learn. How it moves tells them apart."""
     rate = pl.col("mean_rd_rate")
     moves = {f"move_{n}": rate.diff(n).abs().over("replicate") for n in (1, 12)}
+    leads = {f"{name} leads": pl.col("leading_strategy") == name for name in equations.STRATEGIES}
     return [
-        type("Runs", (), {"series": result.series.with_columns(**moves), "runs": result.runs})
+        SimpleNamespace(
+            series=result.series.with_columns(**moves),
+            runs=result.runs.with_columns(**leads).drop("leading_strategy"),
+        )
         for result in results
     ]
 
@@ -165,7 +170,7 @@ def test_without_discoveries_it_gives_the_same_numbers_and_summary(settings, cha
 
 def test_a_firm_that_has_left_has_the_rust_models_row():
     results = both(
-        Plain, SMALL | {"strategy": "fixed", "n_firms": 6}, tables=["firms"], replicates=3
+        Plain, SMALL | {"strategy": "fixed", "exit_capital": 1e4}, tables=["firms"], replicates=3
     )
     ours, rust = (result["firms"].filter(active=False) for result in results)
     own = ["replicate", "period", "firm", "cumulative_profit"]
@@ -179,7 +184,9 @@ def test_welfare_follows_a_new_demand_curve():
             return min(self.demand / supply, 2 + supply / -1000) if supply < 2000 else 0.0
 
     shocks = [epoch.Shock(20, {"demand": 400})]
-    series = epoch.simulate(Kinked, SMALL | {"strategy": "fixed"}, seed=1, shocks=shocks).series
+    series = epoch.simulate(
+        Kinked(strategy="fixed", n_firms=4, periods=51), seed=1, shocks=shocks
+    ).series
     first = series["price"][0]
     for row in series[[10, 18, 19, 50]].iter_rows(named=True):
         prices = np.linspace(row["price"], first, 100_001)
@@ -193,8 +200,25 @@ def test_a_supply_that_is_no_number_fails_the_run():
         def next_capital(self, capital, investment):
             return math.inf
 
-    with pytest.raises(epoch.EpochError, match="NaN|inf"):
-        epoch.simulate(Broken, SMALL | {"strategy": "fixed"}, seed=1).summary(missing="omit")
+    with pytest.raises(epoch.ModelError, match=r"NaN|inf"):
+        epoch.simulate(Broken, SMALL | {"strategy": "fixed"}, seed=1)
+
+
+def test_what_a_subclass_writes_to_the_firms_is_kept_and_it_may_add_a_signal():
+    class Unequal(Plain):
+        def start(self, state, rng):
+            super().start(state, rng)
+            state.capital[0] = 150.0
+
+        def step(self, state, rng):
+            super().step(state, rng)
+            state.productivity[1] = 9.0
+
+        def signals(self, state, firm):
+            return (*super().signals(state, firm), state.market_share[firm])
+
+    series = epoch.simulate(Unequal(n_firms=3, periods=2), seed=1).series
+    assert (series["total_capital"][0], series["max_productivity"][1]) == (250, 9)
 
 
 def test_a_rule_is_refused_by_name():

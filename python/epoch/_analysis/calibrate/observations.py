@@ -73,6 +73,8 @@ def read_series(
     # With no years to match them to, the rows of a unit are one sample of a run's statistic.
     changing = changing if unit is None or "year" in outputs else []
     time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, kinds)
+    if unit or time is None:
+        observed.drop_aggregates(unit)
     timeline = None if time is None else _timeline(observed, time, columns, unit, layout)
     others = observed.unused([*columns, *_CLOCKS, *filter(None, (time, unit))])
     if match is None and others:
@@ -152,10 +154,9 @@ def _timeline(
     observed: Observed, time: str, columns: list[str], unit: str | None, layout: Layout
 ) -> Timeline:
     packed = layout.counts_years and name_key(time) != "period"
-    found = observed.timeline(time, columns, unit, packed=packed)
-    if None in found.times:
-        where = observed.table.where(found.times.index(None), time)
-        raise InputError(f"{where}: the date is missing.")
+    length = layout.dates and layout.dates[1]
+    span = "year" if length == 1 else length
+    found = observed.timeline(time, columns, unit, packed=packed, span=span)
     observed.require_one_economy(found, columns, unit, pooled=True)
     if pair := observed.repeat(found, columns, unit):
         raise InputError(

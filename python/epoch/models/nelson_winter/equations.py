@@ -16,17 +16,14 @@ from epoch.models.nelson_winter.parameters import NelsonWinter
 #: The values of `state.firm_strategy`.
 FIXED, GA, XCS_PROFIT, XCS_PRODUCTIVITY, RANDOM = range(5)
 STRATEGIES = ("fixed", "ga", "xcs-profit", "xcs-productivity", "random")
-#: The bits that an XCS firm sees.
-SIGNALS = 8
 
 
 class Equations(InPython, NelsonWinter):
     """The learning industry in Python. Replace any of its methods in a subclass.
 
-    The arrays on `state` have an entry for each firm, as it comes to this period's market. One
-    that has left is not `state.active`, and its productivity and capital are 0. `state._firms` has
-    the numbers of the others. What a firm takes to the next market is in `state._next_productivity`
-    and `state._next_capital`.
+    The arrays on `state`, such as `state.productivity` and `state.capital`, have an entry for each
+    firm. `state._firms` has the numbers of those in this period's market. One that has left is not
+    `state.active`. The outputs describe the firms as they came to the market.
     """
 
     productivity = output(missing=True)
@@ -36,16 +33,13 @@ class Equations(InPython, NelsonWinter):
         """The firms are alike but for their strategies."""
         count, productivity, capital = self.n_firms, self.initial_productivity, self.initial_capital
         state.firm_strategy = self.strategies.copy()
-        state.active, state._stays = np.full(count, True), np.full(count, True)
+        state.active = np.full(count, True)
         state.productivity, state.capital = np.full(count, productivity), np.full(count, capital)
-        state._next_productivity = np.full(count, productivity)
-        state._next_capital = np.full(count, capital)
-        state._firms, state.survivors = np.arange(count), float(count)
+        state._market_productivity = np.full(count, productivity)
         state._sales, state.market_share = np.zeros(count), np.zeros(count)
         state._profit_rate, state.profit = np.zeros(count), np.zeros(count)
         state.cumulative_profit, state._proposal = np.zeros(count), np.zeros(count)
         state.rd_share, state.rd = np.zeros(count), np.zeros(count)
-        self.make_learners(state, rng)
 
         supply = count * self.production(productivity, capital)
         price = self.market_price(supply)
@@ -56,14 +50,13 @@ class Equations(InPython, NelsonWinter):
 
     def step(self, state: Any, rng: Generator) -> str | None:
         """One period."""
-        self.carry_over(state)
         self.clear_market(state)
         self.measure_market(state)
         self.choose_rd(state, rng)
         self.innovate_and_imitate(state, rng)
         self.invest_or_exit(state)
         self.measure_rd(state)
-        return None if state._next_capital.sum() > 0 else "extinct"
+        return None if state.capital.sum() > 0 else "extinct"
 
     # The equations.
 
@@ -132,26 +125,16 @@ class Equations(InPython, NelsonWinter):
 
     # The events of a period.
 
-    def carry_over(self, state: Any) -> None:
-        """Last period's exits, discoveries and investment take effect."""
-        state._last_productivity = state.productivity
-        state.productivity = state._next_productivity.copy()
-        state.capital = state._next_capital.copy()
-        if state.survivors < len(state._firms):
-            for firm in state._firms:
-                if not state._stays[firm]:
-                    state.active[firm] = False
-                    state.profit[firm] = state.rd_share[firm] = state.rd[firm] = 0.0
-            state._firms = np.flatnonzero(state.active)
-
     def clear_market(self, state: Any) -> None:
         """The supply sets the price, at which every firm sells all that it makes."""
+        state._firms = np.flatnonzero(state.active)
         productivity, capital, sales, supply = state.productivity, state.capital, state._sales, 0.0
         for firm in state._firms:
             sales[firm] = self.production(productivity[firm], capital[firm])
             supply += sales[firm]
         state._supply, state.price = supply, self.market_price(supply)
         rate, profit, to_date = state._profit_rate, state.profit, state.cumulative_profit
+        profit.fill(0.0)
         for firm in state._firms:
             rate[firm] = self.profit_rate(state.price, productivity[firm])
             profit[firm] = self.gross_profit(rate[firm], capital[firm])
@@ -159,18 +142,21 @@ class Equations(InPython, NelsonWinter):
 
     def choose_rd(self, state: Any, rng: Generator) -> None:
         """Each firm learns from the market, and then all set aside their shares of profit."""
+        if state.period == 1:
+            self.make_learners(state, rng)
         self.follow_xcs_shocks(state)
         for firm in range(self.n_firms):
             if state.active[firm]:
                 state._proposal[firm] = self.propose(state, firm, rng)
         proposal, share, profit, rd = state._proposal, state.rd_share, state.profit, state.rd
+        rd.fill(0.0)
         for firm in state._firms:
             share[firm] = self.share_for_rd(proposal[firm])
             rd[firm] = self.rd_spending(share[firm], profit[firm])
 
     def innovate_and_imitate(self, state: Any, rng: Generator) -> None:
-        """The two succeed independently."""
-        rd, known, next_known = state.rd, state.productivity, state._next_productivity
+        """The two succeed independently, and all firms search at once."""
+        rd, known = state.rd, state.productivity.copy()
         for firm in state._firms:
             new = copied = 0.0
             chance = self.innovation_chance(state._innovation_yield, rd[firm])
@@ -179,19 +165,20 @@ class Equations(InPython, NelsonWinter):
             chance = self.imitation_chance(state._innovation_yield, rd[firm])
             if chance > 0 and rng.random() < chance:
                 copied = self.imitation(state, firm, rng)
-            next_known[firm] = self.next_productivity(known[firm], new, copied)
+            known[firm] = self.next_productivity(known[firm], new, copied)
+        state.productivity = known
 
     def invest_or_exit(self, state: Any) -> None:
         """A firm that leaves takes its capital and its knowledge with it."""
         rate, profit, share, rd = state._profit_rate, state.profit, state.rd_share, state.rd
-        capital, next_capital = state.capital, state._next_capital
+        capital = state.capital
         for firm in state._firms:
             if self.exits(rate[firm], capital[firm]):
-                state._stays[firm] = False
-                state._next_productivity[firm] = next_capital[firm] = 0.0
+                state.active[firm] = False
+                state.productivity[firm] = capital[firm] = 0.0
             else:
                 investment = self.investment(share[firm], profit[firm], rd[firm])
-                next_capital[firm] = self.next_capital(capital[firm], investment)
+                capital[firm] = self.next_capital(capital[firm], investment)
 
     # The strategies.
 
@@ -233,7 +220,7 @@ class Equations(InPython, NelsonWinter):
         if state.period > 1:
             learner.reward(self.score(state, firm), done=False)
         seen, risen = state._seen, state._risen
-        for place in range(SIGNALS):
+        for place in range(len(signals)):
             now, last = signals[place], seen[firm, place]
             risen[place] = state.period > 1 and now - last > 1e-12 * abs(last)
             seen[firm, place] = now
@@ -259,14 +246,17 @@ class Equations(InPython, NelsonWinter):
 
     def make_learners(self, state: Any, rng: Generator) -> None:
         """One for each GA and XCS firm."""
+        bits = len(self.signals(state, 0))
         state._learners, state._learner_of = [], np.full(self.n_firms, -1)
         for firm, strategy in enumerate(state.firm_strategy):
             if strategy != FIXED and strategy != RANDOM:
                 state._learner_of[firm], seed = len(state._learners), int(rng.integers(0, 2**53))
-                state._learners.append(self.new_ga(seed) if strategy == GA else self.new_xcs(seed))
+                state._learners.append(
+                    self.new_ga(seed) if strategy == GA else self.new_xcs(bits, seed)
+                )
         state._fitness = np.zeros((self.n_firms, self.ga.population))
-        state._on_trial, state._seen = np.zeros(self.n_firms), np.zeros((self.n_firms, SIGNALS))
-        state._risen = np.zeros(SIGNALS, np.bool_)
+        state._on_trial, state._seen = np.zeros(self.n_firms), np.zeros((self.n_firms, bits))
+        state._risen = np.zeros(bits, np.bool_)
         state._xcs_settings = np.full(len(self.xcs_settings), math.nan)
 
     def new_ga(self, seed: int) -> GeneticAlgorithm:
@@ -282,11 +272,11 @@ class Equations(InPython, NelsonWinter):
             seed=seed,
         )
 
-    def new_xcs(self, seed: int) -> XCS:
+    def new_xcs(self, bits: int, seed: int) -> XCS:
         """It has no rules yet. `follow_xcs_shocks` gives it the other settings."""
         xcs = self.xcs
         return XCS(
-            SIGNALS,
+            bits,
             xcs.n_actions,
             max_population=xcs.max_population,
             theta_mna=xcs.theta_mna,
@@ -327,6 +317,9 @@ class Equations(InPython, NelsonWinter):
 
     def measure_market(self, state: Any) -> None:
         """The outputs that are known once the market has cleared."""
+        state._last_productivity = state._market_productivity
+        state._market_productivity = state.productivity.copy()
+        state._market_capital = state.capital.copy()
         self.measure_industry(state)
         self.measure_shares(state)
         self.measure_welfare(state)
@@ -350,8 +343,8 @@ class Equations(InPython, NelsonWinter):
         state.total_profit, state.mean_profit = profit, profit / count
         state.total_capital, state.mean_cumulative_profit = capital, to_date / count
         without_growth = state.aggregate_productivity * capital
-        state.selection_effect = unimproved / without_growth - 1
-        state.within_effect = (supply - unimproved) / without_growth
+        state.selection_effect = unimproved / without_growth - 1 if state.period > 1 else 0.0
+        state.within_effect = (supply - unimproved) / without_growth if state.period > 1 else 0.0
         state.aggregate_productivity = supply / capital
 
     def measure_shares(self, state: Any) -> None:
@@ -389,7 +382,7 @@ class Equations(InPython, NelsonWinter):
 
     def measure_rd(self, state: Any) -> None:
         """The outputs that are known once the firms have decided."""
-        spending, chosen, profit, stays = state.rd, state.rd_share, state.profit, state._stays
+        spending, chosen, profit, stays = state.rd, state.rd_share, state.profit, state.active
         rd = shares = gains = survivors = 0.0
         for firm in state._firms:
             rd += spending[firm]
@@ -400,9 +393,14 @@ class Equations(InPython, NelsonWinter):
         state.rd_intensity, state.survivors = rd / gains if gains > 0 else math.nan, survivors
 
     def firms_table(self, state: Any) -> dict[str, Any]:
-        """The columns of the table `firms` that are missing once a firm has left."""
-        names = ("productivity", "rd_share")
-        return {name: np.where(state.active, getattr(state, name), math.nan) for name in names}
+        """The columns of the table `firms` that have changed since the market."""
+        present = np.isin(np.arange(self.n_firms), state._firms)
+        return {
+            "active": present,
+            "productivity": np.where(present, state._market_productivity, math.nan),
+            "capital": state._market_capital,
+            "rd_share": np.where(present, state.rd_share, math.nan),
+        }
 
     @cached_property
     def strategies(self) -> Any:
