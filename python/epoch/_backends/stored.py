@@ -107,7 +107,7 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
 
     A class that came of a paper's `Equations` has that model's summary, picture and endings again.
     """
-    extended = [registry.built_in(described["extends"])] if "extends" in described else []
+    extended: list[Any] = [registry.built_in(described["extends"])] if "extends" in described else []
     inherited = described.get("inherited", ())
     fields: dict[str, Any] = {}
     for entry in described["parameters"]:
@@ -124,7 +124,7 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
             parameter(entry["default"], str(entry["meaning"]), shock=bool(entry["shock"])),
         )
     with warnings.catch_warnings(action="ignore"):
-        kind = create_model(
+        kind: type[AbsentModel] = create_model(
             "Absent", __base__=(AbsentModel, *extended), __doc__=str(described["about"]), **fields
         )
     kind.name, kind._description = str(name), described
