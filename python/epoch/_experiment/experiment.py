@@ -12,13 +12,13 @@ from epoch import _core
 from epoch._backends.frames import for_backend
 from epoch._base.errors import MAX_INTEGER, InputError, chosen_names, shown, whole_number
 from epoch._base.seeds import checked_seed as checked_seed
+from epoch._experiment.points import MAX_REPLICATES as MAX_REPLICATES
 from epoch._experiment.points import Points
 from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
 from epoch._model.base import Model, flatten, look_up
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
 
-MAX_REPLICATES = 1_000_000_000
 MAX_RUNS = 1_000_000_000
 
 

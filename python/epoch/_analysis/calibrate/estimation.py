@@ -4,15 +4,33 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import intervals, resampling, search
-from epoch._analysis.calibrate.moments import average
+from epoch._analysis.calibrate import (
+    choice,
+    intervals,
+    persistence,
+    resampling,
+    search,
+    surroundings,
+)
+from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response
 from epoch._analysis.space import Array
+from epoch._backends.chance import is_exact
+from epoch._base import machine
 from epoch._base.errors import InputError
+from epoch._base.text import counted
 
 Weights: TypeAlias = Literal["two-step", "scaled", "equal"]
+
+MAX_MOMENTS = 20_000
+#: The fewest draws of the moments' errors, and how many arrays of them are held at once.
+_FEWEST_ERRORS, _ERROR_ARRAYS = 200, 8
+#: More units than this show their own spread, however rare its events.
+_MOST_MADE_UP_UNITS = 1000
+_NO_LEVELS = ("autocorrelation", "volatility")
 
 
 @dataclass(frozen=True)
@@ -30,26 +48,62 @@ class Estimation:
     smoothed: bool
     #: For each parameter, whether the ends of its range give the very same moments.
     inert: list[bool]
+    #: For each parameter, whether it moves the moments by no more than the runs' own noise.
+    only_noise: NDArray[np.bool_]
     #: Other points that fit as well.
     rivals: Array
+    #: For each parameter, whether points that cannot be used hem it in.
+    blocked: NDArray[np.bool_]
+    #: How far the slopes would take each parameter if nothing held it, and its standard error.
+    pulls: Array
+    standard_errors: Array
     scheme: resampling.Scheme | None
     #: The moments' errors and the refitted point, one row a bootstrap draw.
     errors: Array
     draws: Array
-    #: The intervals' lower ends, and their upper ends.
+    #: The intervals' lower ends, and their upper ends. NaN where a few units decide them.
     ends: Array
     settled: bool
     #: Whether no quadratic follows the moments over the region that the data allow.
     rough: bool
 
 
+def require_enough(target: Target, names: list[str], draws: int) -> None:
+    """Refuse moments that are too few for the parameters, or too many for the bootstrap."""
+    count = len(target.observed)
+    if count < len(names):
+        raise InputError(
+            f"{counted(count, 'moment')} cannot identify {len(names)} parameters. Match more "
+            "series or dates, or estimate fewer parameters."
+        )
+    if count > MAX_MOMENTS:
+        raise InputError(
+            f"the data give {count:,} moments, and the limit is {MAX_MOMENTS:,}. Use fewer dates "
+            "or series, or moments over time such as the mean."
+        )
+    width = max(count, *(len(series.dates) // 2 for series in target.series))
+    cells = _ERROR_ARRAYS * max(draws, _FEWEST_ERRORS) * width + 4 * target.by_unit.size
+    cells += 3 * intervals.MADE_UP * min(len(target.by_unit), _MOST_MADE_UP_UNITS)
+    machine.require_memory(8.0 * cells, "Use a smaller bootstrap, or fewer dates or series.")
+
+
 def estimate(
-    simulator: MomentRuns, weights: Weights, draws: int, confidence: float, seed: int
+    simulator: MomentRuns,
+    weights: Weights,
+    draws: int,
+    confidence: float,
+    seed: int,
+    *,
+    choose: bool,
 ) -> Estimation:
-    target, ranges = simulator.target, simulator.space.ranges
+    """With `choose`, the simulator's target first gets the moments that suit its series."""
+    ranges = simulator.space.ranges
     search_rng, error_rng = np.random.default_rng(seed).spawn(2)
     population = search.spread_out(max(16, 8 * len(ranges)), len(ranges), search_rng)
     stochastic = _probe(simulator, population)
+    if choose and stochastic:
+        choice.choose(simulator, population)
+    require_enough(target := simulator.target, simulator.space.names, draws)
     _require_like_units(simulator, simulator.means(population))
 
     def best(loss: Loss, starts: int) -> Array:
@@ -58,7 +112,7 @@ def estimate(
         return search.local_minima(simulator, loss, starts)
 
     def runs_at(point: Array) -> tuple[Histories, Histories | None]:
-        fitted = next(simulator.histories(point[None], range(simulator.replicates)))
+        fitted = next(simulator.histories(point[None], simulator.numbers))
         fresh = simulator.fresh(point) if stochastic else None
         if fitted is None or (stochastic and fresh is None):
             raise InputError(f"the best fit cannot be used: {simulator.refusals[-1]}.")
@@ -97,17 +151,17 @@ def estimate(
     response: Response = simulator.means
     surface, rough = None, False
     coarse = stochastic or any(entry.step for entry in ranges)
-    # Even a model without luck may jump at thresholds, and a refit would stop at the first jump.
+    # Even a deterministic model may jump at thresholds, and a refit would stop at the first jump.
     if coarse or (how and draws):
-        trial = errors(200)
+        trial = errors(_FEWEST_ERRORS)
         surface, centre = search.smooth(simulator, loss, point, trial, search_rng, move=stochastic)
         if surface is None:
             raise InputError(
                 "too few points near the best fit can be run to tell how well it is determined: "
                 f"{simulator.refusals[-1]}. Narrow the ranges."
             )
-        luck = (trial**2).mean(axis=0) @ loss.weights**2
-        rough = surface.scatter @ loss.weights**2 > 2 * luck + 1e-4 * typical
+        noise = (trial**2).mean(axis=0) @ loss.weights**2
+        rough = surface.scatter @ loss.weights**2 > 2 * noise + 1e-4 * typical
         centre = simulator.space.snapped(centre[None])[0]
         if stochastic and not rough and np.isfinite(simulator.means(centre[None])).all():
             point, response = centre, surface
@@ -115,19 +169,41 @@ def estimate(
         else:
             response = surface.through(point, average(fitted.moments, 0))
 
-    how = how if draws else None
-    drawn = errors(max(draws, 200) if how else 0)
-    losses = loss(simulator.means(np.vstack([point, candidates])))
+    drawn = errors(max(draws, _FEWEST_ERRORS))
     slopes = search.slopes(response if coarse else simulator.means, point, 1e-3, central=True)
     slopes *= loss.weights[:, None]
+    # Each row turns moments into one parameter's estimate, to first order.
+    readings = np.linalg.pinv(slopes, rcond=1e-6) * loss.weights
+    moves = drawn @ readings.T
+    pulls = readings @ (loss.observed - response(point[None])[0])
+    standard_errors = np.sqrt((moves**2).mean(axis=0))
+
     refitted = np.zeros((0, len(ranges)))
-    if how and surface:
+    ends = np.clip(point + np.outer([-2, 2], standard_errors), 0, 1)
+    if how and draws and surface:
         local = response, surface
         refitted = intervals.refits(simulator, loss, point, drawn[:draws], local, search_rng)
-    if how == "histories":
-        ends = intervals.inverted(simulator, loss, point, refitted, slopes, confidence)
-    else:
-        ends = intervals.percentiles(point, refitted, confidence)
+        found = [] if how == "histories" else [intervals.percentiles(point, refitted, confidence)]
+        if stochastic and len(target.by_unit) <= _MOST_MADE_UP_UNITS:
+            found.append(intervals.inverted(simulator, loss, point, refitted, readings, confidence))
+        elif how == "units":
+            found.append(intervals.across_units(target, point, readings, confidence))
+        elif how == "residuals":
+            lasting = persistence.errors(target, fitted, len(ranges), len(drawn), error_rng)
+            reached = np.clip(point + lasting @ readings.T, 0, 1)
+            found.append(intervals.percentiles(point, reached, confidence))
+        ends = np.array([np.min(found, axis=0)[0], np.max(found, axis=0)[1]])
+
+    # With efficient weights, what chance can take off the loss is the χ² bound.
+    by_chance = np.quantile(((moves @ slopes.T) ** 2).sum(axis=1), confidence)
+    most = float(1.02 * loss(simulator.means(point[None]))[0] + by_chance + 1e-9 * typical)
+    rivals = surroundings.rivals(simulator, loss, most, 0.02 if stochastic else 1e-5)
+    candidates = candidates[:1] if stochastic else candidates
+    rivals = np.vstack([rivals, candidates[loss(simulator.means(candidates)) <= most]])
+    inert = [_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)]
+    only_noise = np.zeros(len(point), bool)
+    if fresh and any("path" in series.kinds for series in target.series):
+        only_noise = ~np.logical_or(surroundings.moved(simulator, point, fresh).any(axis=1), inert)
     return Estimation(
         point=point,
         loss=loss,
@@ -135,8 +211,14 @@ def estimate(
         fresh=fresh,
         slopes=slopes,
         smoothed=coarse,
-        inert=[_is_inert(simulator, point, axis) for axis in np.eye(len(point), dtype=bool)],
-        rivals=candidates[losses[1:] <= 1.02 * losses[0] + 1e-9 * typical],
+        inert=inert,
+        only_noise=only_noise,
+        rivals=rivals,
+        blocked=surroundings.blocked(
+            simulator, point, point + pulls, np.where(np.isnan(ends), point, ends)
+        ),
+        pulls=pulls,
+        standard_errors=standard_errors,
         scheme=how,
         errors=drawn,
         draws=refitted,
@@ -147,19 +229,28 @@ def estimate(
 
 
 def _probe(simulator: MomentRuns, points: Array) -> bool:
-    """Whether luck moves the moments. If it does not, one run a point is enough from now on."""
-    usable = False
+    """Whether randomness moves the moments. If not, one run a point is enough from now on."""
+
+    def differ(runs: Histories | None) -> bool:
+        rows = np.zeros(0) if runs is None else runs.moments
+        return not all(np.array_equal(row, rows[0], equal_nan=True) for row in rows)
+
+    usable = []
     for part in (points[:4], points[4:]):
-        for runs in simulator.histories(part, range(simulator.replicates)):
-            if runs is not None:
-                usable, first = True, runs.moments[0]
-                if not all(np.array_equal(row, first, equal_nan=True) for row in runs.moments):
-                    return True
+        for point, runs in zip(part, simulator.histories(part, simulator.numbers), strict=True):
+            if differ(runs):
+                return True
+            usable += [point] * (runs is not None)
     if not usable:
         raise InputError(
             f"none of {len(points)} points across the ranges can be used. The first: "
             f"{simulator.refusals[0]}."
+            + ' Where some runs have a value, missing="omit" or --missing omit fits those.'
+            * (simulator.missing != "omit")
         )
+    # All those points had the same few draws, which may hold no rare event.
+    if not is_exact(simulator.space.model) and any(map(differ, map(simulator.fresh, usable[:4]))):
+        return True
     simulator.replicates = 1
     return False
 
@@ -167,7 +258,7 @@ def _probe(simulator: MomentRuns, points: Array) -> bool:
 def _require_like_units(simulator: MomentRuns, moments: Array) -> None:
     """Refuse a series that is on another scale than anything that the model gives."""
     for series in simulator.target.series:
-        levels = [s is series and k != "autocorrelation" for s, k, _ in simulator.target.labels]
+        levels = [s is series and k not in _NO_LEVELS for s, k, _ in simulator.target.labels]
         if series.transform is not None or not any(levels):
             continue
         seen = float(np.abs(simulator.target.observed[levels]).mean())
