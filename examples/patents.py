@@ -28,9 +28,10 @@ class Patents(Equations):
 
 
 if __name__ == "__main__":
-    grid = {"patent_length": [0, 2, 5, 10, 20, 40]}
-    result = epoch.sweep(Patents(periods=500), grid=grid, replicates=40, seed=1)
+    grid = {"patent_length": [0, 2, 5, 10, 20], "imitation_ratio": [0.25, 2]}
+    result = epoch.sweep(Patents(strategy="ga", periods=200), grid=grid, replicates=200, seed=1)
     outputs = ["max_productivity", "price", "equivalent_firms", "welfare"]
-    print(result.summary(outputs).pivot("output", index="patent_length", values="mean"))
+    for name in outputs:
+        print(result.summary(name).select("output", *grid, "mean", "low", "high"))
     figure = result.plot(*outputs, x="patent_length", title="Patents (not in the paper)")
     figure.savefig("patents.png")

@@ -27,7 +27,8 @@ class SecondThreshold(Equations):
         super().measure(state)
         leader = state._log_x.argmax()
         if math.isnan(state.lead_kept) and state._log_x[leader] >= self.second:
-            state.lead_kept = float(state._takeoff_period[leader] == state.takeoff_period)
+            was_first = state._takeoff_period[leader] == state.takeoff_period
+            state.lead_kept = 1.0 if was_first else 0.0
 
 
 if __name__ == "__main__":

@@ -107,7 +107,9 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
 
     A class that came of a paper's `Equations` has that model's summary, picture and endings again.
     """
-    extended: list[Any] = [registry.built_in(described["extends"])] if "extends" in described else []
+    extended: list[Any] = (
+        [registry.built_in(described["extends"])] if "extends" in described else []
+    )
     inherited = described.get("inherited", ())
     fields: dict[str, Any] = {}
     for entry in described["parameters"]:

@@ -5,7 +5,7 @@ import math
 import types
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -162,8 +162,13 @@ def _is_range(ends: object) -> bool:
 
 def group(kind: Callable[[], Parameters]) -> Any:
     """Declare a group of parameters, as in `ga: Group[GaSettings] = group(GaSettings)`."""
-    # A group is frozen, so all models share one default. That spares each point of a sweep a check.
-    return Field(default_factory=cache(lambda: kind()))
+    return Field(default_factory=partial(_default_group, kind))
+
+
+@cache
+def _default_group(kind: Callable[[], Parameters]) -> Parameters:
+    """A group is frozen, so all models share one. That spares each point of a sweep a check."""
+    return kind()
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """The industry's `Equations` against the Rust model."""
 
 import math
+import pickle
 from types import SimpleNamespace
 
+import cloudpickle
 import numpy as np
 import polars as pl
 import pytest
@@ -219,6 +221,13 @@ def test_what_a_subclass_writes_to_the_firms_is_kept_and_it_may_add_a_signal():
 
     series = epoch.simulate(Unequal(n_firms=3, periods=2), seed=1).series
     assert (series["total_capital"][0], series["max_productivity"][1]) == (250, 9)
+
+
+def test_a_subclass_in_a_script_can_go_to_other_processes():
+    class Own(Plain):
+        pass
+
+    assert pickle.loads(cloudpickle.dumps(Own(ga={"bits": 3}))).ga.bits == 3
 
 
 def test_a_rule_is_refused_by_name():
