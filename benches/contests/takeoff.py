@@ -3,7 +3,8 @@
 import numpy as np
 
 import epoch
-from contests import Contest, Side, same_mean
+from contests import Contest, Side, same_mean, with_equations
+from epoch.models.takeoff import Equations
 from peers import takeoff_numba
 
 PERIODS = 5000
@@ -15,9 +16,9 @@ def answers(takeoff, training, capital):
     return np.column_stack([takeoff, training[:, 100:1000].mean(axis=1), *ends])
 
 
-def ours(replicates):
+def ours(replicates, kind=epoch.Takeoff):
     def run(seed):
-        result = epoch.simulate("takeoff", replicates=replicates, seed=seed, threads=1)
+        result = epoch.simulate(kind(), replicates=replicates, seed=seed, threads=1)
         paths = (result.series[name].to_numpy() for name in ("training", "capital"))
         takeoff = result.runs["takeoff_period"].to_numpy()
         return answers(takeoff, *(path.reshape(replicates, PERIODS) for path in paths))
@@ -34,8 +35,8 @@ def theirs(replicates, tuned):
 
 
 def contests():
-    peers = {"Numba": theirs(20, False), "Numba, skipping between mutations": theirs(60, True)}
+    rust, plain, tuned = ours(60), theirs(20, False), theirs(60, True)
     return [
-        Contest("takeoff", "period", against, ours(60), peer, same_mean)
-        for against, peer in peers.items()
+        *with_equations("takeoff", "period", rust, ours(20, Equations), plain, same_mean),
+        Contest("takeoff", "period", "Numba, skipping between mutations", rust, tuned, same_mean),
     ]

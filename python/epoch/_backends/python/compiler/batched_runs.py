@@ -67,10 +67,8 @@ class BatchedRuns:
             )
             try:
                 with _core.HeldLearners(self._kernels.room):
-                    run = parameters, kernel.blank(), self.rng
-                    word = kernel.advance(
-                        *run, periods.start, rows, done, self._kernels.stop, *seeding
-                    )
+                    run = parameters, kernel.blank(), self.rng, periods.start
+                    word = kernel.advance(*run, rows, done, self._kernels.stop, *seeding)
             except Exception:
                 word = None
             reached, whole = done.tolist()

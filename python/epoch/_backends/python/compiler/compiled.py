@@ -171,8 +171,7 @@ class CompiledRun:
         #: All that it takes to come to the present state again: the generator's first state, and
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(START, model)]
-        self._next = model._periods().start
-        self._learners = _core.HeldLearners(kernels.room)
+        self._next, self._learners = model._periods().start, _core.HeldLearners(kernels.room)
         self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
             self._call(self._next, self.rows, done)
