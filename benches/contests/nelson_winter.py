@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 import epoch
-from contests import Contest, Side, same_mean
+from contests import Contest, Side, same_mean, with_equations
+from epoch.models.nelson_winter import Equations
 from peers import nelson_winter_mesa
 from peers import nelson_winter_numba as port
 
@@ -28,8 +29,8 @@ def sampled(every):
     return slice(40 // every - 1, None, 40 // every)
 
 
-def with_epoch(strategy, every, runs, seed, outputs=None):
-    model = epoch.NelsonWinter(strategy=strategy)
+def with_epoch(strategy, every, runs, seed, outputs=None, kind=epoch.NelsonWinter):
+    model = kind(strategy=strategy)
     options = {"replicates": runs, "seed": seed, "threads": 1, "every": every, "outputs": outputs}
     series = epoch.simulate(model, **options).series
     columns = [series[name].to_numpy().reshape(runs, -1) for name in OUTPUTS]
@@ -77,7 +78,12 @@ def contests():
             work = f"nelson-winter, {name}, every={every}"
             ours = Side(partial(with_epoch, name, every, runs), runs)
             theirs = Side(partial(with_numba, strategies, every, runs), runs)
-            yield Contest(work, "run", "Numba", ours, theirs, same_mean)
+            if every == 1 and name in ("fixed", "mixed"):
+                count = 100 if name == "fixed" else 30
+                equations = Side(partial(with_epoch, name, every, count, kind=Equations), count)
+                yield from with_equations(work, "run", ours, equations, theirs, same_mean)
+            else:
+                yield Contest(work, "run", "Numba", ours, theirs, same_mean)
     outputs = nelson_winter_mesa.Industry.OUTPUTS.split()
     ours = Side(partial(with_epoch, "fixed", 1, 400, outputs=outputs), 400)
     work = f"nelson-winter, fixed, {len(outputs)} outputs"

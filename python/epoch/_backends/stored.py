@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 
 from epoch._backends import registry
 from epoch._backends.equations import OutsideEngine
+from epoch._backends.rust import schemas
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._model.backend import Backend, Column, Recording, Scenario, Table
 from epoch._model.base import Model, name_of
@@ -94,6 +95,9 @@ class AbsentModel(OutsideEngine):
             return super()._periods()
         return range(self._first_period, self._first_period + self._description["periods"])
 
+    def _inherited_tables(self) -> Mapping[str, Table]:
+        return schemas(self._description["extends"]) if "extends" in self._description else {}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.name, self._description, dict(self))
 
@@ -103,7 +107,9 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
 
     A class that came of a paper's `Equations` has that model's summary, picture and endings again.
     """
-    extended = [registry.built_in(described["extends"])] if "extends" in described else []
+    extended: list[Any] = (
+        [registry.built_in(described["extends"])] if "extends" in described else []
+    )
     inherited = described.get("inherited", ())
     fields: dict[str, Any] = {}
     for entry in described["parameters"]:
@@ -120,7 +126,7 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
             parameter(entry["default"], str(entry["meaning"]), shock=bool(entry["shock"])),
         )
     with warnings.catch_warnings(action="ignore"):
-        kind = create_model(
+        kind: type[AbsentModel] = create_model(
             "Absent", __base__=(AbsentModel, *extended), __doc__=str(described["about"]), **fields
         )
     kind.name, kind._description = str(name), described

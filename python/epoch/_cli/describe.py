@@ -78,7 +78,7 @@ def _source(name: str | None) -> str:
     sources = {
         model: file
         for model in names()
-        for kind in ("model.py", "twin.py.txt", "equations.py")
+        for kind in ("model.py", "equations.py")
         if (file := files("epoch.models") / model.replace("-", "_") / kind).is_file()
     }
     if name is None:

@@ -146,6 +146,7 @@ def _steady_state(alpha: float, gross_return: float, training: float) -> SteadyS
 
 
 def can_take_off(model: Takeoff) -> bool:
+    """Whether there is a high steady state: λ/2 is more than the return in the trap."""
     return model.training_yield / 2 > low_steady_state(model).gross_return
 
 

@@ -67,7 +67,7 @@ class Equations(InPython, UnifiedGrowth):
         """The quadrature: the mean of ε in each of `ability_nodes` equally likely slices."""
         normal, count = NormalDist(), self.ability_nodes if self.ability_sd else 1
         cuts = (normal.inv_cdf(cut / count) - self.ability_sd for cut in range(1, count))
-        return count * np.diff([0, *map(normal.cdf, cuts), 1.0])
+        return np.diff([0.0, *(count * normal.cdf(cut) for cut in cuts), count])
 
     def founder_human_capital(self, schooling: float) -> float:
         """The first cohort has no known parents: h = (θ + e)^η."""

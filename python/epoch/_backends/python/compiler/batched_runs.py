@@ -66,16 +66,9 @@ class BatchedRuns:
                 _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
             )
             try:
-                word = kernel.advance(
-                    parameters,
-                    kernel.blank(),
-                    self.rng,
-                    periods.start,
-                    rows,
-                    done,
-                    self._kernels.stop,
-                    *seeding,
-                )
+                with _core.HeldLearners(self._kernels.room):
+                    run = parameters, kernel.blank(), self.rng, periods.start
+                    word = kernel.advance(*run, rows, done, self._kernels.stop, *seeding)
             except Exception:
                 word = None
             reached, whole = done.tolist()
