@@ -88,7 +88,7 @@ def test_an_experiment_file_names_code_beside_it_and_a_table_of_points_does_not(
     )
     cli("simulate", "--config", "study/x.toml")
     assert set(epoch.load(tmp_path / "study/out").series["mean_rd_rate"]) == {0.5}
-    assert "match" in cli("rerun", "study/out", "--set", "rule=study/rules.py:half").stdout
+    assert "identical" in cli("rerun", "study/out", "--set", "rule=study/rules.py:half").stdout
     with pytest.raises(epoch.InputError, match="holds no code"):
         epoch.sweep("nelson-winter", points={"rule": [f"{tmp_path}/study/rules.py:half"]})
 

@@ -88,7 +88,7 @@ def test_one_bad_run_fails_alone_with_its_own_traceback(kind):
     assert "test_user_errors.py, line" in str(result)
     # A count that began as 0 keeps its halves, and a closed shop sells nothing.
     closed, kept = fates.count(3), fates.count(4) + fates.count(5)
-    last = result.summary(["total", "sales"])["mean"].to_list()
+    last = result.summary(["total", "sales"], missing="omit")["mean"].to_list()
     assert last == pytest.approx(
         [(closed + 2 * kept) / (closed + kept), 0.5 * kept / (closed + kept)]
     )

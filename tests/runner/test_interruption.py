@@ -62,7 +62,7 @@ def test_a_sweep_that_dies_again_and_again_resumes_exactly(stop, tmp_path):
     with start(tmp_path) as process:
         assert f"where {kept} of the runs were already" in process.communicate()[0]
     assert finished.items() <= chunk_stamps(out).items()
-    assert set(chunk_stamps(out)) == set(out.glob("*/*"))
+    assert set(chunk_stamps(out)) == set(out.glob("[!.]*/*"))
     result = epoch.load(out)
     assert_same(result, expected(result.seed))
 

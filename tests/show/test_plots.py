@@ -92,13 +92,17 @@ def test_a_picture_says_that_runs_failed(industry):
         failing(industry, list(range(9))).plot()
 
 
-def test_lines_are_means_with_t_intervals_in_rising_order(grid):
+def test_lines_are_means_with_the_summarys_intervals_in_rising_order(grid):
     axes = grid.plot("price", statistic="last").axes[0]
     assert [line.get_label() for line in axes.lines] == ["random", "fixed"]
     assert list(axes.lines[0].get_xdata()) == [0.2, 0.4, 0.6]
     prices = grid.series.filter(period=20, strategy="random", rd_min=0.6)["price"].to_numpy()
     assert axes.lines[0].get_ydata()[2] == pytest.approx(prices.mean())
-    expected = stats.t.interval(0.95, 3, prices.mean(), stats.sem(prices))
+    row = grid.summary(["price"], statistic="last").filter(strategy="random", rd_min=0.6)
+    expected = row.select("low", "high").row(0)
+    assert expected[0] == pytest.approx(
+        stats.t.interval(0.95, 3, prices.mean(), stats.sem(prices))[0]
+    )
     assert edges(axes.collections[0], 0.6) == pytest.approx(expected)
 
 

@@ -28,7 +28,10 @@ def test_a_summary_is_a_t_interval_over_runs(statistic):
         runs = result.series.filter(point=point).group_by("replicate")
         values = runs.agg(getattr(pl.col("price"), statistic)())["price"].to_numpy()
         ends = stats.ttest_1samp(values, 0).confidence_interval(0.9)
-        assert_allclose(summary.select("mean", "low", "high").row(point), [values.mean(), *ends])
+        mean, low, high = summary.select("mean", "low", "high").row(point)
+        assert_allclose([mean, low], [values.mean(), ends.low])
+        # Only a skewed sample's interval is drawn out, on the side of its tail.
+        assert high > ends.high if stats.skew(values) > 0.3 else high == pytest.approx(ends.high)
 
 
 def test_one_run_has_no_interval_and_equal_runs_no_spread():

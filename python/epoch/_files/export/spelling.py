@@ -1,6 +1,7 @@
 """Any text as LaTeX that prints it, and does nothing else."""
 
 import re
+import unicodedata
 from functools import cache
 from typing import Any
 
@@ -8,8 +9,17 @@ from epoch._base.text import printable
 
 #: pylatexenc's commands for these need no package. Half of its others do.
 _KNOWN = r" -~¡-ňŊ-žȘ-țΑ-Ωα-ω–—‘’“”‚„‹›†‡•…‰′⁰-₉€→−√∞≈≠≤≥"
+#: Raised and lowered letters, which it does not know.
+_SCRIPTS = {
+    letter: kind
+    for letter in map(chr, (*range(0x2B0, 0x2E5), *range(0x1D2C, 0x1DC0), *range(0x2090, 0x209D)))
+    if (kind := unicodedata.decomposition(letter).partition(">")[0][1:]) in ("sub", "super")
+}
 #: Where pylatexenc's spelling would not print the character, or not in a table.
 _RULES = {
+    f"[{''.join(_SCRIPTS)}]": lambda found: (
+        rf"\text{_SCRIPTS[found[0]]}script{{{escaped(unicodedata.normalize('NFKC', found[0]))}}}"
+    ),
     # XeLaTeX and LuaLaTeX take any character, and pdfLaTeX would stop at this one.
     f"[^{_KNOWN}]": lambda found: (
         rf"\ifdefined\Umathchar {found[0]}\else{{[}}U+{ord(found[0]):04X}]\allowbreak\fi{{}}"
@@ -41,7 +51,7 @@ def length(text: str) -> float:
 
 @cache
 def _length(character: str) -> float:
-    if not re.match(f"[{_KNOWN}]", character):
+    if character not in _SCRIPTS and not re.match(f"[{_KNOWN}]", character):
         return 11
     if character in " .,:;!'[]()fijlrst":
         return 0.7
