@@ -88,11 +88,6 @@ def _source(name: str | None) -> str:
         for private, public in _PUBLIC.items():
             text = re.sub(private, public, text)
         return text
-    if name in names():
-        raise InputError(
-            f"{name} is written in Rust, and has no Python version. "
-            f"--python prints {' or '.join(sources)}."
-        )
     raise unknown("model for --python", name, sources)
 
 

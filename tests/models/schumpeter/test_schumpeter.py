@@ -200,7 +200,6 @@ def test_the_printed_source_is_public_and_runs_without_numba(tmp_path, monkeypat
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["north-south"], "north-south is written in Rust.*nelson-winter or takeoff"),
         (["shumpeter"], "Did you mean 'schumpeter'"),
         ([], "needs a model's name"),
         (["schumpeter", "--toml"], "not both"),
