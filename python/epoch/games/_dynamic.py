@@ -228,8 +228,8 @@ class DynamicGame(Game):
             for shares, rows in aims
         ]
         reply = start.copy()
-        for (_, rows), one in zip(aims, replies, strict=True):
-            reply[finer(rows)] = one.reply
+        for (_, own), one in zip(aims, replies, strict=True):
+            reply[finer(own)] = one.reply
         reply = reply[starts[:-1]]
         weights = self._weights.mean(axis=0)[: self._nodes]
         shifts, sizes = np.abs(reply - profile), np.maximum(np.abs(profile), np.abs(reply))

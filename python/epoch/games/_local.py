@@ -265,5 +265,5 @@ def _grid(box: Array, bounds: Array) -> Array:
     """Even across the box, and in doubling strides from there to the bounds."""
     width = np.ptp(box)
     strides = width * 2.0 ** np.arange(-5, np.log2(np.ptp(bounds) / width) + 1)
-    places = np.concatenate([box[0] - strides, np.linspace(*box, 33), box[1] + strides])
+    places = np.concatenate([box[0] - strides, np.linspace(box[0], box[1], 33), box[1] + strides])
     return np.unique(np.clip(places, *bounds))

@@ -74,7 +74,11 @@ def solve(
         raise InputError("a leader is for the stackelberg regime only.")
     seed = checked_seed(seed)
     play = played(game, options, (seed, 0), leader, weights)
-    asked = {"leader": leader, "weights": None if weights is None else dict(weights), "seed": seed}
+    asked: dict[str, Any] = {
+        "leader": leader,
+        "weights": None if weights is None else dict(weights),
+        "seed": seed,
+    }
     found = solution(play, provenance(**options._stored(), **asked))
     warn(found.cautions)
     return found

@@ -231,7 +231,7 @@ class _Solution:
         series, payoffs = genes.series(profile), genes.game._payoffs(profile[:, None])[:, 0]
         error = max(np.abs(series[name] / self._series[name] - 1).max() for name in CHOSEN)
         if not np.isfinite(payoffs).all():
-            payoffs, gap = np.full(2, np.nan), np.nan
+            payoffs[:], gap = np.nan, np.nan
         elif self._model.regime == "noncooperative":
             boxes, play = self._scales(genes, profile), self._play(genes)
             replies = [play.local([aim], boxes).settle(profile[:, None])[0] for aim in play.aims]
@@ -240,8 +240,8 @@ class _Solution:
         else:
             leads = self._model.regime == "stackelberg"
             shares = self._play(genes).aims[leads and self._model.leader == "south"][0]
-            best = shares @ genes.game._payoffs(self._exact[:, None])[:, 0]
-            gap = (best - shares @ payoffs) / abs(best)
+            most = float(shares @ genes.game._payoffs(self._exact[:, None])[:, 0])
+            gap = (most - float(shares @ payoffs)) / abs(most)
         names = ("objective_north", "objective_south", "error", "gap")
         return dict(zip(names, [*payoffs, error, np.maximum(gap, 0)], strict=True))
 
