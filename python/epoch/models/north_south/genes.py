@@ -8,9 +8,15 @@ import numpy as np
 from epoch._base.errors import InputError, chosen_names, shown
 from epoch.games import DynamicGame, Game, _checks, node_weights
 from epoch.games._checks import Array
+from epoch.models.north_south.parameters import NorthSouth
 
 if TYPE_CHECKING:
-    from epoch.models.north_south.equations import Equations
+
+    class Stated(NorthSouth):
+        """To a type checker: the parameters, with the methods of `Equations`."""
+
+        def __getattr__(self, name: str) -> Any: ...
+
 
 Paths: TypeAlias = dict[str, Any]
 Boxes: TypeAlias = Mapping[str, tuple[float, float]]
@@ -29,7 +35,7 @@ class Genes:
 
     def __init__(
         self,
-        model: "Equations",
+        model: "Stated",
         boxes: Boxes | None = None,
         even: tuple[str, ...] = (),
         usual: Array | None = None,
@@ -116,7 +122,7 @@ class Genes:
         return np.argsort(nodes, kind="stable")
 
 
-def _further_controls(model: "Equations") -> Mapping[str, Mapping[str, Any]]:
+def _further_controls(model: "Stated") -> Mapping[str, Mapping[str, Any]]:
     further: object = model.further_controls()
     if not (isinstance(further, Mapping) and all(isinstance(c, Mapping) for c in further.values())):
         raise InputError(

@@ -19,7 +19,7 @@ from epoch.models.north_south.genes import CHOSEN, Genes
 from epoch.models.north_south.genes import Paths as Paths
 
 if TYPE_CHECKING:
-    from epoch.models.north_south.equations import Equations
+    from epoch.models.north_south.genes import Stated
 
 #: A derived box reaches this factor beyond the exact path, and a given one this near to zero.
 _MARGIN, _NEAR_ZERO = 1.5, 1e-12
@@ -39,26 +39,26 @@ class Solver(SolvedModel):
     """The first base of `Equations`, which solves the game that its methods state."""
 
     def _outline(self) -> Outline:
-        model = cast("Equations", self)
+        model = cast("Stated", self)
         _refuse_long_paths(model, genes := Genes(model))
         levels = dict.fromkeys(CHOSEN, 0.0) | {"knowledge": np.log(model.initial_knowledge)}
         with np.errstate(all="ignore"):
             genes.game._payoffs((profile := genes.profile(levels))[:, None])
             own = genes.series(profile)
             _refuse_stale_demand(model)
-        tables = model._inherited_tables()
+        tables = self._inherited_tables()
         added = [Column(name, "", "real") for name in own if name not in tables["series"].columns]
         inherited = [*tables["series"].columns.values(), *tables["runs"].columns.values()]
         return Outline(model.periods + 1, [*inherited, *added], [])
 
     def _runs(self, tick: Callable[[], None]) -> Runs:
-        return _Solution(cast("Equations", self), tick).run
+        return _Solution(cast("Stated", self), tick).run
 
     def _inherited_tables(self) -> Mapping[str, Table]:
         return {**super()._inherited_tables(), "trace": schemas("north-south")["trace"]}
 
 
-def _refuse_long_paths(model: "Equations", genes: Genes) -> None:
+def _refuse_long_paths(model: "Stated", genes: Genes) -> None:
     discount = (1 + model.discount_rate * model.period_length) ** -model.periods
     if discount < _FAINTEST:
         raise InputError(
@@ -73,7 +73,7 @@ def _refuse_long_paths(model: "Equations", genes: Genes) -> None:
         )
 
 
-def _refuse_stale_demand(model: "Equations") -> None:
+def _refuse_stale_demand(model: "Stated") -> None:
     """The paper's demand is that of an output in which R has the constant elasticity β."""
     bases, knowledge = type(model).__mro__, np.full((1, 1), model.initial_knowledge)
     if sum("demand" in vars(base) for base in bases) > 1 or model.regime == "cooperative":
@@ -111,7 +111,7 @@ def _milestones(last: int) -> list[int]:
 class _Solution:
     """The exact path at one point, and the runs that are measured against it."""
 
-    def __init__(self, model: "Equations", tick: Callable[[], None]) -> None:
+    def __init__(self, model: "Stated", tick: Callable[[], None]) -> None:
         self._model, self._tick, self._genes = model, tick, Genes(model)
         self._steady = self._steady_state()
         self._exact = self._checked(self._followed())
@@ -123,7 +123,7 @@ class _Solution:
         weights = {"north": model.north_weight, "south": 1 - model.north_weight}
         return played(genes.game, options, key, model.leader, weights, self._tick)
 
-    def _refined(self, model: "Equations", profile: Array) -> Array | None:
+    def _refined(self, model: "Stated", profile: Array) -> Array | None:
         """The solution near a guess. The boxes move along with it, until it lies inside them."""
         for _ in range(_MOST_BOXES):
             genes = Genes(model, self._boxes(profile, _REACH))
@@ -146,7 +146,7 @@ class _Solution:
             boxes[genes.rows[name]] = profile[genes.rows[name], None] + [-width / 2, width / 2]
         return boxes
 
-    def _at_rest(self, model: "Equations") -> tuple["Equations", Array]:
+    def _at_rest(self, model: "Stated") -> tuple["Stated", Array]:
         """The model that starts in its steady state, and the profile that stays there."""
         if not all(1e-100 < value < 1e100 for value in model.steady_state()):
             raise UserError(
