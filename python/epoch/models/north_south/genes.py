@@ -74,7 +74,8 @@ class Genes:
 
     def _penalised(self, state: Paths, controls: Paths) -> Paths:
         """-(1 - C) in place of a node's term, and scaled to match far from the paper's scale."""
-        model, usual, flows = self.model, self._usual, self.model.flow(state, controls)
+        model, usual = self.model, self._usual
+        flows: Paths = model.flow(state, controls)
         if usual is None or not np.isnan(flows["north"]).any():
             return flows
         stakes = np.maximum(np.abs(model.utility(usual)), usual ** (1 - model.risk_aversion))
