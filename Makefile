@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 RUST := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
 SOURCES := $(RUST) $(shell find python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run dev quick docs test checks python-tests rust-tests lint bench cross wheels floors clean
+.PHONY: run dev quick docs test verify checks python-tests rust-tests lint bench cross wheels floors clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
@@ -19,7 +19,7 @@ quick: $(VENV)/dev.stamp
 	cargo fmt --all --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto --dist worksteal -m 'not slow'
+	$(BIN)/pytest -n auto --dist worksteal -m 'not slow and not long'
 
 # Linking the wheel takes one core, so the other checks run beside it.
 test:
@@ -31,7 +31,10 @@ python-tests: $(VENV)/extras.stamp
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest epoch._core
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m 'not long'
+
+verify: $(VENV)/extras.stamp
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 rust-tests:
 	cargo test --locked --package epoch-core

@@ -34,6 +34,12 @@ def as_script(page):
     return "\n".join(parts)
 
 
+def by_length(script):
+    """A subclass of a paper's `Equations` takes half a minute to compile."""
+    compiles = "import Equations" in script.read_text(encoding="utf-8")
+    return pytest.param(script, marks=[pytest.mark.long] * compiles)
+
+
 def run(folder, *arguments):
     """As in a terminal. Polars cannot print a frame in the code page of a pipe on Windows."""
     options = {"env": os.environ | {"PYTHONIOENCODING": "utf-8"}, "encoding": "utf-8"}
@@ -51,7 +57,7 @@ def test_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", SCRIPTS, ids=name)
+@pytest.mark.parametrize("script", [by_length(s) for s in SCRIPTS], ids=name)
 def test_an_example_runs(script, tmp_path):
     run(tmp_path, script)
 

@@ -23,3 +23,4 @@ jobs:
           python-version: "3.11"
       - run: rustup component add clippy rustfmt
       - run: make test
+      - run: make verify

@@ -50,7 +50,7 @@ def test_it_recovers_the_parameters_of_unified_growth():
     assert not found.notes
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_recovers_the_parameters_of_a_stochastic_industry_from_other_draws():
     truth = {"demand": 2600.0, "rd_fixed": 0.2, "innovation_sd": 0.04}
     ranges = dict(zip(truth, [(1000, 5000), (0.05, 0.5), (0.01, 0.1)], strict=True))
@@ -74,6 +74,7 @@ def test_the_interval_of_a_panel_is_the_textbook_one():
     assert found["high"] - found["low"] == pytest.approx(2 * margin, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_interval_of_one_noisy_history_is_near_that_of_least_squares():
     periods = np.arange(2, 31)
     noise = np.random.default_rng(1).normal(0, 300, len(periods))
@@ -86,6 +87,7 @@ def test_the_interval_of_one_noisy_history_is_near_that_of_least_squares():
     assert found.provenance["resampled"] == "residuals"
 
 
+@pytest.mark.slow
 def test_one_history_of_a_stochastic_model_gets_the_models_own_randomness():
     data = epoch.simulate(BUSY, every=20, seed=2)
     options = {"data": data, "ranges": {"innovation_sd": (0.005, 0.3)}, "bootstrap": 40}
@@ -129,6 +131,7 @@ def test_it_says_what_is_not_identified():
     assert estimates(found)["rd_fixed"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_a_trade_off_is_seen_through_the_noise_of_a_stochastic_model():
     # Only the ratio of these two enters the model.
     ranges = {"initial_innovation_prob": (0.02, 0.1), "calibration_rd": (0.04, 0.2)}
@@ -137,6 +140,7 @@ def test_a_trade_off_is_seen_through_the_noise_of_a_stochastic_model():
     assert not found.estimates["identified"].any()
 
 
+@pytest.mark.slow
 def test_two_separate_answers_are_reported():
     # With unit elasticity, profit in period 2 is D - c K₂, a parabola in c.
     def profit(cost):
@@ -148,6 +152,7 @@ def test_two_separate_answers_are_reported():
     assert "fits as well" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_it_says_when_an_estimate_sits_on_a_bound():
     with pytest.warns(epoch.EpochWarning, match="not identified: it sits on the lower bound"):
         found = fit(ranges={"demand": (3000, 5000)})
@@ -155,6 +160,7 @@ def test_it_says_when_an_estimate_sits_on_a_bound():
     assert estimates(found)["demand"] == pytest.approx(3000)
 
 
+@pytest.mark.slow
 def test_whole_numbers_are_estimated_as_such():
     data = table().with_columns(mean_profit=(2500 - 0.1 * pl.col("total_capital")) / 8)
     found = fit(data=data, ranges=DEMAND | {"n_firms": (2, 30)}, bootstrap=20)
@@ -183,6 +189,7 @@ def test_yearly_data_with_gaps_in_other_units(tmp_path):
         assert found.moments["date"].to_list() == list(range(1905, 1951, 5))
 
 
+@pytest.mark.slow
 def test_moments_over_time():
     found = fit(moments=["mean", "sd", "autocorrelation", "volatility"])
     values = table()["total_capital"].to_numpy()
@@ -254,11 +261,13 @@ def test_data_without_dates(statistic):
     assert [observed, fitted] == pytest.approx([value, value], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_shocks_come_with_a_result():
     shocked = epoch.simulate(STILL, shocks=[epoch.Shock(10, {"unit_cost": 0.2})], seed=2)
     assert estimates(fit(shocked, data=shocked))["demand"] == pytest.approx(3000)
 
 
+@pytest.mark.slow
 def test_points_whose_runs_fail_are_never_the_estimate():
     data = epoch.simulate(GROWTH, seed=2)
     found = fit(GROWTH, data=data, ranges={"capital_share": (0.01, 0.99)})
@@ -296,6 +305,7 @@ def test_bad_input_is_refused(options, message):
         fit(**options)
 
 
+@pytest.mark.slow
 def test_saving_never_replaces_a_file_of_the_users(tmp_path):
     (tmp_path / "moments.csv").write_text("mine")
     found = fit()
@@ -307,6 +317,7 @@ def test_saving_never_replaces_a_file_of_the_users(tmp_path):
     assert pl.read_parquet(tmp_path / "fit.parquet").equals(found.estimates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "in_2000"), [("made up", 13.0), ("United States", 12.85)])
 def test_a_fit_to_history_is_labelled_as_new(source, in_2000, made_up_history):
     if not (data := made_up_history if source == "made up" else HISTORY).exists():

@@ -56,6 +56,7 @@ def assert_not_identified(found, cause):
     assert cause in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "ranges", "moments"),
     [
@@ -72,12 +73,14 @@ def test_the_default_moments_find_the_size_of_the_shocks(model, ranges, moments)
     assert not found.notes
 
 
+@pytest.mark.slow
 def test_a_trend_is_matched_by_its_path_alone_if_no_parameter_needs_more():
     found = fit(model := Cycle(slope=20), {"slope": (0, 40)})
     assert found.provenance["moments"] == ["path"]
     assert_recovered(found, model)
 
 
+@pytest.mark.slow
 def test_a_path_that_was_asked_for_stays_and_does_not_identify_the_noise():
     found = fit(Cycle(), SIGMA, moments=["path"])
     assert len(found.moments) == 100
@@ -85,10 +88,12 @@ def test_a_path_that_was_asked_for_stays_and_does_not_identify_the_noise():
     assert len(found.notes) == 1
 
 
+@pytest.mark.slow
 def test_a_second_answer_is_found_through_the_noise():
     assert_not_identified(fit(Cycle(), {"root": (-0.95, 0.95)}), "fits as well")
 
 
+@pytest.mark.slow
 def test_an_estimate_that_makes_up_for_a_bound_is_not_identified():
     ranges = {"level": (-2, 1), "slope": (0, 40)}
     found = fit(Cycle(periods=10, slope=20, sigma=0.2), ranges, units=12)
@@ -96,6 +101,7 @@ def test_an_estimate_that_makes_up_for_a_bound_is_not_identified():
     assert "makes up for level" in found.notes[1]
 
 
+@pytest.mark.slow
 def test_an_estimate_at_the_edge_of_failing_runs_is_not_identified():
     truth = Cycle(periods=20, root=0)
     found = fit(truth.replace(ceiling=2), SIGMA, truth, units=10, moments=["sd"])
@@ -103,10 +109,12 @@ def test_an_estimate_at_the_edge_of_failing_runs_is_not_identified():
     assert_not_identified(found, "used")
 
 
+@pytest.mark.slow
 def test_failures_far_from_the_estimate_cost_no_interval():
     assert_recovered(fit(model := Cycle(root=0, ceiling=8), SIGMA), model)
 
 
+@pytest.mark.slow
 def test_the_survivors_fit_is_given_only_when_asked_for_and_is_labelled():
     model = Cycle(periods=10, root=0, ceiling=2)
     options = {"truth": model.replace(ceiling=1e9), "units": 12}
@@ -118,12 +126,14 @@ def test_the_survivors_fit_is_given_only_when_asked_for_and_is_labelled():
     assert found.notes[-1].startswith("Survivors only")
 
 
+@pytest.mark.slow
 def test_a_rare_event_that_the_searchs_runs_miss_is_still_randomness():
     model = Cycle(periods=1, sigma=0, risk=0.02)
     assert set(epoch.simulate(model, replicates=20, seed=3).series["x"]) == {2}
     assert fit(model, LEVEL, bootstrap=0, seed=3).provenance["replicates"] == 20
 
 
+@pytest.mark.slow
 def test_a_model_that_is_always_to_one_side_gets_no_interval_from_its_residuals():
     data = pl.DataFrame({"period": range(1, 11), "x": 4 + 0.1 * np.arange(10) ** 0.5})
     data = data.with_columns(y=np.linspace(2.2, 4, 10) + 0.01 * (-1) ** np.arange(10))
@@ -133,6 +143,7 @@ def test_a_model_that_is_always_to_one_side_gets_no_interval_from_its_residuals(
     assert "a bias and not noise" in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("root", [0, 0.5, 0.8])
 def test_intervals_from_residuals_cover_however_long_errors_last(root):
     rng, line = np.random.default_rng(1), np.vander(np.linspace(0, 1, 30), 2)
@@ -146,11 +157,13 @@ def test_intervals_from_residuals_cover_however_long_errors_last(root):
     assert (np.median(widths, axis=0) < 2 * exact).all()
 
 
+@pytest.mark.slow
 def test_persistent_errors_widen_a_deterministic_models_interval():
     truth = Cycle(root=0.95)
     assert_recovered(fit(truth.replace(sigma=0), {"level": (-50, 54)}, truth), truth)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_counts_against_the_memory_limit(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda limit=None: 5e7)
     with pytest.raises(epoch.InputError, match=r"GB of memory.*smaller bootstrap"):

@@ -39,7 +39,7 @@ def with_failures(result, *replicates):
     return with_tables(result, runs=runs)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_industry_differs_from_itself_about_one_time_in_twenty():
     trials, rejected, covered, pooled = 300, 0, 0, 0
     for trial in range(trials):
@@ -97,6 +97,7 @@ def test_the_pooled_test_uses_every_period_and_says_what_it_is():
     assert found.differences["p", "significant"].equals(usual.differences["p", "significant"])
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(0, 1) | st.just(np.nan), max_size=8))
 def test_holm_is_the_closed_bonferroni_procedure(values):
     made = [i for i, p in enumerate(values) if not np.isnan(p)]
@@ -149,6 +150,7 @@ def test_the_replicates_needed_give_the_precision():
     assert check["high"] / check["mean"] - 1 == pytest.approx(0.02, rel=0.25)
 
 
+@pytest.mark.slow
 def test_among_survivors_a_failed_run_takes_its_pair_with_it():
     base, other = industry(), industry(rd_fixed=0.2)
     both = with_failures(base, 3), with_failures(other, 7)
@@ -186,6 +188,7 @@ def test_a_shock_names_its_scenario():
     assert found.differences.select("scenario", "baseline").row(0) == ("shock", "no shock")
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path):
     found = epoch.compare({"=1+1": industry(), "<b>\x1b$^$": industry(2)}, outputs="price")
     assert "\x1b" not in str(found)

@@ -37,6 +37,7 @@ def test_false_alarms_are_about_one_in_twenty(process):
     assert counts["cannot tell"] <= (4 if process is np.asarray else 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "expected"),
     [

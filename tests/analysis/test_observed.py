@@ -118,6 +118,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FILES)
 def test_each_kind_of_file_gives_the_same_history(saved, kind):
     text, options = FILES[kind]
@@ -191,6 +192,7 @@ MONTHS = pd.Series(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["periods", "starts", "ends", "dta", "parquet", "wide", "parts"])
 def test_months_are_averaged_over_the_year_and_a_note_says_so(form, tmp_path):
     data = frame = MONTHS.to_frame()
@@ -217,6 +219,7 @@ def test_a_window_takes_whole_years():
     assert "left out 1959 and 1981, for only a part" in notes
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from([("D", "day"), ("W", "week"), ("M", "month"), ("Q", "quarter"), ("Y", "year")]),
     st.sampled_from(["D", "B", "MS", "ME", "QS", "YE"]),
@@ -469,7 +472,7 @@ def test_of_two_sheets_of_data_neither_is_chosen(tmp_path):
         matched(tmp_path / "a.xlsx", "Norland")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("layout", ["across", "down"])
 def test_a_large_file_takes_at_most_eight_times_its_size(saved, layout):
     years, lands = range(1940, 2001), [f"Land {n}" for n in range(3000)]

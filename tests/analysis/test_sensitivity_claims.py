@@ -65,6 +65,7 @@ def test_ishigamis_indices_are_the_closed_forms_and_salibs():
     assert [pair["second"] for pair in found.pairs] == pytest.approx([0, 0.2437, 0], abs=0.05)
 
 
+@pytest.mark.slow
 @METHODS
 def test_intervals_cover_where_every_point_has_noise_of_its_own(method, index):
     plan, rng = design(method, 3, 64), np.random.default_rng(1)
@@ -96,6 +97,7 @@ def test_a_rare_risk_is_found_and_a_reshuffle_is_no_effect():
     assert "no effect" not in str(found)
 
 
+@pytest.mark.slow
 @METHODS
 def test_no_effect_takes_enough_samples(method, index):
     assert "no effect in 32 samples" in str(analyse(method=method))
@@ -120,6 +122,7 @@ def test_one_run_a_point_is_refused_for_a_stochastic_model():
         analyse(replicates=1)
 
 
+@pytest.mark.slow
 def test_a_sweep_whose_points_share_their_draws_has_no_intervals():
     points = analyse().points.select("price", "idle")
     found = epoch.sensitivity(epoch.sweep(Shop(), points=points, replicates=3, seed=1, threads=1))
@@ -137,6 +140,7 @@ def test_each_sample_has_its_own_draws_and_any_run_can_be_repeated(tmp_path):
     assert epoch.rerun(runs, point=21, replicate=1, model=Shop, threads=1).matches
 
 
+@pytest.mark.slow
 def test_failed_runs_are_refused_unless_the_survivors_are_asked_for():
     with pytest.raises(epoch.InputError, match=r"runs failed.*missing=\"omit\""):
         analyse(Shop(failing=0.1))

@@ -112,6 +112,7 @@ def test_any_choice_gives_the_columns_and_the_means_of_a_full_run(case):
                 assert mean == (np.cumsum(values)[-1] / len(values) if len(values) else None), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in CASES if CASES[case][0]._steps])
 def test_a_stepped_run_can_show_any_table_and_be_pickled_at_any_time(case):
     model = CASES[case][0]

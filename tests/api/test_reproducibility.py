@@ -87,6 +87,7 @@ def fingerprints():
     return {"stream_version": _core.STREAM_VERSION, **{case: fingerprint(case) for case in CASES}}
 
 
+@pytest.mark.slow
 def test_the_bits_are_those_of_this_stream_version():
     assert fingerprints() == json.loads(GOLDEN.read_text())
 

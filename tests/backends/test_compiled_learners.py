@@ -148,6 +148,7 @@ def both(kinds, grid, **options):
     return [epoch.sweep(kind, grid=grid, seed=1, threads=1, **options) for kind in kinds]
 
 
+@pytest.mark.slow
 def test_every_method_gives_the_plain_numbers():
     grid = {"selection": ["roulette", "tournament"], "rate": [None, 0.1], "explore": [None, False]}
     plain, compiled = both((Everything, CompiledEverything), grid, replicates=3)
@@ -156,6 +157,7 @@ def test_every_method_gives_the_plain_numbers():
     assert compiled.series.equals(plain.series)
 
 
+@pytest.mark.slow
 def test_a_mistake_fails_its_run_with_the_plain_error_and_line():
     plain, compiled = both((Everything, CompiledEverything), {"mistake": list(range(19))})
     assert plain.runs["status"].to_list() == ["ok"] + ["failed"] * 18
@@ -253,6 +255,7 @@ class CompiledSettings(Settings, compiled=True):
     pass
 
 
+@pytest.mark.slow
 def test_each_setting_has_the_plain_meaning_and_limits():
     points = [
         {"place": place, "value": float(value)}
@@ -286,6 +289,7 @@ class Wasteful(epoch.Model, compiled=True):
             state.kept.act("00000000")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failing", "runs"), [(0.0, 10_000), (0.5, 600)])
 def test_memory_is_flat(failing, runs):
     """Were the learners kept, each case would grow by 60 MB or more."""
@@ -311,6 +315,7 @@ def test_a_run_fails_only_if_one_periods_learners_do_not_fit(monkeypatch):
     assert "do not fit in memory" in runs["reason"][1]
 
 
+@pytest.mark.slow
 def test_learners_count_in_the_size_of_a_run():
     def held(kind, farmers):
         run = epoch.Simulation(kind, {"farmers": farmers}).step()
@@ -323,6 +328,7 @@ def test_learners_count_in_the_size_of_a_run():
     assert sys.getsizeof(XCS(8, 50)) == pytest.approx(50 * 32 * 88, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_run_that_starts_with_no_learner_can_gain_them():
     def start(self, state, rng):
         state.entrants = []
@@ -367,6 +373,7 @@ def table_of_rules(self, state, rng):
     state.count = len(XCS(2, seed=1).rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "cause"),
     [

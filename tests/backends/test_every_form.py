@@ -94,6 +94,7 @@ def test_workers_dask_shards_and_resuming_give_the_same_frames(
         assert other.summary(statistic="mean").equals(whole.summary(statistic="mean"))
 
 
+@pytest.mark.slow
 def test_recording_changes_no_answer(model):
     outputs = ["price", "twice=2*price"]
     whole = study(model, every=1).summary(outputs, statistic="mean", during=(5, 30))
@@ -162,6 +163,7 @@ def test_a_response_is_zero_before_its_shock(stepped):
     assert found.paths.filter(period=11)["mean"].item() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 def test_diagnosis_and_effects(model):
     result = epoch.simulate(model, {"periods": 200}, replicates=10, seed=1, threads=1)

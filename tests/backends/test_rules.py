@@ -167,6 +167,7 @@ def constant(industry, share=0.1):
     return share
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "change"),
     [

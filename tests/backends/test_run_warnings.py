@@ -35,6 +35,7 @@ def notes(result):
     return result, [str(one.message) for one in caught if "raised" in str(one.message)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "threads", "process"])
 def test_each_run_that_warns_is_counted_once(where):
     with ThreadPoolExecutor(2) as pool:

@@ -329,6 +329,7 @@ def test_a_masked_value_is_not_data():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("index", "refused"),
     [

@@ -109,6 +109,7 @@ EDITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "part"), EDITS)
 def test_an_edit_is_named_and_nothing_else_is(source, part):
     old, same, new = (fingerprint(made(source.replace("?", digit))) for digit in "112")

@@ -137,6 +137,7 @@ assert 1000 < countries < 4500
     subprocess.run([sys.executable, "-c", script], env=variables, check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 def test_threads_leave_room_for_a_small_run_under_a_tight_ulimit(tmp_path):
     script = """

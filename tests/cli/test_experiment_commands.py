@@ -118,6 +118,7 @@ def test_a_failed_run_exits_with_1_and_is_stored(command):
         assert "1 of 1 runs failed" in command(f"simulate {SMALL} {flags} --out out", code=1)
 
 
+@pytest.mark.slow
 def test_a_plot_is_checked_before_the_work(command, tmp_path):
     line = f"sweep {SMALL} --vary demand=2000,3000 --plot x.png --out"
     command(f"{line} first")

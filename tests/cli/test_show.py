@@ -58,6 +58,7 @@ def test_a_table_is_printed_and_says_when_it_is_cut(stored):
     assert "The first 3 of 2,000 rows" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["format-1", "format-2"])
 @pytest.mark.parametrize("name", ["folder", "result.parquet", "result.csv"])
 def test_results_of_every_format_are_shown_and_converted(version, name, tmp_path):
@@ -89,6 +90,7 @@ def test_show_refuses_what_it_would_have_to_ignore(stored, words, message, tmp_p
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -112,6 +114,7 @@ def test_tables_fit_the_terminal_and_lose_no_figure(command):
     assert figures[0] == figures[1] == figures[2] != set()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_disk_under_standard_output_gets_one_line(tmp_path):
     with open("/dev/full", "w") as full:

@@ -34,6 +34,7 @@ def test_every_model_has_a_case():
     assert set(CASES) == set(names())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_point_is_what_simulate_gives(name):
     fixed, grid, table = CASES[name]

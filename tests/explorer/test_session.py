@@ -377,6 +377,7 @@ def test_work_that_is_not_in_the_periods_is_refused_by_its_size():
         starting("north-south", {"ga.generations": 10**8}, {})
 
 
+@pytest.mark.slow
 def test_two_tabs_never_share_a_global_generator():
     def legacy(seed, size=3):
         np.random.seed(seed)  # noqa: NPY002
@@ -414,6 +415,7 @@ def test_a_new_value_is_not_tried_in_the_middle_of_another_tabs_run():
     assert found.equals(epoch.simulate(model, replicates=8, seed=1, threads=1).series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [1, 2], ids=["in the trial", "in a run"])
 def test_a_new_move_ends_a_users_endless_loop(first, monkeypatch):
     monkeypatch.setattr(scheduler, "_GRACE_SECONDS", 0.01)

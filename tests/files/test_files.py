@@ -103,6 +103,7 @@ def test_a_workbook_keeps_every_digit_and_its_row_numbers(tmp_path):
         read_table(path, KNOWN).numbers("flag")
 
 
+@pytest.mark.slow
 def test_workbooks_that_cannot_be_read_say_why(tmp_path, saved):
     rows = {"A1": ["demand"], "A2": [1]}
     with pytest.raises(InputError, match=r"several sheets.*'first', 'second'"):
@@ -128,6 +129,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_stray_cell_is_refused_however_the_sheet_is_spelt(spelling, tmp_path):
     rows = {"A1": ["demand"], "A2": [1]}

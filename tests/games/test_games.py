@@ -103,6 +103,7 @@ def bertrand(a, b):
 AFFINE = [(0, 1), (1e6, 1), (-1e6, 1), (-1 / 9, 1), (0, 1e-12), (1e12, 1e9)]
 
 
+@pytest.mark.slow
 @unconverged
 @pytest.mark.parametrize("constant", [0, 1e6, -1e9, 1e15, 1e30])
 def test_a_chase_has_no_equilibrium_whatever_is_added(constant):
@@ -112,6 +113,7 @@ def test_a_chase_has_no_equilibrium_whatever_is_added(constant):
     assert any("ubtract" in note for note in solution.cautions) == (abs(constant) > 1e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("constant", "unit"), AFFINE)
 def test_bertrands_price_is_not_flagged(constant, unit):
     solution = games.solve(pair(bertrand, constant, unit), seed=1)
@@ -127,6 +129,7 @@ def test_a_price_above_bertrands_is_flagged(ga):
     assert not solution.converged
 
 
+@pytest.mark.slow
 @unconverged
 @pytest.mark.parametrize("regime", ["noncooperative", "cooperative"])
 def test_the_gap_has_no_origin_and_no_unit(regime):

@@ -50,6 +50,7 @@ def test_the_three_player_example_is_within_half_a_percent_of_the_analytic_answe
     assert solution.times[-1] == 13
 
 
+@pytest.mark.slow
 def test_uneven_steps_and_unequal_patience_keep_the_steady_state_of_two_stocks():
     """Investment builds capital, which feeds a public good. Each pays for its own investment."""
     rates = {"patient": 0.05, "hasty": 0.2}
@@ -132,6 +133,7 @@ def test_a_flow_that_is_never_positive_earns_no_fortune():
     assert not solution.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "right"), [([1, 2, 4, 20], True), ([5, 5, 5], False)])
 def test_steps_may_be_long_only_once_the_state_is_at_rest(steps, right):
     game = games.DynamicGame(

@@ -47,6 +47,7 @@ def test_the_favourite_in_a_contest_overcommits_whatever_the_bounds(bounds):
     assert solution.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("constant", "unit"), [(0, 1), (1e6, 1), (-1 / 8, 1), (0, 1e-12)])
 def test_a_price_leader_whatever_the_origin_and_unit_of_the_payoffs(constant, unit):
     def payoff(a, b):
@@ -168,6 +169,7 @@ def test_steps_that_are_too_long_for_the_leader_alone_are_flagged():
     assert "steps are too long" in " ".join(led(game).cautions)
 
 
+@pytest.mark.long
 @slow
 @pytest.mark.parametrize(
     ("names", "payoff", "message"),
@@ -183,6 +185,7 @@ def test_followers_without_a_definite_reply_are_flagged(names, payoff, message):
     assert any(message in str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 def test_the_nash_equilibrium_fails_the_leaders_check():
     from epoch.games._leader import Leadership
     from epoch.games._play import Options
@@ -194,6 +197,7 @@ def test_the_nash_equilibrium_fails_the_leaders_check():
     assert verdict.failures
 
 
+@pytest.mark.slow
 def test_no_try_leaves_the_bounds():
     def payoff(a, b):
         assert min(a.min(), b.min()) >= 0.3

@@ -23,11 +23,13 @@ def assert_meets(means, mean, sd):
     assert abs(means.mean() - mean) < 4 * math.sqrt((means.var() + sd**2) / RUNS)
 
 
+@pytest.mark.long
 def test_the_cobweb_settles_only_with_election():
     assert late_means("cobweb_election.py", "gap", 100).median() < 0.0001
     assert_meets(late_means("cobweb_election.py", "gap", 100, election=False), 0.0640, 0.0088)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("firms", "social", "mean", "sd"),
     [

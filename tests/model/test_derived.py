@@ -61,6 +61,7 @@ TERMS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(TERMS)
 def test_arithmetic_is_pythons(text):
     with np.errstate(all="ignore"):

@@ -38,6 +38,7 @@ class Crowd(epoch.Model):
         state.price += 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [1, 4, 11, 50, None])
 @pytest.mark.parametrize("window_end", [None, 4, 6])
 @pytest.mark.parametrize(

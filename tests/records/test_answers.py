@@ -55,6 +55,7 @@ def test_thinning_does_not_reverse_a_comparison(every):
     assert found.differences["difference"].item() == pytest.approx(0.0160, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_thinning_does_not_hide_a_parameter():
     model = epoch.NelsonWinter(strategy="fixed", periods=200)
     ranges = {"initial_capital": (10, 100), "innovation_sd": (0.02, 0.08)}
@@ -181,6 +182,7 @@ def test_a_bad_definition_is_refused(industry, output, message):
         industry.summary([output])
 
 
+@pytest.mark.slow
 def test_analyses_take_windows_and_derived_outputs(industry):
     model = epoch.NelsonWinter(strategy="fixed", periods=20, n_firms=4)
     shared = {"ranges": {"demand": (2000, 4000)}, "during": (1, 1), "seed": 1}
@@ -290,6 +292,7 @@ def test_unequal_horizons_are_compared_on_their_common_periods(every, statistic)
     assert found.differences["difference"].item() == 0
 
 
+@pytest.mark.slow
 def test_the_main_job_says_and_shows_who_won():
     result = epoch.simulate("nelson-winter", replicates=20, seed=1)
     last = result.series.filter(period=2000)

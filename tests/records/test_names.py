@@ -60,6 +60,7 @@ def result():
     return epoch.sweep(epoch.from_function(odd), grid={"a": [1, 2]}, replicates=3, threads=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet", "folder"])
 def test_odd_outputs_are_stored_and_read_back(result, name, tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "_SMALL_BYTES", 0)
@@ -69,6 +70,7 @@ def test_odd_outputs_are_stored_and_read_back(result, name, tmp_path, monkeypatc
     assert epoch.rerun(again, model=result.model, threads=1).matches
 
 
+@pytest.mark.slow
 def test_odd_outputs_are_compared_and_exported(result, tmp_path):
     found = epoch.compare(result, outputs=[*ODD, "^n$"])
     assert (

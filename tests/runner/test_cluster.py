@@ -105,6 +105,7 @@ def test_a_worker_that_joins_late_is_checked_too(monkeypatch):
         call()
 
 
+@pytest.mark.slow
 def test_a_rule_that_cannot_be_sent_is_refused():
     lock = threading.Lock()
     with (
@@ -129,6 +130,7 @@ def in_a_forked_child(out):
     return prices
 
 
+@pytest.mark.slow
 @needs_fork
 @pytest.mark.parametrize(
     ("networks", "labels"),

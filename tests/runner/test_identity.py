@@ -32,6 +32,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", READERS)
 def test_a_corrected_file_is_another_experiment(reader, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

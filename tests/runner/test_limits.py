@@ -76,6 +76,7 @@ def test_a_worker_checks_its_own_memory(little_memory):
         epoch.simulate("nelson-winter", large, executor=Elsewhere())
 
 
+@pytest.mark.slow
 def test_a_batch_stops_short_when_its_runs_turn_dear(monkeypatch):
     def market(seed, firms=1):
         time.sleep(0.05 * (firms > 1))

@@ -38,6 +38,7 @@ def growth(**parameters):
     return result.plot("size", kind="growth")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("move", "noise", "firms"),
     [*product(list(MOVES)[1:], [0.001, 0.05], [100]), ("exit", 0.1, 20), ("exit", 0.3, 300)],
@@ -47,6 +48,7 @@ def test_agents_that_change_places_must_be_numbered(move, noise, firms):
         growth(move=move, noise=noise, firms=firms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

@@ -121,6 +121,7 @@ def test_the_plot_command_draws_a_saved_result(sweep, cli, tmp_path):
     assert "--overwrite" in cli("plot", "runs", code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 def test_an_analysis_gets_a_report_from_memory_and_from_its_files(tmp_path):
     def draws(seed, label="a"):

@@ -12,6 +12,7 @@ from epoch._statistics.estimates import Estimate, estimate, t_critical
 MODEL = epoch.NelsonWinter(strategy="ga", periods=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [1, 2, 3, 4, 19, 100, 5001, 999_999])
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999])
 def test_critical_values_are_scipys(degrees, confidence):

@@ -51,6 +51,7 @@ DRAWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DRAWN)
 def test_every_kind_leaves_out_just_the_points_that_lack_runs(risks, kind):
     for missing, points, words in (("null", 4, "Not drawn where"), ("omit", 6, "Survivors only:")):

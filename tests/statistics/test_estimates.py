@@ -41,6 +41,7 @@ def test_an_interval_holds_the_mean_and_keeps_to_the_limits(values, lumpy):
     assert found.mean - 1e-12 <= found.high <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "truth", "limits"),
     [
@@ -138,6 +139,7 @@ def test_an_interval_ends_at_zero_at_the_level_of_its_p(seed, runs, paired):
         assert min(abs(found.low), abs(found.high)) == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [True, False])
 @pytest.mark.parametrize("chances", [(0.05, 0), (0.3, 0.25), (0.5, 0.5), (0.95, 0.05)])
 def test_a_difference_of_flags_always_has_an_interval_that_covers(chances, paired):

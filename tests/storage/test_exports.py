@@ -84,6 +84,7 @@ def test_a_workbook_holds_a_whole_result(tmp_path):
     assert "--seed 7" in dict(book["provenance"].to_numpy())["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [None, "runs", "points", "summary"])
 def test_stata_gets_any_table_with_a_variable_for_each_parameter(study, tmp_path, table):
     own = {None: study.series, "runs": study.runs, "points": study.points}
@@ -111,6 +112,7 @@ def test_a_summary_is_saved_with_its_window_and_its_notes(study, tmp_path):
     assert "Note: Only one period in 10" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.xlsx", "a.dta", "a.tex", "a.toml"])
 def test_nothing_is_replaced_unasked(study, analyses, tmp_path, name):
     (path := tmp_path / name).write_text("mine")
@@ -296,6 +298,7 @@ def assert_repeats(file, result, *flags):
     assert all(again[name].equals(result[name]) for name in result.tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "parameters"),
     [
@@ -344,6 +347,7 @@ def thrift(firms):
 """
 
 
+@pytest.mark.slow
 def test_a_file_names_the_users_code_and_keeps_unset_values_and_words(tmp_path):
     import sys
     from importlib import import_module

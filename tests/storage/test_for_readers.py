@@ -82,6 +82,7 @@ def analyses(home):
     yield epoch.response(Payroll, shocks=[shock], **runs)
 
 
+@pytest.mark.slow
 def test_no_analysis_tells_of_people_or_folders(home, tmp_path):
     for number, found in enumerate(analyses(home)):
         for ending in ("", ".tex", ".xlsx"):

@@ -33,6 +33,7 @@ def taken_while_writing(monkeypatch, name):
     monkeypatch.setattr(writing.os, "fsync", meanwhile)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "json", "parquet", "xlsx", "dta", "tex", "toml"])
 def test_a_name_that_is_taken_meanwhile_is_left_alone(ending, monkeypatch):
     taken_while_writing(monkeypatch, f"a.{ending}")

@@ -184,7 +184,7 @@ def test_another_experiment_is_refused_with_the_difference(change, message, out)
         sweep(out=out, **change)
     assert contents(out) == before
     assert_same(sweep(out=out, **change, overwrite=True), sweep(**change))
-    assert not set(before) & set(out.glob("*/*")) or "replicates" in change
+    assert not set(before) & set(out.glob("[!.]*/*")) or "replicates" in change
 
 
 def test_other_streams_are_not_mixed_in(out):
@@ -282,6 +282,7 @@ def test_a_damaged_chunk_is_noticed_and_computed_again(damage, shelf, out, compu
     assert len(pl.read_parquet(sorted((out / "runs").iterdir()), glob=False)) == 20
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("large")
 @pytest.mark.parametrize("files", [0, 1, 5, 6, 7])
 def test_a_full_disk_is_named_and_can_be_resumed(files, out, monkeypatch, computed):
@@ -407,6 +408,7 @@ def test_overlapping_chunks_from_a_disk_without_locks_count_once(out, monkeypatc
     assert len(list(chunks.chunk_files(out))) == 3 * len(epoch.load(out)._record.tables.spans)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

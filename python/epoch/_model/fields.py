@@ -138,12 +138,17 @@ def parameter(
 def output(meaning: str = "", *, missing: bool = False) -> Any:
     """Describe an output of a model class: `wage = output("pay for an hour of work")`.
 
-    Returns a declaration to assign to the output's name, in the body of the class.
-
     Args:
         meaning: What it is, for `epoch models`, plots and reports.
         missing: Whether it may have no value in some periods. NaN is then stored as null, where
             it would fail the run.
+
+    Returns:
+        A declaration to assign to the output's name, in the body of the class.
+
+    Example:
+        >>> class Village(epoch.Model):
+        ...     wage = epoch.output("pay for an hour of work", missing=True)
     """
     if not (isinstance(meaning, str) and isinstance(missing, bool)):
         raise InputError(

@@ -225,6 +225,7 @@ def test_loops_repeats_and_the_order_of_links_change_nothing():
     assert EducationNetwork(network=untidy) == EducationNetwork(network=[("a", "b"), ("b", "c")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "returned"),
     [

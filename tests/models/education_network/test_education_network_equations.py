@@ -75,6 +75,7 @@ def test_compiled_it_gives_the_plain_classs_runs(settings):
     assert_equal(results, ("series", "runs", "agents"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -138,7 +139,7 @@ def test_the_command_lists_the_methods_and_prints_a_class_that_runs(tmp_path):
     assert_equal([epoch.simulate(model, BUSY, seed=1) for model in (file, Plain)])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_local_field_is_the_papers_rule_without_tastes_and_a_logit_with_them():
     kind = example("local_field.py", "LocalField")
     results = [

@@ -114,6 +114,7 @@ def test_the_figures_draw_the_runs():
     assert np.array_equal((colours == colours[0]).all(axis=1), skilled == skilled[0])
 
 
+@pytest.mark.slow
 def test_the_picture_shows_recorded_domains_and_runs_nothing_for_them(monkeypatch):
     model = epoch.EducationNetwork(topology="square", degree=4, periods=20)
     recorded, plain = (epoch.simulate(model, seed=1, tables=t) for t in (["agents"], []))

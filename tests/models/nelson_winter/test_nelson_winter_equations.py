@@ -153,6 +153,7 @@ def test_compiled_it_gives_the_plain_classs_runs():
     assert_equal([epoch.simulate(kind, settings, **options) for kind in (Equations, Plain)], TABLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "changes", "status"),
     [
@@ -243,6 +244,7 @@ def test_the_printed_class_runs(tmp_path):
     assert_equal([epoch.simulate(model, SMALL, seed=1) for model in (file, Plain)])
 
 
+@pytest.mark.slow
 def test_patents_of_no_length_change_nothing_and_endless_ones_stop_imitation():
     class Patents(example("patents.py", "Patents"), compiled=False):
         pass

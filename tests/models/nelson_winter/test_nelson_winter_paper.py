@@ -60,6 +60,7 @@ def test_spending_is_not_credited_where_learners_spend_less_and_random_firms_gai
     assert paper._control(study).explanation == "10 runs each do not tell Gen20 from random."
 
 
+@pytest.mark.slow
 def test_the_figures_draw_the_runs():
     for name, output in ((2, "max_productivity"), (3, "total_rd"), (4, "mean_profit")):
         pooled = every_period("fixed", 1, output)[:5, 39::40]

@@ -94,6 +94,7 @@ def test_the_ga_solves_far_parameters_without_bounds(regime, parameters):
     assert run["gap"] < 1e-6
 
 
+@pytest.mark.slow
 @given(
     regime=st.sampled_from(["noncooperative", "cooperative"]),
     knowledge_share=st.floats(0.1, 0.8),
@@ -206,6 +207,7 @@ def test_extreme_settings_give_a_defined_result(regime, periods, **ga):
     assert len(result.series) == periods + 1
 
 
+@pytest.mark.slow
 @unconverged
 @each_regime
 def test_a_run_depends_on_the_seed_and_its_number_alone(regime):
@@ -270,6 +272,7 @@ def test_the_command_prints_one_screen_and_the_same_on_plain_instructions(cli):
     assert cli(*command, env={**os.environ, "EPOCH_VECTOR": "off"}).stdout == shown
 
 
+@pytest.mark.slow
 @unconverged
 @pytest.mark.parametrize(
     ("parameters", "panels"),

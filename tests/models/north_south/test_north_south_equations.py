@@ -40,11 +40,13 @@ def test_it_has_the_rust_models_parameters():
     assert declared(Equations) == declared(NorthSouth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regime", REGIMES[:2], ids=str)
 def test_the_exact_paths_agree_at_the_defaults(regime):
     assert_agrees(Equations, {"solver": "exact", **regime})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", range(8))
 def test_the_exact_paths_agree_at_random_settings(number):
     rng = np.random.default_rng(number)
@@ -67,6 +69,7 @@ def test_the_exact_paths_agree_at_random_settings(number):
     assert_agrees(Equations, given | {"initial_knowledge": steady * np.exp(rng.uniform(-2, 2))})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -80,6 +83,7 @@ def test_the_gas_draw_and_find_what_the_rust_ones_do(parameters):
     assert_agrees(Equations, parameters | {"tolerance": 0.0}, replicates=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regime", REGIMES, ids=str)
 def test_the_default_search_ends_well_within_the_tolerance(regime):
     result = solve(Equations, {"periods": 2, **regime})
@@ -90,11 +94,13 @@ def test_the_default_search_ends_well_within_the_tolerance(regime):
     assert result["trace"]["generation"][-1] == 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regime", REGIMES, ids=str)
 def test_the_example_switched_off_is_the_papers_game(regime):
     assert_agrees(Border, SMALL | regime, {"crossing": 0.0})
 
 
+@pytest.mark.slow
 def test_the_example_is_swept_compared_saved_and_plotted(tmp_path):
     result = epoch.sweep(Border(solver="exact"), grid={"crossing": [0, 0.5]}, seed=1, threads=1)
     rows = result.series.filter(crossing=0.5)
@@ -109,6 +115,7 @@ def test_the_example_is_swept_compared_saved_and_plotted(tmp_path):
     assert loaded.plot("stock").axes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "factor", "parameter"),
     [("output", 1.1, {"productivity": 1.1}), ("pollution", 2, {"pollution_disutility": 2e-7})],
@@ -123,6 +130,7 @@ def test_a_replaced_equation_reaches_the_whole_game(method, factor, parameter):
     assert_frame_equal(changed.series.select(columns), same.series.select(columns), rel_tol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_further_control_is_chosen_too():
     class Abating(Equations):
         def further_controls(self):
@@ -137,6 +145,7 @@ def test_a_further_control_is_chosen_too():
     assert series["abatement"].to_numpy() == pytest.approx(series["pollution"].to_numpy() / 4e4)
 
 
+@pytest.mark.slow
 def test_a_path_from_which_a_distant_deviation_pays_is_not_reported():
     class Prize(Equations):
         def flow(self, state, controls):
@@ -151,6 +160,7 @@ def test_a_path_from_which_a_distant_deviation_pays_is_not_reported():
         assert price == pytest.approx(60, rel=0.01)
 
 
+@pytest.mark.slow
 def test_nodes_that_are_lost_in_rounding_fail_the_run():
     far = {
         "risk_aversion": 6,

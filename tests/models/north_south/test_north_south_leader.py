@@ -37,7 +37,7 @@ def test_the_model_meets_the_reference(leader, spillover, solver, within):
     assert (run["steady_price"] is None) == (leader == "south")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @each_row
 def test_a_game_that_gives_only_its_payoffs_meets_the_reference(leader, spillover):
     weights = games.node_weights([10] * 20, 0.02)

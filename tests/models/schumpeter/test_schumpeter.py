@@ -71,6 +71,7 @@ def test_profit_is_revenue_less_cost():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("technology", ["science", "cumulative", "blended"])
 def test_the_unit_of_productivity_does_not_matter(technology):
     usual, rescaled = (

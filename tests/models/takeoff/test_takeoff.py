@@ -69,6 +69,7 @@ def test_without_mutation_the_trap_is_for_ever():
     assert result.runs["takeoff_period"].item() is None
 
 
+@pytest.mark.slow
 def test_a_million_periods_stay_finite_and_grow_at_the_closed_form_rate():
     state = high_steady_state()
     start = {"initial_training": state.training, "initial_saving": state.saving, "ga.bits": 32}

@@ -97,6 +97,7 @@ def test_without_mutation_it_gives_the_same_numbers_and_summary(training, saving
     assert repr(results[0]).splitlines()[1:] == repr(results[1]).splitlines()[1:]
 
 
+@pytest.mark.slow
 def test_a_new_yield_reaches_learning_growth_and_the_date_of_takeoff():
     class Doubled(Plain):
         def training_return(self, log_x):
@@ -116,6 +117,7 @@ def test_the_printed_class_runs(tmp_path):
     assert_equal([epoch.simulate(model, WORLD, seed=1) for model in (file, Plain)])
 
 
+@pytest.mark.slow
 def test_the_second_threshold_changes_nothing_until_it_is_reached():
     class Second(example("second_threshold.py", "SecondThreshold"), compiled=False):
         pass

@@ -11,6 +11,7 @@ from paper_runs import claim, figure, quick
 NAME = "takeoff"
 
 
+@pytest.mark.slow
 def test_the_paper_fails_where_it_is_known_to():
     for failing, reason in (
         ("Table 1: runs of 125 that end high, from x = 0.01", "0 of 3 are within 3"),

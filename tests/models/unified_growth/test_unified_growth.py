@@ -64,6 +64,7 @@ def test_the_closed_forms_match_a_numerical_optimiser(hazards, periods):
     assert_allclose(rows[CHOICES].to_numpy(), best, rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imposed", [{}, {"imposed_fertility": [5, 4, 3], "fertility_ratio": 2}])
 def test_the_search_is_within_one_percent_of_the_exact_solver(imposed):
     exact, search = run(**imposed), run(solver="search", **imposed)
@@ -76,6 +77,7 @@ def test_the_search_is_within_one_percent_of_the_exact_solver(imposed):
     assert not search.series.equals(exact.series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("risk_aversion", "margin"), [(0.5, 0.03), (2, 0.003), (5, 0.005)])
 def test_the_search_finds_the_best_plan_under_other_risk_aversion(risk_aversion, margin):
     result = run(solver="search", risk_aversion=risk_aversion, classes=5, periods=4)

@@ -110,6 +110,7 @@ def test_a_fee_reaches_the_choice_of_schooling_as_well_as_the_budget():
     assert_equal(results, but=["school_cost"])
 
 
+@pytest.mark.slow
 def test_a_utility_that_the_exact_solver_would_ignore_is_refused():
     class Bolder(Plain):
         def utility(self, amount):
@@ -157,6 +158,7 @@ def test_it_has_a_name_for_commands_and_files(tmp_path):
     assert epoch.rerun(result.save(tmp_path / "kept"), model="unified-growth-equations")
 
 
+@pytest.mark.slow
 def test_the_subsidy_is_the_published_model_at_zero_and_balances_its_budget():
     class Subsidy(example("school_subsidy.py", "Subsidy"), compiled=False):
         pass

@@ -65,6 +65,7 @@ def test_the_verdicts_and_the_tables():
     assert {name.split("-")[-1] for name in found.figures} == set(map(str, range(1, 15)))
 
 
+@pytest.mark.slow
 def test_the_figures_draw_the_runs(default_run):
     def drawn(number, panel=0):
         return lines(figure(NAME, f"figure-{number}").axes[panel])

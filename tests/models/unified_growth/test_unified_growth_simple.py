@@ -23,6 +23,7 @@ def test_the_default_model_has_four_regimes():
     assert found == ["takeoff", "interior", "polarised", "trap"]
 
 
+@pytest.mark.slow
 @given(st.floats(0.2, 2), st.floats(0.2, 0.9), st.floats(0.3, 1.1))
 def test_the_regime_says_where_dynasties_end(theta, eta, share_of_peak):
     model = UnifiedGrowth(base_schooling=theta, schooling_elasticity=eta)
