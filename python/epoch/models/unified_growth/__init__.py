@@ -4,7 +4,10 @@
 deaths, no ability shocks, no spillovers and a constant cost of school.
 """
 
-from epoch.models.unified_growth.equations import Equations
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
 from epoch.models.unified_growth.parameters import (
     CostThresholds,
     UnifiedGrowth,
@@ -14,6 +17,11 @@ from epoch.models.unified_growth.parameters import (
     regime,
 )
 from epoch.models.unified_growth.solvers import Household, Plan, Prices
+
+if TYPE_CHECKING:
+    from epoch.models.unified_growth.equations import Equations
+else:
+    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"equations": ["Equations"]})[0]
 
 __all__ = [
     "CostThresholds",
