@@ -9,29 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from epoch._base.shell import quoted
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SCRIPTS = sorted(ROOT.glob("examples/*.py"))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+has_code = runpy.run_path(ROOT / "docs" / "run.py")["has_code"]
 
 
 def name(path):
     return path.relative_to(ROOT).as_posix()
-
-
-def as_script(page):
-    """The page's Python, with its `epoch` commands in their places between the blocks."""
-    parts = []
-    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "python":
-            parts.append(code)
-        lines = code.replace("\\\n", " ").splitlines() if language == "sh" else []
-        for line in filter(lambda line: line.startswith("epoch "), lines):
-            command = f"{quoted(sys.executable)} -m {line}"
-            parts.append(f"__import__('subprocess').run({command!r}, shell=True, check=True)")
-    return "\n".join(parts)
 
 
 def by_length(script):
@@ -50,10 +36,9 @@ def run(folder, *arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if as_script(page)], ids=name)
+@pytest.mark.parametrize("page", [page for page in PAGES if has_code(page)], ids=name)
 def test_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(as_script(page), encoding="utf-8")
-    run(tmp_path, "page.py")
+    run(tmp_path, ROOT / "docs" / "run.py", page)
 
 
 @pytest.mark.slow
