@@ -67,7 +67,8 @@ def run_command(line: str) -> None:
         with warnings.catch_warnings(), redirect_stdout(io.StringIO()) as printed:
             main()
     except SystemExit as exit:
-        assert not exit.code, f"{line} ended with {exit.code}:\n{printed.getvalue()}"
+        if exit.code:
+            sys.exit(f"{line} ended with {exit.code}:\n{printed.getvalue()}")
     if target:
         Path(target).write_text(printed.getvalue(), encoding="utf-8")
     else:
