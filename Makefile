@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 RUST := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
 SOURCES := $(RUST) $(shell find python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run dev quick docs test verify checks python-tests rust-tests lint bench cross wheels floors clean
+.PHONY: run dev quick docs site test verify checks python-tests rust-tests lint bench cross wheels floors clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
@@ -53,8 +53,13 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py
 
-docs: $(VENV)/epoch.stamp
-	$(BIN)/python docs/generate.py
+docs: $(VENV)/extras.stamp
+	$(BIN)/python docs/parameters.py
+	for page in README.md docs/*.md docs/models/*.md; do \
+		$(BIN)/python docs/run.py --renew $$page || exit; done
+
+site: $(VENV)/epoch.stamp $(VENV)/site.stamp
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
 cross:
 	cross/workflow.sh
@@ -78,14 +83,14 @@ floors: dist/wheel.stamp $(VENV)/wheels.stamp
 	$(VENV)/floors/bin/pytest -n auto --dist worksteal
 
 clean:
-	rm -rf .venv dist target wheelhouse
+	rm -rf .venv dist site target wheelhouse
 
 $(VENV)/pip.stamp:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
 	touch $@
 
-$(VENV)/test.stamp $(VENV)/bench.stamp $(VENV)/wheels.stamp: $(VENV)/%.stamp: $(VENV)/pip.stamp pyproject.toml
+$(patsubst %,$(VENV)/%.stamp,test bench site wheels): $(VENV)/%.stamp: $(VENV)/pip.stamp pyproject.toml
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 

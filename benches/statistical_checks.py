@@ -2,7 +2,7 @@
 
 Usage: python benches/statistical_checks.py [CHECK]...    the keys of CHECKS; by default all
 
-It prints the tables of docs/checks.md, and then each figure that misses its target. A check is a
+It prints the figures behind docs/checks.md, and then each that misses its target. A check is a
 function in CHECKS that prints a table, and yields a line for each miss.
 """
 

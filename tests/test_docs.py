@@ -1,13 +1,17 @@
 """The examples, and the code in the README and the docs, run as a user would run them."""
 
+import inspect
 import os
 import re
 import runpy
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+import epoch
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -47,8 +51,8 @@ def test_an_example_runs(script, tmp_path):
     run(tmp_path, script)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_links_lead_somewhere(page):
+@pytest.mark.parametrize("page", [ROOT / "CONTRIBUTING.md", *PAGES], ids=name)
+def test_links_lead_somewhere_in_the_repository(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
@@ -58,9 +62,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_leads_to_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme] == []
+@pytest.mark.slow
+def test_the_site_builds_without_a_warning_and_has_every_public_name(tmp_path):
+    """Sphinx warns of a dead link, and of a page that the front page does not lead to."""
+    run(tmp_path, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", "site")
+    reference = (tmp_path / "site" / "api.html").read_text(encoding="utf-8")
+    for module in (epoch, epoch.games, epoch.learning, import_module("epoch.models.takeoff")):
+        public = [n for n in module.__all__ if not inspect.ismodule(getattr(module, n))]
+        assert [n for n in public if not re.search(rf'id="epoch[\w.]*\.{n}"', reference)] == []
 
 
 @pytest.mark.slow
@@ -74,7 +83,7 @@ def test_mypy_accepts_users_scripts_and_catches_a_mistake(tmp_path):
     assert errors[0].startswith('mistake.py:2: error: Argument "demand"')
 
 
-def test_the_generated_pages_are_current():
-    pages = runpy.run_path(ROOT / "docs" / "generate.py")["pages"]()
+def test_the_tables_of_parameters_are_current():
+    pages = runpy.run_path(ROOT / "docs" / "parameters.py")["pages"]()
     stale = [name(page) for page, text in pages.items() if page.read_text(encoding="utf-8") != text]
     assert stale == [], "run `make docs`"
