@@ -19,6 +19,7 @@ import types
 import urllib.request
 import warnings
 from contextlib import chdir, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 
 BLOCK = re.compile(
@@ -63,16 +64,17 @@ def run_command(line: str) -> None:
     if words[1] == "explore":
         return visit_explorer(words)
     sys.argv, _, target = (words[:-2], *words[-2:]) if ">" in words else (words, None, None)
+    printed = io.TextIOWrapper(io.BytesIO(), "utf-8", newline="\n", write_through=True)
     try:
-        with warnings.catch_warnings(), redirect_stdout(io.StringIO()) as printed:
+        with warnings.catch_warnings(), redirect_stdout(printed):
             main()
     except SystemExit as exit:
         if exit.code:
-            sys.exit(f"{line} ended with {exit.code}:\n{printed.getvalue()}")
+            sys.exit(f"{line} ended with {exit.code}")
     if target:
-        Path(target).write_text(printed.getvalue(), encoding="utf-8")
+        Path(target).write_bytes(printed.buffer.getvalue())
     else:
-        print(printed.getvalue(), end="")
+        print(printed.buffer.getvalue().decode(), end="")
     return None
 
 
@@ -94,6 +96,8 @@ def output(language: str, code: str, script: types.ModuleType) -> str:
 
 def run(page: Path, renew: bool) -> None:
     text = page.read_text(encoding="utf-8")
+    if renew:
+        import_module("matplotlib").rcParams["savefig.dpi"] = 140
     script = sys.modules["__main__"] = types.ModuleType("__main__")
 
     def checked(block: re.Match[str]) -> str:
