@@ -2,19 +2,24 @@
 
 import re
 
+from sphinx.ext.napoleon import Config, GoogleDocstring
+
 import epoch
 
 project = "epoch"
 version = release = epoch.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_heading_anchors = 4
-smartquotes = False
 
 default_role = "code"
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,
+    "inherited-members": "BaseModel, tuple",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = "epoch"
@@ -39,6 +44,12 @@ def skip_member(app, what, name, member, skip, options):
     return name.startswith("model_") or None
 
 
+def read_sections(app, what, name, member, options, lines):
+    """As an extension, Napoleon would take the words before an attribute's colon for its type."""
+    lines[:] = GoogleDocstring(lines, Config(napoleon_use_rtype=False)).lines()
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", read_sections)
     app.connect("autodoc-skip-member", skip_member)
     app.connect("source-read", add_sidebar)

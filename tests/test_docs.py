@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import epoch
+from epoch._backends import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -67,7 +68,8 @@ def test_the_site_builds_without_a_warning_and_has_every_public_name(tmp_path):
     """Sphinx warns of a dead link, and of a page that the front page does not lead to."""
     run(tmp_path, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", "site")
     reference = (tmp_path / "site" / "api.html").read_text(encoding="utf-8")
-    for module in (epoch, epoch.games, epoch.learning, import_module("epoch.models.takeoff")):
+    models = [import_module(f"epoch.models.{n.replace('-', '_')}") for n in registry.names()]
+    for module in (epoch, epoch.games, epoch.learning, *models):
         public = [n for n in module.__all__ if not inspect.ismodule(getattr(module, n))]
         assert [n for n in public if not re.search(rf'id="epoch[\w.]*\.{n}"', reference)] == []
 
