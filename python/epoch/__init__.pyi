@@ -38,6 +38,7 @@ from ._explorer.entry import explore as explore
 from ._model.base import Model as Model
 from ._model.fields import output as output
 from ._model.fields import parameter as parameter
+from ._model.time import Time as Time
 from ._papers.entry import reproduce as reproduce
 from ._papers.reproduction import Reproduction as Reproduction
 from .models.education_network.parameters import EducationNetwork as EducationNetwork

@@ -20,6 +20,7 @@ from epoch._experiment.public import public_facts
 from epoch._files import FilePath, check_output, write_csv, write_text
 from epoch._files.export import files
 from epoch._files.export.formats import TABLES, chosen_format
+from epoch._files.export.printed import Printed
 from epoch._files.export.sheets import Export, Sheet
 from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
@@ -27,6 +28,8 @@ from epoch._model.backend import Recording
 from epoch._model.base import Model, Statistic
 from epoch._model.derived import definitions
 from epoch._model.summary import headline, numeric_outputs
+from epoch._model.wording import Wording
+from epoch._records.in_print import beside_letters
 from epoch._records.record import Record
 from epoch._storage import manifest, read
 
@@ -95,9 +98,42 @@ class Findings(ABC):
         elif suffix == ".html":
             write_text(self._report(None, None), path, overwrite=overwrite)
         else:
-            sheets = self._printed() if suffix == ".tex" and table is None else sheets
             export = Export(self._title(), sheets, self._facts(), self.notes)
-            files.write(export, path, overwrite=overwrite)
+            in_print = suffix == ".tex" and table is None
+            files.write(self._in_print() if in_print else export, path, overwrite=overwrite)
+
+    def to_latex(
+        self,
+        path: FilePath | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        overwrite: bool = False,
+    ) -> str:
+        """The findings as a table for a paper, which needs the package `booktabs`.
+
+        Args:
+            path: A `.tex` file to write it to, with its provenance as comments.
+            caption: Plain text, in place of epoch's own caption.
+            label: The key for references. By default `tab:` and the name of the file or table.
+            overwrite: Whether a file at `path` may be replaced.
+
+        Returns:
+            The table's LaTeX source.
+
+        Raises:
+            InputError: If the table has over 10,000 rows, or the file may not be replaced.
+        """
+        return files.to_latex(self._in_print(), path, caption, label, overwrite=overwrite)
+
+    def _in_print(self) -> Export:
+        tables = self._printed()
+        notes = beside_letters(self.notes, tables)
+        return Export(self._title(), self._sheets(), self._facts(), notes, tables)
+
+    @property
+    def _wording(self) -> Wording:
+        return Wording.restored(self.provenance)
 
     def _save_new(self, path: FilePath, overwrite: bool) -> None:
         """For findings that are nowhere else. If the path cannot take them, another place does."""
@@ -166,7 +202,7 @@ class Findings(ABC):
             return Sheet(name, frame, caption, keys, keys)
         return Sheet(name, frame, caption, [key for key in frame.columns if key in _KEYS])
 
-    def _printed(self) -> list[Sheet]:
+    def _printed(self) -> Sequence[Printed | Sheet]:
         """The tables as a paper would have them."""
         return self._sheets()[:1]
 

@@ -43,8 +43,3 @@ def lacking(rows: pl.DataFrame, keys: Sequence[str]) -> str:
         for *names, label in last.select(*keys, "missing").iter_rows()
     ]
     return "".join(labels[:4]) + f" And {len(labels) - 4:,} more lack runs." * (len(labels) > 4)
-
-
-def with_marks(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
-    """These columns for print, and those of the marks that are in use."""
-    return rows[[*columns, *(name for name in MARKS if rows[name].count())]]

@@ -1,7 +1,7 @@
 """An analysis that was saved, read back to be shown or converted. No code is ever run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
@@ -15,6 +15,7 @@ from epoch._base.errors import InputError
 from epoch._base.text import listed
 from epoch._files import FilePath
 from epoch._files.cells import ALTERED_BY_SPREADSHEETS
+from epoch._files.export.printed import Printed
 from epoch._files.export.sheets import Sheet
 from epoch._files.filenames import for_polars
 from epoch._files.parquet import read_metadata
@@ -64,7 +65,7 @@ class StoredFindings(Findings):
         known = {**frames, "notes": self.notes, "provenance": self.provenance}
         return self._kind(**{f.name: known.get(f.name) for f in fields(self._kind)})  # type: ignore[arg-type]
 
-    def _printed(self) -> list[Sheet]:
+    def _printed(self) -> Sequence[Printed | Sheet]:
         return whole._printed() if (whole := self._whole()) else super()._printed()
 
     def plot(self, *outputs: str) -> "Figure":

@@ -167,6 +167,37 @@ class Result:
             return save(self._record, path, overwrite, how)
         return save_table(self._record, path, overwrite, table, how)
 
+    def to_latex(
+        self,
+        path: "FilePath | None" = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        outputs: Iterable[str] | None = None,
+        statistic: Statistic | None = None,
+        confidence: float = 0.95,
+        during: Window | None = None,
+        missing: Missing = "null",
+        overwrite: bool = False,
+    ) -> str:
+        """The summary as a table for a paper, which needs the package `booktabs`.
+
+        With `path` it is also written to that `.tex` file. `caption` is plain text, and `label` the
+        key for references. The arguments from `outputs` to `missing` are those of `summary`.
+
+        Returns:
+            The table's LaTeX source.
+
+        Raises:
+            InputError: As `summary` does, and if the file may not be replaced.
+        """
+        from epoch._files.export.files import to_latex
+        from epoch._storage import exports
+
+        how = exports.Summarising(outputs, statistic, confidence, during, missing)
+        export = exports.one_table(self._record, "summary", how, in_print=True)
+        return to_latex(export, path, caption, label, overwrite=overwrite)
+
     def __repr__(self) -> str:
         return describe(self._record)
 

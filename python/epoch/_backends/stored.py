@@ -17,6 +17,7 @@ from epoch._model.backend import Backend, Column, Recording, Scenario, Table
 from epoch._model.base import Model, name_of
 from epoch._model.fields import declared, parameter
 from epoch._model.summary import checked_statistic
+from epoch._model.time import Time
 
 
 def description(model: Model) -> dict[str, Any]:
@@ -49,6 +50,7 @@ def description(model: Model) -> dict[str, Any]:
         },
         "statistic": model._statistic,
         "first_period": model._first_period,
+        **({"time": asdict(model.__time__)} if model.__time__ != Time() else {}),
         **({"extends": model._extends, "inherited": _inherited(model)} if model._extends else {}),
     }
 
@@ -134,6 +136,7 @@ def absent_model(name: str, described: Mapping[str, Any]) -> type[AbsentModel]:
     kind._steps = kind._steps and not kind._open_ended
     kind._statistic = checked_statistic(kind, described.get("statistic"))
     kind._first_period = whole_number("first_period", described.get("first_period", 1), 0, 1)
+    kind.__time__ = Time(**described["time"]) if "time" in described else kind.__time__
     kind.afterwards = {word: dict(rule) for word, rule in described["afterwards"].items()}
     kind.possible = {
         n: (float(low), float(high)) for n, (low, high) in described["possible"].items()

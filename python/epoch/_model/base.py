@@ -10,6 +10,7 @@ from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
 from epoch._model.backend import Backend, Table
 from epoch._model.fields import Output, Parameters, declared, groups
+from epoch._model.time import Time, checked_time
 
 if TYPE_CHECKING:
     import polars as pl
@@ -49,7 +50,8 @@ class Model(Checked):
     `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
     Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
     figure of its own, `statistic="mean"` makes analyses average a run where they would take its
-    last period, and `first_period=0` numbers its periods from 0. Subclasses inherit all of these.
+    last period, `first_period=0` numbers its periods from 0, and `time="month"` or a `Time` says
+    what they stand for. Subclasses inherit all of these.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -69,6 +71,8 @@ class Model(Checked):
     #: Whether periods are steps through time, so that the model can be stepped and shocked.
     _steps: ClassVar[bool] = True
     _first_period: ClassVar[int] = 1
+    #: A special name is left out of a model's fingerprint.
+    __time__: ClassVar[Time] = Time()
     #: The built-in model whose `Equations` the class derives from.
     _extends: ClassVar[str | None] = None
     #: The parameters that compiled code is not given.
@@ -82,6 +86,7 @@ class Model(Checked):
         picture: object = None,
         statistic: Statistic | None = None,
         first_period: int | None = None,
+        time: str | Time | None = None,
         **options: Any,
     ) -> None:
         super().__init_subclass__(**options)
@@ -94,6 +99,8 @@ class Model(Checked):
             cls._statistic = statistic
         if first_period is not None:
             cls._first_period = whole_number(f"first_period= of {cls.__name__}", first_period, 0, 1)
+        if time is not None:
+            cls.__time__ = checked_time(time, cls.__name__)
         _collect_outputs(cls)
         if cls._is_users():
             # So that `rate: float = 1` is a float too.

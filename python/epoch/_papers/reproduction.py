@@ -215,7 +215,7 @@ class Reproduction:
             for sheet in (*_verdicts(paper), *map(_sheet, paper.tables)):
                 file, label = (
                     folder / paper.name / f"{sheet.name}.tex",
-                    f"{paper.name}-{sheet.name}",
+                    "tab:" + latex.slug(f"{paper.name}-{sheet.name}"),
                 )
                 latex.write(
                     self._export([sheet]), file, overwrite=overwrite, label=label, long=True

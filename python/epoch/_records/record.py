@@ -21,6 +21,7 @@ from epoch._model.backend import MEAN_TABLES
 from epoch._model.base import Model
 from epoch._model.derived import derived_limits, inputs
 from epoch._model.summary import declaration, limits, own_cautions
+from epoch._model.wording import Wording
 from epoch._records.outcomes import Missing, checked_missing
 from epoch._records.tables import DerivedTables, Frame, Tables, run_ids
 from epoch._statistics.estimates import ANY, Limits
@@ -105,6 +106,10 @@ class Record:
         tables = self.experiment.tables()
         kept = ((table, c) for table in ("series", "runs") for c in tables[table].columns.values())
         return {column.name: table for table, column in kept if column.kind != "label"}
+
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording.of(self.model, self.experiment.recording.derived)
 
     def limits(self, model: Model, output: str) -> Limits:
         """What an output can be under the parameters of one of the points."""

@@ -8,15 +8,18 @@ import numpy as np
 import polars as pl
 
 from epoch._base.errors import InputError, unknown
-from epoch._base.text import counted
+from epoch._base.text import counted, listed
 from epoch._experiment.command import command
 from epoch._experiment.experiment import Experiment, footprint
+from epoch._experiment.names import level_names
 from epoch._experiment.public import public_facts
 from epoch._files.export import files
+from epoch._files.export.printed import Entry, Printed
 from epoch._files.export.sheets import Export, Sheet
 from epoch._model.backend import MEAN_TABLES, Recording, Window
 from epoch._model.base import Statistic
 from epoch._model.summary import headline, numeric_outputs
+from epoch._records.in_print import beside_letters, covered, figure, means_note, signed, within
 from epoch._records.outcomes import SURVIVORS, Missing
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
@@ -111,26 +114,39 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
         caption += f" Some figures cover the {SURVIVORS}."
     swept = parameter_columns(record)
     keys = ["point", "output"] if record.swept else ["output"]
-    if in_print:
-        frame = frame.drop("point", "statistic", strict=False)
-        frame = pl.concat(frame.filter(output=name) for name in names) if names else frame
-        frame, footnotes = _footnoted(frame)
-        keys, notes = ["output", *swept], [*footnotes, *notes]
     facts = {"statistic": reading.statistic, "during": reading.during, "confidence": confidence}
     sheet = Sheet("summary", frame, caption, keys, swept)
-    return _export(
+    export = _export(
         record, sheet, {"summary": {**facts, "missing": reading.missing, "covers": covers}}, notes
     )
+    if not in_print:
+        return export
+    tables = [_printed(record, frame, {n: reading.heading(n) for n in names}, confidence)]
+    return replace(export, printed=tables, notes=beside_letters(export.notes, tables))
 
 
-def _footnoted(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """A page has no room for a sentence in each row, so the column `missing` refers to notes."""
-    remarks = ["; ".join(filter(None, row)) for row in frame.select("missing", "cause").rows()]
-    frame = frame.drop("missing", "cause")
-    marks = {text: f"({i})" for i, text in enumerate(dict.fromkeys(filter(None, remarks)), 1)}
-    if marks:
-        frame = frame.with_columns(missing=pl.Series([marks.get(text, "") for text in remarks]))
-    return frame, [f"{mark} {text}." for text, mark in marks.items()]
+def _printed(
+    record: Record, frame: pl.DataFrame, covers: dict[str, str], confidence: float
+) -> Printed:
+    """One scenario has a row for each output. A sweep has one for each point."""
+    wording, rows = record.wording, list[list[Entry]]()
+    runs = counted(record.experiment.replicates, "run") + " at each point" * bool(record.swept)
+    notes = [means_note(runs, frame, confidence), *covered(covers, wording)]
+    caption = f"Outcomes of the {record.model.name} model"
+    if not record.swept:
+        spread = bool(frame["sd"].max())
+        for row in frame.iter_rows(named=True):
+            rows.append([wording.output(row["output"]), figure(row), *[row["sd"]] * spread])
+        headings = ["", "Mean", *["Standard deviation"] * spread]
+        return Printed("summary", caption, headings, rows, notes, by_row=True)
+    levels = [level_names(frame[column].to_list()) for column in parameter_columns(record)]
+    by_point: dict[int, list[Entry]] = {}
+    for row, *own in zip(frame.iter_rows(named=True), *levels, strict=True):
+        by_point.setdefault(row["point"], list(map(signed, own))).append(figure(row))
+    keys = list(map(wording.parameter, record.swept))
+    headings = [*keys, *map(wording.output, frame["output"].unique(maintain_order=True))]
+    caption += f", by {listed(map(within, keys))}"
+    return Printed("summary", caption, headings, list(by_point.values()), notes, len(keys))
 
 
 def _printed_outputs(experiment: Experiment) -> list[str]:

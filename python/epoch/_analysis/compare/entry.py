@@ -112,6 +112,7 @@ def compare(
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in names},
+            wording=records[0].wording.stored(names, values.columns),
             test=test,
             paired=paired,
             confidence=confidence,

@@ -1,6 +1,5 @@
 """From results to the named scenarios of a comparison, and the pairs of them to compare."""
 
-import json
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,8 +17,8 @@ from epoch._api.result import Result
 from epoch._backends.chance import is_exact
 from epoch._base.discretion import own_name, public_value
 from epoch._base.errors import InputError, shown, unknown
-from epoch._model.base import Model, look_up
-from epoch._model.fields import declared
+from epoch._experiment.names import assignments, plain_parameters, scenario_names, value_text
+from epoch._model.base import Model
 from epoch._records.record import Record
 from epoch._statistics.estimates import Limits
 
@@ -79,7 +78,7 @@ def gather(named: Sequence[tuple[str, Record]], by: str | Iterable[str] | None) 
 def parameters(scenarios: Sequence[Contender]) -> pl.DataFrame:
     """A row for each scenario, with the parameters that were swept or in which results differ."""
     results = dict.fromkeys(scenario.result for scenario in scenarios)
-    fixed = {result: _plain_parameters(result) for result in results}
+    fixed = {result: plain_parameters(result.model) for result in results}
     known = dict.fromkeys(name for values in fixed.values() for name in values)
     first, *others = fixed.values()
     differing = [name for name in known if any(o.get(name) != first.get(name) for o in others)]
@@ -91,15 +90,10 @@ def parameters(scenarios: Sequence[Contender]) -> pl.DataFrame:
             places = points.positions(scenario.runs["point"][0])
             swept = {name: points.stored[name][place] for name, place in places.items()}
             # A sweep may change other parameters with those that it sweeps.
-            shared = _plain_parameters(scenario) if differing else values
+            shared = plain_parameters(scenario.model) if differing else values
             values = shared | swept
         rows.append({name: values.get(name) for name in names})
     return parameter_table(rows)
-
-
-def _plain_parameters(holder: Record | Contender) -> dict[str, Any]:
-    stored = holder.model._stored()
-    return {name: look_up(stored, name) for name in declared(type(holder.model))}
 
 
 def pairs(scenarios: Sequence[Contender], baseline: object) -> list[tuple[int, int]]:
@@ -134,15 +128,18 @@ def pairs(scenarios: Sequence[Contender], baseline: object) -> list[tuple[int, i
 
 def _baseline_name(baseline: object, names: list[str]) -> str:
     """The scenario that a user means by its name, by its value alone, or by its path."""
-    for text in (_text(baseline), _text(public_value(baseline))):
+    for text in (value_text(baseline), value_text(public_value(baseline))):
         if text in names:
             return text
         if len(matches := {name for name in names if name.partition("=")[2] == text}) == 1:
             return matches.pop()
-    for text in (public_value(os.path.abspath(_text(baseline))), own_name(_text(baseline))):
+    for text in (
+        public_value(os.path.abspath(value_text(baseline))),
+        own_name(value_text(baseline)),
+    ):
         if text in names:
             return str(text)
-    raise unknown("baseline", _text(baseline), dict.fromkeys(names))
+    raise unknown("baseline", value_text(baseline), dict.fromkeys(names))
 
 
 def named_records(sources: Sequence[Any]) -> list[tuple[str, Record]]:
@@ -160,13 +157,14 @@ def _named(sources: Sequence[Any]) -> list[tuple[str, Record]]:
     if not sources or sources[0] == {}:
         raise InputError("give the results to compare, or one sweep.")
     if len(sources) == 1 and isinstance(sources[0], Mapping):
-        return [(_text(name), opened(source)) for name, source in sources[0].items()]
+        return [(value_text(name), opened(source)) for name, source in sources[0].items()]
     results = [opened(source) for source in sources]
     if len(results) == 1:
         return [("", results[0])]
+    names = scenario_names([result.experiment for result in results])
     return [
         (name if isinstance(source, Result) else _path_name(source, sources), result)
-        for source, name, result in zip(sources, _distinctions(results), results, strict=True)
+        for source, name, result in zip(sources, names, results, strict=True)
     ]
 
 
@@ -175,37 +173,6 @@ def _path_name(path: Any, sources: Sequence[Any]) -> str:
     others = {os.path.abspath(s) for s in sources if not isinstance(s, Result)}
     alike = sum(own_name(other) == own_name(path) for other in others) > 1
     return str(public_value(os.path.abspath(path))) if alike else own_name(path)
-
-
-def _distinctions(results: Sequence[Record]) -> list[str]:
-    """For each result, the parameters and shocks in which they differ, or else its seed."""
-    traits = [
-        {name: look_up(result.model, name) for name in declared(type(result.model))}
-        for result in results
-    ]
-    differing = [key for key in traits[0] if any(t.get(key) != traits[0][key] for t in traits)]
-    names = []
-    for result, own in zip(results, traits, strict=True):
-        plain = _plain_parameters(result)
-        told = {
-            k: v if callable(v) or type(v) is float else public_value(plain[k])
-            for k, v in own.items()
-        }
-        names.append(_assignments({key: told.get(key) for key in differing}, bare=True))
-    if len({result.model.name for result in results}) > 1:
-        names = [result.model.name for result in results]
-    shocks = [result.experiment.shocks for result in results]
-    if any(shock != shocks[0] for shock in shocks):
-        names = [
-            ", ".join(filter(None, (name, "shock" if shock else "no shock")))
-            for name, shock in zip(names, shocks, strict=True)
-        ]
-    if len(set(names)) < len(names) and len({result.experiment.seed for result in results}) > 1:
-        names = [
-            ", ".join(filter(None, (name, f"seed {result.experiment.seed}")))
-            for name, result in zip(names, results, strict=True)
-        ]
-    return names
 
 
 def _points(name: str, result: Record, by: list[str]) -> list[Contender]:
@@ -228,24 +195,9 @@ def _points(name: str, result: Record, by: list[str]) -> list[Contender]:
     found = []
     for start, end in zip(starts, [*starts[1:], len(runs)], strict=True):
         row = runs.row(start, named=True)
-        own = _assignments({key: row[key] for key in by}, bare=True)
-        shared = _assignments({key: row[key] for key in sorted(result.swept) if key not in by})
+        own = assignments({key: row[key] for key in by}, bare=True)
+        shared = assignments({key: row[key] for key in sorted(result.swept) if key not in by})
         found.append(
             Contender(result, slice(start, end), ", ".join(filter(None, (name, own))), shared)
         )
     return found
-
-
-def _assignments(values: Mapping[str, Any], *, bare: bool = False) -> str:
-    """`key=value, ...`. With `bare`, a single word such as `ga` stands for itself."""
-    if bare and len(values) == 1 and isinstance(word := next(iter(values.values())), str):
-        return word
-    return ", ".join(f"{key}={_text(value)}" for key, value in values.items())
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if isinstance(value, bool | Mapping | list | tuple):
-        return json.dumps(value, default=str, separators=(",", ":")).replace('"', "")
-    return str(getattr(value, "__name__", value))

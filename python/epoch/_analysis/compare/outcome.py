@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
+from epoch._analysis.compare.table import printed
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
-from epoch._analysis.marks import MARKS, legend, marked, with_marks
-from epoch._base.text import counted, cut, listed, number
-from epoch._files.export.sheets import Sheet
+from epoch._analysis.marks import MARKS, legend, marked
+from epoch._base.text import counted, listed, number
+from epoch._experiment.names import brief, pair_name
+from epoch._files.export.printed import Printed
 from epoch._records.tables import free_name
 
 if TYPE_CHECKING:
@@ -33,9 +35,6 @@ DIFFERENCES = pl.Schema(
     | dict(MARKS)
 )
 RUN_KEYS = ("scenario", "replicate", "status")
-
-#: Longer labels are listed once and then go by number, so that a row fits 80 columns.
-_LONGEST_LABEL = 16
 
 
 def run_column(output: str, outputs: Collection[str]) -> str:
@@ -66,47 +65,21 @@ class Comparison(Findings):
         """Draw each output's runs by scenario, beside the differences with their intervals."""
         from epoch._analysis.compare.figure import draw
 
-        names, short = drawn_outputs(self.scenarios, outputs), self._short_names()
+        names, short = drawn_outputs(self.scenarios, outputs), self._names()
         columns = {name: run_column(name, self.provenance["covers"]) for name in names}
         return draw(self.scenarios, self.differences, self.runs, columns, short, self.provenance)
 
-    def _printed(self) -> list[Sheet]:
-        # The points of one sweep are named by their parameters, which have columns of their own.
-        swept = len(self.provenance["results"]) == 1 and len(self.scenarios.columns) > len(
-            SCENARIOS
-        )
-        names = self.scenarios.columns[len(SCENARIOS) :]
-        keys = ["output", *["scenario"] * (not swept), *names]
-        means = with_marks(self.scenarios, [*keys, "mean", "low", "high", "n"])
-        says = f"Means across n runs, with {self._intervals()}. {self._covers()}"
-        sheets = [self._sheet("scenarios", means, says, keys)]
-        if len(rows := self.differences):
-            own = rows.columns[len(DIFFERENCES) :][: len(names)]
-            theirs = rows.columns[len(DIFFERENCES) + len(names) :]
-            changed = [b for a, b in zip(own, theirs, strict=True) if not rows[a].equals(rows[b])]
-            keys = [
-                "output",
-                *((*own, *changed) if swept and changed else ("scenario", "baseline")),
-            ]
-            shown = with_marks(rows, [*keys, "difference", "low", "high", "p_adjusted"])
-            tests = listed(rows["test"].drop_nulls()) if rows["test"].count() else None
-            says = f"Differences from the baseline, with {self._intervals()}."
-            says += f" p is from the {tests} test, with Holm's adjustment." * bool(tests)
-            sheets.append(self._sheet("differences", shown, says, keys))
-        return sheets
+    def _printed(self) -> list[Printed]:
+        return [printed(self.scenarios, self.differences, self._names(), self.provenance)]
 
-    def _short_names(self) -> dict[str, str]:
-        """Each scenario's label, or its number if any label is long."""
+    def _names(self) -> dict[str, str]:
+        """What readers get for each scenario's label."""
         labels = self.scenarios["scenario"].unique(maintain_order=True).to_list()
-        numbered = len(labels) > 1 and max(map(len, labels)) > _LONGEST_LABEL
-        return {label: f"({n})" if numbered else label for n, label in enumerate(labels, 1)}
+        return dict(zip(labels, brief(labels), strict=True))
 
     def _blocks(self) -> list[Block]:
-        names = self._short_names()
+        names = self._names()
         blocks: list[Block] = [self._heading(len(names))]
-        if list(names) != list(names.values()):
-            key = [[name, cut(label, 200)] for label, name in names.items()]
-            blocks.append(shortened([["", "Scenario"], *key]))
         for (output,), rows in self.scenarios.group_by("output", maintain_order=True):
             blocks += [f"{output}, {self.provenance['covers'][output]}", self._means(rows, names)]
             if len(differences := self.differences.filter(output=output)):
@@ -159,7 +132,7 @@ class Comparison(Findings):
             worst = short.row(short["replicates_needed"].arg_max() or 0, named=True)
             parts.append(
                 f"To know {goal} takes about {worst['replicates_needed']:,} replicates; "
-                f"{worst['output']} in {worst['scenario']} needs the most."
+                f"{worst['output']} in {self._names()[worst['scenario']]} needs the most."
             )
         if not parts and len(unsure := self.differences.filter(pl.col("low").is_null())):
             parts.append(
@@ -185,7 +158,7 @@ def _differences(rows: pl.DataFrame, names: dict[str, str]) -> Block:
         chance = row["chance_higher"]
         table.append(
             [
-                f"{names[row['scenario']]} - {names[row['baseline']]}",
+                pair_name(names[row["scenario"]], names[row["baseline"]], "-"),
                 marked(row, "difference"),
                 _p(row["p_adjusted"]) + "*" * bool(row["significant"]),
                 "-" if chance is None else f"{chance:.0%}",

@@ -91,6 +91,7 @@ def effects(
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in names},
+            wording=record.wording.stored(names, record.swept),
             confidence=confidence,
             missing=reading.missing,
             result=record.experiment.stored(),

@@ -22,6 +22,7 @@ from epoch._experiment.experiment import Shock, checked_experiment, provenance
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.summary import headline, numeric_outputs
+from epoch._model.wording import Wording
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import AFTERWARDS
 from epoch._records.outcomes import Lack, Missing, checked_missing, explained
@@ -125,6 +126,7 @@ def response(
             code=dict(experiment.code),
             outputs=recording.written_outputs(),
             during=recording.during,
+            wording=Wording.of(experiment.model, recording.derived).stored(names),
             relative=relative,
             confidence=confidence,
             missing=missing,

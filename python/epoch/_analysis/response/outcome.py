@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
-from epoch._analysis.marks import MARKS, legend, marked, with_marks
+from epoch._analysis.marks import MARKS, legend, marked
 from epoch._analysis.parameters import parameter_table, with_parameters
-from epoch._base.discretion import public_value
-from epoch._base.literals import write_word
 from epoch._base.text import counted
 from epoch._experiment.experiment import Experiment
-from epoch._files.export.sheets import Sheet
+from epoch._experiment.names import brief, shock_name
+from epoch._files.export.printed import Entry, Printed
+from epoch._records.in_print import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,20 +57,25 @@ class Response(Findings):
 
         return draw(self.paths, drawn_outputs(self.summary, outputs), self.provenance)
 
-    def _printed(self) -> list[Sheet]:
-        varied = [
-            name
-            for name in self.summary.columns[len(SUMMARY) :]
-            if self.summary[name].n_unique() > 1
+    def _printed(self) -> list[Printed]:
+        facts, wording = self.provenance, self._wording
+        names = dict(zip(facts["shocks"], brief(list(facts["shocks"])), strict=True))
+        several = len(names) > 1
+        rows: list[list[Entry] | str] = []
+        for (output,), own in self.summary.group_by("output", maintain_order=True):
+            rows.append(wording.output(str(output)))
+            for row in own.iter_rows(named=True):
+                dates = (wording.date(row[end]) for end in ("first", "last"))
+                keys = [*[names[row["shock"]]] * several, row["measure"].capitalize()]
+                rows.append([*keys, " to ".join(dict.fromkeys(dates)), figure(row)])
+        notes = [
+            f"Means across {counted(facts['replicates'], 'pair')} of runs. {self._shocks()}",
+            self._legend(),
+            *wording.definitions(self.summary["output"].unique(maintain_order=True)),
         ]
-        keys = ["output", *varied, "measure"]
-        rows = with_marks(self.summary, [*keys, "first", "last", "mean", "low", "high", "n"])
-        share = ", as a share of the latter" * bool(self.provenance["relative"])
-        says = (
-            f"{self._shocks()} Shocked runs less the same runs without the shock{share}, over the "
-            f"periods from first to last, with {self._intervals()}."
-        )
-        return [self._sheet("summary", rows, says, keys)]
+        caption = f"Responses to a shock in the {facts['model']} model"
+        headings = [*["Shock"] * several, "Measure", wording.time_label, "Response"]
+        return [Printed("responses", caption, headings, rows, notes, 1 + several)]
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
@@ -79,19 +84,18 @@ class Response(Findings):
             title += f" for each of {len(facts['shocks'])} shocks"
         blocks: list[Block] = [f"{title}, seed {facts['seed']}", self._shocks()]
         if not several:
-            return [*blocks, self._table(self.summary, "output"), self._legend()]
+            return [
+                *blocks,
+                self._table(self.summary, "output"),
+                self._legend() + legend(self.summary),
+            ]
         for (output,), rows in self.summary.group_by("output", maintain_order=True):
             blocks += [str(output), shortened(self._table(rows, "shock"))]
-        return [*blocks, self._legend()]
+        return [*blocks, self._legend() + legend(self.summary)]
 
     def _shocks(self) -> str:
         first, *others = self.provenance["shocks"].values()
-        stages = (
-            ", ".join(f"{name}={_word(value)}" for name, value in shock["changes"].items())
-            + f" from period {shock['period']:,}"
-            for shock in first
-        )
-        return f"The {'first ' * bool(others)}shock: {', then '.join(stages)}."
+        return f"The {'first ' * bool(others)}shock: {shock_name(first)}."
 
     def _table(self, rows: pl.DataFrame, key: str) -> list[list[str]]:
         table, previous = [[key.capitalize(), "Measure", "Periods", "Response", "Pairs"]], None
@@ -113,7 +117,7 @@ class Response(Findings):
                 "and its interval allow for the search among many periods, so it can be smaller "
                 "than the mean in its period."
             )
-        return text + legend(self.summary)
+        return text
 
 
 def with_shocks(
@@ -135,7 +139,3 @@ def with_shocks(
     timing = parameter_table(dates)[places]
     whole = with_parameters(frame.hstack(timing), parameter_table(rows), places)
     return whole.select(pl.exclude(timing.columns), *timing.columns)
-
-
-def _word(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else write_word(public_value(value))

@@ -7,7 +7,8 @@ import polars as pl
 
 from epoch._analysis.findings import Block, Findings, drawn_outputs, shortened
 from epoch._base.text import counted, number
-from epoch._files.export.sheets import Sheet
+from epoch._files.export.printed import Entry, Number, Printed
+from epoch._records.in_print import covered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,9 +28,14 @@ INDICES = {
 }
 INTERACTIONS = _schema("second", "second_low", "second_high", pair=True)
 
+_COLUMNS = {
+    "sobol": {"first": "First order", "total": "Total"},
+    "morris": {"mu_star": "Mean size, μ*", "mu": "Mean, μ", "sigma": "Spread, σ"},
+}
 _IN_PRINT = {
-    "sobol": "First-order and total indices, with {}.",
-    "morris": "Mean absolute effects (μ*), with {}, and the effects' mean (μ) and spread (σ).",
+    "sobol": "The first-order index is the share of an output's variance that a parameter explains "
+    "by itself. The total index adds its interactions with the others.",
+    "morris": "An effect is how far an output moves over the parameter's whole range.",
 }
 _LEGENDS = {
     "sobol": "Alone is the share of the output's variance that a parameter explains by itself "
@@ -65,20 +71,34 @@ class Sensitivity(Findings):
         names = drawn_outputs(self.indices, outputs)
         return draw(self.indices, names, len(self.points), self.provenance)
 
-    def _printed(self) -> list[Sheet]:
-        says = _IN_PRINT[self.provenance["method"]].format(self._intervals())
-        sheets = [self._sheet("indices", self._shown(self.indices), f"{says} {self._covers()}")]
-        if len(self.interactions):
-            says = f"Second-order indices, with {self._intervals()}."
-            sheets.append(self._sheet("interactions", self._shown(self.interactions), says))
-        return sheets
-
-    def _shown(self, table: pl.DataFrame) -> pl.DataFrame:
-        idle = [name for name in ("luck", "missing") if name in table and not table[name].max()]
+    def _printed(self) -> list[Printed]:
+        facts = self.provenance
+        caption = f"{facts['method'].title()} indices of the {facts['model']} model"
+        notes = [
+            f"From {len(self.points):,} points of {counted(facts['replicates'], 'run')} each. "
+            f"Brackets hold {100 * facts['confidence']:g}% confidence intervals.",
+            _IN_PRINT[facts["method"]],
+            *covered(facts["covers"], self._wording),
+        ]
         # An analysis without `draws` has Monte Carlo error in its indices.
-        return table.drop(
-            "statistic", *idle, *["luck"] * ("draws" in self.provenance), strict=False
-        )
+        noise = {"luck": "Noise alone"} if "draws" not in facts else {}
+        tables = [self._print("indices", caption, _COLUMNS[facts["method"]] | noise, notes)]
+        if len(self.interactions):
+            caption = f"Second-order {caption}"
+            tables.append(self._print("interactions", caption, {"second": "Index"}, notes[:1]))
+        return tables
+
+    def _print(self, name: str, caption: str, columns: dict[str, str], notes: list[str]) -> Printed:
+        wording, frame = self._wording, self._frames()[name]
+        decimals = 3 if self.provenance["method"] == "sobol" else None
+        rows: list[list[Entry] | str] = []
+        for (output,), own in frame.group_by("output", maintain_order=True):
+            rows.append(wording.output(str(output)))
+            for row in own.iter_rows(named=True):
+                keys = (wording.parameter(row[k]) for k in ("parameter", "other") if k in row)
+                figures = (_index(row, column, decimals) for column in columns)
+                rows.append([" × ".join(keys), *figures])
+        return Printed(name, caption, ["Parameter", *columns.values()], rows, notes, by_row=True)
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
@@ -101,6 +121,12 @@ class Sensitivity(Findings):
         if known[f"{main}_low"].is_not_null().any():
             legend += f" Brackets hold {100 * facts['confidence']:g}% intervals."
         return [*blocks, legend] if len(known) else blocks
+
+
+def _index(row: dict[str, Any], name: str, decimals: int | None) -> Number:
+    note = row.get("missing") or ("the runs give no index" if row[name] is None else None)
+    ends = row.get(f"{name}_low"), row.get(f"{name}_high")
+    return Number(row[name], *ends, note=note, decimals=decimals)
 
 
 def _figure(row: dict[str, Any], name: str) -> str:

@@ -22,6 +22,7 @@ from epoch._base.errors import InputError
 from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, provenance
 from epoch._model.summary import numeric_outputs
+from epoch._model.wording import Wording
 from epoch._records.outcomes import Cause, Outcomes, explained
 from epoch._records.reading import Reading
 
@@ -78,6 +79,7 @@ def analysed(
         for name in outcomes
     }
     points = pl.DataFrame({"point": range(len(design.points)), **columns, **means}, strict=False)
+    wording = Wording.of(experiment.model, experiment.recording.derived)
     return Sensitivity(
         indices=pl.DataFrame(rows, schema=INDICES[design.method]),
         interactions=pl.DataFrame(pairs, schema=INTERACTIONS),
@@ -98,6 +100,7 @@ def analysed(
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in outcomes},
+            wording=wording.stored(outcomes, columns),
             confidence=confidence,
             missing=missing,
         ),

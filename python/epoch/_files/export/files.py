@@ -1,17 +1,19 @@
 """Writing tables to one file, and refusing what a format has no room for."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from epoch._base import machine
-from epoch._base.errors import FileWarning, InputError, warn
+from epoch._base.errors import FileWarning, InputError, shown, warn
 from epoch._files.export import latex, stata, workbook
 from epoch._files.export.formats import TABLES, chosen_format
 from epoch._files.export.sheets import Export, Sheet
 from epoch._files.parquet import write_parquet
+from epoch._files.text import FilePath, checked_path
 from epoch._files.writing import check_output, write_described_csv
 
 #: Marks the provenance of a CSV or Parquet file that holds one table, and is no stored result.
@@ -73,6 +75,9 @@ def write(export: Export, path: Path, *, overwrite: bool) -> None:
         facts = {"format": MARK, "table": main.name, **export.facts, "notes": export.notes}
         write_described(main, path, "epoch_table", facts, overwrite=overwrite)
         return
+    if suffix == ".tex" and export.printed:
+        to_latex(export, path, overwrite=overwrite)
+        return
     _require_room(main, path)
     kept, notes = [main], []
     for sheet in export.sheets[1:] if suffix != ".dta" else ():
@@ -86,6 +91,35 @@ def write(export: Export, path: Path, *, overwrite: bool) -> None:
     {".tex": latex, ".xlsx": workbook, ".dta": stata}[suffix].write(
         export, path, overwrite=overwrite
     )
+
+
+def to_latex(
+    export: Export,
+    path: FilePath | None,
+    caption: object = None,
+    label: object = None,
+    *,
+    overwrite: bool,
+) -> str:
+    """The printed tables. With a path they are written too, with their provenance."""
+    if not isinstance(caption, str | None):
+        raise InputError(f"caption must be a text, not {shown(caption)}.")
+    if label is not None and not (isinstance(label, str) and re.fullmatch(r"[\w:./-]+", label)):
+        raise InputError(f"label must be a key such as 'tab:prices', not {shown(label)}.")
+    first, *others = export.printed
+    file = Path(f"{first.name}.tex") if path is None else checked_path(path)
+    if file.suffix.lower() != ".tex":
+        raise InputError(f"a LaTeX file's name must end in .tex, not {shown(file.name)}.")
+    for table in export.printed:
+        rows = table.height() if isinstance(table, Sheet) else len(table.rows)
+        require_room(file, table.name, rows)
+    export = replace(export, printed=[replace(first, caption=caption or first.caption), *others])
+    label = label or f"tab:{latex.slug(file.stem)}"
+    if path is not None:
+        latex.write(
+            export, check_output(file, overwrite=overwrite), overwrite=overwrite, label=label
+        )
+    return latex.text(export, label)
 
 
 def _require_room(sheet: Sheet, path: Path) -> None:

@@ -9,6 +9,7 @@ import polars as pl
 
 from epoch._base.discretion import public_text
 from epoch._base.text import cut, distinct_digits, number
+from epoch._files.export.printed import Printed
 from epoch._files.writing import as_json
 
 
@@ -54,6 +55,8 @@ class Export:
     #: The provenance, as plain data that anyone may read.
     facts: Mapping[str, Any]
     notes: Sequence[str] = ()
+    #: What a LaTeX file takes in place of the sheets.
+    printed: Sequence[Printed | Sheet] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", list(map(public_text, self.notes)))

@@ -25,6 +25,8 @@ _RULES = {
         rf"\ifdefined\Umathchar {found[0]}\else{{[}}U+{ord(found[0]):04X}]\allowbreak\fi{{}}"
     ),
     "[«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„‹›]": r"{\\fontencoding{T1}\\selectfont \g<0>}",
+    # The text font's own sign may be a bitmap, which journals refuse.
+    "×": r"\\ensuremath{\\times}",
     # [ and * would be arguments of the line break before them, and two hyphens a dash.
     r"[\[*]|-(?=-)": r"{\g<0>}",
     '["`|]': lambda found: rf"\texttt{{\char{ord(found[0])}}}",

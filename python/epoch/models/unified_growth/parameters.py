@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from epoch._backends.rust import RustModel
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._model.fields import parameter
+from epoch._model.time import Time
 
 if TYPE_CHECKING:
     import polars as pl
@@ -38,7 +39,13 @@ _SCHOOLING_1870 = (
 )
 
 
-class UnifiedGrowth(RustModel, summary=".summary", picture=".picture", first_period=0):
+class UnifiedGrowth(
+    RustModel,
+    summary=".summary",
+    picture=".picture",
+    first_period=0,
+    time=Time("year", start=1860, step=20),
+):
     """Parents trade family size against schooling, which drives growth and longer lives.
 
     F. Murtin (2006), "American Economic Development Since the Civil War", working paper.
