@@ -120,8 +120,17 @@ class Result:
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs.
 
-        The options are `kind`, `x`, `by`, `statistic`, `during`, `missing`, `log`, `table` and
-        `title`.
+        `x` is a swept parameter, the model's time, `"period"`, or another output to draw them
+        against. A column of a table of agents gives a histogram. The other options are `kind`, `y`,
+        `by`, `statistic`, `during`, `period`, `missing`, `log`, `table` and `title`.
+
+        The kind `"growth"` follows an agent by the column `agent` or `id`, or else by the table's
+        first. A Python model without an array `state.agent` has only positions. They are followed
+        if another array never changes and differs for all agents, or else if the sizes behave like
+        those of agents that stay put. Arrays that change in length, stay sorted or shift are
+        refused, as are sizes that keep nothing of their past, and a rate over 30 median deviations
+        from its period's median. An entry that looks like an ordinary rate cannot be seen, nor a
+        shift among a few agents in few runs, so number the agents wherever they enter.
 
         Returns:
             A Matplotlib figure.

@@ -70,12 +70,16 @@ def plot(
             "--kind",
             metavar="KIND",
             help="bands, histogram, boxes, lines, heatmap or scatter; for dates, reached; for "
-            "agents, ranks or growth.",
+            "agents, histogram, ranks or growth.",
         ),
     ] = None,
     x: Annotated[
-        str | None, typer.Option(metavar="KEY", help="The swept parameter on the horizontal axis.")
+        str | None,
+        typer.Option(
+            metavar="KEY", help="The horizontal axis: a swept parameter, an output or time."
+        ),
     ] = None,
+    y: Annotated[str | None, typer.Option(metavar="NAME", help="The same as --output.")] = None,
     by: Annotated[
         str | None, typer.Option(metavar="KEY", help="The one for colours, or a heat map's rows.")
     ] = None,
@@ -83,10 +87,14 @@ def plot(
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The outputs' scale. By default, chosen.")
     ] = None,
+    log_axis: Annotated[
+        str | None, typer.Option(metavar="x|y", help="Against an output, the one with a log scale.")
+    ] = None,
     during: options.During = None,
+    period: Annotated[int | None, typer.Option(metavar="N", help="Only this period.")] = None,
     missing: options.Missing = None,
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The table of agents, if there are several.")
+        str | None, typer.Option(metavar="NAME", help="The table of agents to draw.")
     ] = None,
     title: _Title = None,
     overwrite: options.Overwrite = False,
@@ -102,11 +110,13 @@ def plot(
         *outputs or (),
         kind=kind,
         x=x,
+        y=y,
+        period=period,
         by=by,
         statistic=statistic,
         during=options.read_window(during),
         missing=missing,
-        log=log,
+        log=log_axis or log,
         table=table,
         title=title,
     )

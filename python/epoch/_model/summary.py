@@ -9,6 +9,7 @@ That class or module may have:
 - `INTERMITTENT`: the columns of `series` that may be missing in some periods of a run;
 - `is_exact(model)`: whether the model draws no random numbers;
 - `PLAYED`: the column of its agents that the explorer shows first;
+- `WEIGHTS`: for a table whose rows are classes of agents, the column of their head counts;
 - `EXPLORED_RUNS`: how many runs the explorer starts with, if 100 take too long;
 - `steps(model)`: the size of a run's work, where its periods do not tell;
 - `limits(model, output)`: the values that an output can take;

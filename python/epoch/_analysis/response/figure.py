@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from epoch._analysis.marks import lacking, without_interval
+from epoch._experiment.names import brief
+from epoch._model.wording import Wording
 from epoch._show.plots import style
 from epoch._show.plots.marks import MAX_PERIODS
 from epoch._show.plots.style import BLACK, COLOURS, DASHES, GREY, label, literal
@@ -23,8 +25,12 @@ def draw(paths: pl.DataFrame, outputs: Sequence[str], facts: Mapping[str, Any]) 
     x = "lag" if len(starts) > 1 else "period"
     # A long stretch of zeros before the shock would crowd what follows it.
     paths = paths.filter(pl.col("lag") >= -1 - pl.col("lag").max() // 10)
+    wording = Wording.restored(facts)
+    zero, unit = wording.times(0) * (x == "lag"), wording.time_label
+    paths = paths.with_columns(wording.times(pl.col(x)).alias(x) - zero)
+    short = dict(zip(shocks, brief(list(shocks)), strict=True))
     dates = {
-        stage["period"] - stages[0]["period"] * (x == "lag")
+        wording.times(stage["period"] - stages[0]["period"] * (x == "lag")) - zero
         for stages in shocks.values()
         for stage in stages
     }
@@ -43,7 +49,7 @@ def draw(paths: pl.DataFrame, outputs: Sequence[str], facts: Mapping[str, Any]) 
                 _band(axes, own[x], own["q25"], own["q75"], GREY, 0.25)
             if several and few:
                 _band(axes, own[x], own["low"], own["high"], colour, 0.25)
-            text = literal(shock) if shock in named else None
+            text = literal(short[shock]) if shock in named else None
             line = (dashes if few else "-") + "o" * (len(own) <= 20)
             axes.plot(own[x], own["mean"].to_numpy(), line, color=colour, lw=1.4, ms=3, label=text)
         for date in (date for date in dates if ends[0] <= date <= ends[1]):
@@ -52,12 +58,13 @@ def draw(paths: pl.DataFrame, outputs: Sequence[str], facts: Mapping[str, Any]) 
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         if facts["relative"]:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-        label(axes, title=output, x="Period" if x == "period" else "Periods since the shock")
+        label(axes, title=wording.output(output), x=unit + "s since the shock" * (x == "lag"))
     style.legend(figure)
     note = "Line: mean of shocked less baseline" + ", as a share of it" * facts["relative"] + "."
     note += f" Coloured band: its {100 * facts['confidence']:g}% interval." * (several and few)
     note += " Grey: middle 50% and 90% of runs." * (several and len(shocks) == 1)
     note += " Vertical lines: shocks."
+    note += "".join(f" {sentence}" for sentence in wording.definitions(outputs))
     drawn = paths.filter(pl.col("output").is_in(outputs))
     note += without_interval(drawn, "No coloured band") * few
     style.footnote(figure, note + lacking(drawn, ["output", *["shock"] * (len(shocks) > 1)]))

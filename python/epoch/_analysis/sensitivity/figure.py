@@ -1,5 +1,6 @@
 """Sensitivity indices as bars with intervals, one panel an output."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,8 +8,19 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from epoch._model.wording import Wording
 from epoch._records.outcomes import SURVIVORS
-from epoch._show.plots.style import BLACK, BLUE, GREY, ORANGE, footnote, label, legend, panels_for
+from epoch._show.plots.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    footnote,
+    label,
+    legend,
+    literal,
+    panels_for,
+)
 
 #: For each method: the axis, and each bar's column, name and colour.
 _BARS = {
@@ -23,7 +35,8 @@ _BARS = {
 def draw(
     indices: pl.DataFrame, names: Sequence[str], points: int, facts: Mapping[str, Any]
 ) -> Figure:
-    parameters = list(facts["ranges"])
+    wording = Wording.restored(facts)
+    parameters = [literal(textwrap.fill(wording.parameter(name), 26)) for name in facts["ranges"]]
     meaning, bars = _BARS[facts["method"]]
     figure, panels = panels_for(len(names))
     grid = panels[0].get_gridspec()
@@ -52,12 +65,13 @@ def draw(
         axes.grid(False)
         axes.locator_params(axis="x", nbins=4)
         omitted = facts.get("missing") == "omit" and rows["missing"][0]
-        label(axes, title=f"{name} ({SURVIVORS})" if omitted else name, x=meaning)
+        label(axes, title=wording.output(name) + f" ({SURVIVORS})" * bool(omitted), x=meaning)
     legend(figure)
     footnote(
         figure,
         f"{facts['method'].title()} indices from {points:,} points."
         + f" Black lines: {100 * facts['confidence']:g}% intervals."
-        * indices[f"{bars[0][0]}_low"].is_not_null().any(),
+        * indices[f"{bars[0][0]}_low"].is_not_null().any()
+        + "".join(f" {sentence}" for sentence in wording.definitions(names)),
     )
     return figure

@@ -1,4 +1,4 @@
-"""Figures of a table with a row an agent and period: sizes by rank, and growth rates."""
+"""Figures of a table with a row an agent and period: histograms, ranks and growth rates."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,12 +14,16 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats
 from epoch._base.errors import InputError, chosen_names, shown, unknown
 from epoch._base.text import counted, listed
+from epoch._model import wording
 from epoch._model.backend import POSITION
+from epoch._model.summary import declaration
 from epoch._records.courses import Courses, Periods
+from epoch._records.in_print import within
 from epoch._records.outcomes import Cause, Lack
 from epoch._records.record import Record
 from epoch._records.tables import run_ids
 from epoch._show.plots import marks, positions, style
+from epoch._show.plots.kinds import bin_edges
 from epoch._show.plots.layout import SweepLayout
 from epoch._show.plots.style import BLUE, COLOURS, DASHES, GREY, VERMILION, label
 from epoch._statistics.estimates import Sample
@@ -40,25 +44,47 @@ class Sites(NamedTuple):
     square: bool = False
 
 
+def has(result: Record, outputs: Sequence[Any]) -> bool:
+    """Whether these are columns of a table of agents, and no outputs."""
+    tables = [t for t in result.model._tables().values() if t.optional and t.each_period]
+    own = [*result.model._tables()["series"].columns, *result.outputs]
+    fitting = any(all(name in list(t.columns) for name in outputs) for t in tables)
+    return fitting and any(name not in own for name in outputs)
+
+
 def draw(
-    result: Record, outputs: Sequence[Any], kind: Any = "ranks", table: Any = None, **others: Any
+    result: Record,
+    outputs: Sequence[Any],
+    kind: Any = "histogram",
+    table: Any = None,
+    **others: Any,
 ) -> Figure:
-    if kind not in KINDS:
-        raise InputError(f"a table is drawn with the kind 'ranks' or 'growth', not {shown(kind)}.")
+    if kind not in ("histogram", *KINDS):
+        raise InputError(
+            f"agents are drawn with the kind 'histogram', 'ranks' or 'growth', not {shown(kind)}."
+        )
+    log = others.pop("log", None) if kind == "histogram" else None
     if others:
-        raise InputError(f"a plot of kind {kind!r} takes no {' or '.join(others)}.")
-    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
-        outputs = outputs[0]
+        raise InputError(f"a plot of agents of kind {kind!r} takes no {' or '.join(others)}.")
+    if not isinstance(log, bool | None):
+        raise InputError(f"log must be True, False or None, not {shown(log)}.")
     agents = _Agents(result, _table(result, table, outputs))
-    if not (names := chosen_names(f"column of {agents.table}", outputs, agents.sizes)):
-        raise InputError(f"name the column to draw (--output): {', '.join(agents.sizes)}.")
+    known = agents.sizes + agents.flags * (kind == "histogram")
+    if not known:
+        raise InputError(f"the table {agents.table} has no column of numbers to draw as sizes.")
+    if not (names := chosen_names(f"column of {agents.table}", outputs, known)):
+        raise InputError(f"name the column to draw (--output): {', '.join(known)}.")
     if (points := len(agents.points)) > len(COLOURS) or points * len(names) > _MOST_PANELS:
         raise InputError(
             f"a plot of kind {kind!r} shows at most {len(COLOURS)} points and {_MOST_PANELS} "
             f"panels, and this has {counted(points, 'point')} and {counted(len(names), 'column')}."
         )
-    figure, note = (_ranks if kind == "ranks" else _growth)(agents, names)
-    style.footnote(figure, f"{note} An agent counts while it is active and has a size above 0.")
+    if kind == "histogram":
+        figure, note = _histogram(agents, names, log)
+    else:
+        figure, note = (_ranks if kind == "ranks" else _growth)(agents, names)
+        note += " An agent counts while it is active and has a size above 0."
+    style.footnote(figure, note)
     return figure
 
 
@@ -79,12 +105,13 @@ class _Agents:
         self.result, self.table = result, table
         self.courses, self.points = Courses(result), SweepLayout(result)
         columns = result.experiment.tables()[table].columns
-        self._identity = "agent" if "agent" in columns else next(iter(columns))
+        self._identity = next(n for n in ("agent", "id", *columns) if n in columns)
+        self.labels = {name: wording.label(name, c.meaning) for name, c in columns.items()}
+        self.weight = (declaration(result.model, "WEIGHTS") or {}).get(table)
+        self.flags = [name for name, column in columns.items() if column.kind == "flag"]
         self._active = ["active"] * ("active" in columns and columns["active"].kind == "flag")
         numbers = (name for name, column in columns.items() if column.kind in ("real", "integer"))
         self.sizes = [name for name in numbers if name != self._identity]
-        if not self.sizes:
-            raise InputError(f"the table {table} has no column of numbers to draw as sizes.")
 
     def rows(self, column: str) -> Iterator[tuple[NDArray[np.intp], Periods, Any, Sample]]:
         """Pieces of the window's rows with a size: their runs, periods, agents and sizes."""
@@ -99,6 +126,26 @@ class _Agents:
             for flag in self._active:
                 kept &= floats(piece[flag]) > 0
             yield runs[kept], periods[kept], piece[self._identity].to_numpy()[kept], sizes[kept]
+
+    def at(self, period: int, column: str) -> tuple[NDArray[np.intp], Sample, Sample]:
+        """The active agents of the runs that did not fail: their points, values and weights."""
+        result, ids = self.result, run_ids(self.result.runs)
+        weight = self.weight
+        keys = ["point"] * bool(result.swept) + ["replicate", "period"]
+        wanted, found = [*keys, *self._active, column, weight or column], []
+        for piece in result.pieces(self.table, list(dict.fromkeys(wanted))):
+            rows = piece.filter(*self._active, period=period)
+            runs = np.searchsorted(ids, run_ids(rows))
+            kept = ~self.courses.failed[runs]
+            weights = floats(rows[weight]) if weight else np.ones(len(rows))
+            found.append(
+                (self.points.of_run[runs[kept]], floats(rows[column])[kept], weights[kept])
+            )
+        points, values, weights = map(np.concatenate, zip(*found, strict=True))
+        return points, values, weights
+
+    def when(self, period: int) -> str:
+        return f"{self.result.wording.time_label} {self.result.wording.date(period)}"
 
     def require_identities(self, names: Sequence[str]) -> None:
         """A position in a model's arrays need not be one agent from period to period."""
@@ -167,6 +214,47 @@ def _last_common_period(agents: _Agents) -> int:
     return period
 
 
+def _histogram(agents: _Agents, names: list[str], log: bool | None) -> tuple[Figure, str]:
+    period, points = _last_common_period(agents), agents.points
+    survivors, alone = agents.survivors_note(period), len(points) == 1
+    figure, panels = style.panels_for(len(names))
+    notes, count = [], 0
+    for axes, name in zip(panels, names, strict=True):
+        owners, values, weights = agents.at(period, name)
+        count, known = len(values), np.isfinite(values)
+        if log and known.any() and not (values > 0).any():
+            raise InputError(f"{name} has no value above 0, so it cannot have a log scale.")
+        if not known.any():
+            raise InputError(f"no agent has a value of {name} in period {period:,}.")
+        wide = style.spans_decades(values) and np.median(values[known]) < 0.1 * values[known].max()
+        edges, spacing = bin_edges(values[known], wide if log is None else log)
+        marks.bin_axis(axes, spacing)
+        looks = zip(points.names(), COLOURS, cycle(DASHES), strict=False)
+        for point, (text, colour, dashes) in enumerate(looks):
+            if not (total := weights[owners == point].sum()):
+                continue
+            own = known & (owners == point)
+            shares = np.histogram(values[own], edges, weights=weights[own])[0] / total
+            axes.stairs(shares, edges, color=colour, fill=True, alpha=0.45 if alone else 0.15)
+            axes.stairs(shares, edges, color=colour, ls=dashes, label=style.literal(text) or None)
+        if name in agents.flags:
+            axes.set_xticks([0, 1], ["false", "true"])
+        if unseen := int((~(values >= edges[0])).sum()):
+            cause = "no value" + " above 0" * (spacing == "log")
+            notes.append(f" Not drawn: {unseen:,} with {cause} for {within(agents.labels[name])}.")
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        label(axes, x=agents.labels[name], y=f"Share of {agents.table}")
+    style.legend(figure, title=points.title())
+    runs = counted(int((~agents.courses.failed & (agents.courses.ends >= period)).sum()), "run")
+    who = (
+        f"classes of {agents.table}, each by its {agents.weight},"
+        if agents.weight
+        else agents.table
+    )
+    pooled = f"{agents.when(period)}: {count:,} {who} from {runs}."
+    return figure, pooled + survivors + "".join(notes)
+
+
 def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     period, points = _last_common_period(agents), agents.points
     groups = [np.flatnonzero(runs & (agents.courses.ends >= period)) for runs in agents.finished()]
@@ -201,10 +289,10 @@ def _ranks(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
         style.log_scale(axes)
         style.log_scale(axes, "x")
         axes.set_xlim(0.91, max(axes.dataLim.x1, 3) * 1.1)
-        label(axes, x="Rank, from the largest", y=name)
-    style.legend(figure, title=", ".join(points.varied))
+        label(axes, x="Rank, from the largest", y=agents.labels[name])
+    style.legend(figure, title=points.title())
     drawn = sum(map(len, groups))
-    note = f"Period {period:,}, in {counted(drawn, 'run')}.{survivors}"
+    note = f"{agents.when(period)}, in {counted(drawn, 'run')}.{survivors}"
     if drawn > len(groups):
         note += f" {marks.BAND_NOTE if len(groups) > 1 else marks.BANDS_NOTE}"
         note += " A run with fewer agents counts as 0 at that rank."
@@ -265,7 +353,12 @@ def _growth(agents: _Agents, names: list[str]) -> tuple[Figure, str]:
     figure, panels = style.panels_for(len(tallies))
     for axes, ((name, point), tally) in zip(panels, tallies.items(), strict=True):
         _density(axes, tally)
-        label(axes, title=points.names()[point], x=f"Change in log {name}", y="Density")
+        label(
+            axes,
+            title=points.names()[point],
+            x=f"Change in log {within(agents.labels[name])}",
+            y="Density",
+        )
         axes.set_title(counted(tally.count, "rate"), loc="right", fontsize=8, color=GREY)
     style.legend(figure)
     courses, (low, high) = agents.courses, agents.result.during or (0, None)

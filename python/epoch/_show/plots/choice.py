@@ -12,17 +12,37 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from epoch._base.errors import InputError, shown, unknown
+from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
+from epoch._model.fields import MAX_PERIODS
+from epoch._records.in_print import within
 from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
 from epoch._show.plots import agents, marks
-from epoch._show.plots.kinds import KINDS, MAX_BOXES, MAX_LEVELS, Request, closing_notes
+from epoch._show.plots.against import against
+from epoch._show.plots.kinds import Request, closing_notes
 from epoch._show.plots.layout import SweepLayout
+from epoch._show.plots.runs import bands, histogram, reached
 from epoch._show.plots.style import COLOURS, footnote, literal
+from epoch._show.plots.sweeps import MAX_BOXES, MAX_LEVELS, boxes, heatmap, lines, scatter
 from epoch._show.screen import shown_outputs
 
-_OPTIONS = ("kind", "x", "by", "statistic", "during", "missing", "log", "title", "table")
+KINDS = {
+    kind.__name__: kind for kind in (bands, histogram, reached, boxes, lines, heatmap, scatter)
+}
+_OPTIONS = (
+    "kind",
+    "x",
+    "y",
+    "by",
+    "statistic",
+    "during",
+    "period",
+    "missing",
+    "log",
+    "title",
+    "table",
+)
 _MAX_OUTPUTS = 36
 
 
@@ -41,6 +61,14 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
             raise unknown("plot option", option, _OPTIONS)
     given = {option: value for option, value in options.items() if value is not None}
     title = given.pop("title", None)
+    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
+        outputs = outputs[0]
+    if (y := given.pop("y", None)) is not None:
+        outputs = [*outputs, *(y if isinstance(y, list | tuple) else [y])]
+    if (period := given.pop("period", None)) is not None:
+        if "during" in given:
+            raise InputError("give period or during, not both.")
+        given["during"] = (whole_number("period", period, 0, MAX_PERIODS),) * 2
     result = result.over(given.pop("during", None), given.pop("missing", None))
     reasons = result.runs["reason"]
     if not reasons.null_count():
@@ -55,7 +83,7 @@ def draw(result: Record, outputs: Sequence[str], options: Mapping[str, Any]) -> 
         said = [figure.get_supxlabel(), *closing_notes(figure, result, over_time=True)]
         if text := " ".join(filter(None, said)):
             footnote(figure, text)
-    elif "table" in given or given.get("kind") in agents.KINDS:
+    elif "table" in given or given.get("kind") in agents.KINDS or agents.has(result, outputs):
         figure = agents.draw(result, outputs, **given)
     else:
         figure = _draw_outputs(result, outputs, **given)
@@ -72,17 +100,22 @@ def gallery(result: Record, outputs: Sequence[str] | None) -> Iterator[tuple[Fig
     points, tables = SweepLayout(result), result.outputs
     names = list(outputs or shown_outputs(result))
     series = [name for name in names if tables[name] == "series"]
+
+    def said(some: list[str]) -> str:
+        first, *others = map(result.wording.output, some)
+        return "; ".join([first, *map(within, others)])
+
     if outputs is None and _has_picture(result):
         yield draw(result, (), {}), f"The {result.model.name} model at a glance."
     if points.varied:
         for some in _batches(names):
-            yield draw(result, some, {}), f"{', '.join(some)} by {', '.join(points.varied)}."
+            yield draw(result, some, {}), f"{said(some)} by {within(points.title())}."
     if len(points) <= len(COLOURS):
         for some in _batches(series):
-            yield draw(result, some, {"kind": "bands"}), f"{', '.join(some)} over time."
+            yield draw(result, some, {"kind": "bands"}), f"{said(some)} over time."
     if not points.varied and len(points) == 1 and len(result.runs) >= 10:
         for some in _batches(names):
-            yield draw(result, some, {"kind": "histogram"}), f"{', '.join(some)} across runs."
+            yield draw(result, some, {"kind": "histogram"}), f"{said(some)} across runs."
 
 
 def _batches(names: list[str]) -> Iterator[list[str]]:
@@ -108,15 +141,26 @@ def _draw_outputs(
     statistic: Any = None,
     log: Any = None,
 ) -> Figure:
-    if len(outputs) == 1 and isinstance(outputs[0], list | tuple):
-        outputs = outputs[0]
     if kind == "reached" and not outputs:
         outputs = [name for name in shown_outputs(result) if result.is_date(name)]
+    times = dict.fromkeys(["period", result.wording.time.unit])
+    time = x if x not in result.swept and x in list(times) else None
+    if time:
+        if kind not in (None, "bands", "lines"):
+            raise InputError(f"x={shown(x)} is for a plot over time, and {kind!r} is not one.")
+        x, kind = None, "bands"
+    across = None
+    if x is not None and x not in result.swept:
+        if not isinstance(x, str) or ("=" not in x and x not in result.outputs):
+            raise unknown("parameter or output", x, [*result.swept, *times, *result.outputs])
+        (result,), (across,) = with_outputs([result], [x], list)
+        x, outputs = None, outputs or [name for name in shown_outputs(result) if name != across]
     (result,), names = with_outputs([result], outputs or shown_outputs(result), list)
     if not 0 < len(names) <= _MAX_OUTPUTS:
         raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")
-    if not isinstance(log, bool | None):
-        raise InputError(f"log must be True, False or None, not {shown(log)}.")
+    if not (isinstance(log, bool | None) or (across and log in ("x", "y"))):
+        axis = " Against another output, it may also be 'x' or 'y'."
+        raise InputError(f"log must be True, False or None, not {shown(log)}.{axis}")
     if kind not in (None, *KINDS):
         raise unknown("kind of plot", kind, [*KINDS, *agents.KINDS])
     points = SweepLayout(result)
@@ -125,10 +169,14 @@ def _draw_outputs(
             raise unknown("swept parameter", name, result.swept)
     if x is not None and x == by:
         raise InputError(f"x and by must be different parameters, not both {shown(x)}.")
+    wording = result.wording.in_periods() if time == "period" else result.wording
+    reading = Reading([result], statistic)
+    if across:
+        request = Request(result, points, [across, *names], reading, None, by, None, wording)
+        return against(request, kind, log, by_run=statistic is not None)
     if kind is None:
         kind = _best_kind(points, x, by, by_run=statistic is not None)
-    request = Request(result, points, names, Reading([result], statistic), x, by, log)
-    return KINDS[kind](request)
+    return KINDS[kind](Request(result, points, names, reading, x, by, log, wording))
 
 
 def _best_kind(points: SweepLayout, x: str | None, by: str | None, *, by_run: bool) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epoch._base.literals import level_name
+from epoch._experiment.names import level_names
+from epoch._records.in_print import within
 from epoch._records.outcomes import Outcomes
 from epoch._records.record import Record
 
@@ -26,6 +27,7 @@ class SweepLayout:
         )
         self._replicate_of_run = np.unique(runs["replicate"].to_numpy(), return_inverse=True)[1]
         self._columns = {name: runs[name].gather(first_rows) for name in result.swept}
+        self._result = result
         self._omits = result.missing == "omit"
         self._design = result.points if len(self.numbers) < result.experiment.point_count else None
         #: The parameters that differ between points.
@@ -36,11 +38,16 @@ class SweepLayout:
 
     def names(self) -> list[str]:
         """A name for each point: its values of the varied parameters."""
-        rows = zip(*(self._columns[name] for name in self.varied), strict=True)
-        names = [", ".join(map(level_name, row)) for row in rows] or [""] * len(self)
+        columns = (level_names(self._columns[name].to_list()) for name in self.varied)
+        names = list(map(", ".join, zip(*columns, strict=True))) or [""] * len(self)
         if len(set(names)) == len(names):
             return names
         return [f"{name} (point {n})".strip() for name, n in zip(names, self.numbers, strict=True)]
+
+    def title(self, *parameters: str) -> str:
+        """What some parameters mean, or all that are varied."""
+        labels = [self._result.wording.parameter(name) for name in parameters or self.varied]
+        return "; ".join([*labels[:1], *map(within, labels[1:])])
 
     def is_number(self, name: str) -> bool:
         return self._columns[name].dtype.is_numeric() and not self._columns[name].null_count()

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgba
 from matplotlib.text import Annotation
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
+from epoch._model.wording import Wording
 from epoch._records.bands import MAX_PERIODS as MAX_PERIODS
 from epoch._records.bands import Band, band, band_levels, drawable, rows_at
 from epoch._records.courses import Courses
@@ -24,6 +24,7 @@ from epoch._show.plots.style import (
     COLOURS,
     GREY,
     SHADES,
+    FittingTicks,
     literal,
     log_scale,
     spans_decades,
@@ -49,12 +50,13 @@ def over_time(
     output: str,
     *,
     point: int | None = None,
-    times: Callable[[NDArray[np.int64]], NDArray[Any]] = lambda periods: periods,
+    times: Callable[[NDArray[np.int64]], NDArray[Any]] | None = None,
     **look: Any,
 ) -> Band:
-    """An output's `bands` by period, and what they lack. In a sweep, `point` picks the scenario."""
+    """An output's `bands` in the model's time, and what they lack. `point` picks a scenario."""
     found, runs = band(result, output, point), rows_at(result, point)
-    _draw_levels(axes, x := times(found.periods), found.levels, runs.stop - runs.start > 1, **look)
+    x = (times or result.wording.times)(found.periods)
+    _draw_levels(axes, x, found.levels, runs.stop - runs.start > 1, **look)
     if found.lack and len(x):
         axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
     say_lack(axes, found.lack, result.missing, look.get("colour", BLUE))
@@ -130,15 +132,25 @@ def says_lack(panels: Sequence[Axes]) -> bool:
     return any(isinstance(note, _LackNote) for axes in panels for note in axes.texts)
 
 
-def time_axis(axes: Axes, result: Record) -> None:
-    """Name the horizontal axis for periods, and mark the result's shocks on it."""
-    axes.set_xlabel("Period", fontsize=9)
+def time_axis(axes: Axes, result: Record, wording: Wording | None = None) -> None:
+    """Name the horizontal axis for the model's time, and mark the result's shocks on it."""
+    wording = wording or result.wording
+    axes.set_xlabel(literal(wording.time_label), fontsize=9)
     axes.xaxis.set_major_locator(
-        MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        FittingTicks("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     )
     first, last = result.during or (0, None)
     for shock in (s for s in result.experiment.shocks if first <= s.period <= (last or s.period)):
-        axes.axvline(shock.period, color=GREY, linewidth=0.8, linestyle=":", label="shock")
+        date = wording.times(shock.period)
+        axes.axvline(date, color=GREY, linewidth=0.8, linestyle=":", label="shock")
+
+
+def bin_axis(axes: Axes, spacing: str) -> None:
+    """Suit the horizontal axis to a histogram's bins."""
+    if spacing == "log":
+        log_scale(axes, "x")
+    elif spacing == "whole":
+        axes.xaxis.set_major_locator(FittingTicks("auto", integer=True, min_n_ticks=1))
 
 
 def boxes(
@@ -147,8 +159,12 @@ def boxes(
     *,
     colours: Sequence[str] = COLOURS,
     log: bool | None = None,
+    lying: bool = False,
 ) -> None:
-    """A box for each group, with whiskers over its middle 90%. `log=None` chooses the scale."""
+    """A box for each group, with whiskers over its middle 90%. `log=None` chooses the scale.
+
+    Boxes that are `lying` leave room for long names.
+    """
     samples = [np.asarray(group, dtype=np.float64).ravel() for group in groups.values()]
     samples = [sample[np.isfinite(sample)] for sample in samples]
     for position, sample in enumerate(samples):
@@ -159,6 +175,7 @@ def boxes(
             widths=0.6,
             whis=(5, 95),
             manage_ticks=False,
+            orientation="horizontal" if lying else "vertical",
             patch_artist=True,
             boxprops={"facecolor": to_rgba(colour, 0.45), "edgecolor": colour},
             medianprops={"color": BLACK, "linewidth": 1.3},
@@ -166,10 +183,14 @@ def boxes(
             capprops={"color": colour},
             flierprops={"marker": ".", "markersize": 3, "mec": "none", "mfc": colour},
         )
-    name_ticks(axes, list(groups))
-    axes.set_xlim(-0.6, len(samples) - 0.4)
+    if lying:
+        axes.set_yticks(range(len(samples)), list(map(literal, groups)))
+        axes.set_ylim(len(samples) - 0.4, -0.6)
+    else:
+        name_ticks(axes, list(groups))
+        axes.set_xlim(-0.6, len(samples) - 0.4)
     if spans_decades(np.concatenate(samples)) if log is None else log:
-        log_scale(axes)
+        log_scale(axes, "x" if lying else "y")
 
 
 def heat_map(
@@ -198,7 +219,7 @@ def heat_map(
 def colour_bar(panels: Sequence[Axes], shaded: ScalarMappable, label: str) -> None:
     """The key to the shades of some panels, beside them."""
     bar = panels[0].figure.colorbar(shaded, ax=panels)
-    bar.set_label(literal(label), fontsize=9)
+    bar.set_label(literal(textwrap.fill(label, 32)), fontsize=9)
     bar.ax.tick_params(which="both", labelsize=8.5)
     if isinstance(shaded.norm, LogNorm):
         log_scale(bar.ax)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -35,6 +36,22 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
+class FittingTicks(ticker.MaxNLocator):
+    """Fewer ticks on a horizontal axis whose numbers are long, as where runs barely differ."""
+
+    def __call__(self) -> Sequence[float]:
+        ticks, axis = super().__call__(), self.axis
+        if not isinstance(axis, XAxis) or len(ticks) < 3:
+            return ticks
+        longest = max(map(len, axis.get_major_formatter().format_ticks(list(ticks))))
+        low, high = sorted(axis.get_view_interval())
+        inches = axis.axes.bbox.width / axis.axes.figure.dpi
+        step = math.ceil(0.076 * (longest + 1) / (inches * (ticks[1] - ticks[0]) / (high - low)))
+        inside = [tick for tick in ticks if low <= tick <= high]
+        rounder = [tick for tick in inside if round(tick / (ticks[1] - ticks[0])) % step == 0]
+        return ticks if step == 1 else rounder if len(rounder) > 1 else inside[::step]
+
+
 def new_figure(
     rows: int = 1,
     columns: int = 1,
@@ -56,7 +73,7 @@ def new_figure(
         axes.grid(axis="y", color="#E6E6E6", linewidth=0.6)
         axes.set_axisbelow(True)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+            axis.set_major_locator(FittingTicks("auto", steps=[1, 2, 5, 10]))
             axis.get_offset_text().set_fontsize(8.5)
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
     return figure, panels
@@ -80,13 +97,20 @@ def literal(text: object) -> str:
 def label(
     axes: Axes, *, title: str | None = None, x: str | None = None, y: str | None = None
 ) -> None:
-    """Name a panel and its axes. Write symbols in Unicode: γ, x₀."""
+    """Name a panel and its axes. Write symbols in Unicode: γ, x₀. Long names are wrapped."""
+
+    def fitted(text: str, pixels: float, letters: float) -> str:
+        room = max(int(letters * pixels / axes.figure.dpi), 20)
+        lines = (textwrap.fill(line, room, break_long_words=False) for line in text.split("\n"))
+        return literal("\n".join(lines))
+
+    width, height = axes.bbox.width, axes.bbox.height
     if title is not None:
-        axes.set_title(literal(title), loc="left", fontsize=10, fontweight="bold")
+        axes.set_title(fitted(title, width, 13), loc="left", fontsize=10, fontweight="bold")
     if x is not None:
-        axes.set_xlabel(literal(x), fontsize=9)
+        axes.set_xlabel(fitted(x, width, 16), fontsize=9)
     if y is not None:
-        axes.set_ylabel(literal(y), fontsize=9)
+        axes.set_ylabel(fitted(y, height, 13.5), fontsize=9)
 
 
 def legend(owner: Axes | Figure, *, title: str | None = None, columns: int | None = None) -> None:
@@ -109,7 +133,7 @@ def legend(owner: Axes | Figure, *, title: str | None = None, columns: int | Non
         list(entries),
         loc=place,
         ncols=columns or 1,
-        title=None if title is None else literal(title),
+        title=None if title is None else literal(textwrap.fill(title, 80)),
         frameon=False,
         fontsize=8.5,
         title_fontsize=8.5,

@@ -51,15 +51,15 @@ def picture(result: Record) -> Figure:
     workers, growth, third = panels[-3:]
     over_time(workers, result, "skilled_seniors", label="Skilled", colour=SKILLED)
     over_time(workers, result, "unskilled_workers", label="Unskilled", colour=UNSKILLED)
-    label(workers, title="Workers", x="Period", y="People")
+    label(workers, title="Workers", x=result.wording.time_label, y="People")
     over_time(growth, result, "growth_rate", colour=BLACK)
-    label(growth, title="Growth of ideas", x="Period", y="g, a period")
+    label(growth, title="Growth of ideas", x=result.wording.time_label, y="g, a period")
     if model.topology == "mean_field":
         over_time(third, result, "relative_wage", colour=BLACK)
-        label(third, title="Relative wage", x="Period", y="Skilled over unskilled")
+        label(third, title="Relative wage", x=result.wording.time_label, y="Skilled over unskilled")
     else:
         over_time(third, result, "partitions", colour=BLACK)
-        label(third, title="Partitions", x="Period", y="Domains of one type")
+        label(third, title="Partitions", x=result.wording.time_label, y="Domains of one type")
     for axes in panels[-3:]:
         axes.set_ylim(-0.02 * axes.get_ylim()[1], 1.05 * axes.get_ylim()[1])
         # Most of the change is over within twenty periods.

@@ -68,7 +68,7 @@ def _dates(axes: Axes, result: Record, model: Takeoff) -> None:
         (outcomes[name], model._periods(), {"color": colour, "ls": dashes, "label": event})
         for (name, event), colour, dashes in zip(events.items(), ("k", "grey"), "-:", strict=True)
     ]
-    reached(axes, curves)
+    reached(axes, curves, result.wording)
     say_lack(axes, outcomes["takeoff_period"].as_dates().lack, result.missing)
     label(axes, title="Takeoff dates", y="Share of runs")
 
@@ -81,7 +81,14 @@ def _countries(axes: Axes, result: Record) -> None:
     marker = "o" if len(periods) == 1 else ""
     for lead in (incomes - incomes.mean(axis=1, keepdims=True)).T[:_MAX_COUNTRY_LINES]:
         kept = telling(lead)
-        axes.plot(periods[kept], lead[kept], c=style.BLUE, lw=0.9, alpha=0.7, marker=marker)
+        axes.plot(
+            result.wording.times(periods[kept]),
+            lead[kept],
+            c=style.BLUE,
+            lw=0.9,
+            alpha=0.7,
+            marker=marker,
+        )
     many = incomes.shape[1] > _MAX_COUNTRY_LINES
     which = f"The first {_MAX_COUNTRY_LINES} countries" if many else "Countries"
     label(axes, title=f"{which} in run {replicate}", y="Log income less the mean")

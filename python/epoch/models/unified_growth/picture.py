@@ -5,7 +5,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epoch._records.courses import Periods
 from epoch._records.record import Record
 from epoch._show.plots import marks, style
 from epoch._show.plots.style import footnote, label, legend, new_figure
@@ -21,10 +20,6 @@ _SCHOOLING = {"years_schooling": "Workers", "child_schooling": "Children"}
 NEEDS = ("total_fertility", "gdp_per_capita", "gini", *_SCHOOLING, *ATTAINMENT, *SURVIVAL)
 
 
-def _years(periods: Periods) -> Periods:
-    return 1860 + 20 * periods
-
-
 def picture(result: Record) -> Figure:
     figure, (school, births, survival, income, attainment, last) = new_figure(2, 3)
     varies = False
@@ -34,13 +29,13 @@ def picture(result: Record) -> Figure:
         for number, (output, name) in enumerate(outputs.items()):
             colour, dashes = style.COLOURS[number], style.DASHES[number]
             periods, values, _ = marks.over_time(
-                axes, result, output, times=_years, label=name or None, colour=colour, dashes=dashes
+                axes, result, output, label=name or None, colour=colour, dashes=dashes
             )
             varies |= bool((values[-1] > values[0]).any())
             if output == "gdp_per_capita" and style.spans_decades(values):
                 style.log_scale(axes)
-        label(axes, title=title, x="Year", y=unit)
-        axes.set_xticks(_years(periods)[:: -(-len(periods) // 4)])
+        label(axes, title=title, x=result.wording.time_label, y=unit)
+        axes.set_xticks(result.wording.times(periods)[:: -(-len(periods) // 4)])
         legend(axes, columns=2 if len(outputs) > 3 else 1)
 
     over_time(school, "Schooling", "Mean years", _SCHOOLING)
@@ -72,7 +67,7 @@ def _trade_off(axes: Axes, result: Record) -> None:
             marker="." if len(shown) <= 200 else "",
             markersize=3,
             linewidth=1,
-            label=str(1860 + 20 * periods[place]),
+            label=result.wording.date(periods[place]),
         )
     label(axes, title="Choices by class", x="Years of school a child", y="Births per woman")
     legend(axes)

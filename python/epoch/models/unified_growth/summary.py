@@ -5,6 +5,7 @@ from epoch._statistics.estimates import Limits
 from epoch.models.unified_growth.parameters import UnifiedGrowth
 
 PLAYED = "schooling_given"
+WEIGHTS = {"households": "mass"}
 
 
 def is_exact(model: UnifiedGrowth) -> bool:
