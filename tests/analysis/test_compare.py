@@ -185,7 +185,10 @@ def test_a_sweep_is_compared_within_its_other_parameters():
 
 def test_a_shock_names_its_scenario():
     found = epoch.compare(industry(), industry(shocks=[epoch.Shock(100, {"demand": 4000})]))
-    assert found.differences.select("scenario", "baseline").row(0) == ("shock", "no shock")
+    assert found.differences.select("scenario", "baseline").row(0) == (
+        "demand=4000 from period 100",
+        "no shock",
+    )
 
 
 @pytest.mark.slow

@@ -208,8 +208,8 @@ def test_files_and_commands_null_or_label_the_figure(tmp_path):
             f"{label}{lack} failed",
         )
         table = result.save(path.with_suffix(".tex"), missing=missing).read_text()
-        assert f"Note: (1) {label}{lack} failed." in table
-        assert table.count(r"& (1) \\") == 2
+        assert f"{{a}}}}$~{(label + lack).capitalize()} failed." in table
+        assert table.count(r"\rlap{$^{\mathrm{a}}$}") == 2
         assert (f"{mean:#.4g}"[1:] in table) == (missing == "omit")
 
 

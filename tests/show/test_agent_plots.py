@@ -64,7 +64,7 @@ def test_ranks_are_of_a_period_that_all_the_runs_reach():
 
 def test_a_sweep_gets_a_line_or_a_panel_for_each_point(tmp_path):
     result = industry(epoch.sweep, grid={"demand": [2000, 4000]}, out=tmp_path / "runs")
-    assert len(result.plot("capital", table="firms").axes[0].lines) == 2
+    assert len(result.plot("capital", kind="ranks").axes[0].lines) == 2
     titles = [axes.get_title("left") for axes in result.plot("capital", kind="growth").axes]
     assert ["2000" in title for title in titles] == [True, False]
     words = ["plot", str(tmp_path / "runs"), "--output", "rd", "--table", "firms"]

@@ -71,7 +71,7 @@ def test_bands_are_the_quantiles_across_runs(industry):
     inner, outer = axes.collections
     assert edges(inner, 20) == pytest.approx(np.quantile(prices[:, 19], (0.25, 0.75)))
     assert edges(outer, 20) == pytest.approx(np.quantile(prices[:, 19], (0.05, 0.95)))
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Period", "price")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Period", "Market price")
 
 
 @pytest.mark.filterwarnings("ignore:All-NaN")
@@ -114,7 +114,7 @@ def test_averaging_over_a_parameter_that_cannot_matter_does_not_narrow_the_inter
     assert edges(averaged.axes[0].collections[0], 0.2) == pytest.approx(
         edges(plain.axes[0].collections[0], 0.2)
     )
-    assert "Averaged over ga.bits, ga.population" in averaged.get_supxlabel().replace("\n", " ")
+    assert "Averaged over bits of a string; strings" in averaged.get_supxlabel().replace("\n", " ")
 
 
 def test_a_heat_map_puts_each_mean_in_its_cell(grid):
@@ -208,7 +208,7 @@ def test_the_industry_picture_shows_shares_that_sum_to_one_and_each_firm():
 
 def test_a_result_without_the_outputs_of_its_picture_gets_bands():
     figure = simulate(outputs=["welfare", "total_rd"]).plot()
-    assert [axes.get_ylabel() for axes in figure.axes] == ["total_rd", "welfare"]
+    assert [axes.get_ylabel() for axes in figure.axes] == ["Sum of R&D spending", "Welfare"]
 
 
 def test_a_shock_is_marked():
@@ -248,7 +248,7 @@ def test_a_title_clears_the_legend_and_the_legend_clears_the_panels(grid):
         (["prise"], {}, "Did you mean 'price'"),
         ([], {"kind": "box"}, "Did you mean 'boxes'"),
         ([], {"titel": "a"}, "Did you mean 'title'"),
-        ([], {"x": "demand"}, "unknown swept parameter 'demand'"),
+        ([], {"x": "demand"}, "unknown parameter or output 'demand'"),
         ([], {"x": "rd_min", "by": "rd_min"}, "must be different"),
         ([], {"kind": "bands", "x": "rd_min"}, "takes no x or by"),
         ([], {"statistic": "median"}, "unknown statistic"),

@@ -135,7 +135,7 @@ def test_an_analysis_gets_a_report_from_memory_and_from_its_files(tmp_path):
     for page in pages:
         assert "img" in page.tags
         assert "script" not in page.tags
-        assert ["(2) - (1)", f"{len(AWKWARD) - 1} [?]"] in [row[:2] for row in page.rows]
+        assert [f"{AWKWARD} - a", f"{len(AWKWARD) - 1} [?]"] in [row[:2] for row in page.rows]
         assert [AWKWARD, "a"] in [row[-2:] for row in page.rows]
     assert pages[0].rows == pages[1].rows
     alone = read(epoch.report(tmp_path / "one.csv"))

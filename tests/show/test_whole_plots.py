@@ -110,7 +110,7 @@ def test_a_sweep_of_dates_draws_medians_that_count_those_who_wait():
     median = study.runs.filter(periods=400)["takeoff_period"].median()
     axes = study.plot("takeoff_period").axes[0]
     assert heights(axes) == pytest.approx([np.nan, median, median], nan_ok=True)
-    assert axes.get_ylabel() == "median takeoff_period"
+    assert axes.get_ylabel() == "Median takeoff period"
     assert axes.get_title("right") == "15 of 27 runs reached it"
 
 

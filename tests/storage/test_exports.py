@@ -1,6 +1,7 @@
 """Results and analyses in other programs' formats, and as experiment files."""
 
 import json
+import re
 import runpy
 import tomllib
 
@@ -106,10 +107,11 @@ def test_a_summary_is_saved_with_its_window_and_its_notes(study, tmp_path):
     text = study.save(tmp_path / "a.tex", **how).read_text()
     assert "mean over recorded periods 5 to 20" in text
     whole = study.save(tmp_path / "b.tex", outputs=["price"]).read_text()
-    assert r"output & strategy & ga.bits & rd\_min & mean & low & high & sd & n \\" in whole
-    assert f"price & fixed & 4 & 0.3 & {study.summary(**how)['mean'][0]:#.4g} &" in text
-    assert "90\\% intervals" in text
-    assert "Note: Only one period in 10" in text
+    assert whole.count(r"--\rlap{$^{\mathrm{a}}$}") == len(study.points)
+    shown = re.search(r"^fixed & 4 & 0.3 & ([0-9.]+)", text, re.MULTILINE)[1]
+    assert shown == f"{study.summary(**how)['mean'][0]:.{len(shown) - 2}f}"
+    assert "90\\% confidence intervals" in text
+    assert "Only one period in 10" in text
 
 
 @pytest.mark.slow

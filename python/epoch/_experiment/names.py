@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from inspect import isroutine
 from itertools import groupby
 from typing import Any
 
@@ -15,7 +16,7 @@ from epoch._model.fields import declared
 
 #: A longer list shows only the entries that differ.
 _LONGEST_LIST = 20
-_DIGEST = re.compile(r"(?<=\S) #[0-9a-f]{6,12}\b")
+_DIGEST = re.compile(r"(?<=[a-z]) #[0-9a-f]{12}\b")
 
 
 def scenario_names(experiments: Sequence[Experiment]) -> list[str]:
@@ -24,6 +25,8 @@ def scenario_names(experiments: Sequence[Experiment]) -> list[str]:
     Experiments that agree in all of these get the same name, which is empty if all do.
     """
     values = [plain_parameters(experiment.model) for experiment in experiments]
+    for own, experiment in zip(values, experiments, strict=True):
+        own |= {name: value_text(value) for name, value in experiment.model if isroutine(value)}
     # A parameter that only one model has comes with that model.
     shared = [key for key in values[0] if all(key in own for own in values)]
     differing = [key for key in shared if any(own[key] != values[0][key] for own in values)]
@@ -115,7 +118,7 @@ def _brief_values(values: list[str]) -> dict[str, str]:
             kept = (e for same, run in groupby(shown, "…".__eq__) for e in ("…" if same else run))
             if max(map(len, values)) > _LONGEST_LIST:
                 short[place] = value[0] + ",".join(kept) + value[-1]
-    for length in (0, 6):
+    for length in (0, 8):
         cut = [_DIGEST.sub(lambda digest: digest[0][:length], v) for v in short]  # noqa: B023
         if len(set(cut)) == len(values):
             return dict(zip(values, cut, strict=True))

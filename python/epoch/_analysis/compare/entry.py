@@ -102,6 +102,7 @@ def compare(
     means = pl.DataFrame(summaries, schema=SCENARIOS)
     runs = [study.run_table(scenario) for scenario in scenarios]
     owners = np.repeat(places, list(map(len, runs))).tolist()
+    shocked = [name for r in records for shock in r.experiment.shocks for name in shock.changes]
     comparison = Comparison(
         scenarios=with_parameters(means, values, places * len(names)),
         differences=differences,
@@ -112,7 +113,7 @@ def compare(
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in names},
-            wording=records[0].wording.stored(names, values.columns),
+            wording=records[0].wording.stored(names, [*values.columns, *shocked]),
             test=test,
             paired=paired,
             confidence=confidence,

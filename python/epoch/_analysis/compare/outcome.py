@@ -44,7 +44,26 @@ def run_column(output: str, outputs: Collection[str]) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Findings):
-    """Scenarios side by side."""
+    """Scenarios side by side.
+
+    `differences` has `difference`, which is `scenario` less `baseline`, with `low` and `high`;
+    `relative`, its share of the baseline's mean; `effect_size`, Cohen's d; and `chance_higher`,
+    that a run of `scenario` is above a run of `baseline`. `test` gives `p`, Holm's adjustment
+    `p_adjusted`, and that `significant`; all are null without an interval. `rank_test` gives
+    `rank_p` and `rank_p_adjusted`. `n` and `n_baseline` count the runs used: `paired` scenarios
+    use the replicates that both have, and `missing="omit"` leaves a run out with its pair.
+
+    `scenarios` has `mean`, `low`, `high`, `sd`, `median`, `n` and `replicates`, and for a date the
+    share that `reached` it. `notes` holds what else to know, and each is also an `EpochWarning`.
+
+    `replicates_needed` is the fewest runs whose interval lies within `precision` of the mean, or
+    for a difference, of the larger mean. It rests on the spread seen so far, so it is rough with
+    few runs. It is null without an interval, and for a mean not yet known to within half of itself.
+    One result alone gets only this count.
+
+    Values that agree to about 12 digits are tied. An output in which no run differs gets no test,
+    and does not count among the tests. The rank test of a paired flag is the exact sign test.
+    """
 
     #: One row an output and scenario: its mean with an interval, and the replicates needed.
     #: Each table ends with a column for each parameter in which the scenarios differ.

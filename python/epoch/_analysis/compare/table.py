@@ -44,7 +44,9 @@ def printed(
     notes += covered(facts["covers"], wording)
     if len(means) <= 2:
         alone = len(keys) == 1
-        heads = [own.popitem()[1] if alone else _spaced(name) for name, own in values.items()]
+        heads = [
+            own.popitem()[1] if alone else _spaced(name, wording) for name, own in values.items()
+        ]
         rows = list(zip(outputs, *means.values(), *gaps.values(), strict=True))
         order = dict(zip(means, ("first", "second"), strict=False))
         notes[1:1] = [f"The difference is the {order[a]} less the {order[b]}." for a, b in gaps]
@@ -57,7 +59,7 @@ def printed(
     for (one, other), own in gaps.items():
         sides = zip(values[one].values(), values[other].values(), strict=True)
         if list(values[one]) == [""]:
-            down.append([_spaced(pair_name(one, other)), *own])
+            down.append([_spaced(pair_name(one, other), wording), *own])
         else:
             down.append([*(a if a == b else pair_name(a, b) for a, b in sides), *own])
     return Printed("comparison", caption, [*keys, *outputs], down, notes, len(keys))
@@ -79,7 +81,7 @@ def _values(names: list[str], wording: Wording) -> dict[str, dict[str, str]]:
     alike = all(list(own) == keys for own in found.values())
     if known and alike and len(keys) <= _MOST_KEYS and not shocked:
         return {n: {k: signed(v) for k, v in own.items()} for n, own in found.items()}
-    return {name: {"": _spaced(name)} for name in names}
+    return {name: {"": _spaced(name, wording)} for name in names}
 
 
 def _leading(scenarios: pl.DataFrame, names: Mapping[str, str], wording: Wording) -> str:
@@ -89,8 +91,14 @@ def _leading(scenarios: pl.DataFrame, names: Mapping[str, str], wording: Wording
     return next(map(wording.parameter, fitting), "Scenario")
 
 
-def _spaced(name: str) -> str:
-    return re.sub(r"(\w+)=(\S+)", lambda it: f"{it[1].replace('_', ' ')} = {signed(it[2])}", name)
+def _spaced(name: str, wording: Wording) -> str:
+    """With any parameters in it as words. A name that a user gave stays as it is."""
+
+    def spelt(found: re.Match[str]) -> str:
+        known = found[1] in wording.parameters
+        return f"{found[1].replace('_', ' ')} = {signed(found[2])}" if known else found[0]
+
+    return re.sub(r"([\w.]+)=(\S+)", spelt, name)
 
 
 def _notes(
@@ -102,7 +110,7 @@ def _notes(
     counts = dict(scenarios.select("scenario", "replicates").iter_rows())
     runs = counted(fewest := min(counts.values()), "run") + " of each scenario" * (len(counts) > 1)
     if fewest < max(counts.values()):
-        each = [f"{counted(n, 'run')} ({_spaced(names[name])})" for name, n in counts.items()]
+        each = [f"{counted(n, 'run')} ({names[name]})" for name, n in counts.items()]
         runs = listed(each) if len(each) <= 6 else f"{fewest:,} to {max(counts.values()):,} runs"
     notes = [means_note(runs, scenarios, facts["confidence"])]
     if (differences["low"] == differences["high"]).any():

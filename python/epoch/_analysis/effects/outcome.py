@@ -30,7 +30,12 @@ _LEGEND = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Effects(Findings):
-    """What each parameter of a grid does, alone and with each other one."""
+    """What each parameter of a grid does, alone and with each other one.
+
+    `effects` has `parameter`, `level` and `baseline`; for an interaction also `by`, `by_level` and
+    `by_baseline`; and `effect`, `low`, `high`, `sd`, `n`, `cause` and `missing`. If a run lacks a
+    value, that output's effects are null. `missing="omit"` leaves its replicate out at all points.
+    """
 
     #: One row an output and contrast. A main effect has no `by`.
     effects: pl.DataFrame
