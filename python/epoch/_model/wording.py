@@ -1,8 +1,10 @@
 """What figures and printed tables call a model's outputs, its parameters and its time."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from epoch._base.errors import InputError
@@ -87,10 +89,14 @@ class Wording:
             raise InputError("the analysis's wording was changed after epoch wrote it.") from None
 
     def output(self, name: str) -> str:
-        return _distinct(name, self.outputs)
+        return self._labels[0].get(name) or label(name)
 
     def parameter(self, name: str) -> str:
-        return _distinct(name, self.parameters)
+        return self._labels[1].get(name) or label(name)
+
+    @cached_property
+    def _labels(self) -> tuple[dict[str, str], dict[str, str]]:
+        return _distinct(self.outputs), _distinct(self.parameters)
 
     def definitions(self, outputs: Iterable[str]) -> list[str]:
         """A sentence for each output whose meaning is too long for its label, or is a formula."""
@@ -117,8 +123,8 @@ class Wording:
         return replace(self, time=Time())
 
 
-def _distinct(name: str, meanings: Mapping[str, str]) -> str:
-    """Two things that are described alike go by their names."""
-    own = label(name, meanings.get(name, ""))
-    shared = any(label(other, text) == own for other, text in meanings.items() if other != name)
-    return label(name) if shared else own
+def _distinct(meanings: Mapping[str, str]) -> dict[str, str]:
+    """Without the labels that two things share, which then go by their names."""
+    labels = {name: label(name, meaning) for name, meaning in meanings.items()}
+    counts = Counter(labels.values())
+    return {name: text for name, text in labels.items() if counts[text] == 1}

@@ -7,22 +7,20 @@ from dataclasses import replace
 from typing import TypeAlias, get_args
 
 import numpy as np
-import polars as pl
 
 from epoch._backends.chance import is_exact
 from epoch._backends.python.user_errors import with_source
-from epoch._base.literals import level_name
 from epoch._base.shell import quoted
 from epoch._base.text import (
     aligned,
     counted,
-    distinct_digits,
     filled,
     full_width,
     number,
     printable,
     screen_width,
 )
+from epoch._experiment.names import level_names
 from epoch._model.base import Model, Statistic
 from epoch._model.summary import Cell, Panel, headline, panels, screen_outputs
 from epoch._records.courses import Courses, point_starts
@@ -123,11 +121,10 @@ class Digest:
         cells = [cell for output in outputs for cell in self._cells(output)]
         rows = [[*keys, *map(_name, cells)]]
         firsts = point_starts(record.runs)
-        digits = {name: _digits(record.runs[name].gather(firsts[:most])) for name in keys}
         labelled = record.labelled(record.runs)
-        for runs, model in by_point(record, most):
-            point = labelled.row(runs.start, named=True)
-            rows.append([_level(point[name], digits[name]) for name in keys])
+        levels = [level_names(labelled[name].gather(firsts[:most]).to_list()) for name in keys]
+        for place, (runs, model) in enumerate(by_point(record, most)):
+            rows.append([_level(own[place]) for own in levels])
             rows[-1] += [self._text(cell, runs, model) for cell in cells]
         series = (name for name in outputs if record.outputs[name] == "series")
         covers = [*dict.fromkeys(map(self._default.heading, series))]
@@ -239,12 +236,7 @@ def _date(cell: Cell, dates: Sample, model: Model) -> str:
     return median if found.low is None else f"{median} [{low}, {high}]"
 
 
-def _digits(column: pl.Series) -> int:
-    return distinct_digits(column if column.dtype == pl.Float64 else ())
-
-
-def _level(value: object, digits: int) -> str:
-    text = f"{value:.{digits}g}" if isinstance(value, float) else level_name(value)
+def _level(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:50].rstrip('0123456789.')}..."
 
 
