@@ -102,6 +102,13 @@ def test_an_output_against_another_has_a_dot_for_each_period_or_run(sweep):
     assert f"Not drawn: {(sweep.series['inflation'] <= 0).sum()} of 96 dots" in said(figure)
 
 
+def test_a_period_that_was_not_recorded_is_refused():
+    result = epoch.simulate(Economy(), seed=1, every=4, tables=["agents"])
+    for options in ({"y": "cash"}, {"y": "inflation", "x": "unemployment"}):
+        with pytest.raises(epoch.InputError, match="recorded"):
+            result.plot(**options, period=3)
+
+
 def test_a_sample_of_many_dots_keeps_those_that_lie_apart(monkeypatch):
     monkeypatch.setattr(against, "_MOST_DOTS", 100)
     places = np.random.default_rng(1).normal(size=(2, 5000))

@@ -37,8 +37,8 @@ def scenario_names(experiments: Sequence[Experiment]) -> list[str]:
     ]
     names = _joined(traits)
     if len(set(names)) < len(names):
-        own = [{k: public_value(v) for k, v in one.items() if k not in shared} for one in values]
-        names = _joined(traits := [*traits, list(map(assignments, own))])
+        rest = [{k: public_value(v) for k, v in one.items() if k not in shared} for one in values]
+        names = _joined(traits := [*traits, list(map(assignments, rest))])
     if len(set(names)) < len(names):
         names = _joined([*traits, [f"seed {experiment.seed}" for experiment in experiments]])
     return names

@@ -100,6 +100,7 @@ def diagnose(
         provenance=provenance(
             model=record.model.name,
             during=window,
+            wording=record.wording.stored(names),
             confidence=confidence,
             missing=missing,
             result=record.experiment.stored(),

@@ -14,8 +14,9 @@ from epoch._analysis.findings import Block, Findings, drawn_outputs, opened, sho
 from epoch._base.discretion import own_name
 from epoch._base.errors import InputError
 from epoch._base.text import counted, listed
+from epoch._experiment.names import brief
 from epoch._experiment.public import public_facts
-from epoch._files.export.sheets import Sheet
+from epoch._files.export.printed import Number, Printed
 from epoch._model.backend import Window
 from epoch._records.reading import with_outputs
 from epoch._records.record import Record
@@ -85,11 +86,23 @@ class Diagnosis(Findings):
         made = self.provenance["result"]
         return f"{made['model']}: {counted(made['replicates'], 'replicate')}, seed {made['seed']}"
 
-    def _printed(self) -> list[Sheet]:
-        keys = ["output", *self.verdicts.columns[len(VERDICTS) :]]
-        lacking = ["missing"] * bool(self.verdicts["missing"].count())
-        rows = self.verdicts[[*keys, "verdict", "burn_in", "ergodic", "n", *lacking]]
-        return [self._sheet("verdicts", rows, self._legend(), keys)]
+    def _printed(self) -> list[Printed]:
+        wording, names = self._wording, self.verdicts["scenario"].unique().to_list()
+        short, swept = dict(zip(names, brief(names), strict=True)), any(names)
+        rows = [
+            [
+                wording.output(row["output"]),
+                *[short[row["scenario"]]] * swept,
+                row["verdict"].capitalize(),
+                row["burn_in"],
+                row["ergodic"],
+                Number(row["n"], note=row["missing"], decimals=0),
+            ]
+            for row in self.verdicts.iter_rows(named=True)
+        ]
+        headings = ["", *["Scenario"] * swept, "Verdict", "Burn-in", "Ergodic", "Runs"]
+        caption = f"Stationarity and ergodicity in the {self.provenance['model']} model"
+        return [Printed("verdicts", caption, headings, rows, [self._legend()], 1 + swept)]
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = [heading(self._record)]

@@ -46,6 +46,8 @@ def against(request: Request, kind: Any, log: Any, *, by_run: bool) -> Figure:
     lack = Lack.of(courses.failed * np.uint8(Cause.FAILED), result.experiment.run_count)
     if not by_run and lack.withholds(result.missing):
         raise InputError(f'{lack}. missing="omit" or --missing omit draws the survivors.')
+    if not by_run and not len(courses.recorded_periods(result.during, most=1)):
+        raise InputError("no period of the window was recorded.")
     figure, panels = style.panels_for(len(outputs))
     notes = ["A dot is a run." if by_run else _periods_note(request, courses, kind)]
     for axes, output in zip(panels, outputs, strict=True):
@@ -89,9 +91,8 @@ def _by_run(request: Request, courses: Courses, names: tuple[str, str]) -> Itera
 def _by_period(request: Request, courses: Courses, names: tuple[str, str]) -> Iterator[_Dots]:
     low, high = request.result.during or (0, None)
     for runs, periods, piece in courses.rows(list(dict.fromkeys(names))):
-        kept = (
-            ~courses.failed[runs] & (periods >= low) & (periods <= (np.inf, high)[high is not None])
-        )
+        kept = ~courses.failed[runs] & (periods >= low)
+        kept &= periods <= (np.inf if high is None else high)
         yield _Dots(runs[kept], np.array([floats(piece[name])[kept] for name in names]))
 
 
@@ -117,7 +118,7 @@ def _chosen(
         with np.errstate(all="ignore"):
             return np.where(np.array(logs)[:, None], np.log(places), places)
 
-    start, end = scaled(np.where(logs, least, low)[:, None]), scaled(high[:, None])
+    start, end = np.hsplit(scaled(np.column_stack([np.where(logs, least, low), high])), 2)
     rng, filled = np.random.default_rng(0), np.zeros((_GRID + 1) ** 2, np.bool_)
     parts, drawable = [_Dots(np.empty(0, np.intp), np.empty((2, 0)))], 0
     for runs, places in read():
@@ -156,7 +157,8 @@ def _draw(axes: Axes, request: Request, dots: _Dots, *, joined: bool) -> None:
     owners = groups[points.of_run[dots.runs]]
     if len(names) > len(COLOURS) and by and points.is_number(by) and not joined:
         shades = points.levels(by).to_numpy()[owners]
-        axes.scatter(*dots.places, c=shades, cmap=style.SHADES, **look | {"alpha": 1})
+        look |= {"alpha": 1, "c": shades, "cmap": style.SHADES}
+        axes.scatter(*dots.places, **look)
         return
     at_most(len(names), len(COLOURS), "scatter", "colours", "naming one parameter with by")
     for group, name in enumerate(names):

@@ -110,7 +110,7 @@ def label(
     if x is not None:
         axes.set_xlabel(fitted(x, width, 16), fontsize=9)
     if y is not None:
-        axes.set_ylabel(fitted(y, height, 13.5), fontsize=9)
+        axes.set_ylabel(fitted(y, height, 12), fontsize=9)
 
 
 def legend(owner: Axes | Figure, *, title: str | None = None, columns: int | None = None) -> None:
