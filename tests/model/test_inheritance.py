@@ -111,7 +111,7 @@ def test_the_keywords_and_the_outputs_are_inherited_and_stored(tmp_path):
         assert series["ratio"].to_list() == [None, 10.5, 4.5, 2.5]
         assert one.summary("price")["mean"][0] == 9.75
         assert one.model._tables()["series"].columns["price"].meaning == "what a unit costs"
-        assert "price: what a unit costs." in one.plot("price").get_supxlabel()
+        assert one.plot("price").axes[0].get_ylabel() == "What a unit costs"
 
 
 def test_thinning_and_stepping_agree_with_a_whole_run_from_period_0():

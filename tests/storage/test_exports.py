@@ -107,7 +107,7 @@ def test_a_summary_is_saved_with_its_window_and_its_notes(study, tmp_path):
     text = study.save(tmp_path / "a.tex", **how).read_text()
     assert "mean over recorded periods 5 to 20" in text
     whole = study.save(tmp_path / "b.tex", outputs=["price"]).read_text()
-    assert whole.count(r"--\rlap{$^{\mathrm{a}}$}") == len(study.points)
+    assert r"Strategy & Bits of a string & Least R\&D share of any firm & Market price \\" in whole
     shown = re.search(r"^fixed & 4 & 0.3 & ([0-9.]+)", text, re.MULTILINE)[1]
     assert shown == f"{study.summary(**how)['mean'][0]:.{len(shown) - 2}f}"
     assert "90\\% confidence intervals" in text

@@ -103,7 +103,7 @@ def _syllables(word: str, width: float) -> Iterator[str]:
 
 
 def _figures(
-    heading: str, entries: Sequence[str | Number], letters: Mapping[str, str], by_row: bool
+    heading: str, entries: Sequence[str | Number], letters: Mapping[str, str], centred: bool
 ) -> _Column:
     """Spaces line up the decimal points, so that no further package is needed."""
     numbers = {row: written(e) for row, e in enumerate(entries) if isinstance(e, Number)}
@@ -115,8 +115,7 @@ def _figures(
         if (parts := re.fullmatch(r"(-?[0-9,]+)([.0-9]*)", text))
     }
     whole, fraction = (max((p[i] for p in plain.values()), key=_width, default="") for i in (0, 1))
-    # Figures in different units are easier to read straight above their intervals.
-    cells, centred = [], by_row and any(beneath for _, beneath in numbers.values())
+    cells = []
     for row, entry in enumerate(entries):
         if isinstance(entry, str):
             cells.append(_text(entry))
@@ -240,6 +239,9 @@ def _table(source: Printed | Sheet, notes: Sequence[str]) -> _Table:
         remarks = (e.note for row in rows for e in row if isinstance(e, Number) and e.note)
         marks = ("".join(p) for n in count(1) for p in product(string.ascii_lowercase, repeat=n))
         letters = dict(zip(dict.fromkeys(remarks), marks, strict=False))
+        # Figures in different units are easier to read straight above their intervals.
+        numbers = (entry for row in rows for entry in row if isinstance(entry, Number))
+        centred = source.by_row and any(written(number)[1] for number in numbers)
         columns = [
             _figures(
                 cut(heading, _LONGEST_CELL), [row[place] for row in rows], letters, source.by_row

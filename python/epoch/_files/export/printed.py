@@ -81,23 +81,28 @@ def _size(number: Number) -> float:
     return max((abs(end) for end in ends if end and math.isfinite(end)), default=0)
 
 
-def _wanted(number: Number) -> int | None:
-    """The decimals that show two digits of its uncertainty, or four of a figure that has none."""
+def _spread(number: Number) -> float:
+    if number.low is not None and number.high is not None:
+        return (number.high - number.low) / 2
+    return number.error or 0
+
+
+def _wanted(number: Number, digits: int) -> int | None:
+    """The decimals that show two digits of its uncertainty, or `digits` of one that has none."""
     if number.value is None or number.decimals is not None or not (size := _size(number)):
         return None
-    spread = number.error or 0
-    if number.low is not None and number.high is not None:
-        spread = (number.high - number.low) / 2
     first = math.floor(math.log10(size))
-    if 0 < spread < math.inf:
+    if 0 < (spread := _spread(number)) < math.inf:
         return min(1 - math.floor(math.log10(spread)), _MOST_DIGITS - 1 - first)
     whole = number.value == round(number.value, 0) and size < _LARGEST
-    return 0 if whole else _EXACT_DIGITS - 1 - first
+    return 0 if whole else digits - 1 - first
 
 
 def _rounded(entries: Sequence[str | Number]) -> list[str | Number]:
     """Figures share their decimals, but for one of quite another size."""
-    wanted = [_wanted(entry) if isinstance(entry, Number) else None for entry in entries]
+    uncertain = any(isinstance(entry, Number) and _spread(entry) for entry in entries)
+    digits = 2 if uncertain else _EXACT_DIGITS
+    wanted = [_wanted(entry, digits) if isinstance(entry, Number) else None for entry in entries]
     common = max(median_high([own for own in wanted if own is not None] or [0]), 0)
     found = list(entries)
     for place, (entry, own) in enumerate(zip(entries, wanted, strict=True)):
