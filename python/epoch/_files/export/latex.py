@@ -243,9 +243,7 @@ def _table(source: Printed | Sheet, notes: Sequence[str]) -> _Table:
         numbers = (entry for row in rows for entry in row if isinstance(entry, Number))
         centred = source.by_row and any(written(number)[1] for number in numbers)
         columns = [
-            _figures(
-                cut(heading, _LONGEST_CELL), [row[place] for row in rows], letters, source.by_row
-            )
+            _figures(cut(heading, _LONGEST_CELL), [row[place] for row in rows], letters, centred)
             for place, heading in enumerate(source.headings)
         ]
         places = [(place, row) for place, row in enumerate(source.rows) if isinstance(row, str)]
