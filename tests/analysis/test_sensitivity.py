@@ -226,7 +226,7 @@ def test_bad_options_are_refused(options, message):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "SALib", None)
-    with pytest.raises(epoch.InputError, match=r"epoch-sim\[sensitivity\]"):
+    with pytest.raises(epoch.InputError, match="pip install SALib"):
         analyse()
 
 

@@ -106,7 +106,7 @@ def test_a_bad_start_is_refused_before_there_is_a_server(options, message):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
-    with pytest.raises(epoch.InputError, match=r'pip install "epoch-sim\[explore\]"'):
+    with pytest.raises(epoch.InputError, match="pip install bokeh"):
         epoch.explore("takeoff")
 
 

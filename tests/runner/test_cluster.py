@@ -161,7 +161,7 @@ def test_a_forked_child_sweeps_in_memory_and_does_not_hang_on_a_file(tmp_path):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(epoch.InputError, match=r'pip install "epoch-sim\[cluster\]"'):
+    with pytest.raises(epoch.InputError, match="pip install distributed"):
         sweep(executor="tcp://127.0.0.1:1")
 
 

@@ -44,7 +44,7 @@ def _epoch(
 ) -> None:
     """Fast, reproducible simulations of evolutionary economics.
 
-    Start with: epoch simulate --model nelson-winter --replicates 20
+    Start with: epoch simulate nelson-winter --replicates 20
     """
 
 

@@ -27,7 +27,7 @@ def compare(
     analysis: Analysis,
     results: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[RESULT]...", help="Saved results, or one saved sweep."),
+        typer.Argument(metavar="[MODEL|RESULT...]", help="A model, saved results or a sweep."),
     ] = None,
     by: Annotated[
         list[str] | None,
@@ -59,7 +59,7 @@ def compare(
 
     Give saved results, or run the scenarios now (20 replicates by default):
 
-    epoch compare --model nelson-winter --vary strategy=fixed,ga
+    epoch compare nelson-winter --vary strategy=fixed,ga
     """
     import epoch
     from epoch._analysis.compare.entry import check_options
@@ -76,7 +76,7 @@ def compare(
                 flag = {"settings": "set", "shocks": "shock"}.get(name, name)
                 raise InputError(f"--{flag} is for new runs, and saved results were given.")
     elif runs.model is None and runs.config is None:
-        raise InputError("give saved results, or --model and --vary to run the scenarios now.")
+        raise InputError("give saved results, or a model and --vary to run the scenarios now.")
     else:
         request = runs.request(every=every, during=shared["during"])
         sources = [_scenarios(request, options.read_grid(vary), outputs, test)]
@@ -124,8 +124,8 @@ def sensitivity(
     saved: Annotated[
         str | None,
         typer.Argument(
-            metavar="[RESULT]",
-            help="An earlier --out folder to analyse again, or a result to vary with --range.",
+            metavar="[MODEL|RESULT]",
+            help="A model or a result to vary with --range, or an --out folder to analyse again.",
         ),
     ] = None,
     ranges: _Ranges = None,
@@ -146,7 +146,7 @@ def sensitivity(
 ) -> None:
     """Find which parameters move the outputs, from 10 replicates a point by default.
 
-    epoch sensitivity --model nelson-winter --set strategy=fixed --range demand=2000:4000
+    epoch sensitivity nelson-winter --set strategy=fixed --range demand=2000:4000
     --range rd_fixed=0.05:0.3
     """
     import epoch
@@ -184,7 +184,7 @@ def calibrate(
     ],
     saved: Annotated[
         str | None,
-        typer.Argument(metavar="[RESULT]", help="A result whose parameters to start from."),
+        typer.Argument(metavar="[MODEL|RESULT]", help="A model, or a result to start from."),
     ] = None,
     ranges: _Ranges = None,
     match: Annotated[
@@ -240,7 +240,7 @@ def calibrate(
 ) -> None:
     """Estimate parameters from data, by the method of simulated moments.
 
-    epoch calibrate --model unified-growth --data history.csv --range tfp_growth_scale=0.02:0.3
+    epoch calibrate unified-growth --data history.csv --range tfp_growth_scale=0.02:0.3
     --match gdp_per_capita:index --window 20
     """
     import epoch
@@ -251,7 +251,7 @@ def calibrate(
         try:
             saved = epoch.load(data)  # type: ignore[assignment]
         except InputError:
-            raise InputError("name a model with --model. `epoch models` lists them.") from None
+            raise InputError(options.NO_MODEL) from None
     found = epoch.calibrate(
         **_request(saved, runs, ranges, during=shared.pop("during")),
         data=data,

@@ -38,7 +38,7 @@ def response(
 ) -> None:
     """Measure the response to a shock, from 20 pairs of runs by default.
 
-    epoch response --model nelson-winter --shock 500:demand=4000
+    epoch response nelson-winter --shock 500:demand=4000
     """
     import epoch
     from epoch._analysis.response.outcome import Response

@@ -1,12 +1,10 @@
 """`epoch explore`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from epoch._base import notes
-from epoch._base.errors import InputError
 from epoch._cli import options
 
 app = typer.Typer()
@@ -31,10 +29,6 @@ class _Start(options.Runs):
 @options.grouped
 def explore(
     runs: _Start,
-    named: Annotated[
-        str | None,
-        typer.Argument(metavar="[MODEL]", help="Short for --model, or for --config if x.toml."),
-    ] = None,
     outputs: options.Outputs = None,
     during: options.During = None,
     missing: options.Missing = None,
@@ -44,11 +38,6 @@ def explore(
     """Move sliders in the browser, and watch many runs answer."""
     from epoch._explorer import entry
 
-    if named is not None and runs.model is not None:
-        raise InputError("name the model once.")
-    runs.model = named = runs.model or named
-    if runs.config is None and named is not None and named.lower().endswith(".toml"):
-        runs.model, runs.config = None, Path(named)
     request = runs.request(outputs=outputs, during=options.read_window(during), missing=missing)
     request.setdefault("seed", _DEFAULT_SEED)
     swept = _swept(request)

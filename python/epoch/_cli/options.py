@@ -1,6 +1,7 @@
 """Options that several commands share, and how their text is read."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,12 @@ if TYPE_CHECKING:
     from epoch._experiment.experiment import Shock
 
 _MOST_STEPS = 1_000_000
+NO_MODEL = "name a model, after the command or with --model. `epoch models` lists them."
 
+_Named = Annotated[
+    str | None,
+    typer.Argument(metavar="[MODEL]", help="Short for --model, or for --config if x.toml."),
+]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, one a core.")]
 Every = Annotated[int | None, typer.Option(metavar="K", help="Record every Kth period.")]
 Ranges = Annotated[
@@ -78,7 +84,10 @@ class Group:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """A command as Typer reads it, with each `Group` spelt out as its options."""
+    """A command as Typer reads it, with each `Group` spelt out as its options.
+
+    One that takes `Runs` also takes the model or the experiment file as a bare word.
+    """
     groups, flat, keyword = {}, [], inspect.Parameter.KEYWORD_ONLY
     for name, argument in inspect.signature(command).parameters.items():
         if isinstance(kind := argument.annotation, type) and issubclass(kind, Group):
@@ -89,8 +98,14 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
             ]
         else:
             flat.append(argument.replace(kind=keyword))
+    runs = any(issubclass(kind, Runs) for kind in groups.values())
+    saved = next((argument.name for argument in flat if _is_bare(argument)), None)
+    if runs and not saved:
+        flat.append(inspect.Parameter("named", keyword, default=None, annotation=_Named))
 
     def run(**values: Any) -> None:
+        if runs:
+            _take_model(values, saved)
         for name, kind in groups.items():
             values[name] = kind(**{option: values.pop(option) for option in kind.options()})
         command(**values)
@@ -99,6 +114,42 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {argument.name: argument.annotation for argument in flat}
     return run
+
+
+def _is_bare(argument: inspect.Parameter) -> bool:
+    hints = getattr(argument.annotation, "__metadata__", ())
+    return any(isinstance(hint, typer.models.ArgumentInfo) for hint in hints)
+
+
+def _take_model(values: dict[str, Any], saved: str | None) -> None:
+    """Move a bare word to `model` or `config`, unless it belongs to the argument `saved`."""
+    word = values[saved] if saved else values.pop("named")
+    if isinstance(word, list | tuple):
+        word = word[0] if len(word) == 1 else None
+    if word is None:
+        return
+    is_file = word.lower().endswith(".toml") and not os.path.isdir(word)
+    if saved:
+        if not (is_file or _means_model(word)):
+            return
+        values[saved] = None
+    if values[option := "config" if is_file else "model"] is not None:
+        raise InputError(f"{shown(word)} is short for --{option}, which was given too.")
+    values[option] = Path(word) if is_file else word
+
+
+def _means_model(word: str) -> bool:
+    """Also a misspelt one. A saved result may have a model's name, and then it is meant."""
+    from difflib import get_close_matches
+
+    from epoch._backends import registry
+    from epoch._model.naming import names_code
+
+    if os.path.exists(word) or names_code(word):
+        return names_code(word) and not os.path.isdir(word)
+    known = [*registry.names(), *registry.installed()]
+    close = get_close_matches(word.removesuffix(registry.EQUATIONS), known, cutoff=0.85)
+    return word in known or bool(close and re.fullmatch(r"[\w-]+", word))
 
 
 Timeout = Annotated[
@@ -154,7 +205,7 @@ class Runs(Group):
         There is always a `model` and a mapping of `parameters`, with dotted names.
         """
         if self.config is None and self.model is None:
-            raise InputError("name a model with --model. `epoch models` lists them.")
+            raise InputError(NO_MODEL)
         request: dict[str, Any] = {"model": self.model, "parameters": self.fixed()}
         if self.config is not None:
             from epoch._backends.registry import find

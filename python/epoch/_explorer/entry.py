@@ -142,7 +142,7 @@ def starting(
 ) -> Start:
     """Whatever the page would refuse is refused here, before there is a server."""
     if not all(map(importlib.util.find_spec, ("bokeh", "tornado"))):
-        raise InputError('the explorer needs Bokeh: pip install "epoch-sim[explore]"')
+        raise InputError("the explorer needs Bokeh: pip install bokeh tornado")
     source = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     model = resolve(model, parameters)
     if not (known := numeric_outputs(model)):

@@ -207,7 +207,7 @@ def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask: pip install "epoch-sim[cluster]"') from None
+        raise InputError("a scheduler needs Dask: pip install distributed") from None
     if not address.strip():
         raise InputError("a scheduler's address is needed, such as tcp://127.0.0.1:8786.")
     try:

@@ -22,7 +22,7 @@ _SURE_OF_BOTH_PAIRS = 16
 
 def require_salib() -> None:
     if importlib.util.find_spec("SALib") is None:
-        raise InputError('sensitivity needs SALib: pip install "epoch-sim[sensitivity]"')
+        raise InputError("sensitivity needs SALib: pip install SALib")
 
 
 def block_size(method: Method, parameters: int, second_order: bool) -> int:

@@ -59,7 +59,7 @@ def panels(model: NelsonWinter) -> list[Panel]:
     outputs = {
         "Price": "price",
         "Best productivity": "max_productivity",
-        "Profit per firm": "mean_profit",
+        "Industry profit": "total_profit",
         "R&D spending": "total_rd",
         "Equivalent firms": "equivalent_firms",
         "Welfare": "welfare",

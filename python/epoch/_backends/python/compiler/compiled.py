@@ -36,8 +36,7 @@ class Kernels:
     def __init__(self, origin: Model, probe: Probe) -> None:
         if find_spec("numba") is None:
             raise InputError(
-                f"{type(origin).__name__} has compiled=True, which needs Numba: "
-                'pip install "epoch-sim[compile]"'
+                f"{type(origin).__name__} has compiled=True, which needs Numba: pip install numba"
             )
         self.origin, self.series = origin, numbers_of(probe.tables)
         self._probe, self.schema = probe, probe.state

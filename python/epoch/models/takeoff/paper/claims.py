@@ -104,12 +104,6 @@ def _set_a_claims(outcomes: pl.DataFrame) -> Iterator[Claim]:
         statement = f"Table 1: runs of 125 that end high, from x = {x:g}"
         found = count("high", initial_human_capital=x)
         yield _count_claim(statement, published, found, 125, 3 if x == _BORDERLINE else 1)
-    yield Claim(
-        "Table 1: from x = 0.01, a minority of the 125 runs ends high",
-        18,
-        bounded_mean(count("high", initial_human_capital=_BORDERLINE), high=125),
-        between(5, 62),
-    )
     figure_2b = count("high", initial_human_capital=_BORDERLINE, initial_capital=FIGURE_2_CAPITAL)
     yield _count_claim("Figure 2b: runs of 25 that end high", 3, figure_2b, 25, 1)
     lucky = outcomes.filter("high", initial_human_capital=_BORDERLINE)["initial_training"]
