@@ -20,7 +20,7 @@ _PUBLIC = {
     r"from epoch\._model\.fields import": "from epoch import",
     r"from epoch\._backends\.equations import": "from epoch.models import",
     r"(from epoch\.models\.\w+)\.parameters import": r"\1 import",
-    r', summary="\.summary"': "",
+    r',\s+(summary|lesson)="\.\w+"': "",
 }
 
 

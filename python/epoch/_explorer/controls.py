@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from types import NoneType
 from typing import Any, Literal, NamedTuple
 
+from epoch._backends.registry import built_in
 from epoch._base.errors import InputError, shown
 from epoch._base.literals import read_value, write_value, write_word
 from epoch._model.base import Model, look_up, name_of
@@ -22,6 +23,14 @@ class Slider(NamedTuple):
     high: float
     #: Without a step, equal distances are equal ratios.
     step: float | None
+
+    def stops(self) -> list[float]:
+        """Where it can stand, or 200 such places."""
+        low, high, step = self
+        if step is None:
+            return [float(f"{low * (high / low) ** (place / 100):.3g}") for place in range(101)]
+        count = round((high - low) / step)
+        return [float(f"{low + n * step:.12g}") for n in range(0, count + 1, count // 200 or 1)]
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Control:
     def text(self, model: Model) -> str:
         value = look_up(model, self.entry.name)
         if self.kind != "fixed":
-            return _text(value)
+            return text_of(value)
         return _UNSET if value is None else name_of(value) if callable(value) else shown(value)
 
     def described(self, model: Model) -> dict[str, Any]:
@@ -66,18 +75,25 @@ class Control:
         }
 
 
-def controls(model: Model, swept: Mapping[str, list[Any]]) -> dict[str, Control]:
-    """The leading ones first: those that an experiment file sweeps, and those that are marked."""
+def controls(
+    model: Model, swept: Mapping[str, list[Any]], tried: Mapping[str, list[Any]] | None = None
+) -> dict[str, Control]:
+    """The leading ones first: those that are swept, that a subclass adds, or that are marked.
+
+    Each can also take the values that a lesson has `tried`.
+    """
     entries = declared(type(model))
     kinds = {name: _kind(entry, look_up(model, name)) for name, entry in entries.items()}
     free = [name for name in entries if kinds[name] != "fixed"]
     marked = [name for name in free if entries[name].explore]
     marked = marked or sorted(free, key=lambda name: name == "periods")[:_LEADING]
-    leading = [*(name for name in swept if name in free), *marked]
+    papers = declared(built_in(model._extends)) if model._extends else entries
+    added, tried = [name for name in free if name not in papers], tried or {}
+    leading = [*(name for name in swept if name in free), *added, *marked]
     found = {}
     for name in dict.fromkeys([*leading, *entries]):
         entry, kind = entries[name], kinds[name]
-        values = [look_up(model, name), *swept.get(name, ())]
+        values = [look_up(model, name), *swept.get(name, ()), *tried.get(name, ())]
         slider = _slider(entry, values) if kind == "number" else None
         found[name] = Control(entry, kind, _choices(entry, kind, values), slider, name in leading)
     return found
@@ -89,7 +105,7 @@ def _is_numeric(value: object, depth: int) -> bool:
     return type(value) in (int, float)
 
 
-def _text(value: object) -> str:
+def text_of(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     if isinstance(value, list | tuple):
@@ -103,7 +119,7 @@ def _kind(entry: Declared, value: object) -> Any:
     if bool in entry.types and entry.types <= {bool, NoneType}:
         return "choice" if NoneType in entry.types else "flag"
     if entry.types <= {int, float, tuple, list, NoneType} and (
-        value is None or (_is_numeric(value, depth=3) and len(_text(value)) <= _LONGEST_TEXT)
+        value is None or (_is_numeric(value, depth=3) and len(text_of(value)) <= _LONGEST_TEXT)
     ):
         return "number" if entry.types & {int, float} else "numbers"
     return "fixed"
@@ -113,7 +129,7 @@ def _choices(entry: Declared, kind: str, values: list[Any]) -> dict[str, Any]:
     if kind not in ("choice", "flag"):
         return {}
     own = [*(entry.choices or (True, False)), *[None] * (NoneType in entry.types)]
-    return {_text(value): value for value in (*own, *values)}
+    return {text_of(value): value for value in (*own, *values)}
 
 
 def _slider(entry: Declared, values: list[Any]) -> Slider | None:

@@ -1,6 +1,7 @@
 """The files that the page offers. Their names are fixed, and none is kept on the server's disk."""
 
 import tempfile
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ from matplotlib.figure import Figure
 
 from epoch import _storage
 from epoch._base.discretion import public_text
-from epoch._base.errors import unknown
+from epoch._base.errors import InputError, unknown
 from epoch._experiment.to_toml import experiment_file
-from epoch._explorer import panels
+from epoch._explorer import legends, panels
+from epoch._explorer.colours import of_scenarios
 from epoch._explorer.panels import Panel
 from epoch._explorer.runs import NAMES, Runs
+from epoch._explorer.scenarios import Scenarios
 from epoch._files import write_csv
 from epoch._records.tables import picked
 from epoch._show.plots import marks, style
@@ -26,30 +29,36 @@ _OWN = ("toml", "csv", "parquet")
 _SHARED = ("plotted.csv", "figure.png", "figure.svg", "figure.pdf")
 
 
-def content(name: object, both: Sequence[Runs], outputs: Sequence[str]) -> bytes:
+def content(name: object, both: Sequence[Runs], scenarios: Scenarios) -> bytes:
     own = {f"{n}.{kind}": runs for n, runs in zip(NAMES, both, strict=False) for kind in _OWN}
     if not isinstance(name, str) or name not in (*own, *_SHARED):
         raise unknown("download", name, [*own, *_SHARED])
+    if name == "pinned.toml" and scenarios.starts[0] is not scenarios.starts[1]:
+        raise InputError("the pinned runs are of the code before an edit, which no file holds.")
     if name.endswith(".toml"):
         return experiment_file(own[name].record.experiment, None).encode()
     if name.startswith("figure."):
-        return figure_bytes(_figure(both, outputs), name.removeprefix("figure."))
+        return figure_bytes(figure(both, scenarios), name.removeprefix("figure."))
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, name)
         if name not in own:
-            write_csv(_plotted(panels.panels(both, outputs)), path, overwrite=False)
+            write_csv(_plotted(panels.panels(both, scenarios)), path, overwrite=False)
         elif name.endswith(".parquet"):
             _storage.save(own[name].record, path, False)
         else:
-            write_csv(_data(own[name], outputs), path, overwrite=False)
+            write_csv(
+                _data(own[name], scenarios.starts[0].columns(scenarios.outputs)),
+                path,
+                overwrite=False,
+            )
         return path.read_bytes()
 
 
 def _data(runs: Runs, outputs: Sequence[str]) -> pl.DataFrame:
     """The series, beside each of which stand the run's own chosen numbers."""
     record = runs.record
-    single = [name for name in outputs if record.outputs[name] == "runs"]
-    if len(single) == len(outputs):
+    single = [name for name in outputs if record.outputs.get(name) == "runs"]
+    if "series" not in map(record.outputs.get, outputs):
         return record.public_runs
     beside = picked(record.runs, ["replicate", *single])
     return record["series"].join(beside, "replicate", "left", maintain_order="left")
@@ -62,60 +71,89 @@ def _plotted(found: Sequence[Panel]) -> pl.DataFrame:
         rows = [(name, x | own) for name, own in zip(NAMES, panel.scenarios, strict=False)]
         if panel.difference:
             rows.append(("difference", (x if panel.is_series else {}) | panel.difference))
-        for name, columns in rows:
-            keys = {"output": pl.lit(panel.output), "scenario": pl.lit(name)}
+        if panel.ratio:
+            rows.append(("ratio", x | panel.ratio))
+        named = [(panel.output, *row) for row in rows] + [
+            (line["output"], name, x | {"mean": means})
+            for line in panel.lines
+            for name, means in zip(NAMES, line["means"], strict=False)
+        ]
+        for output, name, columns in named:
+            keys = {"output": pl.lit(output), "scenario": pl.lit(name)}
             frame = pl.DataFrame(columns, nan_to_null=True)
             parts.append(frame.with_columns(**keys).select(*keys, *columns))
             if panel.lacking:
                 parts[-1] = parts[-1].with_columns(missing=pl.lit(panel.lacking))
-    return pl.concat(parts, how="diagonal_relaxed")
+    return pl.concat(parts or [pl.DataFrame(schema=["output", "scenario"])], how="diagonal_relaxed")
 
 
-def _figure(both: Sequence[Runs], outputs: Sequence[str]) -> Figure:
-    found = panels.panels(both, outputs)
+def figure(both: Sequence[Runs], scenarios: Scenarios) -> Figure:
+    found = panels.panels(both, scenarios)
     if len(both) == 1:
-        figure, grid = style.panels_for(len(found))
+        drawing, grid = style.panels_for(len(found))
     else:
-        figure, grid = style.new_figure(len(found), 2)
+        drawing, grid = style.new_figure(len(found), 2)
+    names = [public_text(name) for name in legends.names(scenarios)]
+    labels = names if all(names) else NAMES if len(both) > 1 else [""]
+    looks = [
+        {"label": style.literal(textwrap.fill(label, 80)), "color": colour, "linestyle": dashes}
+        for label, colour, dashes in zip(
+            labels, of_scenarios(len(both)), style.DASHES, strict=False
+        )
+    ]
     remaining = iter(grid)
     for panel in found:
-        (_bands if panel.is_series else _histogram)(next(remaining), panel, both)
+        axes = next(remaining)
+        if panel.is_series:
+            (_bands if panel.scenarios else _lines)(axes, panel, looks)
+            if panel.log:
+                style.log_scale(axes)
+            for runs in both:
+                marks.time_axis(axes, runs.record)
+            style.label(axes, y=panel.output)
+        else:
+            _histogram(axes, panel, looks)
         if panel.difference:
             _difference(next(remaining), panel, both)
-    style.legend(figure)
+        elif len(both) > 1:
+            next(remaining).remove()
+    style.legend(drawing)
     experiment = both[0].record.experiment
-    origin = f"{experiment.model.name}, seed {experiment.seed}, {experiment.replicates:,} runs."
+    runs_made = f", seed {experiment.seed}, {experiment.replicates:,} runs" * (not scenarios.exact)
     lacking = [f"{p.output}: {p.text}" for p in found if p.lacking]
-    said = [origin, panels.legend(both, found), *lacking, *panels.notes(both)]
-    style.footnote(figure, " ".join(map(public_text, filter(None, said))))
-    return figure
+    said = [f"{experiment.model.name}{runs_made}.", f"Pinned: {names[-1]}." * bool(names[-1])]
+    said += [legends.marks_meaning(both, found, scenarios.exact), *lacking, *legends.notes(both)]
+    style.footnote(drawing, " ".join(map(public_text, filter(None, said))))
+    return drawing
 
 
-def _looks(both: Sequence[Runs]) -> list[dict[str, Any]]:
-    named = NAMES if len(both) > 1 else (None,)
-    return [
-        {"label": name, "color": colour, "linestyle": dashes}
-        for name, colour, dashes in zip(named, style.COLOURS, style.DASHES, strict=False)
-    ]
-
-
-def _bands(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:
-    for own, look in zip(panel.scenarios, _looks(both), strict=True):
+def _bands(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
+    for own, look in zip(panel.scenarios, looks, strict=False):
         shade = {"color": look["color"], "linewidth": 0}
         axes.fill_between(panel.x, own["q25"], own["q75"], alpha=0.25, **shade)
-        if len(both) == 1:
+        if len(looks) == 1:
             axes.fill_between(panel.x, own["q05"], own["q95"], alpha=0.12, **shade)
         marker = "o" * int(np.isfinite(own["median"]).sum() == 1)
         axes.plot(panel.x, own["median"], linewidth=1.5, marker=marker, **look)
-    if panel.log:
-        style.log_scale(axes)
-    for runs in both:
-        marks.time_axis(axes, runs.record)
-    style.label(axes, y=panel.output)
 
 
-def _histogram(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:
-    for own, look in zip(panel.scenarios, _looks(both), strict=True):
+def _lines(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
+    """Their key is in the panel, apart from that of the scenarios."""
+    drawn = [
+        [
+            axes.plot(panel.x, means, color=line["colour"], linestyle=look["linestyle"], lw=1.3)[0]
+            for means, look in zip(line["means"], looks, strict=False)
+        ][0]
+        for line in panel.lines
+    ]
+    axes.legend(drawn, [style.literal(line["label"]) for line in panel.lines], fontsize=8)
+    if len(looks) > 1:
+        for look in looks:
+            axes.plot([], [], **look)
+
+
+def _histogram(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
+    for own, look in zip(panel.scenarios, looks, strict=False):
         axes.stairs(own["runs"], panel.x, color=look["color"], fill=True, alpha=0.3)
         axes.stairs(own["runs"], panel.x, **look)
     if panel.log:
@@ -124,9 +162,10 @@ def _histogram(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:
 
 
 def _difference(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:
-    assert panel.difference
-    mean, low, high = (panel.difference[key] for key in panels.DIFFERENCES[:3])
-    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    contrast = panel.ratio or panel.difference
+    assert contrast
+    mean, low, high = (contrast[key] for key in panels.DIFFERENCES[:3])
+    axes.axhline(1 if panel.ratio else 0, color=style.GREY, linewidth=0.6)
     if panel.is_series:
         axes.fill_between(panel.x, low, high, color=style.BLACK, alpha=0.2, linewidth=0)
         axes.plot(panel.x, mean, color=style.BLACK, linewidth=1.2)
@@ -134,4 +173,6 @@ def _difference(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:
     else:
         axes.errorbar([0], mean, [mean - low, high - mean], fmt="o", color=style.BLACK)
         axes.set_xticks([])
-    style.label(axes, y=f"{panel.output}, less pinned")
+    if panel.ratio:
+        style.log_scale(axes)
+    style.label(axes, y="Ratio to pinned" if panel.ratio else "Difference from pinned")

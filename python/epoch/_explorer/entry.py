@@ -1,7 +1,6 @@
 """Starting the explorer."""
 
 import html
-import importlib.util
 import os
 import sys
 import threading
@@ -9,24 +8,17 @@ import webbrowser
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from epoch._backends.registry import resolve
-from epoch._base import machine
-from epoch._base.errors import InputError, chosen_names, whole_number
-from epoch._experiment.experiment import Shock, checked_seed, checked_shocks, checked_window
-from epoch._explorer.scenarios import OUTPUTS, REPLICATES, SEED, SHOCKS, Start, checked
+from epoch._base.errors import InputError, whole_number
+from epoch._experiment.experiment import Shock
+from epoch._explorer.edits import GUARD, LOADING
+from epoch._explorer.scenarios import Start
+from epoch._explorer.starting import starting as starting
 from epoch._model.backend import Window
-from epoch._model.base import Model, flatten
-from epoch._model.derived import definitions
-from epoch._model.summary import declaration, headline, numeric_outputs
-from epoch._records.outcomes import Missing, checked_missing
+from epoch._model.base import Model
+from epoch._records.outcomes import Missing
 
 if TYPE_CHECKING:
     from epoch._explorer.server import Server
-
-_REPLICATES = 100
-#: A slow Python model starts with as many runs as take this long, but with five at least.
-_FIRST_SECONDS = 10
-_FIRST_OUTPUTS = 4
 
 
 class Explorer:
@@ -89,9 +81,18 @@ def explore(
     In a notebook the page appears under the cell. The arguments that are not listed are those of
     `simulate`, and say what the page starts with.
 
+    The model is loaded again when its file, or a module of yours that it imports, is edited. That
+    runs the file anew, so a script that defines the model must call this function under
+    `if __name__ == "__main__":`. A class in a notebook's cell is not reloaded.
+
+    A scenario may have 10,000 runs, 9 plots and 50 shocks, and take 200 MB and 10 minutes. Past
+    100 MB, it is thinned with `every`. Plain Python runs for one of at most 32 tabs at a time, and
+    is interrupted if it is still at work two seconds after a new move.
+
     Args:
-        replicates: By default 100, or fewer for a slow model.
-        outputs: By default, the first four series of the model's summary.
+        replicates: By default 100, or fewer for a slow model. One that draws no random numbers
+            runs once.
+        outputs: By default, the plots of the model's lesson, or four outputs of its summary.
         missing: `"omit"` draws the survivors where a panel lacks some runs.
         port: By default, any free one. Only this machine can reach it.
         browser: Whether to open the page in the browser. By default, except in a notebook.
@@ -108,6 +109,8 @@ def explore(
         >>> with epoch.explore(line, browser=False, wait=False) as page:
         ...     address = page.url
     """
+    if LOADING.get():
+        raise InputError(f"this file starts an explorer whenever it is run. {GUARD}")
     options = {"replicates": replicates, "seed": seed, "outputs": outputs, "during": during}
     options["missing"] = missing
     start = starting(model, parameters, {}, **options, shocks=shocks, threads=threads)  # type: ignore[arg-type]
@@ -125,57 +128,6 @@ def explore(
         except KeyboardInterrupt:
             print("Stopped.")
     return explorer
-
-
-def starting(
-    model: Any,
-    parameters: Mapping[str, Any] | None,
-    swept: Mapping[str, list[Any]],
-    *,
-    replicates: int | None = None,
-    seed: int | None = 1,
-    outputs: Iterable[str] | None = None,
-    during: Window | None = None,
-    shocks: Iterable[Shock] = (),
-    missing: Missing = "null",
-    threads: int | None = None,
-) -> Start:
-    """Whatever the page would refuse is refused here, before there is a server."""
-    if not all(map(importlib.util.find_spec, ("bokeh", "tornado"))):
-        raise InputError("the explorer needs Bokeh: pip install bokeh tornado")
-    source = os.fspath(model) if isinstance(model, str | os.PathLike) else None
-    model = resolve(model, parameters)
-    if not (known := numeric_outputs(model)):
-        raise InputError(f"{model.name} has no output of numbers to draw.")
-    leading = sorted(headline(model, known, leading=True), key=lambda name: known[name] == "runs")
-    names, derived = definitions(model, leading[:_FIRST_OUTPUTS] if outputs is None else outputs)
-    if replicates is None:
-        seconds = model._backend.locked_seconds(model) or 1e-9
-        most = declaration(model, "EXPLORED_RUNS") or _REPLICATES
-        replicates = min(max(int(_FIRST_SECONDS / seconds), 5), most)
-    shocks = checked_shocks(model, shocks)
-    settings = {
-        REPLICATES: str(whole_number("replicates", replicates, 1, 10**9)),
-        SEED: str(checked_seed(seed)),
-        OUTPUTS: chosen_names("output", names, [*known, *derived]),
-        SHOCKS: list(range(len(shocks))),
-    }
-    given = dict(flatten(type(model), parameters or {}))
-    window, threads = checked_window(during), machine.thread_count(threads)
-    start = Start(
-        model,
-        source,
-        given,
-        swept,
-        shocks,
-        derived,
-        window,
-        threads,
-        settings,
-        checked_missing(missing),
-    )
-    checked(start, settings, None)
-    return start
 
 
 def serve(start: Start, port: int | None) -> Explorer:

@@ -1,23 +1,24 @@
 """The numbers behind each panel, by the rules of the other plots and of `compare`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from epoch._backends.chance import is_exact
 from epoch._base.text import counted, number
+from epoch._explorer.colours import of_kinds
 from epoch._explorer.runs import Runs
+from epoch._explorer.scenarios import Scenarios
+from epoch._model.lesson import Lines
 from epoch._records.bands import band_levels, drawable, drawn_runs, telling
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import SURVIVORS, Cause, Lack, Outcomes
 from epoch._records.reading import Reading
-from epoch._show.plots import marks
-from epoch._show.plots.kinds import bin_edges, ending_note
+from epoch._show.plots.kinds import bin_edges
 from epoch._show.plots.style import spans_decades
 from epoch._show.screen import interval
-from epoch._statistics.estimates import Estimate, Sample, median_of
+from epoch._statistics.estimates import ANY, Estimate, Limits, Sample, median_of
 from epoch._statistics.two_samples import paired_differences
 
 LEVELS = ("q05", "q25", "median", "q75", "q95")
@@ -26,14 +27,14 @@ DIFFERENCES = ("mean", "low", "high", "n")
 
 @dataclass(frozen=True)
 class Panel:
-    """One output: its bands over time, or its histogram if it has one value a run."""
+    """An output's bands over time, its histogram if it has one value a run, or several's means."""
 
     output: str
     #: The periods, or the edges of the bins.
     x: Any
     is_series: bool
     log: bool
-    #: For each scenario, `LEVELS` and `n` by period, or `runs` by bin.
+    #: For each scenario that has the output, `LEVELS` and `n` by period, or `runs` by bin.
     scenarios: list[dict[str, Any]]
     #: `DIFFERENCES` of the current scenario less the pinned one.
     difference: dict[str, Any] | None
@@ -41,20 +42,75 @@ class Panel:
     text: str
     #: What they lack, which the text says too.
     lacking: str
+    #: Under a log scale, the same of the current scenario over the pinned one: a geometric mean.
+    ratio: dict[str, Any] | None = None
+    #: In place of `scenarios`: each line's `label`, `output`, `colour`, and `means` by scenario.
+    lines: list[dict[str, Any]] = field(default_factory=list)
 
 
-def panels(both: Sequence[Runs], outputs: Sequence[str]) -> list[Panel]:
-    tables = both[0].record.outputs
-    periods = _periods(both) if "series" in map(tables.get, outputs) else None
-    found = []
-    for name in outputs:
+def panels(both: Sequence[Runs], scenarios: Scenarios) -> list[Panel]:
+    start, tables = scenarios.starts[0], both[0].record.outputs
+    is_timed = "series" in map(tables.get, start.columns(scenarios.outputs))
+    periods, found = _periods(both) if is_timed else None, []
+    for name in scenarios.outputs:
+        if lines := start.lesson.lines.get(name):
+            assert periods is not None
+            found.append(_lines(both, lines, periods, scenarios.scale))
+            continue
+        having = _having(both, name)
         if periods is None or tables[name] == "runs":
-            once = (Reading([r.record]).outcomes(r.record, [name])[name] for r in both)
+            once = (Reading([r.record]).outcomes(r.record, [name])[name] for r in having)
             values = [replace(o, values=o.values[:, None], causes=o.causes[:, None]) for o in once]
-            found.append(_panel(both, name, values, None))
+            found.append(_panel(having, name, values, None, scenarios))
         else:
-            found.append(_panel(both, name, [runs.at(periods)[name] for runs in both], periods))
+            values = [runs.at(periods)[name] for runs in having]
+            found.append(_panel(having, name, values, periods, scenarios))
     return found
+
+
+def _having(both: Sequence[Runs], name: str) -> list[Runs]:
+    """The code from before an edit may lack an output."""
+    return [r for r in both if r.record.outputs.get(name) == both[0].record.outputs[name]]
+
+
+def _is_log(scale: str, values: Sequence[Sample]) -> bool:
+    if scale == "automatic":
+        return spans_decades(np.concatenate([own.ravel() for own in values]))
+    return scale == "log"
+
+
+def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> Panel:
+    colours, lines = of_kinds(both[0].record.model, list(map(str, plot.outputs))), []
+    lacking: dict[str, None] = {}
+    for label, name in zip(colours, plot.outputs.values(), strict=True):
+        values = [runs.at(periods)[name] for runs in _having(both, name)]
+        means = [_mean(drawable(own)) for own in values]
+        if any(np.nan_to_num(own).any() for own in means):
+            lines.append({"label": label, "output": name, "colour": colours[label], "means": means})
+        lacking |= dict.fromkeys(_lacking(both, values, periods))
+    said = []
+    for place, whose in enumerate(("Last", "Pinned")):
+        ends = [
+            f"{line['label']} {number(own[np.isfinite(own)][-1])}"
+            for line in lines
+            for own in line["means"][place : place + 1]
+            if np.isfinite(own).any()
+        ]
+        said += [f"{whose}: {', '.join(ends)}."] * bool(ends)
+    every = [own for line in lines for own in line["means"]] or [np.zeros(len(periods))]
+    shown, text = telling(every), " ".join([*said, *lacking])
+    lines = [line | {"means": [own[shown] for own in line["means"]]} for line in lines]
+    log = _is_log(scale, every)
+    return Panel(
+        plot.title, periods[shown], True, log, [], None, text, " ".join(lacking), None, lines
+    )
+
+
+def _mean(runs: Sample) -> Sample:
+    """Of each column, where half of the runs have a value."""
+    count = np.isfinite(runs).sum(axis=0)
+    enough = (count > 0) & (2 * count >= len(runs))
+    return np.where(enough, np.nansum(runs, axis=0) / np.maximum(count, 1), np.nan)
 
 
 def _periods(both: Sequence[Runs]) -> Periods:
@@ -69,28 +125,38 @@ def _own_periods(runs: Runs) -> Periods:
 
 
 def _panel(
-    both: Sequence[Runs], name: str, values: list[Outcomes], periods: Periods | None
+    both: Sequence[Runs],
+    name: str,
+    values: list[Outcomes],
+    periods: Periods | None,
+    scenarios: Scenarios,
 ) -> Panel:
     kept = list(map(drawable, values))
     if periods is None:
         # A histogram of the dates that have come is right as far as it goes.
         kept = [drawable(own.as_dates()) for own in values]
-    log = spans_decades(np.concatenate([own.ravel() for own in kept]))
+    log = _is_log("automatic" if periods is None else scenarios.scale, kept)
     bands = [
         dict(zip(LEVELS, band_levels(usable), strict=True), n=np.isfinite(own.values).sum(axis=0))
         for own, usable in zip(values, kept, strict=True)
     ]
-    difference = _difference(both, name, values) if len(both) > 1 else None
+    difference = ratio = None
+    if len(both) > 1:
+        difference = _difference(both, name, values, scenarios.exact)
+        ratio = _ratio(values, scenarios.exact) if log and periods is not None else None
     lacking = " ".join(_lacking(both, values, periods))
     waits = (values[0].causes == Cause.NOT_REACHED).any()
-    said = [_waiting(kept[0]) if waits else _median(bands[0], periods), lacking]
-    text = " ".join(filter(None, [*said, _gap(difference, periods) if difference else ""]))
+    said = [_waiting(kept[0]) if waits else _median(bands[0], periods, scenarios.exact), lacking]
+    if contrast := ratio or difference:
+        said.append(_gap("Ratio" if ratio else "Difference", contrast, periods, scenarios.exact))
+    text = " ".join(filter(None, said))
     if periods is not None:
         lines = [own[level] for own in bands for level in LEVELS]
-        shown = telling(lines + [difference[key] for key in DIFFERENCES[:3] if difference])
+        shown = telling(lines + [contrast[key] for key in DIFFERENCES[:3] if contrast])
         bands = [{key: column[shown] for key, column in own.items()} for own in bands]
         difference = difference and {key: column[shown] for key, column in difference.items()}
-        return Panel(name, periods[shown], True, log, bands, difference, text, lacking)
+        ratio = ratio and {key: column[shown] for key, column in ratio.items()}
+        return Panel(name, periods[shown], True, log, bands, difference, text, lacking, ratio)
     known = [own[np.isfinite(own)] for own in kept]
     pooled = np.concatenate(known)
     edges, spacing = bin_edges(pooled, log) if pooled.size else (np.zeros(1), "even")
@@ -98,18 +164,41 @@ def _panel(
     return Panel(name, edges, False, spacing == "log", counts, difference, text, lacking)
 
 
-def _difference(both: Sequence[Runs], name: str, values: list[Outcomes]) -> dict[str, Any]:
+def _pairs(values: list[Outcomes]) -> tuple[Sample, Sample]:
     count = min(len(own.values) for own in values)
     first, second = (replace(own[:count], planned=count) for own in values)
     kept = drawn_runs(first) & drawn_runs(second)
-    ours, theirs = (runs.record.limits(runs.record.model, name) for runs in both)
-    exact = all(is_exact(runs.record.model) for runs in both)
-    *figures, pairs = paired_differences(
-        first.usable[kept], second.usable[kept], ours, theirs, exact
-    )
+    return first.usable[kept], second.usable[kept]
+
+
+def _contrast(
+    first: Sample, second: Sample, limits: Sequence[Limits], exact: bool
+) -> dict[str, Any]:
+    *figures, pairs = paired_differences(first, second, limits[0], limits[1], exact)
     # As for a band, a few survivors give no line.
-    figures = [np.where(2 * pairs >= kept.sum(), figure, np.nan) for figure in figures]
+    figures = [np.where(2 * pairs >= len(first), figure, np.nan) for figure in figures]
     return dict(zip(DIFFERENCES, [*figures, pairs], strict=True))
+
+
+def _difference(
+    both: Sequence[Runs], name: str, values: list[Outcomes], exact: bool
+) -> dict[str, Any]:
+    limits = [runs.record.limits(runs.record.model, name) for runs in both]
+    return _contrast(*_pairs(values), limits, exact)
+
+
+def _ratio(values: list[Outcomes], exact: bool) -> dict[str, Any] | None:
+    """The difference of the logarithms, which is the gap that a log plot shows.
+
+    A period in which some value is not above 0 has none.
+    """
+    first, second = _pairs(values)
+    positive = ~((first <= 0) | (second <= 0)).any(axis=0)
+    logs = (np.log(np.where(positive, own, np.nan)) for own in (first, second))
+    found = _contrast(next(logs), next(logs), (ANY, ANY), exact)
+    with np.errstate(over="ignore"):
+        found |= {key: np.exp(found[key]) for key in DIFFERENCES[:3]}
+    return found if np.isfinite(found["mean"]).any() else None
 
 
 def _lacking(
@@ -143,16 +232,15 @@ def _last(column: Sample, periods: Periods | None) -> tuple[int, str] | None:
     return drawn[-1], "" if periods is None else f" in period {periods[drawn[-1]]:,}"
 
 
-def _median(bands: dict[str, Any], periods: Periods | None) -> str:
+def _median(bands: dict[str, Any], periods: Periods | None, exact: bool) -> str:
     if not (found := _last(bands["median"], periods)):
         return ""
     low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
-    return (
-        f"Median{found[1]}: {median}" + f"; middle 90% from {low} to {high}" * (low != high) + "."
-    )
+    spread = f"; middle 90% from {low} to {high}" * (low != high)
+    return f"{'Value' if exact else 'Median'}{found[1]}: {median}{spread}."
 
 
-def _gap(difference: dict[str, Any], periods: Periods | None) -> str:
+def _gap(word: str, difference: dict[str, Any], periods: Periods | None, exact: bool) -> str:
     if not (found := _last(difference["mean"], periods)):
         return ""
     mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
@@ -161,30 +249,5 @@ def _gap(difference: dict[str, Any], periods: Periods | None) -> str:
     lower, upper = (low, high) if sd else (None, None)
     figure = interval(Estimate(mean, lower, upper, sd, pairs))
     figure += ", with no interval that the runs support" * bool(np.isnan(low) and pairs > 1)
-    return f"Difference{found[1]}: {figure}, over {counted(int(pairs), 'pair')}."
-
-
-def legend(both: Sequence[Runs], found: Sequence[Panel]) -> str:
-    """What the marks mean."""
-    said = []
-    if any(panel.is_series for panel in found):
-        said.append(marks.BAND_NOTE if len(both) > 1 else marks.BANDS_NOTE)
-    if len(both) > 1:
-        said.append(
-            "Difference: the mean of each run less the same pinned run, with a 95% interval for "
-            "each period in which the runs support one."
-        )
-    if (every := both[0].plan.experiment.recording.written_every()) > 1:
-        said.append(f"One period in {every:,} was recorded.")
-    if any(runs.plan.experiment.shocks for runs in both):
-        said.append("Dotted lines: shocks.")
-    return " ".join(said)
-
-
-def notes(both: Sequence[Runs]) -> list[str]:
-    """What a reader must know before trusting the panels."""
-    own = [[*r.record.cautions(), ending_note(r.record)] for r in both]
-    pinned = [
-        f"Pinned: {note}" for notes in own[1:] for note in notes if note and note not in own[0]
-    ]
-    return [*filter(None, own[0]), *pinned]
+    over = f", over {counted(int(pairs), 'pair')}" * (not exact)
+    return f"{word}{found[1]}: {figure}{over}."

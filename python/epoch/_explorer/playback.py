@@ -11,9 +11,11 @@ import polars as pl
 from epoch._backends.frames import floats
 from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment
+from epoch._explorer.colours import of_kinds, of_scenarios
 from epoch._explorer.runs import Runs
 from epoch._model import presentation
 from epoch._model.backend import Table
+from epoch._model.base import Model
 from epoch._model.summary import declaration
 from epoch._records.record import Record
 from epoch._runner.plan import Plan
@@ -79,7 +81,7 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
         "meanings": {name: columns[name].meaning for name in names},
         "flags": [name for name in names if columns[name].kind == "flag"],
         "first": _first_shown(record, table, names),
-        **_groups(rows, table),
+        **_groups(rows, table, record.model),
     }
     own = presentation.member(type(record.model), "picture", "sites")
     if own and (sites := own(record.model)):
@@ -100,15 +102,18 @@ def _first_shown(record: Record, table: Table, names: list[str]) -> str:
     return str(declaration(record.model, "PLAYED") or (shares or reals or measures[::-1])[0])
 
 
-def _groups(rows: pl.DataFrame, table: Table) -> dict[str, Any]:
+def _groups(rows: pl.DataFrame, table: Table, model: Model) -> dict[str, Any]:
     """The agents' kinds, by the first column of labels or flags, as colours."""
     kinds = [
         c for c in table.columns.values() if c.kind in ("label", "flag") and c.name != "active"
     ]
     if not kinds or rows[kinds[0].name].n_unique() > _MOST_COLOURS:
-        return {"groups": [], "group": np.zeros(len(rows))}
+        return {"groups": [], "colours": of_scenarios(1), "group": np.zeros(len(rows))}
     column = rows[kinds[0].name]
     levels = column.unique(maintain_order=True).to_list()
     names = {True: column.name, False: f"not {column.name}"}
     codes = column.replace_strict(levels, range(len(levels)), return_dtype=pl.Int64)
-    return {"groups": [str(names.get(level, level)) for level in levels], "group": floats(codes)}
+    groups = [str(names.get(level, level)) for level in levels]
+    every = names.values() if kinds[0].kind == "flag" else kinds[0].labels
+    colours = of_kinds(model, list(dict.fromkeys([*every, *sorted(groups)])))
+    return {"groups": groups, "colours": [colours[n] for n in groups], "group": floats(codes)}

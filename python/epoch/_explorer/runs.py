@@ -13,7 +13,7 @@ import polars as pl
 
 from epoch._base.concat import joined
 from epoch._experiment.spans import Span
-from epoch._explorer.scheduler import has_python, turn
+from epoch._explorer.scheduler import Modules, has_python, importing, turn
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.record import Record
@@ -27,7 +27,9 @@ _WATCHED_SECONDS = 1.0
 
 
 class Runs:
-    def __init__(self, plan: Plan, threads: int, missing: Missing = "null") -> None:
+    def __init__(
+        self, plan: Plan, threads: int, missing: Missing = "null", modules: Modules | None = None
+    ) -> None:
         model = plan.experiment.model
         self.plan, self.total, self.done = plan, plan.experiment.replicates, 0
         #: The seconds that all batches took, and that a run of the latest did.
@@ -35,7 +37,7 @@ class Runs:
         self._in_python = not model._compiled and has_python(model)
         # Starting processes would take longer than a move should.
         self.threads = 1 if self._in_python else threads
-        self._missing = missing
+        self._missing, self.modules = missing, modules or {}
         self._parts: list[dict[str, pl.DataFrame]] = []
         self._record: Record | None = None
         self._values: tuple[Periods, dict[str, Outcomes]] | None = None
@@ -57,7 +59,8 @@ class Runs:
         """`tell` is told how many of the new runs are done."""
         span = self.plan.spans[0].part(self.done, self.done + count)
         parts: list[tuple[Span, dict[str, pl.DataFrame]]] = []
-        with turn(cancel) if self._in_python else nullcontext():
+        modules = self.modules if self._in_python else {}
+        with turn(cancel) if self._in_python else nullcontext(), importing(modules):
             began = time.perf_counter()
             with Runner(self.threads, progress=self._watcher(tell), cancel=cancel) as runner:
                 runner.compute(self.plan, lambda batch: parts.extend(batch.labelled()), [span])
@@ -85,6 +88,18 @@ class Runs:
             tell(done)
 
         return watch
+
+    def repeats(self, cancel: threading.Event) -> bool:
+        """Whether another replicate has the numbers of this only run."""
+        other = Runs(
+            Plan(replace(self.plan.experiment, first_replicate=1)), 1, modules=self.modules
+        )
+        other.extend(1, cancel, lambda _: None)
+        keys = ("replicate", "reason")
+        return all(
+            frame.drop(keys, strict=False).equals(other._parts[0][name].drop(keys, strict=False))
+            for name, frame in self._parts[0].items()
+        )
 
     @property
     def record(self) -> Record:

@@ -1,16 +1,29 @@
 """From what the page has set to experiments that are fit to run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from epoch._backends.chance import is_exact
 from epoch._base.errors import InputError, chosen_names, shown, unknown, whole_number
 from epoch._base.literals import read_value
 from epoch._experiment.experiment import Experiment, Shock, checked_experiment, checked_recording
+from epoch._explorer.choices import fitted
 from epoch._explorer.controls import Control, controls
+from epoch._explorer.lessons import (
+    OUTPUTS,
+    REPLICATES,
+    SCALE,
+    SEED,
+    SHOCKS,
+    VERSION,
+    Lesson,
+    Settings,
+)
+from epoch._explorer.scheduler import Modules, importing
 from epoch._model.backend import Window
 from epoch._model.base import Model
 from epoch._model.summary import declaration, numeric_outputs
@@ -28,73 +41,121 @@ _MOST_BYTES = 200e6
 _STEP_SECONDS = 2e-8
 SMALLER = "Choose fewer runs or a smaller model, or use `epoch simulate`."
 
-#: The page's settings: the text of each changed parameter, and these four.
-Settings = Mapping[str, Any]
-REPLICATES, SEED, OUTPUTS, SHOCKS = "#replicates", "#seed", "#outputs", "#shocks"
+_SCALES = ("automatic", "linear", "log")
+
+
+@dataclass
+class Found:
+    """What loading and running one version of a model has shown."""
+
+    modules: Modules = field(default_factory=dict)
+    #: The fingerprints from before any later edit.
+    code: dict[str, Mapping[str, str]] = field(default_factory=dict)
+    #: Whether its code has been run, and whether that has given a picture.
+    begun: bool = False
+    ran: bool = False
+    #: Whether two runs differ, although its code shows no random draw.
+    random: bool = False
 
 
 @dataclass(frozen=True)
 class Start:
-    """What the explorer was started with. Every tab begins from it, and none can change it."""
+    """What the explorer was started with, for one version of the model. No tab can change it."""
 
     model: Model
     #: The model's name or file, and its parameters, as they were given.
     source: str | None
     given: Mapping[str, Any]
+    #: The replicates and the outputs, where the user did not leave them to the model.
+    asked: Mapping[str, Any]
     #: The values of the parameters that an experiment file sweeps.
     swept: Mapping[str, list[Any]]
     shocks: tuple[Shock, ...]
-    #: The expression of each output that the user has defined.
+    #: The expression of each output that the user or the lesson has defined.
     derived: Mapping[str, str]
+    lesson: Lesson
     during: Window | None
     threads: int
     settings: Settings
-    missing: Missing = "null"
+    missing: Missing
+    found: Found = field(default_factory=Found)
 
     @cached_property
     def controls(self) -> dict[str, Control]:
-        return controls(self.model, self.swept)
+        return controls(self.model, self.swept, self.lesson.values())
 
     @cached_property
     def outputs(self) -> dict[str, str]:
-        """The meaning of each output that can be drawn."""
+        """The meaning of each plot that can be drawn."""
         tables = self.model._tables()
-        own = numeric_outputs(self.model).items()
-        return {**self.derived, **{name: tables[t].columns[name].meaning for name, t in own}}
+        own = {n: tables[t].columns[n].meaning for n, t in numeric_outputs(self.model).items()}
+        return {**dict.fromkeys(self.lesson.lines, ""), **self.derived, **own}
+
+    def columns(self, plots: Iterable[str]) -> list[str]:
+        """The outputs that these plots draw."""
+        lines = self.lesson.lines
+        drawn = (lines[name].outputs.values() if name in lines else [name] for name in plots)
+        return list(dict.fromkeys(name for names in drawn for name in names))
 
     def value(self, name: object, text: object) -> Any:
         if not isinstance(name, str) or name not in self.controls:
             raise unknown("parameter", name, self.controls)
         return self.controls[name].read(text)
 
+    def changes(self, settings: Settings) -> dict[str, Any]:
+        return {k: self.value(k, text) for k, text in settings.items() if not k.startswith("#")}
+
+
+class Pinned(NamedTuple):
+    #: It may be an earlier version than the current scenario's.
+    start: Start
+    settings: Settings
+
 
 class Scenarios(NamedTuple):
     """The one that the controls describe, and perhaps a pinned one on common random numbers."""
 
+    starts: list[Start]
     plans: list[Plan]
     outputs: list[str]
+    scale: str
+    #: Whether none draws random numbers, so that each has a single run.
+    exact: bool
 
 
-def checked(start: Start, settings: Settings, pinned: Settings | None) -> Scenarios:
+def checked(start: Start, settings: Settings, pinned: Pinned | None = None) -> Scenarios:
     outputs = chosen_names("output", settings[OUTPUTS], start.outputs)
     if not 0 < len(outputs) <= MAX_OUTPUTS:
         raise InputError(f"choose from 1 to {MAX_OUTPUTS} outputs.")
+    if settings[SCALE] not in _SCALES:
+        raise unknown("scale", settings[SCALE], _SCALES)
     replicates = whole_number("runs", _number(settings[REPLICATES]), 1, MAX_REPLICATES)
-    seed = whole_number("seed", _number(settings[SEED]), 0)
-    experiments = [
-        _experiment(start, own, outputs, replicates, seed)
-        for own in (settings, pinned)
-        if own is not None
-    ]
+    seed, columns = whole_number("seed", _number(settings[SEED]), 0), start.columns(outputs)
+    both = [Pinned(start, settings), *([pinned] if pinned else [])]
+    starts, experiments, exact = [own for own, _ in both], [], True
+    for own, its in both:
+        with importing(own.found.modules):
+            experiments.append(one := _experiment(own, its, columns, replicates, seed))
+            stages = [model for _, model in one.scenario(0).shocks]
+            exact &= not own.found.random and all(map(is_exact, [one.model, *stages]))
+    replicates = 1 if exact else replicates
     longest = max(len(experiment.model._periods()) for experiment in experiments)
-    cells = longest * replicates * (2 + len(outputs))
-    if 8 * cells > _MOST_BYTES / 2:
-        recording = replace(experiments[0].recording, every=math.ceil(longest / MAX_PERIODS))
-        experiments = [replace(experiment, recording=recording) for experiment in experiments]
-    plans = list(map(Plan, experiments))
-    for plan in plans:
-        require_small(plan)
-    return Scenarios(plans, outputs)
+    thinned = 8 * longest * replicates * (2 + len(columns)) > _MOST_BYTES / 2
+    plans = []
+    for own, one in zip(starts, experiments, strict=True):
+        every = math.ceil(longest / MAX_PERIODS) if thinned else 1
+        recording = replace(one.recording, every=every)
+        plans.append(planned(own, replace(one, replicates=replicates, recording=recording)))
+    return Scenarios(starts, plans, outputs, settings[SCALE], exact)
+
+
+def planned(start: Start, experiment: Experiment) -> Plan:
+    with importing(start.found.modules):
+        require_small(plan := Plan(experiment))
+    # A fingerprint reads the file of a module that is imported inside a function.
+    code = {k: start.found.code.setdefault(k, new) for k, new in plan.experiment.code.items()}
+    plan.experiment = replace(plan.experiment, code=code)
+    return plan
 
 
 def _number(text: object) -> object:
@@ -104,13 +165,13 @@ def _number(text: object) -> object:
 def _experiment(
     start: Start, settings: Settings, outputs: list[str], replicates: int, seed: int
 ) -> Experiment:
-    changes = {k: start.value(k, text) for k, text in settings.items() if not k.startswith("#")}
+    changes = start.changes(settings)
     model = start.model.replace(changes) if changes else start.model
     tables = numeric_outputs(model)
     series = [
         f"{name}={start.derived[name]}" if name in start.derived else name
         for name in outputs
-        if tables.get(name) != "runs"
+        if name in start.derived or tables.get(name) == "series"
     ]
     recording = checked_recording(model, 1, (), series, start.during)
     return checked_experiment(model, replicates, seed, recording, _shocks(start, settings[SHOCKS]))
@@ -158,27 +219,68 @@ def require_brief(seconds: float) -> None:
         )
 
 
+class Settled(NamedTuple):
+    settings: Settings
+    scenarios: Scenarios
+    #: Why a value that was wanted is not used.
+    refusals: dict[str, str]
+    #: Why a choice has moved another parameter.
+    moved: dict[str, str]
+
+
 def settled(
-    start: Start, wanted: Settings, good: Settings, pinned: Settings | None
-) -> tuple[Settings, Scenarios, dict[str, str]]:
+    start: Start, wanted: Settings, good: Settings, pinned: Pinned | None, yielded: Collection[str]
+) -> Settled:
     """As much of what is `wanted` as can run, and why the rest stays as it is in `good`.
 
     So one refused value does not hold up the other controls, and it counts once they allow it.
+    A choice moves what is in its way, unless it has itself `yielded` to another.
     """
     with suppress(InputError):
-        return wanted, checked(start, wanted, pinned), {}
-    pending, refusals = differing(wanted, good), dict[str, str]()
+        return Settled(wanted, checked(start, wanted, pinned), {}, {})
+    pending, refusals, moved = differing(wanted, good), dict[str, str](), dict[str, str]()
     while pending:
         refusals = {}
         for name in pending:
-            trial = {k: v for k, v in {**good, name: wanted.get(name)}.items() if v is not None}
             try:
-                checked(start, trial, pinned)
+                checked(start, trial := _with(good, name, wanted), pinned)
                 good = trial
             except InputError as error:
                 refusals[name] = str(error)
         pending = list(refusals) if len(refusals) < len(pending) else []
-    return good, checked(start, good, pinned), refusals
+    choices = (name for name, control in start.controls.items() if control.choices)
+    for name in [name for name in choices if name in refusals and name not in yielded]:
+        with suppress(InputError):
+            trial = _with(good, name, wanted)
+            if moves := fitted(start.model, start.controls, start.changes(trial), [name]):
+                checked(start, trial := {**trial, **{n: m[0] for n, m in moves.items()}}, pinned)
+                good, moved = trial, moved | {other: move[1] for other, move in moves.items()}
+                refusals = {k: why for k, why in refusals.items() if k not in (name, *moves)}
+    return Settled(good, checked(start, good, pinned), refusals, moved)
+
+
+def _with(good: Settings, name: str, wanted: Settings) -> Settings:
+    return {k: v for k, v in {**good, name: wanted.get(name)}.items() if v is not None}
+
+
+def carried(settings: Settings, old: Start, new: Start) -> Settings:
+    """After an edit, those that still apply. What was left as it began follows the new code."""
+    if old is new:
+        return settings
+    kept = {
+        name: value
+        for name, value in settings.items()
+        if name in new.controls or (name in new.settings and value != old.settings[name])
+    }
+    if isinstance(outputs := kept.pop(OUTPUTS, None), list):
+        kept[OUTPUTS] = [n for n in outputs if str(n) in new.outputs] or new.settings[OUTPUTS]
+    if isinstance(shocks := kept.get(SHOCKS), list):
+        kept[SHOCKS] = [
+            shock
+            for shock in shocks
+            if not isinstance(shock, list) or any(name in shock[1:2] for name in new.controls)
+        ]
+    return {**new.settings, **kept, VERSION: new.settings[VERSION]}
 
 
 def differing(one: Settings, other: Settings) -> list[str]:

@@ -4,8 +4,9 @@ import ctypes
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from types import ModuleType
 
 from epoch._base.ownership import is_own_file
 from epoch._model.backend import Cancelled
@@ -16,6 +17,10 @@ _TURN = threading.RLock()
 #: An interruption may leave the user's own caches half filled, so it is the last resort.
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.05
+
+
+#: A user's helper modules by name, as one version of a model has them. None is one not imported.
+Modules = Mapping[str, ModuleType | None]
 
 
 class _Overdue(BaseException):
@@ -39,6 +44,23 @@ def turn(cancel: threading.Event) -> Iterator[None]:
         raise Cancelled from None
     finally:
         _TURN.release()
+
+
+def put_modules(modules: Modules) -> Modules:
+    """Makes these the ones that `import` finds, and gives those that it found before."""
+    before = {name: sys.modules.pop(name, None) for name in modules}
+    sys.modules.update({name: module for name, module in modules.items() if module})
+    return before
+
+
+@contextmanager
+def importing(modules: Modules) -> Iterator[None]:
+    """Within a turn, so that the code from before an edit does not import an edited helper."""
+    before = put_modules({name: module for name, module in modules.items() if module})
+    try:
+        yield
+    finally:
+        put_modules(before)
 
 
 @contextmanager

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 from bokeh.settings import settings
-from tornado import httpserver, netutil, web, websocket
+from tornado import httpserver, ioloop, netutil, web, websocket
 
 from epoch._base.errors import InputError
+from epoch._explorer.edits import Edits
 from epoch._explorer.scenarios import Start
 from epoch._explorer.session import Message, Session
 
@@ -24,6 +25,7 @@ _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORE
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _LONGEST_MESSAGE = 1_000_000
 _MOST_TABS = 32
+_WATCH_MILLISECONDS = 300
 # Bokeh styles its parts with inline sheets.
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
@@ -41,7 +43,7 @@ class Server:
             raise InputError(
                 f"cannot listen on port {port}: {error.strerror}. Choose another, or leave it out."
             ) from None
-        self.start = start
+        self.start, self.edits = start, Edits(start)
         self._root = f"http://{_LOOPBACK}:{self._sockets[0].getsockname()[1]}"
         #: The first part of every path. A cookie would also go to other users' ports.
         self.key = secrets.token_hex(16)
@@ -86,12 +88,20 @@ class Server:
         )
         server = httpserver.HTTPServer(application, max_body_size=_LONGEST_MESSAGE)
         server.add_sockets(self._sockets)
+        (watch := ioloop.PeriodicCallback(self._watch, _WATCH_MILLISECONDS)).start()
         await self._closing.wait()
+        watch.stop()
         server.stop()
         for tab in list(self.tabs):
             tab.on_close()
             tab.close()
         await server.close_all_connections()
+
+    def _watch(self) -> None:
+        """A page answers with a move, and any move loads what has been edited."""
+        if self.tabs and self.edits.is_news():
+            for tab in self.tabs:
+                tab.send({"kind": "edited"})
 
 
 class _Guarded(web.RequestHandler):
@@ -150,7 +160,7 @@ class _Tab(_Guarded, websocket.WebSocketHandler):
     def open(self, *_: str, **__: str) -> None:
         self.set_nodelay(True)
         self._writing: asyncio.Future[None] | None = None
-        self.session = Session(self.server.start, self._send)
+        self.session = Session(self.server.edits, self.send)
         self.server.tabs.add(self)
 
     def on_message(self, text: str | bytes) -> None:
@@ -163,8 +173,8 @@ class _Tab(_Guarded, websocket.WebSocketHandler):
             self.server.tabs.discard(self)
             self.session.close()
 
-    def _send(self, message: Message) -> None:
-        """From the session's thread."""
+    def send(self, message: Message) -> None:
+        """From any thread."""
         passing = message["kind"] == "progress" or message.get("finished") is False
         with suppress(RuntimeError):
             self.server.loop.call_soon_threadsafe(self._write, encoded(message), passing)

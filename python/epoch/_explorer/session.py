@@ -3,26 +3,32 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from epoch._backends.python.user_errors import with_source
 from epoch._backends.registry import first_line
 from epoch._base.errors import InputError, RuleError, whole_number
-from epoch._base.literals import read_value, write_word
-from epoch._explorer import downloads, panels, snippets
+from epoch._base.literals import read_value
+from epoch._explorer import downloads, legends, panels, snippets
+from epoch._explorer.colours import of_scenarios
+from epoch._explorer.edits import Edits
+from epoch._explorer.lessons import VERSION, Settings
 from epoch._explorer.playback import playback
 from epoch._explorer.runs import Runs
 from epoch._explorer.scenarios import (
+    Pinned,
     Scenarios,
-    Settings,
+    Settled,
     Start,
+    carried,
     differing,
     require_brief,
     settled,
 )
-from epoch._explorer.scheduler import has_python, turn
+from epoch._explorer.scheduler import has_python, importing, turn
 from epoch._model.backend import Cancelled
 from epoch._runner.plan import Plan
 
@@ -34,17 +40,21 @@ Message = dict[str, Any]
 
 
 class Session:
-    def __init__(self, start: Start, send: Callable[[Message], object]) -> None:
-        self._start, self._send = start, send
+    def __init__(self, edits: Edits, send: Callable[[Message], object]) -> None:
+        self._edits, self._start, self._send = edits, edits.working(), send
         self._mail, self._cancel = threading.Condition(), threading.Event()
         #: The move to work on, and the downloads and runs to play that wait.
         self._move: Message | None = None
         self._requests = deque[Message](maxlen=_MOST_REQUESTS)
         self._closed = False
-        #: What is on the page: its settings, its runs and its outputs.
-        self._good: Settings = start.settings
+        #: What is on the page: its settings, its runs and its scenarios.
+        self._good: Settings = self._start.settings
         self._shown: list[Runs] = []
-        self._outputs: list[str] = []
+        self._scenarios: Scenarios | None = None
+        #: For each parameter that a choice has moved, what the page had set, and why it moved.
+        self._moved: dict[str, tuple[object, str]] = {}
+        #: An edit that does not compile, and why. It is not tried again at each move.
+        self._uncompiled: tuple[Start | None, str] = None, ""
         self.thread = threading.Thread(target=self._serve, daemon=True)
         self.thread.start()
 
@@ -86,60 +96,100 @@ class Session:
         except Cancelled:
             pass
         except BaseException as error:
-            known = isinstance(error, InputError | RuleError)
-            cause = str(error) if known else f"{type(error).__name__}: {error}"
             about = {"to": message.get("kind"), "id": message.get("id")}
-            self._send({"kind": "trouble", **about, "text": cause})
+            self._send({"kind": "trouble", **about, "text": _cause(error)})
 
     def _greeting(self) -> Message:
         start, model = self._start, self._start.model
-        shocks = (
-            ", ".join(f"{name} = {write_word(value)}" for name, value in shock.changes.items())
-            + f" from period {shock.period:,}"
-            for shock in start.shocks
-        )
         return {
             "kind": "greeting",
             "name": model.name,
             "about": first_line(type(model)),
-            "compiled": model._compiled,
+            "question": start.lesson.question,
+            "exercises": list(start.lesson.described(start.controls)),
             "playable": any(t.each_period and t.columns for t in model._tables().values()),
             "controls": [control.described(model) for control in start.controls.values()],
             "outputs": list(start.outputs.items()),
-            "shocks": list(shocks),
+            "shocks": list(map(legends.shock_text, start.shocks)),
             "periods": [model._periods().start, model._periods().stop - 1],
             "settings": start.settings,
         }
 
     def _answer(self, move: Message) -> None:
-        if not isinstance(wanted := move.get("settings"), Mapping):
+        """With the latest code that loads and runs."""
+        if not isinstance(move.get("settings"), Mapping):
             raise InputError("a move needs the page's settings.")
+        if self._edits.is_stale():
+            with turn(self._cancel):
+                self._edits.reload()
+        latest, trouble = self._edits.versions[-1], self._edits.error
+        if latest is self._uncompiled[0]:
+            trouble = trouble or self._uncompiled[1]
+        elif latest is not self._start:
+            try:
+                return self._show(latest, move, trouble)
+            except (InputError, RuleError) as error:
+                if latest is self._start or not self._start.found.ran:
+                    raise
+                trouble = trouble or str(error)
+                if latest.model._compiled and not latest.found.begun:
+                    self._uncompiled = latest, str(error)
+        if trouble and not self._start.found.ran:
+            raise InputError(trouble)
+        return self._show(self._start, move, trouble)
+
+    def _version(self, settings: Settings) -> Start:
+        versions = self._edits.versions
+        return versions[whole_number("version", settings.get(VERSION, 0), 0, len(versions) - 1)]
+
+    def _show(self, start: Start, move: Message, edit: str) -> None:
+        """`edit` says why this is not the code that the files now hold."""
+        if start.model._compiled and not start.found.begun:
+            self._send({"kind": "compiling", "id": move.get("id")})
+        old, pinned = self._version(move["settings"]), None
+        wanted = carried({**old.settings, **move["settings"]}, old, start)
         # What is pinned is the scenario that was on the page when the button was pressed.
-        pinned = move.get("pinned") if isinstance(move.get("pinned"), Mapping) else None
-        wanted = {**self._start.settings, **wanted}
-        settings, scenarios, refusals = self._settled(wanted, pinned)
-        reply = {"kind": "picture", "id": move.get("id"), "refusals": refusals}
+        if isinstance(kept := move.get("pinned"), Mapping):
+            own = self._version(kept) if VERSION in kept else start
+            pinned = Pinned(own, {**own.settings, **kept})
+        found = self._settled(start, wanted, pinned, move.get("touched"))
+        moved = {name: why for name, (_, why) in self._moved.items()}
+        reply = {"kind": "picture", "id": move.get("id"), "refusals": found.refusals}
+        reply |= {"moved": moved, "edit": edit}
         try:
-            self._fill(scenarios, settings, reply)
+            if not self._fill(found, reply):
+                self._show(start, move, edit)
         except (InputError, RuleError) as error:
-            if not (self._shown and (changed := differing(settings, self._good))):
+            changed = start is self._start and differing(found.settings, self._good)
+            if not (self._shown and changed):
                 raise
-            refusals |= dict.fromkeys(changed, str(error))
-            good, scenarios, _ = self._settled(self._good, pinned)
-            self._fill(scenarios, good, reply)
+            found.refusals.update(dict.fromkeys(changed, str(error)))
+            self._fill(self._settled(start, self._good, pinned, None), reply | {"moved": {}})
 
     def _settled(
-        self, wanted: Settings, pinned: Settings | None
-    ) -> tuple[Settings, Scenarios, dict[str, str]]:
-        """A model in Python is checked by a trial run."""
-        with turn(self._cancel) if has_python(self._start.model) else nullcontext():
-            return settled(self._start, wanted, self._good, pinned)
+        self, start: Start, wanted: Settings, pinned: Pinned | None, touched: object
+    ) -> Settled:
+        """A model in Python is checked by a trial run.
 
-    def _fill(self, scenarios: Scenarios, settings: Settings, reply: Message) -> None:
-        """Send a picture as soon as there are runs, and again as more come in."""
+        What a choice has moved returns once it can, and is no refusal until it is `touched`.
+        """
+        earlier = {n: m for n, m in self._moved.items() if n != touched and wanted.get(n) == m[0]}
+        good = self._good if start is self._start else start.settings
+        with _python_of(start, self._cancel):
+            found = settled(start, wanted, good, pinned, earlier)
+        self._moved = {n: m for n, m in earlier.items() if found.refusals.pop(n, None)}
+        self._moved |= {name: (wanted.get(name), why) for name, why in found.moved.items()}
+        return found
+
+    def _fill(self, found: Settled, reply: Message) -> bool:
+        """Send a picture as soon as there are runs, and again as more come in.
+
+        False, with nothing sent, if a model that seemed to draw no random numbers does.
+        """
         both: list[Runs] = []
-        for plan in scenarios.plans:
-            both.append(self._runs(plan, both))
+        scenarios = found.scenarios
+        for start, plan in zip(scenarios.starts, scenarios.plans, strict=True):
+            both.append(self._runs(start, plan, both))
         drawn, due = False, 0.0
         while True:
             finished = all(runs.done == runs.total for runs in both)
@@ -147,25 +197,39 @@ class Session:
                 if not (drawn or finished):
                     _require_brief(both)
                 began = time.monotonic()
-                self._send(reply | self._picture(both, scenarios.outputs, settings, finished))
-                self._good = settings
-                self._shown, self._outputs = [runs.copy() for runs in both], scenarios.outputs
+                self._draw(both, found, reply | {"finished": finished})
                 drawn, due = True, time.monotonic() + 3 * (time.monotonic() - began)
             if finished:
-                return
+                return True
             self._answer_requests()
             runs = min(both, key=lambda runs: runs.done)
+            start = scenarios.starts[both.index(runs)]
             tell = partial(self._tell, reply["id"], both, drawn, time.monotonic())
             runs.extend(runs.next_count(*_SECONDS), self._cancel, tell)
+            start.found.begun = True
+            # A library may draw for it, which its own code does not show.
+            if scenarios.exact and start.model._is_users() and not runs.repeats(self._cancel):
+                start.found.random = True
+                return False
 
-    def _runs(self, plan: Plan, others: list[Runs]) -> Runs:
+    def _draw(self, both: list[Runs], found: Settled, reply: Message) -> None:
+        picture, start = _picture(both, found), found.scenarios.starts[0]
+        if start is not self._start:
+            self._start = start
+            self._send(self._greeting())
+        self._good, self._scenarios, start.found.ran = found.settings, found.scenarios, True
+        self._shown = [runs.copy() for runs in both]
+        self._send(reply | picture)
+
+    def _runs(self, start: Start, plan: Plan, others: list[Runs]) -> Runs:
         """Those that are on the page already, if they are of this experiment."""
         for runs in others:
             if runs.plan.experiment == plan.experiment:
                 return runs
         known = (runs for runs in self._shown if runs.plan.experiment == plan.experiment)
         found = next(known, None)
-        return found.copy() if found else Runs(plan, self._start.threads, self._start.missing)
+        fresh = partial(Runs, plan, start.threads, start.missing, start.found.modules)
+        return found.copy() if found else fresh()
 
     def _tell(
         self, number: object, both: list[Runs], drawn: bool, began: float, done: float
@@ -176,46 +240,67 @@ class Session:
             share = (sum(runs.done for runs in both) + done) / sum(runs.total for runs in both)
             self._send({"kind": "progress", "id": number, "share": min(share, 1)})
 
-    def _picture(
-        self, both: list[Runs], outputs: list[str], settings: Settings, finished: bool
-    ) -> Message:
-        start, found = self._start, panels.panels(both, outputs)
-        experiments = [runs.record.experiment for runs in both]
-        texts = [{n: c.text(e.model) for n, c in start.controls.items()} for e in experiments]
-        return {
-            "finished": finished,
-            "done": [runs.done for runs in both],
-            "total": both[0].total,
-            "seed": str(experiments[0].seed),
-            "seconds_left": sum(runs.seconds_left() for runs in both),
-            "settings": settings,
-            "texts": texts,
-            "shocks": [[shock.period for shock in e.shocks] for e in experiments],
-            "panels": list(map(vars, found)),
-            "legend": panels.legend(both, found),
-            "notes": panels.notes(both),
-            "command": snippets.command(start, experiments),
-            "python": snippets.python(start, experiments, outputs),
-        }
-
     def _answer_requests(self) -> None:
         while self._requests:
             self._guarded(self._answer_request, self._requests.popleft())
 
     def _answer_request(self, message: Message) -> None:
-        if not self._shown:
+        if not (scenarios := self._scenarios):
             raise InputError("there are no runs yet.")
         if message.get("kind") == "play":
             experiment = self._shown[0].plan.experiment
             number = read_value(str(message.get("replicate"))[:100].strip())
             replicate = whole_number("the run", number, 0, experiment.replicates - 1)
-            found = playback(experiment, replicate, self._cancel)
+            with _python_of(self._start, self._cancel, plain=True):
+                found = playback(experiment, replicate, self._cancel)
             self._send({"kind": "playback", "id": message.get("id"), **found})
         else:
             # No move cancels a download.
             with turn(threading.Event()):
-                content = downloads.content(message.get("name"), self._shown, self._outputs)
+                content = downloads.content(message.get("name"), self._shown, scenarios)
             self._send({"kind": "file", "name": message["name"], "content": content})
+
+
+def _picture(both: list[Runs], found: Settled) -> Message:
+    scenarios, start = found.scenarios, found.scenarios.starts[0]
+    drawn = panels.panels(both, scenarios)
+    experiments = [runs.record.experiment for runs in both]
+    is_earlier = scenarios.starts[-1] is not start
+    # No file holds the code from before an edit.
+    written = experiments[:1] if is_earlier else experiments
+    return {
+        "done": [runs.done for runs in both],
+        "total": both[0].total,
+        "exact": scenarios.exact,
+        "seed": str(experiments[0].seed),
+        "seconds_left": sum(runs.seconds_left() for runs in both),
+        "settings": found.settings,
+        "texts": {name: own.text(experiments[0].model) for name, own in start.controls.items()},
+        "names": legends.names(scenarios),
+        "colours": of_scenarios(len(both)),
+        "earlier": is_earlier,
+        "shocks": [[shock.period for shock in e.shocks] for e in experiments],
+        "panels": list(map(vars, drawn)),
+        "legend": legends.marks_meaning(both, drawn, scenarios.exact),
+        "notes": legends.notes(both),
+        "command": snippets.command(start, written),
+        "python": snippets.python(start, written, start.columns(scenarios.outputs)),
+    }
+
+
+@contextmanager
+def _python_of(start: Start, cancel: threading.Event, plain: bool = False) -> Iterator[None]:
+    """The turn for a version's Python. With `plain`, compiled code needs none."""
+    if not has_python(start.model) or (plain and start.model._compiled):
+        yield
+        return
+    with turn(cancel), importing(start.found.modules):
+        yield
+
+
+def _cause(error: BaseException) -> str:
+    known = isinstance(error, InputError | RuleError)
+    return str(error) if known else f"{type(error).__name__}: {error}"
 
 
 def _require_brief(both: list[Runs]) -> None:
@@ -228,7 +313,8 @@ def _can_draw(both: list[Runs]) -> bool:
         if not runs.done:
             return False
         if (failures := runs.record.failures)[0] == runs.total:
-            raise InputError(f"every run fails. The first: {failures[1]}")
+            first = with_source(str(failures[1]), runs.record.model)
+            raise InputError(f"every run fails. The first: {first}")
         if failures[0] == runs.done:
             return False
     return True

@@ -49,7 +49,8 @@ class Model(Checked):
     `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
     Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
     figure of its own, `statistic="mean"` makes analyses average a run where they would take its
-    last period, and `first_period=0` numbers its periods from 0. Subclasses inherit all of these.
+    last period, and `first_period=0` numbers its periods from 0. `lesson=` gives the explorer its
+    question, its first plots and things to try. Subclasses inherit all of these.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -80,12 +81,13 @@ class Model(Checked):
         compiled: bool | None = None,
         summary: object = None,
         picture: object = None,
+        lesson: object = None,
         statistic: Statistic | None = None,
         first_period: int | None = None,
         **options: Any,
     ) -> None:
         super().__init_subclass__(**options)
-        presentation.declare(cls, {"summary": summary, "picture": picture})
+        presentation.declare(cls, {"summary": summary, "picture": picture, "lesson": lesson})
         if compiled is not None:
             cls._compiled = bool(compiled)
         if statistic is not None:

@@ -14,6 +14,7 @@ from types import ModuleType
 
 from epoch._base.errors import InputError, unknown
 
+_PREFIX = "user_code_"
 _NAMED = re.compile(r"(?s)(?P<file>.+\.py)(?::(?P<name>\w+))?")
 
 
@@ -54,7 +55,7 @@ def _run(path: Path, source: bytes) -> ModuleType:
     import linecache
     from zlib import crc32
 
-    module = ModuleType(f"user_code_{crc32(bytes(path) + source):08x}")
+    module = ModuleType(f"{_PREFIX}{crc32(bytes(path) + source):08x}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
@@ -64,7 +65,23 @@ def _run(path: Path, source: bytes) -> ModuleType:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[module.__name__]
-        own = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
-        lines = [*traceback.format_list(own), *traceback.format_exception_only(error)]
-        raise InputError(f"{path.name} cannot be loaded:\n{''.join(lines).rstrip()}") from None
+        raise InputError(f"{path.name} cannot be loaded:\n{own_traceback(error, path)}") from None
     return module
+
+
+def own_traceback(error: BaseException, path: Path | None = None) -> str:
+    """An error, under the lines that led to it in the user's files and in `path`."""
+    from epoch._base.ownership import is_own_file
+
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if f.filename == str(path) or (f.line and is_own_file(f.filename))]
+    return "".join([*traceback.format_list(own), *traceback.format_exception_only(error)]).rstrip()
+
+
+def is_named_file(module: str) -> bool:
+    return module.startswith(_PREFIX)
+
+
+def forget() -> None:
+    """A file is run again when it is next named, as what it imports may have changed."""
+    _run.cache_clear()

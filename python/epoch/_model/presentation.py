@@ -1,7 +1,8 @@
-"""What a class declares with the keywords `summary=` and `picture=`, and what it inherits.
+"""What a class declares with `summary=`, `picture=` and `lesson=`, and what it inherits.
 
-Each takes a class or a module with the members that `_model/summary.py` and `_show/plots/choice.py`
-list, or the chief function alone. A module's name is imported only when it is needed.
+Each takes a class or a module with the members that `_model/summary.py`, `_show/plots/choice.py`
+and `_model/lesson.py` list, or the chief function alone. A module's name is imported only when it
+is needed.
 """
 
 from collections.abc import Mapping
@@ -12,14 +13,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from epoch._base.errors import InputError, shown
 
-Keyword: TypeAlias = Literal["summary", "picture"]
+Keyword: TypeAlias = Literal["summary", "picture", "lesson"]
 
 #: A special name is no parameter's, and is left out of a model's fingerprint.
 _ATTRIBUTE = "__presentation__"
 #: A declaration has one of these at least. A function alone stands for the first.
 _MEMBERS = {
     "summary": ("panels", "cautions", "EXPLORED_RUNS", "PLAYED"),
-    "picture": ("picture", "sites"),
+    "picture": ("picture", "sites", "KIND_COLOURS"),
+    "lesson": ("PLOTS", "QUESTION", "EXERCISES"),
 }
 
 
@@ -45,7 +47,7 @@ def declare(kind: type, given: Mapping[Keyword, object]) -> None:
 
 
 def declared_code(kind: type) -> list[object]:
-    """The classes and functions that the class and its parents have given to either keyword."""
+    """The classes and functions that the class and its parents have given to any keyword."""
     given = (one for base in kind.__mro__ for one in vars(base).get(_ATTRIBUTE, {}).values())
     return [one for one in given if one and not isinstance(one, str)]
 

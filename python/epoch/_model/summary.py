@@ -79,7 +79,7 @@ def panels(model: Model) -> list[Panel]:
     # A subclass may lack outputs of an inherited summary, whose rows are then left out.
     if source.owner is type(model) and not _is_built_in(source.owner):
         _check(model, found)
-    if added := {name: (Cell(name),) for name in _added_outputs(model)}:
+    if added := {name: (Cell(name),) for name in added_outputs(model)}:
         heading = "Mean over periods" if model._statistic == "mean" else "Last period"
         return [*found, Panel(("Added outputs", heading), added)]
     return found
@@ -113,7 +113,7 @@ def _is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("epoch.models.")
 
 
-def _added_outputs(model: Model) -> list[str]:
+def added_outputs(model: Model) -> list[str]:
     """Those of a user's subclass that the summary of its built-in parent knows nothing of."""
     source = model._is_users() and presentation.source(type(model), "summary", "panels")
     if not (source and _is_built_in(source.owner)):
@@ -184,7 +184,7 @@ def headline(model: Model, known: Mapping[str, str], *, leading: bool = False) -
     They are those of the summary, up to its first table with a series in it. With `leading`, they
     are the first of each row of all its tables. What a subclass adds comes first.
     """
-    chosen = [name for name in _added_outputs(model) if name in known]
+    chosen = [name for name in added_outputs(model) if name in known]
     for panel in panels(model):
         cells = (cell for row in panel.rows.values() for cell in (row[:1] if leading else row))
         chosen += (own := [cell.output for cell in cells if cell.output in known])

@@ -47,6 +47,7 @@ export class Control {
       this.slider ?? "",
       make("p", { id: `${id}-meaning`, className: "aside" }, meaning && fixed ? `${meaning}.${fixed}` : meaning + fixed),
       this.refusal,
+      (this.moved = make("p", { className: "moved", role: "status" })),
     );
     this.show(text);
   }
@@ -64,6 +65,12 @@ export class Control {
     if (!Number.isFinite(value) || document.activeElement === this.slider) return;
     const ratio = Math.log(Math.max(value, low) / low) / Math.log(high / low);
     this.slider.value = step ? value : LOG_STEPS * ratio;
+  }
+
+  /** Says why a choice elsewhere has moved this value. */
+  explain(reason, text) {
+    say(this.moved, reason ? `Set to ${text} for your choice: ${reason}` : "");
+    if (reason) this.element.closest("details")?.setAttribute("open", "");
   }
 
   refuse(reason, kept) {

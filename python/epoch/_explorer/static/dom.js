@@ -12,6 +12,13 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+/** An entry of a legend. */
+export function key(colour, text, className = "kind") {
+  const element = make("span", { className: `key ${className}` }, text);
+  element.style.setProperty("--colour", colour);
+  return element;
+}
+
 /** A screen reader would announce text again that is only set again. */
 export function say(element, text) {
   if (element.textContent !== text) element.textContent = text;

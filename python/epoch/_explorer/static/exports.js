@@ -31,10 +31,11 @@ export class Exports {
     }
   }
 
-  show({ command, python, done }) {
+  show({ command, python, done, earlier }) {
     say($("command"), command);
     say($("python"), python);
     this.pinned.hidden = done.length < 2;
+    this.pinned.querySelector("button").hidden = earlier;
   }
 
   save({ name, content }) {

@@ -1,7 +1,8 @@
 // The page's state: what the user has set, what has been asked of the server, and what is drawn.
 
 import { Control } from "./controls.js";
-import { $, make, say } from "./dom.js";
+import { $, key, make, say } from "./dom.js";
+import { leaveExercise, showLesson } from "./lesson.js";
 import { connect } from "./link.js";
 import { Panels } from "./panels.js";
 import { Player } from "./player.js";
@@ -16,6 +17,8 @@ const LONG_MS = 700;
 const controls = new Map();
 let greeting, panels, shocks, settings;
 let pinned = null;
+/** The parameter that was set last, and what the server is busy with. */
+let [touched, activity] = [null, ""];
 /** The number of the latest move, and whether the settings have changed since. */
 let [sent, unsent] = [0, false];
 /** Timers that run until the latest move has its first picture, and its last. */
@@ -25,9 +28,17 @@ let [shown, next, drawing] = [null, null, false];
 
 const send = connect({
   greeting: build,
+  edited() {
+    leaveExercise();
+    move();
+    busy("Reloading…");
+  },
+  compiling: ({ id }) => id === sent && busy("Compiling…"),
   picture: receive,
   progress({ id, share }) {
-    if (id === sent && share) $("progress").value = share;
+    if (id !== sent || !share) return;
+    $("progress").value = share;
+    if (shown?.id !== sent) busy("Running…");
   },
   playback: (run) => run.id === sent && player.load(run),
   file: (file) => exports.save(file),
@@ -41,6 +52,7 @@ const send = connect({
     if (to !== "move") return exports.refuse(text);
     if (id !== sent) return;
     say($("trouble"), text);
+    say($("edit"), "");
     rest(shown ? "The plots are from before." : "Nothing to draw.");
     answered();
   },
@@ -59,8 +71,13 @@ const exports = new Exports((name) => send({ kind: "download", name }));
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const runs = (count) => counted(count, "run");
 
+/** At first, and again for each edit of the model. */
 function build(message) {
   greeting = message;
+  controls.clear();
+  panels?.remove();
+  for (const id of ["leading", "rest", "outputs"]) $(id).replaceChildren();
+  showLesson(greeting, attempt);
   document.title = `${greeting.name} - epoch`;
   say($("name"), greeting.name);
   say($("about"), greeting.about);
@@ -84,7 +101,7 @@ function build(message) {
   }
   for (const id of ["replicates", "seed"]) $(id).onchange = () => set(`#${id}`, $(id).value);
   $("reseed").onclick = () => set("#seed", ($("seed").value = String(Math.floor(1e6 * Math.random()))));
-  $("scale").onchange = () => shown && receive(shown);
+  $("scale").onchange = () => set("#scale", $("scale").value);
   $("pin").onclick = () => pin(shown.settings);
   $("unpin").onclick = () => {
     $("pin").focus();
@@ -95,22 +112,37 @@ function build(message) {
     send({ kind: "stop", id: ++sent });
   };
   $("reset").onclick = reset;
-  reset();
+  if (!settings) return reset();
+  next = null;
+  for (const name of Object.keys(settings)) {
+    if (!name.startsWith("#") && !controls.has(name)) delete settings[name];
+  }
+}
+
+/** An exercise keeps the runs and the seed. */
+function attempt(exercise) {
+  const kept = { "#replicates": settings["#replicates"], "#seed": settings["#seed"] };
+  [settings, pinned] = [exercise.settings, exercise.pinned].map((own) => structuredClone({ ...greeting.settings, ...own, ...kept }));
+  $("scale").value = settings["#scale"];
+  move();
 }
 
 function reset() {
   settings = structuredClone(greeting.settings);
-  for (const id of ["replicates", "seed"]) $(id).value = settings[`#${id}`];
+  for (const id of ["replicates", "seed", "scale"]) $(id).value = settings[`#${id}`];
+  leaveExercise();
   move();
 }
 
 function set(name, value) {
-  settings[name] = value;
+  [settings[name], touched] = [value, name];
+  if (!name.startsWith("#") || name === "#shocks") leaveExercise();
   move();
 }
 
 function pin(scenario) {
   pinned = scenario;
+  leaveExercise();
   move();
 }
 
@@ -121,10 +153,15 @@ function move() {
   if (waiting) return;
   clearTimeout(lasting);
   [unsent, waiting, lasting] = [false, setTimeout(answered, PATIENCE_MS), setTimeout(offerToStop, LONG_MS)];
-  send({ kind: "move", id: ++sent, settings, pinned });
+  send({ kind: "move", id: ++sent, settings, pinned, touched });
   $("progress").removeAttribute("value");
-  if (!shown && greeting.compiled) say($("status"), "Compiling, if this is the first time…");
-  else if (!shown) say($("status"), "Running…");
+  activity = "Running…";
+  if (!shown) busy(activity);
+}
+
+function busy(what) {
+  activity = what;
+  say($("status"), shown ? `${what} The plots are from before.` : what);
 }
 
 function answered() {
@@ -135,7 +172,7 @@ function answered() {
 
 function offerToStop() {
   $("stop").hidden = false;
-  if (shown && shown.id !== sent) say($("status"), "Running… The plots are from before.");
+  if (shown && shown.id !== sent) busy(activity);
 }
 
 function rest(status) {
@@ -160,7 +197,7 @@ async function receive(picture) {
       await panels.show(shown);
       if (shown.id !== sent) continue;
       if (shown.finished && !unsent) {
-        rest(`${runs(shown.total)}, seed ${shown.seed}`);
+        rest(shown.exact ? "1 run: the model has no randomness" : `${runs(shown.total)}, seed ${shown.seed}`);
         player.refresh();
       }
       answered();
@@ -175,7 +212,7 @@ async function receive(picture) {
 }
 
 function describe(picture) {
-  const { done, total, texts, seconds_left } = picture;
+  const { done, total, seconds_left } = picture;
   say($("legend"), picture.legend);
   if ($("notes").textContent !== picture.notes.join("")) {
     $("notes").replaceChildren(...picture.notes.map((note) => make("p", { className: "caution" }, note)));
@@ -186,8 +223,10 @@ function describe(picture) {
   shocks.show(picture.settings["#shocks"]);
   $("pin").disabled = false;
   say($("pin"), pinned ? "Pin this instead" : "Pin");
-  $("unpin").hidden = $("pinned").hidden = texts.length < 2;
-  if (pinned && texts.length > 1) say($("pinned-text"), contrast(picture));
+  $("unpin").hidden = $("pinned").hidden = done.length < 2;
+  if (done.length > 1) $("pinned").replaceChildren(...contrast(picture));
+  for (const id of ["replicates", "seed", "reseed"]) $(id).disabled = picture.exact;
+  say($("edit"), picture.edit && `${picture.edit}\nThe plots are from the code before this edit.`);
   if (picture.id !== sent) return;
   if (!picture.finished) {
     const left = seconds_left > 2 ? `, ${Math.round(seconds_left)} s left` : "";
@@ -198,25 +237,24 @@ function describe(picture) {
   if (!unsent) reconcile(picture);
 }
 
-/** In words, what the pinned scenario has otherwise. */
-function contrast({ texts: [now, then], settings: { "#shocks": listed } }) {
-  const values = Object.keys(now).filter((name) => now[name] !== then[name]);
-  const said = values.map((name) => `${name} = ${then[name]}`);
-  const [own, others] = [pinned["#shocks"], listed].map((all) => all.map((s) => shocks.text(s)).join(", "));
-  if (own !== others) said.push(own || "no shock");
-  return said.length ? `has ${said.join("; ")}.` : "is the same so far. Now change something.";
+/** The key to the two scenarios, by what differs. */
+function contrast({ names: [now, then], colours }) {
+  const named = (role, name) => (name ? `${role}: ${name}` : role);
+  const keys = [key(colours[1], named("Pinned", then), "pinned"), key(colours[0], named("Current", now), "current")];
+  return then ? keys : [...keys, "They are the same so far. Now change something."];
 }
 
 /** Bring the controls in line with the picture, and explain beside them what was refused. */
-function reconcile({ refusals, texts: [texts], settings: accepted }) {
+function reconcile({ refusals, moved, texts, settings: accepted }) {
   const reason = (name) => (Object.hasOwn(refusals, name) ? refusals[name] : "");
   say($("trouble"), "");
   for (const [name, control] of controls) {
     control.refuse(reason(name), texts[name]);
+    control.explain(Object.hasOwn(moved, name) && moved[name], texts[name]);
     if (!reason(name)) control.show(texts[name]);
   }
   for (const place of document.querySelectorAll("[data-refusal]")) say(place, reason(place.dataset.refusal));
   for (const id of ["replicates", "seed"]) $(id).setAttribute("aria-invalid", Boolean(reason(`#${id}`)));
-  for (const name of ["#shocks", "#outputs"]) settings[name] = accepted[name];
+  for (const name of ["#shocks", "#outputs", "#version"]) settings[name] = accepted[name];
   for (const box of $("outputs").querySelectorAll("input")) box.checked = accepted["#outputs"].includes(box.value);
 }

@@ -1,10 +1,10 @@
 // A panel for each output: its bands or its histogram, and its difference from the pinned scenario.
 
-import { $, make, number, say } from "./dom.js";
-import { BLUE, GREY, Plot, VERMILION, band, extent, field } from "./plot.js";
+import { $, key, make, number, say } from "./dom.js";
+import { GREY, Plot, band, extent, field } from "./plot.js";
 
 const NAMES = ["current", "pinned"];
-const LOOKS = [{ line_color: BLUE }, { line_color: VERMILION, line_dash: { value: [6, 3] } }];
+const DASHES = [{}, { line_dash: { value: [6, 3] } }];
 const SHAPES = { xs: field("xs"), ys: field("ys"), line_color: null };
 const KEYS = "The arrow keys pan, plus and minus zoom, and 0 resets.";
 
@@ -30,15 +30,15 @@ function curve(plot, source, y, look) {
 }
 
 class Bands {
-  constructor(parent, { output }, log) {
+  constructor(parent, { output }, { log, looks }) {
     const label = `${output} over time. ${KEYS}`;
     const plot = (this.plot = new Plot(parent, { label, xLabel: "Period", log: { y: log } }));
     plot.wholeTicks(plot.figure.xaxis);
-    this.outer = shade(plot, BLUE, 0.12);
-    this.inner = LOOKS.map((look) => shade(plot, look.line_color, 0.25));
+    this.outer = shade(plot, looks[0].line_color, 0.12);
+    this.inner = looks.map((look) => shade(plot, look.line_color, 0.25));
     this.shocks = shockLines(plot);
-    this.sources = NAMES.map((name) => plot.source(`${name} ${output}`, ["period", "median"]));
-    this.curves = [1, 0].map((i) => curve(plot, this.sources[i], "median", LOOKS[i])).reverse();
+    this.sources = looks.map((_, i) => plot.source(`${NAMES[i]} ${output}`, ["period", "median"]));
+    this.curves = [...looks.keys()].reverse().map((i) => curve(plot, this.sources[i], "median", looks[i])).reverse();
     this.run = plot.source(`run ${output}`, ["period", "value"]);
     curve(plot, this.run, "value", { line_color: "black", line_width: 1.2 });
     plot.hover(this.curves[0].line, (i) => this.figures(i), "vline");
@@ -58,7 +58,7 @@ class Bands {
 
   show(panel, shocks) {
     const { x, scenarios } = (this.panel = panel);
-    const alone = scenarios.length === 1;
+    const alone = this.sources.length === 1;
     const none = { xs: [], ys: [] };
     this.outer.data = alone ? band(x, scenarios[0].q05, scenarios[0].q95) : none;
     this.sources.forEach((source, i) => {
@@ -89,15 +89,49 @@ class Bands {
   }
 }
 
+/** The means of several outputs. */
+class Lines {
+  constructor(parent, { output, lines }, { log }) {
+    const label = `${output} over time. ${KEYS}`;
+    const plot = (this.plot = new Plot(parent, { label, xLabel: "Period", log: { y: log } }));
+    plot.wholeTicks(plot.figure.xaxis);
+    this.shocks = shockLines(plot);
+    this.curves = lines.map((line) => line.means.map((_, i) => {
+      const source = plot.source(`${NAMES[i]} ${line.output}`, ["period", "mean"]);
+      return { source, ...curve(plot, source, "mean", { line_color: line.colour, ...DASHES[i] }) };
+    }));
+    if (lines.length) plot.hover(this.curves[0][0].line, (i) => this.figures(i), "vline");
+  }
+
+  figures(i) {
+    const means = this.panel.lines.map(({ label, means }) => [label, means.map((own) => number(own[i])).join(", pinned ")]);
+    return [["Period", this.panel.x[i].toLocaleString("en")], ...means];
+  }
+
+  show(panel, shocks) {
+    const { x, lines } = (this.panel = panel);
+    lines.forEach(({ means }, place) => means.forEach((mean, i) => {
+      this.curves[place][i].source.data = { period: x, mean };
+      this.curves[place][i].dots.visible = mean.filter(Number.isFinite).length <= 25;
+    }));
+    this.shocks.data = { x: shocks };
+    this.plot.fit("x", extent([x]), { tight: true });
+    this.plot.fit("y", extent(lines.flatMap((line) => line.means), this.plot.log.y));
+  }
+
+  follow() {}
+}
+
 class Histogram {
-  constructor(parent, { output }, log) {
+  constructor(parent, { output }, { log, looks }) {
     const label = `${output} across runs. ${KEYS}`;
     const plot = (this.plot = new Plot(parent, { label, xLabel: "Runs by their value", log: { x: log } }));
     plot.wholeTicks(plot.figure.yaxis);
-    this.sources = NAMES.map((name, i) => {
+    this.sources = looks.map((own, i) => {
+      const name = NAMES[i];
       const source = plot.source(`${name} ${output}`, ["from", "to", "runs"]);
       const places = { left: field("from"), right: field("to"), top: field("runs"), bottom: 0 };
-      const look = { ...LOOKS[i], fill_color: LOOKS[i].line_color, fill_alpha: 0.3 };
+      const look = { ...own, fill_color: own.line_color, fill_alpha: 0.3 };
       plot.hover(plot.figure.quad({ ...places, ...look, source }), (bin) => [
         [name, between(source.data.from[bin], source.data.to[bin])],
         ["Runs", source.data.runs[bin]],
@@ -118,33 +152,36 @@ class Histogram {
   follow() {}
 }
 
+/** Under a log scale it is a ratio, as the gap between the two curves is there. */
 class Difference {
-  constructor(parent, { output }) {
-    const label = `${output}, current less pinned. ${KEYS}`;
-    const plot = (this.plot = new Plot(parent, { label, className: "difference" }));
-    plot.element.dataset.title = "Current less pinned";
+  constructor(parent, { output, ratio }) {
+    const [word, title] = ratio ? ["Ratio", "Current over pinned"] : ["Difference", "Current less pinned"];
+    const label = `${output}: ${title}. ${KEYS}`;
+    const plot = (this.plot = new Plot(parent, { label, className: "difference", log: { y: Boolean(ratio) } }));
+    plot.element.dataset.title = title;
+    this.even = ratio ? 1 : 0;
     plot.wholeTicks(plot.figure.xaxis);
     plot.figure.yaxis.each((axis) => (axis.ticker.desired_num_ticks = 3));
-    plot.figure.hspan([0], { line_color: GREY });
+    plot.figure.hspan([this.even], { line_color: GREY });
     this.interval = shade(plot, "black", 0.18);
     this.shocks = shockLines(plot);
-    this.source = plot.source(`difference ${output}`, ["period", "mean"]);
+    this.source = plot.source(`${word.toLowerCase()} ${output}`, ["period", "mean"]);
     this.curve = curve(plot, this.source, "mean", { line_color: "black", line_width: 1.2 });
     plot.hover(this.curve.line, (i) => {
       const { period, mean, low, high, n } = this.source.data;
-      const figures = [["Difference", mean[i]], ["95% interval", between(low[i], high[i])]];
+      const figures = [[word, mean[i]], ["95% interval", between(low[i], high[i])]];
       return [["Period", period[i].toLocaleString("en")], ...figures, ["Pairs", n[i]]];
     }, "vline");
   }
 
-  show({ x, difference }, shocks) {
-    const { mean, low, high } = difference;
-    this.source.data = { period: x, ...difference };
+  show({ x, difference, ratio }, shocks) {
+    const { mean, low, high } = ratio ?? difference;
+    this.source.data = { period: x, ...(ratio ?? difference) };
     this.interval.data = band(x, low, high);
     this.shocks.data = { x: shocks };
     this.curve.dots.visible = mean.filter(Number.isFinite).length <= 25;
     this.plot.fit("x", extent([x]), { tight: true });
-    this.plot.fit("y", extent([[0], mean, low, high]));
+    this.plot.fit("y", extent([[this.even], mean, low, high], this.plot.log.y));
   }
 }
 
@@ -153,16 +190,25 @@ class Panel {
     this.slots = [make("div"), make("div")];
     this.text = make("p", { className: "aside" });
     const caption = make("figcaption", { title: meaning }, make("h3", {}, output), meaning);
+    this.keys = make("span");
+    caption.append(this.keys);
     this.element = make("figure", {}, caption, ...this.slots, this.text);
   }
 
   show(panel, picture) {
     const shocks = picture.shocks.flat();
     const log = this.wantsLog(panel, picture.finished);
-    if (this.main && this.log !== log) this.main = void this.main.plot.remove();
-    this.main ??= new (panel.is_series ? Bands : Histogram)(this.slots[0], panel, log);
-    this.log = log;
+    const looks = picture.colours.map((line_color, i) => ({ line_color, ...DASHES[i] }));
+    const form = JSON.stringify([log, looks, panel.lines.map((line) => [line.label, line.means.length])]);
+    if (form !== this.form) {
+      const Kind = !panel.is_series ? Histogram : panel.scenarios.length ? Bands : Lines;
+      this.main?.plot.remove();
+      this.main = new Kind(this.slots[0], panel, { log, looks });
+      this.keys.replaceChildren(...panel.lines.map(({ colour, label }) => key(colour, label, "line")));
+    }
+    Object.assign(this, { log, form });
     this.main.show(panel, shocks);
+    if (this.difference?.even !== (panel.ratio ? 1 : 0)) this.difference = void this.difference?.plot.remove();
     if (panel.difference && panel.is_series) {
       (this.difference ??= new Difference(this.slots[1], panel)).show(panel, shocks);
     } else {
@@ -174,10 +220,8 @@ class Panel {
 
   /** The first few runs do not change the scale, unless it cannot show them. */
   wantsLog(panel, finished) {
-    const chosen = $("scale").value;
-    if (!panel.is_series) return panel.log;
-    if (chosen !== "automatic") return chosen === "log";
-    if (finished || !this.main) return panel.log;
+    if (finished || !this.main || !panel.is_series || $("scale").value !== "automatic") return panel.log;
+    if (panel.difference || !panel.scenarios.length) return panel.log;
     return this.log && extent(panel.scenarios.map((own) => own.q05))[0] > 0;
   }
 
@@ -193,6 +237,10 @@ export class Panels {
     this.panels = new Map();
   }
 
+  remove() {
+    for (const panel of this.panels.values()) panel.remove();
+  }
+
   /** Resolves when all are drawn. */
   show(picture) {
     const wanted = new Set(picture.panels.map((panel) => panel.output));
@@ -202,8 +250,11 @@ export class Panels {
     for (const output of wanted) {
       if (this.panels.has(output)) continue;
       this.panels.set(output, new Panel(output, this.meanings.get(output)));
-      $("panels").append(this.panels.get(output).element);
     }
+    const ordered = [...wanted].map((output) => this.panels.get(output).element);
+    ordered.forEach((element, place) => {
+      if ($("panels").children[place] !== element) $("panels").insertBefore(element, $("panels").children[place] ?? null);
+    });
     return Promise.all(picture.panels.map((one) => this.panels.get(one.output).show(one, picture)));
   }
 

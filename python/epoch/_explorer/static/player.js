@@ -1,7 +1,7 @@
 // One run through time: its line on each panel, and its agents.
 
-import { $, make, number, say } from "./dom.js";
-import { BLUE, COLOURS, Plot, extent, field } from "./plot.js";
+import { $, key, number, say } from "./dom.js";
+import { Plot, extent, field } from "./plot.js";
 
 /** A whole run takes this long, within these limits for a period. */
 const PLAY_SECONDS = 30;
@@ -9,19 +9,14 @@ const SLOWEST_RATE = 2;
 const FASTEST_RATE = 200;
 /** More agents than this are dots, not bars. */
 const MOST_BARS = 300;
-const FLAG_COLOURS = ["#E69F00", BLUE];
+/** No and yes, as `of_kinds` in colours.py has them. */
+const FLAG_COLOURS = ["#CC79A7", "#009E73"];
 const SHADES = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 
 function shade(share) {
   const place = Math.min(Math.max(share || 0, 0), 0.9999) * (SHADES.length - 1);
   const [from, to] = SHADES.slice(Math.floor(place));
   return `rgb(${from.map((start, i) => Math.round(start + (to[i] - start) * (place % 1)))})`;
-}
-
-function key(colour, text) {
-  const element = make("span", { className: "key kind" }, text);
-  element.style.setProperty("--colour", colour);
-  return element;
 }
 
 /** The agents of one period: on their map if they have one, or else side by side. */
@@ -71,7 +66,7 @@ class Agents {
 
   keys() {
     const { map, groups } = this.agents;
-    if (!map) return groups.map((name, i) => key(COLOURS[i], name));
+    if (!map) return groups.map((name, i) => key(this.agents.colours[i], name));
     if (this.isFlag) return [key(FLAG_COLOURS[1], "yes"), key(FLAG_COLOURS[0], "no")];
     return this.extent.map((end, i) => key(shade(i), number(end)));
   }
@@ -80,7 +75,7 @@ class Agents {
     const { starts, stops, agent, group, map } = this.agents;
     const part = (array) => array.subarray(starts[frame], stops[frame]);
     const [value, [low, high]] = [part(this.values), this.extent];
-    let colour = Array.from(part(group), (kind) => COLOURS[kind]);
+    let colour = Array.from(part(group), (kind) => this.agents.colours[kind]);
     if (map) colour = Array.from(value, (v) => (this.isFlag ? FLAG_COLOURS[v] : shade((v - low) / (high - low))));
     this.source.data = { agent: part(agent), value, colour, ...(map && { x: part(map.x), y: part(map.y) }) };
     if (!map) this.plot.fit("y", extent([[0], value]));

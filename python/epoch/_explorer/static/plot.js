@@ -2,10 +2,7 @@
 
 import { make, number } from "./dom.js";
 
-export const BLUE = "#0072B2";
-export const VERMILION = "#D55E00";
 export const GREY = "#767676";
-export const COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", GREY];
 
 /** Below this share of an axis, the data get a closer one. */
 const LEAST_FILL = 0.35;

@@ -6,12 +6,12 @@ import { $, make } from "./dom.js";
 export class Shocks {
   /** `change` is told each new list. */
   constructor({ controls, shocks, periods }, change) {
-    Object.assign(this, { given: shocks, listed: [], change });
+    Object.assign(this, { given: shocks, listed: null, change });
     const free = controls.filter((control) => control.shock);
     $("shocking").hidden = !free.length && !shocks.length;
     $("shocking").open = shocks.length > 0;
     $("new-shock").hidden = !free.length;
-    $("shock-name").append(...free.map(({ name }) => new Option(name, name)));
+    $("shock-name").replaceChildren(...free.map(({ name }) => new Option(name, name)));
     $("shock-period").value = Math.ceil((periods[0] + periods[1]) / 2);
     $("shock-name").onchange = () => {
       const { text, choices } = free[$("shock-name").selectedIndex];
@@ -22,7 +22,7 @@ export class Shocks {
     if (free.length) $("shock-name").onchange();
     $("new-shock").onsubmit = (event) => {
       event.preventDefault();
-      change([...this.listed, ["period", "name", "value"].map((part) => $(`shock-${part}`).value)]);
+      change([...(this.listed ?? []), ["period", "name", "value"].map((part) => $(`shock-${part}`).value)]);
     };
   }
 

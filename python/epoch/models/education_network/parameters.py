@@ -23,7 +23,7 @@ _LARGE = 1e12
 _SHAPE = ("population", "topology", "degree")
 
 
-class EducationNetwork(RustModel, summary=".summary", picture=".picture"):
+class EducationNetwork(RustModel, summary=".summary", picture=".picture", lesson=".lesson"):
     """Newborns follow their neighbours into education, and the educated make growth.
 
     T. Vaz Martins, T. Araújo, M. A. Santos and M. St Aubyn (2009), "Network effects in a human

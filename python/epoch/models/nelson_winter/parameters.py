@@ -121,7 +121,9 @@ class _Ga(Parameters):
     lagged_fitness: bool = parameter(False, "score a string one period after its use")
 
 
-class NelsonWinter(RuledModel, summary=".summary", picture=".picture", statistic="mean"):
+class NelsonWinter(
+    RuledModel, summary=".summary", picture=".picture", lesson=".lesson", statistic="mean"
+):
     """An industry of fixed-rule, GA and XCS firms that compete through R&D.
 
     M. Yildizoglu (2001), "Modeling Adaptive Learning: R&D Strategies in the Model of Nelson &

@@ -24,13 +24,14 @@ from epoch._statistics.estimates import Sample, share_of
 from epoch.models.nelson_winter.parameters import NelsonWinter
 from epoch.models.nelson_winter.summary import monopoly, won
 
-STRATEGY_COLOURS = {
+#: Blue and vermilion are left to the scenarios that are compared.
+KIND_COLOURS = STRATEGY_COLOURS = {
     "fixed": style.GREY,
-    "ga": style.BLUE,
-    "xcs-profit": style.VERMILION,
-    "xcs-productivity": style.GREEN,
-    "random": style.PURPLE,
-    "custom": style.ORANGE,
+    "ga": style.GREEN,
+    "xcs-profit": style.ORANGE,
+    "xcs-productivity": style.PURPLE,
+    "random": "#8C613C",
+    "custom": style.SKY,
 }
 _SHARES = {name: f"market_share_{name.replace('-', '_')}" for name in STRATEGY_COLOURS}
 _MAX_FIRM_LINES = 100

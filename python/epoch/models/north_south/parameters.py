@@ -32,7 +32,9 @@ class _Bounds(Parameters):
         return self
 
 
-class NorthSouth(RustModel, summary=".summary", picture=".picture", first_period=0):
+class NorthSouth(
+    RustModel, summary=".summary", picture=".picture", lesson=".lesson", first_period=0
+):
     """North and South trade a polluting resource: a game solved by coupled GAs, and exactly.
 
     N. M. Alemdar and S. Özyıldırım (1998), "A genetic game of trade, growth and externalities",

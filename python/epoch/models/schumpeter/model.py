@@ -17,7 +17,9 @@ TOTALS = ("total_capital", "total_rd", "active_firms", "equivalent_firms")
 EVENTS = ("innovation_draws", "imitation_draws", "entries", "exits")
 
 
-class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summary"):
+class Schumpeter(
+    Model, compiled=find_spec("numba") is not None, summary=".summary", lesson=".lesson"
+):
     """Innovators and imitators compete, and the winners grow.
 
     R. Nelson and S. Winter (1982), "An Evolutionary Theory of Economic Change", chapters 12 to 14,

@@ -29,7 +29,7 @@ class _Ga(Parameters):
     )
 
 
-class Takeoff(RustModel, summary=".summary", picture=".picture", first_period=0):
+class Takeoff(RustModel, summary=".summary", picture=".picture", lesson=".lesson", first_period=0):
     """Overlapping generations that learn their way out of a poverty trap.
 
     J. Arifovic, J. Bullard and J. Duffy (1997), "The Transition from Stagnation to Growth: An

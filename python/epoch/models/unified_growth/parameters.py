@@ -38,7 +38,9 @@ _SCHOOLING_1870 = (
 )
 
 
-class UnifiedGrowth(RustModel, summary=".summary", picture=".picture", first_period=0):
+class UnifiedGrowth(
+    RustModel, summary=".summary", picture=".picture", lesson=".lesson", first_period=0
+):
     """Parents trade family size against schooling, which drives growth and longer lives.
 
     F. Murtin (2006), "American Economic Development Since the Civil War", working paper.
