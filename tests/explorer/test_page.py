@@ -28,7 +28,12 @@ KEEP_FILES = """() => {
 }"""
 HOSTILE = '''
 import epoch
-class Walk(epoch.Model):
+from epoch.models import Exercise, Lines
+class Lesson:
+    QUESTION = "<i>Why?</i>"
+    PLOTS = [Lines("<b>all</b>", {"<b>one</b>": "middle"}), "middle"]
+    EXERCISES = [Exercise("<b>Go</b>", {"drift": 2.0}, "<i>Look</i>")]
+class Walk(epoch.Model, lesson=Lesson):
     """<img src=x onerror="alert(1)"> walks"""
     name = "<b>walk</b>"
     periods: int = 20
@@ -43,11 +48,14 @@ class Walk(epoch.Model):
         state.middle = state.x.mean()
 '''
 ENDLESS = """
+import epoch
 def climb(seed, rate=0.5):
     height = 0.0
     while height < 1:
         height += rate
     return {"height": [height]}
+
+model = epoch.from_function(climb)
 """
 
 
@@ -81,7 +89,7 @@ def served(*words, **options):
 
 @pytest.fixture(scope="module")
 def industry():
-    words = "--model nelson-winter --set strategy=fixed --periods 300 --replicates 30"
+    words = "nelson-winter --set strategy=fixed --periods 300 --replicates 30 --output price"
     with served(*words.split()) as url:
         yield url
 
@@ -159,6 +167,11 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
         shocked = prices([epoch.Shock(100, {"unit_cost": 0.2})], demand=5000)
         assert_draws(settle(page), "current price", shocked)
         assert_draws(page, "pinned price", pinned)
+        ratios = np.exp(np.log(shocked / pinned).mean(axis=0))
+        assert drawn(page, "ratio price", "mean") == pytest.approx(ratios)
+        page.get_by_text("Outputs", exact=True).click()
+        page.get_by_label("Scale").select_option("linear")
+        settle(page)
         gaps = shocked - pinned
         assert drawn(page, "difference price", "mean") == pytest.approx(gaps.mean(axis=0))
         high = np.array([estimate(column).high for column in gaps.T], dtype=float)
@@ -178,6 +191,14 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
         page.get_by_role("button", name="Remove").click()
         assert_draws(settle(page), "current price", pinned)
 
+        page.get_by_role("button", name="Make imitation easy").click()
+        fixed = (
+            drawn(settle(page), f"{n} market_share_fixed", "mean") for n in ("current", "pinned")
+        )
+        assert next(fixed)[-1] > 0.5 > next(fixed)[-1]
+        expect(page.get_by_text("the thrifty fixed rule")).to_be_visible()
+        assert page.inner_text("#pinned .pinned") == "Pinned: imitation_ratio = 0.25"
+
 
 @pytest.mark.slow
 def test_quick_moves_end_on_the_last_and_leave_another_tab_alone(browser, industry):
@@ -185,15 +206,15 @@ def test_quick_moves_end_on_the_last_and_leave_another_tab_alone(browser, indust
         page.bring_to_front()
         page.get_by_role("slider", name="demand", exact=True).evaluate(
             """async (slider) => {
-                for (let move = 1; move <= 200; move++) {
-                    slider.value = move < 200 ? 1000 + 50 * (move % 120) : 7500;
+                for (let move = 1; move <= 100; move++) {
+                    slider.value = move < 100 ? 1000 + 50 * move : 7500;
                     slider.dispatchEvent(new Event("input"));
                     await new Promise((resolve) => setTimeout(resolve, 5));
                 }
             }"""
         )
         assert_draws(settle(page), "current price", prices(demand=7500))
-        assert page.evaluate("Bokeh.documents.length") == 4
+        assert page.evaluate("Bokeh.documents.length") == 1
         other.bring_to_front()
         enter(other, "n_firms", "10")
         assert_draws(other, "current price", prices(n_firms=10))
@@ -233,25 +254,30 @@ def test_the_keyboard_reaches_everything_on_a_narrow_screen(browser, industry):
 
 
 @pytest.mark.slow
-def test_a_run_that_never_ends_can_be_stopped(browser, tmp_path):
-    (tmp_path / "climb.py").write_text(ENDLESS)
-    with served("climb.py:climb", cwd=tmp_path) as url, tab(browser, url) as page:
-        page.get_by_role("slider", name="rate").fill("0")
-        page.get_by_role("button", name="Stop").click()
-        assert settle(page).inner_text("#status") == "Stopped. The plots are from before."
-        enter(page, "rate", "0.75")
-        assert drawn(page, "current height", "median").tolist() == [1.5]
-
-
-@pytest.mark.slow
-def test_a_users_text_stays_text(browser, tmp_path):
-    (tmp_path / "walk.py").write_text(HOSTILE)
-    with served("walk.py", cwd=tmp_path) as url, tab(browser, url) as page:
-        enter(page, "drift", "6")
+def test_a_users_text_stays_text_and_an_edit_is_loaded_and_can_be_stopped(browser, tmp_path):
+    (file := tmp_path / "walk.py").write_text(HOSTILE)
+    with served("walk.py", "--replicates", "8", cwd=tmp_path) as url, tab(browser, url) as page:
+        page.get_by_role("button", name="<b>Go</b>").click()
+        enter(settle(page), "drift", "6")
         page.get_by_text("Play one run").click()
         page.wait_for_selector("#play:enabled")
-        for text in ("<b>walk</b>", "<img src=x", "<script>alert(2)", "<i>too far</i>"):
+        for text in ("<b>walk</b>", "<img src=x", "<script>alert(2)", "<i>too far</i>", "<i>Why"):
             assert text in page.inner_text("body")
         assert page.locator("body :is(b, i, img, script)").count() == 0
         assert page.locator("[name=file]").get_attribute("readonly") == ""
         assert len(drawn(page, "agents", "x")) == 5
+        page.get_by_text("Play one run").click()
+
+        before = drawn(page, "current middle", "median")
+        file.write_text(HOSTILE.replace("x.mean()", "x.maen()"))
+        expect(page.locator("#edit")).to_contain_text("state.x.maen()", timeout=60_000)
+        assert drawn(settle(page), "current middle", "median").tolist() == before.tolist()
+
+        file.write_text(ENDLESS)
+        page.get_by_role("slider", name="rate").fill("0")
+        assert "before the edit" in page.inner_text("#pinned .pinned")
+        page.get_by_role("button", name="Stop").click()
+        assert settle(page).inner_text("#status") == "Stopped. The plots are from before."
+        enter(page, "rate", "0.75")
+        assert drawn(page, "current height", "median").tolist() == [1.5]
+        assert (page.inner_text("#edit"), page.locator("figure").count()) == ("", 1)

@@ -1,82 +1,35 @@
 """A tab's conversation with the server, without a browser."""
 
 import io
-import queue
 import re
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
 from importlib.resources import files
 from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import epoch
 from epoch._backends.python.functions import function_seed
 from epoch._backends.registry import find
 from epoch._base.shell import quoted
+from epoch._cli import app
 from epoch._explorer import runs, scenarios, scheduler
 from epoch._explorer.controls import controls
-from epoch._explorer.entry import starting
-from epoch._explorer.server import encoded
-from epoch._explorer.session import Session
+from epoch._explorer.starting import starting
 from epoch._model.naming import named
 from partial_runs import LATE, Crash, Firm, by_run, firms
 from sweep_cases import CASES, FAILING
+from tabs import medians, opened
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning")
 
 SMALL = {"strategy": "fixed", "periods": 40, "n_firms": 4}
-
-
-class Tab:
-    def __init__(self, start):
-        self.messages, self.settings = queue.Queue(), dict(start.settings)
-        self.session = Session(
-            start, lambda message: encoded(message) and self.messages.put(message)
-        )
-        self.greeting = self.next("greeting")
-
-    def next(self, *kinds):
-        while (message := self.messages.get(timeout=240))["kind"] not in (*kinds, "trouble"):
-            pass
-        return message
-
-    def send(self, changes=None, pinned=None, number=0):
-        self.settings |= changes or {}
-        move = {"kind": "move", "id": number, "settings": dict(self.settings), "pinned": pinned}
-        self.session.receive(move)
-
-    def move(self, changes=None, pinned=None):
-        self.send(changes, pinned)
-        while not (picture := self.next("picture")).get("finished", True):
-            pass
-        return picture
-
-    def ask(self, **request):
-        self.session.receive(request)
-        return self.next("playback", "file")
-
-    def download(self, name):
-        return self.ask(kind="download", name=name)["content"]
-
-
-@contextmanager
-def opened(model, parameters=None, **options):
-    tab = Tab(starting(model, parameters, {}, **{"replicates": 8} | options))
-    try:
-        yield tab
-    finally:
-        tab.session.close()
-        tab.session.thread.join()
-
-
-def medians(picture):
-    return picture["panels"][0]["scenarios"][0]["median"].tolist()
 
 
 @pytest.mark.slow
@@ -84,22 +37,29 @@ def medians(picture):
 def test_every_model_is_drawn_as_in_its_plots_and_played_as_it_ran(name):
     fixed, _, table = CASES[name]
     with opened(name, fixed) as tab:
-        picture, run = tab.move(), tab.ask(kind="play", replicate="3")
+        picture = tab.move()
+        run = tab.ask(kind="play", replicate="0" if picture["exact"] else "3")
         files = [tab.download(name) for name in ("figure.png", "plotted.csv")]
-    outputs = [panel["output"] for panel in picture["panels"]]
+    bands = [panel for panel in picture["panels"] if panel["is_series"] and not panel["lines"]]
+    outputs = [panel["output"] for panel in bands]
     result = epoch.simulate(name, fixed, replicates=8, seed=1, tables=[table] * bool(table))
-    for axes, panel in zip(result.plot(*outputs).axes, picture["panels"], strict=True):
+    for line in (line for panel in picture["panels"] for line in panel["lines"]):
+        assert line["means"][0] == pytest.approx(by_run(result, line["output"]).mean(axis=0))
+    for axes, panel in zip(result.plot(*outputs).axes, bands, strict=True):
         np.testing.assert_array_equal(panel["x"], axes.lines[0].get_xdata())
         np.testing.assert_array_equal(panel["scenarios"][0]["median"], axes.lines[0].get_ydata())
         assert panel["log"] == (axes.get_yscale() == "log")
-    assert run["series"][outputs[0]].tolist() == list(result.series.filter(replicate=3)[outputs[0]])
+    assert run["series"][outputs[0]].tolist() == list(
+        result.series.filter(replicate=run["replicate"])[outputs[0]]
+    )
     assert (run["agents"] is None) == (table is None)
     if agents := run["agents"]:
-        last = result[table].filter(replicate=3, period=run["period"][-1])
+        last = result[table].filter(replicate=run["replicate"], period=run["period"][-1])
         shown = agents["columns"][agents["first"]][agents["starts"][-1] : agents["stops"][-1]]
         assert shown.tolist() == last[agents["first"]].to_list()
     assert files[0].startswith(b"\x89PNG")
-    assert list(pl.read_csv(files[1]).filter(output=outputs[0])["median"]) == medians(picture)
+    plotted = pl.read_csv(files[1], infer_schema_length=None).filter(output=outputs[0])
+    assert list(plotted["median"]) == bands[0]["scenarios"][0]["median"].tolist()
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -154,10 +114,13 @@ def test_the_command_the_python_and_the_files_give_the_numbers_on_the_page(tmp_p
             (tmp_path / name).write_bytes(tab.download(name))
         assert tab.download("figure.pdf").startswith(b"%PDF")
         data = pl.read_csv(io.BytesIO(tab.download("current.csv")))
-    for line in [*picture["command"].split("\n"), "epoch simulate --config current.toml --out f"]:
+    *lines, last = picture["command"].split("\n")
+    for line in lines:
         subprocess.run(f"{quoted(sys.executable)} -m {line}", shell=True, cwd=tmp_path, check=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path)
+        for line in (last, "epoch simulate current.toml --out f"):
+            assert CliRunner().invoke(app, line.split()[1:]).exit_code == 0
         exec(picture["python"], made := {})
     for result in (
         epoch.load(tmp_path / "current.csv"),
@@ -213,7 +176,7 @@ def test_a_model_that_is_in_no_file_is_a_variable_in_the_python():
     ],
 )
 def test_a_refused_value_is_named_and_holds_up_nothing_else(name, text, reason):
-    with opened("nelson-winter", SMALL, replicates=100) as tab:
+    with opened("nelson-winter", SMALL, replicates=100, outputs=["price"]) as tab:
         good = medians(tab.move())
         refused = tab.move({name: text})
         assert list(refused["refusals"]) == [name]
@@ -221,7 +184,7 @@ def test_a_refused_value_is_named_and_holds_up_nothing_else(name, text, reason):
         assert medians(refused) == good
         later = tab.move({"unit_cost": "0.2"})
     assert list(later["refusals"]) == [name]
-    assert later["texts"][0]["unit_cost"] == "0.2"
+    assert later["texts"]["unit_cost"] == "0.2"
     assert medians(later) != good
 
 
@@ -233,15 +196,14 @@ def test_no_path_is_taken_from_the_page(tmp_path):
 
 
 def test_a_refused_value_counts_once_another_allows_it():
-    with opened("education-network", {"periods": 5}) as tab:
-        assert "4 or 8" in tab.move({"topology": "square"})["refusals"]["topology"]
-        picture, run = tab.move({"degree": "4"}), tab.ask(kind="play", replicate=0)
-    assert (picture["refusals"], picture["texts"][0]["topology"]) == ({}, "square")
-    assert run["agents"]["map"]["x"][:22].tolist() == [*range(20), 0, 1]
+    with opened("unified-growth", {"periods": 2, "classes": 4}, replicates=2) as tab:
+        assert "log utility" in tab.move({"risk_aversion": "2"})["refusals"]["risk_aversion"]
+        picture = tab.move({"solver": "search"})
+    assert (picture["refusals"], picture["texts"]["risk_aversion"]) == ({}, "2")
 
 
 def test_where_every_run_fails_the_last_good_picture_stays():
-    with opened("nelson-winter", SMALL | {"n_firms": 20}) as tab:
+    with opened("nelson-winter", SMALL | {"n_firms": 20}, outputs=["price"]) as tab:
         good = medians(tab.move())
         picture = tab.move({name: str(value) for name, value in FAILING.items()})
     assert "every run fails" in picture["refusals"]["initial_capital"]
@@ -312,7 +274,7 @@ def test_a_date_that_some_runs_have_not_reached_has_its_median():
 
 
 def test_a_pinned_scenario_follows_the_seed_and_may_be_shorter():
-    with opened("nelson-winter", SMALL) as tab:
+    with opened("nelson-winter", SMALL, outputs=["equivalent_firms"]) as tab:
         pinned = tab.move()["settings"]
         picture = tab.move({"periods": "6000", "#seed": "5", "#replicates": "3"}, pinned)
     panel = picture["panels"][0]
@@ -329,7 +291,7 @@ def test_a_new_move_cancels_an_endless_one_and_stop_keeps_the_runs_so_far(monkey
     with opened("north-south", {"ga.generations": 5}, threads=2) as tab:
         tab.send({"ga.generations": "1e11"}, number=1)
         assert tab.next("progress", "picture")["kind"] == "progress"
-        assert tab.move({"ga.generations": "7"})["texts"][0]["ga.generations"] == "7"
+        assert tab.move({"ga.generations": "7"})["texts"]["ga.generations"] == "7"
         tab.send({"ga.generations": "2000", "#replicates": "10000"}, number=2)
         assert tab.next("picture")["done"] == [2]
         tab.session.receive({"kind": "stop"})

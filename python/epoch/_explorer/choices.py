@@ -23,11 +23,10 @@ def fitted(
     """
     values, moved = dict(changes), dict[str, tuple[str, str]]()
     while refusal := _refusal(model, values):
-        named = _named(refusal, controls)
-        if len(moved) == _MOST_MOVED or any(controls[name].kind == "fixed" for name in named):
+        if len(moved) == _MOST_MOVED:
             return {}
         free = [n for n, c in controls.items() if c.kind != "fixed" and n not in (*kept, *moved)]
-        blamed = [name for name in named if name in free]
+        blamed = [name for name in _named(refusal, controls) if name in free]
         trials = (
             (name, value, _refusal(model, values | {name: value}))
             for name in blamed or free

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from epoch import _storage
 from epoch._base.discretion import public_text
@@ -139,14 +140,12 @@ def _bands(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
 
 def _lines(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
     """Their key is in the panel, apart from that of the scenarios."""
-    drawn = [
-        [
-            axes.plot(panel.x, means, color=line["colour"], linestyle=look["linestyle"], lw=1.3)[0]
-            for means, look in zip(line["means"], looks, strict=False)
-        ][0]
-        for line in panel.lines
-    ]
-    axes.legend(drawn, [style.literal(line["label"]) for line in panel.lines], fontsize=8)
+    keys: dict[str, Line2D] = {}
+    for line in panel.lines:
+        for means, look in zip(line["means"], looks, strict=False):
+            (drawn,) = axes.plot(panel.x, means, c=line["colour"], ls=look["linestyle"], lw=1.3)
+            keys.setdefault(style.literal(line["label"]), drawn)
+    axes.legend(keys.values(), keys, fontsize=8, ncols=2)
     if len(looks) > 1:
         for look in looks:
             axes.plot([], [], **look)

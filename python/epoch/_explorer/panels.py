@@ -18,7 +18,7 @@ from epoch._records.reading import Reading
 from epoch._show.plots.kinds import bin_edges
 from epoch._show.plots.style import spans_decades
 from epoch._show.screen import interval
-from epoch._statistics.estimates import ANY, Estimate, Limits, Sample, median_of
+from epoch._statistics.estimates import ANY, Estimate, Limits, Sample, estimate, median_of
 from epoch._statistics.two_samples import paired_differences
 
 LEVELS = ("q05", "q25", "median", "q75", "q95")
@@ -81,22 +81,20 @@ def _is_log(scale: str, values: Sequence[Sample]) -> bool:
 
 def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> Panel:
     colours, lines = of_kinds(both[0].record.model, list(map(str, plot.outputs))), []
-    lacking: dict[str, None] = {}
+    lacking, ends = dict[str, None](), dict[str, list[str]]()
     for label, name in zip(colours, plot.outputs.values(), strict=True):
-        values = [runs.at(periods)[name] for runs in _having(both, name)]
+        having = _having(both, name)
+        values = [runs.at(periods)[name] for runs in having]
+        lacking |= dict.fromkeys(_lacking(having, values, periods))
         means = [_mean(drawable(own)) for own in values]
-        if any(np.nan_to_num(own).any() for own in means):
-            lines.append({"label": label, "output": name, "colour": colours[label], "means": means})
-        lacking |= dict.fromkeys(_lacking(both, values, periods))
-    said = []
-    for place, whose in enumerate(("Last", "Pinned")):
-        ends = [
-            f"{line['label']} {number(own[np.isfinite(own)][-1])}"
-            for line in lines
-            for own in line["means"][place : place + 1]
-            if np.isfinite(own).any()
-        ]
-        said += [f"{whose}: {', '.join(ends)}."] * bool(ends)
+        if not any(np.nan_to_num(own).any() for own in means):
+            continue
+        lines.append({"label": label, "output": name, "colour": colours[label], "means": means})
+        if last := _last(means[0], periods):
+            sample, record = drawable(values[0])[:, last[0]], both[0].record
+            mean = estimate(sample, limits=record.limits(record.model, name))
+            ends.setdefault(last[1], []).append(f"{label} {interval(mean)}")
+    said = [f"Mean{when}: {', '.join(figures)}." for when, figures in ends.items()]
     every = [own for line in lines for own in line["means"]] or [np.zeros(len(periods))]
     shown, text = telling(every), " ".join([*said, *lacking])
     lines = [line | {"means": [own[shown] for own in line["means"]]} for line in lines]

@@ -234,11 +234,11 @@ def settled(
     """As much of what is `wanted` as can run, and why the rest stays as it is in `good`.
 
     So one refused value does not hold up the other controls, and it counts once they allow it.
-    A choice moves what is in its way, unless it has itself `yielded` to another.
+    A choice moves what is in its way, unless it has `yielded` before.
     """
     with suppress(InputError):
         return Settled(wanted, checked(start, wanted, pinned), {}, {})
-    pending, refusals, moved = differing(wanted, good), dict[str, str](), dict[str, str]()
+    pending, refusals = differing(wanted, good), dict[str, str]()
     while pending:
         refusals = {}
         for name in pending:
@@ -253,10 +253,11 @@ def settled(
         with suppress(InputError):
             trial = _with(good, name, wanted)
             if moves := fitted(start.model, start.controls, start.changes(trial), [name]):
-                checked(start, trial := {**trial, **{n: m[0] for n, m in moves.items()}}, pinned)
-                good, moved = trial, moved | {other: move[1] for other, move in moves.items()}
-                refusals = {k: why for k, why in refusals.items() if k not in (name, *moves)}
-    return Settled(good, checked(start, good, pinned), refusals, moved)
+                trial = {**trial, **{other: text for other, (text, _) in moves.items()}}
+                found = settled(start, wanted, trial, pinned, [*yielded, name, *moves])
+                moved = {n: why for n, (_, why) in moves.items() if found.refusals.pop(n, None)}
+                return found._replace(moved=found.moved | moved)
+    return Settled(good, checked(start, good, pinned), refusals, {})
 
 
 def _with(good: Settings, name: str, wanted: Settings) -> Settings:

@@ -53,6 +53,7 @@ class Session:
         self._scenarios: Scenarios | None = None
         #: For each parameter that a choice has moved, what the page had set, and why it moved.
         self._moved: dict[str, tuple[object, str]] = {}
+        self._refused = set[str]()
         #: An edit that does not compile, and why. It is not tried again at each move.
         self._uncompiled: tuple[Start | None, str] = None, ""
         self.thread = threading.Thread(target=self._serve, daemon=True)
@@ -152,7 +153,7 @@ class Session:
         if isinstance(kept := move.get("pinned"), Mapping):
             own = self._version(kept) if VERSION in kept else start
             pinned = Pinned(own, {**own.settings, **kept})
-        found = self._settled(start, wanted, pinned, move.get("touched"))
+        found = self._settled(start, wanted, pinned, str(move.get("touched")))
         moved = {name: why for name, (_, why) in self._moved.items()}
         reply = {"kind": "picture", "id": move.get("id"), "refusals": found.refusals}
         reply |= {"moved": moved, "edit": edit}
@@ -164,10 +165,10 @@ class Session:
             if not (self._shown and changed):
                 raise
             found.refusals.update(dict.fromkeys(changed, str(error)))
-            self._fill(self._settled(start, self._good, pinned, None), reply | {"moved": {}})
+            self._fill(self._settled(start, self._good, pinned, ""), reply | {"moved": {}})
 
     def _settled(
-        self, start: Start, wanted: Settings, pinned: Pinned | None, touched: object
+        self, start: Start, wanted: Settings, pinned: Pinned | None, touched: str
     ) -> Settled:
         """A model in Python is checked by a trial run.
 
@@ -176,9 +177,10 @@ class Session:
         earlier = {n: m for n, m in self._moved.items() if n != touched and wanted.get(n) == m[0]}
         good = self._good if start is self._start else start.settings
         with _python_of(start, self._cancel):
-            found = settled(start, wanted, good, pinned, earlier)
+            found = settled(start, wanted, good, pinned, {*earlier, *self._refused} - {touched})
         self._moved = {n: m for n, m in earlier.items() if found.refusals.pop(n, None)}
         self._moved |= {name: (wanted.get(name), why) for name, why in found.moved.items()}
+        self._refused = set(found.refusals)
         return found
 
     def _fill(self, found: Settled, reply: Message) -> bool:

@@ -67,7 +67,9 @@ export class Plot {
         axis.setv({ axis_line_color: GREY, major_tick_line_color: GREY, minor_tick_line_color: null });
         axis.setv({ major_tick_in: 0, major_tick_out: 4, axis_label_text_font_style: "normal" });
         axis.setv({ axis_label_text_font_size: "11px", axis_label_standoff: 2 });
-        if (!isLog) axis.formatter.setv({ power_limit_high: 8, power_limit_low: -4, precision: "auto" });
+        axis.formatter = new Bokeh.BasicTickFormatter({ power_limit_high: 8, power_limit_low: -4 });
+        // Bokeh's own labels of a log axis round to a power of ten, and would call 5 ten.
+        if (isLog) axis.formatter.doFormat = (ticks) => ticks.map((tick) => number(tick).replace(/\.?0*e/, "e"));
       });
     }
     xaxis.each((axis) => (axis.axis_label = xLabel));

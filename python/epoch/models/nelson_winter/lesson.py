@@ -6,7 +6,7 @@ _STRATEGIES = ("fixed", "ga", "xcs-profit", "xcs-productivity", "random", "custo
 
 QUESTION = "Do firms that learn how much to spend on R&D do better than firms with a fixed rule?"
 PLOTS = [
-    Lines("Market share", {name: f"market_share_{name.replace('-', '_')}" for name in _STRATEGIES}),
+    Lines("Mean share", {name: f"market_share_{name.replace('-', '_')}" for name in _STRATEGIES}),
     "equivalent_firms",
     "max_productivity",
     "price",

@@ -21,7 +21,7 @@ EXERCISES = [
         "Let five countries copy each other",
         {"migration_rate": 0.05},
         "The first takeoff comes no sooner, but the others follow it more closely. The lasting gap "
-        "in log income between richest and poorest is about half as wide.",
+        "in log income between richest and poorest is under half as wide.",
         baseline={"countries": 5, "initial_human_capital": 0.1, "periods": 600},
         plots=["log_income_gap", "training", "takeoff_period", "last_takeoff_period"],
     ),
