@@ -193,11 +193,12 @@ def test_slide_pin_shock_refuse_and_download(browser, industry):
 
         page.get_by_role("button", name="Make imitation easy").click()
         fixed = (
-            drawn(settle(page), f"{n} market_share_fixed", "mean") for n in ("current", "pinned")
+            drawn(settle(page), f"{n} mean market_share_fixed", "mean")
+            for n in ("current", "pinned")
         )
         assert next(fixed)[-1] > 0.5 > next(fixed)[-1]
         expect(page.get_by_text("the thrifty fixed rule")).to_be_visible()
-        assert page.inner_text("#pinned .pinned") == "Pinned: imitation_ratio = 0.25"
+        assert page.inner_text("#pinned .pinned") == "Pinned: imitation_ratio=0.25"
 
 
 @pytest.mark.slow

@@ -68,6 +68,8 @@ def test_a_model_without_randomness_runs_once():
     with opened("unified-growth", {"periods": 2, "classes": 4}) as tab:
         exact = tab.move()
         assert (exact["done"], "--replicates 1 " in exact["command"]) == ([1], True)
+        assert exact["panels"][0]["x"].tolist() == [1860, 1880]
+        assert exact["panels"][0]["text"].startswith("Value in year 1880")
         assert tab.move({"ability": "sampled"}, exact["settings"])["done"] == [8, 8]
     with opened(epoch.from_function(line)) as tab:
         picture = tab.move({"slope": "5"}, tab.move()["settings"])
@@ -118,7 +120,7 @@ def test_under_a_log_scale_the_contrast_is_a_ratio():
     legend = figure.legends[0]
     keys = zip(legend.get_texts(), legend.legend_handles, strict=True)
     colours = {text.get_text(): line.get_color() for text, line in keys}
-    assert colours == {"rate = 0.5": BLUE, "rate = 0.6": VERMILION}
+    assert colours == {"rate=0.5": BLUE, "rate=0.6": VERMILION}
 
 
 def test_a_strategy_has_one_colour_in_every_plot():

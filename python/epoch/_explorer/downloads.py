@@ -68,7 +68,8 @@ def _data(runs: Runs, outputs: Sequence[str]) -> pl.DataFrame:
 def _plotted(found: Sequence[Panel]) -> pl.DataFrame:
     parts = []
     for panel in found:
-        x = {"period": panel.x} if panel.is_series else {"from": panel.x[:-1], "to": panel.x[1:]}
+        bins = {"from": panel.x[:-1], "to": panel.x[1:]}
+        x = {"period": panel.periods} if panel.is_series else bins
         rows = [(name, x | own) for name, own in zip(NAMES, panel.scenarios, strict=False)]
         if panel.difference:
             rows.append(("difference", (x if panel.is_series else {}) | panel.difference))
@@ -110,8 +111,8 @@ def figure(both: Sequence[Runs], scenarios: Scenarios) -> Figure:
             if panel.log:
                 style.log_scale(axes)
             for runs in both:
-                marks.time_axis(axes, runs.record)
-            style.label(axes, y=panel.output)
+                marks.time_axis(axes, runs.record, both[0].record.wording)
+            style.label(axes, y=panel.label)
         else:
             _histogram(axes, panel, looks)
         if panel.difference:
@@ -124,6 +125,7 @@ def figure(both: Sequence[Runs], scenarios: Scenarios) -> Figure:
     lacking = [f"{p.output}: {p.text}" for p in found if p.lacking]
     said = [f"{experiment.model.name}{runs_made}.", f"Pinned: {names[-1]}." * bool(names[-1])]
     said += [legends.marks_meaning(both, found, scenarios.exact), *lacking, *legends.notes(both)]
+    said += both[0].record.wording.definitions(scenarios.outputs)
     style.footnote(drawing, " ".join(map(public_text, filter(None, said))))
     return drawing
 
@@ -157,7 +159,7 @@ def _histogram(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
         axes.stairs(own["runs"], panel.x, **look)
     if panel.log:
         style.log_scale(axes, "x")
-    style.label(axes, x=panel.output, y="Runs")
+    style.label(axes, x=panel.label, y="Runs")
 
 
 def _difference(axes: Axes, panel: Panel, both: Sequence[Runs]) -> None:

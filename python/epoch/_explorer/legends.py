@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from epoch._base.literals import write_word
 from epoch._experiment.experiment import Shock
+from epoch._experiment.names import brief, scenario_names
 from epoch._explorer.panels import Panel
 from epoch._explorer.runs import Runs
 from epoch._explorer.scenarios import Scenarios
+from epoch._model.base import Model
+from epoch._model.wording import Wording
 from epoch._show.plots import marks
 from epoch._show.plots.kinds import ending_note
 
@@ -20,20 +23,19 @@ def shock_text(shock: Shock) -> str:
 
 def names(scenarios: Scenarios) -> list[str]:
     """Each scenario by what it has otherwise than the other. Empty if nothing differs."""
-    starts, experiments = scenarios.starts, [plan.experiment for plan in scenarios.plans]
-    texts = [
-        {name: control.text(one.model) for name, control in start.controls.items()}
-        for start, one in zip(starts, experiments, strict=True)
-    ]
-    shocks = [", ".join(map(shock_text, one.shocks)) or "no shock" for one in experiments]
-    said = []
-    for place, (own, other) in enumerate(zip(texts, texts[::-1], strict=True)):
-        parts = [_VERSIONS[place]] * (starts[0] is not starts[-1])
-        parts += [
-            f"{name} = {own[name]}" for name in own if other.get(name, own[name]) != own[name]
-        ]
-        said.append(", ".join(parts + [shocks[place]] * (shocks[0] != shocks[-1])))
-    return said
+    found = brief(scenario_names([plan.experiment for plan in scenarios.plans]))
+    if scenarios.starts[0] is scenarios.starts[-1]:
+        return found
+    return [", ".join(filter(None, pair)) for pair in zip(_VERSIONS, found, strict=True)]
+
+
+def calendar(model: Model) -> str:
+    """What periods stand for, where the axes do not count them."""
+    wording, first = Wording.of(model), model._periods().start
+    if wording.times(first) == first and wording.time.step == 1:
+        return ""
+    dates = (wording.date(period) for period in (first, first + 1))
+    return f"Period {first} is {wording.time.unit} {next(dates)}, and the next {next(dates)}."
 
 
 def marks_meaning(both: Sequence[Runs], found: Sequence[Panel], exact: bool) -> str:
@@ -43,7 +45,7 @@ def marks_meaning(both: Sequence[Runs], found: Sequence[Panel], exact: bool) -> 
     else:
         if any(panel.scenarios for panel in series):
             said.append(marks.BAND_NOTE if len(both) > 1 else marks.BANDS_NOTE)
-        said += [f"{panel.output}: means across runs." for panel in found if panel.lines]
+        said += [f"{panel.label}: means across runs." for panel in found if panel.lines]
         if any(panel.difference and not panel.ratio for panel in found):
             said.append("Difference: the mean of each run less the same pinned run.")
         if any(panel.ratio for panel in found):

@@ -1,6 +1,6 @@
 """The numbers behind each panel, by the rules of the other plots and of `compare`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from epoch._explorer.colours import of_kinds
 from epoch._explorer.runs import Runs
 from epoch._explorer.scenarios import Scenarios
 from epoch._model.lesson import Lines
+from epoch._model.wording import Wording
 from epoch._records.bands import band_levels, drawable, drawn_runs, telling
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import SURVIVORS, Cause, Lack, Outcomes
@@ -23,6 +24,8 @@ from epoch._statistics.two_samples import paired_differences
 
 LEVELS = ("q05", "q25", "median", "q75", "q95")
 DIFFERENCES = ("mean", "low", "high", "n")
+#: The words for the time at a place of a series.
+When = Callable[[int], str]
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class Panel:
     """An output's bands over time, its histogram if it has one value a run, or several's means."""
 
     output: str
-    #: The periods, or the edges of the bins.
+    label: str
+    #: The model's own time, or the edges of the bins.
     x: Any
-    is_series: bool
+    periods: Periods | None
     log: bool
     #: For each scenario that has the output, `LEVELS` and `n` by period, or `runs` by bin.
     scenarios: list[dict[str, Any]]
@@ -46,6 +50,10 @@ class Panel:
     ratio: dict[str, Any] | None = None
     #: In place of `scenarios`: each line's `label`, `output`, `colour`, and `means` by scenario.
     lines: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def is_series(self) -> bool:
+        return self.periods is not None
 
 
 def panels(both: Sequence[Runs], scenarios: Scenarios) -> list[Panel]:
@@ -81,6 +89,7 @@ def _is_log(scale: str, values: Sequence[Sample]) -> bool:
 
 def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> Panel:
     colours, lines = of_kinds(both[0].record.model, list(map(str, plot.outputs))), []
+    wording = both[0].record.wording
     lacking, ends = dict[str, None](), dict[str, list[str]]()
     for label, name in zip(colours, plot.outputs.values(), strict=True):
         having = _having(both, name)
@@ -90,7 +99,7 @@ def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> P
         if not any(np.nan_to_num(own).any() for own in means):
             continue
         lines.append({"label": label, "output": name, "colour": colours[label], "means": means})
-        if last := _last(means[0], periods):
+        if last := _last(means[0], _dates(wording, periods)):
             sample, record = drawable(values[0])[:, last[0]], both[0].record
             mean = estimate(sample, limits=record.limits(record.model, name))
             ends.setdefault(last[1], []).append(f"{label} {interval(mean)}")
@@ -98,9 +107,9 @@ def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> P
     every = [own for line in lines for own in line["means"]] or [np.zeros(len(periods))]
     shown, text = telling(every), " ".join([*said, *lacking])
     lines = [line | {"means": [own[shown] for own in line["means"]]} for line in lines]
-    log = _is_log(scale, every)
+    log, title, x = _is_log(scale, every), plot.title, wording.times(periods[shown])
     return Panel(
-        plot.title, periods[shown], True, log, [], None, text, " ".join(lacking), None, lines
+        title, title, x, periods[shown], log, [], None, text, " ".join(lacking), None, lines
     )
 
 
@@ -129,7 +138,8 @@ def _panel(
     periods: Periods | None,
     scenarios: Scenarios,
 ) -> Panel:
-    kept = list(map(drawable, values))
+    kept, wording = list(map(drawable, values)), both[0].record.wording
+    label, when = wording.output(name), _dates(wording, periods)
     if periods is None:
         # A histogram of the dates that have come is right as far as it goes.
         kept = [drawable(own.as_dates()) for own in values]
@@ -144,9 +154,9 @@ def _panel(
         ratio = _ratio(values, scenarios.exact) if log and periods is not None else None
     lacking = " ".join(_lacking(both, values, periods))
     waits = (values[0].causes == Cause.NOT_REACHED).any()
-    said = [_waiting(kept[0]) if waits else _median(bands[0], periods, scenarios.exact), lacking]
+    said = [_waiting(kept[0]) if waits else _median(bands[0], when, scenarios.exact), lacking]
     if contrast := ratio or difference:
-        said.append(_gap("Ratio" if ratio else "Difference", contrast, periods, scenarios.exact))
+        said.append(_gap("Ratio" if ratio else "Difference", contrast, when, scenarios.exact))
     text = " ".join(filter(None, said))
     if periods is not None:
         lines = [own[level] for own in bands for level in LEVELS]
@@ -154,12 +164,13 @@ def _panel(
         bands = [{key: column[shown] for key, column in own.items()} for own in bands]
         difference = difference and {key: column[shown] for key, column in difference.items()}
         ratio = ratio and {key: column[shown] for key, column in ratio.items()}
-        return Panel(name, periods[shown], True, log, bands, difference, text, lacking, ratio)
+        x = wording.times(periods[shown])
+        return Panel(name, label, x, periods[shown], log, bands, difference, text, lacking, ratio)
     known = [own[np.isfinite(own)] for own in kept]
     pooled = np.concatenate(known)
     edges, spacing = bin_edges(pooled, log) if pooled.size else (np.zeros(1), "even")
     counts = [{"runs": np.histogram(own, edges)[0]} for own in known]
-    return Panel(name, edges, False, spacing == "log", counts, difference, text, lacking)
+    return Panel(name, label, edges, None, spacing == "log", counts, difference, text, lacking)
 
 
 def _pairs(values: list[Outcomes]) -> tuple[Sample, Sample]:
@@ -223,23 +234,29 @@ def _waiting(dates: Sample) -> str:
     return f"Median: {number(median) if median < np.inf else 'after the last period'}."
 
 
-def _last(column: Sample, periods: Periods | None) -> tuple[int, str] | None:
-    """The last place that is drawn, and its period in words."""
+def _dates(wording: Wording, periods: Periods | None) -> When:
+    if periods is None:
+        return lambda _: ""
+    return lambda place: f" in {wording.time.unit} {wording.date(periods[place])}"
+
+
+def _last(column: Sample, when: When) -> tuple[int, str] | None:
+    """The last place that is drawn, and its time in words."""
     if not (drawn := np.flatnonzero(np.isfinite(column))).size:
         return None
-    return drawn[-1], "" if periods is None else f" in period {periods[drawn[-1]]:,}"
+    return drawn[-1], when(drawn[-1])
 
 
-def _median(bands: dict[str, Any], periods: Periods | None, exact: bool) -> str:
-    if not (found := _last(bands["median"], periods)):
+def _median(bands: dict[str, Any], when: When, exact: bool) -> str:
+    if not (found := _last(bands["median"], when)):
         return ""
     low, median, high = (number(bands[level][found[0]]) for level in LEVELS[::2])
     spread = f"; middle 90% from {low} to {high}" * (low != high)
     return f"{'Value' if exact else 'Median'}{found[1]}: {median}{spread}."
 
 
-def _gap(word: str, difference: dict[str, Any], periods: Periods | None, exact: bool) -> str:
-    if not (found := _last(difference["mean"], periods)):
+def _gap(word: str, difference: dict[str, Any], when: When, exact: bool) -> str:
+    if not (found := _last(difference["mean"], when)):
         return ""
     mean, low, high, pairs = (difference[key][found[0]] for key in DIFFERENCES)
     # An interval that is only rounding error would be printed to its last digit.

@@ -113,6 +113,7 @@ class Session:
             "outputs": list(start.outputs.items()),
             "shocks": list(map(legends.shock_text, start.shocks)),
             "periods": [model._periods().start, model._periods().stop - 1],
+            "calendar": legends.calendar(model),
             "settings": start.settings,
         }
 
@@ -255,6 +256,7 @@ class Session:
             replicate = whole_number("the run", number, 0, experiment.replicates - 1)
             with _python_of(self._start, self._cancel, plain=True):
                 found = playback(experiment, replicate, self._cancel)
+            found["time"] = self._shown[0].record.wording.times(found["period"])
             self._send({"kind": "playback", "id": message.get("id"), **found})
         else:
             # No move cancels a download.
@@ -265,7 +267,7 @@ class Session:
 
 def _picture(both: list[Runs], found: Settled) -> Message:
     scenarios, start = found.scenarios, found.scenarios.starts[0]
-    drawn = panels.panels(both, scenarios)
+    drawn, wording = panels.panels(both, scenarios), both[0].record.wording
     experiments = [runs.record.experiment for runs in both]
     is_earlier = scenarios.starts[-1] is not start
     # No file holds the code from before an edit.
@@ -281,8 +283,9 @@ def _picture(both: list[Runs], found: Settled) -> Message:
         "names": legends.names(scenarios),
         "colours": of_scenarios(len(both)),
         "earlier": is_earlier,
-        "shocks": [[shock.period for shock in e.shocks] for e in experiments],
-        "panels": list(map(vars, drawn)),
+        "time": wording.time_label,
+        "shocks": [wording.times(shock.period) for e in experiments for shock in e.shocks],
+        "panels": [vars(one) | {"periods": None, "is_series": one.is_series} for one in drawn],
         "legend": legends.marks_meaning(both, drawn, scenarios.exact),
         "notes": legends.notes(both),
         "command": snippets.command(start, written),

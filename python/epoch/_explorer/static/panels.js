@@ -8,6 +8,8 @@ const DASHES = [{}, { line_dash: { value: [6, 3] } }];
 const SHAPES = { xs: field("xs"), ys: field("ys"), line_color: null };
 const KEYS = "The arrow keys pan, plus and minus zoom, and 0 resets.";
 
+/** A year has no separator. */
+const date = (time) => time.toLocaleString("en", { useGrouping: Math.abs(time) >= 1e4 });
 const between = (low, high) => `${number(low)} to ${number(high)}`;
 
 function shade(plot, fill_color, fill_alpha) {
@@ -30,9 +32,10 @@ function curve(plot, source, y, look) {
 }
 
 class Bands {
-  constructor(parent, { output }, { log, looks }) {
+  constructor(parent, { output }, { log, looks, time }) {
     const label = `${output} over time. ${KEYS}`;
-    const plot = (this.plot = new Plot(parent, { label, xLabel: "Period", log: { y: log } }));
+    this.time = time;
+    const plot = (this.plot = new Plot(parent, { label, xLabel: time, log: { y: log } }));
     plot.wholeTicks(plot.figure.xaxis);
     this.outer = shade(plot, looks[0].line_color, 0.12);
     this.inner = looks.map((look) => shade(plot, look.line_color, 0.25));
@@ -47,7 +50,7 @@ class Bands {
   figures(i) {
     const [own, pinned] = this.panel.scenarios;
     return [
-      ["Period", this.panel.x[i].toLocaleString("en")],
+      [this.time, date(this.panel.x[i])],
       ["Median", own.median[i]],
       ["Middle 50%", between(own.q25[i], own.q75[i])],
       ["Middle 90%", between(own.q05[i], own.q95[i])],
@@ -91,13 +94,14 @@ class Bands {
 
 /** The means of several outputs. */
 class Lines {
-  constructor(parent, { output, lines }, { log }) {
+  constructor(parent, { output, lines }, { log, time }) {
     const label = `${output} over time. ${KEYS}`;
-    const plot = (this.plot = new Plot(parent, { label, xLabel: "Period", log: { y: log } }));
+    this.time = time;
+    const plot = (this.plot = new Plot(parent, { label, xLabel: time, log: { y: log } }));
     plot.wholeTicks(plot.figure.xaxis);
     this.shocks = shockLines(plot);
     this.curves = lines.map((line) => line.means.map((_, i) => {
-      const source = plot.source(`${NAMES[i]} ${line.output}`, ["period", "mean"]);
+      const source = plot.source(`${NAMES[i]} mean ${line.output}`, ["period", "mean"]);
       return { source, ...curve(plot, source, "mean", { line_color: line.colour, ...DASHES[i] }) };
     }));
     if (lines.length) plot.hover(this.curves[0][0].line, (i) => this.figures(i), "vline");
@@ -105,7 +109,7 @@ class Lines {
 
   figures(i) {
     const means = this.panel.lines.map(({ label, means }) => [label, means.map((own) => number(own[i])).join(", pinned ")]);
-    return [["Period", this.panel.x[i].toLocaleString("en")], ...means];
+    return [[this.time, date(this.panel.x[i])], ...means];
   }
 
   show(panel, shocks) {
@@ -154,7 +158,7 @@ class Histogram {
 
 /** Under a log scale it is a ratio, as the gap between the two curves is there. */
 class Difference {
-  constructor(parent, { output, ratio }) {
+  constructor(parent, { output, ratio }, time) {
     const [word, title] = ratio ? ["Ratio", "Current over pinned"] : ["Difference", "Current less pinned"];
     const label = `${output}: ${title}. ${KEYS}`;
     const plot = (this.plot = new Plot(parent, { label, className: "difference", log: { y: Boolean(ratio) } }));
@@ -170,7 +174,7 @@ class Difference {
     plot.hover(this.curve.line, (i) => {
       const { period, mean, low, high, n } = this.source.data;
       const figures = [[word, mean[i]], ["95% interval", between(low[i], high[i])]];
-      return [["Period", period[i].toLocaleString("en")], ...figures, ["Pairs", n[i]]];
+      return [[time, date(period[i])], ...figures, ["Pairs", n[i]]];
     }, "vline");
   }
 
@@ -186,31 +190,32 @@ class Difference {
 }
 
 class Panel {
-  constructor(output, meaning) {
+  constructor({ output, label }, meaning) {
     this.slots = [make("div"), make("div")];
     this.text = make("p", { className: "aside" });
-    const caption = make("figcaption", { title: meaning }, make("h3", {}, output), meaning);
+    const isNamed = label.toLowerCase().startsWith(output.toLowerCase().replaceAll("_", " "));
+    const caption = make("figcaption", { title: meaning }, make("h3", {}, label), isNamed ? meaning : output);
     this.keys = make("span");
     caption.append(this.keys);
     this.element = make("figure", {}, caption, ...this.slots, this.text);
   }
 
   show(panel, picture) {
-    const shocks = picture.shocks.flat();
+    const shocks = picture.shocks;
     const log = this.wantsLog(panel, picture.finished);
     const looks = picture.colours.map((line_color, i) => ({ line_color, ...DASHES[i] }));
     const form = JSON.stringify([log, looks, panel.lines.map((line) => [line.label, line.means.length])]);
     if (form !== this.form) {
       const Kind = !panel.is_series ? Histogram : panel.scenarios.length ? Bands : Lines;
       this.main?.plot.remove();
-      this.main = new Kind(this.slots[0], panel, { log, looks });
+      this.main = new Kind(this.slots[0], panel, { log, looks, time: picture.time });
       this.keys.replaceChildren(...panel.lines.map(({ colour, label }) => key(colour, label, "line")));
     }
     Object.assign(this, { log, form });
     this.main.show(panel, shocks);
     if (this.difference?.even !== (panel.ratio ? 1 : 0)) this.difference = void this.difference?.plot.remove();
     if (panel.difference && panel.is_series) {
-      (this.difference ??= new Difference(this.slots[1], panel)).show(panel, shocks);
+      (this.difference ??= new Difference(this.slots[1], panel, picture.time)).show(panel, shocks);
     } else {
       this.difference = void this.difference?.plot.remove();
     }
@@ -247,9 +252,8 @@ export class Panels {
     for (const [output, panel] of this.panels) {
       if (!wanted.has(output) && this.panels.delete(output)) panel.remove();
     }
-    for (const output of wanted) {
-      if (this.panels.has(output)) continue;
-      this.panels.set(output, new Panel(output, this.meanings.get(output)));
+    for (const one of picture.panels) {
+      if (!this.panels.has(one.output)) this.panels.set(one.output, new Panel(one, this.meanings.get(one.output)));
     }
     const ordered = [...wanted].map((output) => this.panels.get(output).element);
     ordered.forEach((element, place) => {
@@ -261,7 +265,7 @@ export class Panels {
   follow(run, frame) {
     for (const [output, panel] of this.panels) {
       const values = run && Object.hasOwn(run.series, output) ? run.series[output] : undefined;
-      panel.main.follow(run?.period, values, frame);
+      panel.main.follow(run?.time, values, frame);
     }
   }
 }

@@ -9,7 +9,7 @@ EXERCISES = [
         "Experiment twice as often",
         {"ga.mutation_rate": 0.0044},
         "In the trap, only those who try a new rule train. With twice as many of them, income "
-        "takes off near period 1,700, and not 3,400.",
+        "takes off near generation 1,700, and not 3,400.",
     ),
     Exercise(
         "Start with more human capital",
