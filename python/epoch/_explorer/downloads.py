@@ -106,8 +106,12 @@ def figure(both: Sequence[Runs], scenarios: Scenarios) -> Figure:
     remaining = iter(grid)
     for panel in found:
         axes = next(remaining)
+        beside = next(remaining) if len(both) > 1 else axes
         if panel.is_series:
-            (_bands if panel.scenarios else _lines)(axes, panel, looks)
+            if panel.scenarios:
+                _bands(axes, panel, looks)
+            else:
+                _lines(axes, beside, panel, looks)
             if panel.log:
                 style.log_scale(axes)
             for runs in both:
@@ -116,9 +120,9 @@ def figure(both: Sequence[Runs], scenarios: Scenarios) -> Figure:
         else:
             _histogram(axes, panel, looks)
         if panel.difference:
-            _difference(next(remaining), panel, both)
+            _difference(beside, panel, both)
         elif len(both) > 1:
-            next(remaining).remove()
+            beside.set_axis_off()
     style.legend(drawing)
     experiment = both[0].record.experiment
     runs_made = f", seed {experiment.seed}, {experiment.replicates:,} runs" * (not scenarios.exact)
@@ -140,14 +144,15 @@ def _bands(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
         axes.plot(panel.x, own["median"], linewidth=1.5, marker=marker, **look)
 
 
-def _lines(axes: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
-    """Their key is in the panel, apart from that of the scenarios."""
+def _lines(axes: Axes, beside: Axes, panel: Panel, looks: list[dict[str, Any]]) -> None:
+    """Their key is apart from that of the scenarios, in place of a difference if there is room."""
     keys: dict[str, Line2D] = {}
     for line in panel.lines:
         for means, look in zip(line["means"], looks, strict=False):
             (drawn,) = axes.plot(panel.x, means, c=line["colour"], ls=look["linestyle"], lw=1.3)
             keys.setdefault(style.literal(line["label"]), drawn)
-    axes.legend(keys.values(), keys, fontsize=8, ncols=2)
+    place: Any = "best" if beside is axes else "center left"
+    beside.legend(keys.values(), keys, loc=place, fontsize=8.5, frameon=False)
     if len(looks) > 1:
         for look in looks:
             axes.plot([], [], **look)

@@ -88,8 +88,11 @@ def _is_log(scale: str, values: Sequence[Sample]) -> bool:
 
 
 def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> Panel:
-    colours, lines = of_kinds(both[0].record.model, list(map(str, plot.outputs))), []
-    wording = both[0].record.wording
+    colours, lines = (
+        of_kinds(both[0].record.model, list(map(str, plot.outputs))),
+        list[dict[str, Any]](),
+    )
+    record, wording = both[0].record, both[0].record.wording
     lacking, ends = dict[str, None](), dict[str, list[str]]()
     for label, name in zip(colours, plot.outputs.values(), strict=True):
         having = _having(both, name)
@@ -100,14 +103,17 @@ def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> P
             continue
         lines.append({"label": label, "output": name, "colour": colours[label], "means": means})
         if last := _last(means[0], _dates(wording, periods)):
-            sample, record = drawable(values[0])[:, last[0]], both[0].record
+            sample = drawable(values[0])[:, last[0]]
             mean = estimate(sample, limits=record.limits(record.model, name))
             ends.setdefault(last[1], []).append(f"{label} {interval(mean)}")
     said = [f"Mean{when}: {', '.join(figures)}." for when, figures in ends.items()]
     every = [own for line in lines for own in line["means"]] or [np.zeros(len(periods))]
     shown, text = telling(every), " ".join([*said, *lacking])
     lines = [line | {"means": [own[shown] for own in line["means"]]} for line in lines]
-    log, title, x = _is_log(scale, every), plot.title, wording.times(periods[shown])
+    # Shares that sum to a whole are read on a linear scale, however small one of them gets.
+    is_bounded = all(record.limits(record.model, line["output"]).high < np.inf for line in lines)
+    log = scale == "log" if is_bounded else _is_log(scale, every)
+    title, x = plot.title, wording.times(periods[shown])
     return Panel(
         title, title, x, periods[shown], log, [], None, text, " ".join(lacking), None, lines
     )

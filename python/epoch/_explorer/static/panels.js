@@ -190,11 +190,10 @@ class Difference {
 }
 
 class Panel {
-  constructor({ output, label }, meaning) {
+  constructor(output, meaning) {
     this.slots = [make("div"), make("div")];
     this.text = make("p", { className: "aside" });
-    const isNamed = label.toLowerCase().startsWith(output.toLowerCase().replaceAll("_", " "));
-    const caption = make("figcaption", { title: meaning }, make("h3", {}, label), isNamed ? meaning : output);
+    const caption = make("figcaption", { title: meaning }, make("h3", {}, output), meaning);
     this.keys = make("span");
     caption.append(this.keys);
     this.element = make("figure", {}, caption, ...this.slots, this.text);
@@ -253,7 +252,7 @@ export class Panels {
       if (!wanted.has(output) && this.panels.delete(output)) panel.remove();
     }
     for (const one of picture.panels) {
-      if (!this.panels.has(one.output)) this.panels.set(one.output, new Panel(one, this.meanings.get(one.output)));
+      if (!this.panels.has(one.output)) this.panels.set(one.output, new Panel(one.output, this.meanings.get(one.output)));
     }
     const ordered = [...wanted].map((output) => this.panels.get(output).element);
     ordered.forEach((element, place) => {
