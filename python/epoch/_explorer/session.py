@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from epoch._backends.python.user_errors import with_source
-from epoch._backends.registry import first_line
+from epoch._backends.registry import first_line, known_name
 from epoch._base.errors import InputError, RuleError, whole_number
 from epoch._base.literals import read_value
 from epoch._explorer import downloads, legends, panels, snippets
@@ -211,7 +211,8 @@ class Session:
             runs.extend(runs.next_count(*_SECONDS), self._cancel, tell)
             start.found.begun = True
             # A library may draw for it, which its own code does not show.
-            if scenarios.exact and start.model._is_users() and not runs.repeats(self._cancel):
+            is_known = known_name(type(start.model))
+            if scenarios.exact and not (is_known or runs.repeats(self._cancel)):
                 start.found.random = True
                 return False
 
