@@ -105,7 +105,8 @@ def _lines(both: Sequence[Runs], plot: Lines, periods: Periods, scale: str) -> P
         if last := _last(means[0], _dates(wording, periods)):
             sample = drawable(values[0])[:, last[0]]
             mean = estimate(sample, limits=record.limits(record.model, name))
-            ends.setdefault(last[1], []).append(f"{label} {interval(mean)}")
+            figure = number(means[0][last[0]]) if mean.low is None else interval(mean)
+            ends.setdefault(last[1], []).append(f"{label} {figure}")
     said = [f"Mean{when}: {', '.join(figures)}." for when, figures in ends.items()]
     every = [own for line in lines for own in line["means"]] or [np.zeros(len(periods))]
     shown, text = telling(every), " ".join([*said, *lacking])
@@ -128,7 +129,7 @@ def _mean(runs: Sample) -> Sample:
 
 def _periods(both: Sequence[Runs]) -> Periods:
     """Those that the longer scenario records, and the other's last."""
-    own = list(map(_own_periods, both))
+    own = [_own_periods(runs) for runs in both if "series" in runs.record.outputs.values()]
     longest = max(own, key=lambda periods: periods.max(initial=0))
     return np.union1d(longest, np.concatenate([periods[-1:] for periods in own]))
 

@@ -29,8 +29,8 @@ EXERCISES = [
     Exercise(
         "Invest without restraint",
         {"perceived_elasticity": 1000.0},
-        "Four firms that ignore their effect on the price drive the markup down. Little is left "
-        "for R&D, and the innovators' share of capital falls from about 60% to under 25%.",
+        "Four firms that ignore their effect on the price drive the markup down. Innovators, who "
+        "also pay for R&D, end with under 25% of the capital, where they had about 60%.",
         baseline={"n_firms": 4},
     ),
 ]
