@@ -1,12 +1,13 @@
 """What users get from an experiment."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-
+from epoch._base.deferred import pl
 from epoch._base.errors import warn
 from epoch._experiment.experiment import Shock
 from epoch._model.backend import Window
@@ -117,7 +118,7 @@ class Result:
         warn(notes)
         return found
 
-    def plot(self, *outputs: str, **options: Any) -> "Figure":
+    def plot(self, *outputs: str, **options: Any) -> Figure:
         """Draw the result: the model's own picture, or the given outputs.
 
         The options are `kind`, `x`, `by`, `statistic`, `during`, `missing`, `log`, `table` and
@@ -176,7 +177,7 @@ class Result:
         return result_fragment(self._record) if self._record.run_count else None
 
 
-def load(path: "FilePath") -> Result:
+def load(path: FilePath) -> Result:
     """Read a result: a folder, or a `.parquet` or `.csv` file that epoch wrote.
 
     A large folder stays on disk until a table is asked for; see `Result.scan`. An unfinished or

@@ -1,20 +1,25 @@
 """From a back end's columns to Polars frames."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from epoch import _core
 from epoch._base.concat import joined
-from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Scenario, Table
+from epoch._base.deferred import pl
+from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Scenario, Sheet, Table
 from epoch._model.base import Model
 from epoch._model.derived import evaluated, inputs
 
 #: Up to here, copying a table in one call takes less time than wrapping its columns one by one.
 _COPIED_CELLS = 50_000
+#: Adding so many values in a matrix, and not one by one, saves the time of a call to NumPy.
+_VALUES_A_CALL = 1000
 #: Each column's name, kind and labels.
 _Kinds: TypeAlias = Sequence[tuple[str, str, Sequence[str]]]
 #: Columns of text, which follow the first of the others.
@@ -108,21 +113,46 @@ def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str
     return tables
 
 
-def floats(column: pl.Series) -> NDArray[np.float64]:
-    return np.asarray(column.cast(pl.Float64) if column.null_count() else column, dtype=np.float64)
+def floats(column: pl.Series | NDArray[Any]) -> NDArray[np.float64]:
+    if not isinstance(column, np.ndarray) and column.null_count():
+        column = column.cast(pl.Float64)
+    return np.asarray(column, dtype=np.float64)
 
 
 def run_means(
-    values: NDArray[np.float64], runs: NDArray[np.intp], count: int, *, whole: bool = False
+    values: NDArray[Any], runs: NDArray[np.intp], count: int, *, whole: bool = False
 ) -> NDArray[np.float64]:
     """Each of `count` runs' mean over its values; with `whole`, only if none of them is missing.
 
-    They are added one by one, as in the engine, so that both give identical results.
+    `runs` rise. Values are added one by one, as in the engine, so that both give identical results.
     """
-    if not whole and (missing := np.isnan(values)).any():
-        values, runs = values[~missing], runs[~missing]
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.bincount(runs, values, count) / np.bincount(runs, minlength=count))
+    if not len(runs):
+        return np.full(count, np.nan)
+    first, means = int(runs[0]), np.full(count, np.nan)
+    starts = np.searchsorted(runs, np.arange(first, runs[-1] + 2))
+    # Each stretch of runs of equal length is a matrix. Where runs end apart, there are too many.
+    lengths = np.diff(starts)
+    breaks = [0, *(np.flatnonzero(lengths[1:] != lengths[:-1]) + 1).tolist(), len(lengths)]
+    with np.errstate(all="ignore"):
+        if _VALUES_A_CALL * (len(breaks) - 2) > len(values):
+            sums = np.bincount(runs, values, count)[first : first + len(lengths)]
+        else:
+            sums = np.concatenate(
+                [
+                    _row_sums(values[starts[low] : starts[high]].reshape(high - low, lengths[low]))
+                    for low, high in pairwise(breaks)
+                ]
+            )
+        means[first : first + len(lengths)] = sums / lengths
+    if not whole and np.isnan(sums).any():
+        known = ~np.isnan(values)
+        return run_means(values[known], runs[known], count, whole=True)
+    return means
+
+
+def _row_sums(rows: NDArray[Any]) -> NDArray[np.float64]:
+    """NumPy would add in pairs, but must subtract in order. The sign changes no rounding."""
+    return np.asarray(0.0 - np.subtract.reduce(rows, axis=1, dtype=np.float64, initial=0.0))
 
 
 def _relabelled(
@@ -138,22 +168,36 @@ def _relabelled(
 
 
 def _frames(known: Mapping[str, Table], output: Columns) -> dict[str, Recorded]:
-    tables, statuses, reasons = output
-    if any(reasons):
-        reasons = [r if s == "failed" else None for s, r in zip(statuses, reasons, strict=True)]
     recorded = {}
-    for name, names, cells, lengths, has_missing in tables:
-        own = known[name].columns if name in known else {}
-        other = "integer" if name in known else "real"
-        columns = [
-            (n, own[n].kind, own[n].labels) if n in own else (n, other if place else "integer", ())
-            for place, n in enumerate(names)
-        ]
-        texts: _Texts = [("status", statuses), ("reason", reasons)] if name == "runs" else []
-        make = _copied if cells.size <= _COPIED_CELLS else _wrapped
-        frame = make(columns, cells, has_missing, texts)
+    for sheet in output[0]:
+        name, _, cells, lengths, has_missing = sheet
+        columns, texts = layout(known, sheet, output)
+        frame = frame_of(columns, cells, has_missing, texts)
         recorded[name] = Recorded(frame, np.array(lengths, dtype=np.int64))
     return recorded
+
+
+def layout(known: Mapping[str, Table], sheet: Sheet, output: Columns) -> tuple[_Kinds, _Texts]:
+    """The columns of one of the tables of `output`."""
+    (name, names, *_), (_, statuses, reasons) = sheet, output
+    own = known[name].columns if name in known else {}
+    other = "integer" if name in known else "real"
+    columns = [
+        (n, own[n].kind, own[n].labels) if n in own else (n, other if place else "integer", ())
+        for place, n in enumerate(names)
+    ]
+    if name != "runs":
+        return columns, []
+    if any(reasons):
+        reasons = [r if s == "failed" else None for s, r in zip(statuses, reasons, strict=True)]
+    return columns, [("status", statuses), ("reason", reasons)]
+
+
+def frame_of(
+    columns: _Kinds, cells: NDArray[np.uint64], has_missing: bool, texts: _Texts
+) -> pl.DataFrame:
+    make = _copied if cells.size <= _COPIED_CELLS else _wrapped
+    return make(columns, cells, has_missing, texts)
 
 
 def _copied(

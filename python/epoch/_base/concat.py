@@ -1,9 +1,11 @@
 """Stacking tables whose labels may be numbers at one point of a sweep, and text at another."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 
-import polars as pl
+from epoch._base.deferred import pl
 
 
 def joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """The points of a sweep. A grid is kept as its axes, and a point is worked out when needed."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import math
@@ -9,8 +11,9 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
+
+from epoch._base.deferred import pl
 
 MAX_POINTS = 1_000_000
 MAX_REPLICATES = 1_000_000_000
@@ -44,7 +47,7 @@ class Points:
         return {**drawn, "grid" if self.crossed else "points": values}
 
     @classmethod
-    def restore(cls, description: Mapping[str, Any]) -> "Points":
+    def restore(cls, description: Mapping[str, Any]) -> Points:
         crossed = "grid" in description
         values = {k: list(v) for k, v in description["grid" if crossed else "points"].items()}
         lengths = {len(column) for column in values.values()}

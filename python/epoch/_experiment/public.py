@@ -1,14 +1,15 @@
 """Provenance for a file that others read. It knows each input by name, size and digest."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-import polars as pl
-
 from epoch._backends import registry
+from epoch._base.deferred import pl
 from epoch._base.discretion import own_name, public_text, public_value
 from epoch._experiment.points import Points
 from epoch._model.fields import groups

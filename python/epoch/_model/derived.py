@@ -1,14 +1,16 @@
 """Outputs that a user defines from a model's own, such as `hhi=1/equivalent_firms`."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 
 import numpy as np
-import polars as pl
 
 from epoch._base import machine
+from epoch._base.deferred import pl
 from epoch._base.errors import InputError, shown, unknown
 from epoch._model.base import Model
 from epoch._model.expressions import Operation, steps

@@ -133,8 +133,11 @@ def screen_outputs(model: Model) -> tuple[str, ...] | None:
     return tuple(n for n in model._tables()["series"].columns if n in named) if tables else None
 
 
-def own_cautions(model: Model, runs: object) -> list[str]:
-    said = declaration(model, "cautions")(model, runs) or ()
+def own_cautions(model: Model, runs: Any) -> list[str]:
+    """From the `Arrays` of `runs`. A user's function gets their frame."""
+    source = presentation.source(type(model), "summary", "cautions")
+    assert source
+    said = source.members.cautions(model, runs if _is_built_in(source.owner) else runs.frame) or ()
     return [said] if isinstance(said, str) else list(said)
 
 
@@ -148,17 +151,18 @@ def endings(model: Model) -> Mapping[str, Ending]:
     return {**(declaration(model, "ENDINGS") or {}), **said}
 
 
-def limits(model: Model, column: Column) -> Limits:
+def limits(model: Model, column: Column) -> Callable[[Model], Limits]:
+    """What gives the values that an output can take, under any parameters of this model."""
     if column.kind == "flag":
-        return Limits(0, 1, lumpy=True)
+        return lambda _: Limits(0, 1, lumpy=True)
     if ends := model.possible.get(column.name, ()):
-        return Limits(ends[0], ends[1])
+        return lambda _: Limits(ends[0], ends[1])
     if not (source := presentation.source(type(model), "summary", "limits")):
-        return ANY
+        return lambda _: ANY
     is_inherited = model._is_users() and _is_built_in(source.owner)
     if is_inherited and column.name not in _outputs_of(source.owner):
-        return ANY
-    return cast(Limits, source.members.limits(model, column.name))
+        return lambda _: ANY
+    return lambda point: source.members.limits(point, column.name)
 
 
 def intermittent(model: Model) -> list[str]:

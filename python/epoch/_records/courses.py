@@ -3,15 +3,18 @@
 Summaries, plots and analyses all read `series` through here, so all follow one rule.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
+from epoch._backends.arrays import Arrays
 from epoch._backends.frames import floats
+from epoch._base.deferred import pl
 from epoch._model.backend import Window
 from epoch._model.derived import evaluated, inputs
 from epoch._model.summary import Ending, declaration, endings
@@ -28,15 +31,21 @@ def point_starts(runs: pl.DataFrame) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(run_ids(runs) >> 32, prepend=-1))
 
 
+def _at_zero(output: str, text: str) -> float:
+    zeros = pl.DataFrame(dict.fromkeys(["period", *inputs(text)], (0.0,)))
+    return float(floats(evaluated(output, text, zeros))[0])
+
+
 class Courses:
     """Arrays have an entry for each row of the record's `runs`."""
 
     def __init__(self, record: Record) -> None:
-        self.record, self._ids = record, run_ids(record.runs)
+        self.record, runs = record, record.arrays("runs")
+        self._ids, self.statuses = run_ids(runs), runs["status"]
         self.count = len(self._ids)
-        self.failed: NDArray[np.bool_] = record.runs["reason"].is_not_null().to_numpy()
+        self.failed: NDArray[np.bool_] = np.not_equal(runs["reason"], np.array(None))
         #: Whether a run ended with a word of the model's own, perhaps in its last period.
-        self.named = (record.runs["status"].to_numpy() != "ok") & ~self.failed
+        self.named = (self.statuses != "ok") & ~self.failed
         periods = record.experiment.periods()
         self.first = periods[0].start
         #: The last period, had the run not ended early.
@@ -47,18 +56,16 @@ class Courses:
             self.horizons = self._last_rows()
         self._last: dict[str, Sample] = {}
 
-    def rows(
-        self, outputs: Sequence[str]
-    ) -> Iterator[tuple[NDArray[np.intp], Periods, pl.DataFrame]]:
+    def rows(self, outputs: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], Periods, Arrays]]:
         """Pieces of `series`, each with its rows' runs and periods."""
         keys = ["point", "replicate"] if self.record.swept else ["replicate"]
-        for piece in self.record.pieces("series", [*keys, "period", *outputs]):
+        for piece in self.record.array_pieces("series", [*keys, "period", *outputs]):
             ids = run_ids(piece)
-            starts = np.flatnonzero(np.diff(ids, prepend=-1))
+            starts = np.flatnonzero(np.append(len(ids) > 0, ids[1:] != ids[:-1]))
             runs = np.repeat(
                 np.searchsorted(self._ids, ids[starts]), np.diff(starts, append=len(ids))
             )
-            yield runs, piece["period"].to_numpy(), piece
+            yield runs, piece["period"], piece
 
     def _last_rows(self) -> Periods:
         ends = np.zeros(self.count, np.int64)
@@ -96,17 +103,17 @@ class Courses:
         wanted = np.broadcast_to(periods, (stop - start, periods.shape[-1]))
         values = {name: np.full(wanted.shape, np.nan) for name in outputs}
         for runs, times, piece in self.rows(outputs) if outputs and wanted.size else ():
-            rows = np.arange(*np.searchsorted(runs, [start, stop]))
-            places = np.zeros_like(rows)
+            low, high = np.searchsorted(runs, [start, stop])
+            cells, times = runs[low:high] - start, times[low:high]
             if wanted.shape[1] > 1:
-                places = np.searchsorted(periods, times[rows]).clip(max=len(periods) - 1)
-            found = wanted[runs[rows] - start, places] == times[rows]
-            rows, places = rows[found], places[found]
+                places = np.searchsorted(periods, times).clip(max=len(periods) - 1)
+                found = np.flatnonzero(periods[places] == times)
+                cells = (cells * len(periods) + places)[found]
+            else:
+                cells = cells[found := np.flatnonzero(wanted[:, 0][cells] == times)]
+            rows = found + low
             for name in outputs:
-                # A column's methods look it up by its name, which may read as a pattern.
-                values[name][runs[rows] - start, places] = floats(
-                    piece[name].alias("").gather(rows)
-                )
+                values[name].ravel()[cells] = piece.take(name, rows)
         after = wanted > self.ends[only, None]
         for name in outputs if after.any() else ():
             value, until = self.afterwards(name)
@@ -115,7 +122,9 @@ class Courses:
         void = self.failed
         if until_failure and void.any():
             void = void & (self._last_rows() >= self.horizons)
-        return {name: np.where(void[only, None], np.nan, v) for name, v in values.items()}
+        for own in values.values():
+            own[void[only]] = np.nan
+        return values
 
     def outcomes(
         self,
@@ -158,17 +167,16 @@ class Courses:
             if sources <= set(ending.stays):
                 value[runs] = self.last(output)[runs]
             elif sources <= set(ending.zero):
-                zeros = pl.DataFrame(dict.fromkeys(["period", *sources], (0.0,)))
-                value[runs] = 0.0 if text is None else floats(evaluated(output, text, zeros))[0]
+                value[runs] = 0.0 if text is None else _at_zero(output, text)
             for shock in () if ending.final else reversed(self.record.experiment.shocks):
                 until[runs & (self.ends < shock.period)] = shock.period - 1
         return value, until
 
     @cached_property
     def _endings(self) -> list[tuple[Ending, NDArray[np.bool_]]]:
-        model, runs = self.record.model, self.record.runs
+        model, runs = self.record.model, self.record.arrays("runs")
         refined = declaration(model, "endings")
-        words = (refined(runs, self.last) if refined else runs["status"]).to_numpy()
+        words = np.asarray(refined(runs, self.last)) if refined else self.statuses
         return [(ending, words == word) for word, ending in endings(model).items()]
 
     def recorded_periods(

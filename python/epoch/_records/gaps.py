@@ -30,7 +30,7 @@ class Gaps:
         early = courses.ends < last
         if early.any():
             self._first_end = min(self._first_end, int(courses.ends[early].min()))
-            self._statuses |= dict.fromkeys(courses.record.runs["status"].to_numpy()[early])
+            self._statuses |= dict.fromkeys(courses.statuses[early])
         for name, column in values.items():
             lacking = np.isnan(column) & ~courses.failed
             self._read[statistic, name] += courses.count

@@ -4,7 +4,7 @@ A figure that lacks some is null, with the count and the cause. With `missing="o
 survivors' figure, and is labelled so.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, TypeAlias, cast, get_args
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted, listed
-from epoch._statistics.estimates import ANY, Estimate, Limits, Sample, estimate
+from epoch._statistics.estimates import ANY, Estimate, Limits, Sample, estimate, estimates
 
 Missing: TypeAlias = Literal["null", "omit"]
 Causes: TypeAlias = NDArray[np.uint8]
@@ -130,6 +130,30 @@ class Outcomes:
         if self.lack.withholds(self.missing):
             return Estimate(None, None, None, None, int((~np.isnan(self.values)).sum()))
         return estimate(self.values, confidence, limits, exact=exact)
+
+    def by_point(
+        self,
+        starts: NDArray[np.intp],
+        confidence: float,
+        limits: Sequence[Limits],
+        exact: Sequence[bool],
+    ) -> tuple[list[Estimate], list[str | None]]:
+        """Each point's `estimate` and `label`, from the first row of each."""
+        sizes = np.diff(starts, append=len(self.values))
+        samples = np.full((len(starts), sizes.max(initial=0)), np.nan)
+        samples[np.arange(samples.shape[1]) < sizes[:, None]] = self.values
+        lacking = np.logical_or.reduceat(self.causes, starts) | (sizes < self.planned)
+        counts = (~np.isnan(samples)).sum(axis=1)
+        if withheld := self.missing != "omit":
+            samples[lacking] = np.nan
+        found = estimates(samples, confidence, limits, exact)
+        labels: list[str | None] = [None] * len(starts)
+        for point in np.flatnonzero(lacking).tolist():
+            causes = self.causes[starts[point] : starts[point] + sizes[point]]
+            labels[point] = Lack.of(causes, self.planned).label(self.missing)
+            if withheld:
+                found[point] = Estimate(None, None, None, None, int(counts[point]))
+        return found, labels
 
     def as_dates(self) -> "Outcomes":
         """A run that is still waiting is infinitely late, so that a share or a median has it."""

@@ -94,7 +94,8 @@ class Reading:
         """
         courses = courses or Courses(record)
         series = [name for name in outputs if record.outputs[name] == "series"]
-        values = {name: floats(record.runs[name]) for name in outputs if name not in series}
+        runs = record.arrays("runs")
+        values = {name: floats(runs[name]) for name in outputs if name not in series}
         holed: dict[str, NDArray[np.bool_]] = {}
         if series:
             self._require_alike()
@@ -190,17 +191,18 @@ class Reading:
         record, highs = courses.record, self._highs(courses)
         derived = dict(record.experiment.recording.derived)
         tables = {n: self._mean_table(record, n) for n in outputs if self._step(n) == 1}
-        means = {name: floats(record[table][name]) for name, table in tables.items() if table}
+        means = {n: floats(record.arrays(table)[n]) for n, table in tables.items() if table}
         rest = [name for name in outputs if name not in means]
         means |= {name: np.full(courses.count, np.nan) for name in rest}
         holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
         # The engine's means pass over missing values, so only the rows can show those.
         unsure = [n for n in intermittent(record.model) if tables.get(n)]
         for runs, periods, piece in courses.rows(rest + unsure) if rest or unsure else ():
-            here = runs[np.flatnonzero(np.diff(runs, prepend=-1))]
-            inside = (periods >= self._low) & (periods <= highs[runs])
+            # No run has a row beyond its own last period.
+            inside = periods >= self._low
+            inside &= self._high is None or periods <= self._high
             for name in unsure:
-                holed[name][runs[inside & np.isnan(floats(piece[name]))]] = True
+                holed[name][runs[inside & np.isnan(piece[name])]] = True
             for step in {self._step(name) for name in rest}:
                 kept = inside
                 if step > 1:
@@ -208,12 +210,15 @@ class Reading:
                         (periods % step == 0) | ((periods == highs[runs]) & self._end_is_recorded)
                     )
                 rows = slice(None) if kept.all() else kept
+                own = runs[rows]
+                here = slice(own[0], own[-1] + 1) if len(own) else slice(0)
                 for name in (name for name in rest if self._step(name) == step):
-                    cells = floats(piece[name])[rows]
-                    holed[name][runs[rows][np.isnan(cells)]] = True
-                    means[name][here] = run_means(
-                        cells, runs[rows], courses.count, whole=name in derived
-                    )[here]
+                    cells = piece[name][rows]
+                    found = run_means(cells, own, courses.count, whole=True)
+                    if np.isnan(found[here]).any():
+                        holed[name][own[np.isnan(cells)]] = True
+                        found = found if name in derived else run_means(cells, own, courses.count)
+                    means[name][here] = found[here]
         for name in outputs if (courses.ends < highs).any() else ():
             means[name] = self._carried_on(courses, name, means[name])
         return means, holed

@@ -1,16 +1,19 @@
 """What came out of an experiment."""
 
+from __future__ import annotations
+
 import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
+from epoch._backends.arrays import Arrays, FrameArrays
 from epoch._base.concat import joined
+from epoch._base.deferred import pl
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, unknown
 from epoch._base.text import counted
@@ -108,13 +111,17 @@ class Record:
 
     def limits(self, model: Model, output: str) -> Limits:
         """What an output can be under the parameters of one of the points."""
+        return self.limits_of(output)(model)
+
+    def limits_of(self, output: str) -> Callable[[Model], Limits]:
+        """`limits`, for those who ask at many points."""
         tables, text = self.model._tables(), dict(self.experiment.recording.derived).get(output)
         columns = tables["series"].columns | tables["runs"].columns
         sources = [output] if text is None else inputs(text)
         if len(sources) != 1 or sources[0] not in columns:
-            return ANY
-        own = limits(model, columns[sources[0]])
-        return own if text is None else derived_limits(text, own)
+            return lambda _: ANY
+        own = limits(self.model, columns[sources[0]])
+        return own if text is None else lambda model: derived_limits(text, own(model))
 
     @cached_property
     def periods(self) -> set[range]:
@@ -122,14 +129,13 @@ class Record:
         if not self.model._open_ended:
             return set(self.experiment.periods())
         counts: set[int] = set()
-        for piece in self.pieces("series", ["point"] * bool(self.swept) + ["replicate", "period"]):
-            counts |= set(
-                piece["period"].to_numpy()[np.diff(run_ids(piece), append=-1) != 0].tolist()
-            )
+        keys = ["point"] * bool(self.swept) + ["replicate", "period"]
+        for piece in self.array_pieces("series", keys):
+            counts |= set(piece["period"][np.diff(run_ids(piece), append=-1) != 0].tolist())
         first = self.model._first_period
         return {range(first, count + 1) for count in counts} or {range(first, first)}
 
-    def deriving(self, derived: Mapping[str, str]) -> "Record":
+    def deriving(self, derived: Mapping[str, str]) -> Record:
         """The same runs with further outputs, which are computed from the recorded rows."""
         recording, known = self.experiment.recording, dict(self.experiment.recording.derived)
         if not (new := {name: text for name, text in derived.items() if known.get(name) != text}):
@@ -145,7 +151,7 @@ class Record:
         derived_record = Record(experiment, DerivedTables(self.tables, new), self.history)
         return derived_record.over(self.during, self.missing)
 
-    def over(self, during: object, missing: object = None) -> "Record":
+    def over(self, during: object, missing: object = None) -> Record:
         """The same runs, seen through a user's window and choice of `missing`, if there are any."""
         if during is None and missing in (None, self.missing):
             return self
@@ -207,6 +213,13 @@ class Record:
         """Some columns of a table, in order, in pieces of whole runs that fit in memory."""
         return self.tables.pieces(self.held(table), columns)
 
+    def arrays(self, table: str) -> Arrays:
+        return self.tables.arrays(self.held(table))
+
+    def array_pieces(self, table: str, columns: Sequence[str]) -> Iterator[Arrays]:
+        """As `pieces`, perhaps with further columns."""
+        return self.tables.array_pieces(self.held(table), columns)
+
     def first_run(self, table: str, columns: Sequence[str]) -> tuple[int, pl.DataFrame]:
         """The first run that did not fail, and its rows of a table: the window's, if it has any."""
         replicate = self.runs.filter(pl.col("reason").is_null())["replicate"][0]
@@ -216,7 +229,7 @@ class Record:
         inside = rows.filter(pl.col("period").is_between(first, np.inf if last is None else last))
         return replicate, inside if len(inside) else rows
 
-    def by_points(self) -> Iterator["Record"]:
+    def by_points(self) -> Iterator[Record]:
         """The result in parts of whole points, whose `runs` are small however large the sweep."""
         total, step = self.experiment.point_count, RUNS_AT_ONCE // self.experiment.replicates
         if not self.swept or total <= step:
@@ -240,9 +253,9 @@ class Record:
     def failures(self) -> tuple[int, str | None]:
         """How many runs failed, and the first one's reason."""
         count, first = 0, None
-        for piece in self.pieces("runs", ["reason"]):
-            if reasons := len(piece) - piece["reason"].null_count():
-                count, first = count + reasons, first or piece["reason"].drop_nulls()[0]
+        for piece in self.array_pieces("runs", ["reason"]):
+            if reasons := [reason for reason in piece["reason"].tolist() if reason is not None]:
+                count, first = count + len(reasons), first or reasons[0]
         return count, first
 
     @cached_property
@@ -250,12 +263,12 @@ class Record:
         if declaration(self.model, "cautions") is None or not self.run_count:
             return []
         if not self.swept:
-            return own_cautions(self.model, self.runs)
+            return own_cautions(self.model, self.arrays("runs"))
         total = self.experiment.point_count
         sought = np.linspace(0, total - 1, min(total, _CAUTIONED_POINTS)).round().astype(np.int64)
         where: dict[str, list[int]] = {}
         for point, runs in self._runs_by_point(sought.tolist()):
-            for caution in own_cautions(self.experiment.model_at(point), runs):
+            for caution in own_cautions(self.experiment.model_at(point), FrameArrays(runs)):
                 where.setdefault(caution, []).append(point)
         cautions = [f"{_at(points)}: {caution}" for caution, points in where.items()]
         if others := sorted({point for points in list(where.values())[3:] for point in points}):

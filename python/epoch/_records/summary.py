@@ -3,14 +3,16 @@
 Sums run in NumPy, because Polars' grouped sums vary in the last bit from call to call.
 """
 
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 
 import numpy as np
-import polars as pl
 
 from epoch._backends.chance import is_exact
 from epoch._base.concat import joined
+from epoch._base.deferred import pl
 from epoch._model.base import Model
 from epoch._records.courses import point_starts
 from epoch._records.outcomes import Cause, Lack, explained
@@ -20,10 +22,10 @@ from epoch._records.tables import free_name
 from epoch._statistics.estimates import ANY
 
 _SCHEMA = (
-    dict.fromkeys(("output", "statistic"), pl.String)
-    | dict.fromkeys(("mean", "low", "high", "sd"), pl.Float64)
-    | {"n": pl.Int64}
-    | dict.fromkeys(("cause", "missing"), pl.String)
+    dict.fromkeys(("output", "statistic"), str)
+    | dict.fromkeys(("mean", "low", "high", "sd"), float)
+    | {"n": int}
+    | dict.fromkeys(("cause", "missing"), str)
 )
 
 
@@ -70,27 +72,27 @@ def _summary(
     record: Record, outputs: list[str], reading: Reading, confidence: float, labelled: bool
 ) -> tuple[pl.DataFrame, dict[str, Lack]]:
     outcomes, runs = reading.outcomes(record, outputs), record.runs
-    if record.experiment.replicates > 1:
-        points: Iterable[tuple[slice, Model]] = by_point(record)
-    else:
-        # One run has no interval, so a large design need not make each point's parameters.
-        points = ((slice(row, row + 1), record.model) for row in range(len(runs)))
-    kinds = {n: reading.statistic if record.outputs[n] == "series" else "run" for n in outputs}
-    rows = []
-    for span, model in points:
-        several = span.stop - span.start > 1
-        exact = several and is_exact(record.model, model)
-        for name in outputs:
-            own, limits = outcomes[name][span], record.limits(model, name) if several else ANY
-            found = own.estimate(confidence, limits, exact=exact)
-            rows.append((name, kinds[name], *found, own.label))
-    planned = len(point_starts(runs)) * record.experiment.replicates
+    starts, possible = point_starts(runs), {name: record.limits_of(name) for name in outputs}
+    limits, exact = {name: [ANY] * len(starts) for name in outputs}, [False] * len(starts)
+    # One run has no interval, so a large design need not make each point's parameters.
+    for point, (own, model) in enumerate(by_point(record) if len(starts) < len(runs) else ()):
+        if own.stop - own.start > 1:
+            exact[point] = is_exact(record.model, model)
+            for name in outputs:
+                limits[name][point] = possible[name](model)
+    columns = []
+    for name in outputs:
+        kind = reading.statistic if record.outputs[name] == "series" else "run"
+        found = zip(*outcomes[name].by_point(starts, confidence, limits[name], exact), strict=True)
+        columns.append([(name, kind, *figures, label) for figures, label in found])
+    rows = list(chain.from_iterable(zip(*columns, strict=True)))
+    planned = len(starts) * record.experiment.replicates
     lacks = {name: Lack.of(outcomes[name].causes, planned) for name in outputs}
     frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
     if not record.swept:
         return frame, lacks
     # Column by column, this needs none of Polars' threads, which a forked child lacks.
-    first_runs = np.repeat(point_starts(runs), len(outputs))
+    first_runs = np.repeat(starts, len(outputs))
     keys = pl.DataFrame([runs[name].gather(first_runs) for name in ("point", *record.swept)])
     keys = record.labelled(keys) if labelled else keys
     keys.columns = ["point", *parameter_columns(record)]

@@ -1,18 +1,21 @@
 """A result's tables in memory. Those of a large folder answer the same questions from disk."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
+from epoch._backends.arrays import Arrays, FrameArrays
 from epoch._base.concat import joined
+from epoch._base.deferred import pl
 from epoch._experiment.spans import Span
 from epoch._model.derived import evaluated, inputs
 
-Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
+Frame = TypeVar("Frame", "pl.DataFrame", "pl.LazyFrame")
 
 
 class Tables:
@@ -29,7 +32,7 @@ class Tables:
 
     def size(self, name: str) -> int:
         """The bytes that a table takes in memory."""
-        return int(self._frames[name].estimated_size())
+        return int(self.frame(name).estimated_size())
 
     def columns(self, name: str) -> list[str]:
         return self._frames[name].columns
@@ -42,16 +45,42 @@ class Tables:
 
     def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         # Unlike `select`, this needs none of Polars' threads, which a forked child lacks.
-        frame = self._frames[name]
+        frame = self.frame(name)
         yield frame[columns[0]].to_frame() if len(columns) == 1 else frame[list(columns)]
 
-    def select(self, name: str, span: Span) -> pl.DataFrame:
-        return rows_of(self._frames[name], span)
+    def arrays(self, name: str) -> Arrays:
+        return FrameArrays(self.frame(name))
 
-    def within(self, points: range) -> "Tables":
+    def array_pieces(self, name: str, columns: Sequence[str]) -> Iterator[Arrays]:
+        return map(FrameArrays, self.pieces(name, columns))
+
+    def select(self, name: str, span: Span) -> pl.DataFrame:
+        return rows_of(self.frame(name), span)
+
+    def within(self, points: range) -> Tables:
         """The tables of some of a sweep's points."""
-        frames = {name: between(frame, "point", points) for name, frame in self._frames.items()}
+        frames = {name: between(self.frame(name), "point", points) for name in self.names}
         return Tables(frames, spans_within(self.spans, points))
+
+
+class UnframedTables(Tables):
+    """Tables as a back end gave them. Each becomes a frame when it is first asked for as one."""
+
+    def __init__(self, arrays: Mapping[str, Arrays], spans: Sequence[Span]) -> None:
+        super().__init__({}, spans)
+        self._arrays, self.names = arrays, tuple(arrays)
+
+    def columns(self, name: str) -> list[str]:
+        return self._arrays[name].columns
+
+    def frame(self, name: str) -> pl.DataFrame:
+        return self._arrays[name].frame
+
+    def arrays(self, name: str) -> Arrays:
+        return self._arrays[name]
+
+    def array_pieces(self, name: str, columns: Sequence[str]) -> Iterator[Arrays]:
+        yield self._arrays[name]
 
 
 def picked(frame: Frame, names: Iterable[str]) -> Frame:
@@ -118,7 +147,7 @@ class DerivedTables(Tables):
         return DerivedTables(self._source.within(points), self._derived)
 
 
-def run_ids(frame: pl.DataFrame) -> NDArray[np.int64]:
+def run_ids(rows: pl.DataFrame | Arrays) -> NDArray[np.int64]:
     """A number for each row's run, rising with the point and then with the replicate."""
-    replicates: NDArray[np.int64] = frame["replicate"].to_numpy()
-    return (frame["point"].to_numpy() << 32) + replicates if "point" in frame else replicates
+    replicates: NDArray[np.int64] = np.asarray(rows["replicate"])
+    return (np.asarray(rows["point"]) << 32) + replicates if "point" in rows else replicates

@@ -1,5 +1,7 @@
 """Computing a plan's runs batch by batch, on this machine's threads or through an executor."""
 
+from __future__ import annotations
+
 import numbers
 import threading
 import time
@@ -11,15 +13,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from epoch._base import machine, notes
 from epoch._base.concat import joined
+from epoch._base.deferred import pl
 from epoch._base.errors import InputError, RunWarning, shown, warn
 from epoch._base.progress import progress_bar
 from epoch._experiment.spans import CHUNK_BYTES, Span, all_runs
 from epoch._model.backend import Cancelled, Columns, Progress
 from epoch._records.record import History, Record, counted_warnings
+from epoch._records.tables import Tables
 from epoch._runner.batches import Backlog, Pace
 from epoch._runner.plan import Finished, Plan, Task
 from epoch._runner.repeats import Outcome, carry_out
@@ -86,16 +89,22 @@ class Runner(ExitStack):
     def record(self, plan: Plan) -> Record:
         """All the runs, in memory."""
         parts: list[tuple[Span, dict[str, pl.DataFrame]]] = []
-        warned: list[Counter[str]] = []
+        warned, whole = list[Counter[str]](), list[Tables]()
 
         def deliver(batch: Finished) -> None:
-            parts.extend(batch.labelled())
+            if batch.is_whole:
+                whole.append(batch.unframed())
+            else:
+                parts.extend(batch.labelled())
             warned.extend(batch.warnings())
 
         self.compute(plan, deliver, kept=True)
+        history = History(warnings=counted_warnings(warned))
+        if whole:
+            return Record(plan.experiment, whole[0], history)
         parts.sort(key=lambda part: part[0])
         tables = {name: joined([frames[name] for _, frames in parts]) for name in parts[0][1]}
-        return Record(plan.experiment, tables, History(warnings=counted_warnings(warned)))
+        return Record(plan.experiment, tables, history)
 
     def compute(
         self,
@@ -131,7 +140,7 @@ class Runner(ExitStack):
             with closing(self._batches(plan, spans, report, at_once)) as batches:
                 for task, parts in batches:
                     batch = Finished(plan.experiment, task, parts)
-                    if not (trusted or batch.tables["runs"].frame["reason"].null_count()):
+                    if not trusted and batch.all_failed:
                         self.require_success(plan, batch)
                     trusted, finished = True, finished + len(task.work.jobs[0])
                     if plan.learn_sizes(batch) and finished < runs:
@@ -158,7 +167,7 @@ class Runner(ExitStack):
                 reasons += [reason for _, _, some in parts for reason in some]
         raise all_failed(plan.experiment.model, len(reasons), reasons[0])
 
-    def _isolated(self) -> "Isolation":
+    def _isolated(self) -> Isolation:
         from epoch._runner import processes, worker
 
         return worker.Isolation(processes.hash_seed(), self._timeout)
@@ -211,7 +220,7 @@ class Runner(ExitStack):
             yield from _in_turn(backlog, partial(_after, progress, total - backlog.runs), None)
 
     def _in_turn_or_in_parallel(
-        self, backlog: Backlog, progress: Progress, isolation: "Isolation | None", seconds: float
+        self, backlog: Backlog, progress: Progress, isolation: Isolation | None, seconds: float
     ) -> Batches:
         """In turn, until what is left would take long enough to pay for more processes."""
         from epoch._runner import cluster, processes
@@ -234,7 +243,7 @@ class Runner(ExitStack):
 
 
 def _in_turn(
-    backlog: Backlog, progress: Progress, isolation: "Isolation | None", at_once: bool = False
+    backlog: Backlog, progress: Progress, isolation: Isolation | None, at_once: bool = False
 ) -> Batches:
     """One batch after the other, here or in one other process."""
     total, backend = backlog.runs, backlog.plan.experiment.model._backend
@@ -252,7 +261,7 @@ def _in_turn(
 
 
 def _apart(
-    backlog: Backlog, task: Task, isolation: "Isolation", poll: Callable[[], object]
+    backlog: Backlog, task: Task, isolation: Isolation, poll: Callable[[], object]
 ) -> Outcome:
     from epoch._runner.cluster import remote_call
 

@@ -1,5 +1,7 @@
 """An experiment with every point checked and sized, and the tasks that it is cut into."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections import Counter
@@ -11,11 +13,12 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-import polars as pl
 
+from epoch._backends.arrays import SheetArrays
 from epoch._backends.frames import Recorded, for_backend, framed, warnings_of
 from epoch._backends.rust import RustBackend
 from epoch._base import inputs, machine
+from epoch._base.deferred import pl
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
 from epoch._base.progress import progress_bar
@@ -25,11 +28,12 @@ from epoch._experiment.spans import Span, all_runs
 from epoch._model.backend import Columns, Scenario, Work
 from epoch._model.base import Model, look_up
 from epoch._records.record import Record, counted_warnings
-from epoch._records.tables import Tables
+from epoch._records.tables import Tables, UnframedTables
 from epoch._runner.repeats import Checks
 
 #: What a run costs besides its rows: its job, its status and its reason.
 _RUN_BYTES = 300
+_SMALL_BYTES = 50e6
 #: The parameters that are held at once, by the length of their JSON.
 _PARAMETER_BYTES = 10_000_000
 
@@ -46,21 +50,42 @@ class Finished:
 
     def __init__(self, experiment: Experiment, task: Task, parts: Sequence[Columns]) -> None:
         self.experiment, self.spans, work = experiment, task.spans, task.work
-        self.tables = framed(
-            parts,
-            work.tables,
-            work.scenarios,
-            work.jobs[0],
-            experiment.recording,
-        )
+        self._parts, self._work = parts, work
         self._warnings = warnings_of(parts)
         #: Each run's point, and each run's replicate.
         self.jobs = np.concatenate([span.points for span in self.spans])[work.jobs[0]], work.jobs[1]
         if experiment.points and experiment.points.sharing:
             self.jobs = self.jobs[0], work.jobs[1] - experiment.points.draws_from(self.jobs[0])
-            for name, (frame, lengths) in self.tables.items():
-                own = pl.Series(np.repeat(self.jobs[1], lengths), dtype=frame["replicate"].dtype)
-                self.tables[name] = Recorded(frame.with_columns(replicate=own), lengths)
+        recording = experiment.recording
+        #: Whether these are all the runs, in columns that are their tables as they stand.
+        self.is_whole = (
+            not (experiment.points or recording.derived or recording.tables)
+            and len(parts) == len(self.spans) == 1
+            and self.spans[0].size == experiment.run_count
+        )
+        self.all_failed = all(one == "failed" for _, statuses, _ in parts for one in statuses)
+        if not self.is_whole:
+            # The parts may hold far more than the tables keep of them.
+            self.tables, self._parts = self._framed(), ()
+
+    @cached_property
+    def tables(self) -> dict[str, Recorded]:
+        return self._framed()
+
+    def _framed(self) -> dict[str, Recorded]:
+        work, points = self._work, self.experiment.points
+        recording = self.experiment.recording
+        tables = framed(self._parts, work.tables, work.scenarios, work.jobs[0], recording)
+        for name, (frame, lengths) in tables.items() if points and points.sharing else ():
+            own = pl.Series(np.repeat(self.jobs[1], lengths), dtype=frame["replicate"].dtype)
+            tables[name] = Recorded(frame.with_columns(replicate=own), lengths)
+        return tables
+
+    def unframed(self) -> Tables:
+        """The tables of a batch that `is_whole`, without Polars."""
+        (part,), known = self._parts, self._work.tables
+        arrays = {sheet[0]: SheetArrays(known, sheet, part) for sheet in part[0]}
+        return UnframedTables(arrays, [all_runs(self.experiment)])
 
     def record(self) -> Record:
         """The tables get `point` but not the parameters, which would double their size."""
@@ -221,7 +246,7 @@ class Plan:
 
     def learn_sizes(self, batch: Finished) -> bool:
         """Whether a Python model's runs were larger than its trials, as when agents enter."""
-        if isinstance(self.experiment.model._backend, RustBackend):
+        if batch.is_whole or isinstance(self.experiment.model._backend, RustBackend):
             return False
         cells = sum(lengths * frame.width for frame, lengths in batch.tables.values())
         sizes, points = 8.0 * cells * self._widening, batch.jobs[0]
@@ -275,7 +300,10 @@ class Plan:
         if recording.derived:
             # A batch holds every period of its runs, and twice as much while outputs are derived.
             rows += 3 * threads * float(self.run_bytes.max())
-        machine.require_memory(self.state_bytes * at_once + rows * (1 - done), remedy)
+        if (needed := self.state_bytes * at_once + rows * (1 - done)) > _SMALL_BYTES:
+            # Polars needs room too, which must not count as free.
+            import polars  # noqa: F401
+        machine.require_memory(needed, remedy)
 
 
 def _widening(experiment: Experiment) -> float:

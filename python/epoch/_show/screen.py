@@ -1,5 +1,7 @@
 """A result as tables of text, and as one screen of them."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,10 +9,10 @@ from dataclasses import replace
 from typing import TypeAlias, get_args
 
 import numpy as np
-import polars as pl
 
 from epoch._backends.chance import is_exact
 from epoch._backends.python.user_errors import with_source
+from epoch._base.deferred import pl
 from epoch._base.literals import level_name
 from epoch._base.shell import quoted
 from epoch._base.text import (
@@ -249,7 +251,7 @@ def _level(value: object, digits: int) -> str:
 
 
 def heading(record: Record) -> str:
-    statuses = Counter(record.runs["status"])
+    statuses = Counter(record.arrays("runs")["status"].tolist())
     text = f"{record.model.name}: {counted(statuses.total(), 'run')}"
     if record.swept:
         text += f" at {record.experiment.point_count:,} points"

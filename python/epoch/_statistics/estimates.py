@@ -1,6 +1,7 @@
 """Means, medians and shares across runs, each with its interval."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -56,8 +57,10 @@ class Limits(NamedTuple):
 
     def around(self, values: Sample) -> "Limits":
         """Widened to hold these values, as after a shock or a run's end."""
-        low, high = min(self.low, float(values.min())), max(self.high, float(values.max()))
-        return Limits(float(low), float(high), self.lumpy)
+        return self.holding(float(values.min()), float(values.max()))
+
+    def holding(self, least: float, most: float) -> "Limits":
+        return Limits(float(min(self.low, least)), float(max(self.high, most)), self.lumpy)
 
 
 ANY = Limits()
@@ -72,7 +75,10 @@ def unsupported(values: Sample, *, exact: bool = False) -> str | None:
     """
     if len(values) < 2:
         return None
-    flat, few = _degenerate(np.sort(values))
+    return _cause(*_degenerate(np.sort(values)), exact)
+
+
+def _cause(flat: bool, few: bool, exact: bool) -> str | None:
     return (None if exact else NO_SPREAD) if flat else FEW_RUNS if few else None
 
 
@@ -97,36 +103,84 @@ def estimate(
 
     Wilson's interval allows for wins that no run has shown, so it needs no spread.
     """
-    values = values[~np.isnan(values)]
-    exact = exact or limits.low == limits.high
-    if exact and len(values) and (values == values[0]).all():
-        value = float(values[0])
-        return Estimate(value, value, value, 0.0, len(values))
-    found = _interval(values, confidence, limits)
-    if found.mean is None or _is_lumpy(found.mean, limits.around(values)):
-        return found
-    cause = unsupported(values, exact=exact)
-    return found._replace(low=None, high=None, cause=cause) if cause else found
+    return estimates(values[None], confidence, [limits], [exact])[0]
+
+
+def estimates(
+    samples: Sample, confidence: float, limits: Sequence[Limits], exact: Sequence[bool]
+) -> list[Estimate]:
+    """Each row's `estimate`. NumPy is called once for all the rows with equally many values."""
+    known = ~np.isnan(samples)
+    counts, found = known.sum(axis=1), [Estimate(None, None, None, None, 0)] * len(samples)
+    for n in set(counts.tolist()) - {0}:
+        alike = counts == n
+        rows, values = np.flatnonzero(alike).tolist(), samples[known & alike[:, None]]
+        shapes = _shapes(values.reshape(-1, n), confidence, [limits[row] for row in rows])
+        for row, shape in zip(rows, shapes, strict=True):
+            is_exact = exact[row] or limits[row].low == limits[row].high
+            found[row] = _supported(shape, confidence, limits[row], is_exact)
+    return found
+
+
+class _Shape(NamedTuple):
+    """All that an interval needs to know of a sample."""
+
+    n: int
+    least: float
+    most: float
+    mean: float
+    sd: float = 0.0
+    #: As `margins` gives them.
+    below: float = 0.0
+    above: float = 0.0
+    #: As `_degenerate` gives them.
+    flat: bool = True
+    few: bool = False
+    #: In a lumpy sample, the mean height above the lower limit, and the share of runs at an end.
+    height: float = 0.0
+    at_an_end: float = 0.0
+
+
+def _shapes(samples: Sample, confidence: float, limits: Sequence[Limits]) -> Iterator[_Shape]:
+    """Of each row. A sum along a row is that of the row alone, to the last bit."""
+    n, least = samples.shape[1], samples.min(axis=1)
+    columns = [least, samples.max(axis=1)]
+    if n == 1:
+        columns.append(least)
+    else:
+        mean, sd, skew = _moments(samples)
+        columns += [mean, sd, *margins(t_critical(confidence, n - 1), lean(skew, n))]
+        columns += _degenerate(np.sort(samples).T)
+        if any(own.lumpy for own in limits):
+            heights = samples - np.minimum([own.low for own in limits], least)[:, None]
+            columns += [heights.mean(axis=1), (np.abs(heights - 0.5) > 0.49).mean(axis=1)]
+    return (_Shape(n, *row) for row in zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _supported(shape: _Shape, confidence: float, limits: Limits, exact: bool) -> Estimate:
+    if exact and shape.least == shape.most:
+        return Estimate(shape.least, shape.least, shape.least, 0.0, shape.n)
+    if shape.n == 1:
+        return Estimate(shape.mean, None, None, None, 1)
+    limits = limits.holding(shape.least, shape.most)
+    if not _is_lumpy(shape.mean, limits) and (cause := _cause(shape.flat, shape.few, exact)):
+        return Estimate(shape.mean, None, None, shape.sd, shape.n, cause)
+    return Estimate(shape.mean, *_interval(shape, confidence, limits), shape.sd, shape.n)
 
 
 def _is_lumpy(mean: float, limits: Limits) -> bool:
     return limits.lumpy and mean - limits.low <= 1 <= limits.high - limits.low
 
 
-def _interval(values: Sample, confidence: float, limits: Limits) -> Estimate:
+def _interval(shape: _Shape, confidence: float, limits: Limits) -> tuple[float, float]:
     """Student's t interval, drawn out on the side of a skew, or Wilson's where runs are lumpy."""
-    if (n := len(values)) < 2:
-        return Estimate(float(values[0]) if n else None, None, None, None, n)
-    mean, sd, skew = moments(values)
-    least, most, _ = limits = limits.around(values)
-    t, error = t_critical(confidence, n - 1), sd / math.sqrt(n)
-    below, above = map(float, margins(t, lean(skew, n)))
-    low, high = mean - below * error, mean + above * error
-    if _is_lumpy(mean, limits):
-        ends = _score_interval(values - least, t * error, confidence)
+    (least, most, _), error = limits, shape.sd / math.sqrt(shape.n)
+    low, high = shape.mean - shape.below * error, shape.mean + shape.above * error
+    if _is_lumpy(shape.mean, limits):
+        ends = _score_interval(shape, t_critical(confidence, shape.n - 1) * error, confidence)
         ends = least + ends[0], least + ends[1]
         low, high = ends if most - least == 1 else (min(low, ends[0]), max(high, ends[1]))
-    return Estimate(mean, max(low, least), min(high, most), sd, n)
+    return max(low, least), min(high, most)
 
 
 class Columns(NamedTuple):
@@ -167,11 +221,18 @@ def by_column(
 
 def moments(values: Sample) -> tuple[float, float, float]:
     """The mean, standard deviation and skewness of two or more values."""
+    mean, sd, skew = (float(one[0]) for one in _moments(values[None]))
+    return mean, sd, skew
+
+
+def _moments(samples: Sample) -> tuple[Sample, Sample, Sample]:
     # Measured from the first value, equal runs give their value and a spread of exactly zero.
-    gaps = values - values[0]
-    unit = float(np.abs(gaps).max()) or 1.0
-    mean, sd = float(values[0] + gaps.mean()), float((gaps / unit).std(ddof=1)) * unit
-    return mean, sd, float((((gaps - gaps.mean()) / sd) ** 3).mean()) if sd else 0.0
+    gaps = samples - samples[:, :1]
+    unit, centre = np.abs(gaps).max(axis=1), gaps.mean(axis=1)
+    unit[unit == 0] = 1.0
+    sd = (gaps / unit[:, None]).std(axis=1, ddof=1) * unit
+    skew = (((gaps - centre[:, None]) / (sd + (sd == 0))[:, None]) ** 3).mean(axis=1)
+    return samples[:, 0] + centre, sd, skew
 
 
 def margins(t: float, leaning: Any) -> tuple[Any, Any]:
@@ -194,16 +255,14 @@ def lean(skew: Any, n: Any) -> Any:
     return (2 + np.minimum(40 / n, 2)) * onset * skew / (6 * n**0.5)
 
 
-def _score_interval(shares: Sample, margin: float, confidence: float) -> tuple[float, float]:
+def _score_interval(shape: _Shape, margin: float, confidence: float) -> tuple[float, float]:
     """Wilson's interval, for a variance of φμ(1 - μ). For zeros and ones φ is 1.
 
     Otherwise φ is such that a small t `margin` is kept, but at least the share of runs at an end.
     """
-    n, mean = len(shares), float(shares.mean())
-    at_an_end = float((np.abs(shares - 0.5) > 0.49).mean())
-    most = z_critical(confidence) ** 2 / n
+    mean, most = shape.height, z_critical(confidence) ** 2 / shape.n
     spread = margin**2 / (mean * (1 - mean)) if 0 < mean < 1 else 0.0
-    return wilson(mean, min(max(spread, at_an_end * most), most))
+    return wilson(mean, min(max(spread, shape.at_an_end * most), most))
 
 
 def wilson(share: float, spread: float) -> tuple[float, float]:
@@ -225,7 +284,10 @@ def z_critical(confidence: float) -> float:
 def mean_of(values: ArrayLike) -> Measured:
     """The mean of one value a run, always with its interval, for a paper's claim. No NaN counts."""
     sample = np.asarray(values, dtype=np.float64)
-    return Measured(*_interval(sample[~np.isnan(sample)], 0.95, ANY)[:3])
+    if len(sample := sample[~np.isnan(sample)]) < 2:
+        return Measured(float(sample[0]) if len(sample) else None)
+    (shape,) = _shapes(sample[None], 0.95, [ANY])
+    return Measured(shape.mean, *_interval(shape, 0.95, ANY))
 
 
 def median_of(values: ArrayLike) -> Measured:
@@ -233,12 +295,15 @@ def median_of(values: ArrayLike) -> Measured:
     ordered = np.sort(np.asarray(values, dtype=np.float64))
     ordered = ordered[~np.isnan(ordered)]
     n = len(ordered)
+    median = float(ordered[(n - 1) // 2 : n // 2 + 1].mean()) if n else None
     if n < 6:
-        return Measured(float(np.median(ordered)) if n else None)
-    from scipy.special import bdtr
-
-    outside = int((bdtr(np.arange(n), n, 0.5) <= 0.025).sum()) - 1
-    return Measured(float(np.median(ordered)), float(ordered[outside]), float(ordered[~outside]))
+        return Measured(median)
+    # The binomial distribution, without SciPy, whose import takes longer than a whole simulation.
+    steps = np.arange(n)
+    logs = np.append(0.0, np.log((n - steps) / (steps + 1)).cumsum())
+    at_most = np.exp(logs - logs.max()).cumsum()
+    outside = int((at_most <= 0.025 * at_most[-1]).sum()) - 1
+    return Measured(median, float(ordered[outside]), float(ordered[~outside]))
 
 
 def share_of(successes: int, trials: int) -> Measured:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import polars as pl
+from numpy.typing import NDArray
 
+from epoch._backends.arrays import Arrays
 from epoch._base.text import counted
 from epoch._model.summary import Cell, Ending, Panel
 from epoch._statistics.estimates import Limits, Sample
@@ -21,16 +22,14 @@ ENDINGS = {
 INTERMITTENT = ("relative_wage",)
 
 
-def endings(runs: pl.DataFrame, last: Callable[[str], Sample]) -> pl.Series:
+def endings(runs: Arrays, last: Callable[[str], Sample]) -> NDArray[np.object_]:
     if "trapped" in runs:
-        trapped = runs["trapped"].fill_null(False).to_numpy()
+        trapped = runs["trapped"] == 1
     else:
         # Format 1 does not record which way a run was absorbed.
         trapped = (last("skilled_seniors") == 0) | (last("growth_rate") == 0)
-        trapped = (trapped | (last("unskilled_workers") > 0)) & (
-            runs["status"] == "absorbed"
-        ).to_numpy()
-    return runs["status"].clone().scatter(np.flatnonzero(trapped), "trapped")
+        trapped = (trapped | (last("unskilled_workers") > 0)) & (runs["status"] == "absorbed")
+    return np.where(trapped, "trapped", runs["status"])
 
 
 def limits(model: EducationNetwork, output: str) -> Limits:
@@ -59,8 +58,8 @@ def panels(model: EducationNetwork) -> list[Panel]:
     return [Panel((size, "Last period", "Mean over periods"), rows)]
 
 
-def cautions(model: EducationNetwork, runs: pl.DataFrame) -> list[str]:
-    if not (absorbed := runs["absorbed"].sum()):
+def cautions(model: EducationNetwork, runs: Arrays) -> list[str]:
+    if not (absorbed := np.count_nonzero(runs["absorbed"] == 1)):
         return []
     note = (
         f"{absorbed:,} of {len(runs):,} runs were absorbed: they ended with no skilled senior "

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
+from epoch._backends.arrays import Arrays
 from epoch._model.summary import Cell, Ending, Panel
 from epoch._statistics.estimates import Limits, Sample
 from epoch.models.nelson_winter.parameters import NelsonWinter
@@ -89,7 +89,7 @@ def panels(model: NelsonWinter) -> list[Panel]:
     ]
 
 
-def cautions(model: NelsonWinter, runs: pl.DataFrame) -> list[str]:
+def cautions(model: NelsonWinter, runs: Arrays) -> list[str]:
     supply = model.n_firms * model.initial_productivity * model.initial_capital
     log_price = math.log(model.demand) - math.log(supply) / model.demand_elasticity
     if model.unit_cost and log_price <= math.log(model.unit_cost / model.initial_productivity):

@@ -1,7 +1,9 @@
 """What the terminal shows of a result."""
 
-import polars as pl
+import numpy as np
+from numpy.typing import NDArray
 
+from epoch._backends.arrays import Arrays
 from epoch._model.summary import Cell, Panel
 from epoch._statistics.estimates import Limits
 from epoch.models.north_south.parameters import NorthSouth
@@ -52,27 +54,27 @@ def panels(model: NorthSouth) -> list[Panel]:
     ]
 
 
-def cautions(model: NorthSouth, runs: pl.DataFrame) -> list[str]:
-    def counted(chosen: pl.DataFrame) -> str:
+def cautions(model: NorthSouth, runs: Arrays) -> list[str]:
+    def counted(chosen: NDArray[np.bool_]) -> str:
         return (
             "The GA's answer"
             if len(runs) == 1
-            else f"In {len(chosen):,} of {len(runs):,} runs the GA's answer"
+            else f"In {chosen.sum():,} of {len(runs):,} runs the GA's answer"
         )
 
     cautions = []
-    if len(infeasible := runs.filter(status="infeasible")):
+    if (infeasible := runs["status"] == "infeasible").any():
         cautions.append(
             f"{counted(infeasible)} is infeasible: North has nothing to consume at some node, "
             "so there are no objectives. Raise ga.generations, or check the bounds."
         )
-    if len(unconverged := runs.filter(status="ok", converged=False)):
+    if (unconverged := (runs["status"] == "ok") & (runs["converged"] == 0)).any():
         cautions.append(
             f"{counted(unconverged)} has not converged: it is up to "
-            f"{max(unconverged['error']):.2%} from the exact path, which is more than the "
+            f"{runs['error'][unconverged].max():.2%} from the exact path, which is more than the "
             "tolerance. Raise ga.generations or ga.bits, or set solver to exact."
         )
-    if len(bounded := runs.filter(at_bound=True)):
+    if (bounded := runs["at_bound"] == 1).any():
         cautions.append(
             f"{counted(bounded)} touches a bound. If it stays there with more generations, "
             "widen bounds.knowledge, bounds.price or bounds.resource."

@@ -1,7 +1,8 @@
 """What the terminal shows of a result."""
 
-import polars as pl
+import numpy as np
 
+from epoch._backends.arrays import Arrays
 from epoch._model.summary import Cell, Ending, Panel
 from epoch._statistics.estimates import Limits
 from epoch.models.takeoff.parameters import Takeoff, can_take_off, no_high_state
@@ -51,9 +52,9 @@ def panels(model: Takeoff) -> list[Panel]:
     ]
 
 
-def cautions(model: Takeoff, runs: pl.DataFrame) -> list[str]:
+def cautions(model: Takeoff, runs: Arrays) -> list[str]:
     cautions = []
-    if not can_take_off(model) and runs["takeoff_period"].is_null().all():
+    if not can_take_off(model) and np.isnan(runs["takeoff_period"]).all():
         cautions.append(f"{no_high_state(model)} The economy cannot take off.")
     if model.countries == 1 and model.migration_rate:
         cautions.append("migration_rate has no effect with one country. Set countries too.")
