@@ -8,6 +8,7 @@ from epoch._api.result import Result
 from epoch._backends.python.user_errors import with_source
 from epoch._backends.registry import resolve
 from epoch._base.errors import InputError, warn
+from epoch._base.fingerprint import one_call
 from epoch._experiment.experiment import (
     Experiment,
     Shock,
@@ -175,7 +176,7 @@ def run(
         points = choose_points(type(model), grid, table, design, drawn)
     else:
         model = resolve(model, parameters)
-    with Runner(threads, executor, timeout=timeout) as runner:
+    with Runner(threads, executor, timeout=timeout) as runner, one_call(type(model)):
         if points is not None:
             model = probed_at(_shared(model, parameters, points), points.some())
         if summary_only and outputs is None:

@@ -19,8 +19,10 @@ _BUILT_IN = (dict, list, tuple, set, frozenset, int, float, complex, str, bytes)
 
 def is_a(value: object, module: str, *names: str) -> bool:
     """`isinstance` without the import: nothing is of a class that has not been loaded."""
-    classes = (getattr(sys.modules.get(module), name, None) for name in names)
-    return any(isinstance(kind, type) and issubclass(type(value), kind) for kind in classes)
+    for name in names if (loaded := sys.modules.get(module)) is not None else ():
+        if isinstance(kind := getattr(loaded, name, None), type) and issubclass(type(value), kind):
+            return True
+    return False
 
 
 def is_special(name: object) -> bool:

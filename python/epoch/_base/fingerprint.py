@@ -1,9 +1,11 @@
 """Knowing a user's function or class by what it does, and saying which part of it has changed."""
 
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
+from typing import Literal
 
 from epoch._base.survey import survey
 
@@ -14,6 +16,10 @@ PYTHON = "the version of Python"
 EDITION = "the edition of the fingerprint"
 #: For a part that a model's own runs have changed, such as a cache, its hash before they did.
 _BEFORE_RUNS: dict[tuple[object, str, str], str] = {}
+#: The class that a call to epoch is running, and the fingerprints that have been taken of it.
+_IN_CALL: ContextVar[tuple[object, dict[str, dict[str, str]]]] = ContextVar(
+    "in call", default=(None, {})
+)
 
 
 def fingerprint(code: object, like: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -46,6 +52,28 @@ def fingerprint(code: object, like: Mapping[str, str] | None = None) -> dict[str
         parts |= {f"the version of `{name}`": version for name, version in versions if version}
         parts[EDITION] = "2"
     return parts
+
+
+@contextmanager
+def one_call(kind: type) -> Iterator[None]:
+    """Within it, this class is taken not to be edited. The next call looks at it anew."""
+    token = _IN_CALL.set((kind, {}))
+    try:
+        yield
+    finally:
+        _IN_CALL.reset(token)
+
+
+def fingerprint_in_call(
+    code: object, purpose: Literal["compiling", "provenance"] = "compiling"
+) -> dict[str, str]:
+    """Taken once for each purpose, as trials come between the two, and may fill a cache."""
+    running, taken = _IN_CALL.get()
+    if running is not code:
+        return fingerprint(code)
+    if purpose not in taken:
+        taken[purpose] = fingerprint(code)
+    return taken[purpose]
 
 
 def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:

@@ -8,25 +8,28 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property, partial, partialmethod
+from functools import cached_property, lru_cache, partial, partialmethod
 from importlib.util import resolve_name
 from pathlib import PurePath
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from epoch._base import bytecode
 from epoch._base.content_hash import attributes, contents, is_a, is_special, pickled
-from epoch._base.digest import Node, digest
+from epoch._base.digest import Node, digest, whole_hash
 from epoch._base.ownership import is_own, own_module_code
 
 _Parts: TypeAlias = Iterator[tuple[str, object]]
 _BOOKKEEPING = {"model_config", "model_fields", "model_computed_fields", "_abc_impl"}
+#: Objects of these types cannot be decorators.
+_BARE = (type(None), bool, int, float, str, tuple, list, dict, set, frozenset)
 #: From Python 3.14, a class's annotations are a function.
 _ANNOTATIONS = {"__annotate__", "__annotate_func__"}
 #: The options of Numba that can change a number.
 _NUMERICS = ("fastmath", "error_model", "parallel")
 #: Longer collections are taken for data, and not for names of files.
 _MOST_TEXTS = 100
+_MOST_CODES = 4096
 #: A result notes their versions itself, or its numbers do not depend on them.
 _PLATFORM = {"epoch", "numpy", "numba", "pydantic", *sys.stdlib_module_names}
 
@@ -80,6 +83,10 @@ def _name(thing: Any) -> str:
 
 def _wrapped(value: object) -> object:
     """What a decorator was put on, or None."""
+    if type(value) is FunctionType:
+        return vars(value).get("__wrapped__")
+    if type(value) in _BARE:
+        return None
     if is_a(value, "numba.core.dispatcher", "Dispatcher"):
         return vars(value)["py_func"]
     if is_a(value, "numba.np.ufunc.dufunc", "DUFunc"):
@@ -143,6 +150,28 @@ def is_framework(base: type) -> bool:
     package, *inner = _module(base).split(".")
     private = not inner or any(part.startswith("_") for part in inner)
     return base is object or package.startswith("pydantic") or (package == "epoch" and private)
+
+
+class _Facts(NamedTuple):
+    reads: list[tuple[bool, list[str]]]
+    imports: list[str]
+    texts: list[str]
+    makes_sets: bool
+
+
+@lru_cache(_MOST_CODES)
+def _facts(code: CodeType) -> _Facts:
+    """Only a code object cannot change, so nothing else is remembered between two surveys."""
+    reads, imports, texts = bytecode.reads(code), bytecode.imports(code), bytecode.texts(code)
+    return _Facts(list(reads), list(imports), list(texts), bytecode.makes_sets(code))
+
+
+@lru_cache(_MOST_CODES)
+def _hashed_code(code: CodeType) -> tuple[Node, Survey]:
+    """Its node, and what a walk over its steps and constants finds."""
+    reader, node = _Reader(thorough=True), Node("code", bytecode.listing(code))
+    reader.note_texts(node)
+    return Node("code", known=whole_hash(node, reader.describe)), reader.found
 
 
 class _Reader:
@@ -216,12 +245,14 @@ class _Reader:
         return parts
 
     def describe(self, value: Any) -> Node:
-        node = self._describe(value)
+        self.note_texts(node := self._describe(value))
+        return node
+
+    def note_texts(self, node: Node) -> None:
         if len(node.holds) <= _MOST_TEXTS:
             flat: Iterator[Any] = (h if type(h) in (tuple, list) else [h] for h in node.holds)
             few = (held for held in flat if len(held) <= _MOST_TEXTS)
             self.found.texts.update(one for held in few for one in held if type(one) is str)
-        return node
 
     def _describe(self, value: Any) -> Node:
         try:
@@ -236,7 +267,7 @@ class _Reader:
     def _code(self, value: Any) -> Node | None:
         kind = type(value)
         if kind is CodeType:
-            return Node("code", bytecode.listing(value))
+            return self._listed(value)
         if kind is MethodType:
             return Node("method", [value.__func__, value.__self__])
         if kind in (partial, partialmethod):
@@ -277,6 +308,12 @@ class _Reader:
             return Node("function", [self._gathered(self._function(value))])
         self.found.packages.add(_package(value))
         return Node(_name(value), [_closure(value)] if "<locals>" in value.__qualname__ else [])
+
+    def _listed(self, code: CodeType) -> Node:
+        node, found = _hashed_code(code)
+        self.found.texts |= found.texts
+        self.found.has_sets |= found.has_sets
+        return node
 
     def _data(self, value: Any) -> Node:
         kind = type(value)
@@ -347,14 +384,14 @@ class _Reader:
         if id(function) not in self._read_by:
             self._read_by[id(function)] = function
             self.found.functions.append(function)
-            self.found.has_sets |= bytecode.makes_sets(code)
-            self.found.texts.update(bytecode.texts(code))
+            self.found.has_sets |= _facts(code).makes_sets
+            self.found.texts.update(_facts(code).texts)
             self._note_reads(function)
             self._note_imports(code, function.__globals__.get("__package__"))
 
     def _note_reads(self, function: FunctionType) -> None:
         cells = _closure(function)
-        for enclosed, (name, *dots) in bytecode.reads(function.__code__):
+        for enclosed, (name, *dots) in _facts(function.__code__).reads:
             scope = cells if enclosed else function.__globals__
             if name not in scope or is_special(name):
                 continue
@@ -377,7 +414,7 @@ class _Reader:
             self._reads.append((part, value, function.__code__))
 
     def _note_imports(self, code: CodeType, package: str | None) -> None:
-        for written in bytecode.imports(code):
+        for written in _facts(code).imports:
             with suppress(ImportError, OSError, SyntaxError, ValueError):
                 if (name := resolve_name(written, package)) not in self.found.imports:
                     self.found.imports.add(name)

@@ -16,6 +16,8 @@ from epoch._runner.repeats import Outcome
 #: A batch should take a tenth of the time so far, within these limits. That bounds both what a
 #: kill loses and the number of files.
 _SECONDS = (1.0, 60.0)
+#: The last batches shrink to this part of that time, as sending one takes some milliseconds.
+_SHORTEST = 1 / 16
 _MOST_RUNS = 32_768
 #: How many times the runs of any finished batch the next may have, as costs are only guessed.
 _GROWTH = 16
@@ -47,8 +49,9 @@ class Backlog:
         most = max(min(_GROWTH * self._pace.largest, _MOST_RUNS), threads)
         points = np.concatenate([span.jobs()[0] for span in _first(self._spans, most)])
         seconds = float(np.clip((time.monotonic() - self._pace.began) / 10, *_SECONDS))
-        count = _within(self.plan.run_cost[points], self._pace.cost_a_second * seconds)
-        count = min(count, max(math.ceil(self.runs / sharers), count // 16))
+        costs, budget = self.plan.run_cost[points], self._pace.cost_a_second * seconds
+        share = max(math.ceil(self.runs / sharers), _within(costs, budget * _SHORTEST))
+        count = min(_within(costs, budget), share)
         # Threads wait for a batch's last run, which matters less if each has had several.
         count = max(count, 4 * threads if threads > 1 else 1)
         count = min(
@@ -65,6 +68,12 @@ class Backlog:
             self.runs -= span.size
         # Costs are only guessed, so the back end stops a batch that takes far too long.
         return self._checked(self.plan.task(batch, threads, 2 * seconds))
+
+    def is_growing(self, sharers: int) -> bool:
+        """Whether the next batch would be larger if it waited for one that is under way."""
+        most, pace = _GROWTH * self._pace.largest, self._pace.cost_a_second
+        seconds = most * self._cost(list(_first(self._spans, 1))) / pace if pace else 0.0
+        return most < min(self.runs / sharers, _MOST_RUNS) and seconds < _SECONDS[0]
 
     def take_all(self) -> Task:
         """One batch keeps every thread busy to the end, and its columns need no joining."""

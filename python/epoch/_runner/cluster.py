@@ -105,11 +105,12 @@ class Workers:
         try:
             while backlog.runs or under_way:
                 with _explained():
-                    # Two batches a slot, so that none waits for the network.
-                    window = 2 * max(1, self._census())
+                    # Two batches a slot, so that none waits for the network, unless both are tiny.
+                    window = 2 * (slots := max(1, self._census()))
                     size = min(CHUNK_BYTES, _BYTES_UNDER_WAY / window)
                     while backlog.runs and (
-                        len(under_way) < window or self._wants_more(backlog, under_way.values())
+                        len(under_way) < (slots if backlog.is_growing(window) else window)
+                        or self._wants_more(backlog, under_way.values())
                     ):
                         task = backlog.take(sharers=window, most_bytes=size)
                         unfinished[id(task)] = task

@@ -20,7 +20,7 @@ from epoch._backends.rust import RustBackend
 from epoch._base import inputs, machine
 from epoch._base.deferred import pl
 from epoch._base.errors import InputError, shown
-from epoch._base.fingerprint import fingerprint
+from epoch._base.fingerprint import fingerprint, fingerprint_in_call
 from epoch._base.progress import progress_bar
 from epoch._base.survey import Survey, survey
 from epoch._experiment.experiment import MAX_RUNS, Experiment, require_within
@@ -335,5 +335,6 @@ def _fingerprints(
     seen, prints = Counter[str](), {}
     for (role, _), code in found.items():
         seen[role] += 1
-        prints[role + f" {seen[role]}" * (seen[role] > 1)] = fingerprint(code, like)
+        own = fingerprint_in_call(code, "provenance") if like is None else fingerprint(code, like)
+        prints[role + f" {seen[role]}" * (seen[role] > 1)] = own
     return prints

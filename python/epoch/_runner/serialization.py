@@ -29,9 +29,12 @@ _LARGE_BYTES = 32_000
 #: How many opened payloads a worker keeps besides those of its latest batch.
 _SPARE_PAYLOADS = 2
 
+_CACHED = type(cache(id))
 _SENT: "weakref.WeakValueDictionary[str, Serialized]" = weakref.WeakValueDictionary()
 _PICKLING, _OPENING = threading.Lock(), threading.Lock()
 _OPENED: dict[str, object] = {}
+#: All the modules when they were last looked at, and the user's own among them.
+_sifted: tuple[dict[str, ModuleType], dict[str, ModuleType]] = {}, {}
 
 
 class Unportable(InputError):
@@ -172,15 +175,13 @@ def _by_value(thing: object, model: Model, payloads: Mapping[int, SharedPayload]
 
 
 def _own_modules() -> dict[str, ModuleType]:
-    return _own(
-        tuple(pair for pair in sys.modules.copy().items() if isinstance(pair[1], ModuleType))
-    )
-
-
-@lru_cache(maxsize=1)
-def _own(modules: tuple[tuple[str, ModuleType], ...]) -> dict[str, ModuleType]:
     """Sifting them takes longer than all else that goes into sending a batch."""
-    return {name: module for name, module in modules if module.__name__ == name and is_own(module)}
+    global _sifted
+    if (loaded := sys.modules.copy()) != (known := _sifted)[0]:
+        modules = ((name, one) for name, one in loaded.items() if isinstance(one, ModuleType))
+        own = {name: one for name, one in modules if one.__name__ == name and is_own(one)}
+        known = _sifted = loaded, own
+    return known[1]
 
 
 class _Call:
@@ -216,7 +217,7 @@ def _pickled(
             for name in ("random", "numpy.random"):
                 if part is _shared_generator(name):
                     return _shared_generator, (name,)
-            if type(part) is type(cache(id)) and is_own(part.__wrapped__):
+            if type(part) is _CACHED and is_own(part.__wrapped__):
                 return _cached, (part.__wrapped__, part.cache_parameters())
             return super().reducer_override(part)
 

@@ -19,6 +19,7 @@ from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
 from epoch._base.discretion import public_text
 from epoch._base.errors import InputError, shown, unknown, warn, whole_number
+from epoch._base.fingerprint import one_call
 from epoch._experiment.experiment import (
     Experiment,
     Shock,
@@ -135,6 +136,7 @@ def calibrate(
     # The search has a progress bar of its own.
     with Runner(threads, executor, timeout=timeout, progress=lambda *_: None) as runner:
         space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
+        runner.enter_context(one_call(type(space.model)))
         statistic = checked_statistic(space.model, statistic, during := checked_window(during))
         # Making a plan refuses a shock that lies outside the run.
         experiment = Plan(

@@ -17,6 +17,7 @@ from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.concat import joined
 from epoch._base.errors import InputError, shown, warn
+from epoch._base.fingerprint import one_call
 from epoch._base.text import listed
 from epoch._experiment.experiment import Shock, checked_experiment, provenance
 from epoch._model.backend import Recording, Window
@@ -82,7 +83,7 @@ def response(
     if not isinstance(relative, bool):
         raise InputError(f"relative must be True or False, not {shown(relative)}.")
     paths, rows, notes = [], [], _Notes(missing := checked_missing(missing))
-    with Runner(threads, executor, timeout=timeout) as runner:
+    with Runner(threads, executor, timeout=timeout) as runner, one_call(type(model)):
         lines = impulses(model, shocks, duration, vary)
         recording, names = _recording(model, outputs, during)
         base = Plan(checked_experiment(model, replicates, seed, recording, ()))

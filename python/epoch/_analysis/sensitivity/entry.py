@@ -17,6 +17,7 @@ from epoch._analysis.space import Ranges, Space, checked_space, saved
 from epoch._api.result import Result
 from epoch._base import machine
 from epoch._base.errors import InputError, unknown, warn, whole_number
+from epoch._base.fingerprint import one_call
 from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, Shock, checked_seed
 from epoch._experiment.points import MAX_POINTS, Points
@@ -125,6 +126,7 @@ def sensitivity(
             space = checked_space(
                 Result(result) if result else model, parameters, ranges, shocks, MAX_PARAMETERS
             )
+            runner.enter_context(one_call(type(space.model)))
             statistic = checked_statistic(space.model, statistic, during)
             recording, names = lean_recording(space.model, outputs, statistic, during, every)
             held = None if folder is None or overwrite else _held(folder / RUNS)

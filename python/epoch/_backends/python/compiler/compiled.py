@@ -22,7 +22,7 @@ from epoch._backends.python.state import Field, StateSchema
 from epoch._backends.python.user_errors import START
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
-from epoch._base.fingerprint import fingerprint
+from epoch._base.fingerprint import fingerprint_in_call
 from epoch._model.base import Model, look_up
 from epoch._model.fields import Parameters, declared
 
@@ -44,7 +44,7 @@ class Kernels:
         #: The bytes that the learners of a run may hold.
         self.room = 0.75 * machine.free_memory()
         self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
-        self._code = fingerprint(type(origin))
+        self._code = fingerprint_in_call(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
         #: Set to 1 from another thread, it stops the runs between two periods.
@@ -153,7 +153,8 @@ def schema_key(model: Model) -> str:
         (type(v), v if isinstance(v, str) else type(v) in (bool, int, float) and not v)
         for v in (look_up(model, name) for name in declared(type(model)))
     ]
-    facts = fingerprint(type(model)), switches, _core.VERSION, cache.own_sources(), np.__version__
+    code = fingerprint_in_call(type(model))
+    facts = code, switches, _core.VERSION, cache.own_sources(), np.__version__
     return f"state_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
 
 
