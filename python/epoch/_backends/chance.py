@@ -5,7 +5,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from epoch._backends.python import probe
 from epoch._backends.stored import AbsentModel
 from epoch._base import bytecode
 from epoch._base.survey import Survey, survey
@@ -25,6 +24,8 @@ def is_exact(model: Model, point: Model | None = None) -> bool:
             return False
         if not model._extends:
             return True
+    from epoch._backends.python import probe
+
     if (kind := type(model)) not in _DRAWING:
         code = survey(model._code()["model"])
         draws = _adds_draws(code) if model._extends else _reads_generator(kind)
@@ -40,6 +41,8 @@ def _adds_draws(code: Survey) -> bool:
 
 
 def _reads_generator(kind: Any) -> bool:
+    from epoch._backends.python import probe
+
     if hasattr(kind, "_function"):
         return bool(kind._takes_seed and probe.reads_argument(kind._function, "seed"))
     return any(probe.reads_argument(getattr(kind, name, None), 2) for name in ("start", "step"))

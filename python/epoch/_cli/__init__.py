@@ -1,5 +1,6 @@
 """The `epoch` command. Commands import what they need when they run, so that help is quick."""
 
+import copy
 import errno
 import gc
 import io
@@ -24,8 +25,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (describe, run, explore, analyse, examine, present):
-    app.add_typer(commands.app)
+app.registered_commands = [
+    command
+    for module in (describe, run, explore, analyse, examine, present)
+    for command in module.app.registered_commands
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,6 +50,14 @@ def _epoch(
 
     Start with: epoch simulate --model nelson-winter --replicates 20
     """
+
+
+def _narrowed(name: str | None) -> typer.Typer:
+    """With only the named command, if there is one: Typer sets up all that it has."""
+    named = (c for c in app.registered_commands if c.callback and c.callback.__name__ == name)
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = list(named) or app.registered_commands
+    return narrowed
 
 
 class _Outlet(io.FileIO):
@@ -94,12 +106,14 @@ def main() -> None:
     outlet, _ = _guard("stdout"), _guard("stderr")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Nor does it use any plugin of Pydantic's, which would search every installed package for one.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     # Imports make many objects and no garbage, and the usual thresholds sweep them again and again.
     gc.set_threshold(200_000)
     try:
         with notes.heard_by(lambda note: _tell("Note:", note)):
             # On Windows, Typer would expand the ? of a quoted `run?.csv` or the $ of a label.
-            app(prog_name="epoch", windows_expand_args=False)
+            _narrowed(next(iter(sys.argv[1:]), None))(prog_name="epoch", windows_expand_args=False)
     except InputError as error:
         _tell("Error:", error)
         sys.exit(1 if isinstance(error, ModelError) else 2)

@@ -7,7 +7,6 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -223,6 +222,8 @@ class Runner(ExitStack):
         self, backlog: Backlog, progress: Progress, isolation: Isolation | None, seconds: float
     ) -> Batches:
         """In turn, until what is left would take long enough to pay for more processes."""
+        from concurrent.futures import ThreadPoolExecutor
+
         from epoch._runner import cluster, processes
 
         total, in_turn = backlog.runs, _in_turn(backlog, progress, isolation)
