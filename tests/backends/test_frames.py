@@ -1,12 +1,14 @@
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from epoch._backends.frames import _copied, _wrapped
-from epoch._model.backend import MISSING_INTEGER
+from epoch._backends import frames
+from epoch._backends.arrays import FrameArrays, SheetArrays
+from epoch._backends.frames import _copied, _wrapped, run_means
+from epoch._model.backend import MISSING_INTEGER, Column, Table
 
 LABELS = ("fixed", "", "Özyıldırım, with a label that is too long to be kept inline")
 COLUMNS = [
@@ -28,7 +30,7 @@ ROW = st.tuples(
 
 @pytest.mark.slow
 @given(st.lists(ROW, max_size=70))
-def test_a_copied_table_and_a_wrapped_one_hold_the_rows_that_were_recorded(rows):
+def test_a_copied_table_a_wrapped_one_and_arrays_hold_the_rows_that_were_recorded(rows):
     schema = {
         "replicate": pl.Int64,
         "price": pl.Float64,
@@ -51,3 +53,31 @@ def test_a_copied_table_and_a_wrapped_one_hold_the_rows_that_were_recorded(rows)
             expected.select("replicate", "reason", "price", "firms", "alive", "strategy"),
             check_exact=True,
         )
+    columns = {name: Column(name, "", kind, labels) for name, kind, labels in COLUMNS}
+    sheet = "firms", list(columns), cells.view(np.uint64).ravel(), [len(rows)], has_missing
+    direct = SheetArrays({"firms": Table("firms", "", columns, True, True)}, sheet, ([], [], []))
+    for arrays in (direct, FrameArrays(expected)):
+        assert arrays["strategy"].tolist() == expected["strategy"].to_list()
+        for place, name in enumerate(list(columns)[:4]):
+            numbers = np.array([row[place] for row in rows], float)
+            np.testing.assert_array_equal(arrays[name].astype(float), numbers)
+            for some in (slice(1, 4), np.arange(0, len(rows), 3)):
+                np.testing.assert_array_equal(arrays.take(name, some), numbers[some])
+
+
+@pytest.mark.parametrize("values_a_call", [0, 1000])
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.lists(st.sampled_from([0, 1, 40, 40]), max_size=8), st.booleans())
+def test_a_runs_mean_adds_its_values_one_by_one(values_a_call, seed, lengths, whole):
+    rng, runs = np.random.default_rng(seed), np.repeat(range(len(lengths)), lengths).astype(np.intp)
+    values = rng.normal(size=len(runs)) * 10.0 ** rng.integers(-9, 9, len(runs))
+    values[rng.random(len(runs)) < 0.02] = np.nan
+    sums, counts = np.zeros((2, len(lengths)))
+    for run, value in zip(runs, values, strict=True):
+        if whole or not np.isnan(value):
+            sums[run] += value
+            counts[run] += 1
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(frames, "_VALUES_A_CALL", values_a_call)
+        found = run_means(values, runs, len(lengths), whole=whole)
+    np.testing.assert_array_equal(found, sums / np.where(counts, counts, np.nan))

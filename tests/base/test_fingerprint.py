@@ -9,7 +9,7 @@ import types
 import numpy as np
 import pytest
 
-from epoch._base.fingerprint import PYTHON, changes, fingerprint
+from epoch._base.fingerprint import PYTHON, changes, fingerprint, fingerprint_in_call, one_call
 from epoch._base.ownership import is_own_file
 
 HEAD = "import dataclasses, enum, functools, math\nimport numpy as np\nimport epoch\n"
@@ -188,7 +188,7 @@ SCRIPT = """
 import collections, json, logging, pickle, random, typing
 from os import environ
 import cloudpickle
-from epoch._base.fingerprint import fingerprint
+from epoch._base.fingerprint import fingerprint, fingerprint_in_call, one_call
 
 class Kind(enum.Enum):
     A = 1
@@ -231,7 +231,7 @@ if __name__ == "__main__":
 """
 IMPORTER = """
 import json, pickle
-from epoch._base.fingerprint import fingerprint
+from epoch._base.fingerprint import fingerprint, fingerprint_in_call, one_call
 sent = [fingerprint(thing) for thing in pickle.load(open("things.pickle", "rb"))]
 import script
 print(json.dumps([sent, script.prints()[1]]))
@@ -317,3 +317,17 @@ def test_a_package_in_a_target_folder_is_not_the_users_own(tmp_path, monkeypatch
     monkeypatch.syspath_prepend(tmp_path)
     assert not is_own_file(str(tmp_path / "farm/crops.py"))
     assert is_own_file(str(tmp_path / "model.py"))
+
+
+def test_a_class_is_surveyed_once_in_a_call_and_anew_in_the_next():
+    scope = {"__name__": "__main__", "RATE": 1}
+    exec("class Kind:\n def step(self): return RATE\nclass Other(Kind): pass", scope)
+    kind, other = scope["Kind"], scope["Other"]
+    with one_call(kind):
+        first = [fingerprint_in_call(kind), fingerprint_in_call(other)]
+        scope["RATE"] = 2
+        assert fingerprint_in_call(kind) is first[0]
+        assert changes(first[1], fingerprint_in_call(other)) == ["the global `RATE`"]
+        with one_call(kind):
+            assert changes(first[0], fingerprint_in_call(kind)) == ["the global `RATE`"]
+    assert changes(first[0], fingerprint_in_call(kind)) == ["the global `RATE`"]

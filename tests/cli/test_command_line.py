@@ -74,7 +74,7 @@ def test_every_command_has_help_and_says_what_it_lacks():
         assert isinstance(bare.exception, SystemExit | InputError) or name == "models"
 
 
-def test_help_and_the_main_job_import_only_what_they_need():
+def test_help_imports_only_what_it_needs():
     def imported(*arguments):
         command = [sys.executable, "-X", "importtime", "-m", "epoch", *arguments]
         log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
@@ -82,7 +82,6 @@ def test_help_and_the_main_job_import_only_what_they_need():
 
     heavy = {"scipy", "matplotlib", "jinja2", "distributed", "rich.progress"}
     assert not imported("--help") & {"numpy", "polars", "pydantic", *heavy}
-    assert not imported("simulate", "--model", "nelson-winter", "--periods", "1") & heavy
 
 
 def test_a_long_run_shows_a_bar_and_stops_on_ctrl_c():

@@ -155,13 +155,23 @@ def test_bad_flags_exit_with_2_and_write_nothing(flags, message, command, tmp_pa
 
 
 @pytest.mark.slow
-def test_the_main_job_imports_nothing_that_it_does_not_need():
+def test_the_screen_of_a_model_in_rust_imports_nothing_that_it_does_not_need():
+    others = [
+        "takeoff --periods 6",
+        "education-network --set population=10",
+        "north-south --set ga.generations=2",
+        "unified-growth --periods 2",
+    ]
+    jobs = [SMALL, *(f"--model {model} --seed 1" for model in others)]
     script = (
         "import sys, epoch._cli\n"
-        "try: epoch._cli.main()\n"
-        "except SystemExit: print(*sys.modules, file=sys.stderr)"
+        "for job in sys.argv[1:]:\n"
+        "  sys.argv[1:] = ['simulate', '--replicates', '6', *job.split()]\n"
+        "  try: epoch._cli.main()\n"
+        "  except SystemExit as exit: assert exit.code == 0\n"
+        "print(*sys.modules, file=sys.stderr)"
     )
-    arguments = [sys.executable, "-c", script, "simulate", *SMALL.split()]
+    arguments = [sys.executable, "-c", script, *jobs]
     modules = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr.split()
     assert "epoch._api.simulate" in modules
     own = (
@@ -171,8 +181,10 @@ def test_the_main_job_imports_nothing_that_it_does_not_need():
         "runner.saving",
         "runner.cluster",
         "show.plots",
+        "backends.python",
     )
-    assert not {"scipy", "distributed", *(f"epoch._{name}" for name in own)} & set(modules)
+    heavy = {"polars", "scipy", "numba", "matplotlib", "jinja2", "distributed", "numpy.ma"}
+    assert not {*heavy, *(f"epoch._{name}" for name in own)} & set(modules)
     assert "rich" not in modules or version("typer").startswith("0.16.")
 
 

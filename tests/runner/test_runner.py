@@ -1,15 +1,18 @@
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import epoch
-from epoch._experiment.experiment import Experiment
+from epoch._experiment.experiment import Experiment, checked_experiment
 from epoch._experiment.points import Points
 from epoch._experiment.spans import Span
 from epoch._model.backend import Cancelled, Recording
+from epoch._runner.batches import Backlog, Pace
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
+from epoch._runner.repeats import Outcome
 
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=30)
 
@@ -60,3 +63,21 @@ def test_each_point_can_have_replicates_of_its_own():
     Runner().compute(plan_of(points={"demand": [2000.0, 4000.0]}), batches.append, spans)
     whole = epoch.sweep(INDUSTRY, grid={"demand": [2000, 4000]}, replicates=10, seed=1, every=30)
     assert batches[0].record()["series"]["price"].equals(whole.series["price"].gather([5, 19]))
+
+
+def test_few_batches_share_a_seconds_work_between_two_processes():
+    plan = Plan(checked_experiment(epoch.Takeoff(periods=2), 800, 1, Recording(), ()))
+    backlog, sizes = Backlog(plan, plan.spans, 1, Pace()), []
+    while backlog.runs:
+        assert backlog.is_growing(4) == (len(sizes) < 2)
+        sizes.append(runs := len((task := backlog.take(sharers=4)).work.jobs[0]))
+        backlog.settle(task, Outcome([([], ["ok"] * runs, [])], 0.002 * runs))
+    # The last ones are short enough to end together, and long enough to be worth sending.
+    assert sizes[:3] == [1, 16, 196]
+    assert sizes[-3:-1] == [31, 31]
+
+
+def test_a_result_whose_frames_were_never_made_can_be_pickled():
+    result = epoch.simulate(epoch.Takeoff(periods=5), replicates=2, seed=1)
+    assert pickle.loads(pickle.dumps(result)).series.equals(result.series)
+    assert result.series is result.series

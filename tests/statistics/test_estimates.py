@@ -1,16 +1,24 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from epoch._records.outcomes import Cause, Outcomes
 from epoch._statistics import estimates
 from epoch._statistics.differences import Side, difference
 from epoch._statistics.estimates import FEW_RUNS, NO_SPREAD, Limits, by_column, estimate
 from epoch._statistics.replicates import replicates_needed
 from epoch._statistics.two_samples import paired_differences, signed_rank
+from plain_estimates import plain_estimate
 
 SHARE = Limits(0, 1, lumpy=True)
+
+
+def each_estimate(samples, limits=estimates.ANY):
+    return estimates.estimates(samples, 0.95, [limits] * len(samples), [False] * len(samples))
 
 
 @pytest.mark.parametrize("wins", [0, 1, 3, 10, 20])
@@ -54,7 +62,7 @@ def test_an_interval_holds_the_mean_and_keeps_to_the_limits(values, lumpy):
 )
 def test_skewed_outcomes_keep_their_coverage(draw, truth, limits):
     samples = draw(np.random.default_rng(1), (1000, 20))
-    ends = np.array([estimate(sample, 0.95, limits)[1:3] for sample in samples])
+    ends = np.array([found[1:3] for found in each_estimate(samples, limits)])
     assert ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean() >= 0.93
 
 
@@ -103,6 +111,47 @@ def test_estimates_by_column_are_those_of_each_column_alone(seed, runs, scale):
     expected = np.array([found[:3] for found in plain], dtype=float)
     np.testing.assert_allclose(np.transpose(figures), expected, rtol=1e-9, atol=1e-12 * scale)
     assert causes.tolist() == [found.cause for found in plain]
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(0, 2**32), st.sampled_from([1, 2, 5, 20, 150]), st.sampled_from(["null", "omit"])
+)
+def test_estimates_at_many_points_are_exactly_those_of_each_point_alone(seed, runs, missing):
+    rng = np.random.default_rng(seed)
+    shapes = [
+        (rng.normal(size=runs), Limits()),
+        (1e200 * rng.lognormal(size=runs), Limits(0)),
+        (np.full(runs, 0.3), Limits()),
+        (np.full(runs, 0.3), Limits(0.3, 0.3)),
+        (0.1 + (np.arange(runs) < 2), Limits()),
+        (rng.random(runs) < 0.2, SHARE),
+        (rng.random(runs) ** 9, SHARE),
+        (1 + rng.poisson(0.3, runs), Limits(2, 20, lumpy=True)),
+    ] * 2
+    # The second half lacks runs, or their values.
+    samples = [
+        own[: rng.integers(1, runs + 1) if i > 11 else runs] for i, (own, _) in enumerate(shapes)
+    ]
+    starts = np.cumsum([0, *map(len, samples)])
+    values = np.concatenate(samples)
+    causes = (rng.random(len(values)) < 0.1) * rng.integers(1, Cause.NOT_RUN, len(values))
+    causes[: starts[8]] = 0
+    outcomes = Outcomes(np.where(causes, np.nan, values), causes.astype(np.uint8), runs, missing)
+    limits, exact = [own for _, own in shapes], (rng.random(len(shapes)) < 0.3).tolist()
+    found, labels = outcomes.by_point(starts[:-1], 0.9, limits, exact)
+    for point, (start, stop) in enumerate(pairwise(starts)):
+        own = outcomes[start:stop]
+        plain = plain_estimate(own.values, 0.9, limits[point], exact[point])
+        if own.lack.withholds(missing):
+            plain = (None, None, None, None, plain.n, None)
+        assert (found[point], labels[point]) == (plain, own.label)
+
+
+@pytest.mark.parametrize("runs", [6, 7, 8, 9, 20, 101, 5000])
+def test_a_medians_interval_leaves_out_the_binomial_tails(runs):
+    outside = (stats.binom.cdf(np.arange(runs), runs, 0.5) <= 0.025).sum() - 1
+    assert estimates.median_of(range(runs)) == ((runs - 1) / 2, outside, runs - 1 - outside)
 
 
 @given(st.integers(0, 2**32), st.integers(0, 12), st.sampled_from([1e-200, 1.0, 1e200]))
@@ -162,7 +211,7 @@ def test_the_signed_rank_test_of_a_few_tied_pairs_is_exact(seed):
 
 def test_a_mean_that_may_be_zero_gets_no_count_of_replicates():
     samples = np.random.default_rng(1).normal(size=(300, 20))
-    near, far = ([estimate(mean + sample) for sample in samples] for mean in (0, 5))
+    near, far = (each_estimate(mean + samples) for mean in (0, 5))
     counts = [replicates_needed(found, found, 0.05, 0.95) for found in near]
     assert counts.count(None) >= 298
     counts = [replicates_needed(found, found, 0.05, 0.95) for found in far]

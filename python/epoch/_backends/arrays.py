@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats, frame_of, layout
 from epoch._base.deferred import pl
 from epoch._model.backend import MISSING_INTEGER, Columns, Sheet, Table
+
+Rows: TypeAlias = slice | NDArray[np.intp]
 
 
 class Arrays(Protocol):
@@ -32,7 +34,7 @@ class Arrays(Protocol):
 
     def __getitem__(self, name: str) -> NDArray[Any]: ...
 
-    def take(self, name: str, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    def take(self, name: str, rows: Rows) -> NDArray[np.float64]:
         """Some of a column's numbers, at no cost for the others."""
 
 
@@ -52,11 +54,11 @@ class FrameArrays:
         has_gaps = column.null_count() and column.dtype != pl.String
         return floats(column) if has_gaps else column.to_numpy()
 
-    def take(self, name: str, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    def take(self, name: str, rows: Rows) -> NDArray[np.float64]:
         column = self.frame[name].alias("")
         if column.n_chunks() == 1 and column.dtype.is_numeric() and not column.null_count():
             return floats(column.to_numpy()[rows])
-        return floats(column.gather(rows))
+        return floats(column[rows] if isinstance(rows, slice) else column.gather(rows))
 
 
 class SheetArrays:
@@ -85,10 +87,10 @@ class SheetArrays:
         texts = dict(self._texts).get(name)
         return self._read(name, slice(None)) if texts is None else np.array(texts, object)
 
-    def take(self, name: str, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    def take(self, name: str, rows: Rows) -> NDArray[np.float64]:
         return floats(self._read(name, rows))
 
-    def _read(self, name: str, rows: slice | NDArray[np.intp]) -> NDArray[Any]:
+    def _read(self, name: str, rows: Rows) -> NDArray[Any]:
         place = [own for own, _, _ in self._kinds].index(name)
         (_, kind, labels), cells = self._kinds[place], self._cells[place][rows]
         # The frame may share these cells.

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._backends.arrays import Arrays
+from epoch._backends.arrays import Arrays, Rows
 from epoch._backends.frames import floats
 from epoch._base.deferred import pl
 from epoch._model.backend import Window
@@ -29,6 +29,30 @@ Periods: TypeAlias = NDArray[np.int64]
 def point_starts(runs: pl.DataFrame) -> NDArray[np.intp]:
     """The first row of each point."""
     return np.flatnonzero(np.diff(run_ids(runs) >> 32, prepend=-1))
+
+
+def _matches(
+    runs: NDArray[np.intp], times: Periods, wanted: Periods, start: int
+) -> tuple[Rows, Rows]:
+    """The cells of `wanted`, flat, that a piece holds, and its rows that hold them.
+
+    The first row of `wanted` is for the run `start`.
+    """
+    width, (low, high) = wanted.shape[1], np.searchsorted(runs, [start, start + len(wanted)])
+    if low == high:
+        return slice(0), slice(0)
+    first, end, times = runs[low] - start, runs[high - 1] + 1 - start, times[low:high]
+    # Rows that are just the wanted ones need no search.
+    fits = width > 1 and len(times) == (end - first) * width
+    if fits and (times.reshape(-1, width) == wanted[0]).all():
+        return slice(first * width, end * width), slice(low, high)
+    own = runs[low:high] - start
+    if width == 1:
+        found = np.flatnonzero(wanted[:, 0][own] == times)
+        return own[found], found + low
+    places = np.searchsorted(wanted[0], times).clip(max=width - 1)
+    found = np.flatnonzero(wanted[0][places] == times)
+    return (own * width + places)[found], found + low
 
 
 def _at_zero(output: str, text: str) -> float:
@@ -103,15 +127,7 @@ class Courses:
         wanted = np.broadcast_to(periods, (stop - start, periods.shape[-1]))
         values = {name: np.full(wanted.shape, np.nan) for name in outputs}
         for runs, times, piece in self.rows(outputs) if outputs and wanted.size else ():
-            low, high = np.searchsorted(runs, [start, stop])
-            cells, times = runs[low:high] - start, times[low:high]
-            if wanted.shape[1] > 1:
-                places = np.searchsorted(periods, times).clip(max=len(periods) - 1)
-                found = np.flatnonzero(periods[places] == times)
-                cells = (cells * len(periods) + places)[found]
-            else:
-                cells = cells[found := np.flatnonzero(wanted[:, 0][cells] == times)]
-            rows = found + low
+            cells, rows = _matches(runs, times, wanted, start)
             for name in outputs:
                 values[name].ravel()[cells] = piece.take(name, rows)
         after = wanted > self.ends[only, None]

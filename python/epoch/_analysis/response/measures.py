@@ -85,9 +85,9 @@ class Measures:
                 figures[3:, column] = np.nanquantile(self.gaps[:, column], levels)
         columns = dict(zip(["mean", "low", "high", *QUANTILES], figures, strict=True))
         marks = pl.DataFrame([causes.tolist(), labels.tolist()], schema=MARKS, orient="col")
-        return pl.DataFrame(
-            {"period": self.periods, "lag": lags, **columns, "n": counts}, nan_to_null=True
-        ).hstack(marks)
+        # From a dict, Polars would start a thread for each column.
+        named = {"period": self.periods, "lag": lags, **columns, "n": counts}.items()
+        return pl.DataFrame([pl.Series(*one, nan_to_null=True) for one in named]).hstack(marks)
 
     def summary(self) -> Iterator[dict[str, Any]]:
         after = np.flatnonzero(self.periods >= self.shock_period)
