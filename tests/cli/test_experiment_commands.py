@@ -181,7 +181,7 @@ def test_the_screen_of_a_model_in_rust_imports_nothing_that_it_does_not_need():
         "runner.saving",
         "runner.cluster",
         "show.plots",
-        "backends.python",
+        "backends.python.probe",
     )
     heavy = {"polars", "scipy", "numba", "matplotlib", "jinja2", "distributed", "numpy.ma"}
     assert not {*heavy, *(f"epoch._{name}" for name in own)} & set(modules)

@@ -67,7 +67,7 @@ class SheetArrays:
     def __init__(self, known: Mapping[str, Table], sheet: Sheet, output: Columns) -> None:
         self._kinds, self._texts = layout(known, sheet, output)
         _, names, cells, _, self._has_missing = sheet
-        self._cells = cells.reshape(len(names), -1)
+        self._cells: NDArray[np.uint64] = cells.reshape(len(names), -1)
         self.columns = [names[0], *(name for name, _ in self._texts), *names[1:]]
 
     @cached_property
@@ -92,7 +92,7 @@ class SheetArrays:
 
     def _read(self, name: str, rows: Rows) -> NDArray[Any]:
         place = [own for own, _, _ in self._kinds].index(name)
-        (_, kind, labels), cells = self._kinds[place], self._cells[place][rows]
+        (_, kind, labels), cells = self._kinds[place], self._cells[place, rows]
         # The frame may share these cells.
         cells.flags.writeable = False
         if kind == "real":
