@@ -25,11 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.registered_commands = [
-    command
-    for module in (describe, run, explore, analyse, examine, present)
-    for command in module.app.registered_commands
-]
+for commands in (describe, run, explore, analyse, examine, present):
+    app.registered_commands += commands.app.registered_commands
 
 
 def _print_version(wanted: bool) -> None:

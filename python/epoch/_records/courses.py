@@ -80,7 +80,13 @@ class Courses:
             self.horizons = self._last_rows()
         self._last: dict[str, Sample] = {}
 
-    def rows(self, outputs: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], Periods, Arrays]]:
+    def rows(
+        self, outputs: Sequence[str]
+    ) -> Iterator[tuple[NDArray[np.intp], Periods, pl.DataFrame]]:
+        """As `arrays`, with each piece as a frame."""
+        return ((runs, periods, piece.frame) for runs, periods, piece in self.arrays(outputs))
+
+    def arrays(self, outputs: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], Periods, Arrays]]:
         """Pieces of `series`, each with its rows' runs and periods."""
         keys = ["point", "replicate"] if self.record.swept else ["replicate"]
         for piece in self.record.array_pieces("series", [*keys, "period", *outputs]):
@@ -93,7 +99,7 @@ class Courses:
 
     def _last_rows(self) -> Periods:
         ends = np.zeros(self.count, np.int64)
-        for runs, periods, _ in self.rows([]):
+        for runs, periods, _ in self.arrays([]):
             last = np.flatnonzero(np.diff(runs, append=-1))
             ends[runs[last]] = periods[last]
         return ends
@@ -126,7 +132,7 @@ class Courses:
         start, stop, _ = only.indices(self.count)
         wanted = np.broadcast_to(periods, (stop - start, periods.shape[-1]))
         values = {name: np.full(wanted.shape, np.nan) for name in outputs}
-        for runs, times, piece in self.rows(outputs) if outputs and wanted.size else ():
+        for runs, times, piece in self.arrays(outputs) if outputs and wanted.size else ():
             cells, rows = _matches(runs, times, wanted, start)
             for name in outputs:
                 values[name].ravel()[cells] = piece.take(name, rows)

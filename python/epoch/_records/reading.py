@@ -197,7 +197,7 @@ class Reading:
         holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
         # The engine's means pass over missing values, so only the rows can show those.
         unsure = [n for n in intermittent(record.model) if tables.get(n)]
-        for runs, periods, piece in courses.rows(rest + unsure) if rest or unsure else ():
+        for runs, periods, piece in courses.arrays(rest + unsure) if rest or unsure else ():
             # No run has a row beyond its own last period.
             inside = periods >= self._low
             inside &= self._high is None or periods <= self._high

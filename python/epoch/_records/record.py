@@ -111,10 +111,19 @@ class Record:
 
     def limits(self, model: Model, output: str) -> Limits:
         """What an output can be under the parameters of one of the points."""
-        return self.limits_of(output)(model)
+        if output not in self._limits:
+            self._limits[output] = self._limits_of(output)
+        return self._limits[output](model)
 
-    def limits_of(self, output: str) -> Callable[[Model], Limits]:
-        """`limits`, for those who ask at many points."""
+    @cached_property
+    def _limits(self) -> dict[str, Callable[[Model], Limits]]:
+        """Finding what declares an output's limits takes longer than asking it at one point."""
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_limits"}
+
+    def _limits_of(self, output: str) -> Callable[[Model], Limits]:
         tables, text = self.model._tables(), dict(self.experiment.recording.derived).get(output)
         columns = tables["series"].columns | tables["runs"].columns
         sources = [output] if text is None else inputs(text)

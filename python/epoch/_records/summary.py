@@ -72,14 +72,14 @@ def _summary(
     record: Record, outputs: list[str], reading: Reading, confidence: float, labelled: bool
 ) -> tuple[pl.DataFrame, dict[str, Lack]]:
     outcomes, runs = reading.outcomes(record, outputs), record.runs
-    starts, possible = point_starts(runs), {name: record.limits_of(name) for name in outputs}
+    starts = point_starts(runs)
     limits, exact = {name: [ANY] * len(starts) for name in outputs}, [False] * len(starts)
     # One run has no interval, so a large design need not make each point's parameters.
     for point, (own, model) in enumerate(by_point(record) if len(starts) < len(runs) else ()):
         if own.stop - own.start > 1:
             exact[point] = is_exact(record.model, model)
             for name in outputs:
-                limits[name][point] = possible[name](model)
+                limits[name][point] = record.limits(model, name)
     columns = []
     for name in outputs:
         kind = reading.statistic if record.outputs[name] == "series" else "run"
