@@ -99,7 +99,7 @@ class SheetArrays:
             return cells.view(np.float64)
         integers = cells.view(np.int64)
         if kind == "label":
-            return np.array([*labels, None], object)[integers.clip(min=-1)]
+            return np.array([*labels, None], object).take(integers.clip(min=-1))
         if self._has_missing and integers.min(initial=0) == MISSING_INTEGER:
             return np.where(integers == MISSING_INTEGER, np.nan, integers)
         return integers != 0 if kind == "flag" else integers

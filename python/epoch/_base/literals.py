@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -13,6 +12,8 @@ UNSET = {"unset": True}
 
 def read_value(text: str) -> Any:
     """A TOML value, or else the text itself."""
+    import tomllib
+
     with suppress(ValueError, RecursionError):
         if len(parsed := tomllib.loads(f"value = {text}")) == 1:
             return parsed["value"]

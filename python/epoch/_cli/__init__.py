@@ -105,8 +105,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nor does it use any plugin of Pydantic's, which would search every installed package for one.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    # Imports make many objects and no garbage, and the usual thresholds sweep them again and again.
-    gc.set_threshold(200_000)
     try:
         with notes.heard_by(lambda note: _tell("Note:", note)):
             # On Windows, Typer would expand the ? of a quoted `run?.csv` or the $ of a label.
@@ -117,7 +115,7 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
-        # Nor is there any use in a last sweep on the way out.
+        # There is no use in a last sweep for garbage on the way out.
         gc.freeze()
         if outlet is not None:
             sys.stdout.flush()
