@@ -179,7 +179,7 @@ class Result:
 
     def to_latex(
         self,
-        path: "FilePath | None" = None,
+        path: FilePath | None = None,
         *,
         caption: str | None = None,
         label: str | None = None,
