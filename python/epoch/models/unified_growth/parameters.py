@@ -43,6 +43,7 @@ class UnifiedGrowth(
     RustModel,
     summary=".summary",
     picture=".picture",
+    lesson=".lesson",
     first_period=0,
     time=Time("year", start=1860, step=20),
 ):
