@@ -55,6 +55,7 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 
 docs: $(VENV)/extras.stamp
 	$(BIN)/python docs/parameters.py
+	$(BIN)/python docs/screenshot.py
 	for page in README.md docs/*.md docs/models/*.md; do \
 		$(BIN)/python docs/run.py --renew $$page || exit; done
 
