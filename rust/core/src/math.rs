@@ -20,14 +20,14 @@ pub fn smaller(a: f64, b: f64) -> f64 {
 /// ln 2 in two parts. The first ends in 21 zero bits, so its product with an exponent is exact.
 const LN_2_HEAD: f64 = f64::from_bits(0x3fe6_2e42_fee0_0000);
 const LN_2_TAIL: f64 = f64::from_bits(0x3dea_39ef_3579_3c76);
+/// Adding 1.5 · 2^52 rounds to an integer, and leaves it in the low bits with the bias added.
+const ROUND: f64 = 1.5 * (1u64 << 52) as f64 + 1023.0;
 
 /// e^x without a branch or a call, so that a loop over it becomes vector code.
 ///
 /// Within four units in the last place of [`exp`]. It is 0 below -708 and infinite above 709.
 #[inline(always)]
 pub fn vector_exp(x: f64) -> f64 {
-    // Adding 1.5 · 2^52 rounds to an integer, and leaves it in the low bits with the bias added.
-    const ROUND: f64 = 1.5 * (1u64 << 52) as f64 + 1023.0;
     let rounded = x * std::f64::consts::LOG2_E + ROUND;
     let exponent = rounded - ROUND;
     let r = (x - exponent * LN_2_HEAD) - exponent * LN_2_TAIL;
@@ -66,6 +66,79 @@ pub fn vector_ln(x: f64) -> f64 {
     let eleventh = (2.0 / 11.0 + z * (2.0 / 13.0)) + z2 * (2.0 / 15.0 + z * (2.0 / 17.0));
     let rest = s * z * (third + z4 * (eleventh + z4 * (2.0 / 19.0)));
     exponent * LN_2_HEAD + (2.0 * s + (rest + exponent * LN_2_TAIL))
+}
+
+/// Exactly [`exp`], without a branch or a call. It pays only in a loop that becomes vector code,
+/// and [`vector_exp`] does less work.
+///
+/// The steps and the coefficients are those of Sun's fdlibm, and must stay so to the last rounding.
+#[inline(always)]
+pub fn exact_vector_exp(x: f64) -> f64 {
+    const REMEZ: [f64; 5] = floats([
+        0x3fc5_5555_5555_553e,
+        0xbf66_c16c_16be_bd93,
+        0x3f11_566a_af25_de2c,
+        0xbebb_bd41_c5d2_6bf1,
+        0x3e66_3769_72be_a4d0,
+    ]);
+    /// Just above 2^-28, and just above ln 2 / 2.
+    const LIMITS: [f64; 2] = floats([0x3e30_0001 << 32, 0x3fd6_2e43 << 32]);
+    // NaN passes through, and beyond these ends the result is 0 or infinite anyway.
+    let x = smaller(710.0, larger(-746.0, x));
+    let raised = x.abs() * std::f64::consts::LOG2_E + 0.5;
+    let nearest = (raised + ROUND) - ROUND;
+    let floor = nearest - if nearest > raised { 1.0 } else { 0.0 };
+    let exponent = if x.abs() < LIMITS[1] { 0.0 } else { floor.copysign(x) };
+    let (head, tail) = (x - exponent * LN_2_HEAD, exponent * LN_2_TAIL);
+    let r = head - tail;
+    let (r2, [a, b, c, d, e]) = (r * r, REMEZ);
+    let bent = r - r2 * (a + r2 * (b + r2 * (c + r2 * (d + r2 * e))));
+    let fraction = 1.0 + (r * bent / (2.0 - bent) - tail + head);
+    // Scaled in two halves, so that only the last product can overflow or round.
+    let half = 0.5 * exponent + ROUND;
+    let other_half = exponent - (half - ROUND) + ROUND;
+    let power = |rounded: f64| f64::from_bits(rounded.to_bits() << 52);
+    let value = fraction * power(half) * power(other_half);
+    if x.abs() < LIMITS[0] { 1.0 + x } else { value }
+}
+
+/// Exactly [`ln`], in the way of [`exact_vector_exp`].
+#[inline(always)]
+pub fn exact_vector_ln(x: f64) -> f64 {
+    const REMEZ: [f64; 7] = floats([
+        0x3fe5_5555_5555_5593,
+        0x3fd9_9999_9997_fa04,
+        0x3fd2_4924_9422_9359,
+        0x3fcc_71c5_1d8e_78af,
+        0x3fc7_4664_96cb_03de,
+        0x3fc3_9a09_d078_c69f,
+        0x3fc2_f112_df3e_5244,
+    ]);
+    /// The leading bits of √½.
+    const LEAST: u64 = 0x3fe6_a09e << 32;
+    const TWO_TO_52: f64 = (1u64 << 52) as f64;
+    let (scale, bias) = if x < f64::MIN_POSITIVE { (TWO_TO_52, 1075.0) } else { (1.0, 1023.0) };
+    let bits = (x * scale).to_bits().wrapping_add(1f64.to_bits() - LEAST);
+    let exponent = f64::from_bits(TWO_TO_52.to_bits() | bits >> 52) - (TWO_TO_52 + bias);
+    let excess = f64::from_bits((bits & u64::MAX >> 12) + LEAST) - 1.0;
+    let (s, half_square) = (excess / (2.0 + excess), 0.5 * excess * excess);
+    let (s2, [a, b, c, d, e, f, g]) = (s * s, REMEZ);
+    let s4 = s2 * s2;
+    let series = s2 * (a + s4 * (c + s4 * (e + s4 * g))) + s4 * (b + s4 * (d + s4 * f));
+    let small = s * (half_square + series) + exponent * LN_2_TAIL - half_square;
+    let value = small + excess + exponent * LN_2_HEAD;
+    let value = if x < f64::INFINITY { value } else { x };
+    let value = if x == 0.0 { f64::NEG_INFINITY } else { value };
+    if x < 0.0 { f64::NAN } else { value }
+}
+
+const fn floats<const N: usize>(bits: [u64; N]) -> [f64; N] {
+    let (mut values, mut place) = ([0.0; N], 0);
+    while place < N {
+        values[place] = f64::from_bits(bits[place]);
+        place += 1;
+    }
+    values
 }
 
 #[cfg(test)]
@@ -111,6 +184,37 @@ mod tests {
         let mut inputs: Vec<f64> = exponents().into_iter().map(exp).collect();
         inputs.extend([1.0, f64::MIN_POSITIVE, f64::MAX]);
         assert_agrees(&inputs, vector_ln, ln);
+    }
+
+    #[test]
+    fn the_exact_vector_functions_equal_libm() {
+        let mut stream = stream(2);
+        let mut inputs = exponents();
+        inputs.extend(exponents().into_iter().map(exp));
+        inputs.extend((0..200_000).map(|_| f64::from_bits(stream.word())));
+        inputs.extend((0..50_000).map(|_| f64::from_bits(stream.word() >> 12)));
+        inputs.extend((0..50_000).map(|_| 700.0 + 50.0 * stream.uniform()));
+        // Both sides of each place at which libm takes another branch.
+        for leading in [0, 0x10_0000, 0x3e30_0000, 0x3fd6_2e42, 0x3fe6_a09e, 0x3ff0_0000, 0x3ff0_a2b2] {
+            let (first, last) = (leading << 32, leading << 32 | u64::from(u32::MAX));
+            inputs.extend((0..2000).map(|_| f64::from_bits(first + (stream.word() >> 31))));
+            inputs.extend([first.max(1) - 1, first, last, last + 1].map(f64::from_bits));
+        }
+        inputs.extend([f64::MAX, f64::INFINITY, 709.782_712_893_384, 745.133_219_101_941_1]);
+        inputs.extend(inputs.clone().into_iter().map(|x| -x));
+        let mut found = vec![[0.0; 2]; inputs.len()];
+        vector::dispatch(
+            #[inline(always)]
+            || {
+                for (found, &x) in found.iter_mut().zip(&inputs) {
+                    *found = [exact_vector_exp(x), exact_vector_ln(x)];
+                }
+            },
+        );
+        let bits = |value: f64| (!value.is_nan()).then_some(value.to_bits());
+        for (found, x) in found.into_iter().zip(inputs) {
+            assert_eq!(found.map(bits), [exp(x), ln(x)].map(bits), "at {x:e}");
+        }
     }
 
     #[test]

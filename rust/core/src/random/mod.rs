@@ -27,6 +27,7 @@ pub struct RunKey {
 
 impl RunKey {
     /// The stream for one `purpose` of one agent, so that an extra draw elsewhere leaves it alone.
+    #[inline]
     pub fn stream(self, purpose: &str, agent: u64) -> Stream {
         let purpose = purpose.bytes().fold(0, |hash, byte| mix(hash ^ u64::from(byte)));
         // Each step is invertible, so different keys never share a state.
@@ -112,6 +113,25 @@ fn unit_interval(word: u64) -> f64 {
     (word >> 11) as i64 as f64 * (1.0 / (1u64 << 53) as f64)
 }
 
+/// A probability that is tried many times, with the outcomes of [`Stream::chance`].
+#[derive(Clone, Copy, Debug)]
+pub struct Chance {
+    /// How many of the 2^53 uniform numbers lie below it.
+    below: u64,
+}
+
+impl Chance {
+    #[inline(always)]
+    pub fn new(probability: f64) -> Self {
+        Self { below: (probability * (1u64 << 53) as f64).ceil() as u64 }
+    }
+
+    #[inline(always)]
+    pub fn happens(self, stream: &mut Stream) -> bool {
+        stream.word() >> 11 < self.below
+    }
+}
+
 /// Finds the successes in a row of Bernoulli trials, at one draw a success.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Bernoulli {
@@ -178,6 +198,17 @@ mod tests {
         }
         for count in counts {
             assert_frequency(count, 150_000, 1.0 / 15.0);
+        }
+    }
+
+    #[test]
+    fn a_prepared_chance_has_the_outcomes_of_a_plain_one() {
+        for seed in 0..1000 {
+            let draw = stream(seed).uniform();
+            for probability in [-1.0, 0.0, draw.next_down(), draw, draw.next_up(), 0.5, 1.0, 2.0] {
+                let prepared = Chance::new(probability).happens(&mut stream(seed));
+                assert_eq!(prepared, stream(seed).chance(probability), "{probability}");
+            }
         }
     }
 

@@ -53,6 +53,14 @@ pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
     ARCH.dispatch(kernel)
 }
 
+/// A closure that is compiled into its caller. A `let` can give it that attribute in no other way.
+macro_rules! inlined {
+    ($closure:expr) => {
+        std::convert::identity(#[inline(always)] $closure)
+    };
+}
+pub(crate) use inlined;
+
 /// How many numbers a [`Lanes`] holds. It fixes the order of sums, so it is the same on every CPU.
 pub const LANES: usize = 4;
 

@@ -96,6 +96,15 @@ pub trait Simd: Copy {
         Wide { lanes: value.lanes(self), simd: self }
     }
 
+    /// A hint that `value` will soon be read.
+    #[inline(always)]
+    fn prefetch<T>(self, _value: &T) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(cpu) = self.cpu() {
+            cpu.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>((&raw const *_value).cast());
+        }
+    }
+
     /// The union over all eight words of `(a ^ b) & mask`.
     #[inline(always)]
     fn differences(self, a: &[u32; 8], b: &[u32; 8], mask: &[u32; 8]) -> u32 {

@@ -6,6 +6,8 @@ use crate::random::{Bernoulli, Stream};
 
 /// Above this chance of a flip, too many throws would cancel.
 const MOST_THROWN: f64 = 0.1;
+/// A power of two, so that a draw's part is found without rounding.
+const GUIDE_PARTS: usize = 256;
 
 /// Flips each bit of a population independently.
 ///
@@ -20,13 +22,15 @@ pub struct Flips {
     /// too common to be thrown.
     chances: Vec<f64>,
     fewest: usize,
+    /// For each equal part of the whole chance, the entries of `chances` that lie before it.
+    guide: Vec<u32>,
 }
 
 impl Flips {
     pub fn new(probability: f64, sizes: [usize; 3]) -> Self {
         let trials = Bernoulli::new(probability);
         if probability > MOST_THROWN {
-            return Self { sizes, trials, chances: Vec::new(), fewest: 0 };
+            return Self { sizes, trials, chances: Vec::new(), fewest: 0, guide: Vec::new() };
         }
         let mean = -0.5 * ln_1p(-2.0 * probability) * sizes.iter().product::<usize>() as f64;
         // Less than 2^-53 of the chance lies further from the mean.
@@ -38,7 +42,12 @@ impl Flips {
             chance *= mean / (throws + 1) as f64;
             total
         };
-        Self { sizes, trials, chances: (fewest..=most).map(running_total).collect(), fewest }
+        let chances: Vec<f64> = (fewest..=most).map(running_total).collect();
+        let before = |part: usize| {
+            let point = total * (part as f64 / GUIDE_PARTS as f64);
+            chances.partition_point(|&total| total <= point) as u32
+        };
+        Self { sizes, trials, guide: (0..GUIDE_PARTS).map(before).collect(), chances, fewest }
     }
 
     /// The most throws of one generation.
@@ -50,8 +59,10 @@ impl Flips {
     /// find them.
     #[inline(always)]
     pub fn count(&self, stream: &mut Stream) -> Option<usize> {
-        let point = self.chances.last()? * stream.uniform();
-        Some(self.fewest + self.chances.partition_point(|&total| total <= point))
+        let (whole, share) = (self.chances.last()?, stream.uniform());
+        let first = self.guide[(share * GUIDE_PARTS as f64) as usize] as usize;
+        let more = self.chances[first..].iter().take_while(|&&total| total <= whole * share);
+        Some(self.fewest + first + more.count())
     }
 
     /// A function that takes the member, gene and bit of a throw out of a random word. A word holds
@@ -76,6 +87,18 @@ impl Flips {
 mod tests {
     use super::*;
     use crate::testing::{assert_frequency, stream};
+
+    #[test]
+    fn the_guide_finds_what_bisection_finds() {
+        for (probability, members) in [(0.0, 2), (0.003, 49), (0.1, 5000)] {
+            let (flips, mut stream) = (Flips::new(probability, [members, 20, 16]), stream(2));
+            for _ in 0..20_000 {
+                let point = flips.chances.last().unwrap() * stream.clone().uniform();
+                let plain = flips.fewest + flips.chances.partition_point(|&total| total <= point);
+                assert_eq!(flips.count(&mut stream), Some(plain));
+            }
+        }
+    }
 
     #[test]
     fn bits_flip_independently_with_the_stated_chance() {

@@ -2,7 +2,7 @@
 
 use super::Settings;
 use crate::learning::bits::from_gray;
-use crate::math::{exp, ln, smaller};
+use crate::math::{exact_vector_exp, exp, ln, smaller};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Spacing {
@@ -37,6 +37,17 @@ impl Grid {
 
     #[inline(always)]
     pub fn value(&self, gene: u32) -> f64 {
+        self.value_by(gene, exp)
+    }
+
+    /// [`Self::value`], for a loop that becomes vector code.
+    #[inline(always)]
+    pub fn vector_value(&self, gene: u32) -> f64 {
+        self.value_by(gene, exact_vector_exp)
+    }
+
+    #[inline(always)]
+    fn value_by(&self, gene: u32, exp: impl Fn(f64) -> f64) -> f64 {
         let distance = self.step * f64::from(self.position(gene));
         let value = match self.spacing {
             Spacing::Even => self.low + distance,

@@ -81,6 +81,9 @@ pub trait Game<const STAGE: usize = 1> {
 
     /// Sets the fitness of every player's members, each against the other players' posts.
     fn score(&mut self, players: &mut [Player<STAGE>]) -> Result<(), Self::Error>;
+
+    /// Sees a player's children as soon as they are bred, and may fetch what scoring will read.
+    fn anticipate(&self, _player: usize, _population: &Population<STAGE>) {}
 }
 
 pub struct Player<const STAGE: usize = 1> {
@@ -181,7 +184,10 @@ impl<const STAGE: usize> Search<STAGE> {
         let count = self.players.len() as u64;
         while self.generation < generation {
             if self.generation > 0 {
-                self.players.iter_mut().for_each(|player| player.breed(&self.settings));
+                for (number, player) in self.players.iter_mut().enumerate() {
+                    player.breed(&self.settings);
+                    game.anticipate(number, &player.population);
+                }
             }
             game.score(&mut self.players)?;
             for (number, player) in (0..).zip(&mut self.players) {

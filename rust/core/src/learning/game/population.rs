@@ -8,9 +8,10 @@ use super::Settings;
 use super::flips::Flips;
 use super::rows::{PAGE, Rows};
 use crate::learning::bits::Crossover;
-use crate::learning::selection::{Selection, fittest, rank};
+use crate::learning::selection::{Selection, rank};
+use crate::math::larger;
 use crate::random::{Stream, drawing};
-use crate::vector::{self, LANES, Lanes, ones};
+use crate::vector::{self, LANES, Lanes, Simd, Wide, inlined, ones, with_simd};
 
 /// The size of a member.
 #[derive(Clone, Copy, Debug)]
@@ -124,6 +125,13 @@ impl<const STAGE: usize> Population<STAGE> {
         self.level
     }
 
+    /// The genes of the stages that breeding changed, unless those were too many to list.
+    #[inline(always)]
+    pub fn changed_stages(&self) -> impl Iterator<Item = &[u32; STAGE]> {
+        let (cells, _) = self.genes.words(0).as_chunks();
+        self.changes[..self.changed.unwrap_or(0)].iter().map(|change| &cells[change.cell as usize])
+    }
+
     /// Scores the members whole.
     pub fn set_fitness(&mut self, payoffs: &[f64]) {
         self.fitness.copy_from_slice(payoffs);
@@ -134,11 +142,10 @@ impl<const STAGE: usize> Population<STAGE> {
     ///
     /// `score` gets a stage n and the genes of stages n - 1 to n + 1, with arbitrary ones beyond
     /// the string's ends. It returns term n, or terms n and n + 1. It is called where breeding
-    /// changed something, and for all members at the `stale` stages, where the game has changed.
+    /// changed something.
     #[inline(always)]
     pub fn rescore<const TERMS: usize>(
         &mut self,
-        stale: &[usize],
         score: impl Fn(usize, &[u32]) -> [f64; TERMS],
     ) {
         let (genes, stride) = (self.genes.words(1), self.terms.stride());
@@ -153,7 +160,7 @@ impl<const STAGE: usize> Population<STAGE> {
                     let near = &genes[STAGE * cell..STAGE * (cell + 3)];
                     terms[cell..cell + TERMS].copy_from_slice(&score(change.stage as usize, near));
                 }
-                for stage in (0..everywhere).chain(stale.iter().copied()) {
+                for stage in 0..everywhere {
                     for cell in (stage..terms.len()).step_by(stride) {
                         let near = &genes[STAGE * cell..STAGE * (cell + 3)];
                         terms[cell..cell + TERMS].copy_from_slice(&score(stage, near));
@@ -170,27 +177,25 @@ impl<const STAGE: usize> Population<STAGE> {
         let all: &[[[f64; LANES]; PAGE / LANES]] = bytemuck::cast_slice(self.terms.words(0));
         let (pages, elite) = (self.terms.stride() / PAGE, self.elite);
         let (sums, fitness) = (&mut self.sums[..], &mut self.fitness[..]);
-        let sum = |[a, b, c, d, e, f]: [Lanes; PAGE / LANES]| a + b + c + (d + e + f);
-        self.level = vector::dispatch(
-            #[inline(always)]
-            move || {
-                let mut level = Lanes::ZERO;
-                for page in 0..pages {
-                    let elite = all[elite * pages + page].map(Lanes);
-                    level = level + sum(elite);
-                    for (member, total) in sums.iter_mut().enumerate() {
-                        let own = &all[member * pages + page];
-                        let gain = |block: usize| Lanes(own[block]) - elite[block];
-                        let gain = sum([gain(0), gain(1), gain(2), gain(3), gain(4), gain(5)]);
-                        *total = if page == 0 { gain } else { *total + gain };
-                    }
+        self.level = with_simd!(|simd| {
+            let sum = inlined!(|[a, b, c, d, e, f]: [Wide<_>; PAGE / LANES]| a + b + c + (d + e + f));
+            let mut level = simd.of(0.0);
+            for page in 0..pages {
+                let elite = all[elite * pages + page].map(|terms| simd.of(Lanes(terms)));
+                level = level + sum(elite);
+                for (own, total) in all.chunks_exact(pages).zip(sums.iter_mut()) {
+                    let gain = inlined!(|block: usize| simd.of(Lanes(own[page][block])) - elite[block]);
+                    let gain = sum([gain(0), gain(1), gain(2), gain(3), gain(4), gain(5)]);
+                    *total = if page == 0 { gain.lanes } else { (simd.of(*total) + gain).lanes };
                 }
-                for (fitness, total) in fitness.iter_mut().zip(sums) {
-                    *fitness = total.sum();
-                }
-                level.sum()
-            },
-        );
+            }
+            let ((fours, rest), (totals, others)) = (fitness.as_chunks_mut::<LANES>(), sums.as_chunks::<LANES>());
+            for (four, &[a, b, c, d]) in fours.iter_mut().zip(totals) {
+                *four = Wide::sums([simd.of(a), simd.of(b), simd.of(c), simd.of(d)]);
+            }
+            rest.iter_mut().zip(others).for_each(|(fitness, total)| *fitness = total.sum());
+            level.sum()
+        });
     }
 
     /// Returns whether the elite was beaten. It keeps its place on a tie, so that a post does not
@@ -198,11 +203,18 @@ impl<const STAGE: usize> Population<STAGE> {
     #[inline(always)]
     pub(super) fn choose_elite(&mut self) -> bool {
         let to_beat = rank(self.fitness[self.elite]);
-        let beaten = self.fitness.iter().fold(false, |any, &fitness| any | (fitness > to_beat));
-        if beaten {
-            self.elite = fittest(&self.fitness);
+        let (fours, rest) = self.fitness.as_chunks::<LANES>();
+        let best = with_simd!(|simd| {
+            let mut best = simd.of(to_beat);
+            for &four in fours {
+                best = simd.of(Lanes(four)).max(best);
+            }
+            rest.iter().fold(best.lanes.largest(), |best, &value| larger(value, best))
+        });
+        if best > to_beat {
+            self.elite = self.fitness.iter().position(|&value| value == best).unwrap_or(0);
         }
-        beaten
+        best > to_beat
     }
 
     /// Replaces all members but the elite by children.
@@ -319,6 +331,37 @@ impl<const STAGE: usize> Population<STAGE> {
             },
         );
         Some(changed + throws)
+    }
+}
+
+impl Population<1> {
+    /// Computes term `number` again for every member, because the game has changed there. It comes
+    /// before [`Self::rescore`].
+    ///
+    /// `read` gets genes `number - 1` and `number`, with an arbitrary one beyond the string's ends.
+    /// `finish` turns what it gives for four members into their terms.
+    #[inline(always)]
+    pub fn restate(&mut self, number: usize, read: impl Fn([u32; 2]) -> f64, finish: impl Fn(Lanes) -> Lanes) {
+        let (count, stride) = (self.count(), self.terms.stride());
+        let (genes, fours) = (&self.genes.words(1)[number..], &mut self.sums[..count.div_ceil(LANES)]);
+        let terms = self.terms.words_mut();
+        vector::dispatch(
+            #[inline(always)]
+            move || {
+                let values: &mut [f64] = bytemuck::cast_slice_mut(fours);
+                for (member, value) in values[..count].iter_mut().enumerate() {
+                    let near = &genes[member * stride..][..2];
+                    *value = read([near[0], near[1]]);
+                }
+                for four in fours.iter_mut() {
+                    *four = finish(*four);
+                }
+                let values: &[u64] = bytemuck::cast_slice(fours);
+                for (row, &value) in terms.chunks_exact_mut(stride).zip(values) {
+                    row[number] = value;
+                }
+            },
+        );
     }
 }
 

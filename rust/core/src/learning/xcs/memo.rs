@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::condition::{Condition, Input};
 use super::population::Population;
-use crate::vector::{LANES, Lanes, Simd, ones};
+use crate::vector::{LANES, Lanes, Simd, ones, with_simd};
 
 const ENTRIES: usize = 16;
+const MANY_ACTIONS: usize = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Memo {
@@ -29,7 +30,7 @@ pub struct Memo {
 
 impl Memo {
     pub fn new(bits: usize, actions: usize) -> Self {
-        let remembers = bits <= 32 && actions >= 8;
+        let remembers = bits <= 32 && actions >= MANY_ACTIONS;
         let entries = if remembers { ENTRIES } else { 1 };
         Self {
             actions,
@@ -81,19 +82,43 @@ impl Memo {
         }
     }
 
-    /// Brings the values of the input at hand up to date.
+    /// Brings the values of the input at hand up to date. If that takes a look at every action, it
+    /// returns the copies of all the matching rules.
     #[inline(always)]
-    pub fn refresh<I: Input>(&mut self, population: &Population<I>, input: &I, simd: impl Simd) {
+    pub fn refresh<I: Input>(&mut self, population: &Population<I>, input: &I, simd: impl Simd) -> Option<u32> {
         let stale = std::mem::take(&mut self.stale[self.entry]);
-        let width = self.actions.div_ceil(LANES);
-        let values = &mut self.values[self.entry * width..][..width];
-        for first in (0..self.actions).step_by(64) {
-            let exists = u64::MAX >> (64 - (self.actions - first).min(64));
+        if stale == u64::MAX && self.actions >= MANY_ACTIONS {
+            return Some(self.survey(population, input));
+        }
+        let actions = self.actions;
+        let values = self.values_mut();
+        for first in (0..actions).step_by(64) {
+            let exists = u64::MAX >> (64 - (actions - first).min(64));
             for bit in ones(stale & exists) {
-                let action = first + bit;
-                values[action / LANES].0[action % LANES] = population.value(action, input, simd);
+                values[first + bit] = population.value(first + bit, input, simd);
             }
         }
+        None
+    }
+
+    /// Computes every value of the input at hand, and returns the copies of the matching rules.
+    #[inline(never)]
+    pub fn survey<I: Input>(&mut self, population: &Population<I>, input: &I) -> u32 {
+        with_simd!(|simd| population.survey(input, self.values_mut(), simd))
+    }
+
+    /// Notes that the only changes since the last refresh gave each of these `actions` its `value`.
+    #[inline(always)]
+    pub fn settle(&mut self, actions: &[usize], value: f64) {
+        let values = self.values_mut();
+        actions.iter().for_each(|&action| values[action] = value);
+        self.stale[self.entry] = 0;
+    }
+
+    #[inline(always)]
+    fn values_mut(&mut self) -> &mut [f64] {
+        let start = self.entry * self.actions.next_multiple_of(LANES);
+        &mut bytemuck::cast_slice_mut(&mut self.values)[start..][..self.actions]
     }
 
     /// Each action's value for the input at hand: minus infinity if no rule matches.

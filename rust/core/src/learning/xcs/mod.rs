@@ -18,9 +18,9 @@ pub use self::condition::{Condition, Input};
 use self::deletion::Wheel;
 use self::memo::Memo;
 pub use self::population::{Forecast, Record, Rule};
-use self::population::{Population, Slot};
+use self::population::{Population, Slot, mean_prediction};
 pub use self::settings::Settings;
-use crate::random::{Bernoulli, Stream};
+use crate::random::{Bernoulli, Chance, Stream};
 use crate::vector::{LANES, Lanes, Simd, ones, with_simd};
 
 /// Values within this relative distance of the best are tied with it.
@@ -183,12 +183,12 @@ impl<I: Input> Xcs<I> {
         self.memo.turn_to(input, self.time);
         let needed = self.settings.theta_mna.map_or(actions, |least| least.clamp(1, actions));
         let best = loop {
-            self.memo.refresh(&self.population, input, simd);
+            let copies = self.memo.refresh(&self.population, input, simd);
             let (best, matched) = best_and_matched(self.memo.values(), simd);
             if matched >= needed {
                 break best;
             }
-            self.cover_out_of_line(input, needed - matched);
+            self.cover_out_of_line(input, needed - matched, copies);
         };
         let least = if explores { f64::MIN } else { best - TIE * best.abs() };
         (any_at_least(self.memo.values(), least, &mut self.stream, simd), best)
@@ -205,33 +205,33 @@ impl<I: Input> Xcs<I> {
     }
 
     #[inline(never)]
-    fn cover_out_of_line(&mut self, input: &I, count: usize) {
-        with_simd!(|simd| self.cover(input, count, simd));
+    fn cover_out_of_line(&mut self, input: &I, count: usize, copies: Option<u32>) {
+        let match_set = copies.unwrap_or_else(|| self.memo.survey(&self.population, input));
+        with_simd!(|simd| self.cover(input, count, match_set, simd));
     }
 
-    /// Adds matching rules for `count` of the actions that have none.
+    /// Adds matching rules for `count` of the actions that have none, to a match set of so many copies.
     #[inline(always)]
-    fn cover(&mut self, input: &I, count: usize, simd: impl Simd) {
-        let (settings, values) = (self.settings, self.memo.values());
-        let lacks = |action: &usize| values[action / LANES].0[action % LANES] == f64::NEG_INFINITY;
+    fn cover(&mut self, input: &I, count: usize, mut match_set: u32, simd: impl Simd) {
+        let settings = self.settings;
         self.missing.clear();
-        self.missing.extend((0..settings.n_actions).filter(lacks));
+        for (word, rows) in self.memo.values().chunks(64 / LANES).enumerate() {
+            let lacking = below(rows, f64::MIN, simd) & u64::MAX >> (64 - (settings.n_actions - 64 * word).min(64));
+            self.missing.extend(ones(lacking).map(|bit| 64 * word + bit));
+        }
         if count < self.missing.len() {
             self.stream.shuffle(&mut self.missing);
         }
-        let mut match_set = 0;
-        for action in 0..settings.n_actions {
-            let population = &self.population;
-            population.each_match(action, input, simd, |slot| {
-                match_set += population.records[slot].numerosity
-            });
-        }
+        let (mut stream, wildcard) = (self.stream.clone(), Chance::new(settings.p_wildcard));
         for index in 0..count {
             let mut care = I::default();
-            for position in 0..self.bits {
-                // Without a branch, which would be a coin toss.
-                let cares = u64::from(!self.stream.chance(settings.p_wildcard));
-                care.as_mut()[position / 64] |= cares << (63 - position % 64);
+            for (word, first) in care.as_mut().iter_mut().zip((0..self.bits).step_by(64)) {
+                let positions = (self.bits - first).min(64);
+                for _ in 0..positions {
+                    // Without a branch, which would be a coin toss.
+                    *word = *word << 1 | u64::from(!wildcard.happens(&mut stream));
+                }
+                *word <<= 64 - positions;
             }
             match_set += 1;
             self.add(
@@ -247,6 +247,10 @@ impl<I: Input> Xcs<I> {
                 simd,
             );
         }
+        self.stream = stream;
+        // The sum of a single term is 0 + x, which is not x if that is -0.
+        let weighted = 0.0 + settings.initial_prediction * settings.initial_fitness;
+        self.memo.settle(&self.missing[..count], mean_prediction(weighted, settings.initial_fitness));
         self.trim(simd);
     }
 
@@ -330,15 +334,22 @@ fn best_and_matched(values: &[Lanes], simd: impl Simd) -> (f64, usize) {
     (best.lanes.largest(), matched as usize)
 }
 
+/// A bit for each value that is below `limit`, of 64 at most.
+#[inline(always)]
+fn below(rows: &[Lanes], limit: f64, simd: impl Simd) -> u64 {
+    let mut bits = 0;
+    for &row in rows.iter().rev() {
+        bits = bits << LANES | u64::from(simd.of(row).below(limit));
+    }
+    bits
+}
+
 /// One of the actions whose value is at least `least`, each with the same chance.
 #[inline(always)]
 fn any_at_least(values: &[Lanes], least: f64, stream: &mut Stream, simd: impl Simd) -> usize {
     let (mut chosen, mut seen) = (0, 0);
     for (word, rows) in values.chunks(64 / LANES).enumerate() {
-        let mut eligible = 0;
-        for (index, row) in rows.iter().enumerate() {
-            eligible |= u64::from(simd.of(*row).below(least) ^ 0b1111) << (index * LANES);
-        }
+        let eligible = !below(rows, least, simd) & u64::MAX >> (64 - LANES * rows.len());
         // Reservoir sampling, 64 actions at a time.
         seen += eligible.count_ones() as usize;
         if let Some(bit) = ones(eligible).nth(stream.below(seen)) {

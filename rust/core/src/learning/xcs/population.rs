@@ -1,5 +1,7 @@
 //! Where the rules live: blocks of 32 rules that share an action, column by column.
 
+use std::ops::{Index, IndexMut};
+
 use serde::{Deserialize, Serialize};
 
 use super::condition::{self, Condition, Input, Slice};
@@ -41,6 +43,70 @@ pub struct Rule<I: Input> {
     pub record: Record,
 }
 
+/// A value for each slot, stored lane by lane. Rules take their block's lowest
+/// free lane, so a young population fills, and touches, only the start.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Column<T> {
+    cells: Vec<T>,
+    /// The blocks that a lane has room for.
+    blocks: usize,
+}
+
+impl<T: Copy + Default> Column<T> {
+    fn new(blocks: usize) -> Self {
+        Self { cells: Vec::with_capacity(BLOCK * blocks), blocks }
+    }
+
+    #[inline(always)]
+    fn set(&mut self, slot: Slot, value: T) {
+        if self.place(slot) >= self.cells.len() {
+            self.cells.resize((slot % BLOCK + 1) * self.blocks, T::default());
+        }
+        self[slot] = value;
+    }
+
+    /// Makes room for at least so many `blocks`.
+    fn widen(&mut self, blocks: usize) {
+        if blocks > self.blocks {
+            // With an odd number, a block's lanes do not compete for one place in the cache.
+            let mut wider = Self::new((blocks + blocks / 4) | 1);
+            for lane in self.cells.chunks(self.blocks) {
+                wider.cells.extend_from_slice(lane);
+                wider.cells.extend((self.blocks..wider.blocks).map(|_| T::default()));
+            }
+            *self = wider;
+        }
+    }
+}
+
+impl<T> Column<T> {
+    #[inline(always)]
+    fn place(&self, slot: Slot) -> usize {
+        slot % BLOCK * self.blocks + slot / BLOCK
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.cells.capacity()
+    }
+}
+
+impl<T> Index<Slot> for Column<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, slot: Slot) -> &T {
+        &self.cells[self.place(slot)]
+    }
+}
+
+impl<T> IndexMut<Slot> for Column<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: Slot) -> &mut T {
+        let place = self.place(slot);
+        &mut self.cells[place]
+    }
+}
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Header {
     /// The lanes that hold a rule.
@@ -56,9 +122,9 @@ pub struct Population<I: Input> {
     slices_per_block: usize,
     headers: Vec<Header>,
     slices: Vec<Slice>,
-    pub conditions: Vec<Condition<I>>,
-    pub forecasts: Vec<Forecast>,
-    pub records: Vec<Record>,
+    pub conditions: Column<Condition<I>>,
+    pub forecasts: Column<Forecast>,
+    pub records: Column<Record>,
     /// Emptied blocks, for any action to use.
     spare: Vec<u32>,
 }
@@ -71,9 +137,9 @@ impl<I: Input> Population<I> {
                 .map(|action| Header { live: 0, action, next: 0 })
                 .collect(),
             slices: Vec::new(),
-            conditions: Vec::new(),
-            forecasts: Vec::new(),
-            records: Vec::new(),
+            conditions: Column::new(actions),
+            forecasts: Column::new(actions),
+            records: Column::new(actions),
             spare: Vec::new(),
         };
         population.fit_columns();
@@ -83,9 +149,9 @@ impl<I: Input> Population<I> {
     fn fit_columns(&mut self) {
         let blocks = self.headers.len();
         self.slices.resize(blocks * self.slices_per_block, Slice::default());
-        self.conditions.resize(blocks * BLOCK, Condition::default());
-        self.forecasts.resize(blocks * BLOCK, Forecast::default());
-        self.records.resize(blocks * BLOCK, Record::default());
+        self.conditions.widen(blocks);
+        self.forecasts.widen(blocks);
+        self.records.widen(blocks);
     }
 
     #[inline(always)]
@@ -161,7 +227,54 @@ impl<I: Input> Population<I> {
             weighted += prediction * fitness;
             weight += fitness;
         });
-        if weight > 0.0 { weighted / weight } else { f64::NEG_INFINITY }
+        mean_prediction(weighted, weight)
+    }
+
+    /// Gives every action its [`Self::value`], and returns the copies of all the matching rules.
+    ///
+    /// A loop over each block's matches would end where the processor cannot foresee it. So blocks
+    /// stand in a queue, give one rule at a time, and go to the back while they have more.
+    #[inline(always)]
+    pub fn survey(&self, input: &I, values: &mut [f64], simd: impl Simd) -> u32 {
+        let mut copies = 0;
+        for (group, values) in values.chunks_mut(64).enumerate() {
+            let (mut queue, mut waiting) = ([(0, 0); 64], 0);
+            let (mut sums, mut long) = ([[0.0; 2]; 64], 0u64);
+            let (first, size) = (64 * group, self.slices_per_block);
+            let blocks = self.headers[first..].iter().zip(self.slices[first * size..].chunks(size));
+            for (place, (header, slices)) in blocks.take(values.len()).enumerate() {
+                let lanes = header.live & condition::matching(slices, input, simd);
+                queue[waiting % 64] = (place as u32, lanes);
+                waiting += usize::from(lanes != 0);
+                long |= u64::from(header.next != 0) << place;
+            }
+            let mut add = |place: usize, block: usize, lanes: u32| {
+                let slot = block * BLOCK + lanes.trailing_zeros() as usize % BLOCK;
+                let (Forecast { prediction, fitness }, sums) = (self.forecasts[slot], &mut sums[place % 64]);
+                *sums = [sums[0] + prediction * fitness, sums[1] + fitness];
+                copies += self.records[slot].numerosity;
+                lanes & lanes.wrapping_sub(1)
+            };
+            let mut served = 0;
+            while served < waiting {
+                let (place, lanes) = queue[served % 64];
+                let rest = add(place as usize, first + place as usize, lanes);
+                queue[waiting % 64] = (place, rest);
+                (served, waiting) = (served + 1, waiting + usize::from(rest != 0));
+            }
+            for place in ones(long) {
+                for block in self.blocks_of(first + place).skip(1) {
+                    let mut lanes = self.matching(block, input, simd);
+                    while lanes != 0 {
+                        lanes = add(place, block, lanes);
+                    }
+                }
+            }
+            for (value, &[weighted, weight]) in values.iter_mut().zip(&sums) {
+                *value = mean_prediction(weighted, weight);
+            }
+        }
+        copies
     }
 
     /// The rule with this condition and action, if there is one.
@@ -191,9 +304,9 @@ impl<I: Input> Population<I> {
         let slices = &mut self.slices[block * self.slices_per_block..][..self.slices_per_block];
         condition::write(slices, lane, &rule.condition, simd);
         let slot = block * BLOCK + lane;
-        self.conditions[slot] = rule.condition;
-        self.forecasts[slot] = rule.forecast;
-        self.records[slot] = rule.record;
+        self.conditions.set(slot, rule.condition);
+        self.forecasts.set(slot, rule.forecast);
+        self.records.set(slot, rule.record);
         slot
     }
 
@@ -230,4 +343,10 @@ impl<I: Input> Population<I> {
         self.headers[before].next = next;
         self.spare.push(block as u32);
     }
+}
+
+/// From the sums of prediction times fitness, and of fitness.
+#[inline(always)]
+pub fn mean_prediction(weighted: f64, weight: f64) -> f64 {
+    if weight > 0.0 { weighted / weight } else { f64::NEG_INFINITY }
 }

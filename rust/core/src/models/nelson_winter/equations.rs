@@ -22,8 +22,14 @@ pub fn price(parameters: &Parameters, supply: f64) -> f64 {
     if parameters.demand_elasticity == 1.0 {
         parameters.demand / supply
     } else {
-        parameters.demand / pow(supply, 1.0 / parameters.demand_elasticity)
+        price_at_any_elasticity(parameters, supply)
     }
+}
+
+#[cold]
+#[inline(never)]
+fn price_at_any_elasticity(parameters: &Parameters, supply: f64) -> f64 {
+    parameters.demand / pow(supply, 1.0 / parameters.demand_elasticity)
 }
 
 /// Equation 4: gross profit, Π = πK.

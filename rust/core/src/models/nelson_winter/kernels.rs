@@ -1,7 +1,7 @@
 //! The events of a period: each takes its `equations` to all the firms, four at a time.
 
 use super::firms::{Block, place};
-use super::{Industry, Parameters, equations};
+use super::{Industry, Parameters, ResearchStreams, equations};
 use crate::run::{Halt, Status, Watch};
 use crate::vector::{LANES, Lanes, Simd, ones};
 
@@ -123,28 +123,66 @@ impl Industry {
     /// A firm that spends on R&D may innovate and may imitate, and goes on with the best it knows.
     #[inline(always)]
     pub(super) fn innovate_and_imitate(&mut self, blocks: &mut [Block]) {
-        let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
+        let (research, best) = (self.research(), self.market.best_productivity);
         // Few firms spend, so they are looked for among a word's worth at a time.
-        for (group, blocks) in blocks.chunks_mut(64 / LANES).enumerate() {
+        for (blocks, streams) in blocks.chunks_mut(64 / LANES).zip(self.research.chunks_mut(64)) {
             let spending = blocks
                 .iter()
                 .rev()
                 .fold(0, |later, firms| later << LANES | u64::from(firms.spending));
             for firm in ones(spending) {
                 let (block, lane) = place(firm);
-                let (firms, streams) = (&mut blocks[block], &mut self.research[64 * group + firm]);
+                let firms = &mut blocks[block];
                 let known = &mut firms.next_productivity.0[lane];
-                let chance = equations::innovation_chance(self.innovation_yield, firms.rd.0[lane]);
-                if streams.success.chance(chance) {
-                    let found = equations::innovation(*known, innovation_sd, streams.size.normal());
-                    *known = equations::next_productivity(*known, found);
+                if research.succeeds(firms.rd.0[lane], known, best, &mut streams[firm]) {
+                    self.discovered |= *known != firms.productivity.0[lane];
                 }
-                if streams.success.chance(equations::imitation_chance(imitation_ratio, chance)) {
-                    *known = equations::next_productivity(*known, self.market.best_productivity);
-                }
-                self.discovered |= *known != firms.productivity.0[lane];
             }
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn research(&self) -> Research {
+        let Parameters { innovation_sd, imitation_ratio, .. } = self.parameters;
+        Research { innovation_yield: self.innovation_yield, innovation_sd, imitation_ratio }
+    }
+}
+
+/// What R&D can bring.
+#[derive(Clone, Copy)]
+pub(super) struct Research {
+    innovation_yield: f64,
+    innovation_sd: f64,
+    imitation_ratio: f64,
+}
+
+impl Research {
+    /// Whether a firm that spends `rd` innovates or imitates the `best`. If it finds a higher
+    /// productivity than the one that is `known` to it, it takes that.
+    #[inline(always)]
+    pub fn succeeds(self, rd: f64, known: &mut f64, best: f64, streams: &mut ResearchStreams) -> bool {
+        let chance = equations::innovation_chance(self.innovation_yield, rd);
+        let (mut success, mut succeeded) = (streams.success.clone(), false);
+        if success.chance(chance) {
+            let found = equations::innovation(*known, self.innovation_sd, streams.size.normal());
+            (*known, succeeded) = (equations::next_productivity(*known, found), true);
+        }
+        if success.chance(equations::imitation_chance(self.imitation_ratio, chance)) {
+            (*known, succeeded) = (equations::next_productivity(*known, best), true);
+        }
+        streams.success = success;
+        succeeded
+    }
+
+    /// Whether [`Self::succeeds`] would be false. The draws are used up only if so.
+    #[inline(always)]
+    pub fn fails(self, rd: f64, streams: &mut ResearchStreams) -> bool {
+        let (chance, mut success) = (equations::innovation_chance(self.innovation_yield, rd), streams.success.clone());
+        let fails = !success.chance(chance) && !success.chance(equations::imitation_chance(self.imitation_ratio, chance));
+        if fails {
+            streams.success = success;
+        }
+        fails
     }
 }
 

@@ -1,14 +1,14 @@
 //! The sums over firms that the series is made of, noted for a stretch of periods.
 
 use super::firms::Block;
-use super::outputs::{CHANGES, CHOSEN_SHARES, FLOWS, MARKET_SHARES, STOCKS};
+use super::outputs::{CHANGES, CHOSEN_SHARES, DETAILS, MARKET_SHARES, TOTALS};
 use super::{Industry, Market, Parameters, Strategy};
 use crate::math::exp;
 use crate::run::{Halt, Noted, Outputs, Status, Stretch, Stretches, Wanted, Watch};
 use crate::vector::{Lanes, Plain, Simd, Wide, dispatch, with_simd};
 
 /// So many entries and their columns stay in the first-level cache.
-const STRETCH: usize = 64;
+const STRETCH: usize = 128;
 /// Learners whose every choice is wanted take so many lessons in a row, while their rules are in
 /// the cache.
 const LEARNING_STRETCH: usize = 512;
@@ -21,12 +21,12 @@ const ORDINARY: f64 = 1e30;
 pub struct Entry {
     pub capital: f64,
     pub capital_squared: f64,
+    pub profit: f64,
+    pub rd: f64,
+
     pub last_capital: f64,
     pub productivity: f64,
-
-    pub profit: f64,
     pub cumulative_profit: f64,
-    pub rd: f64,
     pub positive_profit: f64,
 
     /// Hymer and Pashigian's index: Σ |market share - last market share|.
@@ -50,16 +50,16 @@ pub struct Entry {
 
 /// Which groups of an entry's sums are taken.
 #[derive(Clone, Copy, Debug, Default)]
-struct Needs {
-    stocks: bool,
-    flows: bool,
+pub struct Needs {
+    pub totals: bool,
+    pub details: bool,
     changes: bool,
     market_shares: bool,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Ledger {
-    needs: Option<Needs>,
+    pub needs: Needs,
     /// The first `noted` are in use.
     entries: Vec<Entry>,
     noted: usize,
@@ -73,6 +73,12 @@ pub struct Ledger {
 }
 
 impl Ledger {
+    /// Whether the supply and the price are ordinary.
+    #[inline(always)]
+    pub(super) fn admits(&self, (supply, price): (f64, f64)) -> bool {
+        is_ordinary(supply) && is_ordinary(price) && price < self.highest_price
+    }
+
     pub fn memory(parameters: &Parameters) -> f64 {
         let learns = parameters.firms.iter().any(|(strategy, _)| strategy.is_xcs());
         // A period has an entry and a row, and with learners two shares for each firm.
@@ -154,16 +160,11 @@ impl Stretches for Industry {
 }
 
 impl Industry {
-    fn needs(&self, outputs: Outputs) -> Option<Needs> {
-        let [stocks, flows, changes, shares] =
-            [STOCKS, FLOWS, CHANGES, MARKET_SHARES].map(|group| outputs.any_of(group));
+    fn needs(&self, outputs: Outputs) -> Needs {
+        let [totals, details, changes, shares] =
+            [TOTALS, DETAILS, CHANGES, MARKET_SHARES].map(|group| outputs.any_of(group));
         let market_shares = shares && self.active.iter().filter(|&&firms| firms > 0).count() > 1;
-        (stocks || flows || changes || market_shares).then_some(Needs {
-            stocks,
-            flows,
-            changes,
-            market_shares,
-        })
+        Needs { totals, details, changes, market_shares }
     }
 
     /// Welfare grows as (p / p₁)^(η - 1).
@@ -187,7 +188,11 @@ impl Industry {
     ) -> Result<Status, Halt> {
         let room = self.ledger.entries.len() - self.ledger.noted;
         let last = last.min(period.saturating_add(room.saturating_sub(1) as u64));
+        let routine = self.has_routine_periods() && !self.ledger.needs.changes;
         loop {
+            if routine && *period < last {
+                *period += self.enter_routine_periods((last - *period) as usize, blocks);
+            }
             let status = self.run_period(*period, blocks, simd, watch)?;
             if status != Status::Running || *period == last || !self.is_ordinary() {
                 return Ok(status);
@@ -198,15 +203,19 @@ impl Industry {
         }
     }
 
+    /// Runs and notes up to `most` routine periods, and returns how many.
+    #[inline(never)]
+    fn enter_routine_periods(&mut self, most: usize, blocks: &mut [Block]) -> u64 {
+        let mut entries = std::mem::take(&mut self.ledger.entries);
+        let count = self.run_routine(&mut entries[self.ledger.noted..][..=most], blocks);
+        (self.ledger.entries, self.ledger.noted) = (entries, self.ledger.noted + count);
+        count as u64
+    }
+
     /// A period in which an output might not be finite is left to the recorder, which checks all.
     #[inline(always)]
     fn is_ordinary(&self) -> bool {
-        let market = &self.market;
-        is_ordinary(market.supply)
-            && is_ordinary(self.last_supply)
-            && is_ordinary(market.best_productivity)
-            && is_ordinary(market.price)
-            && market.price < self.ledger.highest_price
+        is_ordinary(self.last_supply) && is_ordinary(self.market.best_productivity) && self.ledger.admits((self.market.supply, self.market.price))
     }
 
     #[inline(always)]
@@ -214,9 +223,7 @@ impl Industry {
         let ledger = &mut self.ledger;
         let (entry, quiet) = (&mut ledger.entries[ledger.noted], self.quiet_periods > 0);
         entry.note_market(&self.market, self.last_supply, &self.active, self.active_firms);
-        if let Some(needs) = ledger.needs {
-            entry.add_up(blocks, needs, quiet, simd);
-        }
+        entry.add_up(blocks, ledger.needs, quiet, simd);
         if !ledger.shares.is_empty() {
             let shares = &mut ledger.shares[ledger.noted * blocks.len()..][..blocks.len()];
             shares.iter_mut().zip(blocks).for_each(|(shares, firms)| *shares = firms.rd_share);
@@ -228,7 +235,7 @@ impl Industry {
     pub(super) fn entry(&self) -> Entry {
         let mut entry = Entry::default();
         entry.note_market(&self.market, self.last_supply, &self.active, self.active_firms);
-        let all = Needs { stocks: true, flows: true, changes: true, market_shares: true };
+        let all = Needs { totals: true, details: true, changes: true, market_shares: true };
         entry.add_up(&self.blocks, all, false, Plain);
         entry
     }
@@ -263,19 +270,15 @@ impl Entry {
     /// Takes the sums, four at a time. In a `quiet` period no productivity has changed.
     #[inline(always)]
     fn add_up(&mut self, blocks: &[Block], needs: Needs, quiet: bool, simd: impl Simd) {
-        if needs.stocks {
-            [self.capital, self.capital_squared, self.last_capital, self.productivity] =
+        if needs.totals {
+            [self.capital, self.capital_squared, self.profit, self.rd] =
                 sums!(simd, blocks, |firms| {
                     let capital = simd.of(firms.capital);
-                    (capital, capital * capital, firms.last_capital, firms.productivity)
+                    (capital, capital * capital, firms.profit, firms.rd)
                 });
         }
-        if needs.flows {
-            [self.profit, self.cumulative_profit, self.rd, self.positive_profit] =
-                sums!(simd, blocks, |firms| {
-                    let to_date = simd.of(firms.cumulative_profit) * firms.active;
-                    (firms.profit, to_date, firms.rd, simd.of(firms.profit).max(0.0))
-                });
+        if needs.details {
+            self.add_up_details(blocks, simd);
         }
         if needs.changes {
             let per_supply = [1.0 / self.supply, 1.0 / self.last_supply];
@@ -298,17 +301,27 @@ impl Entry {
             }
         }
         if needs.market_shares {
-            for (strategy, total) in self.output.iter_mut().enumerate() {
-                if self.active[strategy] > 0 {
-                    let mut output = simd.of(0.0);
-                    for firms in blocks {
-                        output = output
-                            + simd.of(firms.productivity) * firms.capital * firms.follows[strategy];
-                    }
-                    *total = output.sum();
-                }
+            let (papers, others) = self.output.split_at_mut(4);
+            papers.copy_from_slice(&sums!(simd, blocks, |firms| {
+                let (output, [a, b, c, d, ..]) = (simd.of(firms.productivity) * firms.capital, &firms.follows);
+                (output * *a, output * *b, output * *c, output * *d)
+            }));
+            if self.active[4..] != [0, 0] {
+                others.copy_from_slice(&sums!(simd, blocks, |firms| {
+                    let (output, [.., e, f]) = (simd.of(firms.productivity) * firms.capital, &firms.follows);
+                    (output * *e, output * *f, 0.0, 0.0)
+                })[..2]);
             }
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn add_up_details(&mut self, blocks: &[Block], simd: impl Simd) {
+        [self.last_capital, self.productivity, self.cumulative_profit, self.positive_profit] =
+            sums!(simd, blocks, |firms| {
+                let to_date = simd.of(firms.cumulative_profit) * firms.active;
+                (firms.last_capital, firms.productivity, to_date, simd.of(firms.profit).max(0.0))
+            });
     }
 
     /// A strategy's share of the output.
@@ -332,6 +345,6 @@ fn share_shift<S: Simd>(firms: &Block, [now, last]: [f64; 2], simd: S) -> Wide<S
 
 /// Positive numbers rank as their bits do, and any other has bits beyond theirs.
 #[inline(always)]
-fn is_ordinary(value: f64) -> bool {
+pub(super) fn is_ordinary(value: f64) -> bool {
     ((1.0 / ORDINARY).to_bits()..ORDINARY.to_bits()).contains(&value.to_bits())
 }

@@ -14,6 +14,7 @@ mod learner;
 mod ledger;
 mod outputs;
 mod parameters;
+mod routine;
 mod strategies;
 #[cfg(test)]
 mod tests;
@@ -25,13 +26,13 @@ use serde::{Deserialize, Serialize};
 
 pub use self::custom_firms::CustomFirms;
 use self::firms::Block;
-use self::learner::Learner;
+use self::learner::{Learner, Queue};
 use self::ledger::Ledger;
 pub use self::parameters::{GaParameters, GaSelection, Parameters, Strategy};
 use self::strategies::Strategies;
 use crate::random::{RunKey, Stream};
 use crate::run::{Halt, Model, Status, Stretches, Table, Watch};
-use crate::vector::Simd;
+use crate::vector::{LANES, Simd};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Industry {
@@ -161,7 +162,9 @@ impl Model for Industry {
         let each = 400.0 + if any_ga { 16.0 * parameters.ga.population as f64 } else { 0.0 };
         let firms = parameters.firms.iter();
         let firms = firms.map(|&(strategy, count)| count as f64 * (each + learner(strategy)));
-        firms.sum::<f64>() + Ledger::memory(parameters)
+        let any_xcs = parameters.firms.iter().any(|&(strategy, _)| strategy.is_xcs());
+        let queue = Queue::memory(parameters.firm_count().div_ceil(LANES), parameters.periods);
+        firms.sum::<f64>() + Ledger::memory(parameters) + if any_xcs { queue } else { 0.0 }
     }
 
     #[inline(always)]

@@ -55,25 +55,28 @@ const SERIES: &[Column] = &[
 ];
 
 /// The outputs that need each group of an [`Entry`]'s sums.
-pub const STOCKS: Outputs = Outputs::named(
+pub const TOTALS: Outputs = Outputs::named(
     SERIES,
     &[
-        "mean_productivity",
         "aggregate_productivity",
         "total_capital",
         "equivalent_firms",
         "selection_effect",
         "within_effect",
-    ],
-);
-pub const FLOWS: Outputs = Outputs::named(
-    SERIES,
-    &[
         "total_profit",
         "mean_profit",
-        "mean_cumulative_profit",
         "total_rd",
         "welfare",
+        "rd_intensity",
+    ],
+);
+pub const DETAILS: Outputs = Outputs::named(
+    SERIES,
+    &[
+        "mean_productivity",
+        "selection_effect",
+        "within_effect",
+        "mean_cumulative_profit",
         "rd_intensity",
     ],
 );

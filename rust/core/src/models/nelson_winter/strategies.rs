@@ -51,8 +51,13 @@ impl Strategies {
             ga.change(parameters.ga);
         }
         if let Some(xcs) = &mut self.xcs {
-            xcs.change(parameters.xcs, blocks);
+            xcs.change(parameters.xcs);
         }
+    }
+
+    #[inline(always)]
+    pub fn are_all_fixed(&self) -> bool {
+        self.ga.is_none() && self.xcs.is_none() && self.random.is_empty() && self.custom.is_empty()
     }
 
     /// The learners, if they may fall behind. A caller's rule sees every firm's share.
@@ -77,7 +82,7 @@ impl Strategies {
             ga.propose(period, blocks, simd);
         }
         if let Some(xcs) = &mut self.xcs {
-            xcs.propose(period, conditions, blocks, simd, watch)?;
+            xcs.propose(conditions, blocks, simd, watch)?;
         }
         for (firm, stream) in &mut self.random {
             let (block, lane) = place(*firm);

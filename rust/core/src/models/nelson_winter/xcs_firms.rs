@@ -3,35 +3,44 @@
 use serde::{Deserialize, Serialize};
 
 use super::firms::{Block, place};
-use super::learner::{Learner, Lesson, MOST_LESSONS};
+use super::learner::{Learner, Lesson, MOST_LESSONS, Queue};
 use super::{Market, Parameters, Strategy, equations};
 use crate::learning::xcs::Settings;
 use crate::random::RunKey;
 use crate::run::{Halt, Watch};
-use crate::vector::{LANES, Lanes, Simd, Wide};
+use crate::vector::{LANES, Lanes, Simd, Wide, ones};
 
 /// Lessons times rules that take about a tenth of a second.
 const BRIEF_WORK: usize = 160_000_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct XcsFirms {
-    firms: Vec<XcsFirm>,
+    /// The blocks up to the last XCS firm's.
+    groups: Vec<Group>,
+    queue: Queue,
     settings: Settings,
     /// That of the period that ran last, which a shock may have changed since.
     rd_min: f64,
     last_industry: Lanes,
-    /// For each block, its firms' profit, productivity, capital and R&D.
-    last_own: Vec<[Lanes; 4]>,
-    /// For each block, this period's signals of each firm.
-    signals: Vec<[u8; LANES]>,
-    /// A learner catches up when so many lessons wait.
+    /// The learners catch up when so many lessons wait.
     #[serde(skip)]
     most_lessons: usize,
+    #[serde(skip)]
+    keeps_history: bool,
+}
+
+/// The XCS firms of one block.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Group {
+    /// Last period's profit, productivity, capital and R&D.
+    last: [Lanes; 4],
+    /// A bit for each of `firms` that there is.
+    members: u32,
+    firms: [Option<XcsFirm>; LANES],
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct XcsFirm {
-    number: usize,
     strategy: Strategy,
     learner: Learner,
     /// The action that proposes all the profit.
@@ -44,76 +53,67 @@ struct XcsFirm {
 impl XcsFirms {
     /// The XCS firms among `strategies`, if there are any.
     pub fn new(settings: Settings, strategies: &[Strategy], key: RunKey) -> Option<Self> {
-        let firms: Vec<_> = (strategies.iter().copied().enumerate())
-            .filter(|(_, strategy)| strategy.is_xcs())
-            .map(|(number, strategy)| XcsFirm {
-                number,
+        let last = strategies.iter().rposition(|strategy| strategy.is_xcs())?;
+        let mut groups = vec![Group::default(); place(last).0 + 1];
+        for (number, &strategy) in strategies.iter().enumerate().filter(|(_, s)| s.is_xcs()) {
+            let (block, lane) = place(number);
+            groups[block].members |= 1 << lane;
+            groups[block].firms[lane] = Some(XcsFirm {
                 strategy,
-                learner: Learner::new(settings, key.stream("xcs", number as u64)),
+                learner: Learner::new(number, settings, key.stream("xcs", number as u64)),
                 last_action: (settings.n_actions - 1) as f64,
                 history: Vec::new(),
-            })
-            .collect();
-        let blocks = place(firms.last()?.number).0 + 1;
+            });
+        }
         Some(Self {
-            firms,
+            queue: Queue::new(groups.len()),
+            groups,
             settings,
             rd_min: 0.0,
             last_industry: Lanes::ZERO,
-            last_own: vec![[Lanes::ZERO; 4]; blocks],
-            signals: vec![[0; LANES]; blocks],
             most_lessons: 0,
+            keeps_history: false,
         })
     }
 
     /// Lets loss-makers fall behind, and keeps the proposals of `history` periods. If the run is
     /// `stepped`, they fall no further than all can make up for in a moment.
     pub fn allow_delay(&mut self, history: usize, stepped: bool) {
-        let brief = BRIEF_WORK / self.firms.len() / self.settings.max_population;
+        let firms = self.groups.iter_mut().flat_map(|group| &mut group.firms).flatten();
+        let count = firms.map(|firm| firm.history.resize(history, 0.0)).count();
+        let brief = BRIEF_WORK / count / self.settings.max_population;
         self.most_lessons = if stepped { brief.min(MOST_LESSONS) } else { MOST_LESSONS };
-        self.firms.iter_mut().for_each(|firm| firm.history.resize(history, 0.0));
+        self.keeps_history = history > 0;
     }
 
-    pub fn change(&mut self, settings: Settings, blocks: &[Block]) {
+    pub fn change(&mut self, settings: Settings) {
         if std::mem::replace(&mut self.settings, settings) != settings {
-            for firm in &mut self.firms {
-                let (block, lane) = place(firm.number);
-                if blocks[block].active.0[lane] > 0.0 {
-                    firm.learner.change(settings);
-                }
-            }
+            self.queue.change(settings);
         }
     }
 
-    /// Last period's action earns this period's profit rate or productivity.
+    /// Queues this period's lesson, and lets the firms whose share matters choose it.
     #[inline(always)]
     pub fn propose(
         &mut self,
-        period: u64,
         (parameters, market): (&Parameters, &Market),
         blocks: &mut [Block],
         simd: impl Simd,
         watch: &Watch,
     ) -> Result<(), Halt> {
-        self.read_signals(market, blocks, simd);
-        if period == 1 {
-            self.signals.fill([0; LANES]);
-        }
+        self.read_signals(parameters, market, blocks, simd);
         self.rd_min = parameters.rd_min;
-        for firm in &mut self.firms {
-            let (block, lane) = place(firm.number);
-            let firms = &mut blocks[block];
-            if firms.present >> lane & 1 == 0 {
-                continue;
+        if parameters.losses_erode_capital || self.queue.is_full(self.most_lessons) {
+            return self.empty_queue(blocks, watch);
+        }
+        for (group, firms) in self.groups.iter_mut().zip(blocks) {
+            let mut choosing = simd.of(firms.profit).above(0.0);
+            if self.keeps_history {
+                // A firm that may leave now must complete its history first.
+                choosing |= !simd.of(firms.capital).above(parameters.exit_capital);
             }
-            let reward = match firm.strategy {
-                Strategy::XcsProfit => firms.profit_rate.0[lane],
-                _ => firms.productivity.0[lane],
-            };
-            firm.learner.queue(Lesson { reward, signals: self.signals[block][lane] });
-            let share_matters = firms.profit.0[lane] > 0.0 || parameters.losses_erode_capital;
-            if share_matters || firm.learner.is_full(self.most_lessons) {
-                firm.catch_up(&mut firms.proposal.0[lane], watch)?;
+            if choosing & group.members & firms.present != 0 {
+                group.catch_up(choosing, firms, &self.queue, watch)?;
             }
         }
         Ok(())
@@ -121,7 +121,7 @@ impl XcsFirms {
 
     /// Four signals from the industry and four from the firm: 1 where the figure has risen.
     #[inline(always)]
-    fn read_signals(&mut self, market: &Market, blocks: &[Block], simd: impl Simd) {
+    fn read_signals(&mut self, parameters: &Parameters, market: &Market, blocks: &[Block], simd: impl Simd) {
         let mut sums = [simd.of(0.0); 4];
         for firms in blocks {
             let capital = simd.of(firms.capital);
@@ -136,25 +136,31 @@ impl XcsFirms {
         let concentration = equations::concentration(capital_squared, capital);
         // The last lane is the first signal.
         let industry = Lanes([-active, productivity / active, concentration, market.price]);
-        let news = rises(&mut self.last_industry, industry, simd) * 0x1010_1010;
-        for ((signals, last), firms) in self.signals.iter_mut().zip(&mut self.last_own).zip(blocks)
-        {
+        let news = rises(&mut self.last_industry, industry, simd) as u8;
+        let signals = self.queue.push(Lesson { price: market.price, unit_cost: parameters.unit_cost, news });
+        for ((signals, Group { last, .. }), firms) in signals.iter_mut().zip(&mut self.groups).zip(blocks) {
             // This period's R&D is not chosen yet, so `rd` is still last period's.
-            let own = to_bytes(rises(&mut last[0], firms.profit, simd)) << 3
-                | to_bytes(rises(&mut last[1], firms.productivity, simd)) << 2
-                | to_bytes(rises(&mut last[2], firms.capital, simd)) << 1
-                | to_bytes(rises(&mut last[3], firms.rd, simd));
-            *signals = (news | own).to_le_bytes();
+            *signals = (rises(&mut last[0], firms.profit, simd) << 12
+                | rises(&mut last[1], firms.productivity, simd) << 8
+                | rises(&mut last[2], firms.capital, simd) << 4
+                | rises(&mut last[3], firms.rd, simd)) as u16;
         }
+    }
+
+    /// Every active firm takes all its lessons.
+    fn empty_queue(&mut self, blocks: &mut [Block], watch: &Watch) -> Result<(), Halt> {
+        for (group, firms) in self.groups.iter_mut().zip(blocks) {
+            group.catch_up(u32::MAX, firms, &self.queue, watch)?;
+        }
+        self.queue.clear();
+        Ok(())
     }
 
     /// Gives every active firm the R&D share that it chooses for the period that ran last.
     pub fn catch_up(&mut self, blocks: &mut [Block], watch: &Watch) -> Result<(), Halt> {
-        for firm in &mut self.firms {
-            let (block, lane) = place(firm.number);
-            let firms = &mut blocks[block];
-            if firms.active.0[lane] > 0.0 {
-                firm.catch_up(&mut firms.proposal.0[lane], watch)?;
+        self.empty_queue(blocks, watch)?;
+        for (group, firms) in self.groups.iter().zip(blocks) {
+            for lane in ones((group.members & firms.present).into()) {
                 firms.rd_share.0[lane] = equations::rd_share(firms.proposal.0[lane], self.rd_min);
             }
         }
@@ -170,9 +176,9 @@ impl XcsFirms {
         blocks: &mut [Block],
         watch: &Watch,
     ) -> Result<(), Halt> {
-        for firm in &mut self.firms {
-            let (block, lane) = place(firm.number);
-            firm.catch_up(&mut blocks[block].proposal.0[lane], watch)?;
+        self.empty_queue(blocks, watch)?;
+        for (number, firm) in self.groups.iter().flat_map(|group| &group.firms).enumerate() {
+            let (Some(firm), (block, lane)) = (firm, place(number)) else { continue };
             let periods = first..firm.learner.learnt() + 1;
             for (period, shares) in periods.zip(shares.chunks_exact_mut(blocks.len())) {
                 let proposal = firm.history[period as usize & (firm.history.len() - 1)];
@@ -183,17 +189,28 @@ impl XcsFirms {
     }
 }
 
-impl XcsFirm {
+impl Group {
+    /// The active firms among `lanes` take their lessons. Last period's action earns this period's
+    /// profit rate or productivity.
     #[inline(never)]
-    fn catch_up(&mut self, proposal: &mut f64, watch: &Watch) -> Result<(), Halt> {
-        let Self { learner, history, last_action, .. } = self;
-        learner.catch_up(watch, |period, action| {
-            *proposal = action as f64 / *last_action;
-            let place = period as usize & history.len().wrapping_sub(1);
-            if let Some(kept) = history.get_mut(place) {
-                *kept = *proposal;
-            }
-        })
+    fn catch_up(&mut self, lanes: u32, firms: &mut Block, queue: &Queue, watch: &Watch) -> Result<(), Halt> {
+        for lane in ones((lanes & self.members & firms.present).into()) {
+            let Some(XcsFirm { strategy, learner, last_action, history }) = &mut self.firms[lane] else { continue };
+            // A firm whose lessons wait spends nothing, so its productivity is the same in all.
+            let (productivity, proposal) = (firms.productivity.0[lane], &mut firms.proposal.0[lane]);
+            let reward = |lesson: &Lesson| match strategy {
+                Strategy::XcsProfit => equations::profit_rate(lesson.price, productivity, lesson.unit_cost),
+                _ => productivity,
+            };
+            learner.catch_up(queue, watch, reward, |period, action| {
+                *proposal = action as f64 / *last_action;
+                let place = period as usize & history.len().wrapping_sub(1);
+                if let Some(kept) = history.get_mut(place) {
+                    *kept = *proposal;
+                }
+            })?;
+        }
+        Ok(())
     }
 }
 
@@ -202,10 +219,4 @@ impl XcsFirm {
 fn rises(last: &mut Lanes, now: Lanes, simd: impl Simd) -> u32 {
     let last = simd.of(std::mem::replace(last, now));
     (simd.of(now) - last).above(last.abs() * 1e-12)
-}
-
-/// Moves each of four bits to the bottom of a byte of its own.
-#[inline(always)]
-fn to_bytes(bits: u32) -> u32 {
-    (bits * 0x0020_4081) & 0x0101_0101
 }

@@ -30,7 +30,7 @@ pub struct Node {
 
 impl Parameters {
     /// Section 4: Y = a K^α R^β.
-    fn output(&self, knowledge: f64, resource: f64) -> f64 {
+    pub(super) fn output(&self, knowledge: f64, resource: f64) -> f64 {
         self.productivity
             * exp(self.knowledge_share * ln(knowledge) + self.resource_share * ln(resource))
     }
@@ -52,14 +52,19 @@ impl Parameters {
         if power == 0.0 { ln(consumption) } else { pow(consumption, power) / power }
     }
 
-    /// Equation 5: South consumes what it sells, and North what is left after buying and investing.
+    /// Equation 5: North consumes what is left of its output after buying and investing.
+    pub(super) fn north_consumption(&self, choice: Choice, output: f64, next_knowledge: f64) -> f64 {
+        output - choice.price * choice.resource - self.investment(choice.knowledge, next_knowledge)
+    }
+
+    /// Equation 5: South consumes what it sells.
     pub(super) fn node(&self, choice: Choice, next_knowledge: f64) -> Node {
         let Choice { knowledge, price, resource } = choice;
         let (output, sales) = (self.output(knowledge, resource), price * resource);
         Node {
             output,
             pollution: self.pollution(knowledge, resource),
-            consumption_north: output - sales - self.investment(knowledge, next_knowledge),
+            consumption_north: self.north_consumption(choice, output, next_knowledge),
             consumption_south: sales,
         }
     }

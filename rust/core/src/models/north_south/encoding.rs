@@ -9,12 +9,17 @@ use super::economy::Choice;
 use super::{Leader, Parameters, Regime};
 use crate::learning::game::{Grid, Settings, Shape, Spacing};
 use crate::math::{larger, smaller};
+use crate::vector::{self, Simd, with_simd};
 
 /// A derived box reaches this factor beyond the least and the greatest value that it must hold.
 const MARGIN: f64 = 1.5;
 /// A box that starts at zero starts at this share of its top, so that powers of it are finite.
 const NEAR_ZERO: f64 = 1e-12;
 const MOST_TABULATED_BITS: u32 = 20;
+/// Scoring a child without tables takes about as long as filling them for this many genes.
+const GENES_PER_CHILD: u64 = 32;
+/// A table is filled so many entries at a time.
+const BATCH: usize = 64;
 
 /// The planner's genes for one node.
 pub const PLANNER_STAGE: usize = 3;
@@ -107,20 +112,46 @@ pub struct Tabulated<T> {
     compute: Box<dyn Fn(u32) -> T>,
 }
 
-impl<T: Copy> Tabulated<T> {
+impl<T: Copy + Default> Tabulated<T> {
+    /// `of` becomes vector code if it is `#[inline(always)]` and calls nothing.
     pub fn new(
         grid: Grid,
         given: f64,
         settings: &Settings,
         of: impl Fn(f64) -> T + 'static,
     ) -> Self {
-        let values = (0..tabulated_genes(settings)).map(|gene| grid.value(gene)).chain([given]);
-        let table = values.map(&of).collect();
+        let genes = tabulated_genes(settings);
+        let mut table = Vec::with_capacity(genes as usize + 1);
+        vector::dispatch(
+            #[inline(always)]
+            || {
+                for first in (0..genes).step_by(BATCH) {
+                    let (mut values, mut entries) = ([0.0; BATCH], [T::default(); BATCH]);
+                    for (gene, value) in (first..).zip(&mut values) {
+                        *value = grid.vector_value(gene);
+                    }
+                    for (entry, &value) in entries.iter_mut().zip(&values) {
+                        *entry = of(value);
+                    }
+                    table.extend_from_slice(&entries[..BATCH.min((genes - first) as usize)]);
+                }
+            },
+        );
+        table.push(of(given));
         Self { table, compute: Box::new(move |gene| of(grid.value(gene))) }
     }
 
     pub fn is_tabulated(&self) -> bool {
         self.table.len() > 1
+    }
+
+    /// Starts to bring the entries of `genes` into the cache, which is smaller than the tables.
+    pub fn prefetch(&self, genes: impl Iterator<Item = u32>) {
+        with_simd!(|simd| {
+            for entry in genes.filter_map(|gene| self.table.get(gene as usize)) {
+                simd.prefetch(entry);
+            }
+        });
     }
 
     /// A function from a gene to its entry, or to the given value's if its first argument says so.
@@ -138,9 +169,30 @@ impl<T: Copy> Tabulated<T> {
     }
 }
 
+/// A function's values at some recent genes. A post keeps coming back to the same few.
+pub struct Recent<T>(Vec<Option<(u32, T)>>);
+
+impl<T: Copy> Recent<T> {
+    const BITS: u32 = 10;
+
+    pub fn new() -> Self {
+        Self(vec![None; 1 << Self::BITS])
+    }
+
+    pub fn get(&mut self, gene: u32, compute: impl FnOnce() -> T) -> T {
+        // Fibonacci hashing.
+        let place = &mut self.0[(gene.wrapping_mul(0x9e37_79b9) >> (32 - Self::BITS)) as usize];
+        match *place {
+            Some((known, value)) if known == gene => value,
+            _ => place.insert((gene, compute())).1,
+        }
+    }
+}
+
 /// The length of each table: all the genes, or none.
 pub fn tabulated_genes(settings: &Settings) -> u32 {
     let children = settings.generations.saturating_mul(settings.population as u64);
-    let repaid = settings.bits <= MOST_TABULATED_BITS && children >> settings.bits > 0;
+    let repaid = settings.bits <= MOST_TABULATED_BITS
+        && children.saturating_mul(GENES_PER_CHILD) >> settings.bits > 0;
     if repaid { 1 << settings.bits } else { 0 }
 }

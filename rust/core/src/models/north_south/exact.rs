@@ -4,8 +4,8 @@
 //! K_1..K_M and a tridiagonal Jacobian. Newton's method needs a near start, so the solver begins
 //! with a problem whose answer it knows and deforms that, stride by stride, into the one wanted.
 
-use super::Parameters;
 use super::economy::Choice;
+use super::{Parameters, Regime};
 use crate::math::{exp, larger, ln, pow, smaller};
 use crate::run::{Halt, Watch};
 
@@ -108,9 +108,8 @@ struct Sloped {
 impl<F: Fn(usize, f64, f64) -> Choice> Euler<'_, F> {
     /// Each node's knowledge and the next node's.
     fn stocks(&self, logs: &[f64]) -> impl Iterator<Item = (usize, (f64, f64))> {
-        let later = logs.iter().map(|&log| exp(log));
-        let own = [self.start].into_iter().chain(later.clone());
-        own.zip(later.chain(logs.last().map(|&log| exp(log)))).enumerate()
+        let later = logs.iter().chain(logs.last()).map(|&log| exp(log));
+        later.scan(self.start, |own, next| Some((std::mem::replace(own, next), next))).enumerate()
     }
 
     fn choices(&self, logs: &[f64]) -> Vec<Choice> {
@@ -120,13 +119,18 @@ impl<F: Fn(usize, f64, f64) -> Choice> Euler<'_, F> {
     /// North's consumption and the return on knowledge at a node.
     fn margins(&self, node: usize, own: f64, next: f64) -> [Sloped; 2] {
         let parameters = self.parameters;
-        let at = |own: f64, next: f64| {
-            let node = parameters.node((self.choose)(node, own, next), next);
-            let gross_return = parameters.knowledge_yield() * node.output / own;
-            [node.consumption_north, gross_return - parameters.depreciation]
+        let decide = |own: f64, next: f64| {
+            let choice = (self.choose)(node, own, next);
+            (choice, parameters.output(own, choice.resource))
         };
-        let (here, more) = (at(own, next), 1.0 + NUDGE);
-        let (by_own, by_next) = (at(own * more, next), at(own, next * more));
+        let at = |(choice, output): (Choice, f64), next: f64| {
+            let gross_return = parameters.knowledge_yield() * output / choice.knowledge;
+            [parameters.north_consumption(choice, output, next), gross_return - parameters.depreciation]
+        };
+        let (decided, more) = (decide(own, next), 1.0 + NUDGE);
+        // Only the planner's choice depends on the next node's knowledge.
+        let ahead = if parameters.regime == Regime::Cooperative { decide(own, next * more) } else { decided };
+        let (here, by_own, by_next) = (at(decided, next), at(decide(own * more, next), next), at(ahead, next * more));
         [0, 1].map(|i| Sloped {
             value: here[i],
             own: (by_own[i] - here[i]) / NUDGE,

@@ -7,11 +7,12 @@ use std::convert::Infallible;
 use std::hint::select_unpredictable;
 
 use super::economy::{Choice, joint_payoff};
-use super::encoding::{Encoding, PLANNER_STAGE, Tabulated};
+use super::encoding::{Encoding, PLANNER_STAGE, Recent, Tabulated};
 use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Price, Sales, Stock};
 use super::{Leader, Parameters};
 use crate::learning::game::{Game, Player, Population};
-use crate::math::{exp, larger, ln};
+use crate::math::{exact_vector_exp as exp, exact_vector_ln as ln, larger};
+use crate::vector::{Lanes, inlined};
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
@@ -31,6 +32,8 @@ pub struct Rivals<'a> {
     incomes: Vec<f64>,
     sales: Vec<Sales>,
     stale: Vec<usize>,
+    recent_incomes: Recent<f64>,
+    recent_sales: Recent<Sales>,
 }
 
 impl<'a> Rivals<'a> {
@@ -45,14 +48,14 @@ impl<'a> Rivals<'a> {
         } else {
             (knowledge_share * elasticity, 0.0)
         };
-        let stock = move |k: f64| Stock { knowledge: k, income: exp(exponent * ln(k / top_stock)) };
+        let stock = inlined!(move |knowledge: f64| Stock { knowledge, income: exp(exponent * ln(knowledge / top_stock)) });
         let power = 1.0 - parameters.risk_aversion;
-        let price = move |price: f64| {
+        let price = inlined!(move |price: f64| {
             let log_resource = -elasticity * ln(price / top_price);
             let log_sales = resource_share * log_resource;
             let utility = if power == 0.0 { log_sales } else { exp(power * log_sales) / power };
             Price { utility, pollution: exp(pollution_exponent * log_resource) }
-        };
+        });
         let mut rivals = Self {
             parameters,
             encoding,
@@ -69,53 +72,57 @@ impl<'a> Rivals<'a> {
             incomes: vec![top_income; exact.len()],
             sales: vec![Sales::default(); exact.len()],
             stale: Vec::new(),
+            recent_incomes: Recent::new(),
+            recent_sales: Recent::new(),
         };
-        rivals.set_sales(0, parameters.initial_knowledge);
+        let first = Sales::at(parameters, parameters.initial_knowledge, top_price);
+        rivals.sales[0] = first.times(rivals.weights[0]);
         rivals
     }
 
-    /// Takes in South's new prices, and lists the stages of North's genes that they bear on.
+    /// Takes in South's new prices, and lists the nodes at which they changed.
     fn read_prices(&mut self, post: &[u32]) {
         let top_stock = self.encoding.knowledge.high();
         for (node, &gene) in post.iter().enumerate() {
             if self.posts[1][node].replace(gene) != Some(gene) {
-                let choice = self.parameters.demand(top_stock, self.encoding.price.value(gene));
-                self.incomes[node] = terms::income_on_demand_curve(self.parameters, choice);
-                self.stale.push(node.saturating_sub(1));
+                self.incomes[node] = self.recent_incomes.get(gene, || {
+                    let choice = self.parameters.demand(top_stock, self.encoding.price.value(gene));
+                    terms::income_on_demand_curve(self.parameters, choice)
+                });
+                self.stale.push(node);
             }
         }
     }
 
-    /// Takes in North's new knowledge, and lists the stages of South's genes that it bears on.
+    /// Takes in North's new knowledge, and lists the nodes at which it changed.
     fn read_knowledge(&mut self, post: &[u32]) {
         for (before, &gene) in post.iter().enumerate() {
             if self.posts[0][before].replace(gene) != Some(gene) {
-                self.set_sales(before + 1, self.encoding.knowledge.value(gene));
+                let Encoding { knowledge, price, .. } = &self.encoding;
+                let at = || Sales::at(self.parameters, knowledge.value(gene), price.high());
+                self.sales[before + 1] = self.recent_sales.get(gene, at).times(self.weights[before + 1]);
                 self.stale.push(before + 1);
             }
         }
-    }
-
-    fn set_sales(&mut self, node: usize, knowledge: f64) {
-        let parameters = self.parameters;
-        let at_top =
-            parameters.node(parameters.demand(knowledge, self.encoding.price.high()), knowledge);
-        let (log_sales, power) = (ln(at_top.consumption_south), 1.0 - parameters.risk_aversion);
-        let constant = if power == 0.0 { log_sales } else { 0.0 };
-        let weight = self.weights[node];
-        self.sales[node] = Sales {
-            constant: weight * constant,
-            utility: weight * exp(power * log_sales),
-            pollution: weight * (-parameters.pollution_disutility * at_top.pollution),
-        };
     }
 
     /// The gene of a stage is the K of the next node, and bears on consumption at both.
     fn score_north<const TABULATED: bool>(&self, population: &mut Population<1>) {
         let (north, stock) = (self.north, self.stocks.reader::<TABULATED>());
         let (incomes, weights) = (&self.incomes[..], &self.weights[..]);
+        for &node in &self.stale {
+            let (income, weight, is_last) = (incomes[node], weights[node], node + 1 == incomes.len());
+            let consumption = inlined!(move |[own, next]: [u32; 2]| {
+                let (own, next) = (stock(node == 0, own), stock(false, if is_last { own } else { next }));
+                north.consumption(income * own.income, own.knowledge, next.knowledge)
+            });
+            let terms = inlined!(move |consumption: Lanes| {
+                let utility = Lanes(north.utility.of(consumption.0));
+                consumption.zip(utility, |c, u| larger(north.term(c, weight * u), LOWEST_TERM))
+            });
+            population.restate(node, consumption, terms);
+        }
         population.rescore(
-            &self.stale,
             #[inline(always)]
             move |stage, near| {
                 let weights = &weights[..incomes.len()];
@@ -137,13 +144,12 @@ impl<'a> Rivals<'a> {
 
     fn score_south<const TABULATED: bool>(&self, population: &mut Population<1>) {
         let (sales, price) = (&self.sales[..], self.prices.reader::<TABULATED>());
-        population.rescore(
-            &self.stale,
-            #[inline(always)]
-            move |node, near| {
-                [larger(terms::south(sales[node], price(false, near[1])), LOWEST_TERM)]
-            },
-        );
+        let term = inlined!(move |sales: Sales, gene: u32| larger(terms::south(sales, price(false, gene)), LOWEST_TERM));
+        for &node in &self.stale {
+            let sales = sales[node];
+            population.restate(node, inlined!(move |[_, gene]: [u32; 2]| term(sales, gene)), |terms| terms);
+        }
+        population.rescore(inlined!(move |node: usize, near: &[u32]| [term(sales[node], near[1])]));
     }
 
     fn score_both<const TABULATED: bool>(&mut self, north: &mut Player, south: &mut Player) {
@@ -162,6 +168,11 @@ impl<'a> Rivals<'a> {
 
 impl Game for Rivals<'_> {
     type Error = Infallible;
+
+    fn anticipate(&self, player: usize, population: &Population<1>) {
+        let genes = population.changed_stages().map(|&[gene]| gene);
+        if player == 0 { self.stocks.prefetch(genes) } else { self.prices.prefetch(genes) }
+    }
 
     fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
         match (players, self.stocks.is_tabulated()) {
@@ -194,16 +205,16 @@ impl Planner {
         let Parameters { knowledge_share, resource_share, spillover, pollution_exponent, .. } =
             *parameters;
         let harm = parameters.pollution_disutility * at_top.pollution;
-        let stock = move |knowledge: f64| {
+        let stock = inlined!(move |knowledge: f64| {
             let log = ln(knowledge / top_stock);
             PlannedStock {
                 knowledge,
                 output: at_top.output * exp(knowledge_share * log),
                 harm: harm * exp(-spillover * log),
             }
-        };
+        });
         let (north, power) = (North::new(parameters, exact), 1.0 - parameters.risk_aversion);
-        let resource = move |resource: f64| {
+        let resource = inlined!(move |resource: f64| {
             let log = ln(resource / top_resource);
             PlannedResource {
                 resource,
@@ -212,11 +223,11 @@ impl Planner {
                 utility_factor: exp(power * log),
                 utility_addend: if power == 0.0 { log } else { 0.0 },
             }
-        };
-        let price = move |price: f64| PlannedPrice {
+        });
+        let price = inlined!(move |price: f64| PlannedPrice {
             price,
             utility: north.utility.of([price * top_resource])[0],
-        };
+        });
         Self {
             weights: [parameters.weights(), vec![0.0]].concat(),
             north_weight: parameters.north_weight,
@@ -243,7 +254,6 @@ impl Planner {
         let (stock, price) = (self.stocks.reader::<TABULATED>(), self.prices.reader::<TABULATED>());
         let (resource, last) = (self.resources.reader::<TABULATED>(), weights.len() - 2);
         population.rescore(
-            &[],
             #[inline(always)]
             move |node, near| {
                 let next = select_unpredictable(node < last, near[5], near[2]);

@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 use super::Parameters;
 use super::economy::Choice;
 use super::utility::Utility;
-use crate::math::{larger, pow, smaller};
+use crate::math::{exp, larger, ln, pow, smaller};
 
 /// North's side of a node, in both regimes.
 #[derive(Clone, Copy)]
@@ -64,7 +64,7 @@ impl North {
 }
 
 /// K, without cooperation.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Stock {
     pub knowledge: f64,
     /// Its factor in North's income, (1 - β)Y.
@@ -72,7 +72,7 @@ pub struct Stock {
 }
 
 /// The factors of p, without cooperation.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Price {
     /// In u(C_S).
     pub utility: f64,
@@ -91,6 +91,24 @@ pub struct Sales {
     pub pollution: f64,
 }
 
+impl Sales {
+    /// At a node of weight 1, with the price at the top of its box.
+    pub fn at(parameters: &Parameters, knowledge: f64, top_price: f64) -> Self {
+        let at_top = parameters.node(parameters.demand(knowledge, top_price), knowledge);
+        let (log_sales, power) = (ln(at_top.consumption_south), 1.0 - parameters.risk_aversion);
+        Self {
+            constant: if power == 0.0 { log_sales } else { 0.0 },
+            utility: exp(power * log_sales),
+            pollution: -parameters.pollution_disutility * at_top.pollution,
+        }
+    }
+
+    pub fn times(self, weight: f64) -> Self {
+        let Self { constant, utility, pollution } = self;
+        Self { constant: weight * constant, utility: weight * utility, pollution: weight * pollution }
+    }
+}
+
 /// Y - pR = pR (1/β - 1), since on its demand curve North pays βY for the resource.
 #[inline(always)]
 pub fn income_on_demand_curve(parameters: &Parameters, choice: Choice) -> f64 {
@@ -104,7 +122,7 @@ pub fn south(sales: Sales, price: Price) -> f64 {
 }
 
 /// K, in a joint plan.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct PlannedStock {
     pub knowledge: f64,
     /// Its factor in Y.
@@ -114,7 +132,7 @@ pub struct PlannedStock {
 }
 
 /// p, in a joint plan.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct PlannedPrice {
     pub price: f64,
     /// u(C_S) at the top of R's box.
@@ -122,7 +140,7 @@ pub struct PlannedPrice {
 }
 
 /// R, in a joint plan.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct PlannedResource {
     pub resource: f64,
     /// Its factor in Y.

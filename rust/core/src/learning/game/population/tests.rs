@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::learning::selection::fittest;
 use crate::testing::{seeded, stream};
 
 fn unpack<const STAGE: usize>(population: &Population<STAGE>, member: usize) -> Vec<bool> {
@@ -49,7 +50,7 @@ fn check_inheritance<const STAGE: usize>(settings: &Settings, genes: usize, seed
     let (shape, mut stream) = (Shape { genes, keeps_terms: true }, stream(seed));
     let mut population = Population::<STAGE>::random(settings, shape, &mut stream);
     for _ in 0..15 {
-        population.rescore(&[], |stage, near| {
+        population.rescore(|stage, near| {
             let gene = |place: usize| near[place + STAGE - STAGE * stage];
             [stage, stage + 1].map(|number| term::<STAGE>(number, genes, gene))
         });
