@@ -195,7 +195,9 @@ mod tests {
         inputs.extend((0..50_000).map(|_| f64::from_bits(stream.word() >> 12)));
         inputs.extend((0..50_000).map(|_| 700.0 + 50.0 * stream.uniform()));
         // Both sides of each place at which libm takes another branch.
-        for leading in [0, 0x10_0000, 0x3e30_0000, 0x3fd6_2e42, 0x3fe6_a09e, 0x3ff0_0000, 0x3ff0_a2b2] {
+        for leading in
+            [0, 0x10_0000, 0x3e30_0000, 0x3fd6_2e42, 0x3fe6_a09e, 0x3ff0_0000, 0x3ff0_a2b2]
+        {
             let (first, last) = (leading << 32, leading << 32 | u64::from(u32::MAX));
             inputs.extend((0..2000).map(|_| f64::from_bits(first + (stream.word() >> 31))));
             inputs.extend([first.max(1) - 1, first, last, last + 1].map(f64::from_bits));

@@ -27,7 +27,7 @@ pub struct RunKey {
 
 impl RunKey {
     /// The stream for one `purpose` of one agent, so that an extra draw elsewhere leaves it alone.
-    #[inline]
+    #[inline(always)]
     pub fn stream(self, purpose: &str, agent: u64) -> Stream {
         let purpose = purpose.bytes().fold(0, |hash, byte| mix(hash ^ u64::from(byte)));
         // Each step is invertible, so different keys never share a state.

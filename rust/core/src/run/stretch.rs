@@ -63,6 +63,24 @@ impl<'a> Stretch<'a> {
         }
     }
 
+    /// The same, for a value whose computation is too long a chain for one loop. It is `finish` of
+    /// the notes and of what `begin` made of them.
+    #[inline(always)]
+    pub fn column_in_two<T>(
+        &mut self,
+        notes: &[T],
+        begin: impl Fn(&T) -> f64,
+        finish: impl Fn(&T, f64) -> f64,
+    ) {
+        let cells = self.next();
+        for (cell, note) in cells.iter_mut().zip(notes) {
+            *cell = begin(note);
+        }
+        for (cell, note) in cells.iter_mut().zip(notes) {
+            *cell = finish(note, *cell);
+        }
+    }
+
     /// The next column has a value in some periods.
     #[inline(always)]
     pub fn optional<T>(&mut self, notes: &[T], value: impl Fn(&T) -> Option<f64>) {

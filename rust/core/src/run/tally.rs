@@ -67,12 +67,12 @@ impl Tally {
         let Some(count @ 1..) = end.checked_sub(start) else { return };
         let inside = |column: usize| &values[column * periods + start..][..count];
         self.periods += count as u64;
-        // Each addition waits for the last in its column, so four columns take as long as one.
-        for some in whole.chunks(4) {
-            let columns: [usize; 4] = std::array::from_fn(|i| some[i.min(some.len() - 1)]);
-            let (mut sums, [a, b, c, d]) = (columns.map(|i| self.sums[i]), columns.map(inside));
-            for (((a, b), c), d) in a.iter().zip(b).zip(c).zip(d) {
-                sums = [sums[0] + a, sums[1] + b, sums[2] + c, sums[3] + d];
+        // Each addition waits for the last in its column, so six columns take as long as one.
+        for some in whole.chunks(6) {
+            let columns: [usize; 6] = std::array::from_fn(|i| some[i.min(some.len() - 1)]);
+            let (mut sums, cells) = (columns.map(|i| self.sums[i]), columns.map(inside));
+            for period in 0..count {
+                sums.iter_mut().zip(cells).for_each(|(sum, cells)| *sum += cells[period]);
             }
             columns.into_iter().zip(sums).for_each(|(column, sum)| self.sums[column] = sum);
         }

@@ -56,7 +56,10 @@ pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
 /// A closure that is compiled into its caller. A `let` can give it that attribute in no other way.
 macro_rules! inlined {
     ($closure:expr) => {
-        std::convert::identity(#[inline(always)] $closure)
+        std::convert::identity(
+            #[inline(always)]
+            $closure,
+        )
     };
 }
 pub(crate) use inlined;

@@ -144,10 +144,7 @@ impl<const STAGE: usize> Population<STAGE> {
     /// the string's ends. It returns term n, or terms n and n + 1. It is called where breeding
     /// changed something.
     #[inline(always)]
-    pub fn rescore<const TERMS: usize>(
-        &mut self,
-        score: impl Fn(usize, &[u32]) -> [f64; TERMS],
-    ) {
+    pub fn rescore<const TERMS: usize>(&mut self, score: impl Fn(usize, &[u32]) -> [f64; TERMS]) {
         let (genes, stride) = (self.genes.words(1), self.terms.stride());
         let terms: &mut [f64] = bytemuck::cast_slice_mut(self.terms.words_mut());
         let changes = &self.changes[..self.changed.unwrap_or(0)];
@@ -178,18 +175,21 @@ impl<const STAGE: usize> Population<STAGE> {
         let (pages, elite) = (self.terms.stride() / PAGE, self.elite);
         let (sums, fitness) = (&mut self.sums[..], &mut self.fitness[..]);
         self.level = with_simd!(|simd| {
-            let sum = inlined!(|[a, b, c, d, e, f]: [Wide<_>; PAGE / LANES]| a + b + c + (d + e + f));
+            let sum =
+                inlined!(|[a, b, c, d, e, f]: [Wide<_>; PAGE / LANES]| a + b + c + (d + e + f));
             let mut level = simd.of(0.0);
             for page in 0..pages {
                 let elite = all[elite * pages + page].map(|terms| simd.of(Lanes(terms)));
                 level = level + sum(elite);
                 for (own, total) in all.chunks_exact(pages).zip(sums.iter_mut()) {
-                    let gain = inlined!(|block: usize| simd.of(Lanes(own[page][block])) - elite[block]);
+                    let gain =
+                        inlined!(|block: usize| simd.of(Lanes(own[page][block])) - elite[block]);
                     let gain = sum([gain(0), gain(1), gain(2), gain(3), gain(4), gain(5)]);
                     *total = if page == 0 { gain.lanes } else { (simd.of(*total) + gain).lanes };
                 }
             }
-            let ((fours, rest), (totals, others)) = (fitness.as_chunks_mut::<LANES>(), sums.as_chunks::<LANES>());
+            let ((fours, rest), (totals, others)) =
+                (fitness.as_chunks_mut::<LANES>(), sums.as_chunks::<LANES>());
             for (four, &[a, b, c, d]) in fours.iter_mut().zip(totals) {
                 *four = Wide::sums([simd.of(a), simd.of(b), simd.of(c), simd.of(d)]);
             }
@@ -339,11 +339,17 @@ impl Population<1> {
     /// before [`Self::rescore`].
     ///
     /// `read` gets genes `number - 1` and `number`, with an arbitrary one beyond the string's ends.
-    /// `finish` turns what it gives for four members into their terms.
+    /// `finish` turns what it gave for all the members, and a few arbitrary numbers, into terms.
     #[inline(always)]
-    pub fn restate(&mut self, number: usize, read: impl Fn([u32; 2]) -> f64, finish: impl Fn(Lanes) -> Lanes) {
+    pub fn restate(
+        &mut self,
+        number: usize,
+        read: impl Fn([u32; 2]) -> f64,
+        finish: impl Fn(&mut [f64]),
+    ) {
         let (count, stride) = (self.count(), self.terms.stride());
-        let (genes, fours) = (&self.genes.words(1)[number..], &mut self.sums[..count.div_ceil(LANES)]);
+        let (genes, fours) =
+            (&self.genes.words(1)[number..], &mut self.sums[..count.div_ceil(LANES)]);
         let terms = self.terms.words_mut();
         vector::dispatch(
             #[inline(always)]
@@ -353,12 +359,9 @@ impl Population<1> {
                     let near = &genes[member * stride..][..2];
                     *value = read([near[0], near[1]]);
                 }
-                for four in fours.iter_mut() {
-                    *four = finish(*four);
-                }
-                let values: &[u64] = bytemuck::cast_slice(fours);
-                for (row, &value) in terms.chunks_exact_mut(stride).zip(values) {
-                    row[number] = value;
+                finish(values);
+                for (row, value) in terms.chunks_exact_mut(stride).zip(values) {
+                    row[number] = value.to_bits();
                 }
             },
         );

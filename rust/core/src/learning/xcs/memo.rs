@@ -85,7 +85,12 @@ impl Memo {
     /// Brings the values of the input at hand up to date. If that takes a look at every action, it
     /// returns the copies of all the matching rules.
     #[inline(always)]
-    pub fn refresh<I: Input>(&mut self, population: &Population<I>, input: &I, simd: impl Simd) -> Option<u32> {
+    pub fn refresh<I: Input>(
+        &mut self,
+        population: &Population<I>,
+        input: &I,
+        simd: impl Simd,
+    ) -> Option<u32> {
         let stale = std::mem::take(&mut self.stale[self.entry]);
         if stale == u64::MAX && self.actions >= MANY_ACTIONS {
             return Some(self.survey(population, input));

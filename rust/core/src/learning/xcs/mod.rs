@@ -216,7 +216,8 @@ impl<I: Input> Xcs<I> {
         let settings = self.settings;
         self.missing.clear();
         for (word, rows) in self.memo.values().chunks(64 / LANES).enumerate() {
-            let lacking = below(rows, f64::MIN, simd) & u64::MAX >> (64 - (settings.n_actions - 64 * word).min(64));
+            let lacking = below(rows, f64::MIN, simd)
+                & u64::MAX >> (64 - (settings.n_actions - 64 * word).min(64));
             self.missing.extend(ones(lacking).map(|bit| 64 * word + bit));
         }
         if count < self.missing.len() {
@@ -250,7 +251,8 @@ impl<I: Input> Xcs<I> {
         self.stream = stream;
         // The sum of a single term is 0 + x, which is not x if that is -0.
         let weighted = 0.0 + settings.initial_prediction * settings.initial_fitness;
-        self.memo.settle(&self.missing[..count], mean_prediction(weighted, settings.initial_fitness));
+        self.memo
+            .settle(&self.missing[..count], mean_prediction(weighted, settings.initial_fitness));
         self.trim(simd);
     }
 

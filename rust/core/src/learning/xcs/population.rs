@@ -250,7 +250,8 @@ impl<I: Input> Population<I> {
             }
             let mut add = |place: usize, block: usize, lanes: u32| {
                 let slot = block * BLOCK + lanes.trailing_zeros() as usize % BLOCK;
-                let (Forecast { prediction, fitness }, sums) = (self.forecasts[slot], &mut sums[place % 64]);
+                let (Forecast { prediction, fitness }, sums) =
+                    (self.forecasts[slot], &mut sums[place % 64]);
                 *sums = [sums[0] + prediction * fitness, sums[1] + fitness];
                 copies += self.records[slot].numerosity;
                 lanes & lanes.wrapping_sub(1)

@@ -160,7 +160,13 @@ impl Research {
     /// Whether a firm that spends `rd` innovates or imitates the `best`. If it finds a higher
     /// productivity than the one that is `known` to it, it takes that.
     #[inline(always)]
-    pub fn succeeds(self, rd: f64, known: &mut f64, best: f64, streams: &mut ResearchStreams) -> bool {
+    pub fn succeeds(
+        self,
+        rd: f64,
+        known: &mut f64,
+        best: f64,
+        streams: &mut ResearchStreams,
+    ) -> bool {
         let chance = equations::innovation_chance(self.innovation_yield, rd);
         let (mut success, mut succeeded) = (streams.success.clone(), false);
         if success.chance(chance) {
@@ -177,8 +183,10 @@ impl Research {
     /// Whether [`Self::succeeds`] would be false. The draws are used up only if so.
     #[inline(always)]
     pub fn fails(self, rd: f64, streams: &mut ResearchStreams) -> bool {
-        let (chance, mut success) = (equations::innovation_chance(self.innovation_yield, rd), streams.success.clone());
-        let fails = !success.chance(chance) && !success.chance(equations::imitation_chance(self.imitation_ratio, chance));
+        let (chance, mut success) =
+            (equations::innovation_chance(self.innovation_yield, rd), streams.success.clone());
+        let fails = !success.chance(chance)
+            && !success.chance(equations::imitation_chance(self.imitation_ratio, chance));
         if fails {
             streams.success = success;
         }

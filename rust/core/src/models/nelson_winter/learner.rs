@@ -51,7 +51,8 @@ impl Queue {
     /// Adds a period, and gives the place for each block's signals.
     #[inline(always)]
     pub fn push(&mut self, lesson: Lesson) -> &mut [u16] {
-        let (start, end) = (self.lessons.len() * self.blocks, (self.lessons.len() + 1) * self.blocks);
+        let (start, end) =
+            (self.lessons.len() * self.blocks, (self.lessons.len() + 1) * self.blocks);
         if self.signals.len() < end {
             self.signals.resize(2 * end, 0);
         }
@@ -121,7 +122,9 @@ impl Learner {
             }
             let lesson = &queue.lessons[number];
             // The product moves the firm's bit of each signal next to the others.
-            let own = ((u32::from(queue.signals[number * queue.blocks + block] >> lane) & 0x1111) * 0x249) >> 9;
+            let own = ((u32::from(queue.signals[number * queue.blocks + block] >> lane) & 0x1111)
+                * 0x249)
+                >> 9;
             // Before the first period nothing has risen, and nothing was chosen.
             let mut signals = 0;
             if self.learnt > 0 {

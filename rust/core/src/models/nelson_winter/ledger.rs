@@ -215,7 +215,9 @@ impl Industry {
     /// A period in which an output might not be finite is left to the recorder, which checks all.
     #[inline(always)]
     fn is_ordinary(&self) -> bool {
-        is_ordinary(self.last_supply) && is_ordinary(self.market.best_productivity) && self.ledger.admits((self.market.supply, self.market.price))
+        is_ordinary(self.last_supply)
+            && is_ordinary(self.market.best_productivity)
+            && self.ledger.admits((self.market.supply, self.market.price))
     }
 
     #[inline(always)]
@@ -303,14 +305,18 @@ impl Entry {
         if needs.market_shares {
             let (papers, others) = self.output.split_at_mut(4);
             papers.copy_from_slice(&sums!(simd, blocks, |firms| {
-                let (output, [a, b, c, d, ..]) = (simd.of(firms.productivity) * firms.capital, &firms.follows);
+                let (output, [a, b, c, d, ..]) =
+                    (simd.of(firms.productivity) * firms.capital, &firms.follows);
                 (output * *a, output * *b, output * *c, output * *d)
             }));
             if self.active[4..] != [0, 0] {
-                others.copy_from_slice(&sums!(simd, blocks, |firms| {
-                    let (output, [.., e, f]) = (simd.of(firms.productivity) * firms.capital, &firms.follows);
-                    (output * *e, output * *f, 0.0, 0.0)
-                })[..2]);
+                others.copy_from_slice(
+                    &sums!(simd, blocks, |firms| {
+                        let (output, [.., e, f]) =
+                            (simd.of(firms.productivity) * firms.capital, &firms.follows);
+                        (output * *e, output * *f, 0.0, 0.0)
+                    })[..2],
+                );
             }
         }
     }

@@ -157,10 +157,11 @@ impl Industry {
         let (demand, bend) = (self.parameters.demand, 1.0 - self.parameters.demand_elasticity);
         let first_price = self.first_price;
         if bend == 0.0 {
-            series.column(
+            series.column_in_two(
                 periods,
+                |t| first_price / t.price,
                 #[inline(always)]
-                |t| demand * vector_ln(first_price / t.price) + t.profit,
+                |t, fall| demand * vector_ln(fall) + t.profit,
             );
         } else {
             series.column(periods, |t| {

@@ -7,7 +7,7 @@
 use super::firms::{Block, place};
 use super::ledger::{Entry, Needs, is_ordinary};
 use super::{Industry, Market, Parameters, equations};
-use crate::math::{larger, ln, smaller};
+use crate::math::{larger, smaller, vector_ln};
 use crate::vector::{LANES, Lanes, Simd, Wide, ones, with_simd};
 
 /// The blocks whose firms have their bits in one word.
@@ -29,17 +29,18 @@ impl Industry {
             return 0;
         }
         let (entries, Needs { totals, details, .. }) = (&mut entries[..=count], self.ledger.needs);
+        let spending = &mut vec![0; blocks.len().div_ceil(GROUP)][..];
         macro_rules! run {
             ($sums:literal, $blocks:expr, $spending:expr) => {
-                with_simd!(|simd| self.run_rounds::<$sums>(entries, $blocks, &mut $spending, simd))
+                with_simd!(|simd| self.run_rounds::<$sums>(entries, $blocks, $spending, simd))
             };
         }
         // The paper's twenty firms get copies with every loop unrolled.
         match (blocks.len(), totals || details) {
-            (5, true) => run!(true, &mut blocks[..5], [0]),
-            (5, false) => run!(false, &mut blocks[..5], [0]),
-            (width, true) => run!(true, blocks, vec![0; width.div_ceil(GROUP)]),
-            (width, false) => run!(false, blocks, vec![0; width.div_ceil(GROUP)]),
+            (5, true) => run!(true, &mut blocks[..5], &mut spending[..1]),
+            (5, false) => run!(false, &mut blocks[..5], &mut spending[..1]),
+            (_, true) => run!(true, blocks, spending),
+            (_, false) => run!(false, blocks, spending),
         }
     }
 
@@ -55,7 +56,8 @@ impl Industry {
         }
         // The margin is for rounding, also where capital would underflow.
         let limit = larger(1.001 * exit_capital, 1e-300);
-        ((ln(least) - ln(limit)) / ln(1.0 / equations::remaining_capital(1.0, depreciation))) as usize
+        let fall = vector_ln(1.0 / equations::remaining_capital(1.0, depreciation));
+        if least > limit { ((vector_ln(least) - vector_ln(limit)) / fall) as usize } else { 0 }
     }
 
     /// Runs rounds of periods, each until some firm's research succeeds. The entries get sums over
@@ -78,7 +80,8 @@ impl Industry {
                 supply = supply + equations::output(productivity, simd.of(firms.next_capital));
                 best = best.max(productivity);
             }
-            let (mut market, best) = (entries[count].open(parameters, supply.sum()), best.lanes.largest());
+            let (mut market, best) =
+                (entries[count].open(parameters, supply.sum()), best.lanes.largest());
             if !is_ordinary(best) || !ledger.admits(market) {
                 break;
             }
@@ -87,12 +90,13 @@ impl Industry {
                 let [entry, next, ..] = &mut entries[count..] else { break 'rounds };
                 let (supply, totals) = routine.earn_and_invest(market.1, blocks, spending);
                 if SUMS {
-                    [entry.capital, entry.capital_squared, entry.profit, entry.rd] = Wide::sums(totals);
+                    [entry.capital, entry.capital_squared, entry.profit, entry.rd] =
+                        Wide::sums(totals);
                 }
-                (entry.best_productivity, entry.firms) = (best, self.active_firms);
-                entry.active = self.active;
                 // The next price takes longest, so it is computed before it is known to stand.
                 market = next.open(parameters, supply);
+                (entry.best_productivity, entry.firms) = (best, self.active_firms);
+                entry.active = self.active;
                 if SUMS && ledger.needs.details {
                     routine.add_up_details(entry, blocks);
                 }
@@ -114,13 +118,19 @@ impl Industry {
                 for firm in ones(bits >> done << done).map(|bit| 64 * group + bit) {
                     let (block, lane) = place(firm);
                     let Block { rd, next_productivity, .. } = &mut blocks[block];
-                    research.succeeds(rd.0[lane], &mut next_productivity.0[lane], best, &mut streams[firm]);
+                    research.succeeds(
+                        rd.0[lane],
+                        &mut next_productivity.0[lane],
+                        best,
+                        &mut streams[firm],
+                    );
                 }
             }
         }
         if let Some(&Entry { supply, price, best_productivity, .. }) = entries[..count].last() {
             self.market = Market { supply, price, best_productivity };
-            self.discovered = blocks.iter().any(|firms| firms.next_productivity != firms.productivity);
+            self.discovered =
+                blocks.iter().any(|firms| firms.next_productivity != firms.productivity);
             self.quiet_periods = 0;
         }
         count
@@ -145,14 +155,20 @@ impl<S: Simd> Routine<S> {
 
     #[inline(always)]
     fn profit(&self, price: f64, productivity: Lanes, capital: Wide<S>) -> Wide<S> {
-        let rate = equations::profit_rate(self.simd.of(price), self.simd.of(productivity), self.unit_cost);
+        let rate =
+            equations::profit_rate(self.simd.of(price), self.simd.of(productivity), self.unit_cost);
         equations::profit(rate, capital)
     }
 
     /// Sets a bit of `spending` for each firm that spends on R&D. Returns the next supply if no
     /// research succeeds, and the sums of capital, its square, profit and R&D.
     #[inline(always)]
-    fn earn_and_invest(&self, price: f64, blocks: &mut [Block], spending: &mut [u64]) -> (f64, [Wide<S>; 4]) {
+    fn earn_and_invest(
+        &self,
+        price: f64,
+        blocks: &mut [Block],
+        spending: &mut [u64],
+    ) -> (f64, [Wide<S>; 4]) {
         // Adding to -0 changes no number, so the compiler can leave it out.
         let (simd, zero) = (self.simd, self.simd.of(-0.0));
         let (mut supply, [mut capitals, mut squares, mut profits, mut rds]) = (zero, [zero; 4]);
@@ -163,9 +179,11 @@ impl<S: Simd> Routine<S> {
                 let profit = self.profit(price, firms.productivity, capital);
                 let rd = equations::rd_spending(self.rd_share, profit);
                 let investment = equations::investment(self.rd_share, profit, 0.0);
-                let next_capital = equations::remaining_capital(capital, self.depreciation) + investment;
+                let next_capital =
+                    equations::remaining_capital(capital, self.depreciation) + investment;
                 supply = supply + equations::output(simd.of(firms.productivity), next_capital);
-                (firms.capital, firms.next_capital, firms.rd) = (capital.lanes, next_capital.lanes, rd.lanes);
+                (firms.capital, firms.next_capital, firms.rd) =
+                    (capital.lanes, next_capital.lanes, rd.lanes);
                 firms.cumulative_profit = (profit + firms.cumulative_profit).lanes;
                 bits |= u64::from(rd.above(0.0)) << (LANES * block);
                 (capitals, squares) = (capitals + capital, squares + capital * capital);
@@ -179,7 +197,8 @@ impl<S: Simd> Routine<S> {
     #[inline(always)]
     fn add_up_details(&self, entry: &mut Entry, blocks: &mut [Block]) {
         for firms in blocks.iter_mut() {
-            firms.profit = self.profit(entry.price, firms.productivity, self.simd.of(firms.capital)).lanes;
+            firms.profit =
+                self.profit(entry.price, firms.productivity, self.simd.of(firms.capital)).lanes;
         }
         entry.add_up_details(blocks, self.simd);
     }

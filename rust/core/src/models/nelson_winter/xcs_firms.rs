@@ -121,7 +121,13 @@ impl XcsFirms {
 
     /// Four signals from the industry and four from the firm: 1 where the figure has risen.
     #[inline(always)]
-    fn read_signals(&mut self, parameters: &Parameters, market: &Market, blocks: &[Block], simd: impl Simd) {
+    fn read_signals(
+        &mut self,
+        parameters: &Parameters,
+        market: &Market,
+        blocks: &[Block],
+        simd: impl Simd,
+    ) {
         let mut sums = [simd.of(0.0); 4];
         for firms in blocks {
             let capital = simd.of(firms.capital);
@@ -137,8 +143,11 @@ impl XcsFirms {
         // The last lane is the first signal.
         let industry = Lanes([-active, productivity / active, concentration, market.price]);
         let news = rises(&mut self.last_industry, industry, simd) as u8;
-        let signals = self.queue.push(Lesson { price: market.price, unit_cost: parameters.unit_cost, news });
-        for ((signals, Group { last, .. }), firms) in signals.iter_mut().zip(&mut self.groups).zip(blocks) {
+        let signals =
+            self.queue.push(Lesson { price: market.price, unit_cost: parameters.unit_cost, news });
+        for ((signals, Group { last, .. }), firms) in
+            signals.iter_mut().zip(&mut self.groups).zip(blocks)
+        {
             // This period's R&D is not chosen yet, so `rd` is still last period's.
             *signals = (rises(&mut last[0], firms.profit, simd) << 12
                 | rises(&mut last[1], firms.productivity, simd) << 8
@@ -193,13 +202,25 @@ impl Group {
     /// The active firms among `lanes` take their lessons. Last period's action earns this period's
     /// profit rate or productivity.
     #[inline(never)]
-    fn catch_up(&mut self, lanes: u32, firms: &mut Block, queue: &Queue, watch: &Watch) -> Result<(), Halt> {
+    fn catch_up(
+        &mut self,
+        lanes: u32,
+        firms: &mut Block,
+        queue: &Queue,
+        watch: &Watch,
+    ) -> Result<(), Halt> {
         for lane in ones((lanes & self.members & firms.present).into()) {
-            let Some(XcsFirm { strategy, learner, last_action, history }) = &mut self.firms[lane] else { continue };
+            let Some(XcsFirm { strategy, learner, last_action, history }) = &mut self.firms[lane]
+            else {
+                continue;
+            };
             // A firm whose lessons wait spends nothing, so its productivity is the same in all.
-            let (productivity, proposal) = (firms.productivity.0[lane], &mut firms.proposal.0[lane]);
+            let (productivity, proposal) =
+                (firms.productivity.0[lane], &mut firms.proposal.0[lane]);
             let reward = |lesson: &Lesson| match strategy {
-                Strategy::XcsProfit => equations::profit_rate(lesson.price, productivity, lesson.unit_cost),
+                Strategy::XcsProfit => {
+                    equations::profit_rate(lesson.price, productivity, lesson.unit_cost)
+                }
                 _ => productivity,
             };
             learner.catch_up(queue, watch, reward, |period, action| {

@@ -53,7 +53,12 @@ impl Parameters {
     }
 
     /// Equation 5: North consumes what is left of its output after buying and investing.
-    pub(super) fn north_consumption(&self, choice: Choice, output: f64, next_knowledge: f64) -> f64 {
+    pub(super) fn north_consumption(
+        &self,
+        choice: Choice,
+        output: f64,
+        next_knowledge: f64,
+    ) -> f64 {
         output - choice.price * choice.resource - self.investment(choice.knowledge, next_knowledge)
     }
 

@@ -125,12 +125,20 @@ impl<F: Fn(usize, f64, f64) -> Choice> Euler<'_, F> {
         };
         let at = |(choice, output): (Choice, f64), next: f64| {
             let gross_return = parameters.knowledge_yield() * output / choice.knowledge;
-            [parameters.north_consumption(choice, output, next), gross_return - parameters.depreciation]
+            [
+                parameters.north_consumption(choice, output, next),
+                gross_return - parameters.depreciation,
+            ]
         };
         let (decided, more) = (decide(own, next), 1.0 + NUDGE);
         // Only the planner's choice depends on the next node's knowledge.
-        let ahead = if parameters.regime == Regime::Cooperative { decide(own, next * more) } else { decided };
-        let (here, by_own, by_next) = (at(decided, next), at(decide(own * more, next), next), at(ahead, next * more));
+        let ahead = if parameters.regime == Regime::Cooperative {
+            decide(own, next * more)
+        } else {
+            decided
+        };
+        let (here, by_own, by_next) =
+            (at(decided, next), at(decide(own * more, next), next), at(ahead, next * more));
         [0, 1].map(|i| Sloped {
             value: here[i],
             own: (by_own[i] - here[i]) / NUDGE,

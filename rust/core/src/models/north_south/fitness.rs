@@ -12,7 +12,7 @@ use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Pri
 use super::{Leader, Parameters};
 use crate::learning::game::{Game, Player, Population};
 use crate::math::{exact_vector_exp as exp, exact_vector_ln as ln, larger};
-use crate::vector::{Lanes, inlined};
+use crate::vector::inlined;
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
@@ -48,7 +48,10 @@ impl<'a> Rivals<'a> {
         } else {
             (knowledge_share * elasticity, 0.0)
         };
-        let stock = inlined!(move |knowledge: f64| Stock { knowledge, income: exp(exponent * ln(knowledge / top_stock)) });
+        let stock = inlined!(move |knowledge: f64| Stock {
+            knowledge,
+            income: exp(exponent * ln(knowledge / top_stock))
+        });
         let power = 1.0 - parameters.risk_aversion;
         let price = inlined!(move |price: f64| {
             let log_resource = -elasticity * ln(price / top_price);
@@ -100,7 +103,8 @@ impl<'a> Rivals<'a> {
             if self.posts[0][before].replace(gene) != Some(gene) {
                 let Encoding { knowledge, price, .. } = &self.encoding;
                 let at = || Sales::at(self.parameters, knowledge.value(gene), price.high());
-                self.sales[before + 1] = self.recent_sales.get(gene, at).times(self.weights[before + 1]);
+                self.sales[before + 1] =
+                    self.recent_sales.get(gene, at).times(self.weights[before + 1]);
                 self.stale.push(before + 1);
             }
         }
@@ -111,15 +115,16 @@ impl<'a> Rivals<'a> {
         let (north, stock) = (self.north, self.stocks.reader::<TABULATED>());
         let (incomes, weights) = (&self.incomes[..], &self.weights[..]);
         for &node in &self.stale {
-            let (income, weight, is_last) = (incomes[node], weights[node], node + 1 == incomes.len());
+            let (income, weight, is_last) =
+                (incomes[node], weights[node], node + 1 == incomes.len());
             let consumption = inlined!(move |[own, next]: [u32; 2]| {
-                let (own, next) = (stock(node == 0, own), stock(false, if is_last { own } else { next }));
+                let (own, next) =
+                    (stock(node == 0, own), stock(false, if is_last { own } else { next }));
                 north.consumption(income * own.income, own.knowledge, next.knowledge)
             });
-            let terms = inlined!(move |consumption: Lanes| {
-                let utility = Lanes(north.utility.of(consumption.0));
-                consumption.zip(utility, |c, u| larger(north.term(c, weight * u), LOWEST_TERM))
-            });
+            let term =
+                inlined!(move |c: f64, u: f64| larger(north.term(c, weight * u), LOWEST_TERM));
+            let terms = inlined!(move |values: &mut [f64]| north.utility.apply(values, term));
             population.restate(node, consumption, terms);
         }
         population.rescore(
@@ -144,10 +149,17 @@ impl<'a> Rivals<'a> {
 
     fn score_south<const TABULATED: bool>(&self, population: &mut Population<1>) {
         let (sales, price) = (&self.sales[..], self.prices.reader::<TABULATED>());
-        let term = inlined!(move |sales: Sales, gene: u32| larger(terms::south(sales, price(false, gene)), LOWEST_TERM));
+        let term = inlined!(move |sales: Sales, gene: u32| larger(
+            terms::south(sales, price(false, gene)),
+            LOWEST_TERM
+        ));
         for &node in &self.stale {
             let sales = sales[node];
-            population.restate(node, inlined!(move |[_, gene]: [u32; 2]| term(sales, gene)), |terms| terms);
+            population.restate(
+                node,
+                inlined!(move |[_, gene]: [u32; 2]| term(sales, gene)),
+                |_| (),
+            );
         }
         population.rescore(inlined!(move |node: usize, near: &[u32]| [term(sales[node], near[1])]));
     }

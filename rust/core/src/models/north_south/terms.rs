@@ -105,7 +105,11 @@ impl Sales {
 
     pub fn times(self, weight: f64) -> Self {
         let Self { constant, utility, pollution } = self;
-        Self { constant: weight * constant, utility: weight * utility, pollution: weight * pollution }
+        Self {
+            constant: weight * constant,
+            utility: weight * utility,
+            pollution: weight * pollution,
+        }
     }
 }
 

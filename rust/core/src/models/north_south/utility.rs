@@ -1,6 +1,7 @@
 //! Utility as the search needs it: of several consumptions at once, in vector instructions.
 
 use crate::math::{larger, smaller, vector_exp, vector_ln};
+use crate::vector::inlined;
 
 /// u(c) = c^(1-σ) / (1 - σ).
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +20,22 @@ impl Utility {
             1.0 => Self::Logarithm,
             1.5 => Self::InverseRoot,
             _ => Self::Power(1.0 - risk_aversion),
+        }
+    }
+
+    /// Replaces each consumption by `term` of it and its utility.
+    #[inline(always)]
+    pub fn apply(self, values: &mut [f64], term: impl Fn(f64, f64) -> f64) {
+        let mut each = inlined!(|utility: Self| {
+            for value in values.iter_mut() {
+                *value = term(*value, utility.of([*value])[0]);
+            }
+        });
+        // Each form gets a loop of its own, which becomes vector code.
+        match self {
+            Self::Logarithm => each(Self::Logarithm),
+            Self::InverseRoot => each(Self::InverseRoot),
+            Self::Power(power) => each(Self::Power(power)),
         }
     }
 
