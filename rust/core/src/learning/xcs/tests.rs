@@ -1,4 +1,4 @@
-//! The tuned parts against plain twins, and the whole on problems with a known answer.
+//! The tuned parts against plain versions, and the whole on problems with a known answer.
 
 use std::collections::{HashMap, HashSet};
 
@@ -56,6 +56,12 @@ fn check_against_plain_scan<I: Input>(settings: Settings, bits: usize, seed: u64
                 sums[rule.action].0 += rule.forecast.prediction * rule.forecast.fitness;
                 sums[rule.action].1 += rule.forecast.fitness;
             }
+            let matching = rules.iter().filter(|rule| plain_match(rule, &input, bits));
+            let mut values = vec![0.0; settings.n_actions];
+            let copies = xcs.population.survey(&input, &mut values, crate::vector::Plain);
+            assert_eq!(copies, matching.map(|rule| rule.record.numerosity).sum::<u32>());
+            assert!(xcs.values(&input).eq(values));
+
             let mut memo = xcs.memo.clone();
             memo.turn_to(&input, 0);
             memo.refresh(&xcs.population, &input, crate::vector::Plain);

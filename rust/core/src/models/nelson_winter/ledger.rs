@@ -7,7 +7,7 @@ use crate::math::exp;
 use crate::run::{Halt, Noted, Outputs, Status, Stretch, Stretches, Wanted, Watch};
 use crate::vector::{Lanes, Plain, Simd, Wide, dispatch, with_simd};
 
-/// So many entries and their columns stay in the first-level cache.
+/// What is used of so many entries, and their columns, stays in the first-level cache.
 const STRETCH: usize = 128;
 /// Learners whose every choice is wanted take so many lessons in a row, while their rules are in
 /// the cache.
@@ -15,7 +15,7 @@ const LEARNING_STRETCH: usize = 512;
 /// With supply, price, cost and productivity within this factor of 1, no output can overflow.
 const ORDINARY: f64 = 1e30;
 
-/// One period's market, and its sums over the firms.
+/// One period's market, and its sums over the firms. What most runs need comes first.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(32))]
 pub struct Entry {
@@ -23,6 +23,14 @@ pub struct Entry {
     pub capital_squared: f64,
     pub profit: f64,
     pub rd: f64,
+
+    pub supply: f64,
+    pub price: f64,
+    pub best_productivity: f64,
+    pub firms: f64,
+
+    pub active: [u32; Strategy::NAMES.len()],
+    pub last_supply: f64,
 
     pub last_capital: f64,
     pub productivity: f64,
@@ -37,15 +45,8 @@ pub struct Entry {
     pub improved: f64,
     pub rd_share: f64,
 
-    pub supply: f64,
-    pub price: f64,
-    pub best_productivity: f64,
-    pub last_supply: f64,
-
     /// What the firms of each strategy make, if there are others too.
     pub output: [f64; Strategy::NAMES.len()],
-    pub active: [u32; Strategy::NAMES.len()],
-    pub firms: f64,
 }
 
 /// Which groups of an entry's sums are taken.

@@ -3,6 +3,7 @@
 //! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
 //! K_1, p_1, R_1, K_2 and so on to p_M, R_M. A follower has none.
 
+use std::cell::Cell;
 use std::hint::select_unpredictable;
 
 use super::economy::Choice;
@@ -17,7 +18,11 @@ const MARGIN: f64 = 1.5;
 const NEAR_ZERO: f64 = 1e-12;
 const MOST_TABULATED_BITS: u32 = 20;
 /// Scoring a child without tables takes about as long as filling them for this many genes.
-const GENES_PER_CHILD: u64 = 32;
+const GENES_PER_CHILD: u64 = 4;
+/// Without a table, 2 to this power of recent entries are kept.
+const RECENT_BITS: u32 = 13;
+/// A table of so many entries stays in the cache by itself.
+const SMALL_TABLE: usize = 4096;
 /// A table is filled so many entries at a time.
 const BATCH: usize = 64;
 
@@ -112,7 +117,7 @@ pub struct Tabulated<T> {
     compute: Box<dyn Fn(u32) -> T>,
 }
 
-impl<T: Copy + Default> Tabulated<T> {
+impl<T: Copy + Default + 'static> Tabulated<T> {
     /// `of` becomes vector code if it is `#[inline(always)]` and calls nothing.
     pub fn new(
         grid: Grid,
@@ -138,15 +143,19 @@ impl<T: Copy + Default> Tabulated<T> {
             },
         );
         table.push(of(given));
-        Self { table, compute: Box::new(move |gene| of(grid.value(gene))) }
+        let recent = Recent::new(if genes == 0 { RECENT_BITS } else { 1 });
+        Self { table, compute: Box::new(move |gene| recent.get(gene, || of(grid.value(gene)))) }
     }
 
     pub fn is_tabulated(&self) -> bool {
         self.table.len() > 1
     }
 
-    /// Starts to bring the entries of `genes` into the cache, which is smaller than the tables.
+    /// Starts to bring the entries of `genes` into the cache.
     pub fn prefetch(&self, genes: impl Iterator<Item = u32>) {
+        if self.table.len() <= SMALL_TABLE {
+            return;
+        }
         with_simd!(|simd| {
             for entry in genes.filter_map(|gene| self.table.get(gene as usize)) {
                 simd.prefetch(entry);
@@ -169,22 +178,28 @@ impl<T: Copy + Default> Tabulated<T> {
     }
 }
 
-/// A function's values at some recent genes. A post keeps coming back to the same few.
-pub struct Recent<T>(Vec<Option<(u32, T)>>);
+/// A function's values at some recent genes. A search keeps coming back to the same few.
+pub struct Recent<T> {
+    places: Vec<Cell<Option<(u32, T)>>>,
+    bits: u32,
+}
 
 impl<T: Copy> Recent<T> {
-    const BITS: u32 = 10;
-
-    pub fn new() -> Self {
-        Self(vec![None; 1 << Self::BITS])
+    /// With 2^`bits` places.
+    pub fn new(bits: u32) -> Self {
+        Self { places: vec![Cell::new(None); 1 << bits], bits }
     }
 
-    pub fn get(&mut self, gene: u32, compute: impl FnOnce() -> T) -> T {
+    pub fn get(&self, gene: u32, compute: impl FnOnce() -> T) -> T {
         // Fibonacci hashing.
-        let place = &mut self.0[(gene.wrapping_mul(0x9e37_79b9) >> (32 - Self::BITS)) as usize];
-        match *place {
+        let place = &self.places[(gene.wrapping_mul(0x9e37_79b9) >> (32 - self.bits)) as usize];
+        match place.get() {
             Some((known, value)) if known == gene => value,
-            _ => place.insert((gene, compute())).1,
+            _ => {
+                let value = compute();
+                place.set(Some((gene, value)));
+                value
+            }
         }
     }
 }

@@ -16,6 +16,8 @@ use crate::vector::inlined;
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
+/// What follows from a posted gene is kept for 2 to this power of them.
+const POSTED_BITS: u32 = 11;
 
 /// North against South's posted prices, and South against North's posted knowledge. A
 /// leading North plays alone, as South's reply is then part of its income.
@@ -75,8 +77,8 @@ impl<'a> Rivals<'a> {
             incomes: vec![top_income; exact.len()],
             sales: vec![Sales::default(); exact.len()],
             stale: Vec::new(),
-            recent_incomes: Recent::new(),
-            recent_sales: Recent::new(),
+            recent_incomes: Recent::new(POSTED_BITS),
+            recent_sales: Recent::new(POSTED_BITS),
         };
         let first = Sales::at(parameters, parameters.initial_knowledge, top_price);
         rivals.sales[0] = first.times(rivals.weights[0]);
@@ -85,28 +87,23 @@ impl<'a> Rivals<'a> {
 
     /// Takes in South's new prices, and lists the nodes at which they changed.
     fn read_prices(&mut self, post: &[u32]) {
-        let top_stock = self.encoding.knowledge.high();
-        for (node, &gene) in post.iter().enumerate() {
-            if self.posts[1][node].replace(gene) != Some(gene) {
-                self.incomes[node] = self.recent_incomes.get(gene, || {
-                    let choice = self.parameters.demand(top_stock, self.encoding.price.value(gene));
-                    terms::income_on_demand_curve(self.parameters, choice)
-                });
-                self.stale.push(node);
-            }
+        let (parameters, Encoding { knowledge, price, .. }) = (self.parameters, &self.encoding);
+        list_changes(&mut self.posts[1], post, 0, &mut self.stale);
+        for &node in &self.stale {
+            let choice = || parameters.demand(knowledge.high(), price.value(post[node]));
+            let income = || terms::income_on_demand_curve(parameters, choice());
+            self.incomes[node] = self.recent_incomes.get(post[node], income);
         }
     }
 
     /// Takes in North's new knowledge, and lists the nodes at which it changed.
     fn read_knowledge(&mut self, post: &[u32]) {
-        for (before, &gene) in post.iter().enumerate() {
-            if self.posts[0][before].replace(gene) != Some(gene) {
-                let Encoding { knowledge, price, .. } = &self.encoding;
-                let at = || Sales::at(self.parameters, knowledge.value(gene), price.high());
-                self.sales[before + 1] =
-                    self.recent_sales.get(gene, at).times(self.weights[before + 1]);
-                self.stale.push(before + 1);
-            }
+        let (parameters, Encoding { knowledge, price, .. }) = (self.parameters, &self.encoding);
+        list_changes(&mut self.posts[0], post, 1, &mut self.stale);
+        for &node in &self.stale {
+            let sales = || Sales::at(parameters, knowledge.value(post[node - 1]), price.high());
+            self.sales[node] =
+                self.recent_sales.get(post[node - 1], sales).times(self.weights[node]);
         }
     }
 
@@ -176,6 +173,17 @@ impl<'a> Rivals<'a> {
         self.score_south::<TABULATED>(&mut south.population);
         self.stale.clear();
     }
+}
+
+/// Makes `known` the `post`, whose `first` gene is at that node, and lists the `nodes` that change.
+fn list_changes(known: &mut [Option<u32>], post: &[u32], first: usize, nodes: &mut Vec<usize>) {
+    nodes.resize(post.len(), 0);
+    let mut count = 0;
+    for (node, (known, &gene)) in (first..).zip(known.iter_mut().zip(post)) {
+        nodes[count] = node;
+        count += usize::from(known.replace(gene) != Some(gene));
+    }
+    nodes.truncate(count);
 }
 
 impl Game for Rivals<'_> {
@@ -296,6 +304,12 @@ impl Planner {
 
 impl Game<PLANNER_STAGE> for Planner {
     type Error = Infallible;
+
+    fn anticipate(&self, _: usize, population: &Population<PLANNER_STAGE>) {
+        self.prices.prefetch(population.changed_stages().map(|&[price, _, _]| price));
+        self.resources.prefetch(population.changed_stages().map(|&[_, resource, _]| resource));
+        self.stocks.prefetch(population.changed_stages().map(|&[_, _, stock]| stock));
+    }
 
     fn score(&mut self, players: &mut [Player<PLANNER_STAGE>]) -> Result<(), Infallible> {
         match self.stocks.is_tabulated() {

@@ -83,7 +83,8 @@ impl Model for Trade {
             Regime::Cooperative => Population::<PLANNER_STAGE>::memory(&parameters.ga, shape),
         };
         let populations: f64 = Encoding::shapes(parameters).into_iter().map(population).sum();
-        let search = populations + 80.0 * f64::from(tabulated_genes(&parameters.ga));
+        // What is kept of recent genes takes about a megabyte.
+        let search = populations + 80.0 * f64::from(tabulated_genes(&parameters.ga)) + 1e6;
         400.0 * parameters.periods as f64
             + if parameters.solver == Solver::Ga { search } else { 0.0 }
     }

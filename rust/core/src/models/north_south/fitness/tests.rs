@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::super::terms::Penalty;
 use super::super::{Regime, exact};
 use super::*;
-use crate::learning::game::{Posting, Search, Settings};
+use crate::learning::game::{Grid, Posting, Search, Settings, Spacing};
 use crate::random::RunKey;
 use crate::run::Watch;
 use crate::testing::seeded;
@@ -62,7 +62,7 @@ proptest! {
 
     #[test]
     fn fitness_agrees_with_the_plain_equations(
-        regime in 0..3usize, periods in 1..30u64, bits in 4..14u32, spillover in 0.0..0.3,
+        regime in 0..3usize, periods in 1..30u64, bits in 4..18u32, spillover in 0.0..0.3,
         risk_aversion in prop_oneof![Just(1.0), Just(1.5), 0.7..3.0], north_weight in 0.3..0.7,
         seed in 0..1000u64,
     ) {
@@ -84,6 +84,29 @@ proptest! {
             let game = Rivals::new(parameters, encoding, &exact);
             let mut checked = Checked { game, parameters, encoding, penalty };
             Search::<1>::new(ga, &shapes, Posting::Together, key).advance(&mut checked, 60)?;
+        }
+    }
+}
+
+#[test]
+fn a_table_holds_what_is_computed_without_one() {
+    for (bits, gray_code, spacing) in
+        [(3, true, Spacing::Even), (7, false, Spacing::Geometric), (15, true, Spacing::Geometric)]
+    {
+        let settings = Settings { bits, gray_code, ..Settings::default() };
+        let grid = Grid::new(0.3, 5e6, spacing, &settings);
+        let table = |generations| {
+            let settings = Settings { generations, ..settings };
+            Tabulated::new(grid, 2.0, &settings, inlined!(|value: f64| exp(0.8 * ln(value))))
+        };
+        let (full, none) = (table(100_000), table(0));
+        assert!(full.is_tabulated() && !none.is_tabulated());
+        for gene in (0..1 << bits).chain(0..1 << bits) {
+            let plain = crate::math::exp(0.8 * crate::math::ln(grid.value(gene)));
+            assert_eq!(
+                [full.reader::<true>()(false, gene), none.reader::<false>()(false, gene)],
+                [plain; 2]
+            );
         }
     }
 }
