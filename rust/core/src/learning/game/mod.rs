@@ -82,8 +82,16 @@ pub trait Game<const STAGE: usize = 1> {
     /// Sets the fitness of every player's members, each against the other players' posts.
     fn score(&mut self, players: &mut [Player<STAGE>]) -> Result<(), Self::Error>;
 
-    /// Sees a player's children as soon as they are bred, and may fetch what scoring will read.
-    fn anticipate(&self, _player: usize, _population: &Population<STAGE>) {}
+    /// Lets `breed` act on each player, and scores them. A game may score one before the next
+    /// breeds, while its members are in the cache.
+    fn breed_and_score(
+        &mut self,
+        players: &mut [Player<STAGE>],
+        breed: impl Fn(&mut Player<STAGE>),
+    ) -> Result<(), Self::Error> {
+        players.iter_mut().for_each(breed);
+        self.score(players)
+    }
 }
 
 pub struct Player<const STAGE: usize = 1> {
@@ -183,13 +191,12 @@ impl<const STAGE: usize> Search<STAGE> {
     ) -> Result<(), G::Error> {
         let count = self.players.len() as u64;
         while self.generation < generation {
-            if self.generation > 0 {
-                for (number, player) in self.players.iter_mut().enumerate() {
-                    player.breed(&self.settings);
-                    game.anticipate(number, &player.population);
+            match self.generation {
+                0 => game.score(&mut self.players)?,
+                _ => {
+                    game.breed_and_score(&mut self.players, |player| player.breed(&self.settings))?
                 }
             }
-            game.score(&mut self.players)?;
             for (number, player) in (0..).zip(&mut self.players) {
                 player.post_best(
                     self.posting == Posting::Together || self.generation % count == number,

@@ -53,7 +53,10 @@ pub struct Column<T> {
 }
 
 impl<T: Copy + Default> Column<T> {
+    /// With room for more than so many `blocks`.
     fn new(blocks: usize) -> Self {
+        // With an odd number, a block's lanes do not compete for one place in the cache.
+        let blocks = (blocks + blocks / 8) | 1;
         Self { cells: Vec::with_capacity(BLOCK * blocks), blocks }
     }
 
@@ -68,8 +71,7 @@ impl<T: Copy + Default> Column<T> {
     /// Makes room for at least so many `blocks`.
     fn widen(&mut self, blocks: usize) {
         if blocks > self.blocks {
-            // With an odd number, a block's lanes do not compete for one place in the cache.
-            let mut wider = Self::new((blocks + blocks / 4) | 1);
+            let mut wider = Self::new(blocks);
             for lane in self.cells.chunks(self.blocks) {
                 wider.cells.extend_from_slice(lane);
                 wider.cells.extend((self.blocks..wider.blocks).map(|_| T::default()));
@@ -241,9 +243,15 @@ impl<I: Input> Population<I> {
             let (mut queue, mut waiting) = ([(0, 0); 64], 0);
             let (mut sums, mut long) = ([[0.0; 2]; 64], 0u64);
             let (first, size) = (64 * group, self.slices_per_block);
-            let blocks = self.headers[first..].iter().zip(self.slices[first * size..].chunks(size));
-            for (place, (header, slices)) in blocks.take(values.len()).enumerate() {
-                let lanes = header.live & condition::matching(slices, input, simd);
+            let (headers, slices) =
+                (&self.headers[first..][..values.len()], &self.slices[first * size..]);
+            for (place, header) in headers.iter().enumerate() {
+                // Short inputs get a loop without an inner one.
+                let matching = match size {
+                    1 => condition::matching(&slices[place..=place], input, simd),
+                    _ => condition::matching(&slices[place * size..][..size], input, simd),
+                };
+                let lanes = header.live & matching;
                 queue[waiting % 64] = (place as u32, lanes);
                 waiting += usize::from(lanes != 0);
                 long |= u64::from(header.next != 0) << place;
@@ -349,5 +357,5 @@ impl<I: Input> Population<I> {
 /// From the sums of prediction times fitness, and of fitness.
 #[inline(always)]
 pub fn mean_prediction(weighted: f64, weight: f64) -> f64 {
-    if weight > 0.0 { weighted / weight } else { f64::NEG_INFINITY }
+    std::hint::select_unpredictable(weight > 0.0, weighted / weight, f64::NEG_INFINITY)
 }

@@ -3,8 +3,10 @@
 //! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
 //! K_1, p_1, R_1, K_2 and so on to p_M, R_M. A follower has none.
 
+use std::any::Any;
 use std::cell::Cell;
 use std::hint::select_unpredictable;
+use std::rc::Rc;
 
 use super::economy::Choice;
 use super::{Leader, Parameters, Regime};
@@ -176,6 +178,18 @@ impl<T: Copy + Default + 'static> Tabulated<T> {
             }
         }
     }
+}
+
+/// The tables that `make` gives for these `parameters`, which a thread's next replicate uses again.
+///
+/// A thread keeps one set. Each batch has threads of its own, so none outlasts it.
+pub fn shared_tables<T: 'static>(parameters: &Parameters, make: impl FnOnce() -> T) -> Rc<T> {
+    thread_local!(static LAST: Cell<Option<(Parameters, Rc<dyn Any>)>> = const { Cell::new(None) });
+    let last = LAST.take().filter(|(known, _)| known == parameters);
+    let tables =
+        last.and_then(|(_, tables)| tables.downcast().ok()).unwrap_or_else(|| Rc::new(make()));
+    LAST.set(Some((parameters.clone(), tables.clone())));
+    tables
 }
 
 /// A function's values at some recent genes. A search keeps coming back to the same few.

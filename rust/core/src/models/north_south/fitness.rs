@@ -5,9 +5,10 @@
 
 use std::convert::Infallible;
 use std::hint::select_unpredictable;
+use std::rc::Rc;
 
 use super::economy::{Choice, joint_payoff};
-use super::encoding::{Encoding, PLANNER_STAGE, Recent, Tabulated};
+use super::encoding::{Encoding, PLANNER_STAGE, Recent, Tabulated, shared_tables};
 use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Price, Sales, Stock};
 use super::{Leader, Parameters};
 use crate::learning::game::{Game, Player, Population};
@@ -26,8 +27,7 @@ pub struct Rivals<'a> {
     encoding: Encoding,
     weights: Vec<f64>,
     north: North,
-    stocks: Tabulated<Stock>,
-    prices: Tabulated<Price>,
+    tables: Rc<Factors>,
     /// The posts that the next two were computed from.
     posts: [Vec<Option<u32>>; 2],
     /// At each node, the factor in North's income that depends on South's price.
@@ -36,6 +36,11 @@ pub struct Rivals<'a> {
     stale: Vec<usize>,
     recent_incomes: Recent<f64>,
     recent_sales: Recent<Sales>,
+}
+
+struct Factors {
+    stocks: Tabulated<Stock>,
+    prices: Tabulated<Price>,
 }
 
 impl<'a> Rivals<'a> {
@@ -66,13 +71,20 @@ impl<'a> Rivals<'a> {
             encoding,
             weights: parameters.weights(),
             north: North::new(parameters, exact),
-            stocks: Tabulated::new(
-                encoding.knowledge,
-                parameters.initial_knowledge,
-                &parameters.ga,
-                stock,
-            ),
-            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
+            tables: shared_tables(parameters, || Factors {
+                stocks: Tabulated::new(
+                    encoding.knowledge,
+                    parameters.initial_knowledge,
+                    &parameters.ga,
+                    stock,
+                ),
+                prices: Tabulated::new(
+                    encoding.price,
+                    encoding.price.high(),
+                    &parameters.ga,
+                    price,
+                ),
+            }),
             posts: [vec![None; exact.len() - 1], vec![None; exact.len()]],
             incomes: vec![top_income; exact.len()],
             sales: vec![Sales::default(); exact.len()],
@@ -109,7 +121,7 @@ impl<'a> Rivals<'a> {
 
     /// The gene of a stage is the K of the next node, and bears on consumption at both.
     fn score_north<const TABULATED: bool>(&self, population: &mut Population<1>) {
-        let (north, stock) = (self.north, self.stocks.reader::<TABULATED>());
+        let (north, stock) = (self.north, self.tables.stocks.reader::<TABULATED>());
         let (incomes, weights) = (&self.incomes[..], &self.weights[..]);
         for &node in &self.stale {
             let (income, weight, is_last) =
@@ -145,7 +157,7 @@ impl<'a> Rivals<'a> {
     }
 
     fn score_south<const TABULATED: bool>(&self, population: &mut Population<1>) {
-        let (sales, price) = (&self.sales[..], self.prices.reader::<TABULATED>());
+        let (sales, price) = (&self.sales[..], self.tables.prices.reader::<TABULATED>());
         let term = inlined!(move |sales: Sales, gene: u32| larger(
             terms::south(sales, price(false, gene)),
             LOWEST_TERM
@@ -161,12 +173,21 @@ impl<'a> Rivals<'a> {
         population.rescore(inlined!(move |node: usize, near: &[u32]| [term(sales[node], near[1])]));
     }
 
-    fn score_both<const TABULATED: bool>(&mut self, north: &mut Player, south: &mut Player) {
-        if south.post_is_new() {
+    fn play<const TABULATED: bool>(&mut self, players: &mut [Player], breed: impl Fn(&mut Player)) {
+        let (north, south) = players.split_first_mut().expect("the game has one player or two");
+        breed(north);
+        self.tables.stocks.prefetch(north.population.changed_stages().map(|&[stock]| stock));
+        if let [south] = south
+            && south.post_is_new()
+        {
             self.read_prices(south.post());
         }
         self.score_north::<TABULATED>(&mut north.population);
         self.stale.clear();
+
+        let [south] = south else { return };
+        breed(south);
+        self.tables.prices.prefetch(south.population.changed_stages().map(|&[price]| price));
         if north.post_is_new() {
             self.read_knowledge(north.post());
         }
@@ -189,18 +210,18 @@ fn list_changes(known: &mut [Option<u32>], post: &[u32], first: usize, nodes: &m
 impl Game for Rivals<'_> {
     type Error = Infallible;
 
-    fn anticipate(&self, player: usize, population: &Population<1>) {
-        let genes = population.changed_stages().map(|&[gene]| gene);
-        if player == 0 { self.stocks.prefetch(genes) } else { self.prices.prefetch(genes) }
+    fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
+        self.breed_and_score(players, |_| ())
     }
 
-    fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
-        match (players, self.stocks.is_tabulated()) {
-            ([north, south], true) => self.score_both::<true>(north, south),
-            ([north, south], false) => self.score_both::<false>(north, south),
-            ([leader], true) => self.score_north::<true>(&mut leader.population),
-            ([leader], false) => self.score_north::<false>(&mut leader.population),
-            _ => unreachable!("the game has one player or two"),
+    fn breed_and_score(
+        &mut self,
+        players: &mut [Player],
+        breed: impl Fn(&mut Player),
+    ) -> Result<(), Infallible> {
+        match self.tables.stocks.is_tabulated() {
+            true => self.play::<true>(players, breed),
+            false => self.play::<false>(players, breed),
         }
         Ok(())
     }
@@ -212,6 +233,10 @@ pub struct Planner {
     weights: Vec<f64>,
     north_weight: f64,
     north: North,
+    tables: Rc<PlannedFactors>,
+}
+
+struct PlannedFactors {
     stocks: Tabulated<PlannedStock>,
     prices: Tabulated<PlannedPrice>,
     resources: Tabulated<PlannedResource>,
@@ -252,27 +277,35 @@ impl Planner {
             weights: [parameters.weights(), vec![0.0]].concat(),
             north_weight: parameters.north_weight,
             north,
-            stocks: Tabulated::new(
-                encoding.knowledge,
-                parameters.initial_knowledge,
-                &parameters.ga,
-                stock,
-            ),
-            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
-            resources: Tabulated::new(
-                encoding.resource,
-                encoding.resource.high(),
-                &parameters.ga,
-                resource,
-            ),
+            tables: shared_tables(parameters, || PlannedFactors {
+                stocks: Tabulated::new(
+                    encoding.knowledge,
+                    parameters.initial_knowledge,
+                    &parameters.ga,
+                    stock,
+                ),
+                prices: Tabulated::new(
+                    encoding.price,
+                    encoding.price.high(),
+                    &parameters.ga,
+                    price,
+                ),
+                resources: Tabulated::new(
+                    encoding.resource,
+                    encoding.resource.high(),
+                    &parameters.ga,
+                    resource,
+                ),
+            }),
         }
     }
 
     /// A stage is a node's p and R and the next node's K, and so bears on both nodes.
     fn score_plans<const TABULATED: bool>(&self, population: &mut Population<PLANNER_STAGE>) {
         let (north, north_weight, weights) = (self.north, self.north_weight, &self.weights[..]);
-        let (stock, price) = (self.stocks.reader::<TABULATED>(), self.prices.reader::<TABULATED>());
-        let (resource, last) = (self.resources.reader::<TABULATED>(), weights.len() - 2);
+        let (stock, price) =
+            (self.tables.stocks.reader::<TABULATED>(), self.tables.prices.reader::<TABULATED>());
+        let (resource, last) = (self.tables.resources.reader::<TABULATED>(), weights.len() - 2);
         population.rescore(
             #[inline(always)]
             move |node, near| {
@@ -305,16 +338,16 @@ impl Planner {
 impl Game<PLANNER_STAGE> for Planner {
     type Error = Infallible;
 
-    fn anticipate(&self, _: usize, population: &Population<PLANNER_STAGE>) {
-        self.prices.prefetch(population.changed_stages().map(|&[price, _, _]| price));
-        self.resources.prefetch(population.changed_stages().map(|&[_, resource, _]| resource));
-        self.stocks.prefetch(population.changed_stages().map(|&[_, _, stock]| stock));
-    }
-
     fn score(&mut self, players: &mut [Player<PLANNER_STAGE>]) -> Result<(), Infallible> {
-        match self.stocks.is_tabulated() {
-            true => self.score_plans::<true>(&mut players[0].population),
-            false => self.score_plans::<false>(&mut players[0].population),
+        let population = &mut players[0].population;
+        self.tables.prices.prefetch(population.changed_stages().map(|&[price, _, _]| price));
+        self.tables
+            .resources
+            .prefetch(population.changed_stages().map(|&[_, resource, _]| resource));
+        self.tables.stocks.prefetch(population.changed_stages().map(|&[_, _, stock]| stock));
+        match self.tables.stocks.is_tabulated() {
+            true => self.score_plans::<true>(population),
+            false => self.score_plans::<false>(population),
         }
         Ok(())
     }

@@ -112,6 +112,15 @@ fn a_table_holds_what_is_computed_without_one() {
 }
 
 #[test]
+fn tables_are_shared_only_under_the_same_parameters() {
+    let (one, other) =
+        (Parameters::default(), Parameters { spillover: 0.3, ..Parameters::default() });
+    let first = shared_tables(&one, || 1);
+    assert_eq!([*shared_tables(&one, || 2), *shared_tables(&other, || 3)], [1, 3]);
+    assert_eq!(Rc::strong_count(&first), 1, "a thread keeps one set");
+}
+
+#[test]
 fn at_the_papers_scale_the_penalty_is_one_less_consumption() {
     for regime in [Regime::Noncooperative, Regime::Cooperative] {
         let parameters = Parameters { regime, ..Parameters::default() };
