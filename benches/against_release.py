@@ -1,8 +1,9 @@
 """Time this epoch and an earlier one in turns, on one thread, by processor time.
 
-python benches/against_release.py PYTHON [--reproduce] [--only TEXT]
+python benches/against_release.py PYTHON [--reproduce] [--only TEXT]...
 
-PYTHON belongs to the environment that holds the earlier epoch.
+PYTHON belongs to the environment that holds the earlier epoch. `--only kernel` takes the rows that
+time the engine's loops.
 """
 
 import argparse
@@ -44,7 +45,27 @@ def calls() -> dict[str, Callable[[], object]]:
     teams = {"team_effect": 0.05, "collaboration_shortcut_probability": 0.03}
     paper = {"bits": 10, "mutation_rate": 0.015, "selection": "universal"}
     smallest = runs(epoch.NelsonWinter(strategy="fixed", n_firms=1, periods=1), 1)
+    shown = ["price", "max_productivity", "mean_profit", "total_rd", "equivalent_firms", "welfare"]
+    shares = [
+        name
+        for name in series
+        if name.startswith(("market_share_", "active_firms_"))
+        and not name.endswith(("random", "custom"))
+    ]
+
+    def game(generations, replicates):
+        return runs(epoch.NorthSouth(ga={"generations": generations}), replicates)
+
     return found | {
+        "kernel: the game at 10,000 generations, 8 runs": game(10_000, 8),
+        "kernel: the game at 10,000 generations, one run": game(10_000, 1),
+        "kernel: the game at 1,310 generations, one run": game(1310, 1),
+        "kernel: the fixed industry's means, 2,000 runs": runs(
+            industry("fixed"), 2000, every=2000, outputs=shown
+        ),
+        "kernel: the main job's 20 runs": runs(
+            industry("mixed"), 20, every=2000, outputs=shown + shares
+        ),
         "fixed industry, all outputs": runs(industry("fixed"), 300),
         "ga industry, all outputs": runs(industry("ga"), 200),
         "Sobol sensitivity of the fixed industry's mean price": partial(
@@ -113,8 +134,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("python", help="the Python of the environment with the earlier epoch")
     parser.add_argument("--reproduce", action="store_true", help="add `epoch reproduce all`")
-    parser.add_argument("--only", default="", help="keep the rows whose name has this text")
+    parser.add_argument("--only", action="append", help="keep the rows whose name has this text")
     options = parser.parse_args()
+
+    def is_chosen(work: str) -> bool:
+        return any(text in work for text in options.only or [""])
+
     # With -E the other Python cannot find this epoch through PYTHONPATH.
     pythons = ([options.python, "-E"], [sys.executable])
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -142,10 +167,10 @@ def main() -> None:
             rows.append(("`epoch reproduce all`, each with its own claims", *both, 1))
         print("| work | there | here | times as fast (range) |\n|---|---|---|---|")
         for work, *timing in rows:
-            if options.only in work:
+            if is_chosen(work):
                 row(work, *timing)
     # An epoch that keeps every series for a summary would need 48 GB.
-    if options.only in (work := "the summary of 100,000 fixed-rule industries"):
+    if is_chosen(work := "the summary of 100,000 fixed-rule industries"):
         seconds, peak = process(pythons[1], "-m", "epoch", *SUMMARY.split())
         print(f"| {work} | | {seconds:.3g} s, {peak:.0f} MB at peak | |")
 

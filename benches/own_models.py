@@ -1,9 +1,11 @@
-"""What a model class costs beside the same model as a hand-written loop, and in Mesa.
+"""What a model class costs beside the same model as a hand-written loop, in Mesa and in AMBER.
 
-python benches/own_models.py [PART]... [--smoke]    loops, threads or in_mesa; by default all
+python benches/own_models.py [PART]... [--smoke]
+
+PART is loops, threads, in_mesa or in_amber; by default all.
 
 Each row times two things in turns, and gives the median of their ratios. Both sides draw the same
-numbers and record the same outputs.
+numbers and record the same outputs. Times are processor time, but for `threads`.
 """
 
 import multiprocessing
@@ -62,6 +64,27 @@ class Exchange(epoch.Model):
         state.richest = state.wealth.max()
 
 
+class Transfer(epoch.Model):
+    """AMBER's own example: each agent with any wealth gives one unit to another at random."""
+
+    periods: int = 100
+    people: int = 100
+
+    def start(self, state, rng):
+        state.wealth = rng.integers(1, 10, self.people)
+
+    def step(self, state, rng):
+        donors = state.wealth > 0
+        state.gifts = np.count_nonzero(donors)
+        recipients = rng.integers(0, self.people, state.gifts)
+        state.wealth += np.bincount(recipients, minlength=self.people) - donors
+        state.total_wealth = state.wealth.sum()
+
+
+class CompiledTransfer(Transfer, compiled=True):
+    pass
+
+
 class CompiledCobweb(Cobweb, compiled=True):
     pass
 
@@ -77,15 +100,28 @@ CASES = {
     ("exchange", "plain"): (Exchange, 10),
     ("exchange", "compiled"): (CompiledExchange, 1600),
 }
-OUTPUTS = {"cobweb": ["supply", "price"], "exchange": ["volume", "richest"]}
+#: At the two sizes of AMBER's examples.
+TRANSFERS = {
+    ("transfer", f"{people:,} agents", form): (partial(kind, people=people), count)
+    for people, counts in ((100, (100, 1000)), (100_000, (2, 2)))
+    for form, kind, count in zip(
+        ("plain", "compiled"), (Transfer, CompiledTransfer), counts, strict=True
+    )
+}
+MODELS = CASES | TRANSFERS
+OUTPUTS = {
+    "cobweb": ["supply", "price"],
+    "exchange": ["volume", "richest"],
+    "transfer": ["gifts", "total_wealth"],
+}
 
 
 def runs(case):
-    return 2 if SMOKE else CASES[case][1]
+    return 2 if SMOKE else MODELS[case][1]
 
 
 def in_epoch(case, replicates, threads=1):
-    return epoch.simulate(CASES[case][0](), replicates=replicates, seed=1, threads=threads).series
+    return epoch.simulate(MODELS[case][0](), replicates=replicates, seed=1, threads=threads).series
 
 
 def by_itself(case, replicates):
@@ -94,20 +130,23 @@ def by_itself(case, replicates):
 
 
 def in_a_loop(run, case, replicates):
-    parameters = dict(CASES[case][0]())
+    parameters = dict(MODELS[case][0]())
     seeds = (np.random.SeedSequence(1, spawn_key=(number,)) for number in range(replicates))
     return np.concatenate([run(np.random.default_rng(seed), **parameters) for seed in seeds])
 
 
-def seconds(work):
-    started = time.perf_counter()
+def seconds(work, clock):
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
-def row(case, against, ours, theirs, counts):
+def row(case, against, ours, theirs, counts, clock):
     """Print the time of a run on each side. `counts` has the runs that each side makes."""
-    pairs = [(seconds(ours) / counts[0], seconds(theirs) / counts[1]) for _ in range(ROUNDS)]
+    pairs = [
+        (seconds(ours, clock) / counts[0], seconds(theirs, clock) / counts[1])
+        for _ in range(ROUNDS)
+    ]
     ratios = [first / second for first, second in pairs]
     times = " | ".join(duration(median(side)) for side in zip(*pairs, strict=True))
     spread = f"{median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
@@ -120,7 +159,7 @@ def contest(case, against, run, replicates):
     if not np.allclose(ours, in_a_loop(run, case, 2), rtol=1e-9, atol=0):
         sys.exit(f"{', '.join(case)} and {against} disagree")
     sides = partial(in_epoch, case, runs(case)), partial(in_a_loop, run, case, replicates)
-    row(case, against, *sides, (runs(case), replicates))
+    row(case, against, *sides, (runs(case), replicates), time.process_time)
 
 
 def loops():
@@ -152,7 +191,9 @@ def threads():
         in_epoch(case, (16 if case[1] == "plain" else 1) * runs(case), 2)
         apart(case, 2)
         sides = partial(in_epoch, case, 2 * each, 2), partial(apart, case, each)
-        row((*case, "two threads"), "two processes", *sides, (2 * each, 2 * each))
+        row(
+            (*case, "two threads"), "two processes", *sides, (2 * each, 2 * each), time.perf_counter
+        )
 
 
 def in_mesa():
@@ -162,9 +203,19 @@ def in_mesa():
         contest(case, "Mesa", getattr(own_models_mesa, case[0]), 2 if SMOKE else 10)
 
 
+def in_amber():
+    from peers import own_models_amber
+
+    for case in TRANSFERS:
+        replicates = min(runs(case), 100)
+        contest(case, "AMBER's array kernel", own_models_amber.with_arrays, replicates)
+        if case[2] == "plain":
+            contest(case, "AMBER's views", own_models_amber.with_views, max(replicates // 20, 1))
+
+
 if __name__ == "__main__":
     print("| a run of | against | epoch | the other | epoch over the other (range) |")
     print("|---|---|---|---|---|")
-    parts = (loops, threads, in_mesa)
+    parts = (loops, threads, in_mesa, in_amber)
     for part in [part for part in parts if part.__name__ in sys.argv] or parts:
         part()

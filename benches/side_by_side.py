@@ -1,8 +1,12 @@
 """Time epoch and its peers in turns, check that they agree, and print the ratios.
 
-python benches/side_by_side.py [MODULE]...    the modules of benches/contests; by default all
+python benches/side_by_side.py [MODULE]... [--against TEXT] [--skip TEXT]
+
+MODULE is one of benches/contests; by default all. Most of the time goes into compiling, which
+`--skip Equations` cuts.
 """
 
+import argparse
 import pkgutil
 import sys
 import time
@@ -53,10 +57,21 @@ def hold(contest: contests.Contest) -> bool:
 
 
 def main() -> None:
-    names = sys.argv[1:] or [module.name for module in pkgutil.iter_modules(contests.__path__)]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("modules", nargs="*")
+    parser.add_argument("--against", default="", help="keep the peers whose name has this text")
+    parser.add_argument("--skip", help="leave out the peers whose name has this text")
+    options = parser.parse_args()
+    names = options.modules or [module.name for module in pkgutil.iter_modules(contests.__path__)]
     print("| work | against | epoch | peer | ratio (range) | same answers |")
     print("|---|---|---|---|---|---|")
-    agreed = [hold(c) for name in names for c in import_module(f"contests.{name}").contests()]
+    agreed = [
+        hold(contest)
+        for name in names
+        for contest in import_module(f"contests.{name}").contests()
+        if options.against in contest.against
+        and not (options.skip and options.skip in contest.against)
+    ]
     sys.exit(0 if all(agreed) else "epoch and a peer disagree")
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+EQUATIONS = "its `Equations`"
+
 
 @dataclass(frozen=True)
 class Side:
@@ -37,11 +39,10 @@ def with_equations(
     port: Side,
     agree: Callable[[np.ndarray, np.ndarray], bool],
 ) -> list[Contest]:
-    """A Rust model, its compiled `Equations` and its plain Numba port, each against the others."""
+    """A Rust model against its Numba port, and against its compiled `Equations`."""
     return [
         Contest(work, unit, "Numba", rust, port, agree),
-        Contest(work, unit, "its `Equations`", rust, equations, agree),
-        Contest(f"`Equations` of {work}", unit, "Numba", equations, port, agree),
+        Contest(work, unit, EQUATIONS, rust, equations, agree),
     ]
 
 

@@ -45,15 +45,15 @@ def contests() -> list[Contest]:
     baseline = ours(2000, 401)
     return [
         *with_equations(
-            work, "run", baseline, ours(600, 401, Equations), numba(200, 401), same_mean
+            work, "run", baseline, ours(200, 401, Equations), numba(2000, 401), same_mean
         ),
         *with_equations(
             team_work,
             "run",
             ours(600, 51, **teams),
-            ours(200, 51, Equations, **teams),
-            numba(40, 51, 0.05, 0.03),
+            ours(60, 51, Equations, **teams),
+            numba(100, 51, 0.05, 0.03),
             same_mean,
         ),
-        Contest(work, "run", "Mesa", baseline, mesa(4, 401), same_mean),
+        Contest(work, "run", "Mesa", baseline, mesa(3, 401), same_mean),
     ]

@@ -39,7 +39,7 @@ def with_epoch(strategy, every, runs, seed, outputs=None, kind=epoch.NelsonWinte
 
 def with_numba(strategies, every, runs, seed):
     seeds = range(1000 * seed, 1000 * seed + runs)
-    series = [port.run(strategies, PERIODS, every, one, False, False)[0] for one in seeds]
+    series = [port.run(strategies, PERIODS, every, one, False)[0] for one in seeds]
     return np.array([one[sampled(every)] for one in series])[:, :, COLUMNS].mean(axis=1)
 
 
@@ -53,18 +53,28 @@ def main_job(runs, seed):
     return epoch.simulate("nelson-winter", outputs=SUMMARY, **options).series[OUTPUTS].to_numpy()
 
 
-def main_job_with_numba(queues, runs, seed):
+def main_job_with_numba(runs, seed):
     strategies, seeds = np.arange(20) % 4, range(1000 * seed, 1000 * seed + runs)
-    return [
-        port.run(strategies, PERIODS, PERIODS, one, True, queues)[0][0, COLUMNS] for one in seeds
-    ]
+    return [port.run(strategies, PERIODS, PERIODS, one, True)[0][0, COLUMNS] for one in seeds]
+
+
+def fixed_means(runs, seed):
+    options = {"replicates": runs, "seed": seed, "threads": 1, "every": PERIODS}
+    result = epoch.simulate(epoch.NelsonWinter(strategy="fixed"), outputs=SUMMARY[:6], **options)
+    return result["means"].select(SUMMARY[:6]).to_numpy()
+
+
+def fixed_means_with_numba(runs, seed):
+    return [port.summarise_fixed(PERIODS, one) for one in range(1000 * seed, 1000 * seed + runs)]
 
 
 def contests():
-    ours = Side(partial(main_job, 60), 60)
-    for against, queues, runs in (("Numba", False, 6), ("Numba with epoch's queue", True, 40)):
-        theirs = Side(partial(main_job_with_numba, queues, runs), runs)
-        yield Contest("nelson-winter, the main job", "run", against, ours, theirs, same_mean)
+    for work, runs, *pair in (
+        ("the main job", 60, main_job, main_job_with_numba),
+        ("fixed, six means", 1000, fixed_means, fixed_means_with_numba),
+    ):
+        sides = (Side(partial(run, runs), runs) for run in pair)
+        yield Contest(f"nelson-winter, {work}", "run", "Numba", *sides, same_mean)
     industries = {
         "fixed": (np.full(20, port.FIXED), 400),
         "ga": (np.full(20, port.GA), 200),
@@ -79,7 +89,7 @@ def contests():
             ours = Side(partial(with_epoch, name, every, runs), runs)
             theirs = Side(partial(with_numba, strategies, every, runs), runs)
             if every == 1 and name in ("fixed", "mixed"):
-                count = 100 if name == "fixed" else 30
+                count = 50 if name == "fixed" else 10
                 equations = Side(partial(with_epoch, name, every, count, kind=Equations), count)
                 yield from with_equations(work, "run", ours, equations, theirs, same_mean)
             else:

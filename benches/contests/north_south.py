@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import epoch
-from contests import Contest, Side, same_mean
+from contests import EQUATIONS, Contest, Side, same_mean
 from epoch.models.north_south import Equations
 from peers import north_south_deap, north_south_numba
 from peers.north_south_numba import ALPHA, BETA, KNOWLEDGE, PRICE
@@ -17,7 +17,8 @@ PAPER = MODEL.replace(ga={"bits": 10, "mutation_rate": 0.015, "selection": "univ
 
 
 def ours(model, milestones):
-    """A whole default solve, with its exact path, its tables and its trace."""
+    """A whole solve up to the last milestone, with its exact path, its tables and its trace."""
+    model = model.replace(ga={**dict(model.ga), "generations": milestones[-1]})
 
     def run(seed):
         with warnings.catch_warnings(action="ignore", category=epoch.EpochWarning):
@@ -42,23 +43,18 @@ def theirs(solve, milestones):
 
 def contests():
     numba, deap = north_south_numba.solve, north_south_deap.solve
-    long, short = [100, 2000, 20_000], [30, 100]
     rows = [
-        ("north-south", "Numba", MODEL, numba, long),
-        ("north-south, the paper's GA", "Numba", PAPER, partial(numba, paper=True), long),
-        ("north-south", "DEAP", MODEL, deap, short),
-        (
-            "north-south",
-            "DEAP, scored in one NumPy call",
-            MODEL,
-            partial(deap, batched=True),
-            short,
-        ),
+        ("north-south", "Numba", MODEL, numba, [100, 2000, 100_000]),
+        ("north-south", "Numba", MODEL, numba, [100, 2000, 10_000]),
+        ("north-south, the paper's GA", "Numba", PAPER, partial(numba, paper=True), [100, 30_000]),
+        ("north-south", "DEAP", MODEL, deap, [30, 300]),
     ]
+    for work, against, model, solve, marks in rows:
+        sides = ours(model, marks), theirs(solve, marks)
+        yield Contest(
+            f"{work}, {marks[-1]:,} generations", "generation", against, *sides, same_mean
+        )
     # With no tolerance it runs every generation. Its time includes the exact path, in Python.
-    equations = Equations(bounds=MODEL.bounds, ga={"generations": 2000}, tolerance=0)
-    sides = ours(MODEL, [100, 2000]), ours(equations, [100, 2000])
-    return [
-        Contest(work, "generation", against, ours(model, marks), theirs(solve, marks), same_mean)
-        for work, against, model, solve, marks in rows
-    ] + [Contest("north-south", "generation", "its `Equations`", *sides, same_mean)]
+    equations = Equations(bounds=MODEL.bounds, tolerance=0)
+    sides = ours(MODEL, [30, 300]), ours(equations, [30, 300])
+    yield Contest("north-south, 300 generations", "generation", EQUATIONS, *sides, same_mean)

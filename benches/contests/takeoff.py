@@ -3,7 +3,7 @@
 import numpy as np
 
 import epoch
-from contests import Contest, Side, same_mean, with_equations
+from contests import Side, same_mean, with_equations
 from epoch.models.takeoff import Equations
 from peers import takeoff_numba
 
@@ -26,17 +26,13 @@ def ours(replicates, kind=epoch.Takeoff):
     return Side(run, replicates * PERIODS)
 
 
-def theirs(replicates, tuned):
+def theirs(replicates):
     def run(seed):
-        series, dates = takeoff_numba.simulate(replicates, PERIODS, seed, tuned=tuned)
+        series, dates = takeoff_numba.simulate(replicates, PERIODS, seed)
         return answers(dates[:, 0], series[:, 0], series[:, 2])
 
     return Side(run, replicates * PERIODS)
 
 
 def contests():
-    rust, plain, tuned = ours(60), theirs(20, False), theirs(60, True)
-    return [
-        *with_equations("takeoff", "period", rust, ours(20, Equations), plain, same_mean),
-        Contest("takeoff", "period", "Numba, skipping between mutations", rust, tuned, same_mean),
-    ]
+    return with_equations("takeoff", "period", ours(60), ours(10, Equations), theirs(60), same_mean)

@@ -11,7 +11,7 @@ from contests import Contest, Side, with_equations
 from epoch.models.unified_growth import Equations
 from peers import unified_growth_numba as peer
 
-PEER_RUNS = 30
+PEER_RUNS = 100
 
 
 def _final_cost(seed: int) -> float:
@@ -32,7 +32,7 @@ def contests() -> list[Contest]:
         work="unified-growth",
         unit="run",
         rust=_epoch(epoch.UnifiedGrowth, 400),
-        equations=_epoch(Equations, 60),
+        equations=_epoch(Equations, 30),
         port=Side(lambda seed: peer.run(PEER_RUNS, _final_cost(seed))[-1], PEER_RUNS),
         agree=lambda ours, theirs: np.allclose(ours, theirs, rtol=1e-8, atol=0),
     )

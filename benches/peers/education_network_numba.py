@@ -1,8 +1,11 @@
 """The education network on a ring, compiled with Numba.
 
-Distances come from a breadth-first search from 64 sources at a time, one bit each, which is
-several times as fast as a queue for each source.
+It has epoch's shortcuts. A cohort whose last vote changed nothing does not vote again until a
+neighbour changes or the wage could turn a vote, and domains are counted only after a change.
+Distances come from a breadth-first search from 64 sources at a time, one bit each.
 """
+
+import math
 
 import numpy as np
 from numba import njit, types
@@ -29,7 +32,7 @@ def popcount(_context, _word):
 def draw_shortcuts(links, taken, reach):
     size, count = len(taken), 0
     while count < len(links):
-        a, b = np.random.randint(size), np.random.randint(size)
+        a, b = int(np.random.random() * size), int(np.random.random() * size)
         if reach < abs(a - b) < size - reach and not taken[a, b]:
             taken[a, b] = taken[b, a] = True
             links[count, 0], links[count, 1] = a, b
@@ -67,9 +70,43 @@ def closeness(members, neighbours, links):
 
 
 @njit
+def vote(newborns, neighbours, odd, skilled, weight, studies):
+    """Give the newborns their types, and return whether any differs from the site's last."""
+    degree = neighbours.shape[1]
+    for index, site in enumerate(newborns):
+        voters = votes = 0
+        for k in range(degree):
+            other = neighbours[site, k]
+            senior = odd[other] != odd[site]
+            voters += senior
+            votes += senior & skilled[other]
+        if voters == 0:
+            voters, votes = degree + 1, np.int64(skilled[site])
+            for k in range(degree):
+                votes += skilled[neighbours[site, k]]
+        studies[index] = weight * votes > voters - votes
+    changed = False
+    for index, site in enumerate(newborns):
+        changed |= skilled[site] != studies[index]
+        skilled[site] = studies[index]
+    return changed
+
+
+@njit
+def count_walls(skilled):
+    walls = np.int64(skilled[0] != skilled[-1])
+    for site in range(len(skilled) - 1):
+        walls += skilled[site] != skilled[site + 1]
+    return float(walls)
+
+
+@njit(error_model="numpy")
 def run(series, neighbours, team_effect, shortcut_probability):
     size, degree = neighbours.shape
-    order = np.random.permutation(size).astype(np.uint32)
+    order = np.arange(size).astype(np.uint32)
+    for last in range(1, size):
+        other = int(np.random.random() * (last + 1))
+        order[last], order[other] = order[other], order[last]
     cohorts = order.reshape(2, size // 2)
     odd, skilled = np.zeros(size, np.uint8), np.zeros(size, np.uint8)
     odd[cohorts[1]] = 1
@@ -77,45 +114,36 @@ def run(series, neighbours, team_effect, shortcut_probability):
     links = np.empty((round(shortcut_probability * size * degree / 2), 2), np.uint32)
     taken = np.zeros((size, size) if len(links) else (0, 0), np.bool_)
     studies, members = np.empty(size // 2, np.uint8), np.empty(size // 2, np.uint32)
-    wage, log_ideas = 1.0, 0.0
+    wage, log_ideas, walls = 1.0, 0.0, count_walls(skilled)
+    counts, settled = np.full(2, size // 4), np.full(2, -1)
     for period in range(1, len(series) + 1):
-        born = period % 2
-        newborns, weight = cohorts[born], EDUCATION_BIAS * wage
-        for index, site in enumerate(newborns):
-            voters = votes = 0
-            for k in range(degree):
-                other = neighbours[site, k]
-                senior = odd[other] != born
-                voters += senior
-                votes += senior & skilled[other]
-            if voters == 0:
-                voters, votes = degree + 1, np.int64(skilled[site])
-                for k in range(degree):
-                    votes += skilled[neighbours[site, k]]
-            studies[index] = weight * votes > voters - votes
-        students = count = 0
-        for index, site in enumerate(newborns):
-            skilled[site] = studies[index]
-            students += studies[index]
-        for site in cohorts[1 - born]:
-            members[count] = site
-            count += skilled[site]
-        unskilled = size - count - students
+        born, weight = period % 2, EDUCATION_BIAS * wage
+        # For each number of skilled voters, how many unskilled ones it takes to beat them.
+        hurdles = 0
+        for votes in range(1, degree + 2):
+            hurdles = 16 * hurdles + min(math.ceil(weight * votes), degree + 2 - votes)
+        if settled[born] != hurdles:
+            settled[born] = hurdles
+            if vote(cohorts[born], neighbours, odd, skilled, weight, studies):
+                counts[born], walls, settled[:] = studies.sum(), count_walls(skilled), -1
+        count = counts[1 - born]
+        unskilled = size - count - counts[born]
         if count == 0 or unskilled == 0:
             return
         team = 0.0
         if team_effect > 0:
+            listed = 0
+            for site in cohorts[1 - born]:
+                members[listed] = site
+                listed += skilled[site]
             draw_shortcuts(links, taken, degree // 2)
             team = team_effect * closeness(members[:count], neighbours, links)
         growth = SKILLED_PRODUCTIVITY * count + team
         wage = growth * unskilled / count
         log_ideas += np.log1p(growth)
-        walls = np.int64(skilled[0] != skilled[size - 1])
-        for site in range(size - 1):
-            walls += skilled[site] != skilled[site + 1]
-        row = series[period - 1]
-        row[0], row[1], row[2], row[3] = growth, wage, count, unskilled
-        row[4], row[5], row[6] = team, log_ideas, max(walls, 1)
+        row = (growth, wage, float(count), float(unskilled), team, log_ideas, max(walls, 1.0))
+        for column in range(len(row)):
+            series[period - 1, column] = row[column]
 
 
 @njit

@@ -1,8 +1,9 @@
 """The Nelson-Winter industry in Numba: flat arrays, plain loops, no allocation in a period.
 
 It has the default parameters and records the same series as epoch, or just those of epoch's
-summary. For the latter it can borrow epoch's queue: a learner that makes a loss spends nothing, so
-its lessons can wait until its next profit.
+summary. For the latter it has epoch's queue: a learner that makes a loss spends nothing, so its
+lessons wait until its next profit. As in epoch, mutation skips from flip to flip, and fixed-rule
+firms have a loop of their own for a summary.
 """
 
 import numpy as np
@@ -27,23 +28,23 @@ def breed(strings, fitness):
     children[0] = strings[np.argmax(fitness)]
     for slot in range(1, STRINGS + 1):
         if wheel[-1] > 0:
-            parent = np.searchsorted(wheel, np.random.random() * wheel[-1], side="right")
+            point, parent = np.random.random() * wheel[-1], 0
+            for end in range(STRINGS - 1):
+                parent += wheel[end] <= point
         else:
-            parent = np.random.randint(STRINGS)
+            parent = xcs.below(STRINGS)
         children[slot] = strings[parent]
     for slot in range(1, STRINGS, 2):
         if np.random.random() < 0.7:
-            differing = (children[slot] ^ children[slot + 1]) & (
-                (1 << np.random.randint(1, BITS)) - 1
-            )
+            differing = (children[slot] ^ children[slot + 1]) & ((2 << xcs.below(BITS - 1)) - 1)
             children[slot] ^= differing
             children[slot + 1] ^= differing
-    for slot in range(1, STRINGS):
-        for bit in range(BITS):
-            if np.random.random() < 0.01:
-                children[slot] ^= 1 << bit
-    strings[:] = children[:STRINGS]
-    fitness[:] = 0.0
+    place = BITS + xcs.gap(0.01)
+    while place < STRINGS * BITS:
+        children[place // BITS] ^= 1 << place % BITS
+        place += 1 + xcs.gap(0.01)
+    for slot in range(STRINGS):
+        strings[slot], fitness[slot] = children[slot], 0.0
 
 
 @njit(cache=True)
@@ -51,11 +52,55 @@ def rose(now, last):
     return 1 if now - last > 1e-12 * abs(last) else 0
 
 
-@njit(cache=True)
-def run(strategy, periods, every, seed, summary, queues):
+@njit(cache=True, inline="always")
+def research(productivity, chance, best):
+    if np.random.random() < chance:
+        productivity = max(productivity, np.random.normal(productivity, INNOVATION_SD))
+    return max(productivity, best) if np.random.random() < 0.25 * chance else productivity
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def summarise_fixed(periods, seed):
+    """The means of a summary's six outputs, for twenty fixed-rule firms."""
+    np.random.seed(seed)
+    productivity, capital, rd = np.full(20, 0.16), np.full(20, 50.0), np.zeros(20)
+    active, sums, count, best = np.ones(20), np.zeros(6), 20.0, 0.16
+    first_price = DEMAND / (20 * 0.16 * 50.0)
+    innovation_yield = 0.05 / (0.1 * (first_price * 0.16 - UNIT_COST) * 50.0)
+    for _ in range(periods):
+        supply = total = squares = small = profits = spending = 0.0
+        for j in range(20):
+            supply += productivity[j] * capital[j]
+            total += capital[j]
+            squares += capital[j] * capital[j]
+            small += active[j] * (capital[j] <= EXIT_CAPITAL)
+        price, firms, leader = DEMAND / supply, count, best
+        for j in range(20 if small else 0):
+            if active[j] and capital[j] <= EXIT_CAPITAL and price * productivity[j] < UNIT_COST:
+                active[j], count = 0.0, count - 1
+        for j in range(20):
+            profit = (price * productivity[j] - UNIT_COST) * capital[j]
+            gain = max(profit, 0.0)
+            rd[j] = RD_FIXED * gain
+            capital[j] = active[j] * ((1 - DEPRECIATION) * capital[j] + (1 - RD_FIXED) * gain)
+            profits += profit
+            spending += RD_FIXED * gain
+        for j in range(20):
+            if rd[j] > 0:
+                productivity[j] = research(productivity[j], innovation_yield * rd[j], leader)
+                best = max(best, productivity[j])
+        welfare = DEMAND * np.log(first_price / price) + profits
+        row = (price, leader, profits / firms, spending, total * total / squares, welfare)
+        for column in range(len(row)):
+            sums[column] += row[column]
+    return sums / periods
+
+
+@njit(cache=True, error_model="numpy")
+def run(strategy, periods, every, seed, summary):
     """One run of firms that follow `strategy`: a row for each recorded period, and the means.
 
-    With `summary`, the outputs that a summary does not show stay zero. `queues` needs `summary`.
+    With `summary`, the outputs that a summary does not show stay zero.
     """
     np.random.seed(seed)
     n = len(strategy)
@@ -67,7 +112,7 @@ def run(strategy, periods, every, seed, summary, queues):
     systems = xcs.create(n if (strategy >= XCS_PROFIT).any() else 0)
     out, row = np.zeros((periods // every, COLUMNS)), np.zeros(COLUMNS)
     sums, counts = np.zeros(COLUMNS), np.full(COLUMNS, periods)
-    room = periods if queues else 0
+    room = periods if summary else 0
     inputs, rewards = np.empty((n, room), np.uint8), np.empty((n, room))
     learnt = np.zeros(n, np.int64)
 
@@ -109,14 +154,14 @@ def run(strategy, periods, every, seed, summary, queues):
                 if breeds:
                     breed(strings[j], fitness[j])
                 fitness[j, trial] += rate
-                share = strings[j, trial] / ((1 << BITS) - 1)
+                share = strings[j, trial] * (1 / ((1 << BITS) - 1))
             else:
                 signals = news << 4 | rose(profit, last_profit[j]) << 3
                 signals |= rose(a, last_productivity[j]) << 2 | rose(k, last_capital[j]) << 1
                 signals |= rose(rd[j], last_rd[j])
                 reward = rate if strategy[j] == XCS_PROFIT else a
                 signals, action = signals if t else 0, 0
-                if queues:
+                if summary:
                     inputs[j, t], rewards[j, t] = signals, reward
                     while profit > 0 and learnt[j] <= t:
                         s = learnt[j]
@@ -147,10 +192,7 @@ def run(strategy, periods, every, seed, summary, queues):
 
             last_productivity[j], last_capital[j] = a, k
             if rd[j] > 0:
-                if np.random.random() < innovation_yield * rd[j]:
-                    productivity[j] = max(a, np.random.normal(a, INNOVATION_SD))
-                if np.random.random() < 0.25 * innovation_yield * rd[j]:
-                    productivity[j] = max(productivity[j], best)
+                productivity[j] = research(a, innovation_yield * rd[j], best)
             active[j] = rate >= 0 or k > EXIT_CAPITAL
             capital[j] = (1 - DEPRECIATION) * k + (1 - share) * max(profit, 0.0)
 

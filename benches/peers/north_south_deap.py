@@ -1,10 +1,11 @@
 """The North/South game's coupled GAs in DEAP, with epoch's default settings and Table 2's boxes.
 
-Individuals are arrays of bits, which DEAP clones far faster than lists, and payoffs are NumPy over
-all nodes. With `batched`, a whole population is scored in one call instead of through `map`.
+Individuals are arrays of bits, which DEAP clones far faster than lists. A whole population is
+scored in one NumPy call, utility is a square root, and mutation skips from flip to flip.
 """
 
 import array
+import math
 import random
 
 import numpy as np
@@ -21,7 +22,6 @@ from peers.north_south_numba import (
     LAST,
     MEMBERS,
     PRICE,
-    SIGMA,
     SPILLOVER,
     START,
     STEP,
@@ -50,24 +50,33 @@ def payoff(side, path, rival):
     sales = price * resource
     if side:
         harm = DAMAGE / GAMMA * resource**GAMMA / knowledge**SPILLOVER
-        return (sales ** (1 - SIGMA) / (1 - SIGMA) - harm) @ WEIGHTS
+        return (-2 / np.sqrt(sales) - harm) @ WEIGHTS
     left = (1 / BETA - 1) * sales - DELTA * knowledge
     left[..., :-1] -= (knowledge[..., 1:] - knowledge[..., :-1]) / STEP
-    utility = WEIGHTS * np.abs(left) ** (1 - SIGMA) / (1 - SIGMA)
+    utility = -2 * WEIGHTS / np.sqrt(np.abs(left))
     return np.where(left > 0, utility, left - 1).sum(axis=-1)
+
+
+def mutate(bits, rate):
+    position = int(random.expovariate(rate))
+    while position < len(bits):
+        bits[position] ^= 1
+        position += 1 + int(random.expovariate(rate))
+    return (bits,)
 
 
 def toolbox(length):
     box = base.Toolbox()
     box.register("bit", random.getrandbits, 1)
     box.register("individual", tools.initRepeat, creator.Strategy, box.bit, length)
+    box.register("clone", creator.Strategy)
     box.register("mate", tools.cxTwoPoint)
-    box.register("mutate", tools.mutFlipBit, indpb=1 / length)
+    box.register("mutate", mutate, rate=-math.log1p(-1 / length))
     box.register("select", tools.selTournament, tournsize=3)
     return box
 
 
-def solve(milestones, seed, *, batched=False):
+def solve(milestones, seed):
     """The posted paths of knowledge and price after each of `milestones` generations."""
     random.seed(seed)
     boxes = [toolbox((LAST + side) * BITS) for side in range(2)]
@@ -76,10 +85,7 @@ def solve(milestones, seed, *, batched=False):
     for generation in range(1, milestones[-1] + 1):
         rivals = posts[::-1]
         for side, (box, members, rival) in enumerate(zip(boxes, sides, rivals, strict=True)):
-            if batched:
-                payoffs = payoff(side, decode(side, members), rival).tolist()
-            else:
-                payoffs = [float(payoff(side, decode(side, member), rival)) for member in members]
+            payoffs = payoff(side, decode(side, members), rival).tolist()
             for member, value in zip(members, payoffs, strict=True):
                 member.fitness.values = (value,)
             (best,) = tools.selBest(members, 1)

@@ -1,7 +1,9 @@
 """The North/South game's coupled GAs in Numba, at the paper's parameters and Table 2's boxes.
 
-Genes are integers, every power of a single gene is tabulated under its Gray code, mutation skips
-from flip to flip, and nothing is allocated in the loop. North's utility is the one power left.
+It has epoch's shortcuts. Every power of a single gene is tabulated under its Gray code, and
+North's utility is a square root, in a loop that becomes vector code. One draw picks a tournament's
+entrants, or a flip's place, and nothing is allocated in the loop. Unlike epoch, it scores every
+node of every child, also those that the child has from a parent.
 """
 
 import math
@@ -40,20 +42,26 @@ def below(rng, count):
     return int(rng.random() * count)
 
 
+@njit(inline="always")
+def three_below(rng, first, second, third):
+    draw = rng.random() * first
+    rest = (draw - int(draw)) * second
+    return np.uint32(draw), np.uint32(rest), np.uint32((rest - int(rest)) * third)
+
+
 @njit(error_model="numpy")
-def score_north(members, post, stocks, prices, fitness):
-    for member in range(MEMBERS):
-        total, own = 0.0, len(stocks) - 1
-        for node in range(LAST + 1):
-            following = members[member, min(node, LAST - 1)]
-            income = (1 / BETA - 1) * stocks[own, 1] * prices[post[node], 1]
+def score_north(members, post, stocks, prices, fitness, left):
+    fitness[:] = 0.0
+    for node in range(LAST + 1):
+        income, weight = (1 / BETA - 1) * prices[post[node], 1], WEIGHTS[node]
+        for member in range(MEMBERS):
+            own = members[member, np.uint32(node - 1)] if node else np.uint32(len(stocks) - 1)
+            following = members[member, np.uint32(min(node, LAST - 1))]
             kept = (1 / STEP - DELTA) * stocks[own, 0] - stocks[following, 0] * (1 / STEP)
-            if income + kept > 0:
-                total += WEIGHTS[node] * (income + kept) ** (1 - SIGMA) * (1 / (1 - SIGMA))
-            else:
-                total += income + kept - 1
-            own = following
-        fitness[member] = total
+            left[member] = income * stocks[own, 1] + kept
+        for member in range(MEMBERS):
+            utility = -2 * weight / math.sqrt(abs(left[member]))
+            fitness[member] += utility if left[member] > 0 else left[member] - 1
 
 
 @njit(error_model="numpy")
@@ -70,11 +78,9 @@ def score_south(members, post, stocks, prices, fitness):
 @njit(error_model="numpy")
 def tournaments(rng, fitness, parents):
     for child in range(len(parents)):
-        winner = below(rng, MEMBERS)
-        for _ in range(2):
-            rival = below(rng, MEMBERS)
-            winner = rival if fitness[rival] > fitness[winner] else winner
-        parents[child] = winner
+        first, second, third = three_below(rng, MEMBERS, MEMBERS, MEMBERS)
+        winner = second if fitness[second] > fitness[first] else first
+        parents[child] = third if fitness[third] > max(fitness[first], fitness[second]) else winner
 
 
 @njit(error_model="numpy")
@@ -92,11 +98,12 @@ def universal_sampling(rng, fitness, floor, parents):
 
 
 @njit(error_model="numpy")
-def breed(rng, members, parents, children, bits, flip_chance):
+def breed(rng, members, parents, children, bits, throws):
     genes = members.shape[1]
     for child in range(MEMBERS):
+        parent = parents[child]
         for gene in range(genes):
-            children[child, gene] = members[parents[child], gene]
+            children[child, gene] = members[parent, gene]
     for pair in range(int(CROSSOVER * ((MEMBERS - 1) // 2) + rng.random())):
         first, other = below(rng, genes * bits), below(rng, genes * bits - 1)
         start, end = (other, first) if other < first else (first, other + 1)
@@ -106,22 +113,21 @@ def breed(rng, members, parents, children, bits, flip_chance):
             differing &= (1 << high) - (1 << low)
             children[2 * pair, gene] ^= differing
             children[2 * pair + 1, gene] ^= differing
-    scale, flat = -1 / math.log1p(-flip_chance), children.reshape(-1)
-    position = int(rng.standard_exponential() * scale)
-    while position < (MEMBERS - 1) * genes * bits:
-        flat[position // bits] ^= 1 << position % bits
-        position += 1 + int(rng.standard_exponential() * scale)
+    for _ in range(throws):
+        child, gene, bit = three_below(rng, MEMBERS - 1, genes, bits)
+        children[child, gene] ^= 1 << bit
 
 
 @njit(error_model="numpy")
 def search(rng, stocks, prices, bits, paper, milestones):
-    sides = [rng.integers(0, 1 << bits, (MEMBERS, LAST + side)) for side in range(2)]
+    # Unsigned indices spare Numba its test for negative ones.
+    sides = [rng.integers(0, 1 << bits, (MEMBERS, LAST + side), np.uint32) for side in range(2)]
     spares, posts = [side.copy() for side in sides], [side[0].copy() for side in sides]
     fitness, worst = np.empty((2, MEMBERS)), np.full((2, WINDOW), np.inf)
-    parents, paths = np.zeros(MEMBERS, np.int64), np.empty((len(milestones), 2, LAST + 1))
-    recorded = 0
+    parents, paths = np.zeros(MEMBERS, np.uint32), np.empty((len(milestones), 2, LAST + 1))
+    recorded, left = 0, np.empty(MEMBERS)
     for generation in range(1, milestones[-1] + 1):
-        score_north(sides[0], posts[1], stocks, prices, fitness[0])
+        score_north(sides[0], posts[1], stocks, prices, fitness[0], left)
         score_south(sides[1], posts[0], stocks, prices, fitness[1])
         for side in range(2):
             members, own, post = sides[side], fitness[side], posts[side]
@@ -134,7 +140,11 @@ def search(rng, stocks, prices, bits, paper, milestones):
             else:
                 tournaments(rng, own, parents[:-1])
             flip_chance = 0.015 if paper else 1 / (len(post) * bits)
-            breed(rng, members, parents, spares[side], bits, flip_chance)
+            # A Poisson number of throws hits each bit an odd number of times with that chance.
+            throws = rng.poisson(
+                -0.5 * math.log1p(-2 * flip_chance) * (MEMBERS - 1) * len(post) * bits
+            )
+            breed(rng, members, parents, spares[side], bits, throws)
             sides[side], spares[side] = spares[side], members
         if generation == milestones[recorded]:
             paths[recorded, 0, 0], paths[recorded, 0, 1:] = START, stocks[posts[0], 0]
@@ -146,4 +156,5 @@ def search(rng, stocks, prices, bits, paper, milestones):
 def solve(milestones, seed, *, paper=False):
     """The posted paths of knowledge and price after each of `milestones` generations."""
     bits = 10 if paper else 16
-    return search(np.random.default_rng(seed), *tables(bits), bits, paper, np.array(milestones))
+    rng = np.random.Generator(np.random.SFC64(seed))
+    return search(rng, *tables(bits), bits, paper, np.array(milestones))

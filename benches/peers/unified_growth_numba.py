@@ -1,7 +1,8 @@
 """The default unified-growth model in Numba: exact households and ability by quadrature.
 
-The market is cleared by Brent's method from a bracket around the last period's price, and each
-class starts its fixed point from the survival that it had at the last trial price.
+It has epoch's shortcuts. The market is cleared by secant steps from the last period's price, each
+class takes Newton's steps from the survival that it had at the last trial price, and a generation
+is put into narrow bins before it is sorted.
 """
 
 import math
@@ -32,8 +33,35 @@ WIDTH = len(OUTPUTS)
 
 
 @njit(fastmath=True)
-def survival(age: int, consumption: float) -> float:
-    return math.exp(-LAMBDAS[age] * math.exp(-PIS[age] * consumption))
+def survival(age: int, consumption: float) -> tuple[float, float]:
+    """The chance to survive, and its elasticity in consumption."""
+    hazard = LAMBDAS[age] * math.exp(-PIS[age] * consumption)
+    return math.exp(-hazard), hazard * PIS[age] * consumption
+
+
+@njit
+def ranked(values: Array) -> NDArray[np.uint32]:
+    """`np.argsort` of positive numbers, whose leading bits give their bins."""
+    bits = values.view(np.int64)
+    least, shift = bits.min(), 0
+    span = bits.max() - least
+    while span >> shift >= 2 * len(values):
+        shift += 1
+    starts, order = np.zeros(2 * len(values) + 1, np.uint32), np.empty(len(values), np.uint32)
+    for word in bits:
+        starts[((word - least) >> shift) + 1] += 1
+    for place in range(1, len(starts)):
+        starts[place] += starts[place - 1]
+    for number, word in enumerate(bits):
+        order[starts[(word - least) >> shift]] = number
+        starts[(word - least) >> shift] += 1
+    for place in range(1, len(order)):
+        number, free = order[place], place
+        while free > 0 and values[order[free - 1]] > values[number]:
+            order[free] = order[free - 1]
+            free -= 1
+        order[free] = number
+    return order
 
 
 @njit(fastmath=True)
@@ -42,7 +70,7 @@ def make_cohort(mass: Array, capital: Array, years: Array, abilities: Array) -> 
     cohort = np.zeros((CLASSES, 8))
     each = mass.sum() / CLASSES
     current, room = 0, each
-    for part in np.argsort(parts):
+    for part in ranked(parts):
         group = part // NODES
         left, e = mass[group] / NODES, years[group]
         level = (e >= 1) + (e > 8) + (e > 12)
@@ -66,7 +94,7 @@ def make_cohort(mass: Array, capital: Array, years: Array, abilities: Array) -> 
 def market(
     log_k: float, economy: tuple[int, float, float, float, Array, Array, Array, Array]
 ) -> tuple[float, float]:
-    """Every class's choices at a trial price. Returns the relative excess supply, and labour."""
+    """Every class's choices at a trial price. Returns ln(supply / demand), and labour."""
     period, tfp, tau, last_capital, young, middle, carried, choices = economy
     k = math.exp(log_k)
     wage, gross = tfp * (1 - ALPHA) * k**ALPHA, 1 + ALPHA * k ** (ALPHA - 1)
@@ -75,13 +103,16 @@ def market(
         h = young[i, H]
         wealth = wage * h * (1 + 1 / gross)
         e = min(max((ETA * PHI * h / tau - THETA) / (1 - ETA), 0.0), MAX_SCHOOLING)
-        s1, s2, change = choices[i, S1], choices[i, PLANNED_S2], 1.0
-        while change > 1e-13:
-            c1 = wealth / (1 + BETA * s1 * (1 + BETA * s2) + GAMMA)
-            new_s1 = survival(1, c1)
-            new_s2 = survival(2, BETA * new_s1 * gross * c1)
-            change = max(abs(new_s1 - s1), abs(new_s2 - s2))
-            s1, s2 = new_s1, new_s2
+        s1, s2, step = choices[i, S1], choices[i, PLANNED_S2], 1.0
+        c1 = wealth / (1 + BETA * s1 * (1 + BETA * s2) + GAMMA)
+        while abs(step) > 1e-6:
+            s1, first = survival(1, c1)
+            s2, second = survival(2, BETA * s1 * gross * c1)
+            second *= 1 + first
+            now, later, last = (1 + GAMMA) * c1, BETA * s1 * c1, BETA * s2 * BETA * s1 * c1
+            slope = now + (later + last) * (1 + first) + last * second
+            step = (wealth - now - later - last) / slope
+            c1, s1, s2 = c1 * (1 + step), s1 * (1 + first * step), s2 * (1 + second * step)
         m = GAMMA * c1 / (wage * (PHI * h + tau * e))
         a1 = wage * h - (1 + GAMMA) * c1
         choices[i, C1], choices[i, CHILDREN], choices[i, SCHOOLING] = c1, m, e
@@ -89,59 +120,45 @@ def market(
         workers = young[i, MASS] * s1
         if period == 0:
             middle[i, MASS], carried[i] = workers / COHORT_RATIO, gross * a1
-        earnings, s2, change = wage * middle[i, H], choices[i, S2], 1.0
-        while change > 1e-13:
+        earnings, s2, step = wage * middle[i, H], choices[i, S2], 1.0
+        while True:
             cash = max(earnings + carried[i] / s2, 1e-9 * earnings)
             c2 = cash / (1 + BETA * s2)
-            new_s2 = survival(2, c2)
-            change, s2 = abs(new_s2 - s2), new_s2
+            if abs(step) < 1e-6:
+                break
+            found, elasticity = survival(2, c2)
+            income = carried[i] / (s2 * s2 * cash) if cash > 1e-9 * earnings else 0.0
+            step = (found - s2) / (1 + found * elasticity * (income + BETA / (1 + BETA * s2)))
+            s2 += step
         choices[i, S2] = s2
         labour += workers * h * (1 - PHI * m) + middle[i, MASS] * s2 * middle[i, H]
         saving += workers * a1 + middle[i, MASS] * s2 * (cash - c2)
     supply = saving / DELTA if period == 0 else (1 - DELTA) * last_capital + saving
-    return supply / (k * tfp * labour) - 1, labour
+    return math.log(max(supply, 1e-300) / (k * tfp * labour)), labour
 
 
 @njit(error_model="numpy")
 def clear(
     guess: float, economy: tuple[int, float, float, float, Array, Array, Array, Array]
 ) -> tuple[float, float]:
-    """Brent's method. Returns the last ln k that it tried, and labour there."""
-    width = 0.25
-    while True:
-        a, b = guess - width, guess + width
-        fa, (fb, labour) = market(a, economy)[0], market(b, economy)
-        if fa * fb < 0:
-            break
-        width *= 2
-    c, fc, tried = a, fa, b
-    step = last_step = b - a
-    while True:
-        if fb * fc > 0:
-            c, fc = a, fa
-            step = last_step = b - a
-        if abs(fc) < abs(fb):
-            a, b, c, fa, fb, fc = b, c, b, fb, fc, fb
-        half = (c - b) / 2
-        if abs(fb) < 1e-12 or abs(half) < 1e-12:
-            return tried, labour
-        if a == c:
-            proposal = -fb * (b - a) / (fb - fa)
-        else:
-            slope_a, slope_c = (fa - fb) / (a - b), (fc - fb) / (c - b)
-            proposal = -fb * (fc * slope_c - fa * slope_a) / (slope_a * slope_c * (fc - fa))
-        if 0 < proposal / half < 1.5 and abs(proposal) < abs(last_step) / 2:
-            last_step, step = step, proposal
-        else:
-            last_step = step = half
-        a, fa, b = b, fb, b + step
-        (fb, labour), tried = market(b, economy), b
+    """Returns the last ln k that it tried, and labour there."""
+    point, slope = guess, -1.0
+    value, labour = market(point, economy)
+    low, high = math.log(1e-4), math.log(10.0)
+    while abs(value) > 1e-12 and high - low > 1e-12:
+        low, high = (point, high) if value > 0 else (low, point)
+        last_point, last_value = point, value
+        point -= value / slope
+        point = point if low < point < high else (low + high) / 2
+        value, labour = market(point, economy)
+        slope = (value - last_value) / (point - last_point)
+    return point, labour
 
 
 @njit(fastmath=True)
 def gini(capital: Array, counts: Array) -> float:
     below = area = 0.0
-    for i in np.argsort(capital):
+    for i in ranked(capital):
         area += counts[i] * (2 * below + counts[i] * capital[i])
         below += counts[i] * capital[i]
     return float(1 - area / (below * counts.sum()))
@@ -164,7 +181,7 @@ def simulate(tau_end: float, abilities: Array) -> Array:
         mass, years = y * choices[:, CHILDREN], choices[:, SCHOOLING].copy()
         births, worker = 0.0, np.zeros(8)
         for i in range(CLASSES):
-            births += mass[i] / survival(0, choices[i, C1])
+            births += mass[i] / survival(0, choices[i, C1])[0]
             for trait in range(1, 8):
                 worker[trait] += y[i] * young[i, trait] + o[i] * middle[i, trait]
         children, adults, elders = mass.sum(), y.sum(), o.sum()

@@ -1,6 +1,8 @@
 """The industry's XCS in Numba, after Butz and Wilson's algorithmic description.
 
-Conditions are packed into two integers, and the population is a set of dense arrays.
+Conditions are packed into two integers, and the population is a set of dense arrays. As in epoch,
+mutation skips from flip to flip, and accuracy takes products in place of a power. It has none of
+epoch's data structures, so each step looks at every rule.
 """
 
 import numpy as np
@@ -17,6 +19,18 @@ PREDICTION, ERROR, FITNESS, NICHE = range(4)
 SIZE, TOTAL, LAST_INPUT = range(3)
 # The bits of SET: a rule is in this period's action set, or in last period's.
 CURRENT, PREVIOUS = 1, 2
+
+
+@njit(cache=True, inline="always")
+def below(count):
+    """Quicker in Numba than `randint`."""
+    return int(np.random.random() * count)
+
+
+@njit(cache=True, inline="always")
+def gap(rate):
+    """The trials before the next success."""
+    return int(np.log(1 - np.random.random()) * (1 / np.log1p(-rate)))
 
 
 @njit(cache=True)
@@ -80,7 +94,7 @@ def match_and_cover(ints, reals, state, signals, time, members, wheel, sums):
         covered = False
         for action in range(ACTIONS):
             if sums[1, action] == 0:
-                care, copies, covered = np.random.randint(1 << BITS), copies + 1, True
+                care, copies, covered = below(1 << BITS), copies + 1, True
                 add(ints, reals, state, care, signals & care, action, time, 10.0, 0.0, 1.0, copies)
         if not covered:
             return count
@@ -144,7 +158,7 @@ def find_home(ints, reals, state, members, parents, care, value, action):
         for i in members:
             if subsumes(ints, reals, i, care):
                 seen += 1
-                home = i if np.random.randint(seen) == 0 else home
+                home = i if below(seen) == 0 else home
         if home >= 0:
             return home
     for i in range(state[SIZE]):
@@ -168,19 +182,20 @@ def evolve(ints, reals, state, members, time, wheel):
     b = members[np.searchsorted(wheel[: len(members)], np.random.random() * total)]
     swapped = 0
     if np.random.random() < 0.8:
-        first = np.random.randint(BITS)
-        second = (first + np.random.randint(1, BITS)) % BITS
+        first = below(BITS)
+        second = (first + 1 + below(BITS - 1)) % BITS
         swapped = (ints[CARE, a] ^ ints[CARE, b]) & (((2 << first) - 1) ^ ((2 << second) - 1))
     prediction = (reals[PREDICTION, a] + reals[PREDICTION, b]) / 2
     error = 0.25 * (reals[ERROR, a] + reals[ERROR, b]) / 2
     fitness = 0.1 * (reals[FITNESS, a] / ints[COPIES, a] + reals[FITNESS, b] / ints[COPIES, b]) / 2
     for parent in (a, b):
         care, action = ints[CARE, parent] ^ swapped, np.int64(ints[ACTION, parent])
-        for bit in range(BITS):
-            if np.random.random() < 0.04:
-                care ^= 1 << bit
-        if np.random.random() < 0.04:
-            action = (action + np.random.randint(1, ACTIONS)) % ACTIONS
+        place = gap(0.04)
+        while place < BITS:
+            care ^= 1 << place
+            place += 1 + gap(0.04)
+        if place == BITS:
+            action = (action + 1 + below(ACTIONS - 1)) % ACTIONS
         value = state[LAST_INPUT] & care
         home = find_home(ints, reals, state, members, (a, b), care, value, action)
         if home >= 0:
@@ -216,7 +231,7 @@ def step(systems, firm, signals, reward, time):
         if sums[0, action] >= best - 1e-12 * abs(best):
             wheel[tied] = action
             tied += 1
-    chosen = int(wheel[np.random.randint(tied)])
+    chosen = int(wheel[below(tied)])
     for i in members[:count]:
         if ints[ACTION, i] == chosen:
             ints[SET, i] |= CURRENT

@@ -190,9 +190,14 @@ impl Industry {
         let room = self.ledger.entries.len() - self.ledger.noted;
         let last = last.min(period.saturating_add(room.saturating_sub(1) as u64));
         let routine = self.has_routine_periods() && !self.ledger.needs.changes;
+        // Once a firm is too small for routine periods, they are tried again only after an exit.
+        let mut promising = routine;
         loop {
-            if routine && *period < last {
-                *period += self.enter_routine_periods((last - *period) as usize, blocks);
+            if routine && !self.leaving.is_empty() {
+                promising = true;
+            } else if promising && *period < last {
+                let count = self.enter_routine_periods((last - *period) as usize, blocks);
+                (*period, promising) = (*period + count, count > 0);
             }
             let status = self.run_period(*period, blocks, simd, watch)?;
             if status != Status::Running || *period == last || !self.is_ordinary() {

@@ -12,6 +12,8 @@ use crate::vector::{LANES, Lanes, Simd, Wide, ones, with_simd};
 
 /// The blocks whose firms have their bits in one word.
 const GROUP: usize = 64 / LANES;
+/// Blocks times periods that take under a tenth of a second, as nothing cancels them.
+const BRIEF_WORK: usize = 1 << 21;
 
 impl Industry {
     /// If capital neither wears out at once nor pays for losses, only exits can end an industry.
@@ -22,10 +24,11 @@ impl Industry {
     }
 
     /// Runs a period for each of `entries` but the last, as long as they are routine, and returns
-    /// how many.
+    /// how many. No firm may be leaving.
     pub(super) fn run_routine(&mut self, entries: &mut [Entry], blocks: &mut [Block]) -> usize {
-        let count = self.periods_without_exit(blocks).min(entries.len() - 1);
-        if count == 0 || !self.leaving.is_empty() || !is_ordinary(self.market.supply) {
+        let most = (entries.len() - 1).min(BRIEF_WORK / blocks.len());
+        let count = self.periods_without_exit(blocks).min(most);
+        if count == 0 || !is_ordinary(self.market.supply) {
             return 0;
         }
         let (entries, Needs { totals, details, .. }) = (&mut entries[..=count], self.ledger.needs);
@@ -44,8 +47,8 @@ impl Industry {
         }
     }
 
-    /// The coming periods in which the smallest firm is too large to leave even if
-    /// it never invests.
+    /// The coming periods in which the smallest firm is too large to leave, even if it never
+    /// invests.
     fn periods_without_exit(&self, blocks: &[Block]) -> usize {
         let Parameters { depreciation, exit_capital, .. } = self.parameters;
         let mut least = f64::MAX;
@@ -169,7 +172,8 @@ impl<S: Simd> Routine<S> {
         blocks: &mut [Block],
         spending: &mut [u64],
     ) -> (f64, [Wide<S>; 4]) {
-        // Adding to -0 changes no number, so the compiler can leave it out.
+        // Adding to -0 changes no number, so the compiler can leave it out. Adding 0 at the end
+        // gives a sum of zeros its usual sign.
         let (simd, zero) = (self.simd, self.simd.of(-0.0));
         let (mut supply, [mut capitals, mut squares, mut profits, mut rds]) = (zero, [zero; 4]);
         for (blocks, spending) in blocks.chunks_mut(GROUP).zip(spending) {
@@ -191,7 +195,7 @@ impl<S: Simd> Routine<S> {
             }
             *spending = bits;
         }
-        (supply.sum(), [capitals, squares, profits + 0.0, rds])
+        (supply.sum(), [capitals, squares, profits + 0.0, rds + 0.0])
     }
 
     #[inline(always)]
