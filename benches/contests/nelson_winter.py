@@ -61,11 +61,12 @@ def main_job_with_numba(runs, seed):
 def fixed_means(runs, seed):
     options = {"replicates": runs, "seed": seed, "threads": 1, "every": PERIODS}
     result = epoch.simulate(epoch.NelsonWinter(strategy="fixed"), outputs=SUMMARY[:6], **options)
-    return result["means"].select(SUMMARY[:6]).to_numpy()
+    return result.series[SUMMARY[:6]].to_numpy()
 
 
 def fixed_means_with_numba(runs, seed):
-    return [port.summarise_fixed(PERIODS, one) for one in range(1000 * seed, 1000 * seed + runs)]
+    seeds = range(1000 * seed, 1000 * seed + runs)
+    return [port.summarise_fixed(PERIODS, one)[0] for one in seeds]
 
 
 def contests():

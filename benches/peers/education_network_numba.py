@@ -21,6 +21,8 @@ OUTPUTS = (
     "partitions",
 )
 EDUCATION_BIAS, SKILLED_PRODUCTIVITY = 0.45, 0.011
+#: The neighbours on each side of a site.
+REACH = 3
 
 
 @intrinsic
@@ -42,30 +44,35 @@ def draw_shortcuts(links, taken, reach):
 
 
 @njit
-def closeness(members, neighbours, links):
-    now, later = np.empty(len(neighbours), np.uint64), np.empty(len(neighbours), np.uint64)
+def closeness(members, size, links):
+    """The ring lies in an array with its ends repeated, so that a hop along it is vector code."""
+    now, later = np.empty(size + 2 * REACH, np.uint64), np.empty(size, np.uint64)
     total = 0.0
     for first in range(0, len(members), 64):
         sources = members[first : first + 64]
-        now[:] = 0
+        later[:] = 0
         for bit in range(len(sources)):
-            now[sources[bit]] = np.uint64(1) << np.uint64(bit)
+            later[sources[bit]] = np.uint64(1) << np.uint64(bit)
         found, hops = len(sources), 0
         while found < len(sources) * len(members):
-            for site in range(len(neighbours)):
+            for site in range(size):
+                now[REACH + site] = later[site]
+            for site in range(REACH):
+                now[site], now[REACH + size + site] = later[size - REACH + site], later[site]
+            for site in range(size):
                 reached = now[site]
-                for k in range(neighbours.shape[1]):
-                    reached |= now[neighbours[site, k]]
+                for k in range(1, 2 * REACH + 1):
+                    reached |= now[site + k]
                 later[site] = reached
             for k in range(len(links)):
-                later[links[k, 0]] |= now[links[k, 1]]
-                later[links[k, 1]] |= now[links[k, 0]]
+                later[links[k, 0]] |= now[REACH + links[k, 1]]
+                later[links[k, 1]] |= now[REACH + links[k, 0]]
             within = 0
             for member in members:
                 within += popcount(later[member])
             hops += 1
             total += (within - found) / hops
-            found, now, later = within, later, now
+            found = within
     return total / len(members)
 
 
@@ -136,8 +143,8 @@ def run(series, neighbours, team_effect, shortcut_probability):
             for site in cohorts[1 - born]:
                 members[listed] = site
                 listed += skilled[site]
-            draw_shortcuts(links, taken, degree // 2)
-            team = team_effect * closeness(members[:count], neighbours, links)
+            draw_shortcuts(links, taken, REACH)
+            team = team_effect * closeness(members[:count], size, links)
         growth = SKILLED_PRODUCTIVITY * count + team
         wage = growth * unskilled / count
         log_ideas += np.log1p(growth)
@@ -147,13 +154,13 @@ def run(series, neighbours, team_effect, shortcut_probability):
 
 
 @njit
-def simulate(replicates, seed, periods, team_effect, shortcut_probability, size=400, degree=6):
+def simulate(replicates, seed, periods, team_effect, shortcut_probability, size=400):
     """Each replicate's `OUTPUTS` in each period. Shortcuts are in the collaboration network."""
     np.random.seed(seed)
     # Unsigned indices spare Numba its test for negative ones.
-    neighbours = np.empty((size, degree), np.uint32)
+    neighbours = np.empty((size, 2 * REACH), np.uint32)
     for site in range(size):
-        for step in range(1, degree // 2 + 1):
+        for step in range(1, REACH + 1):
             neighbours[site, 2 * step - 2] = (site - step) % size
             neighbours[site, 2 * step - 1] = (site + step) % size
     series = np.full((replicates, periods, len(OUTPUTS)), np.nan)

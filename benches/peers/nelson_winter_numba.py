@@ -61,7 +61,7 @@ def research(productivity, chance, best):
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def summarise_fixed(periods, seed):
-    """The means of a summary's six outputs, for twenty fixed-rule firms."""
+    """The last values and the means of a summary's six outputs, for twenty fixed-rule firms."""
     np.random.seed(seed)
     productivity, capital, rd = np.full(20, 0.16), np.full(20, 50.0), np.zeros(20)
     active, sums, count, best = np.ones(20), np.zeros(6), 20.0, 0.16
@@ -93,7 +93,7 @@ def summarise_fixed(periods, seed):
         row = (price, leader, profits / firms, spending, total * total / squares, welfare)
         for column in range(len(row)):
             sums[column] += row[column]
-    return sums / periods
+    return row, sums / periods
 
 
 @njit(cache=True, error_model="numpy")
