@@ -10,14 +10,13 @@ import numpy as np
 
 class Views(ambr.Model):
     def setup(self):
-        self.draws = self.p["generator"]
-        self.add_agents(self.p["n"], wealth=self.draws.integers(1, 10, self.p["n"]))
+        self.add_agents(self.p["n"], wealth=self.rng.integers(1, 10, self.p["n"]))
 
     def step_vectorized(self):
         donors = self.agents.where(self.agents.wealth > 0)
         gifts = len(donors)
         donors.wealth -= 1
-        self.agents.at[self.draws.integers(0, self.p["n"], gifts)].scatter_add(wealth=1)
+        self.agents.at[self.rng.integers(0, self.p["n"], gifts)].scatter_add(wealth=1)
         self.record_model("gifts", gifts)
         self.record_model("total_wealth", int(self.agents.wealth.sum()))
 
@@ -43,7 +42,8 @@ def series(results):
 
 
 def with_views(rng, periods, people):
-    model = Views({"n": people, "steps": periods, "generator": rng, "show_progress": False})
+    model = Views({"n": people, "steps": periods, "show_progress": False})
+    model.rng = rng
     return series(model.cpu(mode="vectorized").run())
 
 
