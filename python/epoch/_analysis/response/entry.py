@@ -17,11 +17,13 @@ from epoch._backends.registry import resolve
 from epoch._base import machine
 from epoch._base.concat import joined
 from epoch._base.errors import InputError, shown, warn
+from epoch._base.fingerprint import one_call
 from epoch._base.text import listed
 from epoch._experiment.experiment import Shock, checked_experiment, provenance
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.summary import headline, numeric_outputs
+from epoch._model.wording import Wording
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import AFTERWARDS
 from epoch._records.outcomes import Lack, Missing, checked_missing, explained
@@ -82,7 +84,7 @@ def response(
     if not isinstance(relative, bool):
         raise InputError(f"relative must be True or False, not {shown(relative)}.")
     paths, rows, notes = [], [], _Notes(missing := checked_missing(missing))
-    with Runner(threads, executor, timeout=timeout) as runner:
+    with Runner(threads, executor, timeout=timeout) as runner, one_call(type(model)):
         lines = impulses(model, shocks, duration, vary)
         recording, names = _recording(model, outputs, during)
         base = Plan(checked_experiment(model, replicates, seed, recording, ()))
@@ -125,6 +127,7 @@ def response(
             code=dict(experiment.code),
             outputs=recording.written_outputs(),
             during=recording.during,
+            wording=Wording.of(experiment.model, recording.derived).stored(names),
             relative=relative,
             confidence=confidence,
             missing=missing,
