@@ -81,6 +81,17 @@ pub trait Game<const STAGE: usize = 1> {
 
     /// Sets the fitness of every player's members, each against the other players' posts.
     fn score(&mut self, players: &mut [Player<STAGE>]) -> Result<(), Self::Error>;
+
+    /// Lets `breed` act on each player, and scores them. A game may score one before the next
+    /// breeds, while its members are in the cache.
+    fn breed_and_score(
+        &mut self,
+        players: &mut [Player<STAGE>],
+        breed: impl Fn(&mut Player<STAGE>),
+    ) -> Result<(), Self::Error> {
+        players.iter_mut().for_each(breed);
+        self.score(players)
+    }
 }
 
 pub struct Player<const STAGE: usize = 1> {
@@ -180,10 +191,12 @@ impl<const STAGE: usize> Search<STAGE> {
     ) -> Result<(), G::Error> {
         let count = self.players.len() as u64;
         while self.generation < generation {
-            if self.generation > 0 {
-                self.players.iter_mut().for_each(|player| player.breed(&self.settings));
+            match self.generation {
+                0 => game.score(&mut self.players)?,
+                _ => {
+                    game.breed_and_score(&mut self.players, |player| player.breed(&self.settings))?
+                }
             }
-            game.score(&mut self.players)?;
             for (number, player) in (0..).zip(&mut self.players) {
                 player.post_best(
                     self.posting == Posting::Together || self.generation % count == number,

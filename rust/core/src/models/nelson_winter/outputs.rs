@@ -55,25 +55,28 @@ const SERIES: &[Column] = &[
 ];
 
 /// The outputs that need each group of an [`Entry`]'s sums.
-pub const STOCKS: Outputs = Outputs::named(
+pub const TOTALS: Outputs = Outputs::named(
     SERIES,
     &[
-        "mean_productivity",
         "aggregate_productivity",
         "total_capital",
         "equivalent_firms",
         "selection_effect",
         "within_effect",
-    ],
-);
-pub const FLOWS: Outputs = Outputs::named(
-    SERIES,
-    &[
         "total_profit",
         "mean_profit",
-        "mean_cumulative_profit",
         "total_rd",
         "welfare",
+        "rd_intensity",
+    ],
+);
+pub const DETAILS: Outputs = Outputs::named(
+    SERIES,
+    &[
+        "mean_productivity",
+        "selection_effect",
+        "within_effect",
+        "mean_cumulative_profit",
         "rd_intensity",
     ],
 );
@@ -154,10 +157,11 @@ impl Industry {
         let (demand, bend) = (self.parameters.demand, 1.0 - self.parameters.demand_elasticity);
         let first_price = self.first_price;
         if bend == 0.0 {
-            series.column(
+            series.column_in_two(
                 periods,
+                |t| first_price / t.price,
                 #[inline(always)]
-                |t| demand * vector_ln(first_price / t.price) + t.profit,
+                |t, fall| demand * vector_ln(fall) + t.profit,
             );
         } else {
             series.column(periods, |t| {

@@ -3,18 +3,30 @@
 //! North's genes are K_1..K_M and South's are p_0..p_M. The planner's run node by node: p_0, R_0,
 //! K_1, p_1, R_1, K_2 and so on to p_M, R_M. A follower has none.
 
+use std::any::Any;
+use std::cell::Cell;
 use std::hint::select_unpredictable;
+use std::rc::Rc;
 
 use super::economy::Choice;
 use super::{Leader, Parameters, Regime};
 use crate::learning::game::{Grid, Settings, Shape, Spacing};
 use crate::math::{larger, smaller};
+use crate::vector::{self, Simd, with_simd};
 
 /// A derived box reaches this factor beyond the least and the greatest value that it must hold.
 const MARGIN: f64 = 1.5;
 /// A box that starts at zero starts at this share of its top, so that powers of it are finite.
 const NEAR_ZERO: f64 = 1e-12;
 const MOST_TABULATED_BITS: u32 = 20;
+/// Scoring a child without tables takes about as long as filling them for this many genes.
+const GENES_PER_CHILD: u64 = 4;
+/// Without a table, 2 to this power of recent entries are kept.
+const RECENT_BITS: u32 = 13;
+/// A table of so many entries stays in the cache by itself.
+const SMALL_TABLE: usize = 4096;
+/// A table is filled so many entries at a time.
+const BATCH: usize = 64;
 
 /// The planner's genes for one node.
 pub const PLANNER_STAGE: usize = 3;
@@ -107,20 +119,50 @@ pub struct Tabulated<T> {
     compute: Box<dyn Fn(u32) -> T>,
 }
 
-impl<T: Copy> Tabulated<T> {
+impl<T: Copy + Default + 'static> Tabulated<T> {
+    /// `of` becomes vector code if it is `#[inline(always)]` and calls nothing.
     pub fn new(
         grid: Grid,
         given: f64,
         settings: &Settings,
         of: impl Fn(f64) -> T + 'static,
     ) -> Self {
-        let values = (0..tabulated_genes(settings)).map(|gene| grid.value(gene)).chain([given]);
-        let table = values.map(&of).collect();
-        Self { table, compute: Box::new(move |gene| of(grid.value(gene))) }
+        let genes = tabulated_genes(settings);
+        let mut table = Vec::with_capacity(genes as usize + 1);
+        vector::dispatch(
+            #[inline(always)]
+            || {
+                for first in (0..genes).step_by(BATCH) {
+                    let (mut values, mut entries) = ([0.0; BATCH], [T::default(); BATCH]);
+                    for (gene, value) in (first..).zip(&mut values) {
+                        *value = grid.vector_value(gene);
+                    }
+                    for (entry, &value) in entries.iter_mut().zip(&values) {
+                        *entry = of(value);
+                    }
+                    table.extend_from_slice(&entries[..BATCH.min((genes - first) as usize)]);
+                }
+            },
+        );
+        table.push(of(given));
+        let recent = Recent::new(if genes == 0 { RECENT_BITS } else { 1 });
+        Self { table, compute: Box::new(move |gene| recent.get(gene, || of(grid.value(gene)))) }
     }
 
     pub fn is_tabulated(&self) -> bool {
         self.table.len() > 1
+    }
+
+    /// Starts to bring the entries of `genes` into the cache.
+    pub fn prefetch(&self, genes: impl Iterator<Item = u32>) {
+        if self.table.len() <= SMALL_TABLE {
+            return;
+        }
+        with_simd!(|simd| {
+            for entry in genes.filter_map(|gene| self.table.get(gene as usize)) {
+                simd.prefetch(entry);
+            }
+        });
     }
 
     /// A function from a gene to its entry, or to the given value's if its first argument says so.
@@ -138,9 +180,48 @@ impl<T: Copy> Tabulated<T> {
     }
 }
 
+/// The tables that `make` gives for these `parameters`, which a thread's next replicate uses again.
+///
+/// A thread keeps one set. Each batch has threads of its own, so none outlasts it.
+pub fn shared_tables<T: 'static>(parameters: &Parameters, make: impl FnOnce() -> T) -> Rc<T> {
+    thread_local!(static LAST: Cell<Option<(Parameters, Rc<dyn Any>)>> = const { Cell::new(None) });
+    let last = LAST.take().filter(|(known, _)| known == parameters);
+    let tables =
+        last.and_then(|(_, tables)| tables.downcast().ok()).unwrap_or_else(|| Rc::new(make()));
+    LAST.set(Some((parameters.clone(), tables.clone())));
+    tables
+}
+
+/// A function's values at some recent genes. A search keeps coming back to the same few.
+pub struct Recent<T> {
+    places: Vec<Cell<Option<(u32, T)>>>,
+    bits: u32,
+}
+
+impl<T: Copy> Recent<T> {
+    /// With 2^`bits` places.
+    pub fn new(bits: u32) -> Self {
+        Self { places: vec![Cell::new(None); 1 << bits], bits }
+    }
+
+    pub fn get(&self, gene: u32, compute: impl FnOnce() -> T) -> T {
+        // Fibonacci hashing.
+        let place = &self.places[(gene.wrapping_mul(0x9e37_79b9) >> (32 - self.bits)) as usize];
+        match place.get() {
+            Some((known, value)) if known == gene => value,
+            _ => {
+                let value = compute();
+                place.set(Some((gene, value)));
+                value
+            }
+        }
+    }
+}
+
 /// The length of each table: all the genes, or none.
 pub fn tabulated_genes(settings: &Settings) -> u32 {
     let children = settings.generations.saturating_mul(settings.population as u64);
-    let repaid = settings.bits <= MOST_TABULATED_BITS && children >> settings.bits > 0;
+    let repaid = settings.bits <= MOST_TABULATED_BITS
+        && children.saturating_mul(GENES_PER_CHILD) >> settings.bits > 0;
     if repaid { 1 << settings.bits } else { 0 }
 }

@@ -5,16 +5,20 @@
 
 use std::convert::Infallible;
 use std::hint::select_unpredictable;
+use std::rc::Rc;
 
 use super::economy::{Choice, joint_payoff};
-use super::encoding::{Encoding, PLANNER_STAGE, Tabulated};
+use super::encoding::{Encoding, PLANNER_STAGE, Recent, Tabulated, shared_tables};
 use super::terms::{self, North, PlannedPrice, PlannedResource, PlannedStock, Price, Sales, Stock};
 use super::{Leader, Parameters};
 use crate::learning::game::{Game, Player, Population};
-use crate::math::{exp, larger, ln};
+use crate::math::{exact_vector_exp as exp, exact_vector_ln as ln, larger};
+use crate::vector::inlined;
 
 /// Terms must be finite, so that they cancel.
 const LOWEST_TERM: f64 = -1e300;
+/// What follows from a posted gene is kept for 2 to this power of them.
+const POSTED_BITS: u32 = 11;
 
 /// North against South's posted prices, and South against North's posted knowledge. A
 /// leading North plays alone, as South's reply is then part of its income.
@@ -23,14 +27,20 @@ pub struct Rivals<'a> {
     encoding: Encoding,
     weights: Vec<f64>,
     north: North,
-    stocks: Tabulated<Stock>,
-    prices: Tabulated<Price>,
+    tables: Rc<Factors>,
     /// The posts that the next two were computed from.
     posts: [Vec<Option<u32>>; 2],
     /// At each node, the factor in North's income that depends on South's price.
     incomes: Vec<f64>,
     sales: Vec<Sales>,
     stale: Vec<usize>,
+    recent_incomes: Recent<f64>,
+    recent_sales: Recent<Sales>,
+}
+
+struct Factors {
+    stocks: Tabulated<Stock>,
+    prices: Tabulated<Price>,
 }
 
 impl<'a> Rivals<'a> {
@@ -45,77 +55,88 @@ impl<'a> Rivals<'a> {
         } else {
             (knowledge_share * elasticity, 0.0)
         };
-        let stock = move |k: f64| Stock { knowledge: k, income: exp(exponent * ln(k / top_stock)) };
+        let stock = inlined!(move |knowledge: f64| Stock {
+            knowledge,
+            income: exp(exponent * ln(knowledge / top_stock))
+        });
         let power = 1.0 - parameters.risk_aversion;
-        let price = move |price: f64| {
+        let price = inlined!(move |price: f64| {
             let log_resource = -elasticity * ln(price / top_price);
             let log_sales = resource_share * log_resource;
             let utility = if power == 0.0 { log_sales } else { exp(power * log_sales) / power };
             Price { utility, pollution: exp(pollution_exponent * log_resource) }
-        };
+        });
         let mut rivals = Self {
             parameters,
             encoding,
             weights: parameters.weights(),
             north: North::new(parameters, exact),
-            stocks: Tabulated::new(
-                encoding.knowledge,
-                parameters.initial_knowledge,
-                &parameters.ga,
-                stock,
-            ),
-            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
+            tables: shared_tables(parameters, || Factors {
+                stocks: Tabulated::new(
+                    encoding.knowledge,
+                    parameters.initial_knowledge,
+                    &parameters.ga,
+                    stock,
+                ),
+                prices: Tabulated::new(
+                    encoding.price,
+                    encoding.price.high(),
+                    &parameters.ga,
+                    price,
+                ),
+            }),
             posts: [vec![None; exact.len() - 1], vec![None; exact.len()]],
             incomes: vec![top_income; exact.len()],
             sales: vec![Sales::default(); exact.len()],
             stale: Vec::new(),
+            recent_incomes: Recent::new(POSTED_BITS),
+            recent_sales: Recent::new(POSTED_BITS),
         };
-        rivals.set_sales(0, parameters.initial_knowledge);
+        let first = Sales::at(parameters, parameters.initial_knowledge, top_price);
+        rivals.sales[0] = first.times(rivals.weights[0]);
         rivals
     }
 
-    /// Takes in South's new prices, and lists the stages of North's genes that they bear on.
+    /// Takes in South's new prices, and lists the nodes at which they changed.
     fn read_prices(&mut self, post: &[u32]) {
-        let top_stock = self.encoding.knowledge.high();
-        for (node, &gene) in post.iter().enumerate() {
-            if self.posts[1][node].replace(gene) != Some(gene) {
-                let choice = self.parameters.demand(top_stock, self.encoding.price.value(gene));
-                self.incomes[node] = terms::income_on_demand_curve(self.parameters, choice);
-                self.stale.push(node.saturating_sub(1));
-            }
+        let (parameters, Encoding { knowledge, price, .. }) = (self.parameters, &self.encoding);
+        list_changes(&mut self.posts[1], post, 0, &mut self.stale);
+        for &node in &self.stale {
+            let choice = || parameters.demand(knowledge.high(), price.value(post[node]));
+            let income = || terms::income_on_demand_curve(parameters, choice());
+            self.incomes[node] = self.recent_incomes.get(post[node], income);
         }
     }
 
-    /// Takes in North's new knowledge, and lists the stages of South's genes that it bears on.
+    /// Takes in North's new knowledge, and lists the nodes at which it changed.
     fn read_knowledge(&mut self, post: &[u32]) {
-        for (before, &gene) in post.iter().enumerate() {
-            if self.posts[0][before].replace(gene) != Some(gene) {
-                self.set_sales(before + 1, self.encoding.knowledge.value(gene));
-                self.stale.push(before + 1);
-            }
+        let (parameters, Encoding { knowledge, price, .. }) = (self.parameters, &self.encoding);
+        list_changes(&mut self.posts[0], post, 1, &mut self.stale);
+        for &node in &self.stale {
+            let sales = || Sales::at(parameters, knowledge.value(post[node - 1]), price.high());
+            self.sales[node] =
+                self.recent_sales.get(post[node - 1], sales).times(self.weights[node]);
         }
-    }
-
-    fn set_sales(&mut self, node: usize, knowledge: f64) {
-        let parameters = self.parameters;
-        let at_top =
-            parameters.node(parameters.demand(knowledge, self.encoding.price.high()), knowledge);
-        let (log_sales, power) = (ln(at_top.consumption_south), 1.0 - parameters.risk_aversion);
-        let constant = if power == 0.0 { log_sales } else { 0.0 };
-        let weight = self.weights[node];
-        self.sales[node] = Sales {
-            constant: weight * constant,
-            utility: weight * exp(power * log_sales),
-            pollution: weight * (-parameters.pollution_disutility * at_top.pollution),
-        };
     }
 
     /// The gene of a stage is the K of the next node, and bears on consumption at both.
     fn score_north<const TABULATED: bool>(&self, population: &mut Population<1>) {
-        let (north, stock) = (self.north, self.stocks.reader::<TABULATED>());
+        let (north, stock) = (self.north, self.tables.stocks.reader::<TABULATED>());
         let (incomes, weights) = (&self.incomes[..], &self.weights[..]);
+        for &node in &self.stale {
+            let (income, weight, is_last) =
+                (incomes[node], weights[node], node + 1 == incomes.len());
+            let consumption = inlined!(move |[own, next]: [u32; 2]| {
+                let (own, next) =
+                    (stock(node == 0, own), stock(false, if is_last { own } else { next }));
+                north.consumption(income * own.income, own.knowledge, next.knowledge)
+            });
+            let term =
+                inlined!(move |c: f64, u: f64| larger(north.term(c, weight * u), LOWEST_TERM));
+            let terms = inlined!(move |values: &mut [f64]| north.utility.apply(values, term));
+            population.restate(node, consumption, terms);
+        }
         population.rescore(
-            &self.stale,
             #[inline(always)]
             move |stage, near| {
                 let weights = &weights[..incomes.len()];
@@ -136,22 +157,37 @@ impl<'a> Rivals<'a> {
     }
 
     fn score_south<const TABULATED: bool>(&self, population: &mut Population<1>) {
-        let (sales, price) = (&self.sales[..], self.prices.reader::<TABULATED>());
-        population.rescore(
-            &self.stale,
-            #[inline(always)]
-            move |node, near| {
-                [larger(terms::south(sales[node], price(false, near[1])), LOWEST_TERM)]
-            },
-        );
+        let (sales, price) = (&self.sales[..], self.tables.prices.reader::<TABULATED>());
+        let term = inlined!(move |sales: Sales, gene: u32| larger(
+            terms::south(sales, price(false, gene)),
+            LOWEST_TERM
+        ));
+        for &node in &self.stale {
+            let sales = sales[node];
+            population.restate(
+                node,
+                inlined!(move |[_, gene]: [u32; 2]| term(sales, gene)),
+                |_| (),
+            );
+        }
+        population.rescore(inlined!(move |node: usize, near: &[u32]| [term(sales[node], near[1])]));
     }
 
-    fn score_both<const TABULATED: bool>(&mut self, north: &mut Player, south: &mut Player) {
-        if south.post_is_new() {
+    fn play<const TABULATED: bool>(&mut self, players: &mut [Player], breed: impl Fn(&mut Player)) {
+        let (north, south) = players.split_first_mut().expect("the game has one player or two");
+        breed(north);
+        self.tables.stocks.prefetch(north.population.changed_stages().map(|&[stock]| stock));
+        if let [south] = south
+            && south.post_is_new()
+        {
             self.read_prices(south.post());
         }
         self.score_north::<TABULATED>(&mut north.population);
         self.stale.clear();
+
+        let [south] = south else { return };
+        breed(south);
+        self.tables.prices.prefetch(south.population.changed_stages().map(|&[price]| price));
         if north.post_is_new() {
             self.read_knowledge(north.post());
         }
@@ -160,16 +196,32 @@ impl<'a> Rivals<'a> {
     }
 }
 
+/// Makes `known` the `post`, whose `first` gene is at that node, and lists the `nodes` that change.
+fn list_changes(known: &mut [Option<u32>], post: &[u32], first: usize, nodes: &mut Vec<usize>) {
+    nodes.resize(post.len(), 0);
+    let mut count = 0;
+    for (node, (known, &gene)) in (first..).zip(known.iter_mut().zip(post)) {
+        nodes[count] = node;
+        count += usize::from(known.replace(gene) != Some(gene));
+    }
+    nodes.truncate(count);
+}
+
 impl Game for Rivals<'_> {
     type Error = Infallible;
 
     fn score(&mut self, players: &mut [Player]) -> Result<(), Infallible> {
-        match (players, self.stocks.is_tabulated()) {
-            ([north, south], true) => self.score_both::<true>(north, south),
-            ([north, south], false) => self.score_both::<false>(north, south),
-            ([leader], true) => self.score_north::<true>(&mut leader.population),
-            ([leader], false) => self.score_north::<false>(&mut leader.population),
-            _ => unreachable!("the game has one player or two"),
+        self.breed_and_score(players, |_| ())
+    }
+
+    fn breed_and_score(
+        &mut self,
+        players: &mut [Player],
+        breed: impl Fn(&mut Player),
+    ) -> Result<(), Infallible> {
+        match self.tables.stocks.is_tabulated() {
+            true => self.play::<true>(players, breed),
+            false => self.play::<false>(players, breed),
         }
         Ok(())
     }
@@ -181,6 +233,10 @@ pub struct Planner {
     weights: Vec<f64>,
     north_weight: f64,
     north: North,
+    tables: Rc<PlannedFactors>,
+}
+
+struct PlannedFactors {
     stocks: Tabulated<PlannedStock>,
     prices: Tabulated<PlannedPrice>,
     resources: Tabulated<PlannedResource>,
@@ -194,16 +250,16 @@ impl Planner {
         let Parameters { knowledge_share, resource_share, spillover, pollution_exponent, .. } =
             *parameters;
         let harm = parameters.pollution_disutility * at_top.pollution;
-        let stock = move |knowledge: f64| {
+        let stock = inlined!(move |knowledge: f64| {
             let log = ln(knowledge / top_stock);
             PlannedStock {
                 knowledge,
                 output: at_top.output * exp(knowledge_share * log),
                 harm: harm * exp(-spillover * log),
             }
-        };
+        });
         let (north, power) = (North::new(parameters, exact), 1.0 - parameters.risk_aversion);
-        let resource = move |resource: f64| {
+        let resource = inlined!(move |resource: f64| {
             let log = ln(resource / top_resource);
             PlannedResource {
                 resource,
@@ -212,38 +268,45 @@ impl Planner {
                 utility_factor: exp(power * log),
                 utility_addend: if power == 0.0 { log } else { 0.0 },
             }
-        };
-        let price = move |price: f64| PlannedPrice {
+        });
+        let price = inlined!(move |price: f64| PlannedPrice {
             price,
             utility: north.utility.of([price * top_resource])[0],
-        };
+        });
         Self {
             weights: [parameters.weights(), vec![0.0]].concat(),
             north_weight: parameters.north_weight,
             north,
-            stocks: Tabulated::new(
-                encoding.knowledge,
-                parameters.initial_knowledge,
-                &parameters.ga,
-                stock,
-            ),
-            prices: Tabulated::new(encoding.price, encoding.price.high(), &parameters.ga, price),
-            resources: Tabulated::new(
-                encoding.resource,
-                encoding.resource.high(),
-                &parameters.ga,
-                resource,
-            ),
+            tables: shared_tables(parameters, || PlannedFactors {
+                stocks: Tabulated::new(
+                    encoding.knowledge,
+                    parameters.initial_knowledge,
+                    &parameters.ga,
+                    stock,
+                ),
+                prices: Tabulated::new(
+                    encoding.price,
+                    encoding.price.high(),
+                    &parameters.ga,
+                    price,
+                ),
+                resources: Tabulated::new(
+                    encoding.resource,
+                    encoding.resource.high(),
+                    &parameters.ga,
+                    resource,
+                ),
+            }),
         }
     }
 
     /// A stage is a node's p and R and the next node's K, and so bears on both nodes.
     fn score_plans<const TABULATED: bool>(&self, population: &mut Population<PLANNER_STAGE>) {
         let (north, north_weight, weights) = (self.north, self.north_weight, &self.weights[..]);
-        let (stock, price) = (self.stocks.reader::<TABULATED>(), self.prices.reader::<TABULATED>());
-        let (resource, last) = (self.resources.reader::<TABULATED>(), weights.len() - 2);
+        let (stock, price) =
+            (self.tables.stocks.reader::<TABULATED>(), self.tables.prices.reader::<TABULATED>());
+        let (resource, last) = (self.tables.resources.reader::<TABULATED>(), weights.len() - 2);
         population.rescore(
-            &[],
             #[inline(always)]
             move |node, near| {
                 let next = select_unpredictable(node < last, near[5], near[2]);
@@ -276,9 +339,15 @@ impl Game<PLANNER_STAGE> for Planner {
     type Error = Infallible;
 
     fn score(&mut self, players: &mut [Player<PLANNER_STAGE>]) -> Result<(), Infallible> {
-        match self.stocks.is_tabulated() {
-            true => self.score_plans::<true>(&mut players[0].population),
-            false => self.score_plans::<false>(&mut players[0].population),
+        let population = &mut players[0].population;
+        self.tables.prices.prefetch(population.changed_stages().map(|&[price, _, _]| price));
+        self.tables
+            .resources
+            .prefetch(population.changed_stages().map(|&[_, resource, _]| resource));
+        self.tables.stocks.prefetch(population.changed_stages().map(|&[_, _, stock]| stock));
+        match self.tables.stocks.is_tabulated() {
+            true => self.score_plans::<true>(population),
+            false => self.score_plans::<false>(population),
         }
         Ok(())
     }
