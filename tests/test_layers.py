@@ -46,3 +46,8 @@ def test_only_the_lazy_fronts_import_by_a_string_which_would_hide_a_circle():
 
 def test_one_module_walks_code_objects():
     assert modules_with(r"\bimport dis\b|\.co_(consts|names|code)\b") == {"_base/bytecode.py"}
+
+
+def test_one_module_imports_numbas_private_interface():
+    private = r"(from|import) numba\.(?!extending|experimental)|\bnumba\.(core|np|cpython)\.\w+\("
+    assert modules_with(private) == {"_backends/python/compiler/internals.py"}

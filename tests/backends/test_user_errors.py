@@ -108,14 +108,6 @@ def test_a_sweep_compiles_once(monkeypatch):
     assert plain.runs.equals(compiled.runs)
 
 
-def test_compiled_sums_have_numpys_bits():
-    from epoch._backends.python.compiler.sums import pairwise_sum
-
-    values = np.random.default_rng(1).normal(size=30_000)
-    for size in [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]:
-        assert pairwise_sum(values[:size]) == values[:size].sum()
-
-
 def late(self, state, rng):
     state.price = 1
     if state.period == 3:

@@ -7,6 +7,7 @@ mod cohort;
 mod games;
 mod genetic;
 mod held;
+mod like_numpy;
 mod parent;
 
 use numpy::{IntoPyArray, PyArray1};
@@ -23,6 +24,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<genetic::Genetic>()?;
     module.add_class::<held::HeldLearners>()?;
     module.add_function(wrap_pyfunction!(held::learner_functions, module)?)?;
+    module.add_function(wrap_pyfunction!(like_numpy::numpy_functions, module)?)?;
     module.add_function(wrap_pyfunction!(cores, module)?)?;
     module.add_function(wrap_pyfunction!(pcg_starts, module)?)?;
     module.add_function(wrap_pyfunction!(parent::exit_with_parent, module)?)?;

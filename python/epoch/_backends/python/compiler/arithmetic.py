@@ -7,9 +7,9 @@ import math
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, overload_method
 
+from epoch._backends.python.compiler.internals import cgutils, impl_ret_borrowed
 from epoch._backends.python.compiler.releasing import INNER, inner
 
 _TOO_LARGE = (
@@ -39,6 +39,7 @@ add, subtract, multiply = map(_without_overflow, ("sadd", "ssub", "smul"))
 @intrinsic
 def widened(_: Any, number: Any) -> Any:
     """The result of `int` or `float`, in 64 bits."""
+    number = getattr(number, "type", number)
     wide = types.float64 if isinstance(number, types.Float) else types.int64
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
@@ -48,6 +49,17 @@ def widened(_: Any, number: Any) -> Any:
         return context.cast(builder, given[0], number, wide)
 
     return wide(number), generate
+
+
+@intrinsic
+def counted(_: Any, value: Any) -> Any:
+    """A flag as 0 or 1, and anything else as it is."""
+    kind = types.int64 if getattr(value, "type", value) == types.boolean else value
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return impl_ret_borrowed(context, builder, kind, context.cast(builder, *given, value, kind))
+
+    return kind(value), generate
 
 
 @inner
@@ -115,13 +127,6 @@ def total(numbers: Any, start: int = 0) -> int:
 def require_quotient(number: int, divisor: int) -> None:
     if divisor == -1:
         subtract(0, number)
-
-
-@inner
-def require_choice(low: int, high: int, endpoint: bool) -> None:
-    """For `rng.integers`."""
-    if add(subtract(high, low), 0 if endpoint else -1) < 0:
-        raise ValueError("rng.integers needs low < high")
 
 
 @inner

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.core.errors import TypingError
 from numba.extending import overload
-from numba.np.numpy_support import as_dtype
 
+from epoch._backends.python.compiler.internals import TypingError, as_dtype
+from epoch._backends.python.compiler.native import is_vector, native
 from epoch._backends.python.compiler.releasing import INNER, inner
 
 
@@ -120,12 +120,17 @@ def _argsort(values: Any, kind: Any = "quicksort") -> Any:
     if not (isinstance(values, types.Array) and values.ndim == 1):
         raise TypingError("argsort takes one vector")
     code = ord(as_dtype(values.dtype).char)
+    wide = np.float64 if isinstance(values.dtype, types.Float) else np.int64
+    rusts = native(f"argsort_{wide.__name__}")
+    is_wide = values.dtype in (types.float64, types.int64)
+    put_in_order = rusts if is_wide else inner(lambda keys, order: rusts(keys.astype(wide), order))
 
     def in_order(values: Any, kind: str = "quicksort") -> Any:
         stable = kind == "stable" or kind == "mergesort"
         if not stable and kind != "quicksort":
             raise ValueError('compiled code sorts with kind="stable", or with the default')
-        order = np.argsort(values, kind="mergesort")
+        order = np.empty(len(values), np.intp)
+        put_in_order(values, order)
         for place in range(1, len(order)):
             before, after = values[order[place - 1]], values[order[place]]
             if not (before < after or (stable and before == after)):
@@ -136,5 +141,24 @@ def _argsort(values: Any, kind: Any = "quicksort") -> Any:
                     raise MemoryError("argsort could not finish")
                 break
         return order
+
+    return in_order
+
+
+def sort(values: Any) -> Any:
+    """`np.sort`, which takes Numba seconds to compile."""
+    raise NotImplementedError
+
+
+@overload(sort, strict=False, jit_options=INNER)
+def _sort(values: Any) -> Any:
+    if not is_vector(values, types.float64, types.int64):
+        return lambda values: np.sort(values)
+    put_in_order = native(f"sort_{values.dtype}")
+
+    def in_order(values: Any) -> Any:
+        copy = values.copy()
+        put_in_order(copy)
+        return copy
 
     return in_order

@@ -11,13 +11,17 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 from numba import typeof, types
-from numba.core import cgutils
-from numba.core.datamodel import default_manager
-from numba.core.errors import TypingError
-from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_cast, overload_method, register_model
-from numba.np.random import distributions
 
+from epoch._backends.python.compiler.internals import (
+    Conversion,
+    TypingError,
+    cgutils,
+    distributions,
+    impl_ret_borrowed,
+    model_of,
+)
+from epoch._backends.python.compiler.native import passed as passed_to_c
 from epoch._backends.python.compiler.releasing import INNER
 
 _MOST_EVENTS = "9.223372006484771e18"
@@ -69,20 +73,18 @@ def draw(rng, {parameters}, size=None):
         raise ValueError({said!r})
     {body}
 """
-_ONE = "return {number}(sample(rng.bit_generator, {passed}))"
+_ONE = "return {number}(sample({source}, {passed}))"
 _MANY = """draws = np.empty(size, {number})
     flat = draws.reshape(draws.size)
     for place in range(draws.size):
-        flat[place] = sample(rng.bit_generator, {passed})
+        flat[place] = sample({source}, {passed})
     return draws"""
-#: Numba's names for the members of NumPy's `bitgen_t`, whose last gives raw words.
-_BITGEN = ("state", *(f"fnptr_next_{one}" for one in ("uint64", "uint32", "double", "uint64")))
 _NUMPY = ctypes.CDLL(np.random._generator.__file__)
 _NUMBAS = typeof(np.random.default_rng(0))
 
 
 class GeneratorType(types.NumPyRandomGeneratorType):
-    """It has Numba's other methods, such as `random` and `integers`, which agree with NumPy's."""
+    """It has Numba's other methods, such as `random`, which agree with NumPy's."""
 
     def __init__(self) -> None:
         super().__init__("rng")
@@ -92,20 +94,26 @@ class GeneratorType(types.NumPyRandomGeneratorType):
         return Conversion.safe if other == _NUMBAS else None
 
 
-register_model(GeneratorType)(type(default_manager[_NUMBAS]))
+register_model(GeneratorType)(model_of(_NUMBAS))
 lower_cast(GeneratorType, types.NumPyRandomGeneratorType)(lambda *given: given[-1])
 
 
+@intrinsic
+def as_numbas(_: Any, rng: Any) -> Any:
+    """The same generator, with Numba's methods alone."""
+    return _NUMBAS(rng), lambda context, builder, _, given: impl_ret_borrowed(
+        context, builder, _NUMBAS, *given
+    )
+
+
 def _numpys(name: str) -> Any:
-    """NumPy's C function, which takes the bits and a tuple of numbers."""
+    """NumPy's C function, which takes the generator and a tuple of numbers."""
     symbol = f"epoch_random_{name}"
     binding.add_symbol(symbol, ctypes.cast(_NUMPY[f"random_{name}"], ctypes.c_void_p).value)
     result = types.int64 if name in _COUNTS else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        bits = context.make_helper(builder, signature.args[0], given[0])
-        members = cgutils.pack_array(builder, [getattr(bits, member) for member in _BITGEN])
-        address = builder.bitcast(cgutils.alloca_once_value(builder, members), cgutils.voidptr_t)
+        address = passed_to_c(context, builder, signature.args[0], given[0])
         numbers = cgutils.unpack_tuple(builder, given[1])
         if name == "binomial":
             # It takes the chance first, and room for what it would keep between calls.
@@ -122,9 +130,9 @@ def _offer(name: str, parameters: str, needs: str) -> None:
     names = re.findall(r"(\w+)(?:=[\d.]+)?", parameters)
     passed = _PASSED.get(name, ", ".join(names))
     if hasattr(_NUMPY, f"random_{name}"):
-        sample, passed = _numpys(name), f"({passed},)"
+        sample, bits, passed = _numpys(name), "rng", f"({passed},)"
     else:
-        sample = getattr(distributions, f"random_{name}", None)
+        sample, bits = getattr(distributions, f"random_{name}", None), "rng.bit_generator"
         needs += f" and ({_COPIES_AGREE[name]})" if name in _COPIES_AGREE else ""
     # `n` may have more digits than a float holds.
     floats = [one if (name, one) == ("binomial", "n") else f"np.float64({one})" for one in names]
@@ -137,7 +145,9 @@ def _offer(name: str, parameters: str, needs: str) -> None:
             # NumPy counts -0.0 as negative here.
             test=re.sub(r"(high - low|\w+) >= 0", r"\1 >= 0 and math.copysign(1.0, \1) > 0", needs),
             said=f"rng.{name} needs {needs}",
-            body=body.format(number="np.int64" if name in _COUNTS else "np.float64", passed=passed),
+            body=body.format(
+                number="np.int64" if name in _COUNTS else "np.float64", source=bits, passed=passed
+            ),
         )
         space = {"__name__": __name__, "np": np, "math": math, "inf": math.inf, "sample": sample}
         exec(source.replace("def draw", f"def {name}_draw"), space)

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import ir
-from numba.np.numpy_support import as_dtype
 
 from epoch._backends.python.compiler import arithmetic, arrays
 from epoch._backends.python.compiler.draws import GeneratorType
+from epoch._backends.python.compiler.internals import as_dtype, ir
 from epoch._backends.python.compiler.lines import Lines, expression
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.state_type import StateType
@@ -254,7 +253,7 @@ class Guards(Lines):
             case "call":
                 called = self.origin(origin.func)
                 if isinstance(getattr(self.kind(origin.func), "this", None), GeneratorType):
-                    return bool(called.attr != "integers")
+                    return called.attr not in ("integers", "choice")
                 return isinstance(called, ir.Global) and called.name in ("bool", "len", "widened")
         return False
 
@@ -380,11 +379,6 @@ class Guards(Lines):
             self.fit(given[0], owner.dtype)
         elif isinstance(owner, types.Array) and name == "clip":
             self.require_numbers(given)
-        elif isinstance(owner, GeneratorType) and name == "integers":
-            names = ("low", "high", "size", "dtype", "endpoint")
-            named = dict(zip(names, call.args, strict=False)) | dict(call.kws)
-            low, high = (self.cast(named[end], types.int64) for end in names[:2])
-            self.call(arithmetic.require_choice, low, high, named.get("endpoint", False))
         elif isinstance(owner, GeneratorType) and name == "shuffle":
             self.settle_pending()
 

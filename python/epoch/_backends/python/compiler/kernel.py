@@ -1,12 +1,9 @@
 """Compiling a model class once, and keeping the machine code between processes."""
 
 import hashlib
-import pickle
 import sys
 import threading
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from functools import cache as once
 from importlib.resources import files
 from types import ModuleType
@@ -16,17 +13,13 @@ import llvmlite
 import numba
 import numpy as np
 from numba import types
-from numba.core import config, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.errors import NumbaError, NumbaWarning
-from numba.core.registry import cpu_target
 
 from epoch import _core
-from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler import cache, internals
 from epoch._backends.python.compiler.cache import cache_folder
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.internals import NumbaError, config
 from epoch._backends.python.compiler.learner_type import free_learners
 from epoch._backends.python.compiler.learners import MADE
 from epoch._backends.python.compiler.passes import WIDER
@@ -82,10 +75,7 @@ def kernel(
         key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
         if key not in _KERNELS:
             fields = {field_name(name): one for name, one in state.items()}
-            with global_compiler_lock:
-                _KERNELS[key] = Kernel(
-                    tuple(state), *_build(key, kind, parameters, fields, outputs)
-                )
+            _KERNELS[key] = Kernel(tuple(state), *_build(key, kind, parameters, fields, outputs))
         return _KERNELS[key]
 
 
@@ -97,7 +87,7 @@ def _toolchain() -> list[object]:
         _core.VERSION,
         sys.version,
         *(library.__version__ for library in (llvmlite, numba, np)),
-        cpu_target.target_context.codegen().magic_tuple(),
+        internals.processor(),
     ]
 
 
@@ -118,11 +108,10 @@ def _build(
     state: dict[str, Any],
     outputs: Mapping[str, str],
 ) -> list[Any]:
-    module, context = _driver(key, parameters, state, outputs), cpu_target.target_context
+    module = _driver(key, parameters, state, outputs)
     translator = Translator(kind, key)
     if stored := cache.load(key):
-        context.refresh()
-        results = [CompileResult._rebuild(context, *parts) for parts in pickle.loads(stored)]
+        results = internals.loaded(stored)
     else:
         if sys.stderr and sys.stderr.isatty():
             print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
@@ -130,31 +119,17 @@ def _build(
         FIELD_USES.clear()
         MADE.clear()
         try:
-            with (
-                _checking_indices(),
-                warnings.catch_warnings(action="ignore", category=NumbaWarning),
-            ):
+            with internals.compiling():
                 results = _compiled(module, translator, kind, parameters, state, outputs)
         except InputError:
             raise
         except Exception as error:
             raise explained(kind.__name__, error, translator.files) from None
-        # Code that holds an address, such as a large global array's, is of no use elsewhere.
-        if not any(result.library.has_dynamic_globals for result in results):
-            cache.store(key, serialize.dumps([result._reduce() for result in results]))
+        if stored := internals.dumped(results):
+            cache.store(key, stored)
     # The machine code lives as long as these do.
     module.results = results
     return [result.entry_point for result in results]
-
-
-@contextmanager
-def _checking_indices() -> Iterator[None]:
-    """NUMBA_BOUNDSCHECK=0 would overrule the option, and let a run read past an array's end."""
-    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
-    try:
-        yield
-    finally:
-        config.BOUNDSCHECK = setting
 
 
 def _compiled(

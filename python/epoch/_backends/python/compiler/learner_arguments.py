@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core.errors import TypingError
 from numba.extending import overload
 
+from epoch._backends.python.compiler.internals import TypingError
 from epoch._backends.python.compiler.releasing import INNER, inner
 from epoch._base.errors import InputError
 from epoch._model.fields import Declared, declared

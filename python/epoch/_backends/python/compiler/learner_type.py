@@ -11,8 +11,6 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import boxing, cgutils
-from numba.core.typeconv import Conversion
 from numba.extending import (
     NativeValue,
     box,
@@ -25,6 +23,7 @@ from numba.extending import (
 )
 
 from epoch import _core
+from epoch._backends.python.compiler.internals import Conversion, box_list, cgutils
 from epoch._backends.python.compiler.releasing import INNER
 from epoch._backends.python.compiler.state_type import OR_NONE, StateType
 from epoch._base.errors import InputError
@@ -72,7 +71,7 @@ unbox(LearnerType)(lambda kind, handle, c: NativeValue(c.unbox(types.int64, hand
 @box(LearnersType)
 def _box_learners(kind: Any, value: Any, c: Any) -> Any:
     address = c.builder.ptrtoint(c.context.make_helper(c.builder, kind, value).meminfo, _WORD)
-    parts = c.box(types.int64, address), boxing.box_list(kind, value, c)
+    parts = c.box(types.int64, address), box_list(kind, value, c)
     pair = c.pyapi.tuple_pack(parts)
     for part in parts:
         c.pyapi.decref(part)

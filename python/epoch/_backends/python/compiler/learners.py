@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core.errors import TypingError
 from numba.extending import overload, overload_attribute, overload_method
 
+from epoch._backends.python.compiler.internals import TypingError
 from epoch._backends.python.compiler.learner_arguments import (
     NUMBER,
     array,

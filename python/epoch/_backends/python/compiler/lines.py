@@ -5,7 +5,8 @@ from collections import defaultdict
 from typing import Any
 
 from numba import types
-from numba.core import ir, ir_utils
+
+from epoch._backends.python.compiler.internals import definition, ir
 
 
 def expression(line: Any) -> str | None:
@@ -47,7 +48,7 @@ class Lines(ABC):
         return types.unliteral(kind.type if isinstance(kind, types.Optional) else kind)
 
     def origin(self, variable: Any) -> Any:
-        return ir_utils.guard(ir_utils.get_definition, self.code, variable)
+        return definition(self.code, variable)
 
     def assign(self, value: Any, kind: Any) -> Any:
         variable = self.scope.redefine("$guard", self.line.loc)

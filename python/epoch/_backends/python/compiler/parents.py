@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from numba.core import byteflow, interpreter, ir, ir_utils
-
+from epoch._backends.python.compiler.internals import definition, ir
 from epoch._backends.python.compiler.refusals import refuse
 
 #: In compiled code a model's class is a module with this name and its place among the bases.
@@ -20,7 +19,7 @@ def resolve_super(state: Any) -> None:
     code = state.func_ir
 
     def origin(variable: Any) -> Any:
-        return ir_utils.guard(ir_utils.get_definition, code, variable)
+        return definition(code, variable)
 
     def is_super(value: Any) -> bool:
         return isinstance(value, ir.Global) and value.value is super
@@ -49,23 +48,3 @@ def resolve_super(state: Any) -> None:
         line.value.attr = inherited_name(holder.__name__, line.value.attr)  # type: ignore[union-attr]
     for line in [line for line in lines if is_super(line.value) or is_call(line.value)]:
         line.value = ir.Const(None, line.loc)
-
-
-def _trace(runner: Any, state: Any, step: Any) -> None:
-    instance, holder, function = state.pop(), state.pop(), state.pop()
-    state.push(instance)
-    runner.op_LOAD_ATTR(state, step)
-    state.instructions[-1][1].update(holder=holder, function=function)
-
-
-def _interpret(reader: Any, step: Any, item: str, res: str, holder: str, function: str) -> None:
-    arguments = [reader.get(holder), reader.get(item)]
-    call = ir.Expr.call(reader.get(function), arguments, (), reader.loc)
-    parent = reader.store(call, f"$super_{step.offset}")
-    reader.store(ir.Expr.getattr(parent, reader.code_names[step.arg >> 2], reader.loc), res)
-
-
-# From Python 3.12, `super().name` is a single step, which Numba does not know.
-if not hasattr(interpreter.Interpreter, "op_LOAD_SUPER_ATTR"):
-    byteflow.TraceRunner.op_LOAD_SUPER_ATTR = _trace
-    interpreter.Interpreter.op_LOAD_SUPER_ATTR = _interpret

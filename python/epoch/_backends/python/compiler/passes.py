@@ -1,25 +1,27 @@
 """What epoch adds to Numba's compiler for a model's code."""
 
 import random
+from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numba.core import (
+
+from epoch._backends.python.compiler import arithmetic, arrays, learners, parents, scatter, sums
+from epoch._backends.python.compiler import choices as choices  # It adds methods to `rng`.
+from epoch._backends.python.compiler.guards import Guards
+from epoch._backends.python.compiler.internals import (
+    Dispatcher,
+    TypingError,
     analysis,
-    compiler_machinery,
-    errors,
+    compiler_pass,
+    constant,
+    definition,
     ir,
-    ir_utils,
     typed_passes,
     untyped_passes,
 )
-from numba.core.dispatcher import Dispatcher
-
-from epoch._backends.python.compiler import arithmetic, arrays, learners, parents, sums
-from epoch._backends.python.compiler.draws import GeneratorType
-from epoch._backends.python.compiler.guards import Guards
 from epoch._backends.python.compiler.learner_type import LearnersType, no_learners
 from epoch._backends.python.compiler.lines import expression
 from epoch._backends.python.compiler.refusals import refuse
@@ -32,30 +34,13 @@ WIDER: dict[str, Any] = {}
 _RANKS = (types.Boolean, types.Integer, types.Float)
 
 
-def _pass(change: Any) -> Any:
-    """A compiler's pass, from a function that takes the compiler's state."""
-
-    class Pass(compiler_machinery.FunctionPass):
-        _name = f"epoch{change.__name__}"
-
-        def __init__(self) -> None:
-            super().__init__()
-
-        def run_pass(self, state: Any) -> bool:
-            change(state)
-            state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
-            return True
-
-    return compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(Pass)
-
-
 def _assignments(code: Any) -> list[tuple[Any, Any]]:
     return [(block, line) for block in code.blocks.values() for line in block.find_insts(ir.Assign)]
 
 
 def _named(code: Any, variable: Any) -> Any:
     """The global that a variable holds, or the member of a module. None for anything else."""
-    origin = ir_utils.guard(ir_utils.get_definition, code, variable)
+    origin = definition(code, variable)
     if isinstance(origin, ir.Global | ir.FreeVar):
         return origin.value
     if getattr(origin, "op", None) == "getattr":
@@ -64,7 +49,7 @@ def _named(code: Any, variable: Any) -> Any:
     return None
 
 
-@_pass
+@compiler_pass
 def _no_hidden_generator(state: Any) -> None:
     for _, line in _assignments(state.func_ir):
         value = _named(state.func_ir, line.target)
@@ -80,7 +65,7 @@ def _no_hidden_generator(state: Any) -> None:
         )
 
 
-@_pass
+@compiler_pass
 def _no_handlers(state: Any) -> None:
     """A handler would catch the errors that only compiled code raises, and go on."""
     if line := bytecode.first_handler(code := state.func_id.code):
@@ -90,19 +75,30 @@ def _no_handlers(state: Any) -> None:
         )
 
 
-@_pass
+@compiler_pass
 def _super_calls(state: Any) -> None:
     parents.resolve_super(state)
 
 
-@_pass
+@compiler_pass
 def _field_names(state: Any) -> None:
     for block in state.func_ir.blocks.values():
         for access in (*block.find_exprs("getattr"), *block.find_insts(ir.SetAttr)):
             access.attr = field_name(access.attr)
 
 
-@_pass
+def _stand_in(name: str, is_method: bool, count: int, keywords: Collection[str]) -> Any:
+    """For NumPy's function or an array's method, with so many arguments, the array included."""
+    if name == "argsort" and count == 1:
+        return arrays.argsort
+    if name == "sort" and count == 1 and not (is_method or keywords):
+        return arrays.sort
+    if name in sums.METHODS and count == 1 and not keywords:
+        return (sums.METHODS if is_method else sums.FUNCTIONS)[name]
+    return sums.mean_along if name == "mean" and count else None
+
+
+@compiler_pass
 def _stand_ins(state: Any) -> None:
     """Call the functions that keep to NumPy's order in place of Numba's."""
     code = state.func_ir
@@ -110,29 +106,31 @@ def _stand_ins(state: Any) -> None:
         call = line.value
         if expression(line) != "call" or call.vararg:
             continue
-        called = ir_utils.guard(ir_utils.get_definition, code, call.func)
+        called, arguments, exact = definition(code, call.func), list(call.args), None
         if function := _named(code, call.func):
-            name, arguments = getattr(function, "__name__", ""), list(call.args)
-            if name not in (*sums.FUNCTIONS, "argsort") or function is not getattr(np, name):
-                continue
-        elif getattr(called, "op", None) == "getattr":
-            name, arguments = called.attr, [called.value, *call.args]
-        else:
+            if function is getattr(np, name := getattr(function, "__name__", ""), None):
+                exact = _stand_in(name, False, len(arguments), call.kws)
+        elif getattr(called, "op", None) != "getattr":
             continue
-        if name == "argsort" and len(arguments) == 1:
-            exact = arrays.argsort
-        elif name in sums.METHODS and len(arguments) == 1 and not call.kws:
-            exact = (sums.FUNCTIONS if function else sums.METHODS)[name]  # type: ignore[assignment]
-        else:
-            continue
-        call.func, call.args = block.scope.redefine("$exact", line.loc), arguments
-        loading = ir.Assign(ir.Global(name, exact, line.loc), call.func, line.loc)
-        block.body.insert(block.body.index(line), loading)
+        elif isinstance(ufunc := _named(code, called.value), np.ufunc) and called.attr == "at":
+            if ufunc is not np.add:
+                refuse(f"compiled code has np.add.at, but no np.{ufunc.__name__}.at", line.loc)
+            exact = scatter.add_at
+        elif not isinstance(_argument_type(state, called.value), types.BaseNamedTuple):
+            arguments.insert(0, called.value)
+            exact = _stand_in(called.attr, True, len(arguments), call.kws)
+        if exact:
+            # Numba may not know the method that is no longer called.
+            for _, loading in _assignments(code):
+                if loading.value is called and loading.target.is_temp:
+                    loading.value = ir.Const(None, line.loc)
+            call.func = _before(block, line, ir.Global(exact.__name__, exact, line.loc))
+            call.args = arguments
 
 
 def _argument_type(state: Any, variable: Any) -> Any:
     """Known before the other variables' types are. None if the variable is no argument."""
-    origin = ir_utils.guard(ir_utils.get_definition, state.func_ir, variable)
+    origin = definition(state.func_ir, variable)
     return state.args[origin.index] if isinstance(origin, ir.Arg) else None
 
 
@@ -143,26 +141,14 @@ def _before(block: Any, line: Any, value: Any) -> Any:
     return variable
 
 
-@_pass
-def _integers_from_zero(state: Any) -> None:
-    """Numba has `rng.integers(0, n)`, and not `rng.integers(n)`."""
-    for block, line in _assignments(state.func_ir):
-        call = line.value
-        if expression(line) == "call" and len(call.args) == 1 and "high" not in dict(call.kws):
-            method = ir_utils.guard(ir_utils.get_definition, state.func_ir, call.func)
-            is_named = getattr(method, "op", None) == "getattr" and method.attr == "integers"
-            if is_named and isinstance(_argument_type(state, method.value), GeneratorType):
-                call.args = [_before(block, line, ir.Const(0, line.loc)), *call.args]
-
-
-@_pass
+@compiler_pass
 def _learners(state: Any) -> None:
     """Only a model's own code may make a learner, as it is the run that holds it."""
     code, lists = state.func_ir, set()
     for line in (line for block in code.blocks.values() for line in block.find_insts(ir.SetAttr)):
         field = getattr(_argument_type(state, line.target), "field_dict", {}).get(line.attr)
         if field and isinstance(field.type, LearnersType):
-            lists.add(id(ir_utils.guard(ir_utils.get_definition, code, line.value)))
+            lists.add(id(definition(code, line.value)))
     for block, line, named in [(*at, _named(code, at[1].target)) for at in _assignments(code)]:
         if isinstance(named, type) and named in learners.MAKERS:
             learners.MADE.add(named)
@@ -171,17 +157,22 @@ def _learners(state: Any) -> None:
             make = _before(block, line, ir.Global("no_learners", no_learners, line.loc))
             line.value = ir.Expr.call(make, [], (), line.loc)
         elif expression(line) == "call" and len(line.value.args) > 1:
-            asked = ir_utils.guard(ir_utils.find_const, code, line.value.args[1])
+            asked = constant(code, line.value.args[1])
             called = _named(code, line.value.func)
             if (called is hasattr or called is getattr) and asked in learners.OF_ONE_KIND:
                 refuse("both kinds of learner have one type in compiled code", line.loc)
 
 
-@_pass
+@compiler_pass
 def _wide_conversions(state: Any) -> None:
-    """Numba's `int` and `float` keep a narrow type, such as int8."""
+    """Numba's `int` and `float` keep a narrow type, such as int8, and its `float` takes no flag."""
     for block, line in _assignments(state.func_ir):
         called = _named(state.func_ir, line.value.func) if expression(line) == "call" else None
+        if called is float and len(line.value.args) == 1:
+            count = _before(block, line, ir.Global("counted", arithmetic.counted, line.loc))
+            line.value.args = [
+                _before(block, line, ir.Expr.call(count, line.value.args, (), line.loc))
+            ]
         if called is int or called is float:
             narrow, widen = (block.scope.redefine("$wide", line.loc) for _ in range(2))
             place = block.body.index(line)
@@ -209,7 +200,7 @@ def _read_before_set(blocks: Any) -> set[str]:
     return needed[min(blocks)]
 
 
-@_pass
+@compiler_pass
 def _bound_variables(state: Any) -> None:
     """Numba reads 0 from a variable whose assignment was skipped."""
     blocks = state.func_ir.blocks
@@ -232,7 +223,7 @@ def _bound_variables(state: Any) -> None:
     first.body[:0] = [ir.Assign(ir.Const(False, first.loc), f, first.loc) for f in flags.values()]
 
 
-@_pass
+@compiler_pass
 def _inner_functions(state: Any) -> None:
     """Numba would compile a function that is defined here and passed on without these passes."""
     for _, line in _assignments(state.func_ir):
@@ -241,7 +232,7 @@ def _inner_functions(state: Any) -> None:
             line.value.value = njit(**PLAIN_CODE)(made.py_func)
 
 
-@_pass
+@compiler_pass
 def _no_lost_digits(state: Any) -> None:
     """Numba would cut 0.5 to 0 on its way into a field that was first seen as a whole number."""
     for block in state.func_ir.blocks.values():
@@ -259,10 +250,10 @@ def _no_lost_digits(state: Any) -> None:
                 name = line.attr.removeprefix(PRIVATE)
                 refuse(f"state.{name} changes its type, from {field} to {value}", line.loc)
     if WIDER:
-        raise errors.TypingError("a field of state needs a wider type")
+        raise TypingError("a field of state needs a wider type")
 
 
-@_pass
+@compiler_pass
 def _guards(state: Any) -> None:
     Guards(state).insert()
 
@@ -284,7 +275,6 @@ class _PlainCodeCompiler(_NumbaCodeCompiler):
         passes.add_pass_after(_no_handlers, untyped_passes.IRProcessing)
         passes.add_pass_after(_stand_ins, _field_names)
         passes.add_pass_after(_wide_conversions, _stand_ins)
-        passes.add_pass_after(_integers_from_zero, _stand_ins)
         passes.add_pass_after(_learners, _stand_ins)
         passes.add_pass_after(_bound_variables, _wide_conversions)
         passes.add_pass_after(_inner_functions, untyped_passes.MakeFunctionToJitFunction)

@@ -8,9 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
-from numba.core.errors import TypingError
-from numba.core.ir import Loc
-
+from epoch._backends.python.compiler.internals import TypingError, ir
 from epoch._backends.python.compiler.state_type import PRIVATE
 from epoch._base.errors import InputError
 
@@ -31,7 +29,7 @@ def explained(name: str, error: Exception, files: Collection[str]) -> InputError
     inside: list[tuple[str, int]] = []
     # An error in Numba's own code names no place, but the step that it was taking has one.
     for frame, _ in traceback.walk_tb(error.__traceback__):
-        if isinstance(place := getattr(frame.f_locals.get("self"), "loc", None), Loc):
+        if isinstance(place := getattr(frame.f_locals.get("self"), "loc", None), ir.Loc):
             inside.insert(0, (place.filename, place.line))
     places += inside
     cause, advice = _cause(text) or type(error).__name__, f"{_TAKES} period. "

@@ -10,14 +10,15 @@ from typing import Any
 
 from llvmlite.ir import FunctionType, IRBuilder, Ret, VoidType
 from numba import njit, types
-from numba.core import analysis, cgutils, compiler, compiler_machinery, ir, lowering, typed_passes
 from numba.extending import intrinsic, models, register_model
+
+from epoch._backends.python.compiler.internals import Lower, analysis, cgutils, compiler_with, ir
 
 _COUNTER = types.MemInfoPointer(types.voidptr)
 _NEVER_IN_FIELDS = (types.Callable, types.Number, types.StructRef, types.UnicodeType)
 
 
-class _Lower(lowering.Lower):
+class _Lower(Lower):
     @cached_property
     def _live(self) -> Any:
         """For each block, the variables that have a value when it begins."""
@@ -96,25 +97,7 @@ class _Lower(lowering.Lower):
             self.decref(self.typeof(name), self.loadvar(name))
 
 
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name = "epoch_lowering"
-    lowering_class = _Lower
-
-
-class ReleasingCompiler(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, about)
-            for step, about in passes.passes
-        ]
-        self.add_passes(passes)
-        passes.finalize()
-        return [passes]
-
-    def add_passes(self, passes: Any) -> None:
-        """For compilers that do more."""
+ReleasingCompiler = compiler_with(_Lower)
 
 
 class _UncountedTuple(models.TupleModel):

@@ -3,8 +3,6 @@
 from typing import Any
 
 from numba import types
-from numba.core import cgutils, imputils
-from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
 from numba.extending import (
     infer_getattr,
@@ -12,6 +10,13 @@ from numba.extending import (
     lower_setattr_generic,
     models,
     register_model,
+)
+
+from epoch._backends.python.compiler.internals import (
+    AttributeTemplate,
+    cgutils,
+    impl_ret_borrowed,
+    struct_fields,
 )
 
 PRIVATE = "epoch_private"
@@ -48,7 +53,7 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(StateType)
 def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
     field = name.removeprefix(OR_NONE)
-    value = getattr(structref._Utils(context, builder, kind).get_data_struct(state), field)
+    value = getattr(struct_fields(context, builder, kind, state), field)
     stored = kind.field_dict[field]
     if field == name:
         optional = context.make_helper(builder, stored, value)
@@ -58,14 +63,14 @@ def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
             said = f"state.{field.removeprefix(PRIVATE)} has not been set in this run"
             context.call_conv.return_user_exc(builder, AttributeError, (said,))
         value, stored = optional.data, stored.type
-    return imputils.impl_ret_borrowed(context, builder, stored, value)
+    return impl_ret_borrowed(context, builder, stored, value)
 
 
 @lower_setattr_generic(StateType)
 def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (kind, given), (state, value) = signature.args, arguments
     field = name.removeprefix(OR_NONE)
-    fields = structref._Utils(context, builder, kind).get_data_struct(state)
+    fields = struct_fields(context, builder, kind, state)
     stored, old = kind.field_dict[field], getattr(fields, field)
     context.nrt.incref(builder, given, value)
     # What was never set is all zeros, so it needs no test.

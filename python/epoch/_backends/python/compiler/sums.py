@@ -1,56 +1,27 @@
-"""Sums in NumPy's order, so that a compiled model agrees with the plain one to the last bit.
-
-Numba adds one by one. NumPy halves an array down to blocks of 128, and adds each in eight lanes.
-"""
+"""Sums in NumPy's order, so that a compiled model agrees with the plain one to the last bit."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import overload
 
+from epoch._backends.python.compiler.learner_arguments import is_omitted, takes
+from epoch._backends.python.compiler.learner_type import written
+from epoch._backends.python.compiler.native import is_vector, native
+from epoch._backends.python.compiler.releasing import INNER, inner
 
-@njit(inline="always")
-def _block(values: Any, start: int, size: int) -> Any:
-    # Unsigned, so that Numba does not allow for indices that count from the end.
-    at, stop, lanes = np.uint64(start), np.uint64(start + size), np.uint64(8)
-    total = -0.0
-    if size >= 8:
-        a = b = c = d = e = f = g = h = -0.0
-        while at + lanes <= stop:
-            a, b = a + values[at], b + values[at + np.uint64(1)]
-            c, d = c + values[at + np.uint64(2)], d + values[at + np.uint64(3)]
-            e, f = e + values[at + np.uint64(4)], f + values[at + np.uint64(5)]
-            g, h = g + values[at + np.uint64(6)], h + values[at + np.uint64(7)]
-            at += lanes
-        total = ((a + b) + (c + d)) + ((e + f) + (g + h))
-    while at < stop:
-        total += values[at]
-        at += np.uint64(1)
-    return total
-
-
-@njit
-def pairwise_sum(values: Any) -> Any:
-    if len(values) <= 128:
-        return 0.0 + _block(values, 0, len(values))
-    # Numba's cache does not keep recursion. For each level: the size of the right half that is
-    # still to be added, or 0 once the left half's sum is waiting for it.
-    rights, lefts = np.empty(64, np.int64), np.empty(64)
-    depth, start, size = 0, 0, len(values)
-    while True:
-        while size > 128:
-            half = size // 16 * 8
-            rights[depth], size, depth = size - half, half, depth + 1
-        total = _block(values, start, size)
-        start += size
-        while depth and not rights[depth - 1]:
-            depth -= 1
-            total = lefts[depth] + total
-        if not depth:
-            return 0.0 + total
-        lefts[depth - 1], size, rights[depth - 1] = total, rights[depth - 1], 0
+_pairwise, _means = native("sum", types.float64), native("means")
+_MEANS = """if not -{count} <= axis < {count}:
+        raise IndexError("axis is out of bounds for array of dimension {count}")
+    axis, reals = axis % {count}, {reals}
+    found = np.empty(({shape}))
+    means(reals.ctypes.data, reals.shape, reals.strides, axis, found.reshape(found.size))
+    # This keeps `reals` alive during the call.
+    keep(reals)
+    return {result}
+"""
 
 
 def _in_place_of(
@@ -59,20 +30,19 @@ def _in_place_of(
     def function(values: Any) -> Any:
         raise NotImplementedError
 
-    @overload(function, strict=False)
+    @overload(function, strict=False, jit_options=INNER)
     def choose(values: Any) -> Callable[[Any], Any]:
-        is_vector = isinstance(values, types.Array) and values.ndim == 1
-        return exact if is_vector and values.dtype == types.float64 else general
+        return exact if is_vector(values, types.float64) else general
 
     return function
 
 
 def _sum(values: Any) -> Any:
-    return pairwise_sum(values)
+    return _pairwise(values)
 
 
 def _mean(values: Any) -> Any:
-    return pairwise_sum(values) / len(values) if len(values) else np.nan
+    return _pairwise(values) / len(values) if len(values) else np.nan
 
 
 #: What stands for `x.sum()` and `x.mean()`, and for `np.sum(x)` and `np.mean(x)`.
@@ -84,3 +54,35 @@ FUNCTIONS = {
     "sum": _in_place_of(lambda x: np.sum(x), _sum),
     "mean": _in_place_of(lambda x: np.mean(x), _mean),
 }
+
+
+@inner
+def _keep(array: Any) -> None:
+    pass
+
+
+def mean_along(values: Any, axis: Any = None, **others: Any) -> Any:
+    """What stands for `x.mean(axis)` and `np.mean(x, axis)`."""
+    raise NotImplementedError
+
+
+@overload(mean_along, strict=False, jit_options=INNER)
+def _mean_along(values: Any, axis: Any = None, *more: Any, **others: Any) -> Any:
+    if not isinstance(values, types.Array | types.Sequence | types.BaseTuple):
+        return lambda values, axis=None: values.mean(axis)
+    takes(not (more or others), "mean", "no other argument than axis")
+    takes(isinstance(values, types.Array) and values.ndim, "mean", "an array with an axis")
+    if is_omitted(axis):
+        whole = METHODS["mean"]
+        return lambda values, axis=None: whole(values)
+    takes(isinstance(axis, types.Integer), "mean", "one whole number as its axis")
+    is_whole = isinstance(values.dtype, types.Integer | types.Boolean)
+    takes(is_whole or values.dtype == types.float64, "mean", "float64, whole numbers or flags")
+    lengths = (f"values.shape[{place} + ({place} >= axis)], " for place in range(values.ndim - 1))
+    body = _MEANS.format(
+        count=values.ndim,
+        reals="values.astype(np.float64)" if is_whole else "values",
+        shape="".join(lengths) or "1",
+        result="found" if values.ndim > 1 else "found[0]",
+    )
+    return written("mean_along", "values, axis=None", body, np=np, means=_means, keep=_keep)

@@ -12,10 +12,10 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from numba import njit
-from numba.core.dispatcher import Dispatcher
 from numba.extending import overload_attribute, overload_method
 
 from epoch._backends.python.compiler import parents
+from epoch._backends.python.compiler.internals import Dispatcher, fixed_signatures
 from epoch._backends.python.compiler.passes import NUMBA_CODE, PLAIN_CODE
 from epoch._backends.python.compiler.state_type import field_name
 from epoch._base import bytecode
@@ -54,8 +54,8 @@ class Translator:
         copied = self._copy(source)
         self._done[function] = result = njit(**options)(copied)
         self._link(copied, source)
-        if is_helper and not function._can_compile:
-            for signature in function.nopython_signatures:
+        if is_helper and (signatures := fixed_signatures(function)):
+            for signature in signatures:
                 result.compile(signature)
             result.disable_compile()
         return result

@@ -1,0 +1,295 @@
+"""The one module that imports or patches anything of Numba's private interface.
+
+The others import only `numba`, `numba.extending` and `numba.experimental`, and take all else from
+here. `make numbas` tries this on the oldest and the newest Numba that epoch allows.
+"""
+
+import gc
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from llvmlite import binding
+from numba.core import (
+    analysis,
+    byteflow,
+    cgutils,
+    codegen,
+    compiler,
+    compiler_machinery,
+    config,
+    cpu,
+    environment,
+    interpreter,
+    ir,
+    ir_utils,
+    lowering,
+    serialize,
+    typed_passes,
+    untyped_passes,
+)
+from numba.core.boxing import box_list
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.datamodel import default_manager
+from numba.core.dispatcher import Dispatcher
+from numba.core.errors import NumbaError, NumbaWarning, TypingError
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.registry import cpu_target
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate
+from numba.experimental import structref
+from numba.np.numpy_support import as_dtype
+from numba.np.random import distributions
+
+__all__ = [
+    "AttributeTemplate",
+    "Conversion",
+    "Dispatcher",
+    "NumbaError",
+    "TypingError",
+    "analysis",
+    "as_dtype",
+    "box_list",
+    "cgutils",
+    "config",
+    "distributions",
+    "impl_ret_borrowed",
+    "ir",
+    "typed_passes",
+    "untyped_passes",
+]
+
+# Types and values.
+
+
+def model_of(kind: Any) -> Any:
+    """The class that lays out a type's values."""
+    return type(default_manager[kind])
+
+
+def struct_fields(context: Any, builder: Any, kind: Any, struct: Any) -> Any:
+    """The fields of a `StructRef`, as attributes that can be read and set."""
+    return structref._Utils(context, builder, kind).get_data_struct(struct)
+
+
+def fixed_signatures(helper: Any) -> list[Any]:
+    """Those that were given to `njit`, if any."""
+    return [] if helper._can_compile else list(helper.nopython_signatures)
+
+
+# Passes over a function's lines.
+
+Lower: Any = lowering.Lower
+
+
+def definition(code: Any, variable: Any) -> Any:
+    """The one value that a variable is given, or None."""
+    return ir_utils.guard(ir_utils.get_definition, code, variable)
+
+
+def constant(code: Any, variable: Any) -> Any:
+    """The constant that a variable holds, or None."""
+    return ir_utils.guard(ir_utils.find_const, code, variable)
+
+
+def compiler_pass(change: Callable[[Any], None]) -> Any:
+    """From a function that takes the compiler's state."""
+
+    class Pass(compiler_machinery.FunctionPass):
+        _name = f"epoch{change.__name__}"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            change(state)
+            state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+            return True
+
+    return compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(Pass)
+
+
+def compiler_with(lower: Any) -> Any:
+    """Numba's compiler with this subclass of `Lower`. Its own subclasses may `add_passes`."""
+
+    @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+    class Lowering(typed_passes.NativeLowering):
+        _name = f"epoch{lower.__name__}"
+        lowering_class = lower
+
+    class Compiler(compiler.CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.passes = [
+                (Lowering if step is typed_passes.NativeLowering else step, about)
+                for step, about in passes.passes
+            ]
+            self.add_passes(passes)
+            passes.finalize()
+            return [passes]
+
+        def add_passes(self, passes: Any) -> None:
+            pass
+
+    return Compiler
+
+
+def _trace_super(runner: Any, state: Any, step: Any) -> None:
+    instance, holder, function = state.pop(), state.pop(), state.pop()
+    state.push(instance)
+    runner.op_LOAD_ATTR(state, step)
+    state.instructions[-1][1].update(holder=holder, function=function)
+
+
+def _read_super(reader: Any, step: Any, item: str, res: str, holder: str, function: str) -> None:
+    arguments = [reader.get(holder), reader.get(item)]
+    call = ir.Expr.call(reader.get(function), arguments, (), reader.loc)
+    parent = reader.store(call, f"$super_{step.offset}")
+    reader.store(ir.Expr.getattr(parent, reader.code_names[step.arg >> 2], reader.loc), res)
+
+
+# From Python 3.12, `super().name` is a single step, which Numba does not know.
+if not hasattr(interpreter.Interpreter, "op_LOAD_SUPER_ATTR"):
+    byteflow.TraceRunner.op_LOAD_SUPER_ATTR = _trace_super
+    interpreter.Interpreter.op_LOAD_SUPER_ATTR = _read_super
+
+
+# Machine code.
+
+
+class _LateLibrary(codegen.JITCodeLibrary):
+    """A function's code, which is optimised and made machine code only once that is asked for.
+
+    Numba does both for every function, each time with all that it calls. Only those that Python
+    calls need it.
+    """
+
+    def __init__(self, *given: Any) -> None:
+        super().__init__(*given)
+        self._written: list[Any] = []
+        #: Each adds a module that only callers from outside need.
+        self.wrappers: list[Callable[[], None]] = []
+
+    def add_ir_module(self, module: Any) -> None:
+        self._written.append(module)
+
+    def add_linking_library(self, library: Any) -> None:
+        self._linking_libraries.append(library)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        is_absent = not any(name in module.globals for module in self._written)
+        if is_absent and not self._finalized and not name.startswith("cfunc."):
+            return 0
+        return int(super().get_pointer_to_function(name))
+
+    def get_function(self, name: str) -> Any:
+        self._ensure_finalized()
+        return super().get_function(name)
+
+    def _add_written(self) -> None:
+        while self._written:
+            super().add_ir_module(self._written.pop(0))
+
+    def _callees(self, found: dict[Any, None]) -> dict[Any, None]:
+        """Each comes after all that it calls."""
+        for library in self._linking_libraries:
+            if library not in found:
+                if _is_late(library):
+                    library._callees(found)
+                found[library] = None
+        return found
+
+    @cached_property
+    def _for_linking(self) -> Any:
+        """Its own functions alone. Linking takes only those that are called already."""
+        self._add_written()
+        module = self._final_module.clone()
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return module
+
+    def finalize(self) -> None:
+        with global_compiler_lock:
+            for wrap in self.wrappers:
+                wrap()
+            self._add_written()
+            for library in reversed(self._callees({})):
+                is_late = _is_late(library)
+                module = library._for_linking if is_late else library._get_module_for_linking()
+                self._final_module.link_in(module, preserve=True)
+            self._linking_libraries.clear()
+            super().finalize()
+            for variable in self._final_module.global_variables:
+                if (found := environment.lookup_environment(variable.name)) is not None:
+                    self.codegen.set_env(variable.name, found)
+
+
+def _is_late(library: Any) -> bool:
+    return isinstance(library, _LateLibrary) and not library._finalized
+
+
+@contextmanager
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Numba as a model needs it. Other threads wait for the lock, and never see it so."""
+    machine, wrap = cpu_target.target_context.codegen(), cpu.CPUContext.create_cfunc_wrapper
+    set_environment, collects = machine.set_env, gc.isenabled()
+
+    def set_if_built(name: str, value: Any) -> None:
+        if machine._engine.is_symbol_defined(name):
+            set_environment(name, value)
+
+    def wrap_later(context: Any, library: Any, *given: Any) -> None:
+        if _is_late(library):
+            library.wrappers.append(lambda: wrap(context, library, *given))
+        else:
+            wrap(context, library, *given)
+
+    with (
+        global_compiler_lock,
+        warnings.catch_warnings(action="ignore", category=NumbaWarning),
+        # NUMBA_BOUNDSCHECK=0 would overrule the option, and let a run read past an array's end.
+        _replaced(config, "BOUNDSCHECK", config.BOUNDSCHECK or None),
+        _replaced(machine, "_library_class", _LateLibrary),
+        _replaced(machine, "set_env", set_if_built),
+        _replaced(cpu.CPUContext, "create_cfunc_wrapper", wrap_later),
+    ):
+        # Numba makes millions of objects, and most of them stay.
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collects:
+                gc.enable()
+
+
+def processor() -> object:
+    """What machine code is made for."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def dumped(results: Sequence[Any]) -> bytes | None:
+    """None for code that holds an address, such as a large global array's."""
+    with global_compiler_lock:
+        if any(result.library.has_dynamic_globals for result in results):
+            return None
+        return bytes(serialize.dumps([result._reduce() for result in results]))
+
+
+def loaded(stored: bytes) -> list[Any]:
+    with global_compiler_lock:
+        (context := cpu_target.target_context).refresh()
+        return [compiler.CompileResult._rebuild(context, *parts) for parts in pickle.loads(stored)]
