@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import overload
 
 from epoch._backends.python.compiler.internals import TypingError, as_dtype
-from epoch._backends.python.compiler.native import is_vector, native
+from epoch._backends.python.compiler.native import native
 from epoch._backends.python.compiler.releasing import INNER, inner
 
 
@@ -141,24 +141,5 @@ def _argsort(values: Any, kind: Any = "quicksort") -> Any:
                     raise MemoryError("argsort could not finish")
                 break
         return order
-
-    return in_order
-
-
-def sort(values: Any) -> Any:
-    """`np.sort`, which takes Numba seconds to compile."""
-    raise NotImplementedError
-
-
-@overload(sort, strict=False, jit_options=INNER)
-def _sort(values: Any) -> Any:
-    if not is_vector(values, types.float64, types.int64):
-        return lambda values: np.sort(values)
-    put_in_order = native(f"sort_{values.dtype}")
-
-    def in_order(values: Any) -> Any:
-        copy = values.copy()
-        put_in_order(copy)
-        return copy
 
     return in_order

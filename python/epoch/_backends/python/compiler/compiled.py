@@ -1,9 +1,10 @@
 """A run of a model class that Numba has compiled."""
 
+import gc
 import hashlib
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -43,7 +44,8 @@ class Kernels:
         self._probe, self.schema = probe, probe.state
         #: The bytes that the learners of a run may hold.
         self.room = 0.75 * machine.free_memory()
-        self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
+        with _collecting_nothing():
+            self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
         self._code = fingerprint(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
@@ -52,8 +54,6 @@ class Kernels:
 
     def prepare(self, model: Model) -> tuple["Kernel", tuple[Any, ...]]:
         """The kernel for these parameters, and the parameters as it takes them."""
-        from epoch._backends.python.compiler.kernel import kernel
-
         if id(model) not in self._prepared:
             values, kinds = _packed(_members(model) | _derived(model))
             if kinds not in self._kernels:
@@ -61,9 +61,12 @@ class Kernels:
                     name: "missing" if column.missing and column.kind != "flag" else column.kind
                     for name, column in self.series.columns.items()
                 }
-                self._kernels[kinds] = kernel(
-                    type(model), self._code, dict(kinds), self._state, outputs
-                )
+                with _collecting_nothing():
+                    from epoch._backends.python.compiler.kernel import kernel
+
+                    self._kernels[kinds] = kernel(
+                        type(model), self._code, dict(kinds), self._state, outputs
+                    )
                 if self._probe.state_key:
                     cache.store(self._probe.state_key, json.dumps(self._probe.state).encode())
                     self._probe.state_key = None
@@ -72,6 +75,23 @@ class Kernels:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._probe)
+
+
+@contextmanager
+def _collecting_nothing() -> Iterator[None]:
+    """Numba makes millions of objects that stay, and Python would look through them many times."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        # This makes them old without a look, so that only a full collection meets them.
+        if gc.get_count()[0] > 100_000 and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        gc.enable()
 
 
 def _packed(members: Mapping[str, tuple[Any, Any]]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:

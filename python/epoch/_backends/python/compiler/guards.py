@@ -66,6 +66,7 @@ _KEEP_TYPES = (min, max, sum, divmod, round, np.where, np.clip, np.select, np.fu
 #: Numba's overlook a NaN.
 _NEED_NUMBERS = (np.median, np.clip, np.histogram)
 _IGNORE_ORDER = (len, bool, set, sorted, min, max, operator.contains)
+_GIVE_PYTHONS = ("bool", "is_among", "len", "widened")
 _SET_ORDER = "compiled code would go through a set in another order. Use sorted() on it"
 _NARROW = (
     "compiled code would compute with {} in other ways than NumPy. Use int64 and float64, or "
@@ -254,7 +255,7 @@ class Guards(Lines):
                 called = self.origin(origin.func)
                 if isinstance(getattr(self.kind(origin.func), "this", None), GeneratorType):
                     return called.attr not in ("integers", "choice")
-                return isinstance(called, ir.Global) and called.name in ("bool", "len", "widened")
+                return isinstance(called, ir.Global) and called.name in _GIVE_PYTHONS
         return False
 
     def on_numbers(self, ufunc: Any, operands: list[Any]) -> None:

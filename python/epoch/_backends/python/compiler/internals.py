@@ -4,7 +4,6 @@ The others import only `numba`, `numba.extending` and `numba.experimental`, and 
 here. `make numbas` tries this on the oldest and the newest Numba that epoch allows.
 """
 
-import gc
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -189,10 +188,6 @@ class _LateLibrary(codegen.JITCodeLibrary):
         self._ensure_finalized()
         return super().get_function(name)
 
-    def _add_written(self) -> None:
-        while self._written:
-            super().add_ir_module(self._written.pop(0))
-
     def _callees(self, found: dict[Any, None]) -> dict[Any, None]:
         """Each comes after all that it calls."""
         for library in self._linking_libraries:
@@ -203,29 +198,51 @@ class _LateLibrary(codegen.JITCodeLibrary):
         return found
 
     @cached_property
-    def _for_linking(self) -> Any:
+    def _for_linking(self) -> list[Any]:
         """Its own functions alone. Linking takes only those that are called already."""
-        self._add_written()
-        module = self._final_module.clone()
-        for function in module.functions:
-            if not function.is_declaration and function.linkage == binding.Linkage.external:
-                function.linkage = "linkonce_odr"
-        return module
+        modules = []
+        for written in reversed(self._written):
+            modules.append(module := _parsed(written))
+            for function in written.functions:
+                if function.blocks and function.linkage in ("", "external"):
+                    module.get_function(function.name).linkage = "linkonce_odr"
+        return modules
 
     def finalize(self) -> None:
         with global_compiler_lock:
             for wrap in self.wrappers:
                 wrap()
-            self._add_written()
+            whole = self._final_module
+            while self._written:
+                whole.link_in(_parsed(self._written.pop()))
+            own = {f.name for f in whole.functions if not f.is_declaration}
             for library in reversed(self._callees({})):
                 is_late = _is_late(library)
-                module = library._for_linking if is_late else library._get_module_for_linking()
-                self._final_module.link_in(module, preserve=True)
+                for module in (
+                    library._for_linking if is_late else [library._get_module_for_linking()]
+                ):
+                    whole.link_in(module, preserve=True)
+            whole.verify()
+            import os
+
+            X = os.environ.get("X", "f")
+            if "i" in X and self.name == "advance":
+                for f in whole.functions:
+                    if not f.is_declaration and f.name not in own and f.name.startswith("_ZN"):
+                        f.linkage = "internal"
+            if "f" in X:
+                self._optimize_functions(whole)
+            if "2" in X:
+                self._optimize_final_module()
             self._linking_libraries.clear()
             super().finalize()
             for variable in self._final_module.global_variables:
                 if (found := environment.lookup_environment(variable.name)) is not None:
                     self.codegen.set_env(variable.name, found)
+
+
+def _parsed(module: Any) -> Any:
+    return binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
 
 
 def _is_late(library: Any) -> bool:
@@ -246,7 +263,7 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 def compiling() -> Iterator[None]:
     """Numba as a model needs it. Other threads wait for the lock, and never see it so."""
     machine, wrap = cpu_target.target_context.codegen(), cpu.CPUContext.create_cfunc_wrapper
-    set_environment, collects = machine.set_env, gc.isenabled()
+    set_environment = machine.set_env
 
     def set_if_built(name: str, value: Any) -> None:
         if machine._engine.is_symbol_defined(name):
@@ -267,13 +284,7 @@ def compiling() -> Iterator[None]:
         _replaced(machine, "set_env", set_if_built),
         _replaced(cpu.CPUContext, "create_cfunc_wrapper", wrap_later),
     ):
-        # Numba makes millions of objects, and most of them stay.
-        gc.disable()
-        try:
-            yield
-        finally:
-            if collects:
-                gc.enable()
+        yield
 
 
 def processor() -> object:

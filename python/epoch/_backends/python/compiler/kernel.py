@@ -1,13 +1,15 @@
 """Compiling a model class once, and keeping the machine code between processes."""
 
 import hashlib
+import inspect
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache as once
+from functools import cached_property
 from importlib.resources import files
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import llvmlite
 import numba
@@ -40,17 +42,35 @@ _KERNELS: dict[str, "Kernel"] = {}
 _IDLE_SETTINGS = ("CACHE", "COLOR", "CUDA", "THREAD")
 
 
-class Kernel(NamedTuple):
+class Kernel:
     """The compiled functions of `driver.py.txt`. They take their arguments' types on trust."""
 
-    #: The names of what `export` gives.
-    fields: tuple[str, ...]
-    blank: Any
-    #: It first starts a state that is blank.
-    advance: Any
-    #: A field that the run has not set is None.
-    export: Any
-    restore: Any
+    def __init__(self, module: Any, fields: Iterable[str], results: list[Any]) -> None:
+        # The machine code lives as long as its results do.
+        self._module, self._results = module, results
+        #: The names of what `export` gives.
+        self.fields = tuple(fields)
+        #: `advance` first starts a state that is blank.
+        self.blank, self.advance = (result.entry_point for result in results)
+
+    @cached_property
+    def export(self) -> Any:
+        """A field that the run has not set is None."""
+        return self._further("export", lambda struct: struct)
+
+    @cached_property
+    def restore(self) -> Any:
+        return self._further("restore", lambda s: types.Tuple(list(s.field_dict.values())))
+
+    def _further(self, name: str, argument: Callable[[Any], Any]) -> Any:
+        """A function that most runs do without."""
+        module, struct = self._module, self._results[0].signature.return_type
+        module.STATE = struct
+        with _COMPILING:
+            self._results += _kept(
+                f"{module.__name__}_{name}", lambda: [_entry(module, name, argument(struct))]
+            )
+            return self._results[-1].entry_point
 
 
 def kernel(
@@ -74,8 +94,7 @@ def kernel(
         facts = [code, parameters, state, outputs, _toolchain(), _settings()]
         key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
         if key not in _KERNELS:
-            fields = {field_name(name): one for name, one in state.items()}
-            _KERNELS[key] = Kernel(tuple(state), *_build(key, kind, parameters, fields, outputs))
+            _KERNELS[key] = _build(key, kind, parameters, state, outputs)
         return _KERNELS[key]
 
 
@@ -101,35 +120,39 @@ def _settings() -> dict[str, object]:
     }
 
 
+def _kept(key: str, make: Callable[[], list[Any]]) -> list[Any]:
+    """Numba's results, from the cache if it has them."""
+    if stored := cache.load(key):
+        return internals.loaded(stored)
+    with internals.compiling():
+        results = make()
+    if stored := internals.dumped(results):
+        cache.store(key, stored)
+    return results
+
+
 def _build(
     key: str,
     kind: Any,
     parameters: Mapping[str, Any],
-    state: dict[str, Any],
+    state: Mapping[str, Any],
     outputs: Mapping[str, str],
-) -> list[Any]:
-    module = _driver(key, parameters, state, outputs)
-    translator = Translator(kind, key)
-    if stored := cache.load(key):
-        results = internals.loaded(stored)
-    else:
-        if sys.stderr and sys.stderr.isatty():
-            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
+) -> Kernel:
+    fields = {field_name(name): one for name, one in state.items()}
+    module, translator = _driver(key, parameters, fields, outputs), Translator(kind, key)
+
+    def make() -> list[Any]:
         REFUSED.clear()
         FIELD_USES.clear()
         MADE.clear()
         try:
-            with internals.compiling():
-                results = _compiled(module, translator, kind, parameters, state, outputs)
+            return _compiled(module, translator, kind, parameters, fields, outputs)
         except InputError:
             raise
         except Exception as error:
             raise explained(kind.__name__, error, translator.files) from None
-        if stored := internals.dumped(results):
-            cache.store(key, stored)
-    # The machine code lives as long as these do.
-    module.results = results
-    return [result.entry_point for result in results]
+
+    return Kernel(module, state, _kept(key, make))
 
 
 def _compiled(
@@ -154,26 +177,16 @@ def _compiled(
     vars(module).update(methods, STATE=struct, borrowed=borrowed)
     vars(module).update(MAKES_LEARNERS=bool(MADE), free_learners=free_learners)
     seeding = map(numba.typeof, NO_RESEEDING)
-    signatures = {
-        "blank": (),
-        "advance": (
-            packed,
-            struct,
-            rng,
-            types.int64,
-            types.float64[:, :, ::1],
-            flags,
-            flags,
-            *seeding,
-        ),
-        "export": (struct,),
-        "restore": (types.Tuple(list(struct.field_dict.values())),),
-    }
+    run = packed, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *seeding
+    return [_entry(module, "blank"), _entry(module, "advance", *run)]
+
+
+def _entry(module: Any, name: str, *arguments: Any) -> Any:
+    """Compile one of the driver's functions, for Python to call."""
     compiled = numba.njit(pipeline_class=ReleasingCompiler, no_cfunc_wrapper=True, nogil=True)
-    vars(module).update({name: compiled(getattr(module, name)) for name in signatures})
-    for name, given in signatures.items():
-        getattr(module, name).compile(given)
-    return [getattr(module, name).overloads[given] for name, given in signatures.items()]
+    setattr(module, name, function := compiled(inspect.unwrap(getattr(module, name))))
+    function.compile(arguments)
+    return function.overloads[arguments]
 
 
 def _member_types(module: Any, members: Iterable[tuple[str, Any]], path: str = "Parameters") -> Any:

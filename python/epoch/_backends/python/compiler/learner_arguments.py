@@ -98,10 +98,10 @@ def row(kind: type[Settings], given: Mapping[str, Any], *, is_change: bool) -> s
     if any(name not in entries or (is_change and not entries[name].shock) for name in given):
         return "(math.inf,)"
     cells = (
-        _setting(entries[name], given[name]) if name in given else f"np.float64({number})"
+        _setting(entries[name], given[name]) if name in given else repr(float(number))
         for name, number in zip(kind.order, fixed, strict=True)
     )
-    return f"({', '.join(cells)})".replace("(nan)", "(np.nan)")
+    return f"({', '.join(cells)})"
 
 
 def _setting(entry: Declared, kind: Any) -> str:

@@ -42,7 +42,9 @@ def _whole(value: Any, low: int, high: int) -> int:
 
 def _written(name: str, parameters: str, body: str, **known: Any) -> Any:
     helpers = {"array": array, "require": require, "whole": _whole, "within": within}
-    return written(name, parameters, body, math=math, np=np, **helpers, **known)
+    return written(
+        name, parameters, body, math=math, nan=math.nan, inf=math.inf, np=np, **helpers, **known
+    )
 
 
 def _check_names(function: str, named: Mapping[str, Any], *known: str) -> None:

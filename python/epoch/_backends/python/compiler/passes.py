@@ -1,5 +1,6 @@
 """What epoch adds to Numba's compiler for a model's code."""
 
+import operator
 import random
 from collections.abc import Collection
 from types import ModuleType
@@ -8,7 +9,16 @@ from typing import Any
 import numpy as np
 from numba import njit, types
 
-from epoch._backends.python.compiler import arithmetic, arrays, learners, parents, scatter, sums
+from epoch._backends.python.compiler import (
+    arithmetic,
+    arrays,
+    learners,
+    means,
+    parents,
+    scatter,
+    texts,
+    vectors,
+)
 from epoch._backends.python.compiler import choices as choices  # It adds methods to `rng`.
 from epoch._backends.python.compiler.guards import Guards
 from epoch._backends.python.compiler.internals import (
@@ -91,11 +101,10 @@ def _stand_in(name: str, is_method: bool, count: int, keywords: Collection[str])
     """For NumPy's function or an array's method, with so many arguments, the array included."""
     if name == "argsort" and count == 1:
         return arrays.argsort
-    if name == "sort" and count == 1 and not (is_method or keywords):
-        return arrays.sort
-    if name in sums.METHODS and count == 1 and not keywords:
-        return (sums.METHODS if is_method else sums.FUNCTIONS)[name]
-    return sums.mean_along if name == "mean" and count else None
+    known = vectors.METHODS if is_method else vectors.FUNCTIONS
+    if name in known and count == 1 and not keywords:
+        return known[name]
+    return means.mean_along if name == "mean" and count else None
 
 
 @compiler_pass
@@ -134,11 +143,38 @@ def _argument_type(state: Any, variable: Any) -> Any:
     return state.args[origin.index] if isinstance(origin, ir.Arg) else None
 
 
+def _parameter_type(state: Any, variable: Any) -> Any:
+    """That of an argument, or of a member of `self`. None for anything else."""
+    origin = definition(state.func_ir, variable)
+    if getattr(origin, "op", None) != "getattr":
+        return _argument_type(state, variable)
+    owner = _parameter_type(state, origin.value)
+    is_member = isinstance(owner, types.BaseNamedTuple) and origin.attr in owner.fields
+    return owner[owner.fields.index(origin.attr)] if is_member else None
+
+
 def _before(block: Any, line: Any, value: Any) -> Any:
     """A new variable, which is given `value` just before `line`."""
     variable = block.scope.redefine("$added", line.loc)
     block.body.insert(block.body.index(line), ir.Assign(value, variable, line.loc))
     return variable
+
+
+@compiler_pass
+def _fixed_texts(state: Any) -> None:
+    for block, line in _assignments(state.func_ir):
+        test = line.value.fn if expression(line) == "binop" else None
+        if test not in (operator.eq, operator.ne, operator.contains):
+            continue
+        is_choice, left, right = test is operator.contains, line.value.lhs, line.value.rhs
+        text, fixed = (right, left) if is_choice else (left, right)
+        known = constant(state.func_ir, fixed)
+        known = known if is_choice else (known,)
+        is_plain = type(known) is tuple and all(type(k) is str and k.isascii() for k in known)
+        if is_plain and _parameter_type(state, text) == types.unicode_type:
+            compare = ir.Global("is_among", texts.is_among(known, test != operator.ne), line.loc)
+            line.value = ir.Expr.call(_before(block, line, compare), [text], (), line.loc)
+            state.typingctx.refresh()
 
 
 @compiler_pass
@@ -275,6 +311,7 @@ class _PlainCodeCompiler(_NumbaCodeCompiler):
         passes.add_pass_after(_no_handlers, untyped_passes.IRProcessing)
         passes.add_pass_after(_stand_ins, _field_names)
         passes.add_pass_after(_wide_conversions, _stand_ins)
+        passes.add_pass_after(_fixed_texts, _stand_ins)
         passes.add_pass_after(_learners, _stand_ins)
         passes.add_pass_after(_bound_variables, _wide_conversions)
         passes.add_pass_after(_inner_functions, untyped_passes.MakeFunctionToJitFunction)

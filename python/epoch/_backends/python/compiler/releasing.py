@@ -35,6 +35,20 @@ class _Lower(Lower):
         given = (line.target.name for line in lines if isinstance(line.value, ir.Arg))
         return {name for name in given if times[name] == 1}
 
+    def init(self) -> None:
+        super().init()
+        self._arguments: dict[str, Any] = {}
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """In memory, all of `self` would be read for each parameter, until LLVM sees through it."""
+        if name in self._borrowed and not self.generator_info:
+            self._arguments[name] = value
+        else:
+            super().storevar(value, name, argidx)
+
+    def loadvar(self, name: str) -> Any:
+        return self._arguments[name] if name in self._arguments else super().loadvar(name)
+
     def pre_block(self, block: Any) -> None:
         super().pre_block(block)
         self._held = set(self._live[id(block)])
@@ -106,6 +120,15 @@ class _UncountedTuple(models.TupleModel):
 
     def inner_models(self) -> list[Any]:
         return []
+
+    # As an argument it stays one value, where Numba would pass each part of each member.
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
 
 
 def borrowing(kind: Any) -> Any:

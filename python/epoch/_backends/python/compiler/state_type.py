@@ -16,7 +16,6 @@ from epoch._backends.python.compiler.internals import (
     AttributeTemplate,
     cgutils,
     impl_ret_borrowed,
-    struct_fields,
 )
 
 PRIVATE = "epoch_private"
@@ -50,19 +49,24 @@ class _Fields(AttributeTemplate):
         return stored if stored is None or name.startswith(OR_NONE) else stored.type
 
 
+def _slot(context: Any, builder: Any, kind: Any, state: Any, field: str) -> Any:
+    """The address of a field, which is its value and then whether it is set."""
+    layout = context.data_model_manager[kind.get_data_type()]
+    start = context.nrt.meminfo_data(builder, builder.extract_value(state, 0))
+    fields = builder.bitcast(start, layout.get_value_type().as_pointer())
+    return cgutils.gep_inbounds(builder, fields, 0, layout.get_field_position(field))
+
+
 @lower_getattr_generic(StateType)
 def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
     field = name.removeprefix(OR_NONE)
-    value = getattr(struct_fields(context, builder, kind, state), field)
+    value = builder.load(_slot(context, builder, kind, state, field))
     stored = kind.field_dict[field]
     if field == name:
-        optional = context.make_helper(builder, stored, value)
-        with cgutils.if_unlikely(
-            builder, builder.not_(cgutils.as_bool_bit(builder, optional.valid))
-        ):
+        with cgutils.if_unlikely(builder, builder.not_(builder.extract_value(value, 1))):
             said = f"state.{field.removeprefix(PRIVATE)} has not been set in this run"
             context.call_conv.return_user_exc(builder, AttributeError, (said,))
-        value, stored = optional.data, stored.type
+        value, stored = builder.extract_value(value, 0), stored.type
     return impl_ret_borrowed(context, builder, stored, value)
 
 
@@ -70,9 +74,12 @@ def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
 def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (kind, given), (state, value) = signature.args, arguments
     field = name.removeprefix(OR_NONE)
-    fields = struct_fields(context, builder, kind, state)
-    stored, old = kind.field_dict[field], getattr(fields, field)
+    stored, slot = kind.field_dict[field], _slot(context, builder, kind, state, field)
     context.nrt.incref(builder, given, value)
     # What was never set is all zeros, so it needs no test.
-    context.nrt.decref(builder, stored.type, context.make_helper(builder, stored, old).data)
-    setattr(fields, field, context.cast(builder, value, given, stored))
+    context.nrt.decref(builder, stored.type, builder.extract_value(builder.load(slot), 0))
+    if given == stored.type:
+        value = cgutils.make_anonymous_struct(builder, [value, cgutils.true_bit])
+    else:
+        value = context.cast(builder, value, given, stored)
+    builder.store(value, slot)

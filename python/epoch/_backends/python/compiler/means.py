@@ -1,6 +1,5 @@
-"""Sums in NumPy's order, so that a compiled model agrees with the plain one to the last bit."""
+"""The mean along an axis in compiled code, which adds in NumPy's order."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ from numba.extending import overload
 
 from epoch._backends.python.compiler.learner_arguments import is_omitted, takes
 from epoch._backends.python.compiler.learner_type import written
-from epoch._backends.python.compiler.native import is_vector, native
+from epoch._backends.python.compiler.native import native
 from epoch._backends.python.compiler.releasing import INNER, inner
+from epoch._backends.python.compiler.vectors import METHODS
 
-_pairwise, _means = native("sum", types.float64), native("means")
+_means = native("means")
 _MEANS = """if not -{count} <= axis < {count}:
         raise IndexError("axis is out of bounds for array of dimension {count}")
     axis, reals = axis % {count}, {reals}
@@ -22,38 +22,6 @@ _MEANS = """if not -{count} <= axis < {count}:
     keep(reals)
     return {result}
 """
-
-
-def _in_place_of(
-    general: Callable[[Any], Any], exact: Callable[[Any], Any]
-) -> Callable[[Any], Any]:
-    def function(values: Any) -> Any:
-        raise NotImplementedError
-
-    @overload(function, strict=False, jit_options=INNER)
-    def choose(values: Any) -> Callable[[Any], Any]:
-        return exact if is_vector(values, types.float64) else general
-
-    return function
-
-
-def _sum(values: Any) -> Any:
-    return _pairwise(values)
-
-
-def _mean(values: Any) -> Any:
-    return _pairwise(values) / len(values) if len(values) else np.nan
-
-
-#: What stands for `x.sum()` and `x.mean()`, and for `np.sum(x)` and `np.mean(x)`.
-METHODS = {
-    "sum": _in_place_of(lambda x: x.sum(), _sum),
-    "mean": _in_place_of(lambda x: x.mean(), _mean),
-}
-FUNCTIONS = {
-    "sum": _in_place_of(lambda x: np.sum(x), _sum),
-    "mean": _in_place_of(lambda x: np.mean(x), _mean),
-}
 
 
 @inner
