@@ -40,6 +40,7 @@ from numba.core.registry import cpu_target
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
+from numba.np import linalg
 from numba.np.numpy_support import as_dtype
 from numba.np.random import distributions
 
@@ -208,33 +209,36 @@ class _LateLibrary(codegen.JITCodeLibrary):
                     module.get_function(function.name).linkage = "linkonce_odr"
         return modules
 
+    def _link(self) -> None:
+        whole = self._final_module
+        while self._written:
+            whole.link_in(_parsed(self._written.pop()))
+        own = {function.name for function in whole.functions if not function.is_declaration}
+        for library in reversed(self._callees({})):
+            is_late = _is_late(library)
+            for module in library._for_linking if is_late else [library._get_module_for_linking()]:
+                whole.link_in(module, preserve=True)
+        self._linking_libraries.clear()
+        # Functions that call each other find one another by name, once they are machine code.
+        own |= {
+            one.name.removeprefix(codegen.RuntimeLinker.PREFIX) for one in whole.global_variables
+        }
+        for function in whole.functions:
+            is_callee = function.name.startswith("_ZN") and function.name not in own
+            if is_callee and not function.is_declaration:
+                function.linkage = "internal"
+
     def finalize(self) -> None:
         with global_compiler_lock:
             for wrap in self.wrappers:
                 wrap()
-            whole = self._final_module
-            while self._written:
-                whole.link_in(_parsed(self._written.pop()))
-            own = {f.name for f in whole.functions if not f.is_declaration}
-            for library in reversed(self._callees({})):
-                is_late = _is_late(library)
-                for module in (
-                    library._for_linking if is_late else [library._get_module_for_linking()]
-                ):
-                    whole.link_in(module, preserve=True)
-            whole.verify()
+            self._link()
+            self._final_module.verify()
+            # This first round drops counts of references, which would keep loops from being tuned.
             import os
 
-            X = os.environ.get("X", "f")
-            if "i" in X and self.name == "advance":
-                for f in whole.functions:
-                    if not f.is_declaration and f.name not in own and f.name.startswith("_ZN"):
-                        f.linkage = "internal"
-            if "f" in X:
-                self._optimize_functions(whole)
-            if "2" in X:
-                self._optimize_final_module()
-            self._linking_libraries.clear()
+            with _replaced(config, "OPT", 1 if "1" in os.environ.get("X", "") else config.OPT):
+                self._optimize_functions(self._final_module)
             super().finalize()
             for variable in self._final_module.global_variables:
                 if (found := environment.lookup_environment(variable.name)) is not None:
@@ -285,6 +289,16 @@ def compiling() -> Iterator[None]:
         _replaced(cpu.CPUContext, "create_cfunc_wrapper", wrap_later),
     ):
         yield
+
+
+def _load_without_scipy() -> None:
+    """Numba would import SciPy's linear algebra only to see that it is there, which it is."""
+    with global_compiler_lock, _replaced(linalg, "ensure_blas", lambda: None):
+        from numba.np import arraymath
+    arraymath.ensure_blas = linalg.ensure_blas
+
+
+_load_without_scipy()
 
 
 def processor() -> object:

@@ -30,6 +30,7 @@ from epoch._backends.python.compiler.releasing import ReleasingCompiler, borrowi
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
 from epoch._backends.python.compiler.translation import Translator
+from epoch._base import progress
 from epoch._base.errors import InputError
 from epoch._model.base import Model
 
@@ -146,7 +147,8 @@ def _build(
         FIELD_USES.clear()
         MADE.clear()
         try:
-            return _compiled(module, translator, kind, parameters, fields, outputs)
+            with progress.compiling(kind.name):
+                return _compiled(module, translator, kind, parameters, fields, outputs)
         except InputError:
             raise
         except Exception as error:

@@ -44,7 +44,7 @@ def passed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return _address_of(builder, cgutils.make_anonymous_struct(builder, parts))
 
 
-def native(name: str, result: Any = types.int64) -> Any:
+def native(name: str, result: Any = types.int64, *, writes: bool = True) -> Any:
     """The function with this name, for compiled code to call."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -52,6 +52,9 @@ def native(name: str, result: Any = types.int64) -> Any:
         values = [passed(context, builder, *pair) for pair in pairs]
         kind = ir.FunctionType(context.get_value_type(result), [value.type for value in values])
         function = cgutils.get_or_insert_function(builder.module, kind, f"epoch_{name}")
+        function.attributes.add("nounwind")
+        if not writes:
+            function.attributes.add("readonly")
         return builder.call(function, values)
 
     def call(context: Any, *given: Any) -> Any:

@@ -32,7 +32,7 @@ _OWN = {
     "argmin": (_WIDE, _EXTREME.format("place", "found", "<")),
     "sort": (_WIDE, "copy = x.copy()\n    sort(copy)\n    return copy"),
 }
-_total = native("sum", types.float64)
+_total = native("sum", types.float64, writes=False)
 
 
 def _in_place_of(name: str, general: str) -> Callable[[Any], Any]:
