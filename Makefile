@@ -2,11 +2,13 @@
 # and the others on the installed wheel.
 PYTHON ?= python3
 VENV ?= .venv
+# A Python that has an earlier epoch, for `make bench` to compare with.
+RELEASE ?=
 BIN := $(VENV)/bin
 RUST := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
 SOURCES := $(RUST) $(shell find python -name __pycache__ -prune -o -type f ! -name '*.so' -print)
 
-.PHONY: run dev quick docs test verify checks python-tests rust-tests lint bench cross wheels floors clean
+.PHONY: run dev quick docs test verify checks python-tests rust-tests lint bench cross wheels floors numbas clean
 
 run: $(VENV)/epoch.stamp
 	$(BIN)/epoch simulate --model nelson-winter --replicates 20
@@ -50,6 +52,7 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/own_models.py
 	$(BIN)/python benches/learners.py
+	$(BIN)/python benches/compiling.py $(RELEASE)
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py
 
@@ -76,6 +79,15 @@ floors: dist/wheel.stamp $(VENV)/wheels.stamp
 	$(BIN)/python cross/floors.py > $(VENV)/floors.txt
 	$(BIN)/uv pip install --quiet --python $(VENV)/floors --requirements $(VENV)/floors.txt
 	$(VENV)/floors/bin/pytest -n auto --dist worksteal
+
+# The compiler's tests, with the oldest Numba that pyproject.toml allows and then with the newest.
+numbas: dist/wheel.stamp $(VENV)/wheels.stamp
+	for numba in "$$($(BIN)/python cross/floors.py | grep '^numba')" numba; do \
+		$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/numba && \
+		$(BIN)/uv pip install --quiet --python $(VENV)/numba dist/*.whl "$$numba" \
+			hypothesis pytest pytest-timeout && \
+		$(VENV)/numba/bin/pytest tests/backends/test_compiled*.py || exit 1; \
+	done
 
 clean:
 	rm -rf .venv dist target wheelhouse

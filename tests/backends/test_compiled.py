@@ -34,6 +34,7 @@ class Plain(epoch.Model):
     program: int = -1
     i: int = 3
     x: float = 0.5
+    kind: str = "ab"
     weights: tuple[float, ...] = (1.0, 2.0)
 
     def start(self, state, rng):
@@ -185,6 +186,14 @@ def renew(state, rng):
     for _ in range(3):
         state._a = rng.random(6) + state._a
 
+@njit
+def is_even(number):
+    return True if number == 0 else is_odd(number - 1)
+
+@njit
+def is_odd(number):
+    return False if number == 0 else is_even(number - 1)
+
 def doubled(values):
     values *= 2
     return 1.0
@@ -204,6 +213,9 @@ AGREE = [
     "state.real = min(ratio(x, 0.0), 9.0) + truncated(2.5) + wrapped(t + 3)",
     "small = n.astype(np.int8)\nsmall[0] += 100\nstate.whole = int(small[0]) * 100",
     "state.whole = -9 >> 64 + t",
+    "state.real = float(is_even(t + 4)) + 2 * float(a[t] > 2)\nprint(a)",
+    "state.whole = (self.kind == 'ab') + 2 * (self.kind != 'ac') + 4 * (self.kind == 'a')",
+    "state.whole = int(self.kind in ('x', 'ab')) + 2 * (self.kind not in ('', 'abc'))",
 ]
 #: Programs that fail when compiled, and a part of the reason.
 FAIL = {

@@ -62,7 +62,6 @@ def test_numbas_settings_are_in_the_key(folder, monkeypatch):
 
     def build(key, *_):
         keys.append(key)
-        return [None] * 4
 
     monkeypatch.setattr(kernel, "_build", build)
     for name, value in ("OPT", config.OPT), ("CACHE_DIR", "x"), ("BOUNDSCHECK", 0), ("OPT", 1):

@@ -110,6 +110,17 @@ def test_sums_and_means():
     assert agree(body, a=blocks, axis=[0, 1, 2, -1, 3]) == 0.8
 
 
+def test_extremes():
+    values = [[2.0, 5, 5, -1, -1], [np.nan, 1], [1, np.inf, np.nan, 9, np.nan], [-np.inf], []]
+    body = "return a.max(), np.min(a), a.argmax(), np.argmin(a[::-1]), np.argsort(a).max()"
+    assert agree(body, a=list(map(np.array, values))) == 0.8
+
+
+def test_numba_still_serves_other_code_with_what_it_compiled_for_a_model():
+    both("return np.cumprod(a)", a=np.ones(2, np.int16))
+    assert njit(lambda a: np.cumprod(a))(np.array([2, 3], np.int16)).tolist() == [2, 6]
+
+
 def test_add_at():
     places = [np.array(some, int) for some in ([0, 3, 0, -1, 0], [2], [], [1, 4, 0, 0, 0], [1, 1])]
     body = """a, n, m = rng.random(4), np.arange(4), rng.random((4, 5))

@@ -136,7 +136,10 @@ class ClassBackend:
     def prepare(self, work: Work[Model]) -> Kernels | None:
         origin = work.scenarios[0].origin or work.scenarios[0].model
         stages = [model for one in work.scenarios for _, model in ((0, one.model), *one.shocks)]
-        return _kernels(origin, self.probe(origin), stages)
+        if kernels := _kernels(origin, self.probe(origin), stages):
+            has_tables = bool(outputs.further(work.tables, work.recording.tables))
+            kernels.prepare_copies(has_tables, len(stages) > len(work.scenarios))
+        return kernels
 
     def start(self, model: Model, seed: int, replicate: int) -> Timeline:
         if not (kernels := _kernels(model, probe := self.probe(model), [model])):

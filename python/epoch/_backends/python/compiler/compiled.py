@@ -73,6 +73,12 @@ class Kernels:
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
 
+    def prepare_copies(self, for_tables: bool, for_shocks: bool) -> None:
+        """Compile what a run would ask for midway, when its time may be limited."""
+        may_change = for_shocks and len(self._kernels) > 1
+        for kernel in self._kernels.values():
+            _ = (for_tables or may_change) and kernel.export, may_change and kernel.restore
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._probe)
 

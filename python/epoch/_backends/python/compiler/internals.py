@@ -213,7 +213,8 @@ class _LateLibrary(codegen.JITCodeLibrary):
         whole = self._final_module
         while self._written:
             whole.link_in(_parsed(self._written.pop()))
-        own = {function.name for function in whole.functions if not function.is_declaration}
+        # LLVM puts an internal function into its one caller, and `step` runs faster by itself.
+        own = {function.name for function in whole.functions}
         for library in reversed(self._callees({})):
             is_late = _is_late(library)
             for module in library._for_linking if is_late else [library._get_module_for_linking()]:
@@ -235,10 +236,7 @@ class _LateLibrary(codegen.JITCodeLibrary):
             self._link()
             self._final_module.verify()
             # This first round drops counts of references, which would keep loops from being tuned.
-            import os
-
-            with _replaced(config, "OPT", 1 if "1" in os.environ.get("X", "") else config.OPT):
-                self._optimize_functions(self._final_module)
+            self._optimize_functions(self._final_module)
             super().finalize()
             for variable in self._final_module.global_variables:
                 if (found := environment.lookup_environment(variable.name)) is not None:

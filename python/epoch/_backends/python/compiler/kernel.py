@@ -47,8 +47,9 @@ class Kernel:
     """The compiled functions of `driver.py.txt`. They take their arguments' types on trust."""
 
     def __init__(self, module: Any, fields: Iterable[str], results: list[Any]) -> None:
-        # The machine code lives as long as its results do.
-        self._module, self._results = module, results
+        #: The machine code lives as long as these do.
+        self._results = dict(zip(("blank", "advance"), results, strict=True))
+        self._module, self._struct = module, results[0].signature.return_type
         #: The names of what `export` gives.
         self.fields = tuple(fields)
         #: `advance` first starts a state that is blank.
@@ -57,21 +58,20 @@ class Kernel:
     @cached_property
     def export(self) -> Any:
         """A field that the run has not set is None."""
-        return self._further("export", lambda struct: struct)
+        return self._further("export", self._struct)
 
     @cached_property
     def restore(self) -> Any:
-        return self._further("restore", lambda s: types.Tuple(list(s.field_dict.values())))
+        return self._further("restore", types.Tuple(list(self._struct.field_dict.values())))
 
-    def _further(self, name: str, argument: Callable[[Any], Any]) -> Any:
-        """A function that most runs do without."""
-        module, struct = self._module, self._results[0].signature.return_type
-        module.STATE = struct
+    def _further(self, name: str, argument: Any) -> Any:
+        """A function that most runs do without, so that it is compiled only for those that ask."""
         with _COMPILING:
-            self._results += _kept(
-                f"{module.__name__}_{name}", lambda: [_entry(module, name, argument(struct))]
-            )
-            return self._results[-1].entry_point
+            if name not in self._results:
+                self._module.STATE = self._struct
+                key = f"{self._module.__name__}_{name}"
+                [self._results[name]] = _kept(key, lambda: [_entry(self._module, name, argument)])
+            return self._results[name].entry_point
 
 
 def kernel(

@@ -18,6 +18,12 @@ _COUNTER = types.MemInfoPointer(types.voidptr)
 _NEVER_IN_FIELDS = (types.Callable, types.Number, types.StructRef, types.UnicodeType)
 
 
+def fields_at(context: Any, builder: Any, struct: Any) -> Any:
+    """The address of a `StructRef`'s fields. An argument's is read once, for the whole function."""
+    known = getattr(struct, "fields_at", None)
+    return known or context.nrt.meminfo_data(builder, builder.extract_value(struct, 0))
+
+
 class _Lower(Lower):
     @cached_property
     def _live(self) -> Any:
@@ -43,6 +49,8 @@ class _Lower(Lower):
         """In memory, all of `self` would be read for each parameter, until LLVM sees through it."""
         if name in self._borrowed and not self.generator_info:
             self._arguments[name] = value
+            if isinstance(self.typeof(name), types.StructRef):
+                value.fields_at = fields_at(self.context, self.builder, value)
         else:
             super().storevar(value, name, argidx)
 

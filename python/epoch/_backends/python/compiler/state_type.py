@@ -17,6 +17,7 @@ from epoch._backends.python.compiler.internals import (
     cgutils,
     impl_ret_borrowed,
 )
+from epoch._backends.python.compiler.releasing import fields_at
 
 PRIVATE = "epoch_private"
 #: With this before its name, a field that is not set is None, where it would raise an error.
@@ -52,8 +53,9 @@ class _Fields(AttributeTemplate):
 def _slot(context: Any, builder: Any, kind: Any, state: Any, field: str) -> Any:
     """The address of a field, which is its value and then whether it is set."""
     layout = context.data_model_manager[kind.get_data_type()]
-    start = context.nrt.meminfo_data(builder, builder.extract_value(state, 0))
-    fields = builder.bitcast(start, layout.get_value_type().as_pointer())
+    fields = builder.bitcast(
+        fields_at(context, builder, state), layout.get_value_type().as_pointer()
+    )
     return cgutils.gep_inbounds(builder, fields, 0, layout.get_field_position(field))
 
 

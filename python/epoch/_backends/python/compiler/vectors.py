@@ -16,9 +16,9 @@ _EXTREME = """if not len(x):
         raise ValueError("an empty array has no largest or smallest value")
     best, found = x[0], 0
     for place, value in enumerate(x):
-        if value != value:
-            return {0}
-        if value {2} best:
+        if not value {2} best:
+            if value != value:
+                return {0}
             best, found = value, place
     return {1}"""
 _WIDE = types.float64, types.int64
@@ -26,10 +26,10 @@ _WIDE = types.float64, types.int64
 _OWN = {
     "sum": ([types.float64], "return total(x)"),
     "mean": ([types.float64], "return total(x) / len(x) if len(x) else np.nan"),
-    "max": (_WIDE, _EXTREME.format("value", "best", ">")),
-    "min": (_WIDE, _EXTREME.format("value", "best", "<")),
-    "argmax": (_WIDE, _EXTREME.format("place", "found", ">")),
-    "argmin": (_WIDE, _EXTREME.format("place", "found", "<")),
+    "max": (_WIDE, _EXTREME.format("value", "best", "<=")),
+    "min": (_WIDE, _EXTREME.format("value", "best", ">=")),
+    "argmax": (_WIDE, _EXTREME.format("place", "found", "<=")),
+    "argmin": (_WIDE, _EXTREME.format("place", "found", ">=")),
     "sort": (_WIDE, "copy = x.copy()\n    sort(copy)\n    return copy"),
 }
 _total = native("sum", types.float64, writes=False)
