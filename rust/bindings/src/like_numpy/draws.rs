@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use super::Vector;
 
 /// NumPy's `bitgen_t`.
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Bits {
     state: *mut c_void,
@@ -26,19 +27,29 @@ impl Bits {
         unsafe { (self.next_real)(self.state) }
     }
 
-    /// From 0 to `last`, by Lemire's (2019) method.
+    /// By Lemire's (2019) method, for a count of at most 2^32.
+    #[inline(always)]
+    fn below(&self, count: u64) -> u64 {
+        let product = self.half_word() * count;
+        if product & 0xFFFF_FFFF < count { self.unbiased(product, count) } else { product >> 32 }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unbiased(self, mut product: u64, count: u64) -> u64 {
+        while product & 0xFFFF_FFFF < (1 << 32) % count {
+            product = self.half_word() * count;
+        }
+        product >> 32
+    }
+
+    /// From 0 to `last`, by the same method.
     #[inline(always)]
     fn up_to(&self, last: u64) -> u64 {
         let count = last.wrapping_add(1);
         match last {
             0 => 0,
-            1..=0xFFFF_FFFF => loop {
-                let product = self.half_word() * count;
-                let low = product & 0xFFFF_FFFF;
-                if low >= count || low >= (1 << 32) % count {
-                    break product >> 32;
-                }
-            },
+            1..=0xFFFF_FFFF => self.below(count),
             u64::MAX => self.word(),
             _ => loop {
                 let product = u128::from(self.word()) * u128::from(count);
@@ -73,7 +84,11 @@ pub extern "C" fn up_to(bits: &Bits, last: u64) -> u64 {
 }
 
 pub unsafe extern "C" fn integers(bits: &Bits, low: u64, last: u64, draws: &Vector<u64>) -> i64 {
-    unsafe { draws.cells() }.fill_with(|| low.wrapping_add(bits.up_to(last)));
+    let (bits, draws) = (*bits, unsafe { draws.cells() });
+    match last {
+        1..=0xFFFF_FFFF => draws.fill_with(|| low.wrapping_add(bits.below(last + 1))),
+        _ => draws.fill_with(|| low.wrapping_add(bits.up_to(last))),
+    }
     0
 }
 

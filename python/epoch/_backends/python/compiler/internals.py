@@ -159,6 +159,10 @@ if not hasattr(interpreter.Interpreter, "op_LOAD_SUPER_ATTR"):
 
 # Machine code.
 
+#: Of two functions that call each other, one finds the other's machine code by such a name.
+_BY_NAME = codegen.RuntimeLinker.PREFIX
+_AWAITED: set[str] = set()
+
 
 class _LateLibrary(codegen.JITCodeLibrary):
     """A function's code, which is optimised and made machine code only once that is asked for.
@@ -175,15 +179,16 @@ class _LateLibrary(codegen.JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         self._written.append(module)
+        _AWAITED.update(n.removeprefix(_BY_NAME) for n in module.globals if n.startswith(_BY_NAME))
 
     def add_linking_library(self, library: Any) -> None:
         self._linking_libraries.append(library)
 
     def get_pointer_to_function(self, name: str) -> int:
-        is_absent = not any(name in module.globals for module in self._written)
-        if is_absent and not self._finalized and not name.startswith("cfunc."):
-            return 0
-        return int(super().get_pointer_to_function(name))
+        """Numba asks each function for its wrapper for Python, which most do not have."""
+        names = {one for module in self._written for one in module.globals}
+        is_needed = name in names or name.startswith("cfunc.") or names & _AWAITED
+        return int(super().get_pointer_to_function(name)) if is_needed or self._finalized else 0
 
     def get_function(self, name: str) -> Any:
         self._ensure_finalized()
@@ -220,10 +225,6 @@ class _LateLibrary(codegen.JITCodeLibrary):
             for module in library._for_linking if is_late else [library._get_module_for_linking()]:
                 whole.link_in(module, preserve=True)
         self._linking_libraries.clear()
-        # Functions that call each other find one another by name, once they are machine code.
-        own |= {
-            one.name.removeprefix(codegen.RuntimeLinker.PREFIX) for one in whole.global_variables
-        }
         for function in whole.functions:
             is_callee = function.name.startswith("_ZN") and function.name not in own
             if is_callee and not function.is_declaration:
@@ -305,10 +306,12 @@ def processor() -> object:
 
 
 def dumped(results: Sequence[Any]) -> bytes | None:
-    """None for code that holds an address, such as a large global array's."""
+    """None for code that holds an address, as of a large global array or a function."""
     with global_compiler_lock:
-        if any(result.library.has_dynamic_globals for result in results):
-            return None
+        for library in (result.library for result in results):
+            names = (variable.name for variable in library._final_module.global_variables)
+            if library.has_dynamic_globals or any(name.startswith(_BY_NAME) for name in names):
+                return None
         return bytes(serialize.dumps([result._reduce() for result in results]))
 
 
