@@ -100,7 +100,9 @@ def test_shuffling_and_sorting():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_sums_and_means():
     values = np.random.default_rng(1).normal(size=60_000)
-    sizes = [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]
+    # Before 2.3, NumPy adds a longer vector in stretches of 8,192.
+    longer = [8200, 30_000] if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else []
+    sizes = [*range(140), 255, 256, 257, 1000, 8191, *longer]
     body = "return a.sum(), np.mean(a[::2]), a[::-1].sum(), a.mean(axis=0), float(len(a) > 5)"
     assert agree(body, a=[values[:size] for size in sizes]) == 1
     shapes = itertools.product([0, 1, 3, 150], [1, 2, 140], [1, 20])
