@@ -9,6 +9,7 @@ That class or module may have:
 - `INTERMITTENT`: the columns of `series` that may be missing in some periods of a run;
 - `is_exact(model)`: whether the model draws no random numbers;
 - `PLAYED`: the column of its agents that the explorer shows first;
+- `WEIGHTS`: for a table whose rows are classes of agents, the column of their head counts;
 - `EXPLORED_RUNS`: how many runs the explorer starts with, if 100 take too long;
 - `steps(model)`: the size of a run's work, where its periods do not tell;
 - `limits(model, output)`: the values that an output can take;
@@ -79,7 +80,7 @@ def panels(model: Model) -> list[Panel]:
     # A subclass may lack outputs of an inherited summary, whose rows are then left out.
     if source.owner is type(model) and not _is_built_in(source.owner):
         _check(model, found)
-    if added := {name: (Cell(name),) for name in _added_outputs(model)}:
+    if added := {name: (Cell(name),) for name in added_outputs(model)}:
         heading = "Mean over periods" if model._statistic == "mean" else "Last period"
         return [*found, Panel(("Added outputs", heading), added)]
     return found
@@ -113,7 +114,7 @@ def _is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("epoch.models.")
 
 
-def _added_outputs(model: Model) -> list[str]:
+def added_outputs(model: Model) -> list[str]:
     """Those of a user's subclass that the summary of its built-in parent knows nothing of."""
     source = model._is_users() and presentation.source(type(model), "summary", "panels")
     if not (source and _is_built_in(source.owner)):
@@ -133,8 +134,11 @@ def screen_outputs(model: Model) -> tuple[str, ...] | None:
     return tuple(n for n in model._tables()["series"].columns if n in named) if tables else None
 
 
-def own_cautions(model: Model, runs: object) -> list[str]:
-    said = declaration(model, "cautions")(model, runs) or ()
+def own_cautions(model: Model, runs: Any) -> list[str]:
+    """From the `Arrays` of `runs`. A user's function gets their frame."""
+    source = presentation.source(type(model), "summary", "cautions")
+    assert source
+    said = source.members.cautions(model, runs if _is_built_in(source.owner) else runs.frame) or ()
     return [said] if isinstance(said, str) else list(said)
 
 
@@ -148,17 +152,18 @@ def endings(model: Model) -> Mapping[str, Ending]:
     return {**(declaration(model, "ENDINGS") or {}), **said}
 
 
-def limits(model: Model, column: Column) -> Limits:
+def limits(model: Model, column: Column) -> Callable[[Model], Limits]:
+    """What gives the values that an output can take, under any parameters of this model."""
     if column.kind == "flag":
-        return Limits(0, 1, lumpy=True)
+        return lambda _: Limits(0, 1, lumpy=True)
     if ends := model.possible.get(column.name, ()):
-        return Limits(ends[0], ends[1])
+        return lambda _: Limits(ends[0], ends[1])
     if not (source := presentation.source(type(model), "summary", "limits")):
-        return ANY
+        return lambda _: ANY
     is_inherited = model._is_users() and _is_built_in(source.owner)
     if is_inherited and column.name not in _outputs_of(source.owner):
-        return ANY
-    return cast(Limits, source.members.limits(model, column.name))
+        return lambda _: ANY
+    return lambda point: source.members.limits(point, column.name)
 
 
 def intermittent(model: Model) -> list[str]:
@@ -184,7 +189,7 @@ def headline(model: Model, known: Mapping[str, str], *, leading: bool = False) -
     They are those of the summary, up to its first table with a series in it. With `leading`, they
     are the first of each row of all its tables. What a subclass adds comes first.
     """
-    chosen = [name for name in _added_outputs(model) if name in known]
+    chosen = [name for name in added_outputs(model) if name in known]
     for panel in panels(model):
         cells = (cell for row in panel.rows.values() for cell in (row[:1] if leading else row))
         chosen += (own := [cell.output for cell in cells if cell.output in known])

@@ -5,13 +5,14 @@ import { $, make } from "./dom.js";
 /** A shock is a period, a parameter and a text, or the number of one that the explorer began with. */
 export class Shocks {
   /** `change` is told each new list. */
-  constructor({ controls, shocks, periods }, change) {
-    Object.assign(this, { given: shocks, listed: [], change });
+  constructor({ controls, shocks, periods, calendar }, change) {
+    Object.assign(this, { given: shocks, listed: null, change });
     const free = controls.filter((control) => control.shock);
     $("shocking").hidden = !free.length && !shocks.length;
     $("shocking").open = shocks.length > 0;
     $("new-shock").hidden = !free.length;
-    $("shock-name").append(...free.map(({ name }) => new Option(name, name)));
+    $("shock-name").replaceChildren(...free.map(({ name }) => new Option(name, name)));
+    $("calendar").textContent = calendar;
     $("shock-period").value = Math.ceil((periods[0] + periods[1]) / 2);
     $("shock-name").onchange = () => {
       const { text, choices } = free[$("shock-name").selectedIndex];
@@ -22,7 +23,7 @@ export class Shocks {
     if (free.length) $("shock-name").onchange();
     $("new-shock").onsubmit = (event) => {
       event.preventDefault();
-      change([...this.listed, ["period", "name", "value"].map((part) => $(`shock-${part}`).value)]);
+      change([...(this.listed ?? []), ["period", "name", "value"].map((part) => $(`shock-${part}`).value)]);
     };
   }
 
