@@ -7,6 +7,7 @@ import pytest
 
 import epoch
 from epoch._backends.python.classes import ClassBackend
+from epoch._base.progress import ON_COMPILING
 from epoch._model.naming import named
 from tabs import medians, opened
 
@@ -155,6 +156,7 @@ def test_it_says_that_it_compiles_and_tries_a_refused_edit_once(files, monkeypat
     def refuse(backend, work):
         if work.scenarios[0].model._compiled:
             tries.append(work)
+            ON_COMPILING.get()(0.5)
             raise epoch.InputError("this cannot be compiled.")
 
     tries = []
@@ -164,4 +166,4 @@ def test_it_says_that_it_compiles_and_tries_a_refused_edit_once(files, monkeypat
         files[0].edit("epoch.Model", "epoch.Model, compiled=True")
         pictures = [tab.move(), tab.move({"rate": "2"})]
     assert [picture["edit"] for picture in pictures] == ["this cannot be compiled."] * 2
-    assert (tab.kinds.count("compiling"), len(tries), medians(pictures[1])) == (1, 1, [2, 4])
+    assert (tab.kinds.count("compiling"), len(tries), medians(pictures[1])) == (2, 1, [2, 4])

@@ -40,6 +40,10 @@ def from_function(function: Callable[..., Any]) -> Model:
     arrays and frames become `series` and whose numbers become `runs`, or one pandas or Polars
     frame. Such a model cannot be stepped or shocked.
 
+    A default such as `steps=50` makes a whole number, and `subsidy: float = 0` a real one. Rows are
+    the periods 1, 2, 3. A frame's named index becomes a column, and any other must count from 0 or
+    1, or be evenly spaced dates. To learn its outputs, epoch calls the function before the runs.
+
     Returns:
         A model object, with the function's defaults.
 
