@@ -225,7 +225,7 @@ def asks_the_system(self, state, rng):
 
 
 def chooses(self, state, rng):
-    state.price = rng.choice(3)
+    state.price = rng.vonmises(0, 3)
 
 
 def keeps_a_list(self, state, rng):
@@ -242,7 +242,7 @@ def sets_late(self, state, rng):
     ("step", "message"),
     [
         (asks_the_system, r"test_user_errors.py, line \d+: state.price = float"),
-        (chooses, r"(?s)'choice'.*state.price = rng.choice\(3\)"),
+        (chooses, r"(?s)'vonmises'.*state.price = rng.vonmises\(0"),
         (keeps_a_list, r"state.past is \[1\]"),
         (sets_late, r"line \d+: state._tax = 1"),
     ],
