@@ -22,6 +22,7 @@ struct Vector<T> {
 }
 
 impl<T: Copy> Vector<T> {
+    #[inline(always)]
     fn place(self, index: usize) -> *mut T {
         self.start.wrapping_byte_offset(index as isize * self.stride)
     }

@@ -62,10 +62,16 @@ pub unsafe extern "C" fn means(
     0
 }
 
-/// NaN comes last.
+/// NaN comes last. A sort asks only for `Less`, so inlining leaves just the first test.
+#[inline(always)]
 fn order<T: PartialOrd>(left: &T, right: &T) -> Ordering {
     let is_nan = |value: &T| value.partial_cmp(value).is_none();
-    left.partial_cmp(right).unwrap_or_else(|| is_nan(left).cmp(&is_nan(right)))
+    let precedes = |left: &T, right: &T| (left < right) | (is_nan(right) & !is_nan(left));
+    match (precedes(left, right), precedes(right, left)) {
+        (true, _) => Ordering::Less,
+        (_, true) => Ordering::Greater,
+        _ => Ordering::Equal,
+    }
 }
 
 pub unsafe extern "C" fn sort<T: Copy + PartialOrd>(values: &Vector<T>) -> i64 {
@@ -80,6 +86,6 @@ pub unsafe extern "C" fn argsort<T: Copy + PartialOrd>(
 ) -> i64 {
     let (cell, places) = unsafe { (|at| values.place(at).read_unaligned(), places.cells()) };
     places.iter_mut().enumerate().for_each(|(index, place)| *place = index);
-    places.sort_unstable_by(|&a, &b| order(&cell(a), &cell(b)).then(a.cmp(&b)));
+    places.sort_by(|&a, &b| order(&cell(a), &cell(b)));
     0
 }
