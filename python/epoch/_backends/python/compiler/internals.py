@@ -39,7 +39,6 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.core.registry import cpu_target
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
-from numba.experimental import structref
 from numba.np import linalg
 from numba.np.numpy_support import as_dtype
 from numba.np.random import distributions
@@ -68,11 +67,6 @@ __all__ = [
 def model_of(kind: Any) -> Any:
     """The class that lays out a type's values."""
     return type(default_manager[kind])
-
-
-def struct_fields(context: Any, builder: Any, kind: Any, struct: Any) -> Any:
-    """The fields of a `StructRef`, as attributes that can be read and set."""
-    return structref._Utils(context, builder, kind).get_data_struct(struct)
 
 
 def fixed_signatures(helper: Any) -> list[Any]:
