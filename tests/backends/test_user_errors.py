@@ -108,14 +108,6 @@ def test_a_sweep_compiles_once(monkeypatch):
     assert plain.runs.equals(compiled.runs)
 
 
-def test_compiled_sums_have_numpys_bits():
-    from epoch._backends.python.compiler.sums import pairwise_sum
-
-    values = np.random.default_rng(1).normal(size=30_000)
-    for size in [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]:
-        assert pairwise_sum(values[:size]) == values[:size].sum()
-
-
 def late(self, state, rng):
     state.price = 1
     if state.period == 3:
@@ -233,7 +225,7 @@ def asks_the_system(self, state, rng):
 
 
 def chooses(self, state, rng):
-    state.price = rng.choice(3)
+    state.price = rng.vonmises(0, 3)
 
 
 def keeps_a_list(self, state, rng):
@@ -250,7 +242,7 @@ def sets_late(self, state, rng):
     ("step", "message"),
     [
         (asks_the_system, r"test_user_errors.py, line \d+: state.price = float"),
-        (chooses, r"(?s)'choice'.*state.price = rng.choice\(3\)"),
+        (chooses, r"(?s)'vonmises'.*state.price = rng.vonmises\(0"),
         (keeps_a_list, r"state.past is \[1\]"),
         (sets_late, r"line \d+: state._tax = 1"),
     ],

@@ -12,6 +12,7 @@ from epoch._backends.python.user_errors import with_source
 from epoch._backends.registry import first_line, known_name
 from epoch._base.errors import InputError, RuleError, whole_number
 from epoch._base.literals import read_value
+from epoch._base.progress import ON_COMPILING
 from epoch._explorer import downloads, legends, panels, snippets
 from epoch._explorer.colours import of_scenarios
 from epoch._explorer.edits import Edits
@@ -146,8 +147,10 @@ class Session:
 
     def _show(self, start: Start, move: Message, edit: str) -> None:
         """`edit` says why this is not the code that the files now hold."""
+        compiling = {"kind": "compiling", "id": move.get("id")}
+        ON_COMPILING.set(lambda seconds: self._send(compiling | {"seconds": seconds}))
         if start.model._compiled and not start.found.begun:
-            self._send({"kind": "compiling", "id": move.get("id")})
+            self._send(compiling)
         old, pinned = self._version(move["settings"]), None
         wanted = carried({**old.settings, **move["settings"]}, old, start)
         # What is pinned is the scenario that was on the page when the button was pressed.

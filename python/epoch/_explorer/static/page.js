@@ -33,7 +33,11 @@ const send = connect({
     move();
     busy("Reloading…");
   },
-  compiling: ({ id }) => id === sent && busy("Compiling…"),
+  compiling({ id, seconds }) {
+    // A later move waits for the compiler too.
+    if (seconds) busy(`Compiling, ${Math.round(seconds)} s so far…`);
+    else if (id === sent) busy("Compiling…");
+  },
   picture: receive,
   progress({ id, share }) {
     if (id !== sent || !share) return;

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import ir
-from numba.np.numpy_support import as_dtype
 
 from epoch._backends.python.compiler import arithmetic, arrays
 from epoch._backends.python.compiler.draws import GeneratorType
+from epoch._backends.python.compiler.internals import as_dtype, ir
 from epoch._backends.python.compiler.lines import Lines, expression
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.state_type import StateType
@@ -67,6 +66,7 @@ _KEEP_TYPES = (min, max, sum, divmod, round, np.where, np.clip, np.select, np.fu
 #: Numba's overlook a NaN.
 _NEED_NUMBERS = (np.median, np.clip, np.histogram)
 _IGNORE_ORDER = (len, bool, set, sorted, min, max, operator.contains)
+_GIVE_PYTHONS = ("bool", "is_among", "len", "widened")
 _SET_ORDER = "compiled code would go through a set in another order. Use sorted() on it"
 _NARROW = (
     "compiled code would compute with {} in other ways than NumPy. Use int64 and float64, or "
@@ -254,8 +254,8 @@ class Guards(Lines):
             case "call":
                 called = self.origin(origin.func)
                 if isinstance(getattr(self.kind(origin.func), "this", None), GeneratorType):
-                    return bool(called.attr != "integers")
-                return isinstance(called, ir.Global) and called.name in ("bool", "len", "widened")
+                    return called.attr not in ("integers", "choice")
+                return isinstance(called, ir.Global) and called.name in _GIVE_PYTHONS
         return False
 
     def on_numbers(self, ufunc: Any, operands: list[Any]) -> None:
@@ -380,11 +380,6 @@ class Guards(Lines):
             self.fit(given[0], owner.dtype)
         elif isinstance(owner, types.Array) and name == "clip":
             self.require_numbers(given)
-        elif isinstance(owner, GeneratorType) and name == "integers":
-            names = ("low", "high", "size", "dtype", "endpoint")
-            named = dict(zip(names, call.args, strict=False)) | dict(call.kws)
-            low, high = (self.cast(named[end], types.int64) for end in names[:2])
-            self.call(arithmetic.require_choice, low, high, named.get("endpoint", False))
         elif isinstance(owner, GeneratorType) and name == "shuffle":
             self.settle_pending()
 

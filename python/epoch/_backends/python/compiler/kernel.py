@@ -1,32 +1,27 @@
 """Compiling a model class once, and keeping the machine code between processes."""
 
 import hashlib
-import pickle
+import inspect
 import sys
 import threading
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache as once
+from functools import cached_property
 from importlib.resources import files
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 from numba import types
-from numba.core import config, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.errors import NumbaError, NumbaWarning
-from numba.core.registry import cpu_target
 
 from epoch import _core
-from epoch._backends.python.compiler import cache
+from epoch._backends.python.compiler import cache, internals
 from epoch._backends.python.compiler.cache import cache_folder
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
+from epoch._backends.python.compiler.internals import NumbaError, config
 from epoch._backends.python.compiler.learner_type import free_learners
 from epoch._backends.python.compiler.learners import MADE
 from epoch._backends.python.compiler.passes import WIDER
@@ -35,6 +30,7 @@ from epoch._backends.python.compiler.releasing import ReleasingCompiler, borrowi
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
 from epoch._backends.python.compiler.translation import Translator
+from epoch._base import progress
 from epoch._base.errors import InputError
 from epoch._model.base import Model
 
@@ -47,17 +43,35 @@ _KERNELS: dict[str, "Kernel"] = {}
 _IDLE_SETTINGS = ("CACHE", "COLOR", "CUDA", "THREAD")
 
 
-class Kernel(NamedTuple):
+class Kernel:
     """The compiled functions of `driver.py.txt`. They take their arguments' types on trust."""
 
-    #: The names of what `export` gives.
-    fields: tuple[str, ...]
-    blank: Any
-    #: It first starts a state that is blank.
-    advance: Any
-    #: A field that the run has not set is None.
-    export: Any
-    restore: Any
+    def __init__(self, module: Any, fields: Iterable[str], results: list[Any]) -> None:
+        #: The machine code lives as long as these do.
+        self._results = dict(zip(("blank", "advance"), results, strict=True))
+        self._module, self._struct = module, results[0].signature.return_type
+        #: The names of what `export` gives.
+        self.fields = tuple(fields)
+        #: `advance` first starts a state that is blank.
+        self.blank, self.advance = (result.entry_point for result in results)
+
+    @cached_property
+    def export(self) -> Any:
+        """A field that the run has not set is None."""
+        return self._further("export", self._struct)
+
+    @cached_property
+    def restore(self) -> Any:
+        return self._further("restore", types.Tuple(list(self._struct.field_dict.values())))
+
+    def _further(self, name: str, argument: Any) -> Any:
+        """A function that most runs do without, so that it is compiled only for those that ask."""
+        with _COMPILING:
+            if name not in self._results:
+                self._module.STATE = self._struct
+                key = f"{self._module.__name__}_{name}"
+                [self._results[name]] = _kept(key, lambda: [_entry(self._module, name, argument)])
+            return self._results[name].entry_point
 
 
 def kernel(
@@ -81,11 +95,7 @@ def kernel(
         facts = [code, parameters, state, outputs, _toolchain(), _settings()]
         key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
         if key not in _KERNELS:
-            fields = {field_name(name): one for name, one in state.items()}
-            with global_compiler_lock:
-                _KERNELS[key] = Kernel(
-                    tuple(state), *_build(key, kind, parameters, fields, outputs)
-                )
+            _KERNELS[key] = _build(key, kind, parameters, state, outputs)
         return _KERNELS[key]
 
 
@@ -97,7 +107,7 @@ def _toolchain() -> list[object]:
         _core.VERSION,
         sys.version,
         *(library.__version__ for library in (llvmlite, numba, np)),
-        cpu_target.target_context.codegen().magic_tuple(),
+        internals.processor(),
     ]
 
 
@@ -111,50 +121,40 @@ def _settings() -> dict[str, object]:
     }
 
 
+def _kept(key: str, make: Callable[[], list[Any]]) -> list[Any]:
+    """Numba's results, from the cache if it has them."""
+    if stored := cache.load(key):
+        return internals.loaded(stored)
+    with internals.compiling():
+        results = make()
+    if stored := internals.dumped(results):
+        cache.store(key, stored)
+    return results
+
+
 def _build(
     key: str,
     kind: Any,
     parameters: Mapping[str, Any],
-    state: dict[str, Any],
+    state: Mapping[str, Any],
     outputs: Mapping[str, str],
-) -> list[Any]:
-    module, context = _driver(key, parameters, state, outputs), cpu_target.target_context
-    translator = Translator(kind, key)
-    if stored := cache.load(key):
-        context.refresh()
-        results = [CompileResult._rebuild(context, *parts) for parts in pickle.loads(stored)]
-    else:
-        if sys.stderr and sys.stderr.isatty():
-            print(f"Compiling {kind.name}, once for later runs too ...", file=sys.stderr)
+) -> Kernel:
+    fields = {field_name(name): one for name, one in state.items()}
+    module, translator = _driver(key, parameters, fields, outputs), Translator(kind, key)
+
+    def make() -> list[Any]:
         REFUSED.clear()
         FIELD_USES.clear()
         MADE.clear()
         try:
-            with (
-                _checking_indices(),
-                warnings.catch_warnings(action="ignore", category=NumbaWarning),
-            ):
-                results = _compiled(module, translator, kind, parameters, state, outputs)
+            with progress.compiling(kind.name):
+                return _compiled(module, translator, kind, parameters, fields, outputs)
         except InputError:
             raise
         except Exception as error:
             raise explained(kind.__name__, error, translator.files) from None
-        # Code that holds an address, such as a large global array's, is of no use elsewhere.
-        if not any(result.library.has_dynamic_globals for result in results):
-            cache.store(key, serialize.dumps([result._reduce() for result in results]))
-    # The machine code lives as long as these do.
-    module.results = results
-    return [result.entry_point for result in results]
 
-
-@contextmanager
-def _checking_indices() -> Iterator[None]:
-    """NUMBA_BOUNDSCHECK=0 would overrule the option, and let a run read past an array's end."""
-    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
-    try:
-        yield
-    finally:
-        config.BOUNDSCHECK = setting
+    return Kernel(module, state, _kept(key, make))
 
 
 def _compiled(
@@ -179,26 +179,16 @@ def _compiled(
     vars(module).update(methods, STATE=struct, borrowed=borrowed)
     vars(module).update(MAKES_LEARNERS=bool(MADE), free_learners=free_learners)
     seeding = map(numba.typeof, NO_RESEEDING)
-    signatures = {
-        "blank": (),
-        "advance": (
-            packed,
-            struct,
-            rng,
-            types.int64,
-            types.float64[:, :, ::1],
-            flags,
-            flags,
-            *seeding,
-        ),
-        "export": (struct,),
-        "restore": (types.Tuple(list(struct.field_dict.values())),),
-    }
+    run = packed, struct, rng, types.int64, types.float64[:, :, ::1], flags, flags, *seeding
+    return [_entry(module, "blank"), _entry(module, "advance", *run)]
+
+
+def _entry(module: Any, name: str, *arguments: Any) -> Any:
+    """Compile one of the driver's functions, for Python to call."""
     compiled = numba.njit(pipeline_class=ReleasingCompiler, no_cfunc_wrapper=True, nogil=True)
-    vars(module).update({name: compiled(getattr(module, name)) for name in signatures})
-    for name, given in signatures.items():
-        getattr(module, name).compile(given)
-    return [getattr(module, name).overloads[given] for name, given in signatures.items()]
+    setattr(module, name, function := compiled(inspect.unwrap(getattr(module, name))))
+    function.compile(arguments)
+    return function.overloads[arguments]
 
 
 def _member_types(module: Any, members: Iterable[tuple[str, Any]], path: str = "Parameters") -> Any:

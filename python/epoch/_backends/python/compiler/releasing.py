@@ -10,14 +10,21 @@ from typing import Any
 
 from llvmlite.ir import FunctionType, IRBuilder, Ret, VoidType
 from numba import njit, types
-from numba.core import analysis, cgutils, compiler, compiler_machinery, ir, lowering, typed_passes
 from numba.extending import intrinsic, models, register_model
+
+from epoch._backends.python.compiler.internals import Lower, analysis, cgutils, compiler_with, ir
 
 _COUNTER = types.MemInfoPointer(types.voidptr)
 _NEVER_IN_FIELDS = (types.Callable, types.Number, types.StructRef, types.UnicodeType)
 
 
-class _Lower(lowering.Lower):
+def fields_at(context: Any, builder: Any, struct: Any) -> Any:
+    """The address of a `StructRef`'s fields. An argument's is read once, for the whole function."""
+    known = getattr(struct, "fields_at", None)
+    return known or context.nrt.meminfo_data(builder, builder.extract_value(struct, 0))
+
+
+class _Lower(Lower):
     @cached_property
     def _live(self) -> Any:
         """For each block, the variables that have a value when it begins."""
@@ -33,6 +40,22 @@ class _Lower(lowering.Lower):
         times = Counter(line.target.name for line in lines)
         given = (line.target.name for line in lines if isinstance(line.value, ir.Arg))
         return {name for name in given if times[name] == 1}
+
+    def init(self) -> None:
+        super().init()
+        self._arguments: dict[str, Any] = {}
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """In memory, all of `self` would be read for each parameter, until LLVM sees through it."""
+        if name in self._borrowed and not self.generator_info:
+            self._arguments[name] = value
+            if isinstance(self.typeof(name), types.StructRef):
+                value.fields_at = fields_at(self.context, self.builder, value)
+        else:
+            super().storevar(value, name, argidx)
+
+    def loadvar(self, name: str) -> Any:
+        return self._arguments[name] if name in self._arguments else super().loadvar(name)
 
     def pre_block(self, block: Any) -> None:
         super().pre_block(block)
@@ -96,25 +119,7 @@ class _Lower(lowering.Lower):
             self.decref(self.typeof(name), self.loadvar(name))
 
 
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name = "epoch_lowering"
-    lowering_class = _Lower
-
-
-class ReleasingCompiler(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, about)
-            for step, about in passes.passes
-        ]
-        self.add_passes(passes)
-        passes.finalize()
-        return [passes]
-
-    def add_passes(self, passes: Any) -> None:
-        """For compilers that do more."""
+ReleasingCompiler = compiler_with(_Lower)
 
 
 class _UncountedTuple(models.TupleModel):
@@ -123,6 +128,15 @@ class _UncountedTuple(models.TupleModel):
 
     def inner_models(self) -> list[Any]:
         return []
+
+    # As an argument it stays one value, where Numba would pass each part of each member.
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
 
 
 def borrowing(kind: Any) -> Any:

@@ -3,8 +3,6 @@
 from typing import Any
 
 from numba import types
-from numba.core import cgutils, imputils
-from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
 from numba.extending import (
     infer_getattr,
@@ -13,6 +11,13 @@ from numba.extending import (
     models,
     register_model,
 )
+
+from epoch._backends.python.compiler.internals import (
+    AttributeTemplate,
+    cgutils,
+    impl_ret_borrowed,
+)
+from epoch._backends.python.compiler.releasing import fields_at
 
 PRIVATE = "epoch_private"
 #: With this before its name, a field that is not set is None, where it would raise an error.
@@ -45,29 +50,38 @@ class _Fields(AttributeTemplate):
         return stored if stored is None or name.startswith(OR_NONE) else stored.type
 
 
+def _slot(context: Any, builder: Any, kind: Any, state: Any, field: str) -> Any:
+    """The address of a field, which is its value and then whether it is set."""
+    layout = context.data_model_manager[kind.get_data_type()]
+    fields = builder.bitcast(
+        fields_at(context, builder, state), layout.get_value_type().as_pointer()
+    )
+    return cgutils.gep_inbounds(builder, fields, 0, layout.get_field_position(field))
+
+
 @lower_getattr_generic(StateType)
 def _read(context: Any, builder: Any, kind: Any, state: Any, name: str) -> Any:
     field = name.removeprefix(OR_NONE)
-    value = getattr(structref._Utils(context, builder, kind).get_data_struct(state), field)
+    value = builder.load(_slot(context, builder, kind, state, field))
     stored = kind.field_dict[field]
     if field == name:
-        optional = context.make_helper(builder, stored, value)
-        with cgutils.if_unlikely(
-            builder, builder.not_(cgutils.as_bool_bit(builder, optional.valid))
-        ):
+        with cgutils.if_unlikely(builder, builder.not_(builder.extract_value(value, 1))):
             said = f"state.{field.removeprefix(PRIVATE)} has not been set in this run"
             context.call_conv.return_user_exc(builder, AttributeError, (said,))
-        value, stored = optional.data, stored.type
-    return imputils.impl_ret_borrowed(context, builder, stored, value)
+        value, stored = builder.extract_value(value, 0), stored.type
+    return impl_ret_borrowed(context, builder, stored, value)
 
 
 @lower_setattr_generic(StateType)
 def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (kind, given), (state, value) = signature.args, arguments
     field = name.removeprefix(OR_NONE)
-    fields = structref._Utils(context, builder, kind).get_data_struct(state)
-    stored, old = kind.field_dict[field], getattr(fields, field)
+    stored, slot = kind.field_dict[field], _slot(context, builder, kind, state, field)
     context.nrt.incref(builder, given, value)
     # What was never set is all zeros, so it needs no test.
-    context.nrt.decref(builder, stored.type, context.make_helper(builder, stored, old).data)
-    setattr(fields, field, context.cast(builder, value, given, stored))
+    context.nrt.decref(builder, stored.type, builder.extract_value(builder.load(slot), 0))
+    if given == stored.type:
+        value = cgutils.make_anonymous_struct(builder, [value, cgutils.true_bit])
+    else:
+        value = context.cast(builder, value, given, stored)
+    builder.store(value, slot)
