@@ -35,12 +35,17 @@ from ._experiment.sampling import LatinHypercube as LatinHypercube
 from ._experiment.sampling import Sobol as Sobol
 from ._explorer.entry import Explorer as Explorer
 from ._explorer.entry import explore as explore
+from ._model.agents import NOBODY as NOBODY
+from ._model.agents import Agent as Agent
+from ._model.agents import link as link
+from ._model.agents import population as population
 from ._model.base import Model as Model
 from ._model.fields import output as output
 from ._model.fields import parameter as parameter
 from ._papers.entry import reproduce as reproduce
 from ._papers.reproduction import Reproduction as Reproduction
 from .models.education_network.parameters import EducationNetwork as EducationNetwork
+from .models.lengnick.model import Lengnick as Lengnick
 from .models.nelson_winter.parameters import NelsonWinter as NelsonWinter
 from .models.north_south.parameters import NorthSouth as NorthSouth
 from .models.schumpeter.model import Schumpeter as Schumpeter

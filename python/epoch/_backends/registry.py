@@ -18,7 +18,7 @@ from epoch._model.base import Model
 from epoch._model.fields import declared
 
 #: The built-in models that are written in Python.
-_IN_PYTHON: tuple[str, ...] = ("schumpeter",)
+_IN_PYTHON: tuple[str, ...] = ("schumpeter", "lengnick")
 _ENTRY_POINTS = "epoch.models"
 #: After a paper's name, it names that paper's `Equations`.
 EQUATIONS = "-equations"

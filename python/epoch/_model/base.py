@@ -8,6 +8,7 @@ from pydantic import PydanticUserError, ValidationError
 
 from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
+from epoch._model.agents import collect_populations
 from epoch._model.backend import Backend, Table
 from epoch._model.fields import Output, Parameters, declared, groups
 
@@ -46,10 +47,11 @@ class Model(Checked):
     To write a model, derive a class from this one, with a field for each parameter (`periods`
     among them) and the methods `start(self, state, rng)` and `step(self, state, rng)`. After each
     step, every number on `state` is a column of `series`, and its 1-D arrays are the table
-    `agents`. `step` may return a word to end the run. With `compiled=True` beside the base class,
-    Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
-    figure of its own, `statistic="mean"` makes analyses average a run where they would take its
-    last period, and `first_period=0` numbers its periods from 0. Subclasses inherit all of these.
+    `agents`. For several kinds of agents, with links, entry and exit, see `population`. `step` may
+    return a word to end the run. With `compiled=True` beside the base class, Numba compiles both
+    methods. The keywords `summary=` and `picture=` give it a screen and a figure of its own,
+    `statistic="mean"` makes analyses average a run where they would take its last period, and
+    `first_period=0` numbers its periods from 0. Subclasses inherit all of these.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -95,6 +97,7 @@ class Model(Checked):
         if first_period is not None:
             cls._first_period = whole_number(f"first_period= of {cls.__name__}", first_period, 0, 1)
         _collect_outputs(cls)
+        collect_populations(cls)
         if cls._is_users():
             # So that `rate: float = 1` is a float too.
             cls.model_config["validate_default"] = True

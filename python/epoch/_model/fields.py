@@ -25,6 +25,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
 from epoch._base.errors import InputError, shown
+from epoch._model.agents import DeclaredPopulation
 
 T = TypeVar("T")
 
@@ -46,7 +47,7 @@ class Parameters(BaseModel):
         strict=True,
         allow_inf_nan=False,
         defer_build=True,
-        ignored_types=(Output,),
+        ignored_types=(Output, DeclaredPopulation),
     )
     #: Whether a parameter that does not say so itself may change during a run.
     _shockable: ClassVar[bool] = False

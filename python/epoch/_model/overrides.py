@@ -10,6 +10,7 @@ from epoch._base import bytecode
 from epoch._base.errors import InputError
 from epoch._base.survey import is_framework, survey
 from epoch._model import presentation
+from epoch._model.agents import populations_of
 from epoch._model.base import Model
 
 #: By difflib's measure, `stpe` is this close to `step`, and `mean_price` is further from `price`.
@@ -44,8 +45,9 @@ def refuse_misspelt(model: Model) -> None:
     validators: Any = kind.__pydantic_decorators__
     hooks = {name for table in validators.__slots__ for name in getattr(validators, table)}
     hooks |= {"start", "step", *(f"{table}_table" for table in model._inherited_tables())}
-    for place, base in enumerate(kind.__mro__):
-        own, inherited = methods([base]), methods(kind.__mro__[place + 1 :])
+    lines = [one.__mro__ for one in (kind, *populations_of(kind).values())]
+    for base, *parents in (line[place:] for line in lines for place in range(len(line))):
+        own, inherited = methods([base]), methods(parents)
         if base.__module__.startswith("epoch.models."):
             continue
         for name in sorted(own.keys() - inherited.keys() - hooks):
@@ -59,7 +61,9 @@ def refuse_misspelt(model: Model) -> None:
 
 def _is_called(kind: type[Model], name: str, itself: FunctionType) -> bool:
     surveys = [survey(code) for code in (kind, *presentation.declared_code(kind))]
-    functions = {*methods(kind.__mro__).values(), *(f for one in surveys for f in one.functions)}
+    classes = (kind, *populations_of(kind).values())
+    functions = {function for one in classes for function in methods(one.__mro__).values()}
+    functions |= {function for one in surveys for function in one.functions}
     return any(name in one.texts for one in surveys) or any(
         name in bytecode.names(function.__code__) for function in functions - {itself}
     )

@@ -12,6 +12,7 @@ __all__ = ["Alternatives", "Cell", "InPython", "Panel", "Sites"]
 if TYPE_CHECKING:
     from epoch._show.plots.agents import Sites
     from epoch.models import education_network as education_network
+    from epoch.models import lengnick as lengnick
     from epoch.models import nelson_winter as nelson_winter
     from epoch.models import north_south as north_south
     from epoch.models import schumpeter as schumpeter

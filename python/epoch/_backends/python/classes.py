@@ -25,6 +25,7 @@ from epoch._backends.python.timeline import Run, Timeline
 from epoch._backends.python.user_errors import START, reason
 from epoch._base.errors import InputError, shown, whole_number
 from epoch._model import overrides
+from epoch._model.agents import check_links
 from epoch._model.backend import Columns, Footprint, Progress, Recording, Scenario, Table, Work
 from epoch._model.base import Model, look_up
 from epoch._model.fields import MAX_PERIODS, declared
@@ -104,6 +105,7 @@ def _check_class(model: Model) -> None:
     if "periods" not in declared(kind):
         raise InputError(f"{kind.__name__} needs a parameter for its length: `periods: int = 100`.")
     _checked_periods(model)
+    check_links(kind)
     overrides.refuse_misspelt(model)
 
 

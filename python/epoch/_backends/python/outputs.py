@@ -86,11 +86,12 @@ def tables(
     series: Sequence[Column],
     runs: Sequence[Column] = (),
     agents: Sequence[Column] = (),
+    populations: Sequence[Table] = (),
 ) -> dict[str, Table]:
     """A model's tables, unless a name would clash or its declarations name what it lacks."""
     parameters = declared(type(model))
     names = [column.name for column in (*series, *runs)]
-    if not (names or agents):
+    if not (names or agents or populations):
         raise InputError(f"{model.name} has no output: no number, and no array of numbers.")
     for name in [*names, *(column.name for column in agents)]:
         if name in KEYS:
@@ -119,6 +120,11 @@ def tables(
         found.append(Table("agents", meaning, _by_name([*number, *agents]), True, True))
     elif agents and host:
         host.columns.update({c.name: c for c in agents if c.name not in host.columns})
+    for name in (table.name for table in populations):
+        if name in parameters or any(name == table.name for table in found):
+            other = "a parameter" if name in parameters else "another table"
+            raise InputError(f"{model.name} has both a population and {other} {name}. Rename one.")
+    found += populations
     _check_declarations(model, list(found[0].columns))
     _check_described(model, list(own), [name for table in found for name in table.columns])
     for table in found:

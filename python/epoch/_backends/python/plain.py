@@ -9,9 +9,12 @@ import numpy as np
 
 from epoch._backends.python import world
 from epoch._backends.python.outputs import FLAGS, described, is_number
-from epoch._backends.python.state import bound_for, is_public
+from epoch._backends.python.populations import Population, require_own_memory
+from epoch._backends.python.state import bound_for, is_population, is_public
+from epoch._backends.python.stores import new_stores, settle
 from epoch._backends.python.user_errors import UserError
 from epoch._base.errors import shown
+from epoch._model.agents import populations_of
 from epoch._model.backend import Table
 
 Recorder = Callable[[dict[str, Any], int, list[Any]], bool]
@@ -24,6 +27,17 @@ class State:
 
     def __repr__(self) -> str:
         return f"State({', '.join(f'{name}={shown(value)}' for name, value in vars(self).items())})"
+
+
+class _StateWithPopulations(State):
+    def __setattr__(self, name: str, value: Any) -> None:
+        values = vars(self)
+        if is_population(name, values.get(name)):
+            raise UserError(f"state.{name} is a population, which changes by add and remove only")
+        if isinstance(value, np.ndarray) and value.base is not None:
+            stores = (one._store for key, one in values.items() if is_population(key, one))
+            require_own_memory(name, value, stores)
+        values[name] = value
 
 
 def bits(seed: int, replicate: int) -> np.random.PCG64:
@@ -43,14 +57,19 @@ class PlainRun:
         values: Mapping[str, Any] | None = None,
     ) -> None:
         """`model` is the run's own copy. With `values`, it goes on from that state."""
-        self.model, self._series, self._rng, self._state = model, series, rng, State()
+        self.model, self._series, self._rng = model, series, rng
+        kinds = populations_of(type(model))
+        self._state = _StateWithPopulations() if kinds else State()
         #: The rows of the last call of `advance`, also if it raised.
         self.rows = np.zeros((0, 0))
-        vars(self._state).update(values or {"period": 0})
+        empty = {name: Population(store) for name, store in new_stores(kinds).items()}
+        vars(self._state).update(values or {"period": 0, **empty})
+        self._stores = [getattr(self._state, name)._store for name in kinds]
         if values is None and (returned := model.start(self._state, rng)) is not None:
             raise UserError(
                 f"start must set values on state and return nothing, not {shown(returned)}"
             )
+        settle(self._stores)
 
     def change(self, model: Any) -> None:
         world.become(self.model, model)
@@ -61,7 +80,9 @@ class PlainRun:
     def try_step(self, period: int) -> object:
         """One more period, of which nothing is recorded."""
         self._state.period = period
-        return self.model.step(self._state, self._rng)
+        word = self.model.step(self._state, self._rng)
+        settle(self._stores)
+        return word
 
     def advance(self, first: int, count: int) -> object:
         """Run `count` periods, or until `step` returns something, which is passed on."""
@@ -74,6 +95,8 @@ class PlainRun:
             for period in range(first, first + count):
                 values["period"] = period
                 word = step(state, rng)
+                if self._stores:
+                    settle(self._stores)
                 if not record(values, period, cells):
                     self._check(period)
                     cells += [float(values[name]) for name in names]

@@ -28,6 +28,8 @@ _SEEDING = re.compile(r"(?i:seed|random_?state)\w*$|default_rng|Random$|Generato
 class Size(NamedTuple):
     held_bytes: float
     agents: int
+    #: The agents of each population.
+    populations: Mapping[str, int] = {}
 
 
 @dataclass
@@ -58,7 +60,8 @@ class Probe:
     def footprint(self, periods: range, size: Size, recording: Recording) -> Footprint:
         kept = self.tables["series"].columns if recording.outputs is None else recording.outputs
         cells = 2 + len(kept)
-        cells += sum(size.agents * (2 + len(self.tables[t].columns)) for t in recording.tables)
+        for name in recording.tables:
+            cells += size.populations.get(name, size.agents) * (2 + len(self.tables[name].columns))
         # The rows are copied once on their way into columns.
         rows = 1000 + 16.0 * cells * (len(recording.recorded(periods)[0]) + 2)
         return Footprint(periods.start, periods.stop - 1, 3.0 * size.held_bytes, rows)

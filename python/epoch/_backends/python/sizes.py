@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from epoch._backends.python.probe import CALLER, Probe, Size
-from epoch._backends.python.state import bound_for, bytes_of
+from epoch._backends.python.state import bound_for, bytes_of, is_population
 from epoch._model.backend import Scenario
 from epoch._model.base import Model, look_up
 from epoch._model.fields import declared
@@ -15,7 +15,8 @@ _QUICK_SECONDS, _MOST_POINTS = 0.02, 24
 
 def size_of(values: Mapping[str, Any]) -> Size:
     held = sum(map(bytes_of, values.values()))
-    return Size(held, max(map(len, bound_for("agents", values).values()), default=0))
+    populations = {name: len(one) for name, one in values.items() if is_population(name, one)}
+    return Size(held, max(map(len, bound_for("agents", values).values()), default=0), populations)
 
 
 def key_of(*stages: Model) -> frozenset[tuple[str, Any]]:
@@ -42,7 +43,9 @@ def sized(scenario: Scenario[Model], probe: Probe, measure: Callable[..., Size |
 
 
 def largest(*sizes: Size) -> Size:
-    return Size(max(size.held_bytes for size in sizes), max(size.agents for size in sizes))
+    counts = sorted(pair for size in sizes for pair in size.populations.items())
+    held, agents = max(size.held_bytes for size in sizes), max(size.agents for size in sizes)
+    return Size(held, agents, dict(counts))
 
 
 def _is_among(key: frozenset[tuple[str, Any]], measured: Mapping[Any, Size]) -> bool:

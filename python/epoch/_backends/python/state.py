@@ -11,14 +11,17 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from epoch._backends.python import outputs
+from epoch._backends.python.populations import Population
+from epoch._backends.python.stores import table_of
 from epoch._base.errors import shown
+from epoch._model.agents import populations_of
 from epoch._model.backend import Column, Table
 from epoch._model.base import Model
 from epoch.learning import XCS, GeneticAlgorithm
 
 #: A learner is a `GeneticAlgorithm` or an `XCS`, and "learners" a list of any number of them. No
 #: table takes either. Compiled code has a learner's handle, and refuses any other object.
-Form: TypeAlias = Literal["number", "array", "learner", "learners", "object"]
+Form: TypeAlias = Literal["number", "array", "learner", "learners", "population", "object"]
 
 
 class Field(NamedTuple):
@@ -36,7 +39,15 @@ _SHAPES: dict[str, tuple[Form, int]] = {"series": ("number", 0), "agents": ("arr
 
 
 def schema_of(values: Mapping[str, object]) -> StateSchema:
-    return {name: _field(value) for name, value in values.items()}
+    return {
+        name: Field("population", "") if is_population(name, value) else _field(value)
+        for name, value in values.items()
+    }
+
+
+def is_population(name: str, value: object) -> bool:
+    """Under any other name than its own, a population is an object like any other."""
+    return type(value) is Population and value._store.name == name
 
 
 def _form(value: object) -> Form:
@@ -66,6 +77,8 @@ def _field(value: Any) -> Field:
 
 def bytes_of(value: Any) -> int:
     """Roughly what a field's value holds."""
+    if type(value) is Population:
+        return value._store.nbytes
     parts = [value, *value] if _form(value) == "learners" else [value]
     return sum(getattr(part, "nbytes", None) or sys.getsizeof(part) for part in parts)
 
@@ -93,4 +106,5 @@ def tables_of(model: Model, schema: StateSchema) -> dict[str, Table]:
             series.append(Column(name, "", "flag" if dtype == "bool" else "real"))
         elif is_public(name) and (form, ndim) == _SHAPES["agents"]:
             agents.append(Column(name, "", outputs.ARRAY_KINDS[np.dtype(dtype).kind]))
-    return outputs.tables(model, series, (), agents)
+    populations = [table_of(name, kind) for name, kind in populations_of(type(model)).items()]
+    return outputs.tables(model, series, (), agents, populations)

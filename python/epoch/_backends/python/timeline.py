@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epoch._backends.python import outputs, world
 from epoch._backends.python.outputs import ARRAY_KINDS, Bounds, is_ending, own_arrays
 from epoch._backends.python.recorder import Recorder, columns
-from epoch._backends.python.state import bound_for
+from epoch._backends.python.state import bound_for, is_population
 from epoch._backends.python.user_errors import START, UserError, reason, with_source
 from epoch._base.errors import InputError, ModelError, shown
 from epoch._model.backend import Columns, Recording, Table
@@ -110,6 +110,8 @@ class Timeline:
     def _columns(self, table: Table) -> list[NDArray[Any]]:
         """Of a further table, as the run stands."""
         state, known = self._run.values(), own_arrays(table)
+        if is_population(table.name, state.get(table.name)):
+            return list(state[table.name]._store.rows())
         arrays = bound_for("agents", state) if table.name == self._arrays else {}
         for column in (column for column in known if column.name in arrays):
             kind = ARRAY_KINDS[arrays[column.name].dtype.kind]

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from epoch._base.errors import ModelError
 from epoch._base.ownership import is_own_file
 from epoch._base.survey import survey
+from epoch._model.agents import NOBODY
 from epoch._model.base import Model
 
 #: In place of a period, for what happens in `start`.
@@ -39,6 +40,8 @@ def _message(error: BaseException) -> str:
         said = str(error)
     except Exception:
         said = ""
+    if isinstance(error, IndexError) and str(NOBODY) in said:
+        said = "an empty link, epoch.NOBODY, is used as an index. Leave out those that are empty"
     said = said[:_LONGEST_MESSAGE] + "..." * (len(said) > _LONGEST_MESSAGE)
     return said if isinstance(error, UserError) else f"{type(error).__name__}: {said}".rstrip(": ")
 
