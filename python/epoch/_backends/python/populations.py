@@ -275,7 +275,7 @@ class Agents:
             raise AttributeError(name)
         rows, store = _rows(self), self._store
         if name == "index":
-            return _detached(np.arange(rows.start, rows.stop), False)
+            return np.arange(rows.start, rows.stop)
         if name not in store.fields:
             raise _no_field(store, name)
         if store.fields[name].kind == "learner":

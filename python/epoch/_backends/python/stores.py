@@ -4,7 +4,7 @@ A population has room to grow, so that the arrays of its fields outlast an `add`
 when no such array is in use, the room is renewed. Compiled code keeps to the same rule.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,12 @@ def is_cramped(size: int, width: int, capacity: int) -> bool:
 class Store:
     """One population."""
 
-    def __init__(self, name: str, kind: type[Agent], others: dict[str, "Store"]) -> None:
+    def __init__(
+        self, name: str, kind: type[Agent], fields: Iterable[AgentField], others: dict[str, "Store"]
+    ) -> None:
         #: All the populations of the run, with this one.
         self.name, self.kind, self.others = name, kind, others
-        self.fields = {field.name: field for field in fields_of(kind)}
+        self.fields = {field.name: field for field in fields}
         self.width = width_of(self.fields.values())
         #: `settled` is the size at which the step began.
         self.size = self.settled = self.next_id = 0
@@ -155,9 +157,13 @@ class Store:
         self.load(self.columns)
 
 
-def new_stores(kinds: Mapping[str, type[Agent]]) -> dict[str, Store]:
+def new_stores(
+    kinds: Mapping[str, type[Agent]], fields: Mapping[str, Iterable[AgentField]] | None = None
+) -> dict[str, Store]:
+    """`fields` saves working them out again."""
     stores: dict[str, Store] = {}
-    stores |= {name: Store(name, kind, stores) for name, kind in kinds.items()}
+    for name, kind in kinds.items():
+        stores[name] = Store(name, kind, fields[name] if fields else fields_of(kind), stores)
     return stores
 
 

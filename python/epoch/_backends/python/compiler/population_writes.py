@@ -1,0 +1,290 @@
+"""The compiler's pass that checks each write to a population, through an agent or an array.
+
+An array knows its column, if it has one, so the checks follow it into slices and other functions.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils, ir
+from numba.extending import intrinsic, overload
+
+from epoch._backends.python.compiler.learner_type import LEARNER
+from epoch._backends.python.compiler.lines import Lines, expression
+from epoch._backends.python.compiler.population_steps import admit, note_write
+from epoch._backends.python.compiler.population_types import (
+    CELL_TYPES,
+    WORD,
+    AgentType,
+    OfPopulation,
+    PopulationType,
+    column_of,
+    fail_unless,
+    field_type,
+    first_cell,
+)
+from epoch._backends.python.compiler.refusals import refuse
+from epoch._backends.python.compiler.releasing import INNER, inner
+from epoch._backends.python.compiler.state_type import StateType
+
+_NUMBER = types.Integer | types.Float | types.Boolean
+#: The functions and methods that write their last argument's values into their first.
+_STORING = ("fill", "fill_diagonal", "put", "putmask", "place", "copyto", "at", "add_at")
+
+
+@intrinsic
+def column_behind(_: Any, array: Any) -> Any:
+    """0 for an array that is empty, or no field's."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        parts = context.make_array(array)(context, builder, given[0])
+        is_view = builder.and_(
+            cgutils.is_null(builder, parts.meminfo), cgutils.is_not_null(builder, parts.nitems)
+        )
+        return builder.select(is_view, builder.ptrtoint(parts.parent, WORD), WORD(0))
+
+    return types.int64(array), generate if array.mutable else lambda *_: WORD(0)
+
+
+@intrinsic
+def start_of(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, given[0]).data, WORD)
+
+    return types.int64(array), generate
+
+
+@intrinsic
+def _row_at(_: Any, array: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        parts = context.make_array(array)(context, builder, given[0])
+        length, stride = (builder.extract_value(one, 0) for one in (parts.shape, parts.strides))
+        is_back = cgutils.is_neg_int(builder, given[1])
+        row = builder.select(is_back, builder.add(given[1], length), given[1])
+        said = "index is out of bounds"
+        fail_unless(context, builder, builder.icmp_unsigned("<", row, length), IndexError, said)
+        return builder.add(builder.ptrtoint(parts.data, WORD), builder.mul(row, stride))
+
+    return types.int64(array, types.int64), generate
+
+
+@intrinsic
+def _require_own_memory(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        parts = context.make_array(array)(context, builder, given[0])
+        is_own = builder.or_(
+            cgutils.is_not_null(builder, parts.meminfo), cgutils.is_null(builder, parts.parent)
+        )
+        said = "state would keep a view of a population. Keep a copy, as in firms.cash.copy()"
+        fail_unless(context, builder, is_own, ValueError, said)
+        return context.get_dummy_value()
+
+    return types.none(array), generate
+
+
+def _cell_of(name: str) -> Any:
+    """A function that gives the address of an agent's field."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.ptrtoint(first_cell(builder, signature.args[0], given[0], name, WORD), WORD)
+
+    return intrinsic(lambda _, agent: (types.int64(agent), generate))
+
+
+def _column(place: int) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return column_of(builder, given[0], place)
+
+    return intrinsic(lambda _, agent: (types.int64(agent), generate))
+
+
+def _putter(name: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        agent, cell = signature.args
+        pointer = first_cell(builder, agent, given[0], name, context.get_data_type(cell))
+        context.pack_value(builder, cell, given[1], pointer)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda _, agent, value: (types.none(agent, value), generate))
+
+
+def admit_all(column: int, values: Any) -> None:
+    raise NotImplementedError
+
+
+@overload(admit_all, strict=False, jit_options=INNER)
+def _admit_all(column: Any, values: Any) -> Any:
+    def of_array(column: int, values: Any) -> None:
+        if column:
+            for value in values.flat:
+                admit(column, value * 1)
+
+    def of_sequence(column: int, values: Any) -> None:
+        if column:
+            admit_all(column, np.array(values))
+
+    return of_array if isinstance(values, types.Array) else of_sequence
+
+
+@inner
+def _fill(view: Any, value: Any) -> None:
+    flat = view.flat
+    for place in range(view.size):
+        flat[place] = value
+
+
+@inner
+def _fill_vector(view: Any, values: Any) -> None:
+    if len(values) != 1 and len(values) != len(view):
+        raise ValueError("a field is given an array of another length")
+    for place in range(len(view)):
+        view[place] = values[place if len(values) > 1 else 0]
+
+
+@inner
+def _fill_rows(view: Any, values: Any) -> None:
+    table = np.atleast_2d(values)
+    if len(table) != 1 and len(table) != len(view):
+        raise ValueError("a field is given an array of another shape")
+    for row in range(len(view)):
+        _fill_vector(view[row], table[row if len(table) > 1 else 0])
+
+
+@inner
+def _as_array(values: Any) -> Any:
+    return np.array(values)
+
+
+@inner
+def _copy_if_view(values: Any) -> Any:
+    return values.copy() if column_behind(values) else values
+
+
+class PopulationWrites(Lines):
+    def visit(self) -> None:
+        line = self.line
+        if isinstance(line, ir.SetAttr):
+            self.attribute(line)
+        elif isinstance(line, ir.SetItem | ir.StaticSetItem):
+            index = line.index if isinstance(line, ir.SetItem) else line.index_var
+            target, origin = line.target, self.origin(line.target)
+            if getattr(origin, "op", None) == "getattr" and origin.attr == "flat":
+                target, index = origin.value, None
+            self.write(target, line.value, index)
+        elif expression(line) == "inplace_binop":
+            self.change(line.value.lhs)
+        elif expression(line) == "call":
+            self.library_call(line.value)
+
+    def may_be_field(self, variable: Any) -> bool:
+        kind = self.kind(variable)
+        is_array = isinstance(kind, types.Array) and kind.mutable
+        return is_array and kind.dtype in CELL_TYPES.values()
+
+    def write(self, array: Any, value: Any, index: Any = None, is_one_row: bool = False) -> None:
+        """Ahead of a line that stores `value` in the array, or in a part of it."""
+        if not self.may_be_field(array):
+            return
+        column, cell = self.call(column_behind, array), self.kind(array).dtype
+        is_cell = index is not None and isinstance(self.kind(index), types.Integer)
+        if cell == types.int64 and is_cell and self.kind(array).ndim == 1:
+            address, is_one_row = self.call(_row_at, array, self.cast(index, types.int64)), True
+        else:
+            address = self.call(start_of, array)
+        self.call(note_write, column, address, is_one_row)
+        if value is not None and cell != types.float64:
+            self.check(column, value, cell)
+
+    def check(self, column: Any, value: Any, cell: Any) -> None:
+        kind = self.kind(value)
+        if cell == types.boolean == getattr(kind, "dtype", kind):
+            return
+        if isinstance(kind, _NUMBER):
+            wide = types.float64 if isinstance(kind, types.Float) else types.int64
+            self.call(admit, column, self.cast(value, wide))
+        else:
+            self.call(admit_all, column, value)
+
+    def change(self, array: Any) -> None:
+        """For a line that computes the array's new values itself."""
+        self.write(array, None)
+        if self.may_be_field(array) and self.kind(array).dtype == types.int64:
+            self.later.append((admit_all, self.call(column_behind, array), array))
+
+    def library_call(self, call: Any) -> None:
+        called, given = self.kind(call.func), [*call.args, *(one for _, one in call.kws)]
+        origin = self.origin(call.func)
+        name = getattr(origin, "attr", None) or getattr(origin, "name", "")
+        if isinstance(owner := getattr(called, "this", None), types.Array):
+            given = [origin.value, *given] if hasattr(origin, "attr") else []
+        elif not isinstance(called, types.Function) and not isinstance(
+            owner, types.NumPyRandomGeneratorType | types.Function
+        ):
+            return
+        function = getattr(called, "typing_key", None)
+        if isinstance(function, np.ufunc):
+            for target in given[function.nin :]:
+                self.change(target)
+        elif given and self.may_be_field(given[0]) and self.kind(self.line.target) == types.none:
+            is_real = isinstance(getattr(last := self.kind(given[-1]), "dtype", last), types.Float)
+            if name in _STORING and is_real and self.kind(given[0]).dtype != types.float64:
+                self.check(self.call(column_behind, given[0]), given[-1], types.int64)
+            self.change(given[0])
+
+    def attribute(self, line: Any) -> None:
+        owner = self.kind(line.target)
+        if isinstance(owner, StateType):
+            if isinstance(owner.field_dict[line.attr].type, PopulationType):
+                said = f"state.{line.attr} is a population, which changes by add and remove only"
+                refuse(said, line.loc)
+            if self.may_be_field(line.value):
+                self.call(_require_own_memory, line.value)
+        elif isinstance(owner, OfPopulation):
+            if line.attr in ("id", "index"):
+                refuse(f"{owner.plan.name}.{line.attr} is set by epoch", line.loc)
+            kind = field_type(owner, line.attr)
+            (self.assign_array if isinstance(kind, types.Array) else self.assign_one)(line, kind)
+            self.line = ir.Assign(ir.Const(None, line.loc), self.spare(), line.loc)
+
+    def spare(self) -> Any:
+        variable = self.scope.redefine("$stored", self.line.loc)
+        self.state.typemap[variable.name] = types.none
+        return variable
+
+    def assign_one(self, line: Any, cell: Any) -> None:
+        agent, given = line.target, self.kind(line.value)
+        place, field = self.kind(agent).field(line.attr)
+        if not (given == LEARNER if cell == LEARNER else isinstance(given, _NUMBER)):
+            takes = {"learner": "a learner", "link": "a position, such as firm.index"}
+            refuse(f"{field.name} takes {takes.get(field.kind, 'a number')}, not {given}", line.loc)
+        if field.kind == "link" or (cell != types.float64 and given not in (cell, types.boolean)):
+            self.check(column := self.call(_column(place), agent), line.value, cell)
+        if field.kind == "link":
+            self.call(note_write, column, self.call(_cell_of(line.attr), agent), True)
+        self.call(_putter(line.attr), agent, self.cast(line.value, cell))
+
+    def assign_array(self, line: Any, kind: Any) -> None:
+        origin = self.origin(line.value)
+        if getattr(origin, "op", None) == "inplace_binop" and origin.fn is not operator.imatmul:
+            taken = self.origin(origin.lhs)
+            is_same = getattr(taken, "attr", None) == line.attr and taken.value is line.target
+            if is_same and origin.lhs.is_temp:
+                return
+        view = self.assign(ir.Expr.getattr(line.target, line.attr, line.loc), kind)
+        value = line.value
+        if isinstance(self.kind(value), types.List | types.BaseTuple):
+            value = self.call(_as_array, value)
+        given = self.kind(value)
+        is_array = isinstance(given, types.Array) and 0 < given.ndim <= kind.ndim
+        if not isinstance(given.dtype if is_array else given, _NUMBER):
+            refuse(f"{line.attr} takes a number or an array that fits it, not {given}", line.loc)
+        self.write(view, value, is_one_row=isinstance(self.kind(line.target), AgentType))
+        if not is_array:
+            self.call(_fill, view, self.cast(value, kind.dtype))
+            return
+        is_new = getattr(origin, "op", None) in ("binop", "unary")
+        if not is_new and given.dtype == kind.dtype and given.mutable:
+            value = self.call(_copy_if_view, value)
+        self.call(_fill_vector if kind.ndim == 1 else _fill_rows, view, value)
