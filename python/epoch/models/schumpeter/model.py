@@ -8,13 +8,19 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import model_validator
 
+from epoch._model.agents import Agent, population
 from epoch._model.base import Model
 from epoch._model.fields import parameter
 
-#: The columns of `state._firms`, which has a row for each firm that will enter the next market.
-NUMBER, INNOVATOR, PRODUCTIVITY, CAPITAL, PERFORMANCE = range(5)
 TOTALS = ("total_capital", "total_rd", "active_firms", "equivalent_firms")
 EVENTS = ("innovation_draws", "imitation_draws", "entries", "exits")
+
+
+class Firm(Agent):
+    innovator: bool
+    productivity: float
+    capital: float
+    performance: float
 
 
 class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summary"):
@@ -77,17 +83,16 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summa
     entrant_capital: float = parameter(25.0, "mean capital of an entrant", gt=0)
     entrant_capital_sd: float = parameter(7.5, "sd of an entrant's capital", ge=0)
 
+    firms = population(Firm)
+
     def start(self, state: Any, rng: Generator) -> None:
         innovators = int(self.innovator_share * self.n_firms + 0.5 + 1e-9)
-        state._first_capital = self.first_capital()
-        state._first_innovators = max(1, innovators)
-        state._founded = self.n_firms
-        state._firms = np.zeros((self.n_firms, 5))
+        state._first_capital, state._first_innovators = self.first_capital(), max(1, innovators)
         productivity = np.ones(self.n_firms) * self.initial_productivity
         state._latent = productivity.mean()
-        for i, firm in enumerate(state._firms):
-            firm[NUMBER], firm[INNOVATOR] = i, i < innovators
-            firm[PRODUCTIVITY], firm[CAPITAL] = productivity[i], state._first_capital
+        for firm in state.firms.add(self.n_firms):
+            firm.innovator, firm.capital = firm.id < innovators, state._first_capital
+            firm.productivity = productivity[firm.id]
 
     def step(self, state: Any, rng: Generator) -> str | None:
         self.clear_market(state)
@@ -99,26 +104,25 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summa
             self.leave(state)
             self.enter(state, rng)
         state._latent *= math.exp(self.latent_growth)
-        return None if len(state._firms) else "extinct"
+        return None if len(state.firms) > state.exits else "extinct"
 
     def clear_market(self, state: Any) -> None:
-        """The outputs describe the firms as they come to the market."""
-        state.agent = state._firms[:, NUMBER].astype(np.int64)
-        state.innovator = state._firms[:, INNOVATOR] > 0
-        state.productivity = state._firms[:, PRODUCTIVITY].copy()
-        state.capital = state._firms[:, CAPITAL].copy()
-        supply = (state.productivity * state.capital).sum()
+        """The outputs and the table `agents` describe the firms as they come to the market."""
+        firms = state.firms
+        state.agent, state.innovator = firms.id.copy(), firms.innovator.copy()
+        state.productivity, state.capital = firms.productivity.copy(), firms.capital.copy()
+        supply = (firms.productivity * firms.capital).sum()
         state.price = self.demand / supply ** (1 / self.demand_elasticity)
-        state.market_share = state.productivity * state.capital / supply
-        state.total_capital = state.capital.sum()
+        state.market_share = firms.productivity * firms.capital / supply
+        state.total_capital = firms.capital.sum()
         state.markup = state.price * supply / (self.unit_cost * state.total_capital)
-        state.max_productivity = state.productivity.max()
-        state.mean_productivity = state.productivity.mean()
+        state.max_productivity = firms.productivity.max()
+        state.mean_productivity = firms.productivity.mean()
         state.aggregate_productivity = supply / state.total_capital
         state.latent_productivity = state._latent
-        state.active_firms = len(state.capital)
-        state.equivalent_firms = 1 / ((state.capital / state.total_capital) ** 2).sum()
-        innovators_capital = (state.capital * state.innovator).sum()
+        state.active_firms = len(firms)
+        state.equivalent_firms = 1 / ((firms.capital / state.total_capital) ** 2).sum()
+        innovators_capital = (firms.capital * firms.innovator).sum()
         state.capital_share_innovators = innovators_capital / state.total_capital
 
     def earn_profit(self, state: Any) -> None:
@@ -134,51 +138,49 @@ class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summa
     def innovate_and_imitate(self, state: Any, rng: Generator) -> None:
         own = 0.0 if self.technology == "science" else 0.5 if self.technology == "blended" else 1.0
         state.innovation_draws = state.imitation_draws = 0
-        for i, capital in enumerate(state.capital):
+        for firm in state.firms:
             # Drawn whether or not it is used, so that scenarios have common random numbers.
-            best, surprise = state.productivity[i], rng.normal(0, self.innovation_sd)
-            if rng.random() < self.innovation_efficiency * state._innovating[i] * capital:
+            best, surprise = firm.productivity, rng.normal(0, self.innovation_sd)
+            innovating = state._innovating[firm.index]
+            if rng.random() < self.innovation_efficiency * innovating * firm.capital:
                 state.innovation_draws += 1
                 best = max(best, best**own * state._latent ** (1 - own) * math.exp(surprise))
-            if rng.random() < self.imitation_efficiency * state._imitating * capital:
+            if rng.random() < self.imitation_efficiency * state._imitating * firm.capital:
                 state.imitation_draws += 1
                 best = max(best, state.max_productivity)
-            state._firms[i, PRODUCTIVITY] = best
+            firm.productivity = best
 
     def invest(self, state: Any) -> None:
         """A firm grows while its markup is above its target, as far as it can pay for that."""
-        for i, profit_rate in enumerate(state.profit_rate):
-            markup = state.price * state._firms[i, PRODUCTIVITY] / self.unit_cost
-            desired = 1 - self.target_markup(state.market_share[i]) / markup
+        for firm in state.firms:
+            share, profit_rate = state.market_share[firm.index], state.profit_rate[firm.index]
+            markup = state.price * firm.productivity / self.unit_cost
+            desired = 1 - self.target_markup(share) / markup
             affordable = profit_rate + self.bank * max(profit_rate, 0.0)
-            state._firms[i, CAPITAL] *= 1 + max(-self.depreciation, min(desired, affordable))
+            firm.capital *= 1 + max(-self.depreciation, min(desired, affordable))
 
     def leave(self, state: Any) -> None:
-        firms, memory = state._firms, self.performance_memory
-        for i, firm in enumerate(firms):
-            firm[PERFORMANCE] = memory * firm[PERFORMANCE] + (1 - memory) * state.profit_rate[i]
-        large = firms[:, CAPITAL] >= self.exit_capital
-        state._firms = firms[large & (firms[:, PERFORMANCE] >= self.exit_performance)]
-        state.exits = len(firms) - len(state._firms)
+        memory = self.performance_memory
+        for firm in state.firms:
+            latest = state.profit_rate[firm.index]
+            firm.performance = memory * firm.performance + (1 - memory) * latest
+            if firm.capital < self.exit_capital or firm.performance < self.exit_performance:
+                state.firms.remove(firm)
+                state.exits += 1
 
     def enter(self, state: Any, rng: Generator) -> None:
-        for innovator, arrivals in ((1.0, self.innovator_arrivals), (0.0, self.imitator_arrivals)):
-            entrants, count = np.zeros((rng.poisson(arrivals), 5)), 0
-            for _ in range(len(entrants)):
+        for innovator in (True, False):
+            arrivals = self.innovator_arrivals if innovator else self.imitator_arrivals
+            for _ in range(rng.poisson(arrivals)):
                 draw = state._latent * math.exp(rng.normal(0, self.innovation_sd))
                 productivity = draw if innovator else state.max_productivity
                 hurdle = rng.normal(self.entry_barrier, self.entry_error_sd)
                 if state.price * productivity - self.unit_cost > hurdle:
                     capital = rng.normal(self.entrant_capital, self.entrant_capital_sd)
-                    firm = entrants[count]
-                    firm[NUMBER], firm[INNOVATOR] = state._founded + count, innovator
-                    firm[PRODUCTIVITY] = productivity
-                    firm[CAPITAL] = max(capital, self.exit_capital)
-                    count += 1
-            if count:
-                state._firms = np.concatenate((state._firms, entrants[:count]))
-                state._founded += count
-                state.entries += count
+                    firm = state.firms.add(1)[0]
+                    firm.innovator, firm.productivity = innovator, productivity
+                    firm.capital = max(capital, self.exit_capital)
+                    state.entries += 1
 
     def target_markup(self, share: float) -> float:
         """μ(s): a firm with much of the market holds back, so as not to spoil the price."""

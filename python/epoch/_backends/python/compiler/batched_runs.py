@@ -47,6 +47,7 @@ class BatchedRuns:
         # Numba takes long over a generator that it has not seen, so each thread keeps one.
         self.rng = generator(0, 0)
         self._reseeding = reseeding(self.rng, work.seed, int(work.jobs[1][0]))
+        self._memory = kernels.memory()
         self.size = 1
 
     def logs(self, model: Any, jobs: range, simple: bool) -> Iterator[tuple[int, Recorder | None]]:
@@ -59,6 +60,7 @@ class BatchedRuns:
         shape, began = (len(periods), len(self._kernels.series.columns)), time.perf_counter()
         most = _MOST_CELLS // (shape[0] * shape[1] + 1) + 1
         job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
+        shared = self._kernels.stop, self._memory.address if self._memory else 0
         while count := min(jobs.stop - job, most):
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
             seeding = (
@@ -68,7 +70,7 @@ class BatchedRuns:
             try:
                 with _core.HeldLearners(self._kernels.room):
                     run = parameters, kernel.blank(), self.rng, periods.start
-                    word = kernel.advance(*run, rows, done, self._kernels.stop, *seeding)
+                    word = kernel.advance(*run, rows, done, *shared, *seeding)
             except Exception:
                 word = None
             reached, whole = done.tolist()

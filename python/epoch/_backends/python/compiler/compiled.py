@@ -14,15 +14,19 @@ from epoch import _core
 from epoch._backends.python import world
 from epoch._backends.python.compiler import cache
 from epoch._backends.python.compiler.exported import exported, with_learners
+from epoch._backends.python.compiler.population_memory import Header, Memory
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.outputs import numbers_of
 from epoch._backends.python.plain import PlainRun, generator, require_finite
+from epoch._backends.python.populations import Population
 from epoch._backends.python.probe import Probe
 from epoch._backends.python.state import Field, StateSchema
+from epoch._backends.python.stores import MEMORY_SHARE
 from epoch._backends.python.user_errors import START
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint
+from epoch._model.agents import populations_of
 from epoch._model.base import Model, look_up
 from epoch._model.fields import Parameters, declared
 
@@ -42,8 +46,14 @@ class Kernels:
         self.origin, self.series = origin, numbers_of(probe.tables)
         self._probe, self.schema = probe, probe.state
         #: The bytes that the learners of a run may hold.
-        self.room = 0.75 * machine.free_memory()
-        self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
+        self.room = 0.75 * (free := machine.free_memory())
+        kinds = populations_of(type(origin))
+        self._header = Header(kinds, MEMORY_SHARE * free) if kinds else None
+        layouts = self._header.layouts if self._header else {}
+        self._state = {
+            name: layouts.get(name) or _field_type(name, field)
+            for name, field in probe.state.items()
+        }
         self._code = fingerprint(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
@@ -69,6 +79,10 @@ class Kernels:
                     self._probe.state_key = None
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
+
+    def memory(self) -> Memory | None:
+        """For the populations of a run, if the model has any."""
+        return self._header and Memory(self._header)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._probe)
@@ -172,6 +186,7 @@ class CompiledRun:
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(START, model)]
         self._next, self._learners = model._periods().start, _core.HeldLearners(kernels.room)
+        self._memory = kernels.memory()
         self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
             self._call(self._next, self.rows, done)
@@ -188,12 +203,15 @@ class CompiledRun:
     def values(self) -> dict[str, Any]:
         """The learners are all under one private name, and only their size can be read."""
         schema, fields = self._kernels.schema, self._fields().items()
-        others = {name: one for name, one in fields if schema[name].form in ("number", "array")}
+        others = {name: one for name, one in fields if "learner" not in schema[name].form}
         return others | {"_ learners": self._learners}
 
     def _fields(self) -> dict[str, Any]:
         fields = zip(self._kernel.fields, self._exported(), strict=True)
-        return {name: value for name, value in fields if value is not None}
+        return {name: value for name, value in fields if value is not None} | self._populations()
+
+    def _populations(self) -> dict[str, Population]:
+        return self._memory.exported() if self._memory else {}
 
     def _exported(self) -> tuple[Any, ...]:
         return exported(self._kernel.export(self._state))
@@ -214,10 +232,9 @@ class CompiledRun:
 
     def _call(self, first: int, rows: Any, done: Any) -> object:
         run = self._parameters, self._state, self._rng
+        shared = self._kernels.stop, self._memory.address if self._memory else 0
         with self._learners:
-            return self._kernel.advance(
-                *run, first, rows[None], done, self._kernels.stop, *NO_RESEEDING
-            )
+            return self._kernel.advance(*run, first, rows[None], done, *shared, *NO_RESEEDING)
 
     def _traced(self, error: Exception, period: int) -> Exception:
         """The same error from plain Python, which unlike Numba knows the line.
@@ -256,6 +273,7 @@ class CompiledRun:
             **vars(self),
             "_state": self._exported(),
             "_learners": pickling.sealed(self._learners.to_bytes()),
+            "_memory": self._populations(),
             "_kernel": None,
             "_parameters": None,
         }
@@ -264,5 +282,8 @@ class CompiledRun:
         vars(self).update(state)
         self._kernel, self._parameters = self._kernels.prepare(self._model)
         self._state = self._kernel.restore(self._state)
+        if memory := self._kernels.memory():
+            memory.restore(state["_memory"])
+        self._memory = memory
         learners = pickling.unsealed(state["_learners"])
         self._learners = _core.HeldLearners(self._kernels.room, learners)

@@ -44,4 +44,9 @@ def with_learners(
             found[name] = learner(values[name])
         elif field.form == "learners" and name in values:
             found[name] = lists.setdefault(id(values[name]), list(map(learner, values[name])))
+        elif field.form == "population":
+            store = values[name]._store
+            for column, handles in store.values().items():
+                if store.fields[column].kind == "learner":
+                    handles[:] = [learner(handle) if handle else None for handle in handles]
     return found

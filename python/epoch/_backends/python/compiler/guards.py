@@ -17,6 +17,7 @@ from epoch._backends.python.compiler import arithmetic, arrays
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.internals import as_dtype, ir
 from epoch._backends.python.compiler.lines import Lines, expression
+from epoch._backends.python.compiler.population_types import AgentType
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.state_type import StateType
 
@@ -349,7 +350,7 @@ class Guards(Lines):
         elif isinstance(called, types.Function):
             self.library_call(called.typing_key, call, given)
         elif isinstance(called, types.BoundFunction) and not isinstance(
-            called.this, types.BaseNamedTuple
+            called.this, types.BaseNamedTuple | AgentType
         ):
             self.method_call(called.this, self.origin(call.func), call, given)
         else:

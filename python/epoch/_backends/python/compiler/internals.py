@@ -36,7 +36,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.datamodel import default_manager
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError, NumbaWarning, TypingError
-from numba.core.imputils import impl_ret_borrowed
+from numba.core.imputils import RefType, impl_ret_borrowed, iternext_impl
 from numba.core.registry import cpu_target
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
@@ -49,6 +49,7 @@ __all__ = [
     "Conversion",
     "Dispatcher",
     "NumbaError",
+    "RefType",
     "TypingError",
     "analysis",
     "as_dtype",
@@ -58,6 +59,7 @@ __all__ = [
     "distributions",
     "impl_ret_borrowed",
     "ir",
+    "iternext_impl",
     "typed_passes",
     "untyped_passes",
 ]

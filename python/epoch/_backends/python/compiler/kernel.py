@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 
 from epoch import _core
-from epoch._backends.python.compiler import cache, internals
+from epoch._backends.python.compiler import cache, internals, population_methods
 from epoch._backends.python.compiler.cache import cache_folder
 from epoch._backends.python.compiler.draws import GeneratorType
 from epoch._backends.python.compiler.guards import FIELD_USES
@@ -23,12 +23,15 @@ from epoch._backends.python.compiler.internals import NumbaError, config
 from epoch._backends.python.compiler.learner_type import free_learners
 from epoch._backends.python.compiler.learners import MADE
 from epoch._backends.python.compiler.passes import WIDER
+from epoch._backends.python.compiler.population_memory import Layout
+from epoch._backends.python.compiler.population_types import PopulationType
 from epoch._backends.python.compiler.refusals import REFUSED, explained
 from epoch._backends.python.compiler.releasing import ReleasingCompiler, borrowing
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.compiler.state_type import OR_NONE, StateType, field_name
 from epoch._backends.python.compiler.translation import Translator
 from epoch._base.errors import InputError
+from epoch._model.agents import populations_of
 from epoch._model.base import Model
 
 __all__ = ["Kernel", "cache_folder", "kernel"]
@@ -74,7 +77,10 @@ def kernel(
         facts = [code, parameters, state, outputs, _toolchain(), _settings()]
         key = f"epoch_compiled_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
         if key not in _KERNELS:
-            fields = {field_name(name): one for name, one in state.items()}
+            fields = {
+                field_name(name): PopulationType(name, one, key) if type(one) is Layout else one
+                for name, one in state.items()
+            }
             _KERNELS[key] = Kernel(tuple(state), *_build(key, kind, parameters, fields, outputs))
         return _KERNELS[key]
 
@@ -146,13 +152,15 @@ def _compiled(
     )
     rng, flags = GeneratorType(), types.int64[::1]
     borrowed = borrowing(own)
-    translator.lend_members(module.ParametersType, parameters)
+    translator.lend_members(module.ParametersType, parameters, kind)
+    population_methods.lend_methods(translator, populations_of(kind), state)
     methods = {
         f"model_{name}": translator.compiled(getattr(kind, name)) for name in ("start", "step")
     }
     struct = _settled(methods, own, state, outputs)
     vars(module).update(methods, STATE=struct, borrowed=borrowed)
     vars(module).update(MAKES_LEARNERS=bool(MADE), free_learners=free_learners)
+    vars(module).update(population_methods.for_driver(state))
     seeding = map(numba.typeof, NO_RESEEDING)
     signatures = {
         "blank": (),
@@ -164,6 +172,7 @@ def _compiled(
             types.float64[:, :, ::1],
             flags,
             flags,
+            types.int64,
             *seeding,
         ),
         "export": (struct,),
@@ -217,7 +226,7 @@ def _settled(
 
 
 def _driver(
-    key: str, parameters: Mapping[str, Any], state: Iterable[str], outputs: Mapping[str, str]
+    key: str, parameters: Mapping[str, Any], state: Mapping[str, Any], outputs: Mapping[str, str]
 ) -> Any:
     """The module that loops over periods. Stored machine code finds its types there by name."""
     source = _DRIVER.format(
@@ -227,6 +236,7 @@ def _driver(
             f"{' ' * 12}zero += 0.0 * value{' if value == value else 0.0' * (kind == 'missing')}"
             for i, (name, kind) in enumerate(outputs.items())
         ),
+        populations=population_methods.given_to_state(state),
         exported="".join(f"state.{OR_NONE}{name}, " for name in state),
         restored="\n".join(
             f"    state.{OR_NONE}{name} = values[{i}]" for i, name in enumerate(state)

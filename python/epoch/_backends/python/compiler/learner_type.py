@@ -2,7 +2,7 @@
 
 A handle is a plain 64-bit number, with 0 for none, so any field, list or record can hold one. It
 owns nothing: a learner lives until a period ends with no handle to it in `state`. A new kind of
-state that holds handles needs a case in `_keep`.
+state that holds handles needs a case of `keep`, as a population has.
 """
 
 import operator
@@ -168,9 +168,12 @@ def _keep(value: Any) -> Any:
             f"    if state.{OR_NONE}{name} is not None:\n        keep(state.{name})\n"
             for name, kind in value.field_dict.items()
             if isinstance(kind.type, LearnerType | LearnersType)
+            or getattr(kind.type, "has_learners", False)
         ]
         return written("in_state", "value", f"state = value\n{''.join(lines)}", keep=keep)
-    return in_list if isinstance(value, LearnersType) else lambda value: _keep_one(value)
+    if value == LEARNER:
+        return lambda value: _keep_one(value)
+    return in_list if isinstance(value, LearnersType) else None
 
 
 def free_learners(state: Any) -> None:

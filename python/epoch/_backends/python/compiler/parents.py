@@ -43,7 +43,7 @@ def resolve_super(state: Any) -> None:
             holder = cells["__class__"].cell_contents if "__class__" in cells else None
             instance = next((one.target for one in lines if isinstance(one.value, ir.Arg)), None)
         if not (instance and getattr(holder, "__name__", "").startswith(CLASS)):
-            refuse("compiled code has super() only in the methods of the model's class", line.loc)
+            refuse("compiled code has super() only in the methods of a model or an agent", line.loc)
         line.value.value = instance
         line.value.attr = inherited_name(holder.__name__, line.value.attr)  # type: ignore[union-attr]
     for line in [line for line in lines if is_super(line.value) or is_call(line.value)]:

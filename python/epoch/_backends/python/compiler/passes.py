@@ -24,6 +24,7 @@ from epoch._backends.python.compiler.internals import (
 )
 from epoch._backends.python.compiler.learner_type import LearnersType, no_learners
 from epoch._backends.python.compiler.lines import expression
+from epoch._backends.python.compiler.population_writes import PopulationWrites
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.releasing import INNER, ReleasingCompiler, inner
 from epoch._backends.python.compiler.state_type import PRIVATE, StateType, field_name
@@ -258,6 +259,12 @@ def _guards(state: Any) -> None:
     Guards(state).insert()
 
 
+@compiler_pass
+def _population_writes(state: Any) -> None:
+    if PopulationWrites.wanted:
+        PopulationWrites(state).insert()
+
+
 def _rank(kind: Any) -> int:
     return next((rank for rank, general in enumerate(_RANKS) if isinstance(kind, general)), -1)
 
@@ -267,6 +274,7 @@ class _NumbaCodeCompiler(ReleasingCompiler):
         passes.add_pass_after(_no_hidden_generator, untyped_passes.InlineClosureLikes)
         passes.add_pass_after(_super_calls, _no_hidden_generator)
         passes.add_pass_after(_field_names, _super_calls)
+        passes.add_pass_after(_population_writes, typed_passes.NopythonTypeInference)
 
 
 class _PlainCodeCompiler(_NumbaCodeCompiler):

@@ -32,7 +32,9 @@ LEAVES, QUEUE, ID = range(3)
 KINDS = REAL, INTEGER, FLAG, LINK, LEARNER = range(5)
 _KINDS = dict(zip(("real", "integer", "flag", "link", "learner"), KINDS, strict=True))
 
-allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)(("PyMem_RawMalloc", ctypes.pythonapi))
+allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)(
+    ("PyMem_RawMalloc", ctypes.pythonapi)
+)
 free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
@@ -132,7 +134,12 @@ class Memory:
 
 def _words_at(address: int, count: int) -> NDArray[np.int64]:
     # An array type of its own for each length would stay in memory.
-    place = {"data": (int(address), False), "shape": (int(count),), "typestr": np.dtype(np.int64).str, "version": 3}
+    place = {
+        "data": (int(address), False),
+        "shape": (int(count),),
+        "typestr": np.dtype(np.int64).str,
+        "version": 3,
+    }
     return np.asarray(_Words(place))
 
 

@@ -1,15 +1,15 @@
 """A population's methods in compiled code, and what the loop over periods calls for it."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core.errors import TypingError
 from numba.extending import overload, overload_attribute, overload_method
 
 from epoch._backends.python.compiler import population_memory as m
 from epoch._backends.python.compiler import population_steps as steps
+from epoch._backends.python.compiler.internals import TypingError
 from epoch._backends.python.compiler.learner_type import keep, rust, written
 from epoch._backends.python.compiler.population_steps import column_at, words
 from epoch._backends.python.compiler.population_types import (
@@ -19,8 +19,9 @@ from epoch._backends.python.compiler.population_types import (
     PopulationType,
     address_of,
     maker,
+    new_agent_type,
 )
-from epoch._backends.python.compiler.population_writes import start_of
+from epoch._backends.python.compiler.population_writes import PopulationWrites, start_of
 from epoch._backends.python.compiler.releasing import INNER, inner
 from epoch._base.errors import unknown
 
@@ -128,21 +129,35 @@ def _keep_learners(value: Any) -> Any:
     return in_population if isinstance(value, PopulationType) else None
 
 
-def for_driver(populations: Collection[PopulationType]) -> dict[str, Any]:
-    """The driver's names for them. Its model's methods must have been compiled."""
+def lend_methods(translator: Any, kinds: Mapping[str, type], state: Mapping[str, Any]) -> None:
+    """Before a model's methods are compiled: give each population's agents those of their class."""
+    PopulationWrites.wanted = bool(kinds)
+    for name, kind in kinds.items():
+        fields = [field.name for field in state[name].plan.fields]
+        translator.lend_members(new_agent_type(state[name]), fields, kind)
+
+
+def for_driver(state: Mapping[str, Any]) -> dict[str, Any]:
+    """After they have been compiled: the names that the driver needs."""
+    populations = [kind for kind in state.values() if isinstance(kind, PopulationType)]
     removes = any(one.kernel in _REMOVING for one in populations)
+    owns = any(field.owned for one in populations for field in one.plan.fields)
+    calls = ["follow_owners(at)"] * (removes and owns) + ["close_ranks(at)"] * removes
+    known = {name: getattr(steps, name) for name in ("close", "close_ranks", "follow_owners")}
+    settle = written("settle", "at", "; ".join([*calls, "close(at, False)"]), **known)
+    makers = {f"make_population_{one.plan.place}": maker(one) for one in populations}
     return {
         "HAS_POPULATIONS": bool(populations),
-        "REMOVES": removes,
-        "OWNS": removes and any(field.owned for one in populations for field in one.plan.fields),
-        **{f"make_population_{one.plan.place}": maker(one) for one in populations},
-        **{name: getattr(steps, name) for name in ("words", "close", "close_ranks")},
-        "follow_owners": steps.follow_owners,
+        "settle": inner(settle),
+        "close": steps.close,
+        "words": words,
+        **makers,
     }
 
 
-def given_to_state(layouts: Collection[m.Layout]) -> str:
+def given_to_state(state: Mapping[str, Any]) -> str:
     """The driver's line that puts a run's populations on `state`."""
+    layouts = (kind.plan for kind in state.values() if isinstance(kind, PopulationType))
     lines = (
         f"state.{name} = make_population_{place}((words(populations)[{m.POPULATIONS + place}],))"
         for name, place, *_ in layouts

@@ -9,9 +9,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, imputils
-from numba.core.errors import TypingError
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     box,
@@ -26,6 +23,13 @@ from numba.extending import (
 )
 
 from epoch._backends.python.compiler import population_memory as m
+from epoch._backends.python.compiler.internals import (
+    AttributeTemplate,
+    RefType,
+    TypingError,
+    cgutils,
+    iternext_impl,
+)
 from epoch._backends.python.compiler.learner_type import LEARNER
 from epoch._backends.python.compiler.population_memory import Layout
 from epoch._backends.python.compiler.state_type import PRIVATE
@@ -156,7 +160,9 @@ def span(builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
 def first_cell(builder: Any, kind: Any, value: Any, name: str, cell: Any) -> Any:
     """A pointer to a field of the first agent."""
     place, field = kind.field(name)
-    data = builder.inttoptr(load(builder, column_of(builder, value, place), m.DATA), WORD.as_pointer())
+    data = builder.inttoptr(
+        load(builder, column_of(builder, value, place), m.DATA), WORD.as_pointer()
+    )
     offset = builder.mul(span(builder, kind, value)[0], WORD(len(field.default)))
     return builder.bitcast(builder.gep(data, [offset], inbounds=True), cell.as_pointer())
 
@@ -275,7 +281,7 @@ def _loop(context: Any, builder: Any, signature: Any, given: Any) -> Any:
 
 
 @lower_builtin("iternext", _LoopType)
-@imputils.iternext_impl(imputils.RefType.UNTRACKED)
+@iternext_impl(RefType.UNTRACKED)
 def _next(context: Any, builder: Any, signature: Any, given: Any, result: Any) -> None:
     population, stop, counter = cgutils.unpack_tuple(builder, given[0], 3)
     place = builder.load(counter)

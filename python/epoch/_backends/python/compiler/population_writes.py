@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils, ir
 from numba.extending import intrinsic, overload
 
+from epoch._backends.python.compiler import population_memory as m
+from epoch._backends.python.compiler.internals import cgutils, ir
 from epoch._backends.python.compiler.learner_type import LEARNER
 from epoch._backends.python.compiler.lines import Lines, expression
-from epoch._backends.python.compiler.population_steps import admit, note_write
+from epoch._backends.python.compiler.population_steps import admit, note_write, words
 from epoch._backends.python.compiler.population_types import (
     CELL_TYPES,
     WORD,
@@ -31,7 +32,7 @@ from epoch._backends.python.compiler.state_type import StateType
 
 _NUMBER = types.Integer | types.Float | types.Boolean
 #: The functions and methods that write their last argument's values into their first.
-_STORING = ("fill", "fill_diagonal", "put", "putmask", "place", "copyto", "at", "add_at")
+_STORING = ("fill", "fill_diagonal", "put", "putmask", "place", "copyto")
 
 
 @intrinsic
@@ -116,8 +117,10 @@ def admit_all(column: int, values: Any) -> None:
 
 @overload(admit_all, strict=False, jit_options=INNER)
 def _admit_all(column: Any, values: Any) -> Any:
+    is_real = isinstance(getattr(values, "dtype", None), types.Float)
+
     def of_array(column: int, values: Any) -> None:
-        if column:
+        if column and (is_real or words(column)[m.KIND] != m.INTEGER):
             for value in values.flat:
                 admit(column, value * 1)
 
@@ -163,6 +166,9 @@ def _copy_if_view(values: Any) -> Any:
 
 
 class PopulationWrites(Lines):
+    #: Whether the model at hand has populations. Any other is spared the checks.
+    wanted = False
+
     def visit(self) -> None:
         line = self.line
         if isinstance(line, ir.SetAttr):

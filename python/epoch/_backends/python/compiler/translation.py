@@ -21,6 +21,7 @@ from epoch._backends.python.compiler.state_type import field_name
 from epoch._base import bytecode
 from epoch._base.ownership import is_own
 from epoch._base.survey import is_framework
+from epoch._model.agents import populations_of
 from epoch._model.base import Model
 from epoch._model.overrides import function_of
 
@@ -32,10 +33,12 @@ _KEPT_OPTIONS = ("boundscheck", "error_model", "fastmath")
 class Translator:
     def __init__(self, kind: type[Model], module: str) -> None:
         """Numba names machine code by its module, which must differ between any two models."""
-        self._kind, self._module = kind, module
+        self._module = module
         self._done: dict[Any, Any] = {}
-        self._bases = [base for base in kind.__mro__ if base is kind or not is_framework(base)]
-        packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
+        lines = [base for one in (kind, *populations_of(kind).values()) for base in one.__mro__]
+        #: The model's class and its agents', with their parents.
+        self._bases = [b for b in dict.fromkeys(lines) if b is kind or not is_framework(b)]
+        packages = {base.__module__.partition(".")[0] for base in lines}
         self._packages = packages - {"epoch", "pydantic", *sys.stdlib_module_names}
         #: Where the translated code comes from.
         self.files: set[str] = set()
@@ -93,7 +96,7 @@ class Translator:
         if isinstance(value, type) and value in self._bases:
             # For `super()`, and for `Parent.method(self)`.
             module = ModuleType(f"{parents.CLASS}{self._bases.index(value)}")
-            members = _members([base for base in self._bases if base in value.__mro__])
+            members = _members(self._line(value))
             for name in names & members.keys() if depth < 4 else ():
                 member = getattr(members[name], "__func__", members[name])
                 setattr(module, field_name(name), self._value(member, names, depth + 1))
@@ -110,17 +113,20 @@ class Translator:
             return module
         return value
 
-    def lend_members(self, owner: Any, parameters: Collection[str]) -> None:
-        """Let the Numba type `owner` have the class's methods, properties and constants."""
-        for name, member in _members(self._bases).items():
-            if name not in parameters:
+    def _line(self, kind: type) -> list[type]:
+        return [base for base in kind.__mro__ if base in self._bases]
+
+    def lend_members(self, owner: Any, fields: Collection[str], kind: type) -> None:
+        """Let the Numba type `owner` have a class's methods, properties and constants."""
+        for name, member in _members(line := self._line(kind)).items():
+            if name not in fields:
                 self._lend(owner, field_name(name), member)
-        for place, base in enumerate(self._bases):
+        for place, base in enumerate(line):
             functions = filter(None, map(function_of, vars(base).values()))
             used = (bytecode.names(function.__code__) for function in functions)
-            inherited = _members(self._bases[place + 1 :])
+            inherited = _members(line[place + 1 :])
             for name in {n for names in used if "super" in names for n in names} & inherited.keys():
-                known_as = parents.inherited_name(f"{parents.CLASS}{place}", name)
+                known_as = parents.inherited_name(f"{parents.CLASS}{self._bases.index(base)}", name)
                 self._lend(owner, known_as, inherited[name])
 
     def _lend(self, owner: Any, name: str, member: Any) -> None:
