@@ -16,7 +16,7 @@ app = typer.Typer()
 
 #: How a model's source imports a name, and how a user does.
 _PUBLIC = {
-    r"from epoch\._model\.agents import (.*)\n.*\n.* import (.*)": r"from epoch import \1, Model, \2",
+    r"epoch\._model\.agents import (.*)\n.*\n.* import": r"epoch import \1, Model,",
     r"from epoch\._model\.base import Model\n.* import": "from epoch import Model,",
     r"from epoch\._model\.fields import": "from epoch import",
     r"from epoch\._backends\.equations import": "from epoch.models import",

@@ -72,8 +72,9 @@ class Household(Agent):
 
     def other_firm(self, state: Any, rng: Generator) -> int:
         """Any that it does not buy from yet."""
-        while self.buys_from(firm := pick(rng, len(state.firms))):
-            pass
+        firm = pick(rng, len(state.firms))
+        while self.buys_from(firm):
+            firm = pick(rng, len(state.firms))
         return firm
 
     def seek_lower_price(self, model: "Lengnick", state: Any, rng: Generator) -> None:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from epoch._backends.python.compiler import population_memory as m
-from epoch._backends.python.compiler.releasing import inner
+from epoch._backends.python.compiler.releasing import INNER
 from epoch._backends.python.stores import LOST_WRITE
 from epoch._model.agents import NOBODY
 
@@ -25,6 +25,8 @@ binding.add_symbol("epoch_allocate", ctypes.cast(m.allocate, ctypes.c_void_p).va
 binding.add_symbol("epoch_free", ctypes.cast(m.free, ctypes.c_void_p).value)
 _allocate = types.ExternalFunction("epoch_allocate", types.int64(types.int64))
 _free = types.ExternalFunction("epoch_free", types.void(types.int64))
+#: Unlike `njit`, it does not compile a function again for each constant that it is called with.
+_shared = register_jitable(**INNER)
 
 
 @intrinsic
@@ -47,14 +49,15 @@ def column_at(_: Any, population: Any, place: Any) -> Any:
     return types.int64(types.int64, types.int64), generate
 
 
-@inner
+@_shared
 def _make_room(population: int, least: int, most: int) -> bool:
     """Move to a block for at most so many agents. The old one stays until the step ends."""
     own = words(population)
     header = words(own[m.HEADER])
     room = header[m.ROOM]
     for place in range(header[m.N_POPULATIONS]):
-        if (address := header[m.POPULATIONS + place]) != population:
+        address = header[m.POPULATIONS + place]
+        if address != population:
             room -= words(address)[m.SIZE] * words(address)[m.WIDTH]
     capacity = min(most, max(room // own[m.WIDTH], own[m.SPARE] | 8))
     block = _allocate(8 * (1 + capacity * own[m.WIDTH])) if capacity >= least else 0
@@ -72,7 +75,7 @@ def _make_room(population: int, least: int, most: int) -> bool:
     return True
 
 
-@inner
+@_shared
 def add(population: int, count: int) -> Any:
     """It returns the first new position."""
     own = words(population)
@@ -95,13 +98,13 @@ def add(population: int, count: int) -> Any:
     return first
 
 
-@inner
+@_shared
 def _drop_index(link: int) -> None:
     _free(words(link)[m.INDEX])
     words(link)[m.INDEX] = 0
 
 
-@inner
+@_shared
 def close(address: int, is_new_run: bool) -> None:
     """The last thing in a step, or the first in a run."""
     header = words(address)
@@ -119,15 +122,17 @@ def close(address: int, is_new_run: bool) -> None:
                 raise MemoryError("a population does not fit in memory")
         elif own[m.CAPACITY] < 2 * size + own[m.SPARE]:
             _make_room(population, wanted, wanted)
-    while block := header[m.LEFT]:
+    while header[m.LEFT]:
+        block = header[m.LEFT]
         header[m.LEFT] = words(block)[0]
         _free(block)
 
 
-@inner
+@_shared
 def admit(column: int, value: Any) -> None:
     """Check a number that is about to go into a column, if the array is one."""
-    if column and (kind := words(column)[m.KIND]) != m.REAL:
+    kind = words(column)[m.KIND] if column else m.REAL
+    if kind != m.REAL:
         if not (-(2.0**63) <= value <= 2.0**63 and value == np.int64(value)):
             raise ValueError("a field of whole numbers is given another number")
         if kind == m.FLAG and not 0 <= value <= 1:
@@ -137,7 +142,7 @@ def admit(column: int, value: Any) -> None:
                 raise IndexError("a link is given a position at which there is no agent")
 
 
-@inner
+@_shared
 def note_write(column: int, address: int, is_one_row: bool) -> None:
     """For a write at this address, if the array is a column."""
     if not column:
@@ -155,13 +160,14 @@ def note_write(column: int, address: int, is_one_row: bool) -> None:
             _drop_index(column)
 
 
-@inner
+@_shared
 def _enlist(link: int, row: int) -> int:
-    """Put a row on the lists of its targets. It returns the steps that took, or many if it fails."""
+    """Put a row on the lists of its targets. It returns its steps, or many if it fails."""
     own, steps = words(link), 0
     index = words(own[m.INDEX])
     for cell in range(row * own[m.CELLS], (row + 1) * own[m.CELLS]):
-        if (target := words(own[m.DATA])[cell]) == NOBODY:
+        target = words(own[m.DATA])[cell]
+        if target == NOBODY:
             continue
         if not 0 <= target < index[_N_TARGETS] or index[_NEXT_NODE] > index[_LAST_NODE]:
             return 1 << 40
@@ -175,7 +181,7 @@ def _enlist(link: int, row: int) -> int:
     return steps
 
 
-@inner
+@_shared
 def _first_node(link: int, target: int) -> Any:
     """Of the rows that link to a target, or did. The index is renewed when that takes less."""
     own = words(link)
@@ -204,7 +210,7 @@ def _first_node(link: int, target: int) -> Any:
     return words(own[m.INDEX])[_FIRST_NODES + target]
 
 
-@inner
+@_shared
 def linked_to(link: int, target: int, found: int) -> int:
     """It counts the rows that link to the target, and writes them at `found` unless that is 0."""
     own, node, count = words(link), _first_node(link, target), 0
@@ -220,7 +226,7 @@ def linked_to(link: int, target: int, found: int) -> int:
     return count
 
 
-@inner
+@_shared
 def remove(population: int, row: int) -> None:
     own = words(population)
     leaves = words(words(column_at(population, m.LEAVES))[m.DATA])
@@ -230,7 +236,7 @@ def remove(population: int, row: int) -> None:
         own[m.N_LEAVING] += 1
 
 
-@inner
+@_shared
 def follow_owners(address: int) -> None:
     """Remove the agents whose owners leave, and so on. Each that leaves is looked at once."""
     header, is_first, is_done = words(address), True, False
@@ -254,7 +260,7 @@ def follow_owners(address: int) -> None:
         is_first = False
 
 
-@inner
+@_shared
 def close_ranks(address: int) -> None:
     """Move up the agents that stay, and give every link the new position."""
     header = words(address)

@@ -14,17 +14,17 @@ from epoch._backends.python.compiler import population_memory as m
 from epoch._backends.python.compiler.internals import cgutils, ir
 from epoch._backends.python.compiler.learner_type import LEARNER
 from epoch._backends.python.compiler.lines import Lines, expression
-from epoch._backends.python.compiler.population_steps import admit, note_write, words
+from epoch._backends.python.compiler.population_steps import admit, column_at, note_write, words
 from epoch._backends.python.compiler.population_types import (
     CELL_TYPES,
     WORD,
     AgentType,
     OfPopulation,
     PopulationType,
-    column_of,
+    address_of,
     fail_unless,
     field_type,
-    first_cell,
+    load,
 )
 from epoch._backends.python.compiler.refusals import refuse
 from epoch._backends.python.compiler.releasing import INNER, inner
@@ -85,30 +85,25 @@ def _require_own_memory(_: Any, array: Any) -> Any:
     return types.none(array), generate
 
 
-def _cell_of(name: str) -> Any:
-    """A function that gives the address of an agent's field."""
+@intrinsic
+def _cell_at(_: Any, agent: Any, column: Any) -> Any:
+    """The address of an agent's field of one cell."""
 
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.ptrtoint(first_cell(builder, signature.args[0], given[0], name, WORD), WORD)
-
-    return intrinsic(lambda _, agent: (types.int64(agent), generate))
-
-
-def _column(place: int) -> Any:
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        return column_of(builder, given[0], place)
+        offset = builder.mul(builder.extract_value(given[0], 1), WORD(8))
+        return builder.add(load(builder, given[1], m.DATA), offset)
 
-    return intrinsic(lambda _, agent: (types.int64(agent), generate))
+    return types.int64(agent, types.int64), generate
 
 
-def _putter(name: str) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        agent, cell = signature.args
-        pointer = first_cell(builder, agent, given[0], name, context.get_data_type(cell))
-        context.pack_value(builder, cell, given[1], pointer)
+@intrinsic
+def _put(_: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        pointer = builder.inttoptr(given[0], context.get_data_type(value).as_pointer())
+        context.pack_value(builder, value, given[1], pointer)
         return context.get_dummy_value()
 
-    return intrinsic(lambda _, agent, value: (types.none(agent, value), generate))
+    return types.none(types.int64, value), generate
 
 
 def admit_all(column: int, values: Any) -> None:
@@ -265,11 +260,13 @@ class PopulationWrites(Lines):
         if not (given == LEARNER if cell == LEARNER else isinstance(given, _NUMBER)):
             takes = {"learner": "a learner", "link": "a position, such as firm.index"}
             refuse(f"{field.name} takes {takes.get(field.kind, 'a number')}, not {given}", line.loc)
+        column = self.call(column_at, self.call(address_of, agent), place)
+        address = self.call(_cell_at, agent, column)
         if field.kind == "link" or (cell != types.float64 and given not in (cell, types.boolean)):
-            self.check(column := self.call(_column(place), agent), line.value, cell)
+            self.check(column, line.value, cell)
         if field.kind == "link":
-            self.call(note_write, column, self.call(_cell_of(line.attr), agent), True)
-        self.call(_putter(line.attr), agent, self.cast(line.value, cell))
+            self.call(note_write, column, address, True)
+        self.call(_put, address, self.cast(line.value, cell))
 
     def assign_array(self, line: Any, kind: Any) -> None:
         origin = self.origin(line.value)
