@@ -55,6 +55,36 @@ class LearningCobweb(epoch.Model, compiled=True):
             state.minds[rng.integers(self.farmers)] = XCS(2, seed=rng.integers(2**53))
 
 
+class Farm(epoch.Agent):
+    cash: float = 1.0
+    mind: XCS
+    model: int = epoch.link("farms")
+
+
+class FarmingCobweb(epoch.Model, compiled=True):
+    """Farms come and go, and each has an XCS that says whether to plant."""
+
+    periods: int = 40
+    demand: float = epoch.parameter(2, "A in p = A - 1.5q", gt=0)
+    farms = epoch.population(Farm)
+
+    def start(self, state, rng):
+        state.price = 1.0
+
+    def step(self, state, rng):
+        farms, planted = state.farms, 0
+        new = farms.add()[0]
+        new.mind, new.model = XCS(1, seed=rng.integers(2**53)), rng.integers(len(farms))
+        for farm in farms:
+            plants = farm.mind.act((state.price > 0.95 * self.demand,))
+            farm.mind.reward(1000 * plants * state.price, done=False)
+            farm.cash += 0.05 * plants - 0.2
+            planted += plants
+            if farm.cash < 0:
+                farms.remove(farm)
+        state.price = self.demand - 0.03 * planted
+
+
 def cobweb(seed, periods=40, farmers=150, gain=0.3, demand=2.0):
     """The same, as a function."""
     rng = np.random.default_rng(seed)

@@ -28,9 +28,10 @@ FORMS = {
     "class": (own_models.Cobweb(), f"{FILE}:Cobweb"),
     "compiled": (own_models.CompiledCobweb(), f"{FILE}:CompiledCobweb"),
     "learners": (own_models.LearningCobweb(), f"{FILE}:LearningCobweb"),
+    "populations": (own_models.FarmingCobweb(), f"{FILE}:FarmingCobweb"),
     "function": (epoch.from_function(own_models.cobweb), f"{FILE}:cobweb"),
 }
-STEPPED = ["built-in", "class", "compiled", "learners"]
+STEPPED = ["built-in", "class", "compiled", "learners", "populations"]
 
 
 @pytest.fixture(params=FORMS)
@@ -68,9 +69,7 @@ def study(model, **options):
 
 
 def agents_of(model):
-    return {"nelson-winter": ["firms"], "cobweb": ["agents"] * (not model._open_ended)}.get(
-        model.name, ["agents"]
-    )
+    return [table.name for table in model._tables().values() if table.optional][:1]
 
 
 @pytest.mark.slow
@@ -172,6 +171,16 @@ def test_diagnosis_and_effects(model):
     grid = {"demand": [model.demand, 2 * model.demand], "periods": [5, 6]}
     found = epoch.effects(epoch.sweep(model, grid=grid, replicates=3, seed=1), outputs=["price"])
     assert "demand" in str(found)
+
+
+@pytest.mark.slow
+def test_agents_keep_their_learners_as_they_do_in_plain_python():
+    class Plain(own_models.FarmingCobweb, compiled=False):
+        pass
+
+    plain, compiled = (study(m, tables=["farms"]) for m in (Plain(), FORMS["populations"][0]))
+    assert all(plain[table].equals(compiled[table]) for table in plain.tables)
+    assert plain["farms"]["id"].max() == 39
 
 
 def test_a_function_says_that_it_cannot_be_stepped_or_shocked():

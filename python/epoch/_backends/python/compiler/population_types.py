@@ -61,6 +61,13 @@ class OfPopulation(types.Type):
     def key(self) -> Any:
         return self.name, self.plan.name, self.kernel
 
+    def __repr__(self) -> str:
+        """Numba tells one type of `state` from another by this."""
+        return f"{self.name} in {self.kernel}"
+
+    def __str__(self) -> str:
+        return str(self.name)
+
     @property
     def mangling_args(self) -> Any:
         return "_".join(self.key), ()
