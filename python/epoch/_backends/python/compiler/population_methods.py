@@ -144,12 +144,12 @@ def for_driver(state: Mapping[str, Any]) -> dict[str, Any]:
     owns = any(field.owned for one in populations for field in one.plan.fields)
     calls = ["follow_owners(at)"] * (removes and owns) + ["close_ranks(at)"] * removes
     known = {name: getattr(steps, name) for name in ("close", "close_ranks", "follow_owners")}
-    settle = written("settle", "at", "; ".join([*calls, "close(at, False)"]), **known)
+    settle = written("settle", "at", "; ".join([*calls, "close(at)"]), **known)
     makers = {f"make_population_{one.plan.place}": maker(one) for one in populations}
     return {
         "HAS_POPULATIONS": bool(populations),
         "settle": inner(settle),
-        "close": steps.close,
+        "begin": steps.begin,
         "words": words,
         **makers,
     }

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 from epoch._backends.python.compiler import population_memory as m
-from epoch._backends.python.compiler.releasing import INNER
+from epoch._backends.python.compiler.releasing import inner
 from epoch._backends.python.stores import LOST_WRITE
 from epoch._model.agents import NOBODY
 
@@ -25,8 +25,6 @@ binding.add_symbol("epoch_allocate", ctypes.cast(m.allocate, ctypes.c_void_p).va
 binding.add_symbol("epoch_free", ctypes.cast(m.free, ctypes.c_void_p).value)
 _allocate = types.ExternalFunction("epoch_allocate", types.int64(types.int64))
 _free = types.ExternalFunction("epoch_free", types.void(types.int64))
-#: Unlike `njit`, it does not compile a function again for each constant that it is called with.
-_shared = register_jitable(**INNER)
 
 
 @intrinsic
@@ -49,7 +47,7 @@ def column_at(_: Any, population: Any, place: Any) -> Any:
     return types.int64(types.int64, types.int64), generate
 
 
-@_shared
+@inner
 def _make_room(population: int, least: int, most: int) -> bool:
     """Move to a block for at most so many agents. The old one stays until the step ends."""
     own = words(population)
@@ -75,7 +73,7 @@ def _make_room(population: int, least: int, most: int) -> bool:
     return True
 
 
-@_shared
+@inner
 def add(population: int, count: int) -> Any:
     """It returns the first new position."""
     own = words(population)
@@ -98,29 +96,37 @@ def add(population: int, count: int) -> Any:
     return first
 
 
-@_shared
+@inner
 def _drop_index(link: int) -> None:
     _free(words(link)[m.INDEX])
     words(link)[m.INDEX] = 0
 
 
-@_shared
-def close(address: int, is_new_run: bool) -> None:
-    """The last thing in a step, or the first in a run."""
+@inner
+def begin(address: int) -> None:
+    """The first thing in a run, which may follow another in the same memory."""
     header = words(address)
     for place in range(header[m.N_POPULATIONS]):
         population = header[m.POPULATIONS + place]
         own = words(population)
-        if is_new_run:
-            own[m.SIZE] = own[m.NEXT_ID] = own[m.N_LEAVING] = 0
-            for column in range(own[m.N_COLUMNS]):
-                _drop_index(column_at(population, column))
+        own[m.SIZE] = own[m.SETTLED] = own[m.NEXT_ID] = own[m.N_LEAVING] = 0
+        for column in range(own[m.N_COLUMNS]):
+            _drop_index(column_at(population, column))
+        wanted = own[m.SPARE] | 8
+        if own[m.CAPACITY] != wanted and not _make_room(population, wanted, wanted):
+            raise MemoryError("a population does not fit in memory")
+
+
+@inner
+def close(address: int) -> None:
+    """The last thing in a step."""
+    header = words(address)
+    for place in range(header[m.N_POPULATIONS]):
+        population = header[m.POPULATIONS + place]
+        own = words(population)
         own[m.SETTLED] = size = own[m.SIZE]
-        wanted = (3 * size + own[m.SPARE]) | 8
-        if is_new_run and own[m.CAPACITY] != wanted:
-            if not _make_room(population, wanted, wanted):
-                raise MemoryError("a population does not fit in memory")
-        elif own[m.CAPACITY] < 2 * size + own[m.SPARE]:
+        if own[m.CAPACITY] < 2 * size + own[m.SPARE]:
+            wanted = (3 * size + own[m.SPARE]) | 8
             _make_room(population, wanted, wanted)
     while header[m.LEFT]:
         block = header[m.LEFT]
@@ -128,7 +134,7 @@ def close(address: int, is_new_run: bool) -> None:
         _free(block)
 
 
-@_shared
+@inner
 def admit(column: int, value: Any) -> None:
     """Check a number that is about to go into a column, if the array is one."""
     kind = words(column)[m.KIND] if column else m.REAL
@@ -142,7 +148,7 @@ def admit(column: int, value: Any) -> None:
                 raise IndexError("a link is given a position at which there is no agent")
 
 
-@_shared
+@inner
 def note_write(column: int, address: int, is_one_row: bool) -> None:
     """For a write at this address, if the array is a column."""
     if not column:
@@ -160,7 +166,7 @@ def note_write(column: int, address: int, is_one_row: bool) -> None:
             _drop_index(column)
 
 
-@_shared
+@inner
 def _enlist(link: int, row: int) -> int:
     """Put a row on the lists of its targets. It returns its steps, or many if it fails."""
     own, steps = words(link), 0
@@ -181,7 +187,7 @@ def _enlist(link: int, row: int) -> int:
     return steps
 
 
-@_shared
+@inner
 def _first_node(link: int, target: int) -> Any:
     """Of the rows that link to a target, or did. The index is renewed when that takes less."""
     own = words(link)
@@ -210,7 +216,7 @@ def _first_node(link: int, target: int) -> Any:
     return words(own[m.INDEX])[_FIRST_NODES + target]
 
 
-@_shared
+@inner
 def linked_to(link: int, target: int, found: int) -> int:
     """It counts the rows that link to the target, and writes them at `found` unless that is 0."""
     own, node, count = words(link), _first_node(link, target), 0
@@ -226,7 +232,7 @@ def linked_to(link: int, target: int, found: int) -> int:
     return count
 
 
-@_shared
+@inner
 def remove(population: int, row: int) -> None:
     own = words(population)
     leaves = words(words(column_at(population, m.LEAVES))[m.DATA])
@@ -236,7 +242,7 @@ def remove(population: int, row: int) -> None:
         own[m.N_LEAVING] += 1
 
 
-@_shared
+@inner
 def follow_owners(address: int) -> None:
     """Remove the agents whose owners leave, and so on. Each that leaves is looked at once."""
     header, is_first, is_done = words(address), True, False
@@ -260,7 +266,7 @@ def follow_owners(address: int) -> None:
         is_first = False
 
 
-@_shared
+@inner
 def close_ranks(address: int) -> None:
     """Move up the agents that stay, and give every link the new position."""
     header = words(address)
