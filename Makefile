@@ -50,6 +50,7 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/own_models.py
 	$(BIN)/python benches/learners.py
+	$(BIN)/python benches/populations.py
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py
 

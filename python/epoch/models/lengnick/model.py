@@ -20,6 +20,12 @@ def pick(rng: Generator, count: int) -> int:
     return int(rng.random() * count)
 
 
+def shuffle(rng: Generator, order: np.ndarray) -> None:
+    for last in range(len(order) - 1, 0, -1):
+        other = pick(rng, last + 1)
+        order[last], order[other] = order[other], order[last]
+
+
 class Firm(Agent):
     cash: float
     price: float = 1.0
@@ -251,7 +257,7 @@ class Lengnick(
         state.repriced = changes / self.n_firms
 
     def households_search(self, state: Any, rng: Generator) -> None:
-        rng.shuffle(state._order)
+        shuffle(rng, state._order)
         for position in state._order:
             household = state.households[position]
             if rng.random() < self.price_search:
@@ -263,7 +269,7 @@ class Lengnick(
     def trade_and_produce(self, state: Any, rng: Generator) -> None:
         firms, households, slots, unmet = state.firms, state.households, state._slots, 0.0
         for _ in range(DAYS):
-            rng.shuffle(state._order)
+            shuffle(rng, state._order)
             for position in state._order:
                 unmet += households[position].shop(self, firms, slots, rng)
             for firm in firms:
