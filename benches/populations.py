@@ -126,7 +126,8 @@ def main():
     row("a month: its Mesa port, `lengnick`", month_of(lengnick_mesa, months), month(), few)
     plain = month(3, kind=PlainLengnick)
     row("a month: `lengnick` uncompiled, its Mesa port", plain, month_of(lengnick_mesa, 3), few)
-    row("a month: 10,000 households, 1,000", month(MONTHS // 8 + 1, scale=10), month(), few)
+    short = MONTHS // 3
+    row("a month: 10,000 households, 1,000", month(short, scale=10), month(short), few)
     for large in (10,) if SMOKE else (10, 100):
         row(
             f"memory: {1000 * large:,} households, {100 * large:,}",

@@ -95,11 +95,8 @@ class Household(mesa.Agent):
     def shop(self):
         wanted, slots, draw = self.plan, self.model.slots, self.model.draw
         for visit in range(LINKS):
-            if wanted <= (1 - 0.95) * self.plan or self.money <= 0:
-                break
             turn = visit + int(draw() * (LINKS - visit))
-            slots[turn], slots[visit] = slots[visit], slots[turn]
-            firm = self.suppliers[slots[visit]]
+            firm = self.suppliers[slots[turn]]
             asked = min(wanted, self.money / firm.price)
             bought = min(asked, firm.stock)
             cost = min(bought * firm.price, self.money)
@@ -108,7 +105,10 @@ class Household(mesa.Agent):
             firm.cash += cost
             self.money -= cost
             wanted -= bought
-            self.short[slots[visit]] += asked - bought
+            self.short[slots[turn]] += asked - bought
+            if wanted <= (1 - 0.95) * self.plan or self.money <= 0:
+                break
+            slots[turn], slots[visit] = slots[visit], slots[turn]
         return wanted
 
 

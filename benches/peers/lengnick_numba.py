@@ -129,11 +129,8 @@ def run(rng, months, n_households, n_firms):
                 wanted, purse = plan[h], money[h]
                 enough = (1 - 0.95) * wanted
                 for visit in range(LINKS):
-                    if wanted <= enough or purse <= 0:
-                        break
                     turn = visit + pick(rng, LINKS - visit)
                     k = slots[turn]
-                    slots[turn], slots[visit] = slots[visit], k
                     f = suppliers[h, k]
                     asked = min(wanted, purse / price[f])
                     bought = min(asked, stock[f])
@@ -145,6 +142,9 @@ def run(rng, months, n_households, n_firms):
                     wanted -= bought
                     if bought < asked:
                         short[h, k] += asked - bought
+                    if wanted <= enough or purse <= 0:
+                        break
+                    slots[turn], slots[visit] = slots[visit], k
                 money[h] = purse
                 unmet += wanted
             for f in range(n_firms):

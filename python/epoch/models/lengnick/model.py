@@ -136,24 +136,24 @@ class Household(Agent):
 
     def shop(self, model: "Lengnick", firms: Any, slots: np.ndarray, rng: Generator) -> float:
         """One day's round of its suppliers, in a random order. It returns what it still lacks."""
-        wanted = self.planned
+        wanted, money, enough = self.planned, self.money, (1 - model.satisfaction) * self.planned
         for visit in range(SUPPLIERS):
-            if wanted <= (1 - model.satisfaction) * self.planned or self.money <= 0:
-                break
             turn = visit + pick(rng, SUPPLIERS - visit)
             slot = slots[turn]
-            slots[turn], slots[visit] = slots[visit], slot
             firm = firms[self.suppliers[slot]]
-            asked = min(wanted, self.money / firm.price)
+            asked = min(wanted, money / firm.price)
             bought = min(asked, firm.inventory)
-            cost = min(bought * firm.price, self.money)
+            cost = min(bought * firm.price, money)
             firm.demand += asked
             firm.inventory -= bought
             firm.cash += cost
-            self.money -= cost
-            wanted -= bought
+            wanted, money = wanted - bought, money - cost
             if bought < asked:
                 self._shortfalls[slot] += asked - bought
+            if wanted <= enough or money <= 0:
+                break
+            slots[turn], slots[visit] = slots[visit], slot
+        self.money = money
         return wanted
 
 
@@ -258,8 +258,8 @@ class Lengnick(
 
     def households_search(self, state: Any, rng: Generator) -> None:
         shuffle(rng, state._order)
-        for position in state._order:
-            household = state.households[position]
+        for turn in range(self.n_households):
+            household = state.households[state._order[turn]]
             if rng.random() < self.price_search:
                 household.seek_lower_price(self, state, rng)
             household.drop_short_supplier(self, state, rng)

@@ -58,17 +58,52 @@ def start_of(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def _row_at(_: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        parts = context.make_array(array)(context, builder, given[0])
-        length, stride = (builder.extract_value(one, 0) for one in (parts.shape, parts.strides))
-        is_back = cgutils.is_neg_int(builder, given[1])
-        row = builder.select(is_back, builder.add(given[1], length), given[1])
-        said = "index is out of bounds"
-        fail_unless(context, builder, builder.icmp_unsigned("<", row, length), IndexError, said)
-        return builder.add(builder.ptrtoint(parts.data, WORD), builder.mul(row, stride))
+def _from_start(_: Any, vector: Any, place: Any) -> Any:
+    """An index that has been checked, so that LLVM drops Numba's slower tests of it.
 
-    return types.int64(array, types.int64), generate
+    Those add the length to every index, times 0 or 1, and the next link must wait for that.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        parts = context.make_array(vector)(context, builder, given[0])
+        length, found = builder.extract_value(parts.shape, 0), cgutils.alloca_once(builder, WORD)
+        builder.store(given[1], found)
+        usual = builder.block
+        with builder.if_then(builder.icmp_unsigned(">=", given[1], length)):
+            builder.store(back := builder.add(given[1], length), found)
+            is_inside = builder.icmp_unsigned("<", back, length)
+            fail_unless(context, builder, is_inside, IndexError, "index is out of bounds")
+        usual.terminator.set_weights([1, 2000])
+        row = builder.load(found)
+        builder.assume(builder.icmp_signed(">=", row, WORD(0)))
+        builder.assume(builder.icmp_signed("<", row, length))
+        return row
+
+    return types.int64(vector, types.int64), generate
+
+
+@inner
+def _check_cell(column: int, address: int, value: Any) -> None:
+    note_write(column, address, address != 0)
+    admit(column, value)
+
+
+@intrinsic
+def _check_store(typing: Any, vector: Any, place: Any, value: Any) -> Any:
+    """For one cell. The most frequent of all writes costs an ordinary array a single test."""
+    kind = typing.resolve_value_type(_check_cell)
+    signature = typing.resolve_function_type(kind, (types.int64, types.int64, value), {})
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        parts = context.make_array(vector)(context, builder, given[0])
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, parts.meminfo)):
+            column, start = (builder.ptrtoint(one, WORD) for one in (parts.parent, parts.data))
+            offset = builder.mul(given[1], builder.extract_value(parts.strides, 0))
+            check = context.get_function(kind, signature)
+            check(builder, [column, builder.add(start, offset), given[2]])
+        return context.get_dummy_value()
+
+    return types.none(vector, types.int64, value), generate
 
 
 @intrinsic
@@ -170,14 +205,27 @@ class PopulationWrites(Lines):
             self.attribute(line)
         elif isinstance(line, ir.SetItem | ir.StaticSetItem):
             index = line.index if isinstance(line, ir.SetItem) else line.index_var
+            index = self.checked_index(line.target, index)
+            if index and isinstance(line, ir.SetItem):
+                line.index = index
             target, origin = line.target, self.origin(line.target)
             if getattr(origin, "op", None) == "getattr" and origin.attr == "flat":
                 target, index = origin.value, None
             self.write(target, line.value, index)
+        elif expression(line) == "getitem":
+            read = line.value
+            read.index = self.checked_index(read.value, read.index) or read.index
         elif expression(line) == "inplace_binop":
             self.change(line.value.lhs)
         elif expression(line) == "call":
             self.library_call(line.value)
+
+    def checked_index(self, array: Any, index: Any) -> Any:
+        """None unless it is that of one cell in a vector."""
+        is_vector = isinstance(kind := self.kind(array), types.Array) and kind.ndim == 1
+        if is_vector and index and self.kind(index) == types.int64:
+            return self.call(_from_start, array, index)
+        return None
 
     def may_be_field(self, variable: Any) -> bool:
         kind = self.kind(variable)
@@ -185,16 +233,15 @@ class PopulationWrites(Lines):
         return is_array and kind.dtype in CELL_TYPES.values()
 
     def write(self, array: Any, value: Any, index: Any = None, is_one_row: bool = False) -> None:
-        """Ahead of a line that stores `value` in the array, or in a part of it."""
+        """Ahead of a line that stores `value` in the array, at a checked index or anywhere."""
         if not self.may_be_field(array):
             return
-        column, cell = self.call(column_behind, array), self.kind(array).dtype
-        is_cell = index is not None and isinstance(self.kind(index), types.Integer)
-        if cell == types.int64 and is_cell and self.kind(array).ndim == 1:
-            address, is_one_row = self.call(_row_at, array, self.cast(index, types.int64)), True
-        else:
-            address = self.call(start_of, array)
-        self.call(note_write, column, address, is_one_row)
+        cell = self.kind(array).dtype
+        if index and isinstance(self.kind(value), _NUMBER):
+            self.call(_check_store, array, index, self.widened(value))
+            return
+        column = self.call(column_behind, array)
+        self.call(note_write, column, self.call(start_of, array), is_one_row)
         if value is not None and cell != types.float64:
             self.check(column, value, cell)
 
@@ -203,10 +250,13 @@ class PopulationWrites(Lines):
         if cell == types.boolean == getattr(kind, "dtype", kind):
             return
         if isinstance(kind, _NUMBER):
-            wide = types.float64 if isinstance(kind, types.Float) else types.int64
-            self.call(admit, column, self.cast(value, wide))
+            self.call(admit, column, self.widened(value))
         else:
             self.call(admit_all, column, value)
+
+    def widened(self, number: Any) -> Any:
+        is_real = isinstance(self.kind(number), types.Float)
+        return self.cast(number, types.float64 if is_real else types.int64)
 
     def change(self, array: Any) -> None:
         """For a line that computes the array's new values itself."""
