@@ -94,7 +94,7 @@ class Digest:
             own = [Panel(("Output", heading), listed)]
         self._read([cell for panel in own for row in panel.rows.values() for cell in row])
         blocks: list[Rows | str] = []
-        for panel in own:
+        for panel in (panel for panel in own if panel.rows):
             cells = [[label, *map(self._text, row)] for label, row in panel.rows.items()]
             blocks.append([self._headings(panel), *cells])
             text = self._text(panel.remark[1]) if panel.remark else ""

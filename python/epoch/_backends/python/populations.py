@@ -22,14 +22,28 @@ _FROM_EARLIER = (
     "step to step, keep a link or an id"
 )
 _TAKES = {"real": "numbers", "integer": "whole numbers", "flag": "True and False"}
+_WHOLE = (int, np.int64)
 _WRITERS = (np.copyto, np.put, np.putmask, np.place, np.fill_diagonal, np.put_along_axis)
+
+
+def _plainly_fits(store: Store, field: AgentField, value: Any) -> bool:
+    """The usual single values, for which NumPy's tests would take ten times as long."""
+    if field.kind in ("real", "flag"):
+        return isinstance(value, float if field.kind == "real" else bool)
+    if type(value) not in _WHOLE:
+        return False
+    if field.kind == "link":
+        return bool(0 <= value < store.others[field.target].size or value == NOBODY)
+    return bool(NOBODY <= value <= -NOBODY)
 
 
 def _checked(store: Store, field: AgentField, value: Any) -> Any:
     """A number or an array that is about to go into a field."""
-    values, where = np.asarray(value), f"{store.name}.{field.name}"
     if field.name == "id":
-        raise AttributeError(f"{where} is set by epoch")
+        raise AttributeError(f"{store.name}.id is set by epoch")
+    if _plainly_fits(store, field, value):
+        return value
+    values, where = np.asarray(value), f"{store.name}.{field.name}"
     if values.dtype.kind not in "fiub":
         takes = _TAKES.get(field.kind, "positions, such as firm.index")
         raise TypeError(f"{where} takes {takes}, not {shown(value)}")
@@ -155,16 +169,12 @@ class _Member:
         if field.kind == "learner":
             if type(value) not in (XCS, GeneticAlgorithm):
                 raise TypeError(f"{store.name}.{name} takes a learner, not {shown(value)}")
-        elif field.is_array:
+        elif field.kind != "real" or type(value) is not float:
             value = _checked(store, field, value)
-        elif not (
-            isinstance(value, float)
-            if field.kind == "real"
-            else field.kind == "flag" and type(value) is bool
-        ):
-            if (value := _checked(store, field, value)).ndim:
-                raise TypeError(f"one agent's {name} takes one value, not an array")
-            value = value.item()
+            if isinstance(value, np.ndarray) and not field.is_array:
+                if value.ndim:
+                    raise TypeError(f"one agent's {name} takes one value, not an array")
+                value = value.item()
         self._cells[name][self.index] = value
         return None
 
@@ -201,8 +211,12 @@ def _reader(field: AgentField) -> Callable[[_Member], Any]:
             raise LookupError(_FROM_EARLIER) from None
 
     def array(agent: _Member) -> Any:
-        number(agent)
-        return _view(agent._store, name, agent.index)
+        # No field's name has a space. A new view would take longer than most uses of it.
+        view = vars(agent).get(f"{name} view")
+        if view is None or view.source.column is not agent._cells.get(name):
+            number(agent)
+            view = vars(agent)[f"{name} view"] = _view(agent._store, name, agent.index)
+        return view
 
     def learner(agent: _Member) -> Any:
         if (found := number(agent)) is None:
@@ -264,7 +278,7 @@ class Agents:
         return (_agent(store, index) for index in _rows(self))
 
     def __getitem__(self, position: Any) -> Any:
-        if self._span is None and type(position) is int and position in self._store.agents:
+        if self._span is None and type(position) in _WHOLE and position in self._store.agents:
             return self._store.agents[position]
         rows, store = _rows(self), self._store
         name = store.name if self._span is None else f"new {store.name}"
