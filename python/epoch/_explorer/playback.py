@@ -13,6 +13,7 @@ from epoch._base.errors import InputError
 from epoch._experiment.experiment import Experiment
 from epoch._explorer.runs import Runs
 from epoch._model import presentation
+from epoch._model.agents import populations_of
 from epoch._model.backend import Table
 from epoch._model.summary import declaration
 from epoch._records.record import Record
@@ -25,18 +26,18 @@ _MOST_COLOURS = 8
 
 
 def playback(experiment: Experiment, replicate: int, cancel: threading.Event) -> dict[str, Any]:
-    tables = experiment.model._tables().values()
-    table = next((t for t in tables if t.optional and t.each_period), None)
+    known = [t for t in experiment.model._tables().values() if t.optional and t.each_period]
+    tables = known[:1] + [t for t in known[1:] if t.name in populations_of(type(experiment.model))]
     one, note = replace(experiment, replicates=1, first_replicate=replicate), ""
     plan = Plan(one)
-    if table is not None:
-        recording = replace(one.recording, tables=(table.name,))
-        size = Plan(replace(one, recording=recording)).run_bytes[0]
-        every = recording.written_every() * math.ceil(size / _MOST_BYTES)
+    while tables:
+        size = _bytes(one, tables)
+        every = one.recording.written_every() * math.ceil(size / _MOST_BYTES)
         if size <= _MOST_BYTES or _FEWEST_FRAMES * every <= len(one.model._periods()):
-            plan = Plan(replace(one, recording=replace(recording, every=every)))
-        else:
-            table, note = None, "The run has too many agents to show."
+            plan = _plan(one, tables, every)
+            break
+        tables.remove(largest := max(tables, key=lambda table: _bytes(one, [table])))
+        note = f"The run has too many {largest.name if tables else 'agents'} to show."
     (runs := Runs(plan, 1)).extend(1, cancel, lambda _: None)
     record = runs.record
     if (every := plan.experiment.recording.written_every()) > 1:
@@ -48,13 +49,24 @@ def playback(experiment: Experiment, replicate: int, cancel: threading.Event) ->
     if series.is_empty():
         raise InputError(note or "This run has no periods to play.")
     periods = series["period"].to_numpy()
+    first, *others = [a for table in tables if (a := _agents(record, table, periods))] or [None]
     return {
         "replicate": replicate,
         "period": periods,
         "series": {name: floats(series[name]) for name in series.columns[2:]},
-        "agents": table and _agents(record, table, periods),
+        "agents": first,
+        "others": others,
         "note": note,
     }
+
+
+def _plan(run: Experiment, tables: list[Table], every: int | None) -> Plan:
+    names = tuple(table.name for table in tables)
+    return Plan(replace(run, recording=replace(run.recording, tables=names, every=every)))
+
+
+def _bytes(run: Experiment, tables: list[Table]) -> float:
+    return float(_plan(run, tables, run.recording.every).run_bytes[0])
 
 
 def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None:
@@ -71,6 +83,7 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
         return None
     times, places = rows["period"].to_numpy(), rows["#place"].to_numpy()
     found = {
+        "table": table.name,
         "identity": identity,
         "starts": np.searchsorted(times, periods, "left"),
         "stops": np.searchsorted(times, periods, "right"),
@@ -82,7 +95,7 @@ def _agents(record: Record, table: Table, periods: Any) -> dict[str, Any] | None
         **_groups(rows, table),
     }
     own = presentation.member(type(record.model), "picture", "sites")
-    if own and (sites := own(record.model)):
+    if own and (sites := own(record.model)) and places.max() < len(sites.places):
         ends = sites.places[sites.links].reshape(-1, 4).T
         links = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
         found["map"] = {"x": sites.places[places, 0], "y": sites.places[places, 1]}
@@ -97,7 +110,8 @@ def _first_shown(record: Record, table: Table, names: list[str]) -> str:
     measures = [n for n in names if n not in ("x", "y")] or names
     reals = [name for name in measures if table.columns[name].kind == "real"]
     shares = [name for name in reals if "share" in name]
-    return str(declaration(record.model, "PLAYED") or (shares or reals or measures[::-1])[0])
+    played = declaration(record.model, "PLAYED")
+    return str(played if played in names else (shares or reals or measures[::-1])[0])
 
 
 def _groups(rows: pl.DataFrame, table: Table) -> dict[str, Any]:

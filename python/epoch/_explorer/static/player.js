@@ -127,8 +127,12 @@ export class Player {
     time.max = run.period.length - 1;
     if (atTheEnd) time.value = time.max;
     time.disabled = $("play").disabled = false;
-    const names = Object.keys(run.agents?.columns ?? {});
-    const chosen = names.includes(column.value) ? column.value : run.agents?.first;
+    // With several populations, each choice starts with its table's name.
+    const named = (agents, name) => (run.others.length ? `${agents.table}: ${name}` : name);
+    const choices = (agents) => Object.keys(agents?.columns ?? {}).map((name) => [named(agents, name), [agents, name]]);
+    this.choices = new Map([run.agents, ...run.others].flatMap(choices));
+    const names = [...this.choices.keys()];
+    const chosen = names.includes(column.value) ? column.value : run.agents && named(run.agents, run.agents.first);
     column.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
     $("showing").hidden = !names.length;
     this.openAgents();
@@ -138,7 +142,7 @@ export class Player {
     if (!this.run) return;
     this.agents?.plot.remove();
     $("agents-key").replaceChildren();
-    this.agents = this.run.agents && new Agents(this.run.agents, $("column").value);
+    this.agents = this.run.agents && new Agents(...this.choices.get($("column").value));
     this.show();
   }
 

@@ -158,7 +158,11 @@ class Household(Agent):
 
 
 class Lengnick(
-    Model, compiled=find_spec("numba") is not None, statistic="mean", summary=".summary"
+    Model,
+    compiled=find_spec("numba") is not None,
+    statistic="mean",
+    time="month",
+    summary=".summary",
 ):
     """Households and firms trade goods and labour, and booms and slumps come of that alone.
 
@@ -208,14 +212,14 @@ class Lengnick(
     firms = population(Firm)
     households = population(Household)
 
-    vacancies = output("posted at the start of the month")
-    repriced = output("the share of firms that changed their price")
-    unsatisfied = output("the share of planned purchases that were not made")
-    unemployment = output("the share of households without work")
-    mean_price = output("the plain mean over firms")
-    mean_wage = output("the plain mean of the firms' posted wages")
-    money = output("all that households and firms hold")
-    output = output("goods made in the month")
+    vacancies = output("vacancies; those posted at the start of the month")
+    repriced = output("share of firms that change their price")
+    unsatisfied = output("unsatisfied demand: the share of planned purchases that are not made")
+    unemployment = output("unemployment: the share of households without work")
+    mean_price = output("price level: the plain mean over firms")
+    mean_wage = output("wage: the plain mean of those that firms post")
+    money = output("money: all that households and firms hold")
+    output = output("output: the goods made in the month")
 
     def start(self, state: Any, rng: Generator) -> None:
         firms = state.firms
