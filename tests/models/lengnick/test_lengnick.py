@@ -1,8 +1,10 @@
 """Its accounts, what can be worked out by hand, and the findings of an independent prototype."""
 
 import hashlib
+import json
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -67,7 +69,8 @@ def test_a_band_that_is_upside_down_is_refused():
 def test_a_seed_keeps_its_numbers(small):
     """To nine digits, as the last bits of a power depend on the system."""
     cells = [f"{x:.9g}" for column in small["series"].drop("unsatisfied") for x in column]
-    assert hashlib.sha256(repr(cells).encode()).hexdigest()[:16] == "GOLDEN"
+    golden = json.loads((Path(__file__).parents[2] / "golden_python.json").read_text())
+    assert hashlib.sha256(repr(cells).encode()).hexdigest()[:16] == golden["lengnick"]
 
 
 def test_the_printed_source_is_public_and_runs_without_numba(small, tmp_path, monkeypatch):
@@ -120,3 +123,38 @@ def test_one_short_run_has_both_curves():
     assert -0.9 < found["Beveridge"] < -0.8
     assert -0.45 < found["Phillips"] < -0.2
     assert found["money"] < 1e-12
+
+
+#: The least and the most of a prototype's six runs, give or take half of their last digit.
+PROTOTYPE = {
+    "most unemployment": (4.45, 4.85),
+    "median unsatisfied": (0.0145, 0.0185),
+    "high unsatisfied": (0.155, 0.165),
+    "fewest vacancies": (26, 28),
+    "most vacancies": (92, 96),
+    "Beveridge": (-0.875, -0.855),
+    "Phillips": (-0.325, -0.305),
+    "median repriced": (3, 4),
+    "mean repriced": (6.95, 7.05),
+    "skewness of repriced": (0.95, 1.05),
+    "years of a cycle": (17.5, 18.5),
+    "prices a year before": (-0.965, -0.955),
+    "prices at once": (-0.875, -0.865),
+    "prices two years on": (-0.375, -0.365),
+    "skewness of size": (1.265, 1.445),
+}
+
+
+@pytest.mark.long
+def test_six_long_runs_overlap_those_of_the_prototype():
+    runs = []
+    for replicate in range(6):
+        economy = epoch.Lengnick(periods=7000)
+        result = epoch.Simulation(economy, seed=1, replicate=replicate, tables=["firms"]).run()
+        sizes = result["firms"].filter(pl.col("period") > 1000)["demand"].to_numpy()
+        runs.append(findings(result.series[1000:]) | {"skewness of size": skewness(sizes)})
+    found = pl.DataFrame(runs)
+    assert 0.902 < found["mean unemployment"].mean() < 0.932
+    assert found["money"].max() < 2e-14
+    for name, (low, high) in PROTOTYPE.items():
+        assert found[name].min() <= high and found[name].max() >= low, name

@@ -1,6 +1,7 @@
 """A run of a model class that Numba has compiled."""
 
 import gc
+import copy
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -231,7 +232,7 @@ class CompiledRun:
         return {name: value for name, value in fields if value is not None} | self._populations()
 
     def _populations(self) -> dict[str, Population]:
-        return self._memory.exported() if self._memory else {}
+        return self._memory.populations() if self._memory else {}
 
     def _exported(self) -> tuple[Any, ...]:
         return exported(self._kernel.export(self._state))
@@ -270,7 +271,8 @@ class CompiledRun:
                 while again._next < until and not self._kernels.stop[0]:
                     again.advance(again._next, min(until - again._next, 16_384))
                 again.change(model)
-            values = with_learners(again._fields(), self._kernels.schema, again._learners)
+            fields = again._fields() | copy.deepcopy(again._populations())
+            values = with_learners(fields, self._kernels.schema, again._learners)
         try:
             # Where compiled code divides by zero, NumPy would only warn.
             with np.errstate(

@@ -89,6 +89,9 @@ class Memory:
     def __init__(self, header: Header) -> None:
         self._header, self._words = header, header.words.copy()
         self.address = self._words.ctypes.data
+        #: The populations as Python sees them, and the block that each was last seen in.
+        self._shown: dict[str, Population] = {}
+        self._blocks: dict[str, tuple[int, int]] = {}
         self._words[header.addresses] = self.address + 8 * self._words[header.addresses]
         # A thread may still be running when Python exits.
         weakref.finalize(self, _release, self._words, header.blocks).atexit = False
@@ -96,26 +99,32 @@ class Memory:
     def _column(self, name: str, place: int) -> NDArray[np.int64]:
         return self._words[self._header.starts[name] + COLUMNS + COLUMN_WORDS * place :]
 
-    def _values(self, name: str) -> dict[str, NDArray[Any]]:
-        """Views of a population's fields. A learner is its handle."""
-        size, found = self._words[self._header.starts[name] + SIZE], {}
+    def _views(self, name: str) -> dict[str, NDArray[Any]]:
+        """Of a population's columns, with their spare room. A learner is its handle."""
+        rows, found = self._words[self._header.starts[name] + CAPACITY], {}
         for place, field in enumerate(self._header.layouts[name].fields, ID):
-            values = _words_at(self._column(name, place)[DATA], size * len(field.default))
+            values = _words_at(self._column(name, place)[DATA], rows * len(field.default))
             values = values.view(np.float64) if field.kind == "real" else values
             values = values.view(np.bool_)[::8] if field.kind == "flag" else values
             found[field.name] = values.reshape(-1, len(field.default)) if field.is_array else values
         return found
 
-    def exported(self) -> dict[str, Population]:
-        """A copy in plain Python, between two steps."""
-        fields = {name: layout.fields for name, layout in self._header.layouts.items()}
-        stores = new_stores(self._header.kinds, fields)
-        for name, store in stores.items():
-            own = self._words[self._header.starts[name] :][:COLUMNS].tolist()
+    def populations(self) -> dict[str, Population]:
+        """Between two steps, to read before the next. A deep copy can go on in plain Python."""
+        if not self._shown:
+            fields = {name: layout.fields for name, layout in self._header.layouts.items()}
+            stores = new_stores(self._header.kinds, fields)
+            self._shown = {name: Population(store) for name, store in stores.items()}
+        for name, population in self._shown.items():
+            store, own = (
+                population._store,
+                self._words[self._header.starts[name] :][:COLUMNS].tolist(),
+            )
             store.size, store.settled, store.next_id = own[SIZE], own[SIZE], own[NEXT_ID]
-            store.capacity = own[CAPACITY]
-            store.load(self._values(name))
-        return {name: Population(store) for name, store in stores.items()}
+            if self._blocks.get(name) != (block := (own[BLOCK], own[CAPACITY])):
+                store.capacity, store.columns = own[CAPACITY], self._views(name)
+                self._blocks[name] = block
+        return self._shown
 
     def restore(self, populations: Mapping[str, Population]) -> None:
         for name, population in populations.items():
@@ -128,8 +137,8 @@ class Memory:
                 column[DATA], column[END] = data, data + 8 * store.capacity * column[CELLS]
                 _words_at(data, store.size * column[CELLS])[:] = 0
                 data = column[END]
-            for field, values in self._values(name).items():
-                values[...] = store.columns[field][: store.size]
+            for field, values in self._views(name).items():
+                values[: store.size] = store.columns[field][: store.size]
 
 
 def _words_at(address: int, count: int) -> NDArray[np.int64]:
