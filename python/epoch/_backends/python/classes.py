@@ -213,7 +213,8 @@ def _compiled_runs(work: Work[Model], kernels: Kernels, batch: Batch) -> list[Re
                 logs[job] = log or _whole_run(work, job, begin, LONGEST_STRIDE, tick)
                 batch.add(logs[job])
 
-    _in_threads(serve, min(work.threads, len(work.jobs[0])), kernels, batch.tick)
+    kernels.runs_at_once = min(work.threads, len(work.jobs[0]))
+    _in_threads(serve, kernels.runs_at_once, kernels, batch.tick)
     return [logs[job] for job in sorted(logs)]
 
 

@@ -22,6 +22,7 @@ _FROM_EARLIER = (
     "step to step, keep a link or an id"
 )
 _TAKES = {"real": "numbers", "integer": "whole numbers", "flag": "True and False"}
+_KEPT_AGENTS = 100_000
 _WHOLE = (int, np.int64)
 _WRITERS = (np.copyto, np.put, np.putmask, np.place, np.fill_diagonal, np.put_along_axis)
 
@@ -233,14 +234,15 @@ def _member_class(kind: type[Agent], fields: tuple[AgentField, ...]) -> type:
 
 
 def _agent(store: Store, index: int, is_current: bool = True) -> Any:
-    if is_current and (known := store.agents.get(index)) is not None:
-        return known
+    known = store.agents if index < _KEPT_AGENTS else store.in_use
+    if is_current and (found := known.get(index)) is not None:
+        return found
     # Any agent has the class, which takes longer to look up.
     other = next(iter(store.agents.values()), None)
     kind = _member_class(store.kind, (*store.fields.values(),)) if other is None else type(other)
     agent: Any = object.__new__(kind)
     vars(agent).update(_store=store, _cells=store.cells if is_current else {}, index=index)
-    return store.agents.setdefault(index, agent) if is_current else agent
+    return known.setdefault(index, agent) if is_current else agent
 
 
 def _position(name: str, size: int, value: Any) -> int:

@@ -4,8 +4,9 @@ A population has room to grow, so that the arrays of its fields outlast an `add`
 when no such array is in use, the room is renewed. Compiled code keeps to the same rule.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, MutableMapping
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,8 +55,10 @@ class Store:
         self.columns: dict[str, NDArray[Any]] = {}
         #: What agents read and write. It is emptied once their positions have changed.
         self.cells: dict[str, Any] = {}
-        #: One object for each agent, so that `is` works.
+        #: One object for each agent, so that `is` works. It takes far more room than its fields,
+        #: so those of a large population are kept only while they are in use.
         self.agents: dict[int, Any] = {}
+        self.in_use: MutableMapping[int, Any] = WeakValueDictionary()
         #: The arrays that `add` has left behind in this step, each with a copy.
         self._left: list[tuple[NDArray[Any], bytes]] = []
         self.capacity = capacity_for(0, self.width)
@@ -129,6 +132,7 @@ class Store:
             self.cells.clear()
             self.size -= len(self.leaving)
             self.leaving, self.cells, self.agents = set(), {}, {}
+            self.in_use.clear()
             for name, values in kept.items():
                 self.columns[name][: self.size] = values
             self._show_cells()
@@ -150,10 +154,10 @@ class Store:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "columns": self.values(), "cells": {}, "agents": {}}
+        return {**vars(self), "columns": self.values(), "cells": {}, "agents": {}, "in_use": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, in_use=WeakValueDictionary())
         self.load(self.columns)
 
 

@@ -60,7 +60,6 @@ class BatchedRuns:
         shape, began = (len(periods), len(self._kernels.series.columns)), time.perf_counter()
         most = _MOST_CELLS // (shape[0] * shape[1] + 1) + 1
         job, done, bounds = jobs.start, np.zeros(2, np.int64), Bounds(model, self._kernels.series)
-        shared = self._kernels.stop, self._memory.address if self._memory else 0
         while count := min(jobs.stop - job, most):
             replicate, rows = int(work.jobs[1][job]), np.empty((count, *shape))
             seeding = (
@@ -68,11 +67,13 @@ class BatchedRuns:
                 _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
             )
             try:
+                shared = self._kernels.stop, self._memory.address if self._memory else 0
                 with _core.HeldLearners(self._kernels.room):
                     run = parameters, kernel.blank(), self.rng, periods.start
                     word = kernel.advance(*run, rows, done, *shared, *seeding)
             except Exception:
-                word = None
+                # The run may have filled its memory, and is about to be repeated.
+                word, self._memory = None, self._kernels.memory()
             reached, whole = done.tolist()
             rows[whole : whole + 1, reached:] = np.nan
             if bounds.any and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():

@@ -35,6 +35,9 @@ from epoch._model.fields import Parameters, declared
 if TYPE_CHECKING:
     from epoch._backends.python.compiler.kernel import Kernel
 
+#: With more, repeating a run that has filled the memory would take minutes, and fill it again.
+_MANY_AGENTS = 1_000_000
+
 
 class Kernels:
     """The machine code for the points and shocks of an experiment. Most need just one kernel."""
@@ -51,6 +54,8 @@ class Kernels:
         self.room = 0.75 * (free := machine.free_memory())
         kinds = populations_of(type(origin))
         self._header = Header(kinds, MEMORY_SHARE * free) if kinds else None
+        #: So many share the room for populations.
+        self.runs_at_once = 1
         layouts = self._header.layouts if self._header else {}
         with _collecting_nothing():
             self._state = {
@@ -86,7 +91,7 @@ class Kernels:
 
     def memory(self) -> Memory | None:
         """For the populations of a run, if the model has any."""
-        return self._header and Memory(self._header)
+        return self._header and Memory(self._header, self.runs_at_once)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._probe)
@@ -262,6 +267,8 @@ class CompiledRun:
 
         The run is repeated up to the period, which then runs without Numba.
         """
+        if isinstance(error, MemoryError) and self._memory and self._memory.agents > _MANY_AGENTS:
+            return error
         rng, (seeding, stages) = generator(0, 0), self._history
         rng.bit_generator.state = seeding
         values = None

@@ -86,8 +86,9 @@ class Header:
 class Memory:
     """One run's, or that of several runs in turn."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, runs_at_once: int) -> None:
         self._header, self._words = header, header.words.copy()
+        self._words[ROOM] //= runs_at_once
         self.address = self._words.ctypes.data
         #: The populations as Python sees them, and the block that each was last seen in.
         self._shown: dict[str, Population] = {}
@@ -95,6 +96,10 @@ class Memory:
         self._words[header.addresses] = self.address + 8 * self._words[header.addresses]
         # A thread may still be running when Python exits.
         weakref.finalize(self, _release, self._words, header.blocks).atexit = False
+
+    @property
+    def agents(self) -> int:
+        return sum(int(self._words[start + SIZE]) for start in self._header.starts.values())
 
     def _column(self, name: str, place: int) -> NDArray[np.int64]:
         return self._words[self._header.starts[name] + COLUMNS + COLUMN_WORDS * place :]

@@ -39,12 +39,16 @@ def _add(population: Any, count: Any = 1) -> Any:
     if not isinstance(count, int | types.Omitted | types.Integer | types.Float | types.Boolean):
         raise TypingError("add takes a whole number of agents")
     made = maker(AgentsType(f"new {population.name}", population.plan, population.kernel))
+    said = f"the {population.name} that are added do not fit in memory"
 
     def add(population: Any, count: Any = 1) -> Any:
-        whole = np.int64(count)
-        if whole != count:
+        if not (count >= 0 and count % 1 == 0):
             raise ValueError("add takes a whole number of agents, from 0")
-        return made((address_of(population), steps.add(address_of(population), whole), whole))
+        whole = np.int64(count) if count < 1e18 else -1
+        first = steps.add(address_of(population), whole) if whole >= 0 else -1
+        if first < 0:
+            raise MemoryError(said)
+        return made((address_of(population), first, whole))
 
     return add
 

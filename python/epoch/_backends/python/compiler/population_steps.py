@@ -75,14 +75,12 @@ def _make_room(population: int, least: int, most: int) -> bool:
 
 @inner
 def add(population: int, count: int) -> Any:
-    """It returns the first new position."""
+    """It returns the first new position, or -1 if they do not fit in memory."""
     own = words(population)
     first = own[m.SIZE]
-    size = first + min(count, 1 << 60)
-    if count < 0:
-        raise ValueError("add takes a whole number of agents, from 0")
+    size = first + count
     if size > own[m.CAPACITY] and not _make_room(population, size, (3 * size + own[m.SPARE]) | 8):
-        raise MemoryError("the agents that are added do not fit in memory")
+        return -1
     for place in range(own[m.N_COLUMNS]):
         column = words(column_at(population, place))
         data, cells = words(column[m.DATA]), column[m.CELLS]
