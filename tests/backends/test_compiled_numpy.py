@@ -100,7 +100,9 @@ def test_shuffling_and_sorting():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_sums_and_means():
     values = np.random.default_rng(1).normal(size=60_000)
-    sizes = [*range(140), 255, 256, 257, 1000, 8191, 8200, 30_000]
+    # Before 2.3, NumPy adds a longer vector in stretches of 8,192.
+    longer = [8200, 30_000] if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else []
+    sizes = [*range(140), 255, 256, 257, 1000, 8191, *longer]
     body = "return a.sum(), np.mean(a[::2]), a[::-1].sum(), a.mean(axis=0), float(len(a) > 5)"
     assert agree(body, a=[values[:size] for size in sizes]) == 1
     shapes = itertools.product([0, 1, 3, 150], [1, 2, 140], [1, 20])
@@ -108,6 +110,17 @@ def test_sums_and_means():
     body = """flat = a[:, :, 0]
     return a.mean(axis), np.mean(a.T, axis=axis), flat.mean(axis=-1), (flat > 0).mean(axis=0)"""
     assert agree(body, a=blocks, axis=[0, 1, 2, -1, 3]) == 0.8
+
+
+def test_extremes():
+    values = [[2.0, 5, 5, -1, -1], [np.nan, 1], [1, np.inf, np.nan, 9, np.nan], [-np.inf], []]
+    body = "return a.max(), np.min(a), a.argmax(), np.argmin(a[::-1]), np.argsort(a).max()"
+    assert agree(body, a=list(map(np.array, values))) == 0.8
+
+
+def test_numba_still_serves_other_code_with_what_it_compiled_for_a_model():
+    both("return np.cumprod(a)", a=np.ones(2, np.int16))
+    assert njit(lambda a: np.cumprod(a))(np.array([2, 3], np.int16)).tolist() == [2, 6]
 
 
 def test_add_at():

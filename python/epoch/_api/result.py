@@ -1,12 +1,13 @@
 """What users get from an experiment."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-
+from epoch._base.deferred import pl
 from epoch._base.errors import warn
 from epoch._experiment.experiment import Shock
 from epoch._model.backend import Window
@@ -117,7 +118,7 @@ class Result:
         warn(notes)
         return found
 
-    def plot(self, *outputs: str, **options: Any) -> "Figure":
+    def plot(self, *outputs: str, **options: Any) -> Figure:
         """Draw the result: the model's own picture, or the given outputs.
 
         `x` is a swept parameter, the model's time, `"period"`, or another output to draw them
@@ -178,7 +179,7 @@ class Result:
 
     def to_latex(
         self,
-        path: "FilePath | None" = None,
+        path: FilePath | None = None,
         *,
         caption: str | None = None,
         label: str | None = None,
@@ -216,7 +217,7 @@ class Result:
         return result_fragment(self._record) if self._record.run_count else None
 
 
-def load(path: "FilePath") -> Result:
+def load(path: FilePath) -> Result:
     """Read a result: a folder, or a `.parquet` or `.csv` file that epoch wrote.
 
     A large folder stays on disk until a table is asked for; see `Result.scan`. An unfinished or

@@ -52,7 +52,8 @@ class Model(Checked):
     Numba compiles both methods. The keywords `summary=` and `picture=` give it a screen and a
     figure of its own, `statistic="mean"` makes analyses average a run where they would take its
     last period, `first_period=0` numbers its periods from 0, and `time="month"` or a `Time` says
-    what they stand for. Subclasses inherit all of these.
+    what they stand for. `lesson=` gives the explorer a question, its first plots and things to try.
+    Subclasses inherit all of these.
 
     For several kinds of agents, with links, entry and exit, see `population`.
     """
@@ -87,13 +88,14 @@ class Model(Checked):
         compiled: bool | None = None,
         summary: object = None,
         picture: object = None,
+        lesson: object = None,
         statistic: Statistic | None = None,
         first_period: int | None = None,
         time: str | Time | None = None,
         **options: Any,
     ) -> None:
         super().__init_subclass__(**options)
-        presentation.declare(cls, {"summary": summary, "picture": picture})
+        presentation.declare(cls, {"summary": summary, "picture": picture, "lesson": lesson})
         if compiled is not None:
             cls._compiled = bool(compiled)
         if statistic is not None:

@@ -23,7 +23,9 @@ class Firm(Agent):
     performance: float
 
 
-class Schumpeter(Model, compiled=find_spec("numba") is not None, summary=".summary"):
+class Schumpeter(
+    Model, compiled=find_spec("numba") is not None, summary=".summary", lesson=".lesson"
+):
     """Innovators and imitators compete, and the winners grow.
 
     R. Nelson and S. Winter (1982), "An Evolutionary Theory of Economic Change", chapters 12 to 14,

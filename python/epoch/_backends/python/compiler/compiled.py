@@ -27,7 +27,7 @@ from epoch._backends.python.stores import MEMORY_SHARE
 from epoch._backends.python.user_errors import START
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
-from epoch._base.fingerprint import fingerprint
+from epoch._base.fingerprint import fingerprint_in_call
 from epoch._model.agents import populations_of
 from epoch._model.base import Model, look_up
 from epoch._model.fields import Parameters, declared
@@ -45,8 +45,7 @@ class Kernels:
     def __init__(self, origin: Model, probe: Probe) -> None:
         if find_spec("numba") is None:
             raise InputError(
-                f"{type(origin).__name__} has compiled=True, which needs Numba: "
-                'pip install "epoch-sim[compile]"'
+                f"{type(origin).__name__} has compiled=True, which needs Numba: pip install numba"
             )
         self.origin, self.series = origin, numbers_of(probe.tables)
         self._probe, self.schema = probe, probe.state
@@ -62,7 +61,7 @@ class Kernels:
                 name: layouts.get(name) or _field_type(name, field)
                 for name, field in probe.state.items()
             }
-        self._code = fingerprint(type(origin))
+        self._code = fingerprint_in_call(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
         #: Set to 1 from another thread, it stops the runs between two periods.
@@ -93,6 +92,12 @@ class Kernels:
         """For the populations of a run, if the model has any."""
         return self._header and Memory(self._header, self.runs_at_once)
 
+    def prepare_copies(self, for_tables: bool, for_shocks: bool) -> None:
+        """Compile what a run would ask for midway, when its time may be limited."""
+        may_change = for_shocks and len(self._kernels) > 1
+        for kernel in self._kernels.values():
+            _ = (for_tables or may_change) and kernel.export, may_change and kernel.restore
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernels, (self.origin, self._probe)
 
@@ -108,7 +113,7 @@ def _collecting_nothing() -> Iterator[None]:
         yield
     finally:
         # This makes them old without a look, so that only a full collection meets them.
-        if gc.get_count()[0] > 100_000 and not gc.get_freeze_count():
+        if gc.get_count()[0] > 100_000:
             gc.freeze()
             gc.unfreeze()
         gc.enable()
@@ -193,7 +198,8 @@ def schema_key(model: Model) -> str:
         (type(v), v if isinstance(v, str) else type(v) in (bool, int, float) and not v)
         for v in (look_up(model, name) for name in declared(type(model)))
     ]
-    facts = fingerprint(type(model)), switches, _core.VERSION, cache.own_sources(), np.__version__
+    code = fingerprint_in_call(type(model))
+    facts = code, switches, _core.VERSION, cache.own_sources(), np.__version__
     return f"state_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
 
 
