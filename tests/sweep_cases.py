@@ -28,7 +28,7 @@ CASES = {
     "lengnick": (
         {"periods": 12, "n_households": 30, "n_firms": 9},
         {"patience": [2, 24]},
-        "households",
+        "firms",
     ),
 }
 

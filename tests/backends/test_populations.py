@@ -12,7 +12,6 @@ import polars as pl
 import pytest
 
 import epoch
-from epoch import NOBODY
 from epoch._base.fingerprint import changes, fingerprint
 from epoch.learning import XCS
 from own_models import model_with

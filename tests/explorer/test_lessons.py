@@ -41,6 +41,19 @@ def near(value, share=0.15):
 
 #: For each exercise, all that its sentence claims.
 CLAIMS = {
+    "lengnick": {
+        "Print money": lambda s: [
+            s.times("unemployment", slice(310, 380)).mean() < 0.6,
+            s.times("mean_price") == near(4 / 3, 0.05),
+            s.times("mean_wage") == near(4 / 3, 0.1),
+            s.now("unemployment", slice(500, None)).max() > 0.01,
+        ],
+        "Raise productivity by a tenth": lambda s: [
+            s.times("unemployment", slice(310, 380)).mean() > 1.5,
+            s.times("mean_price") == near(0.9, 0.05),
+            s.now("unemployment", slice(500, None)).mean() < 0.01,
+        ],
+    },
     "nelson-winter": {
         "Let a whole industry learn": lambda s: [
             s.times("max_productivity") == near(6),
@@ -152,7 +165,8 @@ def test_every_model_has_a_lesson_that_restores_the_defaults(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLAIMS)
 def test_each_exercise_shows_what_it_says(name):
-    with opened(name, replicates={"north-south": 10, "takeoff": 20}.get(name, 40)) as tab:
+    runs = {"north-south": 10, "takeoff": 20, "lengnick": 2}.get(name, 40)
+    with opened(name, replicates=runs) as tab:
         assert [one["label"] for one in tab.greeting["exercises"]] == list(CLAIMS[name])
         for label, claims in CLAIMS[name].items():
             picture = tab.attempt(label)

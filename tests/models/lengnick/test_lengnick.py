@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import epoch
 from epoch._cli import app
+from tabs import opened
 
 SMALL = {"periods": 30, "n_households": 30, "n_firms": 9, "patience": 3}
 TABLES = ["firms", "households"]
@@ -86,6 +87,23 @@ def test_compiled_and_plain_agree(small):
     for name, table in run(epoch.Lengnick).items():
         if name != "runs":
             assert table.to_numpy() == pytest.approx(small[name].to_numpy(), nan_ok=True)
+
+
+@pytest.mark.slow
+def test_the_player_and_the_plots_show_each_population(small):
+    with opened("lengnick", SMALL, replicates=1) as tab:
+        tab.move()
+        played = tab.ask(kind="play", replicate="0")
+    for agents, column in zip(
+        [played["agents"], *played["others"]], ("cash", "money"), strict=True
+    ):
+        expected = small[agents["table"]]
+        assert agents["columns"][column] == pytest.approx(expected[column].to_numpy())
+        assert agents["agent"].tolist() == expected["id"].to_list()
+    result = epoch.simulate("lengnick", SMALL, seed=1, tables=TABLES)
+    ranks = result.plot("money", table="households", kind="ranks").axes[0].lines[0].get_ydata()
+    assert ranks[0] == pytest.approx(small["households"].filter(period=30)["money"].max())
+    assert result.plot("demand", kind="growth").axes[0].get_title("right") == "261 rates"
 
 
 def skewness(values):

@@ -163,6 +163,7 @@ class Lengnick(
     statistic="mean",
     time="month",
     summary=".summary",
+    lesson=".lesson",
 ):
     """Households and firms trade goods and labour, and booms and slumps come of that alone.
 

@@ -1,7 +1,7 @@
 """A run of a model class that Numba has compiled."""
 
-import gc
 import copy
+import gc
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
