@@ -51,13 +51,13 @@ def playback(experiment: Experiment, replicate: int, cancel: threading.Event) ->
     if series.is_empty():
         raise InputError(note or "This run has no periods to play.")
     periods = series["period"].to_numpy()
-    first, *others = [a for table in tables if (a := _agents(record, table, periods))] or [None]
+    shown = [agents for table in tables if (agents := _agents(record, table, periods))]
     return {
         "replicate": replicate,
         "period": periods,
         "series": {name: floats(series[name]) for name in series.columns[2:]},
-        "agents": first,
-        "others": others,
+        "agents": shown[0] if shown else None,
+        "others": shown[1:],
         "note": note,
     }
 

@@ -175,4 +175,5 @@ def test_six_long_runs_overlap_those_of_the_prototype():
     assert 0.902 < found["mean unemployment"].mean() < 0.932
     assert found["money"].max() < 2e-14
     for name, (low, high) in PROTOTYPE.items():
-        assert found[name].min() <= high and found[name].max() >= low, name
+        assert found[name].min() <= high, name
+        assert found[name].max() >= low, name

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from epoch._backends.python.stores import LOST_WRITE, Store
 from epoch._base.errors import shown, unknown
-from epoch._model.agents import NOBODY, Agent, AgentField
+from epoch._model.agents import NOBODY, AgentField
 from epoch.learning import XCS, GeneticAlgorithm
 
 _FROM_EARLIER = (
@@ -51,7 +51,7 @@ def _checked(store: Store, field: AgentField, value: Any) -> Any:
     if field.kind == "real":
         return values
     with np.errstate(invalid="ignore"):
-        cells = values.astype(np.bool_ if field.kind == "flag" else np.int64)
+        cells: Any = values.astype(np.bool_ if field.kind == "flag" else np.int64)
     if (odd := values[cells != values]).size:
         raise ValueError(f"{where} holds {_TAKES.get(field.kind, 'whole numbers')}, not {odd[0]}")
     if field.kind == "link":
@@ -228,7 +228,7 @@ def _reader(field: AgentField) -> Callable[[_Member], Any]:
 
 
 @lru_cache(64)
-def _member_class(kind: type[Agent], fields: tuple[AgentField, ...]) -> type:
+def _member_class(kind: Any, fields: tuple[AgentField, ...]) -> type:
     members = {field.name: property(_reader(field)) for field in fields}
     return type(kind.__name__, (_Member, kind), {**members, "__getattr__": _missing})
 
@@ -239,7 +239,8 @@ def _agent(store: Store, index: int, is_current: bool = True) -> Any:
         return found
     # Any agent has the class, which takes longer to look up.
     other = next(iter(store.agents.values()), None)
-    kind = _member_class(store.kind, (*store.fields.values(),)) if other is None else type(other)
+    own: Any = store.kind
+    kind = _member_class(own, (*store.fields.values(),)) if other is None else type(other)
     agent: Any = object.__new__(kind)
     vars(agent).update(_store=store, _cells=store.cells if is_current else {}, index=index)
     return known.setdefault(index, agent) if is_current else agent

@@ -90,11 +90,10 @@ class Schumpeter(
     def start(self, state: Any, rng: Generator) -> None:
         innovators = int(self.innovator_share * self.n_firms + 0.5 + 1e-9)
         state._first_capital, state._first_innovators = self.first_capital(), max(1, innovators)
-        productivity = np.ones(self.n_firms) * self.initial_productivity
-        state._latent = productivity.mean()
-        for firm in state.firms.add(self.n_firms):
-            firm.innovator, firm.capital = firm.id < innovators, state._first_capital
-            firm.productivity = productivity[firm.id]
+        firms = state.firms.add(self.n_firms)
+        firms.innovator, firms.capital = firms.id < innovators, state._first_capital
+        firms.productivity = self.initial_productivity
+        state._latent = firms.productivity.mean()
 
     def step(self, state: Any, rng: Generator) -> str | None:
         self.clear_market(state)
@@ -140,11 +139,10 @@ class Schumpeter(
     def innovate_and_imitate(self, state: Any, rng: Generator) -> None:
         own = 0.0 if self.technology == "science" else 0.5 if self.technology == "blended" else 1.0
         state.innovation_draws = state.imitation_draws = 0
-        for firm in state.firms:
+        for i, firm in enumerate(state.firms):
             # Drawn whether or not it is used, so that scenarios have common random numbers.
             best, surprise = firm.productivity, rng.normal(0, self.innovation_sd)
-            innovating = state._innovating[firm.index]
-            if rng.random() < self.innovation_efficiency * innovating * firm.capital:
+            if rng.random() < self.innovation_efficiency * state._innovating[i] * firm.capital:
                 state.innovation_draws += 1
                 best = max(best, best**own * state._latent ** (1 - own) * math.exp(surprise))
             if rng.random() < self.imitation_efficiency * state._imitating * firm.capital:
@@ -154,26 +152,22 @@ class Schumpeter(
 
     def invest(self, state: Any) -> None:
         """A firm grows while its markup is above its target, as far as it can pay for that."""
-        for firm in state.firms:
-            share, profit_rate = state.market_share[firm.index], state.profit_rate[firm.index]
+        for i, firm in enumerate(state.firms):
             markup = state.price * firm.productivity / self.unit_cost
-            desired = 1 - self.target_markup(share) / markup
-            affordable = profit_rate + self.bank * max(profit_rate, 0.0)
+            desired = 1 - self.target_markup(state.market_share[i]) / markup
+            affordable = state.profit_rate[i] + self.bank * max(state.profit_rate[i], 0.0)
             firm.capital *= 1 + max(-self.depreciation, min(desired, affordable))
 
     def leave(self, state: Any) -> None:
-        memory = self.performance_memory
-        for firm in state.firms:
-            latest = state.profit_rate[firm.index]
-            firm.performance = memory * firm.performance + (1 - memory) * latest
-            if firm.capital < self.exit_capital or firm.performance < self.exit_performance:
-                state.firms.remove(firm)
-                state.exits += 1
+        firms, memory = state.firms, self.performance_memory
+        firms.performance = memory * firms.performance + (1 - memory) * state.profit_rate
+        gone = (firms.capital < self.exit_capital) | (firms.performance < self.exit_performance)
+        state.exits = gone.sum()
+        firms.remove(gone)
 
     def enter(self, state: Any, rng: Generator) -> None:
-        for innovator in (True, False):
-            arrivals = self.innovator_arrivals if innovator else self.imitator_arrivals
-            for _ in range(rng.poisson(arrivals)):
+        for innovator, rate in ((True, self.innovator_arrivals), (False, self.imitator_arrivals)):
+            for _ in range(rng.poisson(rate)):
                 draw = state._latent * math.exp(rng.normal(0, self.innovation_sd))
                 productivity = draw if innovator else state.max_productivity
                 hurdle = rng.normal(self.entry_barrier, self.entry_error_sd)

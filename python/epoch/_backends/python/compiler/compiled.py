@@ -90,7 +90,7 @@ class Kernels:
 
     def memory(self) -> Memory | None:
         """For the populations of a run, if the model has any."""
-        return self._header and Memory(self._header, self.runs_at_once)
+        return Memory(self._header, self.runs_at_once) if self._header else None
 
     def prepare_copies(self, for_tables: bool, for_shocks: bool) -> None:
         """Compile what a run would ask for midway, when its time may be limited."""

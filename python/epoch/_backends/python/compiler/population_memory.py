@@ -108,7 +108,7 @@ class Memory:
         """Of a population's columns, with their spare room. A learner is its handle."""
         rows, found = self._words[self._header.starts[name] + CAPACITY], {}
         for place, field in enumerate(self._header.layouts[name].fields, ID):
-            values = _words_at(self._column(name, place)[DATA], rows * len(field.default))
+            values: Any = _words_at(self._column(name, place)[DATA], rows * len(field.default))
             values = values.view(np.float64) if field.kind == "real" else values
             values = values.view(np.bool_)[::8] if field.kind == "flag" else values
             found[field.name] = values.reshape(-1, len(field.default)) if field.is_array else values

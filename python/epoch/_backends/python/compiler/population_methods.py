@@ -38,8 +38,8 @@ def _method(choose: Any) -> Any:
 def _add(population: Any, count: Any = 1) -> Any:
     if not isinstance(count, int | types.Omitted | types.Integer | types.Float | types.Boolean):
         raise TypingError("add takes a whole number of agents")
-    made = maker(AgentsType(f"new {population.name}", population.plan, population.kernel))
-    said = f"the {population.name} that are added do not fit in memory"
+    made = maker(AgentsType(f"new {population.plan.name}", population.plan, population.kernel))
+    said = f"the {population.plan.name} that are added do not fit in memory"
 
     def add(population: Any, count: Any = 1) -> Any:
         if not (count >= 0 and count % 1 == 0):

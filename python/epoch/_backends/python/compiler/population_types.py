@@ -55,22 +55,8 @@ class OfPopulation(types.Type):
 
     def __init__(self, name: str, plan: Layout, kernel: str) -> None:
         self.plan, self.kernel = plan, kernel
-        super().__init__(name)
-
-    @property
-    def key(self) -> Any:
-        return self.name, self.plan.name, self.kernel
-
-    def __repr__(self) -> str:
-        """Numba tells one type of `state` from another by this."""
-        return f"{self.name} in {self.kernel}"
-
-    def __str__(self) -> str:
-        return str(self.name)
-
-    @property
-    def mangling_args(self) -> Any:
-        return "_".join(self.key), ()
+        # Numba tells types apart by their names, and `explained` takes the kernel out again.
+        super().__init__(f"{name}<{kernel}>")
 
     @property
     def agent(self) -> "AgentType":

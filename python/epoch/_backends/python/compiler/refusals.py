@@ -36,6 +36,7 @@ def explained(name: str, error: Exception, files: Collection[str]) -> InputError
     if REFUSED:
         cause, advice = REFUSED[-1][0], ""
         places.insert(0, REFUSED[-1][1:])
+    cause = re.sub(r"<epoch_compiled_\w+>", "", cause)
     # Numba gives paths from the working folder.
     known, where = {os.path.abspath(file): file for file in files}, ""
     for file, line in places:
