@@ -21,9 +21,9 @@ def name(path):
 
 
 def by_length(script):
-    """A subclass of a paper's `Equations` takes half a minute to compile."""
-    compiles = "import Equations" in script.read_text(encoding="utf-8")
-    return pytest.param(script, marks=[pytest.mark.long] * compiles)
+    """A subclass of a paper's `Equations` takes long to compile, and `lengnick` to run."""
+    is_long = re.search('import Equations|"lengnick"', script.read_text(encoding="utf-8"))
+    return pytest.param(script, marks=[pytest.mark.long] * bool(is_long))
 
 
 def run(folder, *arguments):

@@ -62,6 +62,12 @@ def test_an_injection_multiplies_the_money_of_households():
     assert run(injection=0.05, periods=1)["series"]["money"].item() == pytest.approx(3150)
 
 
+def test_the_meaning_of_an_output_is_not_lent_to_a_field_of_its_name():
+    tables = Plain(**SMALL)._tables()
+    meanings = [tables[name].columns["money"].meaning for name in ("series", "households")]
+    assert meanings == ["money: all that households and firms hold", ""]
+
+
 def test_a_band_that_is_upside_down_is_refused():
     with pytest.raises(epoch.InputError, match="low_markup must not be above high_markup"):
         epoch.Lengnick(low_markup=1.2)

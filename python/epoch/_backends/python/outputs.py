@@ -124,11 +124,14 @@ def tables(
         if name in parameters or any(name == table.name for table in found):
             other = "a parameter" if name in parameters else "another table"
             raise InputError(f"{model.name} has both a population and {other} {name}. Rename one.")
+    # A description is an agent's field's only where the model has no output of that name.
+    outputs = {name for table in found for name in table.columns}
     found += populations
     _check_declarations(model, list(found[0].columns))
     _check_described(model, list(own), [name for table in found for name in table.columns])
     for table in found:
-        for name in own.keys() & table.columns.keys():
+        others = outputs if table in populations else set()
+        for name in own.keys() & table.columns.keys() - others:
             column = table.columns[name]
             meaning, missing = own[name].meaning or column.meaning, own[name].missing
             table.columns[name] = replace(

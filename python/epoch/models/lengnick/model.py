@@ -185,7 +185,7 @@ class Lengnick(
         0.0, "growth of households' money in each month", gt=-1, explore=(-0.002, 0.002)
     )
     patience: int = parameter(
-        24, "γ, months with no unfilled vacancy before wages are cut", ge=1, explore=(1, 48)
+        24, "γ, months with no unfilled vacancy before wage cuts", ge=1, le=10**9, explore=(1, 48)
     )
     wage_step: float = parameter(
         0.019, "δ, the largest change of a wage", ge=0, lt=1, explore=(0, 0.05)
