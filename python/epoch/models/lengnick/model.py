@@ -21,8 +21,8 @@ def pick(rng: Generator, count: int) -> int:
 
 
 def shuffle(rng: Generator, order: np.ndarray) -> None:
-    for last in range(len(order) - 1, 0, -1):
-        other = pick(rng, last + 1)
+    for left in range(len(order), 1, -1):
+        last, other = left - 1, pick(rng, left)
         order[last], order[other] = order[other], order[last]
 
 
@@ -144,8 +144,8 @@ class Household(Agent):
             asked = min(wanted, money / firm.price)
             bought = min(asked, firm.inventory)
             cost = min(bought * firm.price, money)
-            firm.demand += asked
             firm.inventory -= bought
+            firm.demand += asked
             firm.cash += cost
             wanted, money = wanted - bought, money - cost
             if bought < asked:

@@ -132,7 +132,8 @@ def require_quotient(number: int, divisor: int) -> None:
 @inner
 def require_within(number: float, low: float, high: float) -> None:
     """For a number that becomes a whole one, of a type that stops short of `high`."""
-    if not low <= number < high:
+    # For a signed type, the first test is all that an ordinary number takes.
+    if not abs(number * 1.0) < min(-low, high) and not low <= number < high:
         raise OverflowError("a number is NaN, or too large for its type of whole number")
 
 
