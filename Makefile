@@ -52,6 +52,7 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/overheads.py
 	$(BIN)/python benches/own_models.py
 	$(BIN)/python benches/learners.py
+	$(BIN)/python benches/populations.py
 	$(BIN)/python benches/compiling.py $(RELEASE)
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py

@@ -25,6 +25,11 @@ CASES = {
     ),
     "unified-growth": ({"periods": 4, "classes": 10}, {"altruism": [0.4, 0.5]}, "households"),
     "schumpeter": ({"periods": 12}, {"n_firms": [2, 4], "turnover": [False, True]}, "agents"),
+    "lengnick": (
+        {"periods": 12, "n_households": 30, "n_firms": 9},
+        {"patience": [2, 24]},
+        "firms",
+    ),
 }
 
 

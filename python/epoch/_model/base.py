@@ -8,6 +8,7 @@ from pydantic import PydanticUserError, ValidationError
 
 from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
+from epoch._model.agents import collect_populations
 from epoch._model.backend import Backend, Table
 from epoch._model.fields import Output, Parameters, declared, groups
 from epoch._model.time import Time, checked_time
@@ -53,6 +54,8 @@ class Model(Checked):
     last period, `first_period=0` numbers its periods from 0, and `time="month"` or a `Time` says
     what they stand for. `lesson=` gives the explorer a question, its first plots and things to try.
     Subclasses inherit all of these.
+
+    For several kinds of agents, with links, entry and exit, see `population`.
     """
 
     #: For each word that `step` may return, the outputs that are "zero" or that "stay" from then
@@ -104,6 +107,7 @@ class Model(Checked):
         if time is not None:
             cls.__time__ = checked_time(time, cls.__name__)
         _collect_outputs(cls)
+        collect_populations(cls)
         if cls._is_users():
             # So that `rate: float = 1` is a float too.
             cls.model_config["validate_default"] = True

@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -108,22 +107,11 @@ def test_entries_and_exits_add_up_and_firms_keep_their_numbers():
     assert lives.drop("agent").to_numpy().all()
 
 
-def test_a_crowd_of_entrants_joins_the_firms_at_once():
-    sizes = []
-
-    class Watched(SimpleNamespace):
-        def __setattr__(self, name, value):
-            if name == "_firms":
-                sizes.append(len(value))
-            super().__setattr__(name, value)
-
-    model = Plain(turnover=True, innovator_arrivals=0, imitator_arrivals=200, entry_barrier=0)
-    state, rng = Watched(price=1.0, max_productivity=0.16, entries=0), np.random.default_rng(1)
-    model.start(state, rng)
-    model.enter(state, rng)
-    assert 60 < state.entries < 140
-    assert sizes == [8, 8 + state.entries]
-    assert state._firms[:, 0].tolist() == list(range(state._founded))
+def test_the_table_of_firms_has_those_that_come_to_the_next_market():
+    result = epoch.simulate(Plain, TURNOVER, seed=1, threads=1, tables=["agents", "firms"])
+    columns = ["innovator", "productivity", "capital"]
+    after = result["firms"].filter(pl.col("period") < 100).select("id", *columns)
+    assert after.rows() == result["agents"].filter(pl.col("period") > 1)[["agent", *columns]].rows()
 
 
 def test_without_rd_only_latent_productivity_moves():
@@ -190,7 +178,9 @@ def test_compiled_and_plain_agree_to_rounding():
 
 def test_the_printed_source_is_public_and_runs_without_numba(tmp_path, monkeypatch):
     source = CliRunner().invoke(app, ["models", "schumpeter", "--python"]).stdout_bytes
-    assert re.findall(rb"(?m)^.*epoch.*$", source) == [b"from epoch import Model, parameter"]
+    assert re.findall(rb"(?m)^.*epoch.*$", source) == [
+        b"from epoch import Agent, population, Model, parameter"
+    ]
     (tmp_path / "copy_of_it.py").write_bytes(source)
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "numba", None)

@@ -47,6 +47,7 @@ class BatchedRuns:
         # Numba takes long over a generator that it has not seen, so each thread keeps one.
         self.rng = generator(0, 0)
         self._reseeding = reseeding(self.rng, work.seed, int(work.jobs[1][0]))
+        self._memory = kernels.memory()
         self.size = 1
 
     def logs(self, model: Any, jobs: range, simple: bool) -> Iterator[tuple[int, Recorder | None]]:
@@ -66,11 +67,13 @@ class BatchedRuns:
                 _core.pcg_starts(work.seed, replicate, count).reshape(-1, 4),
             )
             try:
+                shared = self._kernels.stop, self._memory.address if self._memory else 0
                 with _core.HeldLearners(self._kernels.room):
                     run = parameters, kernel.blank(), self.rng, periods.start
-                    word = kernel.advance(*run, rows, done, self._kernels.stop, *seeding)
+                    word = kernel.advance(*run, rows, done, *shared, *seeding)
             except Exception:
-                word = None
+                # The run may have filled its memory, and is about to be repeated.
+                word, self._memory = None, self._kernels.memory()
             reached, whole = done.tolist()
             rows[whole : whole + 1, reached:] = np.nan
             if bounds.any and (broken := bounds.broken(rows[: whole + 1]).any((1, 2))).any():

@@ -1,5 +1,6 @@
 """A run of a model class that Numba has compiled."""
 
+import copy
 import gc
 import hashlib
 import json
@@ -15,20 +16,27 @@ from epoch import _core
 from epoch._backends.python import world
 from epoch._backends.python.compiler import cache
 from epoch._backends.python.compiler.exported import exported, with_learners
+from epoch._backends.python.compiler.population_memory import Header, Memory
 from epoch._backends.python.compiler.reseeding import NO_RESEEDING
 from epoch._backends.python.outputs import numbers_of
 from epoch._backends.python.plain import PlainRun, generator, require_finite
+from epoch._backends.python.populations import Population
 from epoch._backends.python.probe import Probe
 from epoch._backends.python.state import Field, StateSchema
+from epoch._backends.python.stores import MEMORY_SHARE
 from epoch._backends.python.user_errors import START
 from epoch._base import machine, pickling
 from epoch._base.errors import InputError, shown
 from epoch._base.fingerprint import fingerprint_in_call
+from epoch._model.agents import populations_of
 from epoch._model.base import Model, look_up
 from epoch._model.fields import Parameters, declared
 
 if TYPE_CHECKING:
     from epoch._backends.python.compiler.kernel import Kernel
+
+#: With more, repeating a run that has filled the memory would take minutes, and fill it again.
+_MANY_AGENTS = 1_000_000
 
 
 class Kernels:
@@ -42,9 +50,17 @@ class Kernels:
         self.origin, self.series = origin, numbers_of(probe.tables)
         self._probe, self.schema = probe, probe.state
         #: The bytes that the learners of a run may hold.
-        self.room = 0.75 * machine.free_memory()
+        self.room = 0.75 * (free := machine.free_memory())
+        kinds = populations_of(type(origin))
+        self._header = Header(kinds, MEMORY_SHARE * free) if kinds else None
+        #: So many share the room for populations.
+        self.runs_at_once = 1
+        layouts = self._header.layouts if self._header else {}
         with _collecting_nothing():
-            self._state = {name: _field_type(name, field) for name, field in probe.state.items()}
+            self._state = {
+                name: layouts.get(name) or _field_type(name, field)
+                for name, field in probe.state.items()
+            }
         self._code = fingerprint_in_call(type(origin))
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
         self._prepared: dict[int, tuple[Model, Kernel, tuple[Any, ...]]] = {}
@@ -71,6 +87,10 @@ class Kernels:
                     self._probe.state_key = None
             self._prepared[id(model)] = model, self._kernels[kinds], values
         return self._prepared[id(model)][1:]
+
+    def memory(self) -> Memory | None:
+        """For the populations of a run, if the model has any."""
+        return Memory(self._header, self.runs_at_once) if self._header else None
 
     def prepare_copies(self, for_tables: bool, for_shocks: bool) -> None:
         """Compile what a run would ask for midway, when its time may be limited."""
@@ -198,6 +218,7 @@ class CompiledRun:
         #: the model in force from each period on.
         self._history = rng.bit_generator.state, [(START, model)]
         self._next, self._learners = model._periods().start, _core.HeldLearners(kernels.room)
+        self._memory = kernels.memory()
         self._state, done = self._kernel.blank(), np.zeros(2, np.int64)
         try:
             self._call(self._next, self.rows, done)
@@ -214,12 +235,15 @@ class CompiledRun:
     def values(self) -> dict[str, Any]:
         """The learners are all under one private name, and only their size can be read."""
         schema, fields = self._kernels.schema, self._fields().items()
-        others = {name: one for name, one in fields if schema[name].form in ("number", "array")}
+        others = {name: one for name, one in fields if "learner" not in schema[name].form}
         return others | {"_ learners": self._learners}
 
     def _fields(self) -> dict[str, Any]:
         fields = zip(self._kernel.fields, self._exported(), strict=True)
-        return {name: value for name, value in fields if value is not None}
+        return {name: value for name, value in fields if value is not None} | self._populations()
+
+    def _populations(self) -> dict[str, Population]:
+        return self._memory.populations() if self._memory else {}
 
     def _exported(self) -> tuple[Any, ...]:
         return exported(self._kernel.export(self._state))
@@ -240,16 +264,17 @@ class CompiledRun:
 
     def _call(self, first: int, rows: Any, done: Any) -> object:
         run = self._parameters, self._state, self._rng
+        shared = self._kernels.stop, self._memory.address if self._memory else 0
         with self._learners:
-            return self._kernel.advance(
-                *run, first, rows[None], done, self._kernels.stop, *NO_RESEEDING
-            )
+            return self._kernel.advance(*run, first, rows[None], done, *shared, *NO_RESEEDING)
 
     def _traced(self, error: Exception, period: int) -> Exception:
         """The same error from plain Python, which unlike Numba knows the line.
 
         The run is repeated up to the period, which then runs without Numba.
         """
+        if isinstance(error, MemoryError) and self._memory and self._memory.agents > _MANY_AGENTS:
+            return error
         rng, (seeding, stages) = generator(0, 0), self._history
         rng.bit_generator.state = seeding
         values = None
@@ -259,7 +284,8 @@ class CompiledRun:
                 while again._next < until and not self._kernels.stop[0]:
                     again.advance(again._next, min(until - again._next, 16_384))
                 again.change(model)
-            values = with_learners(again._fields(), self._kernels.schema, again._learners)
+            fields = again._fields() | copy.deepcopy(again._populations())
+            values = with_learners(fields, self._kernels.schema, again._learners)
         try:
             # Where compiled code divides by zero, NumPy would only warn.
             with np.errstate(
@@ -282,6 +308,7 @@ class CompiledRun:
             **vars(self),
             "_state": self._exported(),
             "_learners": pickling.sealed(self._learners.to_bytes()),
+            "_memory": self._populations(),
             "_kernel": None,
             "_parameters": None,
         }
@@ -290,5 +317,8 @@ class CompiledRun:
         vars(self).update(state)
         self._kernel, self._parameters = self._kernels.prepare(self._model)
         self._state = self._kernel.restore(self._state)
+        if memory := self._kernels.memory():
+            memory.restore(state["_memory"])
+        self._memory = memory
         learners = pickling.unsealed(state["_learners"])
         self._learners = _core.HeldLearners(self._kernels.room, learners)
