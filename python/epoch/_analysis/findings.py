@@ -24,10 +24,11 @@ from epoch._files.export.sheets import Export, Sheet
 from epoch._files.rescue import save_somewhere
 from epoch._files.text import checked_path
 from epoch._model.backend import Recording
-from epoch._model.base import Model, Statistic
+from epoch._model.base import Model
 from epoch._model.derived import definitions
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import Chosen, needs_every_period
 from epoch._storage import manifest, read
 
 if TYPE_CHECKING:
@@ -267,7 +268,7 @@ def shortened(table: list[list[str]]) -> Block:
 
 
 def lean_recording(
-    model: Model, outputs: object, statistic: Statistic, during: object, every: int | None = None
+    model: Model, outputs: object, statistic: Chosen, during: object, every: int | None = None
 ) -> tuple[Recording, list[str]]:
     """What an analysis of one number a run must keep of its own runs, and its outputs' names."""
     known = numeric_outputs(model)
@@ -275,6 +276,9 @@ def lean_recording(
     if not (chosen := chosen_names("output", names, [*known, *derived])):
         raise InputError(f"outputs must be a list of names, not {shown(outputs)}.")
     series = [f"{n}={derived[n]}" if n in derived else n for n in chosen if known.get(n) != "runs"]
-    step = 1 if every is None else every
-    recording = checked_recording(model, step, (), series, during, ends_only=every is None)
+    step, whole = 1 if every is None else every, needs_every_period(statistic)
+    if whole and step != 1:
+        raise InputError("this statistic needs every period, so `every` cannot be given.")
+    ends_only = every is None and not whole
+    recording = checked_recording(model, step, (), series, during, ends_only=ends_only)
     return replace(recording, means=recording.means and statistic == "mean"), chosen

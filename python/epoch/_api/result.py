@@ -10,10 +10,10 @@ import polars as pl
 from epoch._base.errors import warn
 from epoch._experiment.experiment import Shock
 from epoch._model.backend import Window
-from epoch._model.base import Model, Statistic
+from epoch._model.base import Model
 from epoch._records.outcomes import Missing
-from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import AnyStatistic, read
 from epoch._records.summary import summary
 from epoch._show.screen import describe
 from epoch._statistics.estimates import checked_confidence
@@ -89,16 +89,21 @@ class Result:
         self,
         outputs: Iterable[str] | None = None,
         *,
-        statistic: Statistic | None = None,
+        statistic: AnyStatistic | None = None,
         confidence: float = 0.95,
         during: Window | None = None,
         missing: Missing = "null",
     ) -> pl.DataFrame:
         """Each output's mean across replicates, with an interval from `low` to `high`.
 
-        A run's series first becomes one number by `statistic`: its `"mean"` over the periods
-        `during`, by default all, or its value in the `"last"` of them. `outputs` may define new
-        ones, as in `"hhi=1/equivalent_firms"`. `n` counts the runs that have a value.
+        A run's series first becomes one number by `statistic`: its `"mean"`, `"sd"`, `"min"`,
+        `"max"` or `"median"` over the periods `during`, by default all, or its value in the
+        `"last"` of them. `outputs` may define new ones, as in `"hhi=1/equivalent_firms"`. `n`
+        counts the runs that have a value.
+
+        `statistic` may also be a function of one run. It gets a mapping from the series' names to
+        read-only arrays, and returns numbers or 1-D arrays by name. Those are then the outputs,
+        and an array's entries are `ac.0`, `ac.1` and so on.
 
         A figure that lacks runs or periods is null, and the column `missing` gives the count and
         the cause. `missing="omit"` gives the survivors' figure, and that column then says so. Where
@@ -108,12 +113,12 @@ class Result:
             A frame with a row for each output and point.
 
         Raises:
-            InputError: For a file that is no result, an unknown output, or periods that were not
-                recorded.
+            InputError: For an unknown output, a statistic that needs periods which were not
+                recorded, or a function that fails or returns NaN. The message names the run.
         """
-        (record,), names = with_outputs([self._record.over(during, missing)], outputs, list)
-        reading = Reading([record], statistic)
-        found, notes = summary(record, names, reading, checked_confidence(confidence))
+        confidence, whole = checked_confidence(confidence), self._record.over(during, missing)
+        (record,), names, reading = read([whole], outputs, statistic, list)
+        found, notes = summary(record, names, reading, confidence)
         warn(notes)
         return found
 
@@ -139,7 +144,7 @@ class Result:
         *,
         table: str | None = None,
         outputs: Iterable[str] | None = None,
-        statistic: Statistic | None = None,
+        statistic: AnyStatistic | None = None,
         confidence: float = 0.95,
         during: Window | None = None,
         missing: Missing = "null",
@@ -193,8 +198,8 @@ def load(path: "FilePath") -> Result:
         >>> epoch.load("runs").seed
         7
     """
-    from epoch._storage import read
+    from epoch import _storage
 
-    record = read(path)
+    record = _storage.read(path)
     warn(record.history.notes)
     return Result(record)

@@ -79,7 +79,7 @@ def compare(
         raise InputError("give saved results, or --model and --vary to run the scenarios now.")
     else:
         request = runs.request(every=every, during=shared["during"])
-        sources = [_scenarios(request, options.read_grid(vary), outputs, test)]
+        sources = [_scenarios(request, options.read_grid(vary), outputs, analysis.statistic, test)]
     found = epoch.compare(
         *sources,
         by=by or None,
@@ -95,20 +95,28 @@ def compare(
 
 
 def _scenarios(
-    request: dict[str, Any], grid: dict[str, Any], outputs: list[str] | None, test: str
+    request: dict[str, Any],
+    grid: dict[str, Any],
+    outputs: list[str] | None,
+    statistic: str | None,
+    test: str,
 ) -> Any:
     """Run what is to be compared, and record no more than that needs."""
     import epoch
     from epoch._analysis.findings import lean_recording
     from epoch._backends.registry import resolve
+    from epoch._records.statistics import chosen_statistic, needs_every_period
 
     if grid:
         request["grid"] = request.get("grid", {}) | options.with_code(
             request["model"], grid, axes=True
         )
-    recording, _ = lean_recording(resolve(request["model"]), outputs or None, "mean", None)
-    request["outputs"] = recording.written_outputs()
-    if test != "pooled" and "out" not in request:
+    chosen = chosen_statistic(model := resolve(request["model"]), statistic)
+    # A function may read any series.
+    kept = (outputs or None) if isinstance(chosen, str) else None
+    recording, _ = lean_recording(model, kept, "mean", None)
+    request["outputs"] = recording.written_outputs() if isinstance(chosen, str) else None
+    if test != "pooled" and "out" not in request and not needs_every_period(chosen):
         # Runs of unequal length are compared on their common periods, which takes every row.
         unequal = "periods" in request.get("grid", ()) or {"points", "design"} & set(request)
         request["every"] = 1 if unequal else recording.written_every()

@@ -50,7 +50,12 @@ Outputs = Annotated[
     ),
 ]
 Statistic = Annotated[
-    str | None, typer.Option(metavar="mean|last", help="How a run becomes one number.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="How a run becomes one number: mean, last, sd, min, max or median. Or a function of "
+        "one run, as FILE.py:NAME.",
+    ),
 ]
 Missing = Annotated[
     str | None,

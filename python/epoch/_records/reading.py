@@ -20,6 +20,8 @@ from epoch._records.outcomes import Cause, Outcomes, checked_missing
 from epoch._records.record import Record
 from epoch._statistics.estimates import Sample
 
+ONE_VALUE = "one value a run"
+
 
 def with_outputs(
     records: Sequence[Record], outputs: object, default: Callable[[dict[str, str]], list[str]]
@@ -235,7 +237,7 @@ class Reading:
     def heading(self, output: str | None = None) -> str:
         """What the numbers of an output are, or those of the model's own series."""
         if output is not None and self._records[0].outputs[output] != "series":
-            return "one value a run"
+            return ONE_VALUE
         if self.statistic == "last":
             if self._high is None:
                 return "last period"

@@ -15,11 +15,10 @@ from epoch._experiment.public import public_facts
 from epoch._files.export import files
 from epoch._files.export.sheets import Export, Sheet
 from epoch._model.backend import MEAN_TABLES, Recording, Window
-from epoch._model.base import Statistic
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.outcomes import SURVIVORS, Missing
-from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import AnyStatistic, read
 from epoch._records.summary import parameter_columns, summary
 from epoch._statistics.estimates import checked_confidence
 from epoch._storage import single
@@ -33,7 +32,7 @@ class Summarising:
     """The arguments of `Result.summary`."""
 
     outputs: Iterable[str] | None = None
-    statistic: Statistic | None = None
+    statistic: AnyStatistic | None = None
     confidence: float = 0.95
     during: Window | None = None
     missing: Missing = "null"
@@ -94,12 +93,13 @@ def _summary(record: Record, how: Summarising, in_print: bool) -> Export:
     if not record.run_count:
         raise InputError("the result has no finished run to summarise.")
     printed = _printed_outputs(record.experiment)
-    (record,), names = with_outputs(
+    confidence = checked_confidence(how.confidence)
+    (record,), names, reading = read(
         [record.over(how.during, how.missing)],
         how.outputs,
+        how.statistic,
         lambda known: printed if in_print else list(known),
     )
-    reading, confidence = Reading([record], how.statistic), checked_confidence(how.confidence)
     frame, notes = summary(record, names, reading, confidence, labelled=True)
     series = [name for name in names if record.outputs[name] == "series"]
     covers = " or ".join(dict.fromkeys(map(reading.heading, series)))

@@ -17,12 +17,13 @@ from epoch._base.errors import InputError, shown, unknown, warn
 from epoch._base.text import listed
 from epoch._experiment.experiment import provenance
 from epoch._model.backend import Window
-from epoch._model.base import Model, Statistic
-from epoch._model.summary import checked_statistic, headline
+from epoch._model.base import Model
+from epoch._model.summary import headline
 from epoch._records.courses import Courses
 from epoch._records.outcomes import Missing, Outcomes, checked_missing, explained
-from epoch._records.reading import Reading, with_outputs
+from epoch._records.reading import Reading
 from epoch._records.record import Record
+from epoch._records.statistics import AnyStatistic, chosen_statistic, needs_every_period, read
 from epoch._statistics import two_samples
 from epoch._statistics.differences import Side, difference
 from epoch._statistics.estimates import Estimate, Sample, checked_confidence, estimate
@@ -37,7 +38,7 @@ def compare(
     by: str | Iterable[str] | None = None,
     baseline: object = None,
     outputs: Iterable[str] | None = None,
-    statistic: Statistic | None = None,
+    statistic: AnyStatistic | None = None,
     during: Window | None = None,
     test: Test = "replicates",
     paired: bool = True,
@@ -54,7 +55,8 @@ def compare(
         baseline: The scenario to measure all others against. By default, all pairs are compared.
         outputs: By default, those that lead the model's summary. `"hhi=1/equivalent_firms"`
             defines a new one.
-        statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        statistic: How a run's series becomes one number: its `"mean"`, `"last"` value, `"sd"`,
+            `"min"`, `"max"` or `"median"`. Or a function of one run, as for `Result.summary`.
         during: The first and last period that count, such as `(501, None)`. By default, all the
             periods that every scenario has.
         test: What the rank test reads: one number a run, or with `"pooled"` every recorded period
@@ -79,10 +81,10 @@ def compare(
     """
     check_options(statistic, test, paired, confidence, precision, missing)
     labels, sources = zip(*named_records(results), strict=True)
-    records, names = _with_outputs([source.over(during) for source in sources], outputs, test)
+    windows = [source.over(during) for source in sources]
+    records, names, reading = _read(windows, outputs, statistic, test, missing)
     scenarios = gather(list(zip(labels, records, strict=True)), by)
     positions = pairs(scenarios, baseline)
-    reading = Reading(records, statistic, common=True, missing=missing)
     readers = {record: _Reader(record, names, reading) for record in dict.fromkeys(records)}
     study = _Study(readers, reading, test, paired, confidence, precision)
 
@@ -133,7 +135,8 @@ def check_options(
     missing: object,
 ) -> None:
     checked_missing(missing)
-    checked_statistic(Model, statistic)
+    if needs_every_period(chosen_statistic(Model, statistic)) and test == "pooled":
+        raise InputError("the pooled test ranks periods, so it suits only a mean or a last value.")
     if test not in get_args(Test):
         raise unknown("test", test, get_args(Test))
     if not isinstance(paired, bool):
@@ -145,20 +148,22 @@ def check_options(
     checked_confidence(confidence)
 
 
-def _with_outputs(
-    records: list[Record], outputs: object, test: Test
-) -> tuple[list[Record], list[str]]:
+def _read(
+    records: list[Record], outputs: object, statistic: object, test: Test, missing: Missing
+) -> tuple[list[Record], list[str], Reading]:
     def default(known: dict[str, str]) -> list[str]:
         usable = {n: table for n, table in known.items() if test != "pooled" or table == "series"}
         return headline(records[0].model, usable)
 
-    records, names = with_outputs(records, outputs, default)
+    records, names, reading = read(
+        records, outputs, statistic, default, common=True, missing=missing
+    )
     if not names:
         raise InputError("there is no output to compare: name one that every result recorded.")
     for name in names if test == "pooled" else ():
         if records[0].outputs[name] != "series":
             raise InputError(f"{name} has one value a run, so the pooled test has nothing to pool.")
-    return records, names
+    return records, names, reading
 
 
 def _middle(outcomes: Outcomes, *, is_date: bool) -> dict[str, float | None]:

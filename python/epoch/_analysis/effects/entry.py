@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -16,11 +17,10 @@ from epoch._base.literals import level_name
 from epoch._base.text import listed
 from epoch._experiment.experiment import provenance
 from epoch._model.backend import Window
-from epoch._model.base import Statistic
 from epoch._model.summary import headline
 from epoch._records.outcomes import Lack, Missing, explained
-from epoch._records.reading import Reading, with_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import AnyStatistic, read
 from epoch._records.summary import by_point
 from epoch._show.plots.layout import SweepLayout
 from epoch._statistics.differences import steadied
@@ -33,7 +33,7 @@ def effects(
     result: Source,
     *,
     outputs: Iterable[str] | None = None,
-    statistic: Statistic | None = None,
+    statistic: AnyStatistic | None = None,
     during: Window | None = None,
     confidence: float = 0.95,
     missing: Missing = "null",
@@ -60,12 +60,12 @@ def effects(
     """
     confidence, source = checked_confidence(confidence), opened(result)
     grid = _full_grid(source)
-    (record,), names = with_outputs(
-        [source.over(during)], outputs, lambda known: headline(source.model, known)
+    default = partial(headline, source.model)
+    (record,), names, reading = read(
+        [source.over(during)], outputs, statistic, default, common=True, missing=missing
     )
     if not names:
         raise InputError("there is no output to analyse: name one that the result recorded.")
-    reading = Reading([record], statistic, common=True, missing=missing)
     outcomes, models = reading.outcomes(record, names), [model for _, model in by_point(record)]
     levels = {name: list(map(level_name, grid.levels(name).to_list())) for name in grid.varied}
     lacks = {name: Lack.of(outcomes[name].causes, record.experiment.run_count) for name in names}

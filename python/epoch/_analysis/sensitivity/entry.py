@@ -12,7 +12,13 @@ from epoch._analysis.sensitivity import salib
 from epoch._analysis.sensitivity.outcome import Sensitivity
 from epoch._analysis.sensitivity.salib import Design, Method
 from epoch._analysis.sensitivity.tables import analysed
-from epoch._analysis.sensitivity.values import is_stochastic, new_values, saved_values, varied
+from epoch._analysis.sensitivity.values import (
+    function_recording,
+    is_stochastic,
+    new_values,
+    saved_values,
+    varied,
+)
 from epoch._analysis.space import Ranges, Space, checked_space, saved
 from epoch._api.result import Result
 from epoch._base import machine
@@ -22,11 +28,19 @@ from epoch._experiment.experiment import Experiment, Shock, checked_seed
 from epoch._experiment.points import MAX_POINTS, Points
 from epoch._files import FilePath
 from epoch._model.backend import Recording, Window
-from epoch._model.base import Model, Statistic
-from epoch._model.summary import checked_statistic, headline
+from epoch._model.base import Model
+from epoch._model.summary import headline
+from epoch._records.measures import Measure
 from epoch._records.outcomes import Missing, checked_missing
-from epoch._records.reading import with_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import (
+    AnyStatistic,
+    Chosen,
+    chosen_statistic,
+    needs_every_period,
+    read,
+    reading_of,
+)
 from epoch._runner.execution import Runner
 from epoch._runner.saving import to_folder
 from epoch._statistics.estimates import checked_confidence
@@ -46,7 +60,7 @@ def sensitivity(
     samples: int | None = None,
     second_order: bool = False,
     outputs: Iterable[str] | None = None,
-    statistic: Statistic | None = None,
+    statistic: AnyStatistic | None = None,
     during: Window | None = None,
     confidence: float = 0.95,
     replicates: int | None = None,
@@ -73,7 +87,8 @@ def sensitivity(
         second_order: Also give Sobol's index of each pair. It nearly doubles the runs.
         outputs: By default, those that lead the model's summary. `"hhi=1/equivalent_firms"`
             defines a new one.
-        statistic: How a run's series becomes one number: its `"mean"` or its `"last"` value.
+        statistic: How a run's series becomes one number, as for `compare`. Of new runs, only the
+            series that a function reads in some trial runs are kept, and those in `outputs`.
         during: The first and last period that count, such as `(501, None)`. By default, all.
         confidence: Of the intervals.
         replicates: The runs that are averaged at each point: 10, or 1 for a deterministic model.
@@ -113,10 +128,10 @@ def sensitivity(
             experiment = result.experiment
             design = _design_of(experiment, method, second_order)
             default = partial(headline, result.model)
-            (result,), names = with_outputs([result.over(during)], outputs, default)
+            chosen = _statistic_of(result := result.over(during), statistic, during)
+            (result,), names, reading = read([result], outputs, chosen, default, missing=missing)
             _require_memory(design, experiment.run_count, len(names))
-            statistic = _statistic_of(result, statistic, during)
-            values, reading = saved_values(result, names, statistic, missing)
+            values = saved_values(result, names, reading)
             # A result that lacks its model's code can show randomness only in its replicates.
             with suppress(InputError):
                 shared = experiment.points is not None and not experiment.points.sharing
@@ -125,8 +140,19 @@ def sensitivity(
             space = checked_space(
                 Result(result) if result else model, parameters, ranges, shocks, MAX_PARAMETERS
             )
-            statistic = checked_statistic(space.model, statistic, during)
-            recording, names = lean_recording(space.model, outputs, statistic, during, every)
+            chosen = chosen_statistic(space.model, statistic, during)
+            if isinstance(chosen, Measure):
+                recording, names = function_recording(
+                    space,
+                    outputs,
+                    chosen,
+                    during=during,
+                    every=every,
+                    missing=missing,
+                    runner=runner,
+                )
+            else:
+                recording, names = lean_recording(space.model, outputs, chosen, during, every)
             held = None if folder is None or overwrite else _held(folder / RUNS)
             if folder is not None:
                 # The same command must make the same design again.
@@ -152,10 +178,11 @@ def sensitivity(
                     )
             _require_memory(design, experiment.run_count, len(names))
             if folder is None:
-                values, reading = new_values(experiment, names, statistic, missing, runner)
+                values, reading = new_values(experiment, names, chosen, missing, runner)
             else:
                 result = to_folder(experiment, folder / RUNS, runner, overwrite=overwrite)
-                values, reading = saved_values(result, names, statistic, missing)
+                reading = reading_of([result], chosen, missing=missing)
+                values = saved_values(result, names, reading)
                 experiment = replace(experiment, points=result.experiment.points)
     found = analysed(
         experiment,
@@ -164,7 +191,7 @@ def sensitivity(
         reading,
         confidence,
         stochastic=stochastic,
-        named=outputs is not None,
+        named=outputs is not None and not isinstance(chosen, Measure),
     )
     if out is not None:
         found._save_new(out, overwrite)
@@ -172,13 +199,14 @@ def sensitivity(
     return found
 
 
-def _statistic_of(result: Record, statistic: Statistic | None, during: Window | None) -> Statistic:
+def _statistic_of(result: Record, statistic: AnyStatistic | None, during: Window | None) -> Chosen:
     recording = result.experiment.recording
-    if recording.every or recording.outputs == ():
-        return checked_statistic(result.model, statistic, result.during)
+    chosen = chosen_statistic(result.model, statistic, result.during)
+    if recording.every or recording.outputs == () or needs_every_period(chosen):
+        return chosen
     if recording.means:
-        return checked_statistic(result.model, statistic or "mean")
-    if checked_statistic(result.model, statistic or (None if during else "last"), during) == "mean":
+        return chosen_statistic(result.model, statistic or "mean")
+    if chosen_statistic(result.model, statistic or (None if during else "last"), during) == "mean":
         raise InputError("these runs hold only their last period, so they have no mean.")
     return "last"
 
@@ -193,11 +221,11 @@ def _for_folder(recording: Recording, held: Record | None, *, every: int | None)
         if (
             has_outputs
             and there.during == recording.during
-            and (not there.thinned or there.means >= recording.means)
+            and (not there.thinned or (recording.thinned and there.means >= recording.means))
         ):
             return there
     # Last values cost little, so those of every output are kept for a later look.
-    if every is None and not (recording.derived or recording.means) and recording.outputs:
+    if not (recording.every or recording.derived or recording.means) and recording.outputs:
         return replace(recording, outputs=None)
     return recording
 

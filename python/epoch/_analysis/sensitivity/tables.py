@@ -21,9 +21,9 @@ from epoch._analysis.space import Array
 from epoch._base.errors import InputError
 from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, provenance
-from epoch._model.summary import numeric_outputs
 from epoch._records.outcomes import Cause, Outcomes, explained
-from epoch._records.reading import Reading
+from epoch._records.reading import ONE_VALUE, Reading
+from epoch._records.tables import free_name
 
 _MIXED = "one run a point cannot tell noise from an effect on {}. Run more replicates"
 _SHARED = (
@@ -47,7 +47,7 @@ def analysed(
     named: bool,
 ) -> Sensitivity:
     """`stochastic` says that the model is so, even if these runs do not show it."""
-    columns, tables = varied(experiment), numeric_outputs(experiment.model)
+    columns = varied(experiment)
     shared = experiment.points is None or not experiment.points.sharing
     missing = next(iter(outcomes.values())).missing
     values = _usable(outcomes, len(design.points), named=named)
@@ -55,7 +55,7 @@ def analysed(
     for output, own in outcomes.items():
         head: dict[str, Any] = {
             "output": output,
-            "statistic": "run" if tables.get(output) == "runs" else reading.statistic,
+            "statistic": "run" if reading.heading(output) == ONE_VALUE else reading.statistic,
             "missing": own.label,
         }
         found, remarks = Indices([], []), list[str]()
@@ -74,7 +74,9 @@ def analysed(
         for (one, other), row in zip(combinations(columns, 2), found.pairs, strict=False):
             pairs.append({**head, "parameter": one, "other": other, **row})
     means = {
-        name: np.nanmean(values[name], axis=1) if name in values else [None] * len(design.points)
+        free_name(name, ["point", *columns], outcomes, "output"): (
+            np.nanmean(values[name], axis=1) if name in values else [None] * len(design.points)
+        )
         for name in outcomes
     }
     points = pl.DataFrame({"point": range(len(design.points)), **columns, **means}, strict=False)

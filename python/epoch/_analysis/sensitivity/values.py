@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from epoch._analysis.space import assignments
+from epoch._analysis.findings import lean_recording
+from epoch._analysis.space import Space, assignments
 from epoch._base.errors import InputError
-from epoch._experiment.experiment import Experiment
-from epoch._model.base import Statistic
+from epoch._experiment.experiment import Experiment, checked_recording
+from epoch._model.backend import Recording, Window
+from epoch._model.derived import definitions
+from epoch._model.summary import numeric_outputs
+from epoch._records.measures import Measure
 from epoch._records.outcomes import Missing, Outcomes
 from epoch._records.reading import Reading
 from epoch._records.record import Record
+from epoch._records.statistics import Chosen, read, reading_of
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 
@@ -41,25 +46,50 @@ def varied(experiment: Experiment) -> dict[str, Sequence[Any]]:
     return columns if numeric else {}
 
 
-def saved_values(
-    result: Record, outputs: list[str], statistic: Statistic, missing: Missing
-) -> tuple[dict[str, Outcomes], Reading]:
-    """For each output, a number a run, by point and then replicate; and how they were read."""
+def function_recording(
+    space: Space,
+    outputs: object,
+    measure: Measure,
+    *,
+    during: Window | None,
+    every: int | None,
+    missing: Missing,
+    runner: Runner,
+) -> tuple[Recording, list[str]]:
+    """The series that a function reads in some trial runs, and the names of its figures."""
+    model, given = space.model, () if outputs is None else outputs
+    names, derived = definitions(model, given)
+    own = [name for name, table in numeric_outputs(model).items() if table == "series"]
+    texts = dict(zip(own, own, strict=True)) | {n: f"{n}={text}" for n, text in derived.items()}
+    rows = [space.values([share] * len(space.ranges)) for share in (0.5, 0.25, 0.75)]
+    recording = checked_recording(model, 1, (), texts.values(), during)
+    points = space.points([row for row in rows if space.accepts(row)] or rows)
+    trial = runner.record(Plan(Experiment(model, 2, 0, recording, space.shocks, points)))
+    _refuse_failures(trial.experiment, trial.runs, missing)
+    try:
+        _, labels, _ = read([trial], names, measure, list, missing=missing)
+    except InputError as error:
+        raise InputError(f"in a trial run within the ranges, {error}") from error.__cause__
+    kept = [text for name, text in texts.items() if name in measure.read or name in names]
+    return lean_recording(model, kept or own[:1], measure, during, every)[0], labels
+
+
+def saved_values(result: Record, outputs: list[str], reading: Reading) -> dict[str, Outcomes]:
+    """For each output, a number a run, by point and then replicate."""
     experiment = result.experiment
     if absent := experiment.run_count - len(result.runs):
         raise InputError(
             f"{absent:,} of the design's {experiment.run_count:,} runs are missing, and indices "
             "need them all. Finish it with the command that started it."
         )
-    _refuse_failures(experiment, result.runs, missing)
-    reading = Reading([result], statistic, missing=missing)
-    return reading.outcomes(result, outputs), reading
+    _refuse_failures(experiment, result.runs, reading.missing)
+    return reading.outcomes(result, outputs)
 
 
 def new_values(
     experiment: Experiment,
     outputs: list[str],
-    statistic: Statistic,
+    statistic: Chosen,
     missing: Missing,
     runner: Runner,
 ) -> tuple[dict[str, Outcomes], Reading]:
@@ -70,7 +100,7 @@ def new_values(
     def reduce(batch: Finished) -> None:
         part, places = batch.record(), batch.jobs[0] * experiment.replicates + batch.jobs[1]
         _refuse_failures(experiment, part.runs, missing)
-        readings[:] = readings or [Reading([part], statistic, missing=missing)]
+        readings[:] = readings or [reading_of([part], statistic, missing=missing)]
         for name, own in readings[0].outcomes(part, outputs).items():
             found[name].values[places], found[name].causes[places] = own.values, own.causes
 
