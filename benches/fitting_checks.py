@@ -8,34 +8,23 @@ It prints its table in docs/checks.md, and then each figure that misses its targ
 import sys
 import warnings
 from functools import partial
-from unittest.mock import patch
+from pathlib import Path
 
 import numpy as np
-import polars as pl
-from scipy.signal import lfilter
 
 import epoch
 from epoch import games
-from epoch._analysis.calibrate import entry
-from epoch._analysis.calibrate.runs import FRESH_RUNS, Histories, MomentRuns
-from epoch._records.outcomes import Lack
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import known_truths as known
+from known_truths import SHAPES, Autoregression, BrockHommes, Cycle, noise
 
 LEAST_COVERED, MOST_FALSE, MOST_NORMAL_NULLS = 0.9, 0.08, 0.02
+#: A J test at 5% may reject a true model so often, and must reject a wrong one so often.
+MOST_REJECTED, LEAST_REJECTED = 0.09, 0.9
 #: Fewer intervals than this say too little about their coverage.
 TELLING = 50
-SHAPES = ("normal", "skewed", "two peaks", "disaster")
-MISSES = []
-
-
-def noise(shape, normal, uniform):
-    """Draws of the shape with that number, with a mean of 0 and a variance of 1."""
-    if shape == 1:
-        return -np.log1p(-uniform) - 1
-    if shape == 2:
-        return 0.96 * np.sign(uniform - 0.5) + 0.28 * normal
-    if shape == 3:
-        return 0.96 * (0.05 - (uniform < 0.05)) / 0.0475**0.5 + 0.28 * normal
-    return normal
+MISSES, REMARKS = [], []
 
 
 class Shop(epoch.Model, compiled=True):
@@ -60,54 +49,10 @@ class Shop(epoch.Model, compiled=True):
         state.sales3 = mean + noise(3, normal, uniform)
 
 
-class Cycle(epoch.Model):
-    """A line plus an autoregression. Its persistence is root², so -root fits as well."""
-
-    periods: int = 100
-    shape: int = 0
-    level: float = 2.0
-    slope: float = 0.0
-    root: float = 0.8
-    sigma: float = 1.0
-
-    def start(self, state, rng):
-        state._gap = 0.0
-
-    def step(self, state, rng):
-        state._gap = self.root**2 * state._gap + noise(self.shape, rng.normal(), rng.random())
-        state.x = self.level + self.slope * state.period / self.periods + self.sigma * state._gap
-
-
-def shocks(model, runs, seed):
-    rng, size = np.random.default_rng(seed), (runs, model.periods)
-    return noise(model.shape, rng.normal(size=size), rng.random(size))
-
-
-def paths(drawn, periods, shape, level, slope, root, sigma):
-    """`Cycle` in NumPy, one row a run."""
-    line = level + slope * np.arange(1, periods + 1) / periods
-    return line + sigma * lfilter([1], [1, -(root**2)], drawn)
-
-
-class DirectRuns(MomentRuns):
-    """Takes `Cycle`'s runs from `paths`. The engine's checks of each batch cost far more."""
-
-    def __init__(self, space, target, **options):
-        super().__init__(space, target, **options)
-        self.fixed = dict(space.model)
-        self.drawn = shocks(space.model, self.replicates + FRESH_RUNS, [options["seed"], 1])
-
-    def _run(self, rows, replicates, keep_survivors):
-        drawn = self.drawn[replicates.start : replicates.stop]
-        for row in rows:
-            values = [paths(drawn, **self.fixed | row)]
-            yield Histories(values, self.target.moments(values), 0, Lack(len(drawn)))
-
-
-def report(case, shape, trials, *, covered=None, false=None, null=None):
+def report(case, shape, trials, *, covered=None, false=None, null=None, most_false=MOST_FALSE):
     """`covered` has a row a trial and a column a figure, and is NaN where an interval is null."""
     shares = {"cover": None, "false": None if false is None else np.mean(false), "null": null}
-    missed = (shares["false"] or 0) > MOST_FALSE
+    missed = (shares["false"] or 0) > most_false + 1e-9
     if covered is not None:
         given = ~np.isnan(covered := np.array(covered))
         shares["null"] = (~given).mean(axis=0).max()
@@ -144,24 +89,56 @@ def indices(method, trials):
         report(case, shape, trials, covered=covered, false=false)
 
 
-def fitted(truth, units, ranges, seed, *, changes=(), **options):
-    """The estimates from the data of `truth`, by that model with some `changes`."""
-    values = paths(shocks(truth, units, [seed, 0]), **dict(truth))
-    unit, date = np.indices(values.shape).reshape(2, -1)
-    data = pl.DataFrame({"replicate": unit, "period": date + 1, "x": values.ravel()})
-    with patch.object(entry, "MomentRuns", DirectRuns):
-        model = truth.replace(dict(changes))
-        return epoch.calibrate(model, data=data, ranges=ranges, seed=seed, **options).estimates
+def fitted(truth, units, ranges, seed, *, changes=(), skipped=0, **options):
+    """The fit to the data of `truth` after `skipped` periods, by that model with some `changes`."""
+    data, model = known.observed(truth, seed, units)[skipped:], truth.replace(dict(changes))
+    with known.direct():
+        return epoch.calibrate(model, data=data, ranges=ranges, seed=seed, threads=1, **options)
 
 
 def estimates(case, model, units, ranges, trials, shapes=SHAPES, **options):
+    """A false claim is a J test that rejects at 5%."""
     truth = [getattr(model, name) for name in ranges]
     for name in shapes:
         shape = SHAPES.index(name)
         fit = partial(fitted, model.replace(shape=shape), units, ranges, bootstrap=20, **options)
-        seeds = range(shape * trials, (shape + 1) * trials)
-        covered = [covers(fit(seed), "", truth) for seed in seeds]
-        report(f"Calibration, {case}", name, trials, covered=covered)
+        fits = list(map(fit, range(shape * trials, (shape + 1) * trials)))
+        covered = [covers(fit.estimates, "", truth) for fit in fits]
+        report(f"Calibration, {case}", name, trials, covered=covered, false=rejected(fits) or None)
+
+
+def rejected(fits):
+    return [fit.j_test.p < 0.05 for fit in fits if fit.j_test.p is not None]
+
+
+def moments(case, model, ranges, trials, **options):
+    """As `estimates`, for one history. Below the table go the errors, and the runs that a fit took."""
+    truth = np.array([getattr(model, name) for name in ranges])
+    fits = [fitted(model, 1, ranges, seed, **options) for seed in range(trials)]
+    covered = [covers(fit.estimates, "", truth) for fit in fits]
+    report(case, "normal", trials, covered=covered, false=rejected(fits), most_false=MOST_REJECTED)
+    gaps = np.array([fit.estimates["estimate"] for fit in fits]) - truth
+    errors = np.array([fit.estimates["std_error"] for fit in fits])
+    runs, bound = [fit.provenance["runs"] for fit in fits], [f.estimates["on_bound"] for f in fits]
+    REMARKS.append(
+        f"{case}: root mean square errors {np.sqrt((gaps**2).mean(axis=0)).round(4)}, median "
+        f"standard errors {np.nanmedian(errors, axis=0).round(4)}, within 1.96 of those "
+        f"{(np.abs(gaps) < 1.96 * errors).sum(axis=0)} of {np.isfinite(errors).sum(axis=0)}, on a "
+        f"bound {np.sum(bound, axis=0)}, runs {np.mean(runs):,.0f} and at most {max(runs):,}"
+    )
+
+
+def wrong_model(trials):
+    """A false claim is an AR(1) that passes on AR(2) data."""
+    truth = Autoregression(periods=250, rho=0.4, second_lag=0.4)
+    fit = partial(fitted, truth, 1, AR_RANGES, changes={"second_lag": 0}, **SETTLED, bootstrap=0)
+    passed = [
+        fit(n, moments=known.ar_moments, weights="full").j_test.p >= 0.05 for n in range(trials)
+    ]
+    report("AR(1) on AR(2) data, J", "normal", trials, false=passed, most_false=1 - LEAST_REJECTED)
+    notes = [fit(n, moments=["mean", "sd", "autocorrelation"]).notes for n in range(trials)]
+    passed = [not any("misses the data" in note for note in own) for own in notes]
+    report("The same, three moments", "normal", trials, false=passed, most_false=1 - LEAST_REJECTED)
 
 
 def identified(trials):
@@ -171,8 +148,8 @@ def identified(trials):
         "the truth out of range": {"sigma": (0.1, 0.5)},
     }
     for case, ranges in cases.items():
-        tables = [fitted(Cycle(shape=n % 4), 1, ranges, n, bootstrap=0) for n in range(trials)]
-        false = [table["identified"][0] for table in tables]
+        fits = [fitted(Cycle(shape=n % 4), 1, ranges, n, bootstrap=0) for n in range(trials)]
+        false = [fit.estimates["identified"][0] for fit in fits]
         report(f"`identified`, {case}", "all four", trials, false=false)
 
 
@@ -219,6 +196,9 @@ PANEL = Cycle(periods=3), 20, LEVEL
 UNITS = Cycle(periods=1), 40, LEVEL
 DATES = Cycle(periods=30, root=0.5**0.5), 1, LEVEL | {"slope": (-40, 40)}
 MANY_UNITS = Cycle(periods=1), 100, LEVEL
+AR_RANGES, SETTLED = {"rho": (0, 0.95), "sigma": (0.1, 3)}, {"skipped": 50, "burn_in": 50}
+AR = partial(moments, model=Autoregression(periods=250), ranges=AR_RANGES, trials=200, **SETTLED)
+MARKET = partial(moments, model=BrockHommes(), ranges={"g2": (0, 1), "b2": (0, 1)}, trials=100)
 CHECKS = {
     "sobol": partial(indices, "sobol", trials=100),
     "morris": partial(indices, "morris", trials=200),
@@ -229,6 +209,14 @@ CHECKS = {
     "many-units": partial(
         estimates, "deterministic, 100 units", *MANY_UNITS, trials=100, shapes=SHAPES[3:], **EXACT
     ),
+    "ar": partial(AR, "AR(1), full weights", moments=known.ar_moments, weights="full"),
+    "ar-diagonal": partial(AR, "AR(1), two-step weights", moments=known.ar_moments, trials=100),
+    "ar-equal": partial(
+        AR, "AR(1), equal weights", moments=known.ar_moments, weights="equal", trials=100
+    ),
+    "market": partial(MARKET, "Brock-Hommes, full", moments=known.market_moments, weights="full"),
+    "market-default": partial(MARKET, "Brock-Hommes, default moments"),
+    "wrong": partial(wrong_model, trials=100),
     "identified": partial(identified, trials=60),
     "converged": partial(converged, trials=60),
 }
@@ -242,6 +230,7 @@ def main(names=()):
     with warnings.catch_warnings(action="ignore", category=epoch.EpochWarning):
         for name in names or CHECKS:
             CHECKS[name]()
+    print("", *REMARKS, sep="\n")
     return MISSES
 
 

@@ -16,6 +16,8 @@ from ._analysis.response.entry import response as response
 from ._analysis.response.outcome import Response as Response
 from ._analysis.sensitivity.entry import sensitivity as sensitivity
 from ._analysis.sensitivity.outcome import Sensitivity as Sensitivity
+from ._analysis.validate.entry import validate as validate
+from ._analysis.validate.outcome import Validation as Validation
 from ._api.experiment_file import write_experiment as write_experiment
 from ._api.rerun import Rerun as Rerun
 from ._api.rerun import rerun as rerun

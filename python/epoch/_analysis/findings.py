@@ -67,6 +67,8 @@ class Findings(ABC):
     _name: ClassVar[str]
     #: The frames, with the main one first.
     _tables: ClassVar[tuple[str, ...]]
+    #: Those that an analysis lacks if an earlier release saved it.
+    _later_tables: ClassVar[tuple[str, ...]] = ()
     #: The columns that some tables start with. Any further ones are parameters.
     _schemas: ClassVar[Mapping[str, pl.Schema]] = {}
     _formats: ClassVar[tuple[str, ...]] = (*TABLES, ".html")

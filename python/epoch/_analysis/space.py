@@ -56,6 +56,11 @@ class Range:
         middle = self.value(share) + self.step / 2
         return ((math.log(middle) if self.log else middle) - low) / (high - low)
 
+    def stretch(self, share: float) -> float:
+        """How fast the value changes with the share."""
+        low, high = self._ends()
+        return (high - low) * (self.value(share) if self.log else 1)
+
     def _ends(self) -> tuple[float, float]:
         ends = self.low, self.high + self.step
         return (math.log(ends[0]), math.log(ends[1])) if self.log else ends

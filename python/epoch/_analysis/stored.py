@@ -24,7 +24,15 @@ from epoch._storage import manifest
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMES = ("calibration", "comparison", "diagnosis", "effects", "response", "sensitivity")
+_NAMES = (
+    "calibration",
+    "comparison",
+    "diagnosis",
+    "effects",
+    "response",
+    "sensitivity",
+    "validation",
+)
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -57,10 +65,11 @@ class StoredFindings(Findings):
 
     def _whole(self) -> Findings | None:
         """The outcome as the analysis gave it, as far as its figure and printed tables need."""
-        if self._text is None or set(self._held) != set(self._kind._tables):
+        if self._text is None or set(self._kind._tables) - {*self._held, *self._kind._later_tables}:
             return None
         schemas = self._kind._schemas
         frames = {name: _completed(rows, schemas.get(name)) for name, rows in self._held.items()}
+        frames = dict.fromkeys(self._kind._later_tables, pl.DataFrame()) | frames
         known = {**frames, "notes": self.notes, "provenance": self.provenance}
         return self._kind(**{f.name: known.get(f.name) for f in fields(self._kind)})  # type: ignore[arg-type]
 
@@ -99,8 +108,9 @@ def _kind(name: str) -> type[Findings]:
     from epoch._analysis.effects.outcome import Effects
     from epoch._analysis.response.outcome import Response
     from epoch._analysis.sensitivity.outcome import Sensitivity
+    from epoch._analysis.validate.outcome import Validation
 
-    kinds = (Calibration, Comparison, Diagnosis, Effects, Response, Sensitivity)
+    kinds = (Calibration, Comparison, Diagnosis, Effects, Response, Sensitivity, Validation)
     return {kind._name: kind for kind in kinds}[name]
 
 
@@ -142,12 +152,13 @@ def _from_parquet(path: Path) -> StoredFindings | None:
 def _from_csv(described: Path) -> StoredFindings:
     content = json.loads(described.read_bytes())
     kind = _kind(content["analysis"])
-    files = {table: described.with_name(f"{table}.csv") for table in kind._tables}
+    columns = content.get("columns", {})
+    saved = [name for name in kind._tables if name in columns or name not in kind._later_tables]
+    files = {table: described.with_name(f"{table}.csv") for table in saved}
     if "table" in content or described.stem != kind._name:
         files = {content.get("table", kind._tables[0]): described.with_suffix(".csv")}
     if absent := [str(file) for file in files.values() if not file.is_file()]:
         raise InputError(f"the analysis in {described} lacks {listed(absent)}.")
-    columns = content.get("columns", {})
     frames = {table: _read_csv(file, columns.get(table)) for table, file in files.items()}
     return StoredFindings(described, content, frames)
 

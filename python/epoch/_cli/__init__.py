@@ -13,7 +13,7 @@ import typer
 from epoch._base import notes
 from epoch._base.errors import EpochWarning, FileWarning, InputError, ModelError, RunWarning
 from epoch._base.text import printable
-from epoch._cli import analyse, describe, examine, explore, present, run
+from epoch._cli import analyse, describe, examine, explore, fit, present, run
 
 #: A reader that has seen enough, as `head` has, is no error. Windows has its own number for that.
 _READER_LEFT = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (describe, run, explore, analyse, examine, present):
+for commands in (describe, run, explore, analyse, fit, examine, present):
     app.add_typer(commands.app)
 
 

@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from epoch._base.errors import InputError, shown, whole_number
+from epoch._base.errors import InputError, whole_number
 from epoch._base.text import printable
 from epoch._cli import options
 from epoch._cli.findings import Analysis
 
 app = typer.Typer()
 
-_Ranges = Annotated[
+Ranges = Annotated[
     list[str] | None,
     typer.Option(
         "--range", metavar="KEY=LOW:HIGH", help="A parameter's range; add :log for a log scale."
@@ -136,7 +136,7 @@ def sensitivity(
             help="An earlier --out folder to analyse again, or a result to vary with --range.",
         ),
     ] = None,
-    ranges: _Ranges = None,
+    ranges: Ranges = None,
     method: Annotated[
         str | None, typer.Option(metavar="sobol|morris", help="By default, sobol.")
     ] = None,
@@ -162,7 +162,7 @@ def sensitivity(
     from epoch._analysis.sensitivity.values import FailedRuns
 
     shared = analysis.checked(Sensitivity)
-    request = _request(saved, runs, ranges, every=every, during=shared.pop("during"))
+    request = ranged_request(saved, runs, ranges, every=every, during=shared.pop("during"))
     try:
         found = epoch.sensitivity(
             **request,
@@ -182,105 +182,7 @@ def sensitivity(
     analysis.present(found, saved=True)
 
 
-@app.command()
-@options.grouped
-def calibrate(
-    runs: options.Runs,
-    analysis: Analysis,
-    data: Annotated[
-        str, typer.Option(metavar="FILE", help="Observations: a table, or a saved result.")
-    ],
-    saved: Annotated[
-        str | None,
-        typer.Argument(metavar="[RESULT]", help="A result whose parameters to start from."),
-    ] = None,
-    ranges: _Ranges = None,
-    match: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="OUTPUT[=COLUMN][:TRANSFORM]",
-            help="A series to match, as its level, log, index or growth. May be repeated. "
-            "By default, every column that is named as an output.",
-        ),
-    ] = None,
-    outputs: Annotated[
-        list[str] | None,
-        typer.Option("--output", metavar="NAME=EXPRESSION", help="Define an output to match."),
-    ] = None,
-    moments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--moment",
-            metavar="NAME",
-            help="path, mean, sd, autocorrelation or volatility. May be repeated. By default, "
-            "those that suit the series.",
-        ),
-    ] = None,
-    time: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="The dates. By default, period, year or one of dates."),
-    ] = None,
-    unit: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="What tells several economies apart.")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. May be repeated."),
-    ] = None,
-    dates: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FIRST,LENGTH",
-            help="The first period's date, and a period's length: 1950,5 or 1960Q1,quarter.",
-        ),
-    ] = None,
-    window: Annotated[
-        float, typer.Option(metavar="TIME", help="Average the data over this long up to each date.")
-    ] = 0,
-    weights: Annotated[
-        str, typer.Option(metavar="NAME", help="two-step, scaled or equal.")
-    ] = "two-step",
-    bootstrap: Annotated[
-        int, typer.Option(metavar="B", help="Draws behind the intervals; 0 for none.")
-    ] = 200,
-    missing: options.Missing = None,
-    timeout: options.Timeout = None,
-) -> None:
-    """Estimate parameters from data, by the method of simulated moments.
-
-    epoch calibrate --model unified-growth --data history.csv --range tfp_growth_scale=0.02:0.3
-    --match gdp_per_capita:index --window 20
-    """
-    import epoch
-    from epoch._analysis.calibrate.outcome import Calibration
-
-    shared = analysis.checked(Calibration)
-    if saved is None and runs.model is None and runs.config is None:
-        try:
-            saved = epoch.load(data)  # type: ignore[assignment]
-        except InputError:
-            raise InputError("name a model with --model. `epoch models` lists them.") from None
-    found = epoch.calibrate(
-        **_request(saved, runs, ranges, during=shared.pop("during")),
-        data=data,
-        match=match or None,
-        outputs=outputs or (),
-        moments=moments or None,  # type: ignore[arg-type]
-        time=time,
-        unit=unit,
-        where=where,
-        dates=_read_dates(dates),
-        window=window,
-        weights=weights,  # type: ignore[arg-type]
-        bootstrap=bootstrap,
-        missing=missing,  # type: ignore[arg-type]
-        timeout=timeout,
-        **shared,
-    )
-    analysis.present(found)
-
-
-def _request(
+def ranged_request(
     saved: Any, runs: options.Runs, ranges: list[str] | None, **flags: Any
 ) -> dict[str, Any]:
     """The model, its ranges and the run options, from flags, an experiment file or a result."""
@@ -305,22 +207,3 @@ def _request(
         request["model"] = Result(opened(saved))
     kept = ("model", "parameters", "shocks", "replicates", "seed", "threads", "executor", *flags)
     return {key: request[key] for key in kept if key in request} | {"ranges": bounds or None}
-
-
-def _read_dates(text: str | None) -> tuple[Any, Any] | None:
-    if text is None:
-        return None
-    words = text.rsplit(",", 1)
-    if len(words) != 2:
-        raise InputError(
-            f"--dates takes FIRST,LENGTH, as in 1950,1 or 1960Q1,quarter, not {shown(text)}."
-        )
-    first, length = map(_number_or_word, words)
-    return first, length
-
-
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text.strip()

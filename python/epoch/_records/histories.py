@@ -30,7 +30,7 @@ class Block:
         self._read: dict[str, tuple[Sample, Causes]] = {}
 
     def series(self, name: str) -> tuple[Sample, Causes]:
-        """One row a run, which goes on after an early end as its model says; and what each lacks."""
+        """One row a run, going on after an early end as its model says, and what each lacks."""
         if name not in self._read:
             courses = self._source.courses
             ends = courses.ends[self.runs, None]

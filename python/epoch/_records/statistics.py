@@ -87,7 +87,7 @@ def read(
     for name in asked:
         if name not in known and not measure.labels_of(name):
             raise unknown("output", name, [*measure.labels, *known])
-    picked = [label for name in asked if name not in known for label in measure.labels_of(name)]
+    picked = [label for name in asked if name not in derived for label in measure.labels_of(name)]
     names = list(dict.fromkeys(picked or measure.labels))
     views = {record: _Figures(record, names) for record in records}
     return [views[record] for record in records], names, reading

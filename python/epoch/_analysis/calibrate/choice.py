@@ -37,16 +37,21 @@ def choose(simulator: MomentRuns, points: Array) -> None:
     if added:
         simulator.aim(target := Target(trial))
         simulator.means(points)
-        best = ranked(simulator, Loss(target.observed, 1 / target.scale))[0][:1]
+        best = ranked(simulator, Loss(target.observed, 1 / target.scale))[:1]
         for point in best:
-            if here := simulator.fresh(point):
+            if here := next(simulator.fresh(point[None])):
                 moved = surroundings.moved(simulator, point, here)
-                owners = np.array([one.name * (k == "volatility") for one, k, _ in target.labels])
+                owners = np.array([name * (k == "volatility") for name, k, _ in target.labels])
                 extra = np.isin(owners, [one.name for one in added])
                 # A volatility is wanted only for a parameter that moves nothing else.
                 wanted = owners[moved[~moved[:, ~extra].any(axis=1)].any(axis=0)]
                 pairs = zip(trial, chosen, strict=True)
                 chosen = [one if one.name in wanted else before for one, before in pairs]
+    if len(Target(chosen).observed) < len(simulator.space.ranges):
+        chosen = [
+            one if "path" in one.kinds else replace(one, kinds=(*one.kinds, "kurtosis", "lags"))
+            for one in chosen
+        ]
     simulator.aim(Target(chosen))
 
 

@@ -1,24 +1,22 @@
 """Estimating parameters from data by the method of simulated moments."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
-import numpy as np
 import polars as pl
 
-from epoch._analysis.calibrate import choice, identification
-from epoch._analysis.calibrate.estimation import Estimation, Weights, estimate, require_enough
+from epoch._analysis.calibrate import choice, identification, matching, tables
+from epoch._analysis.calibrate.estimation import estimate, require_enough
 from epoch._analysis.calibrate.layout import Dates, Layout
-from epoch._analysis.calibrate.moments import Moment, Target, average, gaps_allowed
-from epoch._analysis.calibrate.observations import Data, read_series
-from epoch._analysis.calibrate.outcome import ESTIMATES, MOMENTS, PATHS, Calibration
+from epoch._analysis.calibrate.moments import Moment, Target
+from epoch._analysis.calibrate.observations import Data
+from epoch._analysis.calibrate.outcome import ESTIMATES, Calibration
 from epoch._analysis.calibrate.runs import MomentRuns
-from epoch._analysis.findings import Source, lean_recording, opened
+from epoch._analysis.calibrate.weighting import Weights
+from epoch._analysis.findings import Source, lean_recording
 from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
-from epoch._base.discretion import public_text
-from epoch._base.errors import InputError, shown, unknown, warn, whole_number
+from epoch._base.errors import InputError, unknown, warn, whole_number
 from epoch._experiment.experiment import (
     Experiment,
     Shock,
@@ -27,15 +25,14 @@ from epoch._experiment.experiment import (
     provenance,
     require_within,
 )
-from epoch._experiment.public import file_facts
 from epoch._experiment.spans import all_runs
 from epoch._files.observed import Where, checked_where
-from epoch._files.text import checked_path
 from epoch._model.backend import Recording, Window
-from epoch._model.base import Model, Statistic
-from epoch._model.derived import definitions
-from epoch._model.summary import checked_statistic
+from epoch._model.base import Model
+from epoch._model.summary import numeric_outputs
+from epoch._records.measures import HistoryFunction, Measure
 from epoch._records.outcomes import Missing, checked_missing
+from epoch._records.statistics import chosen_statistic
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Plan
 from epoch._statistics.estimates import checked_confidence
@@ -50,13 +47,14 @@ def calibrate(
     data: Data,
     ranges: Ranges,
     match: Iterable[str] | None = None,
-    moments: Iterable[Moment] | None = None,
+    moments: HistoryFunction | Iterable[Moment] | str | None = None,
+    burn_in: int | None = None,
     time: str | None = None,
     unit: str | None = None,
     where: Where | None = None,
     dates: Dates | None = None,
     window: float = 0,
-    statistic: Statistic | None = None,
+    statistic: str | None = None,
     during: Window | None = None,
     outputs: Iterable[str] = (),
     weights: Weights = "two-step",
@@ -75,15 +73,21 @@ def calibrate(
     Args:
         model: A model object or name, or a result whose parameters to start from.
         parameters: Fixed values to change.
-        data: A table's file, a frame, or a result or its folder.
+        data: A table's file, a frame, arrays by name, or a result or its folder.
         ranges: The parameters to estimate: `{"demand": (2000, 4000)}`, or `(0.01, 1, "log")`.
         match: The series to match, each as `OUTPUT[=COLUMN][:TRANSFORM]`. The transforms are
             `level`, `log`, `index` (the log, less its first value) and `growth`. By default,
             every column that is named as an output. Where the series are in rows, as the World
             Bank's are, `COLUMN` is a series' name or code.
-        moments: Of each series: its `"path"` (the value at each date), or its `"mean"`, `"sd"`,
-            `"autocorrelation"` or `"volatility"` (the sd of its changes) over the dates. By
-            default, those that suit the series and the model.
+        moments: A function of one history, which is called on the data and on each run. It gets a
+            mapping from the outputs' names to read-only arrays, with NaN where the data have a
+            gap, and returns numbers or 1-D arrays by name. Runs are then as long as the data.
+            Or names, for each series: its `"path"` (the value at each date), or over the dates its
+            `"mean"`, `"sd"`, `"autocorrelation"`, `"volatility"` (the sd of its changes),
+            `"kurtosis"` or `"lags"` (its autocorrelations at lags 2 to 5). By default, the names
+            that suit the series and the model.
+        burn_in: The periods that each run takes before the one that is matched to the data's
+            first date. Runs are then as long as these and the data together.
         time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
             or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.
@@ -94,11 +98,12 @@ def calibrate(
         statistic: For data without dates, how a run's series becomes one number.
         during: The first and last period of the model that count. Other dates are left out.
         outputs: Derived outputs to match besides the model's own: `"hhi=1/equivalent_firms"`.
-        weights: `"equal"`, `"scaled"` by each series' spread, or `"two-step"`: scaled first, and
-            then by the size of each moment's error at that first fit.
+        weights: `"two-step"` weighs each moment by the size of its error at a first fit, and
+            `"full"` by the inverse of the errors' covariance matrix, which is efficient.
+            `"scaled"` stops at the first fit, and `"equal"` weighs all moments alike.
         replicates: The runs at each point. By default twice the data's units, from 20 to 200.
             A deterministic model gets one.
-        bootstrap: The number of draws behind the intervals, or 0 for none.
+        bootstrap: The number of `draws`. With 0 there are standard errors, but no intervals.
         confidence: Of the intervals.
         seed: Fixes the runs, the search and the bootstrap. Without one, a seed is drawn.
         threads: By default, one a core. The numbers do not depend on it.
@@ -109,11 +114,12 @@ def calibrate(
         timeout: The seconds that one run may take. A run that takes longer is stopped, and fails.
 
     Returns:
-        A `Calibration`. An estimate that the runs do not support is not `identified`, and has no
-        interval.
+        A `Calibration`, with standard errors, intervals and a J test. An estimate that the runs do
+        not support is not `identified`, and has neither a standard error nor an interval.
 
     Raises:
-        InputError: If an option or the data are wrong, or no point of the ranges can be used.
+        InputError: If an option or the data are wrong, no point of the ranges can be used, or a
+            moment of a function or under full weights is constant or repeats others.
 
     Example:
         >>> model = epoch.NelsonWinter(strategy="fixed", periods=20)
@@ -130,89 +136,104 @@ def calibrate(
     if bootstrap != 0:
         bootstrap = whole_number("bootstrap, if not 0,", bootstrap, 20, 10_000)
     confidence, seed = checked_confidence(confidence), checked_seed(seed)
-    layout = Layout(time, unit, checked_where(where), dates, window)
-    missing, kinds = checked_missing(missing), _kinds(("path",) if moments is None else moments)
+    missing, during = checked_missing(missing), checked_window(during)
+    chosen = matching.checked_moments(("path",) if moments is None else moments)
+    is_function = isinstance(chosen, Measure)
+    layout = Layout(time, unit, checked_where(where), dates, window, burn_in, is_function)
     # The search has a progress bar of its own.
     with Runner(threads, executor, timeout=timeout, progress=lambda *_: None) as runner:
         space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
-        statistic = checked_statistic(space.model, statistic, during := checked_window(during))
+        offered = is_function and match is None
+        found = matching.matched(
+            data,
+            space.model,
+            match,
+            chosen,
+            layout,
+            during=during,
+            outputs=outputs,
+            offered=offered,
+        )
+        target = found.target
+        if "periods" in space.names and any(one.periods is not None for one in target.series):
+            raise InputError("periods cannot be estimated from data with dates.")
+        if burn_in and found.last_period is None:
+            raise InputError("burn_in is for series, and these outputs have one value a run.")
+        if found.last_period is None:
+            require_within(during, space.model._periods())
+        else:
+            last = max([found.last_period, *(shock.period for shock in space.shocks)])
+            lasting = matching.lasting(space.model, last)
+            space = checked_space(lasting, None, ranges, space.shocks, MAX_PARAMETERS)
+        statistic = _statistic(space.model, target, statistic, during)
         # Making a plan refuses a shock that lies outside the run.
         experiment = Plan(
             Experiment(space.model, 1, seed, Recording(every=None), space.shocks)
         ).experiment
-        require_within(during, space.model._periods())
-        given, derived = definitions(space.model, outputs)
-        if plain := [name for name in given if name not in derived]:
-            raise InputError(
-                f"outputs takes NAME=EXPRESSION. To choose {shown(plain[0])}, use match."
-            )
-        notes: list[str] = []
-        is_folder = isinstance(data, str | os.PathLike) and os.path.isdir(data)
-        source = Result(opened(data)) if is_folder else data  # type: ignore[arg-type]
-        matched, layout = read_series(
-            source, space.model, match, kinds, layout, notes, during=during, derived=derived
-        )
-        _require_usable(target := Target(matched), space.names)
-        if not (choose := moments is None and any(map(choice.is_open, matched))):
-            require_enough(target, space.names, bootstrap)
-        used = [f"{n}={derived[n]}" if n in derived else n for n in (s.output for s in matched)]
+        if not (choose := moments is None and any(map(choice.is_open, target.series))):
+            require_enough(target, space.names, bootstrap, weights)
+        window_kept = during if found.last_period is None else None
         simulator = MomentRuns(
             space,
             target,
-            recording=lean_recording(space.model, used, statistic, during)[0],
+            recording=lean_recording(space.model, found.outputs, statistic, window_kept)[0],
             statistic=statistic,
             replicates=replicates or min(max(20, 2 * len(target.by_unit)), 200),
             seed=seed,
-            first=_first_unused(source, seed),
+            first=_first_unused(found.source, seed),
             missing=missing,
             runner=runner,
         )
-        found = estimate(simulator, weights, bootstrap, confidence, seed, choose=choose)
+        fit = estimate(simulator, weights, bootstrap, confidence, seed, choose=choose)
     target, warned = simulator.target, list[str]()
-    verdicts = identification.verdicts(simulator, found, warned, intervals=bootstrap > 0)
-    warned += identification.remarks(simulator, found)
-    path = checked_path(source) if isinstance(source, str | os.PathLike) else None
-    calibration = Calibration(
-        model=space.scenario(space.values(found.point)).model,
-        estimates=pl.DataFrame(verdicts, schema=ESTIMATES, orient="row"),
-        moments=_moment_table(target, found),
-        paths=_path_table(target, found, missing),
-        draws=pl.DataFrame(list(map(space.values, found.draws)), schema=space.names),
-        notes=(*warned, *(public_text(note, path) for note in notes)),
-        provenance=provenance(
-            experiment,
-            replicates=simulator.replicates,
-            ranges={r.name: [r.low, r.high, *["log"] * r.log] for r in space.ranges},
-            data=_described(source),
-            match=[series.name for series in target.series],
-            moments=list(_kinds([kind for series in target.series for kind in series.kinds])),
-            **vars(layout),
-            units=len(target.by_unit),
-            statistic=statistic,
-            during=during,
-            outputs=[f"{name}={text}" for name, text in derived.items()],
-            weights=weights,
-            runs=simulator.run_count,
-            bootstrap=len(found.draws),
-            resampled=found.scheme if bootstrap else None,
-            confidence=confidence,
-            missing=missing,
-        ),
+    verdicts = identification.verdicts(
+        simulator, fit, warned, intervals=bootstrap > 0, burnt_in=burn_in is not None
     )
-    if path is not None:
-        calibration.provenance["files"] = calibration.provenance.get("files", {}) | file_facts(path)
+    kinds = {kind for series in target.series for kind in series.kinds}
+    facts = provenance(
+        experiment,
+        replicates=simulator.replicates,
+        ranges={r.name: [r.low, r.high, *["log"] * r.log] for r in space.ranges},
+        moments=target.measure.labels
+        if target.measure
+        else [k for k in get_args(Moment) if k in kinds],
+        time_named=time is not None,
+        statistic=statistic,
+        during=during,
+        weights=weights,
+        runs=simulator.run_count,
+        bootstrap=len(fit.draws),
+        resampled=fit.scheme if bootstrap else None,
+        j_test=fit.j_test._asdict(),
+        confidence=confidence,
+        missing=missing,
+    )
+    calibration = Calibration(
+        model=space.scenario(space.values(fit.point)).model,
+        estimates=pl.DataFrame(verdicts, schema=ESTIMATES, orient="row"),
+        moments=tables.moments(target, fit, missing, confidence),
+        paths=tables.paths(target, fit, missing),
+        draws=pl.DataFrame(list(map(space.values, fit.draws)), schema=space.names),
+        sensitivity=tables.sensitivity(space, target, fit, [row.identified for row in verdicts]),
+        notes=(*warned, *identification.remarks(simulator, fit), *found.notes),
+        provenance=found.facts(facts),
+        _data=found.source,
+    )
     warn(calibration.notes)
     return calibration
 
 
-def _kinds(moments: Iterable[Moment]) -> tuple[Moment, ...]:
-    names = [moments] if isinstance(moments, str) else moments
-    if not isinstance(names, list | tuple) or not names:
-        raise InputError(f"moments must be a list such as ['mean', 'sd'], not {shown(moments)}.")
-    for name in names:
-        if name not in get_args(Moment):
-            raise unknown("moment", name, get_args(Moment))
-    return tuple(name for name in get_args(Moment) if name in names)
+def _statistic(model: Model, target: Target, statistic: object, during: Window | None) -> str:
+    chosen, known = chosen_statistic(model, statistic, during), numeric_outputs(model)
+    if isinstance(chosen, Measure):
+        raise InputError("in a calibration, a function of one history goes in `moments`.")
+    undated = (one.output for one in target.series if one.periods is None)
+    if statistic is not None and all(known.get(name) == "runs" for name in undated):
+        raise InputError(
+            "statistic is for data with one value for each unit's whole history. For these, "
+            "choose `moments`."
+        )
+    return chosen
 
 
 def _first_unused(data: Data, seed: int) -> int:
@@ -220,44 +241,3 @@ def _first_unused(data: Data, seed: int) -> int:
     if not isinstance(data, Result) or data.seed != seed:
         return 0
     return all_runs(data._record.experiment).high
-
-
-def _require_usable(target: Target, names: list[str]) -> None:
-    if "periods" in names and any(series.periods is not None for series in target.series):
-        raise InputError("periods cannot be estimated from data with dates.")
-    if not np.abs([target.observed, target.scale]).max() < 1e100:
-        raise InputError("the data hold numbers beyond 1e100. Match their logarithms, with :log.")
-
-
-def _described(data: Data) -> Any:
-    if isinstance(data, Result):
-        return data.provenance
-    return os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
-
-
-def _moment_table(target: Target, found: Estimation) -> pl.DataFrame:
-    labels = [(series.name, kind, date) for series, kind, date in target.labels]
-    fitted = average(found.fitted.moments, 0)
-    columns = [
-        *zip(*labels, strict=True),
-        target.observed,
-        fitted,
-        found.loss.weights,
-        target.counts,
-    ]
-    return pl.DataFrame(dict(zip(MOMENTS, columns, strict=True)), schema=MOMENTS)
-
-
-def _path_table(target: Target, found: Estimation, missing: Missing) -> pl.DataFrame:
-    parts = []
-    wider = found.fresh or found.fitted
-    for series, runs, more in zip(target.series, found.fitted.values, wider.values, strict=True):
-        with gaps_allowed():
-            low, high = np.nanquantile(more, [0.05, 0.95], axis=0)
-        if wider.lack.withholds(missing):
-            low = high = low * np.nan
-        dates = series.dates * (np.nan if series.periods is None else 1)
-        means = average(series.observed, 0), average(runs, 0)
-        columns = [[series.name] * len(dates), dates, *means, low, high]
-        parts.append(pl.DataFrame(dict(zip(PATHS, columns, strict=True)), PATHS, nan_to_null=True))
-    return pl.concat(parts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epoch._analysis.calibrate import inference
 from epoch._analysis.calibrate.estimation import Estimation
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import MomentRuns
@@ -17,6 +18,9 @@ from epoch._records.outcomes import explained
 
 #: An interval over this share of a range has learnt next to nothing from the data.
 _MOST_OF_THE_RANGE = 0.7
+#: Below these values of p, a misfit is noted, and it leaves no ground for an interval.
+_NOTED, _NOTED_UNASKED, _GROUNDLESS = 0.05, 0.01, 0.005
+_UNEXPLAINED = "they would rest on the model's own randomness, which does not explain the data"
 
 
 class Verdict(NamedTuple):
@@ -29,10 +33,11 @@ class Verdict(NamedTuple):
     range_low: float
     range_high: float
     missing: str | None
+    std_error: float | None
 
 
 def verdicts(
-    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool
+    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool, burnt_in: bool
 ) -> list[Verdict]:
     """One for each parameter. The reason for any doubt goes into `notes`."""
     space, rows = simulator.space, []
@@ -43,10 +48,15 @@ def verdicts(
         space.names[position] for position in np.flatnonzero(stuck & pulled & ~found.only_noise)
     ]
     lack = (found.fresh or found.fitted).lack
-    withheld = _without_intervals(simulator.target, found, held) if intervals else None
+    withheld = _without_intervals(simulator.target, found, held)
+    cold = (
+        None if burnt_in or not found.fresh else inference.cold_start(simulator.target, found.fresh)
+    )
     for position, entry in enumerate(space.ranges):
         doubt = _undetermined(space, found, position)
-        if not found.settled:
+        if cold:
+            doubt = cold
+        elif not found.settled:
             doubt = f"the search had not settled after {MOST_GENERATIONS} generations"
         elif lack.withholds(simulator.missing):
             doubt = f"at the estimate {lack}, so the best fit may lie where runs cannot be used"
@@ -58,12 +68,16 @@ def verdicts(
             doubt = f"its estimate makes up for {listed(held)}, which cannot move further"
         doubt = doubt or _imprecise(entry, found, position)
         ends: list[float | None] = [None, None]
+        error = None
         if doubt:
             notes.append(f"{entry.name} is not identified: {doubt}.")
         elif np.isnan(found.ends[:, position]).any():
             notes.append(f"{entry.name} has no interval: a few units make most of its spread.")
-        elif intervals and not withheld:
-            ends = list(map(entry.value, found.ends[:, position]))
+        elif withheld in (None, _UNEXPLAINED):
+            # A standard error is one under the model, and is read beside the J test.
+            error = found.standard_errors[position] * entry.stretch(found.point[position])
+            if intervals and not withheld:
+                ends = list(map(entry.value, found.ends[:, position]))
         rows.append(
             Verdict(
                 entry.name,
@@ -75,9 +89,10 @@ def verdicts(
                 range_low=entry.low,
                 range_high=entry.high,
                 missing=(found.fitted.lack or lack).label(simulator.missing),
+                std_error=error,
             )
         )
-    if withheld and any(row.identified for row in rows):
+    if intervals and withheld and any(row.identified for row in rows):
         notes.append(f"There are no intervals: {withheld}.")
     return rows
 
@@ -85,13 +100,14 @@ def verdicts(
 def _without_intervals(target: Target, found: Estimation, held: list[str]) -> str | None:
     """Why no parameter's interval would cover."""
     if found.scheme is None:
-        return "the model is deterministic, and the data have too few dates or units to resample"
+        few = "units" if target.measure else "dates or units"
+        return f"the model is deterministic, and the data have too few {few} to resample"
     if held:
         return f"the data ask for a value of {listed(held)} that the search cannot reach"
     if found.scheme == "histories" and found.only_noise.any():
         return "they would rest on the model's own randomness, whose size is not known"
-    if found.scheme == "histories" and _is_misfit(found):
-        return "they would rest on the model's own randomness, which does not explain the data"
+    if found.scheme == "histories" and min(_fit_p(found), _or_one(found.unmatched_p)) < _GROUNDLESS:
+        return _UNEXPLAINED
     if found.scheme == "residuals" and _always_to_one_side(target, found):
         return "they would rest on the residuals, which are a bias and not noise"
     if found.rough and found.fresh is None:
@@ -118,8 +134,8 @@ def _undetermined(space: Space, found: Estimation, position: int) -> str | None:
     """Why no amount of such data would determine a parameter."""
     low, high = _allowed(found, position)
     sizes = np.linalg.norm(found.slopes, axis=0)
-    moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
-    moving &= ~np.array(found.inert)
+    moving = sizes > 1e-8 * np.linalg.norm(found.loss.weigh(found.loss.observed))
+    moving &= ~found.inert
     if not moving[position]:
         where = "" if found.inert[position] else " near the estimate"
         return f"it moves none of the matched moments{where}, so its estimate is arbitrary"
@@ -158,8 +174,13 @@ def remarks(simulator: MomentRuns, found: Estimation) -> Iterator[str]:
     """What a reader should know of figures that are right."""
     target, runs = simulator.target, len(found.fitted.moments)
     noise_known = found.scheme == "histories" and not found.only_noise.any()
-    if (found.scheme == "units" or noise_known) and _is_misfit(found):
+    if (found.scheme == "units" or noise_known) and _fit_p(found) < _NOTED:
         yield "The model misses the data by more than chance explains: this is its nearest fit."
+    elif found.unmatched_p is not None and found.unmatched_p < _NOTED_UNASKED:
+        yield (
+            "The model misses the data's autocorrelations at lags 2 to 5, which were not matched, "
+            "by more than chance explains: this is its nearest fit."
+        )
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (
             f"The model is on the same side of the data at every date of {listed(biased)}: this "
@@ -190,13 +211,16 @@ def _always_to_one_side(target: Target, found: Estimation) -> list[str]:
     return names
 
 
-def _is_misfit(found: Estimation) -> bool:
-    """Whether the loss is beyond all that the bootstrap's errors leave after a refit (a J test)."""
+def _or_one(p: float | None) -> float:
+    return 1.0 if p is None else p
 
-    def left_over(gaps: Array) -> Array:
-        weighted = (gaps * found.loss.weights).T
-        explained = found.slopes @ np.linalg.lstsq(found.slopes, weighted, rcond=1e-6)[0]
-        return np.asarray(((weighted - explained) ** 2).sum(axis=0))
 
+def _fit_p(found: Estimation) -> float:
+    """That of the J test. Without one, 0 if the gaps are beyond all that the drawn errors leave."""
+    if found.j_test.statistic is not None:
+        return _or_one(found.j_test.p)
     gaps = found.loss.observed - average(found.fitted.moments, 0)
-    return bool(left_over(gaps[None])[0] > left_over(found.errors).max() + 1e-6)
+    weighted = found.loss.weigh(np.vstack([gaps, found.errors])).T
+    explained = found.slopes @ np.linalg.lstsq(found.slopes, weighted, rcond=1e-6)[0]
+    own, *by_chance = ((weighted - explained) ** 2).sum(axis=0)
+    return float(own <= max(by_chance) + 1e-6)

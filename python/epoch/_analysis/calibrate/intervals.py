@@ -1,9 +1,11 @@
 """From errors in the moments to intervals for the parameters. Points lie in the unit cube."""
 
 import numpy as np
+from scipy import stats
 
+from epoch._analysis.calibrate.inference import shares
 from epoch._analysis.calibrate.moments import Target, average
-from epoch._analysis.calibrate.runs import MomentRuns
+from epoch._analysis.calibrate.runs import FRESH_RUNS, Histories, MomentRuns
 from epoch._analysis.calibrate.search import Loss, Response, Surface, descend, survey
 from epoch._analysis.space import Array
 from epoch._base.progress import progress_bar
@@ -58,11 +60,6 @@ def percentiles(point: Array, draws: Array, confidence: float) -> Array:
     return np.array([np.minimum(low, point), np.maximum(high, point)])
 
 
-def _shares(target: Target, reading: Array) -> Array:
-    """What each unit's moments count for in an estimate, one row a unit."""
-    return np.asarray(~np.isnan(target.by_unit) * reading / target.counts)
-
-
 def across_units(target: Target, point: Array, readings: Array, confidence: float) -> Array:
     """As `percentiles`, taking each estimate as a mean of the units' own. NaN where unsupported.
 
@@ -71,7 +68,7 @@ def across_units(target: Target, point: Array, readings: Array, confidence: floa
     """
     gaps, ends = np.nan_to_num(target.by_unit - target.observed), []
     for centre, reading in zip(point, readings, strict=True):
-        own = np.round(len(gaps) * (gaps * _shares(target, reading)).sum(axis=1), 12)
+        own = np.round(len(gaps) * (gaps * shares(target, reading)).sum(axis=1), 12)
         found = estimate(own, confidence, exact=True)
         ends.append(centre + np.array([found.low, found.high], np.float64))
     return np.asarray(np.clip(np.transpose(ends), 0, 1))
@@ -79,52 +76,63 @@ def across_units(target: Target, point: Array, readings: Array, confidence: floa
 
 def inverted(
     simulator: MomentRuns,
-    loss: Loss,
     point: Array,
-    draws: Array,
+    fresh: Histories,
     readings: Array,
+    moves: Array,
     confidence: float,
 ) -> Array:
-    """As `percentiles`, by the grid bootstrap: how far the model can go and still give the data.
+    """As `percentiles`: how far each parameter can go before its runs could not give the estimate.
 
-    A model's noise has another size at other parameters. A quiet history suggests quiet
-    parameters, and draws made at those would rule out the noisy truth far too often.
+    A model's noise has another size at other parameters. A quiet history suggests quiet parameters,
+    and a standard error taken there would rule out the noisy truth too often. So each end is tried
+    where the standard error puts it, and then moved along a secant. `moves` are the estimate's
+    errors, one row a draw.
     """
-    first = percentiles(point, draws, confidence)
-    together = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(len(point))
+    target, tail = simulator.target, (1 - confidence) / 2
+    together = moves.T @ moves / len(moves) + 1e-12 * np.eye(len(point))
+    critical, count = -stats.norm.ppf(tail), target.in_turns(FRESH_RUNS)
+    centre = average(fresh.moments[:count], 0)
+    most = np.maximum(critical * np.sqrt(together.diagonal()), 1e-4)
 
-    def allows(position: int, side: int, distance: float) -> bool:
-        # The other parameters follow as they do in the draws, and no further.
-        heading = side * together[position] / together[position, position]
-        trial = np.clip(point + distance * heading, *first)
-        trial[position] = point[position] + side * distance
-        if (runs := simulator.fresh(trial)) is None:
-            return False
+    def excess(runs: Histories, position: int, side: int) -> float:
+        """How far the runs' mean estimate is past the most that their noise could explain."""
         means = average(runs.moments, 0)
         # What each run would add to the estimate, in the place of each unit.
-        parts = (
-            np.nan_to_num(runs.moments - means) @ _shares(simulator.target, readings[position]).T
-        )
-        count, units = parts.shape
+        parts = np.nan_to_num(runs.moments - means) @ shares(target, readings[position]).T
+        rows, units = parts.shape
         # The same picks at every distance keep the answer from flickering.
-        picks = np.random.default_rng(0).integers(count, size=(MADE_UP, units))
-        errors = parts[picks, np.arange(units)].sum(axis=1) * np.sqrt(1 + units / count)
-        beyond = side * ((means - loss.observed) @ readings[position] + errors)
-        # Few runs place a tail only roughly, so it is taken about a standard error further out.
-        tail = (1 - confidence) / 2
-        tail /= 1 + (tail * count * units) ** -0.5
-        # The margin lets a tie count, as when neither the data nor some runs ever innovate.
-        return bool(np.quantile(beyond, tail) <= 0.02 * beyond.std())
+        picks = np.random.default_rng(0).integers(rows, size=(MADE_UP, units))
+        errors = side * parts[picks if units > 1 else np.arange(rows)[:, None], np.arange(units)]
+        errors = errors.sum(axis=1) * np.sqrt(1 + units / simulator.replicates)
+        # Few runs place a tail only roughly, so it is never taken as thinner than a normal one.
+        reach = max(-np.quantile(errors, tail, method="weibull"), critical * errors.std())
+        return float(side * (means - centre) @ readings[position] - reach)
 
-    def reach(position: int, side: int) -> float:
-        room = 1 - point[position] if side > 0 else point[position]
-        inside, outside = 0.0, min(room, max(np.ptp(first[:, position]) / 2, 1e-4))
-        while inside < room and allows(position, side, outside):
-            inside, outside = outside, min(room, 2 * outside)
-        for _ in range(4 if inside < room else 0):
-            middle = (inside + outside) / 2
-            allowed = allows(position, side, middle)
-            inside, outside = (middle, outside) if allowed else (inside, middle)
-        return float(point[position] + side * (inside + outside) / 2)
+    def trial(position: int, side: int, distance: float) -> Array:
+        # The other parameters follow as they do in the draws, and no further.
+        moved = np.clip(
+            side * distance * together[position] / together[position, position], -most, most
+        )
+        moved[position] = side * distance
+        return np.asarray(np.clip(point + moved, 0, 1))
 
-    return np.array([[reach(position, side) for position in range(len(point))] for side in (-1, 1)])
+    ends = {(position, side): most[position] for side in (-1, 1) for position in range(len(point))}
+    inside = {end: (0.0, min(excess(fresh, *end), -1e-12)) for end in ends}
+    for _ in range(5):
+        rooms = {end: (1 + end[1]) / 2 - end[1] * point[end[0]] for end in inside}
+        ends |= {end: min(ends[end], room) for end, room in rooms.items()}
+        tried = simulator.fresh(np.array([trial(*end, ends[end]) for end in rooms]))
+        for end, runs in zip(rooms, tried, strict=True):
+            (near, below), far = inside.pop(end), ends[end]
+            if runs is None:
+                continue
+            above = excess(runs, *end)
+            root = near + (far - near) * below / (below - above) if above > below else np.inf
+            ends[end] = min(root, 3 * far)
+            if root > 1.6 * far and far < rooms[end]:
+                inside[end] = far, above
+        if not inside:
+            break
+    distances = np.reshape(list(ends.values()), (2, -1))
+    return np.asarray(np.clip(point + distances * [[-1], [1]], 0, 1))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epoch._analysis.calibrate.moments import gaps_allowed
 from epoch._analysis.space import Array
-from epoch._base.errors import InputError, shown
+from epoch._base.errors import InputError, shown, whole_number
 from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, footprint
 from epoch._files import dates as calendar
@@ -27,6 +27,8 @@ from epoch._runner.plan import Plan
 Dates: TypeAlias = tuple[float | str | date, float | str]
 
 MAX_VALUES = 5_000_000
+#: Some periods, their dates, and how long a date lasts.
+_Periods: TypeAlias = tuple[NDArray[np.int64], Array, Array]
 _DAYS = {"week": 7, "day": 1}
 
 
@@ -46,6 +48,9 @@ class Layout:
     where: dict[str, list[str]]
     dates: Dates | None
     window: float
+    burn_in: int | None = None
+    #: Whether the runs follow the data in length, and rows without dates are successive periods.
+    floating: bool = False
 
     def __post_init__(self) -> None:
         for name, column in (("time", self.time), ("unit", self.unit)):
@@ -53,6 +58,11 @@ class Layout:
                 raise InputError(f"{name} must name a column, not {shown(column)}.")
         if not (_is_number(self.window) and self.window >= 0):
             raise InputError(f"window must be a number, at least 0, not {shown(self.window)}.")
+        if self.burn_in is not None:
+            object.__setattr__(
+                self, "burn_in", whole_number("burn_in", self.burn_in, 0, MAX_VALUES)
+            )
+            object.__setattr__(self, "floating", True)
         if self.dates is not None:
             _clock(self.dates)
             first, length = self.dates
@@ -115,7 +125,10 @@ class Calendar:
         self._units, self._span, self._notes = units, found.span, notes
         if (units.max() + 1) * len(self._times) > MAX_VALUES:
             raise InputError(f"{source} has over {MAX_VALUES:,} pairs of a unit and a date.")
-        periods, dates, widths = _model_dates(model, found, layout, self._times)
+        own = _own_dates(model, found, layout, self._times)
+        #: Whether the model keeps its own calendar, which ties each period to a date.
+        self.is_own = own is not None
+        periods, dates, widths = own or _given_dates(model, found, layout, self._times)
         slack = 1e-9 * np.abs(dates)
         starts = np.searchsorted(self._times, dates - layout.window - slack)
         reach = widths - slack if found.span else slack
@@ -130,6 +143,8 @@ class Calendar:
                 "these is a date of the model. Check `periods`, --dates, --during and --window."
             )
         self._periods, self._dates = periods[kept], dates[kept]
+        if layout.burn_in is not None and not self.is_own:
+            self._periods += model._periods().start + layout.burn_in - self._periods[0]
         self._spans = list(zip(starts[kept], ends[kept], strict=True))
         self._width = float(widths[kept].min())
         #: How long a date of the data lasts. FRED dates a year or a quarter by its first day.
@@ -222,25 +237,44 @@ class Calendar:
             self._notes.append(note)
 
 
-def _model_dates(
-    model: Model, found: Timeline, layout: Layout, observed: Array
-) -> tuple[NDArray[np.int64], Array, Array]:
-    """The periods around the observed dates: their numbers, dates, and how long a date lasts."""
+def _own_dates(model: Model, found: Timeline, layout: Layout, observed: Array) -> _Periods | None:
+    """The periods of a model that has an output to date them."""
+    last = footprint(model, Recording(outputs=())).last_period
+    if layout.dates is not None or not (output := _dating_output(model, found, observed, last)):
+        return None
+    if layout.burn_in:
+        raise InputError(
+            f"{model.name} dates its own periods by {output}, so burn_in cannot move them. To "
+            "leave out early dates, use `during`."
+        )
+    run = Runner(1).record(Plan(Experiment(model, 1, 0, Recording(outputs=(output,)))))
+    if reason := run.runs["reason"][0]:
+        raise InputError(f"the model fails at its starting values: {reason}.")
+    dates = run["series"][output].cast(pl.Float64).to_numpy()
+    width = np.nanmin(np.diff(np.unique(dates)), initial=1.0)
+    return run["series"]["period"].to_numpy(), dates, np.full(len(dates), width)
+
+
+def _given_dates(model: Model, found: Timeline, layout: Layout, observed: Array) -> _Periods:
+    """The periods around the observed dates, of a model that only counts them."""
     first, last, *_ = footprint(model, Recording(outputs=()))
-    counted = name_key(found.column) == "period" and found.span is None
-    if layout.dates is None and (output := _dating_output(model, found, observed, last)):
-        run = Runner(1).record(Plan(Experiment(model, 1, 0, Recording(outputs=(output,)))))
-        if reason := run.runs["reason"][0]:
-            raise InputError(f"the model fails at its starting values: {reason}.")
-        dates = run["series"][output].cast(pl.Float64).to_numpy()
-        width = np.nanmin(np.diff(np.unique(dates)), initial=1.0)
-        return run["series"]["period"].to_numpy(), dates, np.full(len(dates), width)
-    if layout.dates is None and not counted:
+    last = first + MAX_VALUES if layout.floating else last
+    dates = layout.dates
+    if dates is None and name_key(found.column) == "period" and found.span is None:
+        dates = first if layout.burn_in is None else observed[0], 1
+    elif dates is None and layout.floating:
+        dates = _evident(found, observed)
+        if dates[1] == "day":
+            # Markets close, and a weekend is no gap.
+            return first + np.arange(len(observed)), observed, np.full(len(observed), 0.9 / 366)
+    elif dates is None:
         raise InputError(
             f"{model.name} counts periods, and the data have {shown(found.column)}. Give the date "
-            f"of the first period and the length of a period, as in {_suggested(found, observed)}."
+            f"of the first period and the length of a period, as in {_suggested(found, observed)}. "
+            "If the data do not begin where a run does, give instead the periods that a run needs "
+            "to settle, as --burn-in or burn_in."
         )
-    origin, length, days = _clock(layout.dates or (first, 1))
+    origin, length, days = _clock(dates)
     if found.span and not days:
         origin, length = _in_months(origin, layout), _in_months(length, layout)
     with gaps_allowed():
@@ -285,7 +319,9 @@ def _in_months(years: float, layout: Layout) -> float:
     months = round(years * 12)
     if months and abs(years * 12 - months) < 0.05:
         return months / 12
-    if layout.dates and isinstance(layout.dates[0], str) and years == _clock(layout.dates).origin:
+    if not layout.dates or (
+        isinstance(layout.dates[0], str) and years == _clock(layout.dates).origin
+    ):
         return years
     raise InputError(
         f"the data have calendar dates, so dates counts years, and {years:g} is no whole number of "
@@ -293,7 +329,7 @@ def _in_months(years: float, layout: Layout) -> float:
     )
 
 
-def _suggested(found: Timeline, observed: Array) -> str:
+def _evident(found: Timeline, observed: Array) -> tuple[str | float, str | float]:
     """`dates` that start the model with the data, and give it a period for each of their steps."""
     step = float(np.diff(observed).min()) if len(observed) > 1 else 1.0
     first: str | float = float(f"{observed[0]:.10g}")
@@ -307,6 +343,11 @@ def _suggested(found: Timeline, observed: Array) -> str:
             first = str(day - timedelta(day.weekday() * (length == "week")))
         elif length == "year":
             first, length = day.year, round(step)
+    return first, length
+
+
+def _suggested(found: Timeline, observed: Array) -> str:
+    first, length = _evident(found, observed)
     words = [word if isinstance(word, str) else f"{word:.10g}" for word in (first, length)]
     python = [
         repr(a) if isinstance(a, str) else b for a, b in zip((first, length), words, strict=True)

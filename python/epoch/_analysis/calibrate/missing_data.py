@@ -1,6 +1,7 @@
 """Which units of a panel with gaps can be matched, and saying which cannot."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,4 +69,5 @@ def _only(series: Series, units: NDArray[np.bool_]) -> Series:
 def without_idle_units(matched: list[Series]) -> list[Series]:
     """The series without the rows of the units that add to none of them."""
     used = np.any([~np.isnan(series.observed).all(axis=1) for series in matched], axis=0)
-    return [replace(series, raw=series.raw[used]) for series in matched]
+    names = tuple(compress(matched[0].units, used))
+    return [replace(series, raw=series.raw[used], units=names) for series in matched]

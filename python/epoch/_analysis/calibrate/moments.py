@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epoch._analysis.space import Array
+from epoch._base.errors import shown
+from epoch._records.measures import Measure
 
 Transform: TypeAlias = Literal["level", "log", "index", "growth"]
-Moment: TypeAlias = Literal["path", "mean", "sd", "autocorrelation", "volatility"]
+Moment: TypeAlias = Literal[
+    "path", "mean", "sd", "autocorrelation", "volatility", "kurtosis", "lags"
+]
+
+#: Those of the moment "lags".
+LAGS = range(2, 6)
+#: The moments that say how large a series is.
+LEVELS = ("path", "value", "mean", "sd")
 
 
 @contextmanager
@@ -44,6 +53,8 @@ class Series:
     raw_dates: Array
     #: One row a unit and one column a date.
     raw: Array
+    #: The units' names, if they have any.
+    units: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -54,6 +65,12 @@ class Series:
     @property
     def dates(self) -> Array:
         return self.raw_dates[1:] if self.transform in ("index", "growth") else self.raw_dates
+
+    @property
+    def matched_periods(self) -> NDArray[np.int64]:
+        """Those of `dates`."""
+        assert self.periods is not None
+        return self.periods[len(self.raw_dates) - len(self.dates) :]
 
     @cached_property
     def observed(self) -> Array:
@@ -76,8 +93,11 @@ class Series:
         """Each moment's kind and date."""
         if self.periods is None:
             return [("value", None)]
-        dates = {kind: self.dates.tolist() if kind == "path" else [None] for kind in self.kinds}
-        return [(kind, date) for kind in self.kinds for date in dates[kind]]
+        several: dict[str, list[tuple[str, float | None]]] = {
+            "path": [("path", date) for date in self.dates.tolist()],
+            "lags": [(f"lag {lag}", None) for lag in LAGS],
+        }
+        return [label for kind in self.kinds for label in several.get(kind, [(kind, None)])]
 
     @property
     def spread(self) -> float:
@@ -93,7 +113,7 @@ class Series:
             # It must hold its own against a path, which has a moment at every date.
             size = float(average(_moment("volatility", self.observed), 0)[0])
             return (size if size > 1e-9 * self.spread else self.spread) / math.sqrt(len(self.dates))
-        return 1.0 if kind == "autocorrelation" else self.spread
+        return self.spread if kind in LEVELS else 3.0 if kind == "kurtosis" else 1.0
 
 
 def _moment(kind: Moment, values: Array) -> Array:
@@ -104,16 +124,24 @@ def _moment(kind: Moment, values: Array) -> Array:
     mean = values.mean(axis=-1, keepdims=True)
     gaps = values - mean
     squares = (gaps**2).sum(axis=-1, keepdims=True)
-    if kind == "autocorrelation":
-        products = (gaps[..., 1:] * gaps[..., :-1]).sum(axis=-1, keepdims=True)
-        # A history that moves by rounding alone has none.
-        still = squares <= 1e-24 * mean**2 * values.shape[-1]
-        return np.where(still, 0.0, products / np.where(still, 1.0, squares))
-    return np.asarray(mean if kind == "mean" else np.sqrt(squares / (values.shape[-1] - 1)))
+    if kind in ("mean", "sd"):
+        return np.asarray(mean if kind == "mean" else np.sqrt(squares / (values.shape[-1] - 1)))
+    # A history that moves by rounding alone has no shape.
+    still = squares <= 1e-24 * mean**2 * values.shape[-1]
+    gaps = np.where(still, 0.0, gaps / np.sqrt(np.where(still, 1.0, squares)))
+    if kind == "kurtosis":
+        return np.asarray(((gaps * gaps) ** 2).sum(axis=-1, keepdims=True) * values.shape[-1])
+    lags = LAGS if kind == "lags" else [1]
+    return np.stack([(gaps[..., lag:] * gaps[..., :-lag]).sum(axis=-1) for lag in lags], axis=-1)
 
 
 class Target:
     """The data's moments, side by side in one vector."""
+
+    #: The user's function, if that gives the moments.
+    measure: Measure | None = None
+    #: Runs come in multiples of this, so that each unit's gaps are copied equally often.
+    cycle = 1
 
     def __init__(self, series: list[Series]) -> None:
         self.series = series
@@ -122,16 +150,34 @@ class Target:
         self.observed = average(self.by_unit, 0)
         #: The number of units behind each moment.
         self.counts = (~np.isnan(self.by_unit)).sum(axis=0)
-        self.labels = [(one, kind, date) for one in series for kind, date in one.labels()]
-        kinds = {(one.name, kind): one for one, kind, _ in self.labels}
-        scales = {key: one.scale(key[1]) for key, one in kinds.items()}
-        self.scale = np.array([scales[one.name, kind] for one, kind, _ in self.labels])
+        #: Each moment's series, kind and date.
+        self.labels = [(one.name, kind, date) for one in series for kind, date in one.labels()]
+        scales = {(one.name, k): one.scale(k) for one in series for k in dict(one.labels())}
+        self.scale = np.array([scales[name, kind] for name, kind, _ in self.labels])
         #: The moments of one kind from one series share a number.
-        self.groups = np.unique(
-            [f"{one.name} {kind}" for one, kind, _ in self.labels], return_inverse=True
-        )[1]
+        self.groups = np.unique([f"{n} {kind}" for n, kind, _ in self.labels], return_inverse=True)[
+            1
+        ]
+        self.has_path = any("path" in one.kinds for one in series)
 
     def moments(self, values: list[Array]) -> Array:
-        """All the moments, from each series' transformed values."""
+        """The moments that have names, from each series' transformed values."""
         parts = [one.moments(part) for one, part in zip(self.series, values, strict=True)]
         return np.concatenate(parts, axis=-1)
+
+    def of_runs(
+        self, values: list[Array], name: Callable[[int], str]
+    ) -> tuple[Array, dict[int, str]]:
+        """One row a run, and by row why a function gave none. `name` is told a row."""
+        with gaps_allowed():
+            return self.moments(values), {}
+
+    def in_turns(self, runs: int) -> int:
+        return math.ceil(runs / self.cycle) * self.cycle
+
+    def name(self, position: int) -> str:
+        """Of a moment, for a message."""
+        series, kind, date = self.labels[position]
+        if self.measure:
+            return shown(kind)
+        return f"the {kind} of {series}" if date is None else f"{series} at {date:g}"

@@ -1,8 +1,11 @@
 """Reading the observed series that a calibration matches."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias, get_args
+from functools import partial
+from itertools import chain, count
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
@@ -10,9 +13,10 @@ from numpy.typing import NDArray
 
 from epoch._analysis.calibrate import missing_data
 from epoch._analysis.calibrate.layout import MAX_VALUES, Calendar, Layout
-from epoch._analysis.calibrate.moments import Moment, Series, Transform, gaps_allowed
+from epoch._analysis.calibrate.moments import LAGS, Moment, Series, Transform, gaps_allowed
 from epoch._analysis.findings import Source
 from epoch._api.result import Result
+from epoch._backends.frames import floats
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import listed
 from epoch._files.observed import Observed
@@ -20,12 +24,13 @@ from epoch._files.tables import name_key
 from epoch._files.timeline import Timeline
 from epoch._model.backend import Window
 from epoch._model.base import Model
+from epoch._model.derived import evaluated, inputs
 from epoch._model.summary import headline, numeric_outputs
 from epoch._records.courses import Courses
 from epoch._records.record import Record
 from epoch._records.tables import picked
 
-Data: TypeAlias = Source | pl.DataFrame
+Data: TypeAlias = Source | pl.DataFrame | Mapping[str, Any]
 
 _CLOCKS = ("period", "year")
 
@@ -46,16 +51,27 @@ def read_series(
     *,
     during: Window | None,
     derived: Mapping[str, str],
+    offered: bool = False,
 ) -> tuple[list[Series], Layout]:
-    """The series to match, and the layout as found. What is left out goes into `notes`."""
+    """The series to match, and the layout as found. What is left out goes into `notes`.
+
+    With `offered`, the columns that are named as outputs are read besides those of `match`.
+    """
     outputs = numeric_outputs(model) | dict.fromkeys(derived, "series")
     matches = None if match is None else _parsed(match, outputs)
     named = [*(m.column for m in matches or ()), *filter(None, (layout.time, layout.unit))]
     simulated = isinstance(data, Result)
     if isinstance(data, Result):
         named += layout.where
-        data = _frame(data._record.deriving(derived), named if matches else [*derived] or None)
-    wanted = [m.column for m in matches] if matches else [n for n in outputs if n not in _CLOCKS]
+        record = data._record.deriving(derived)
+        named += [name for name, table in record.outputs.items() if table == "series" and offered]
+        chosen = named if matches or offered else [*derived] or None
+        data = _frame(record, chosen, record.during if layout.floating else None)
+    elif isinstance(data, Mapping):
+        data = _columns(data)
+    own = [name for name in outputs if name not in _CLOCKS]
+    wanted = [m.column for m in matches or ()] + own * (offered or not matches)
+    wanted += [name for text in derived.values() for name in inputs(text) if name not in _CLOCKS]
     observed = Observed(
         data,
         {name_key(name): name for name in wanted}.values(),
@@ -65,14 +81,33 @@ def read_series(
     )
     source, time = observed.table.name, observed.time_column(_CLOCKS)
     unit = observed.column(layout.unit) if layout.unit else observed.first_column(["replicate"])
-    if matches is None:
-        matches = _by_name(observed, [n for n in wanted if n not in (time, unit)], outputs)
-    columns = [one.column for one in matches]
+    # A derived output that the data lack is computed from their columns, as it is in a run.
+    sources = {one.output: one.column for one in matches or ()}
+    computed = {
+        name: {source: sources.get(source, source) for source in inputs(text)}
+        for name, text in derived.items()
+        if sources.get(name, name) == name and not observed.has(name)
+    }
+    computed = {n: s for n, s in computed.items() if s and all(map(observed.has, s.values()))}
+    if matches is None or offered:
+        further = [name for name in own if name not in (time, unit, *sources)]
+        matches = [*(matches or ()), *_by_name(observed, further, computed)]
+    if not matches:
+        raise InputError(
+            f"no column of {source} is named as an output. Pair them with --match "
+            f"OUTPUT=COLUMN. The data have {listed(map(shown, observed.offered()))}. "
+            f"The outputs are: {', '.join(outputs)}."
+        )
+    parts = (computed.get(one.column, {"": one.column}).values() for one in matches)
+    columns = list(dict.fromkeys(chain.from_iterable(parts)))
     observed.narrow(columns)
     changing = [one.output for one in matches if outputs[one.output] == "series"]
     # With no years to match them to, the rows of a unit are one sample of a run's statistic.
     changing = changing if unit is None or "year" in outputs else []
-    time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, kinds)
+    over_time = layout.floating or kinds != ("path",)
+    over_time &= any(outputs[one.output] == "series" for one in matches)
+    first = model._periods().start if over_time else None
+    time = time or _unusual_time(observed, changing, [*columns, unit], unit, layout, first)
     if unit or time is None:
         observed.drop_aggregates(unit)
     timeline = None if time is None else _timeline(observed, time, columns, unit, layout)
@@ -87,23 +122,27 @@ def read_series(
             f"The rows of each {unit} are averaged. To match them by date, give --time."
         )
     read = {name: observed.values(name, quiet=simulated) for name in columns}
+    for name in computed.keys() & {one.column for one in matches}:
+        rows = {source: read[column] for source, column in computed[name].items()}
+        read[name] = floats(evaluated(name, derived[name], pl.DataFrame(rows, nan_to_null=True)))
     notes += observed.notes
     calendar = None
     if timeline is not None:
         calendar = Calendar(source, timeline, units, model, layout, during, notes)
+        layout = replace(layout, floating=False, burn_in=None) if calendar.is_own else layout
     found = []
     for one in matches:
         values = np.array(read[one.column], dtype=np.float64)
         if calendar is not None and outputs[one.output] == "series":
-            series = Series(*one, kinds, *calendar.align(one.column, values))
+            series = Series(*one, kinds, *calendar.align(one.column, values), tuple(names))
         else:
             totals = [np.bincount(units, w) for w in (np.nan_to_num(values), ~np.isnan(values))]
             with gaps_allowed():
                 raw = (totals[0] / totals[1])[:, None]
-            series = Series(*one, ("path",), None, np.zeros(1), raw)
+            series = Series(*one, ("path",), None, np.zeros(1), raw, tuple(names))
         usable, left_out = missing_data.usable(series, names)
         if problem := _problem(usable):
-            if match is not None:
+            if one.output in sources:
                 raise InputError(f"{source}: {shown(one.column)} {problem}.")
             notes.append(f"The column {one.column} is not used: it {problem}.")
         else:
@@ -124,26 +163,36 @@ def _unusual_time(
     taken: list[str | None],
     unit: str | None,
     layout: Layout,
-    kinds: tuple[Moment, ...],
+    first: int | None,
 ) -> str | None:
-    """The column of dates in a table without `period` or `year`, if the data need one."""
+    """The column of dates in a table without `period` or `year`, if the data need one.
+
+    For moments over time, rows without dates are given the periods from `first` on.
+    """
     table = observed.table
-    asked = layout.dates or layout.window or kinds != ("path",)
+    asked = layout.dates or layout.window or first is not None
     rows_a_unit = len(table) / (len(set(map(str, table.columns[unit]))) if unit else 1)
     if not (asked or (changing and rows_a_unit > 1)):
         return None
     if time := observed.likely_time_column(taken):
         return time
-    if asked:
+    if layout.dates or layout.window:
         raise InputError(
-            f"dates, window and moments over time need a column of dates, and {table.name} has no "
-            "`period` or `year`. Name it with --time."
+            f"dates and window need a column of dates, and {table.name} has no `period` or "
+            "`year`. Name it with --time."
         )
+    if first is not None:
+        counters = defaultdict[str, Iterator[int]](partial(count, first))
+        names = observed.units(unit) if unit else [""] * len(table)
+        periods = [next(counters[name]) for name in names]
+        observed.table = replace(table, columns={**table.columns, "period": periods})
+        return "period"
     if unit is None:
         raise InputError(
             f"{changing[0]} changes over time, and {table.name} has no column `period` or "
             "`year`. Name the column of dates with --time or, if each row is an economy of "
-            "its own, the column that names them with --unit."
+            "its own, the column that names them with --unit. If each row is a period, give "
+            "--burn-in or moments over time."
             + " A pandas index counts as a column if it has a name."
             * (table.name == "the table")
         )
@@ -187,7 +236,17 @@ def _parsed(match: Iterable[str], outputs: dict[str, str]) -> list[Match]:
     return list({(*one[:2], one.transform or "level"): one for one in found}.values())
 
 
-def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
+def _columns(data: Mapping[str, Any]) -> pl.DataFrame:
+    arrays = {str(name): np.atleast_1d(values) for name, values in data.items()}
+    if len({values.shape for values in arrays.values()}) != 1 or any(
+        v.ndim > 1 for v in arrays.values()
+    ):
+        shapes = {name: values.shape for name, values in arrays.items()}
+        raise InputError(f"data by name must be 1-D arrays of one length, not {shown(shapes)}.")
+    return pl.DataFrame({name: values.tolist() for name, values in arrays.items()}, strict=False)
+
+
+def _frame(result: Record, columns: list[str] | None, during: Window | None) -> pl.DataFrame:
     """A result as a table of observations, with each run as a unit."""
     if result.swept:
         raise InputError("the data cannot be a sweep: its runs have different parameters.")
@@ -203,7 +262,7 @@ def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
     if not series:
         return runs
     courses = Courses(result)
-    periods = courses.recorded_periods(None, MAX_VALUES + 1)
+    periods = courses.recorded_periods(during, MAX_VALUES + 1)
     if len(periods) * courses.count * len(series) > MAX_VALUES:
         raise InputError(f"the data have over {MAX_VALUES:,} values. Record fewer periods.")
     # A run that ended early goes on as the runs that it is matched with do.
@@ -212,16 +271,10 @@ def _frame(result: Record, columns: list[str] | None) -> pl.DataFrame:
     return grid.hstack([pl.Series(name, cells.ravel(), nan_to_null=True) for name, cells in values])
 
 
-def _by_name(observed: Observed, wanted: list[str], outputs: Iterable[str]) -> list[Match]:
+def _by_name(observed: Observed, wanted: list[str], computed: Collection[str]) -> list[Match]:
     order = {name: position for position, name in enumerate(observed.table.names)}
-    found = sorted(filter(observed.has, wanted), key=lambda name: order.get(name, len(order)))
-    if not found:
-        raise InputError(
-            f"no column of {observed.table.name} is named as an output. Pair them with --match "
-            f"OUTPUT=COLUMN. The data have {listed(map(shown, observed.offered()))}. "
-            f"The outputs are: {', '.join(outputs)}."
-        )
-    return [Match(name, name, None) for name in found]
+    found = [name for name in wanted if name in computed or observed.has(name)]
+    return [Match(n, n, None) for n in sorted(found, key=lambda n: order.get(n, len(order)))]
 
 
 def _units(
@@ -247,8 +300,8 @@ def _problem(series: Series) -> str | None:
     if np.isnan(series.observed).all(axis=0).any():
         return f"has a date whose {series.transform} no unit's values give"
     if series.kinds != ("path",):
-        if series.observed.shape[1] < 3:
-            return "has too few dates for moments over time, which need three"
+        if series.observed.shape[1] < (fewest := LAGS.stop + 1 if "lags" in series.kinds else 3):
+            return f"has too few dates for these moments over time, which need {fewest}"
         if np.isnan(series.observed).any(axis=1).all():
             return "has no unit with a value at every date, so only its path can be matched"
     return None

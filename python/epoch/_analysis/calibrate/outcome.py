@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -28,12 +28,16 @@ ESTIMATES = pl.Schema(
     | dict.fromkeys(("estimate", "low", "high"), pl.Float64())
     | dict.fromkeys(("identified", "on_bound"), pl.Boolean())
     | dict.fromkeys(("range_low", "range_high"), pl.Float64())
-    | {"missing": pl.String()}
+    | {"missing": pl.String(), "std_error": pl.Float64()}
 )
 MOMENTS = pl.Schema(
     dict.fromkeys(("series", "moment"), pl.String())
     | dict.fromkeys(("date", "observed", "fitted", "weight"), pl.Float64())
-    | {"units": pl.Int64()}
+    | {"units": pl.Int64(), "low": pl.Float64(), "high": pl.Float64()}
+)
+SENSITIVITY = pl.Schema(
+    dict.fromkeys(("parameter", "series", "moment"), pl.String())
+    | dict.fromkeys(("date", "slope", "standardized"), pl.Float64())
 )
 PATHS = pl.Schema(
     {"series": pl.String()}
@@ -41,10 +45,21 @@ PATHS = pl.Schema(
 )
 
 _RESAMPLED = {
-    "units": "the data's units",
-    "histories": "the model's own histories, at each trial value",
-    "residuals": "the residuals, allowing for their persistence",
+    "units": "a bootstrap of the data's units",
+    "histories": "the model's own histories, at each end",
+    "residuals": "a bootstrap of the residuals, allowing for their persistence",
 }
+
+
+class JTest(NamedTuple):
+    """Hansen's test of the overidentifying restrictions. A small `p` rejects the model."""
+
+    statistic: float | None
+    #: The moments, less the parameters that were free to move them.
+    df: int | None
+    p: float | None
+    #: Why there is no `p`.
+    cause: str | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,20 +68,37 @@ class Calibration(Findings):
 
     #: The model with the estimates in place, ready for `epoch.simulate`.
     model: Model
-    #: One row a parameter: its estimate and interval, and whether it is identified or on a bound.
+    #: One row a parameter: its `estimate`, `std_error` and interval, and whether it is identified
+    #: or on a bound.
     estimates: pl.DataFrame
-    #: One row a matched moment: its observed and fitted value, and its weight.
+    #: One row a matched moment: its observed and fitted value, and its weight: of a full matrix,
+    #: the root of its diagonal. Unless a path is matched, `low` and `high` are the model's band.
     moments: pl.DataFrame
     #: One row a series and date: the data, the runs' mean, and the middle 90% of the runs.
     paths: pl.DataFrame
     #: One row a bootstrap draw, and one column a parameter.
     draws: pl.DataFrame
+    #: One row an identified parameter and a moment. `slope` is how far the estimate moves with the
+    #: data's moment. `standardized` is the same in standard errors of each.
+    sensitivity: pl.DataFrame
     notes: tuple[str, ...]
     provenance: dict[str, Any]
+    #: What was fitted, for `validate`. It is not saved.
+    _data: Any = None
 
     _name = "calibration"
-    _tables = ("estimates", "moments", "paths", "draws")
+    _tables = ("estimates", "moments", "paths", "draws", "sensitivity")
+    _later_tables = ("sensitivity",)
+    _schemas: ClassVar = {"estimates": ESTIMATES, "moments": MOMENTS}
     _formats = (*Findings._formats, ".toml")
+
+    @property
+    def j_test(self) -> JTest:
+        """Whether the gaps that remain are larger than chance explains, under any weights."""
+        unknown = {"cause": "the release that saved this fit made none"}
+        return JTest(
+            **{"statistic": None, "df": None, "p": None} | self.provenance.get("j_test", unknown)
+        )
 
     def save(self, path: FilePath, *, table: str | None = None, overwrite: bool = False) -> None:
         """As for any analysis, and `x.toml` gets an experiment file of the fitted model."""
@@ -85,10 +117,16 @@ class Calibration(Findings):
         )
 
     def plot(self) -> "Figure":
-        """Draw each matched series: the data, and the model at the estimate."""
-        from epoch._analysis.calibrate.figure import draw
+        """Draw the data against the model at the estimate: a function's moments, or the series."""
+        from epoch._analysis.calibrate import figure, moment_figure
 
-        return draw(self.paths, self.provenance, self._behind(), self._lack())
+        facts, lack = self.provenance, self._lack()
+        if not facts.get("function"):
+            return figure.draw(self.paths, facts, self._behind(), lack)
+        note = "The matched moments at a new estimate" + (f", where {lack}." if lack else ".")
+        return moment_figure.draw(
+            self.moments.rename({"fitted": "mean"}), facts["confidence"], note
+        )
 
     def _figure(self, outputs: Sequence[str]) -> "Figure":
         if outputs:
@@ -111,14 +149,9 @@ class Calibration(Findings):
 
     def _blocks(self) -> list[Block]:
         facts = self.provenance
-        data = (
-            "simulated data"
-            if isinstance(facts["data"], dict)
-            else own_name(facts["data"] or "the data")
-        )
         title = (
-            f"{facts['model']}: a new estimate from {data}, seed {facts['seed']}. These are not "
-            "a paper's values."
+            f"{facts['model']}: a new estimate from {data_name(facts)}, seed {facts['seed']}. "
+            "These are not a paper's values."
         )
         units = f" of {facts['units']:,} units" * (facts["units"] > 1)
         if min(self.moments["units"]) < facts["units"]:
@@ -126,15 +159,52 @@ class Calibration(Findings):
         method = (
             f"Simulated moments: {counted(len(self.moments), 'moment')}{units}, "
             f"{facts['weights']} weights, {counted(facts['replicates'], 'run')} a point and "
-            f"{facts['runs']:,} in all. Gap is the root mean square of fitted less observed."
+            f"{facts['runs']:,} in all."
         )
+        method += " Gap is the root mean square of fitted less observed." * self._has_path()
         if self.estimates["low"].is_not_null().any():
-            method += f" Intervals come from a bootstrap of {_RESAMPLED[facts['resampled']]}."
-        return [title, self._estimates(), self._fit(), method]
+            method += f" Intervals come from {_RESAMPLED[facts['resampled']]}."
+        movers = (
+            [self._movers()]
+            if len(self.sensitivity) and self.sensitivity["standardized"].count()
+            else []
+        )
+        tested = [self._tested()] * bool(facts["replicates"] > 1 and self.j_test.df != 0)
+        return [title, self._estimates(), self._fit(), *movers, *tested, method]
+
+    def _has_path(self) -> bool:
+        return bool(self.moments["date"].count())
+
+    def _tested(self) -> str:
+        statistic, df, p, cause = self.j_test
+        if p is None:
+            return f"There is no J test: {cause}."
+        degrees = f"{counted(df or 0, 'degree')} of freedom"
+        return (
+            f"Hansen's J is {number(statistic)} with {degrees}, p {'= ' * (p >= 0.001)}{p_text(p)}."
+        )
+
+    def _movers(self) -> Block:
+        """A path counts as one moment, with the size of all its dates together."""
+        table, one_series = [["Parameter", "Moved most by"]], self.moments["series"].n_unique() == 1
+        for (name,), rows in self.sensitivity.group_by("parameter", maintain_order=True):
+            sizes = {}
+            for (series, kind), own in rows.group_by("series", "moment", maintain_order=True):
+                moves, words = (
+                    own["standardized"].to_numpy(),
+                    kind if one_series else f"{series} {kind}",
+                )
+                sizes[words] = math.copysign(np.linalg.norm(moves), moves.sum())
+            largest = sorted(sizes.items(), key=lambda item: -abs(item[1]))[:3]
+            told = [
+                f"{n} ({size:+.2f})" for n, size in largest if abs(size) >= abs(largest[0][1]) / 4
+            ]
+            table.append([name, ", ".join(told)])
+        return table
 
     def _estimates(self) -> Block:
         level = f"{100 * self.provenance['confidence']:g}% interval"
-        table = [["Parameter", "Estimate", level, "Range"]]
+        table = [["Parameter", "Estimate", "Std. error", level, "Range"]]
         for row in self.estimates.iter_rows(named=True):
             estimate, low, high = (_figure(row[name]) for name in ("estimate", "low", "high"))
             interval = "-" if row["low"] is None else f"[{low}, {high}]"
@@ -142,6 +212,7 @@ class Calibration(Findings):
                 [
                     row["parameter"],
                     estimate + " (bound)" * row["on_bound"],
+                    number(row["std_error"]),
                     interval if row["identified"] else "not identified",
                     f"{row['range_low']:g} to {row['range_high']:g}",
                 ]
@@ -149,21 +220,33 @@ class Calibration(Findings):
         return table
 
     def _fit(self) -> Block:
-        table = [["Series", "Moments", "Observed", "Fitted", "Gap"]]
+        table = [["Series", "Moment", "Observed", "Fitted", "Gap"]]
         for (name, kind), rows in self.moments.group_by("series", "moment", maintain_order=True):
             observed, fitted = rows["observed"].to_numpy(), rows["fitted"].to_numpy()
             table.append(
                 [
                     name if len(name) <= 30 else re.sub("=.*?(?=:[a-z]+$|$)", "=...", name),
-                    counted(len(rows), "date")
-                    if kind == "path"
-                    else kind.replace("autocorrelation", "autocorr."),
+                    counted(len(rows), "date") if rows["date"].count() else kind,
                     number(float(observed.mean())),
                     number(float(fitted.mean())),
                     number(math.sqrt(np.mean((fitted - observed) ** 2))),
                 ]
             )
-        return shortened(table)
+        # A function's moments belong to no one series.
+        columns = slice(bool(self.provenance.get("function")), None if self._has_path() else -1)
+        return shortened([row[columns] for row in table])
+
+
+def data_name(facts: Mapping[str, Any]) -> str:
+    return (
+        "simulated data"
+        if isinstance(facts["data"], dict)
+        else own_name(facts["data"] or "the data")
+    )
+
+
+def p_text(p: float | None) -> str:
+    return "-" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _figure(value: float | None) -> str:

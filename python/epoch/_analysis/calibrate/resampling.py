@@ -1,11 +1,11 @@
-"""How far the observed moments may be from their true values: the weights and the bootstrap."""
+"""How far the observed moments may be from their true values: draws of their errors."""
 
 import math
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from epoch._analysis.calibrate.moments import Target, average, gaps_allowed
+from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import Histories
 from epoch._analysis.space import Array
 
@@ -16,7 +16,7 @@ _ENOUGH_UNITS = 10
 _ENOUGH_DATES = 4
 
 
-def _has_enough_units(target: Target) -> bool:
+def has_enough_units(target: Target) -> bool:
     """In a panel with gaps, what counts is the units behind a typical moment."""
     return bool(np.median(target.counts) >= _ENOUGH_UNITS)
 
@@ -24,34 +24,11 @@ def _has_enough_units(target: Target) -> bool:
 def scheme(target: Target, *, stochastic: bool) -> Scheme | None:
     """What there is to resample."""
     dates = len(_dates(target))
-    if _has_enough_units(target):
+    if has_enough_units(target):
         return "units"
     if stochastic:
         return "histories"
-    return "residuals" if dates >= _ENOUGH_DATES else None
-
-
-def second_weights(
-    target: Target, fitted: Array, fresh: Histories | None, replicates: int
-) -> Array:
-    """One over each moment's error: its noise, plus what its series misses the data by beyond that.
-
-    Only a diagonal is used. Few dates or units cannot support a full covariance matrix.
-    """
-    with gaps_allowed():
-        if fresh is not None:
-            noise = np.nanvar(fresh.moments, axis=0, ddof=1) * (1 / target.counts + 1 / replicates)
-        else:
-            noise = np.nanvar(target.by_unit, axis=0, ddof=1) / target.counts
-            noise *= _has_enough_units(target)
-    noise = np.nan_to_num(noise) / target.scale**2
-    beyond = ((target.observed - fitted) / target.scale) ** 2 - noise
-    sizes = np.bincount(target.groups)
-    misses = np.maximum(np.bincount(target.groups, beyond) / sizes, 0)
-    # Each series is pulled toward the typical one, or a short series that happens to fit would
-    # take all the weight. The floor does the same for a perfect fit.
-    misses = (sizes * misses + np.median(misses)) / (sizes + 1)
-    return np.asarray(1 / (target.scale * np.sqrt(noise + misses[target.groups] + 1e-5)))
+    return "residuals" if dates >= _ENOUGH_DATES and not target.measure else None
 
 
 def errors(
@@ -65,17 +42,23 @@ def errors(
     """Draws of what to add to the observed moments for data that might as well have been seen."""
     units = len(target.by_unit)
     if how == "residuals":
-        found = _wild(target, fitted, draws, rng)
-    elif how == "units":
-        found = mean_errors(target.by_unit, np.zeros((units, 1)), draws, rng)
-        found *= math.sqrt(units / (units - 1))
-    else:
-        assert fresh is not None
-        # The data are the truth plus their noise, so a candidate for the truth is the data less it.
-        found = -mean_errors(fresh.moments, target.by_unit * 0, draws, rng)
+        return _wild(target, fitted, draws, rng)
+    if fresh is not None and how == "histories":
+        return of_histories(target, fresh, len(fitted.moments), draws, rng)
+    found = mean_errors(target.by_unit, np.zeros((units, 1)), draws, rng)
+    found *= math.sqrt(units / (units - 1))
     if fresh is not None:
         found += mean_errors(fresh.moments, np.zeros((len(fitted.moments), 1)), draws, rng)
     return found
+
+
+def of_histories(
+    target: Target, fresh: Histories, replicates: int, draws: int, rng: np.random.Generator
+) -> Array:
+    """As `errors`, if the data are runs of the model like these."""
+    # The data are the truth plus their noise, so a candidate for the truth is the data less it.
+    data = mean_errors(fresh.moments, target.by_unit * 0, draws, rng)
+    return mean_errors(fresh.moments, np.zeros((replicates, 1)), draws, rng) - data
 
 
 def mean_errors(pool: Array, gaps: Array, draws: int, rng: np.random.Generator) -> Array:

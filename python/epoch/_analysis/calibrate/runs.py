@@ -1,27 +1,31 @@
 """A model's moments at many parameter points at once, always on the same random numbers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.space import Array, Space, assignments
 from epoch._base import machine
 from epoch._experiment.experiment import Experiment
 from epoch._model.backend import Recording
-from epoch._model.base import Statistic
 from epoch._records.courses import Courses
-from epoch._records.outcomes import Cause, Lack, Missing
-from epoch._records.reading import Reading
+from epoch._records.outcomes import Cause, Causes, Lack, Missing
+from epoch._records.statistics import needs_every_period, reading_of
 from epoch._runner.execution import Runner
 from epoch._runner.plan import Finished, Plan
 
 #: The most that the runs of the points in hand may hold. More points take turns.
 _BATCH_BYTES = 2e8
-#: The runs at one point that have a statistic of their own taken, such as a spread.
+#: The latest runs are kept up to this size, as the steps of a fit come back to some points.
+_KEPT_BYTES = 5e7
+#: The fewest runs at one point that have a statistic of their own taken, such as a spread.
 FRESH_RUNS = 200
+#: The runs that give the weights are so many replicates past those that judge the fit.
+_APART = 10_000
 
 
 class Histories(NamedTuple):
@@ -36,6 +40,24 @@ class Histories(NamedTuple):
     #: The runs that lack a moment.
     lack: Lack
 
+    @property
+    def whole(self) -> Array:
+        """The moments of the runs that have them all."""
+        return self.moments[~np.isnan(self.moments).any(axis=1)]
+
+
+@dataclass
+class PointRuns:
+    """As `Histories`, before any run is left out."""
+
+    values: list[Array]
+    causes: Causes
+    ended: NDArray[np.bool_]
+    #: Why each run failed, or None.
+    reasons: NDArray[Any]
+    #: The target's moments once they have been taken, and why some runs have none.
+    taken: tuple[Array, dict[int, str]] | None = None
+
 
 class MomentRuns:
     def __init__(
@@ -44,7 +66,7 @@ class MomentRuns:
         target: Target,
         *,
         recording: Recording,
-        statistic: Statistic,
+        statistic: str,
         replicates: int,
         seed: int,
         first: int,
@@ -53,16 +75,19 @@ class MomentRuns:
     ) -> None:
         """`recording` is what outputs without dates need, and `first` is the first replicate."""
         self._first, self.missing = first, missing
-        self.space, self.target, self.replicates = space, target, replicates
+        self.space, self.target = space, target
+        self.replicates = target.in_turns(replicates)
         self._statistic, self._seed, self._runner = statistic, seed, runner
         dated = [one.periods for one in target.series if one.periods is not None]
         undated = any(
             one.periods is None and one.output in (recording.outputs or ()) for one in target.series
         )
         every = int(np.gcd.reduce(np.concatenate([[0], *dated]))) or None
+        every = 1 if undated and needs_every_period(statistic) else every
         self._recording = replace(recording, every=every, means=recording.means and undated)
         #: Every point tried so far, by its parameter values, and its mean moments.
         self.tried: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self._kept: dict[tuple[range, tuple[float, ...]], PointRuns | str] = {}
         self.run_count = 0
         #: Why each point that could not be used was not.
         self.refusals: list[str] = []
@@ -70,6 +95,9 @@ class MomentRuns:
     def aim(self, target: Target) -> None:
         """Match other moments of the same series from now on."""
         self.target, self.tried, self.refusals = target, {}, []
+        for runs in self._kept.values():
+            if not isinstance(runs, str):
+                runs.taken = None
 
     @property
     def numbers(self) -> range:
@@ -86,27 +114,45 @@ class MomentRuns:
             self.tried[key] = point.copy(), means if runs is None else average(runs.moments, 0)
         return np.array([self.tried[key][1] for key in keys])
 
-    def fresh(self, point: Array) -> Histories | None:
-        """Runs that share no draws with those that the search uses. Some may lack moments."""
-        numbers = range(self.numbers.stop, self.numbers.stop + FRESH_RUNS)
-        return next(self.histories(point[None], numbers, keep_survivors=True))
+    def fresh(
+        self, points: Array, count: int = FRESH_RUNS, *, apart: bool = False
+    ) -> Iterator[Histories | None]:
+        """Runs that share no draws with those that the search uses. Some may lack moments.
+
+        With `apart`, they share none with other fresh runs either.
+        """
+        start = self.numbers.stop + apart * self.target.in_turns(_APART)
+        numbers = range(start, start + self.target.in_turns(count))
+        return self.histories(points, numbers, keep_survivors=True)
 
     def histories(
         self, points: Array, replicates: range, *, keep_survivors: bool = False
     ) -> Iterator[Histories | None]:
         """Each point's runs, or None if the model refuses it or its moments would not be whole."""
-        each = 32 * len(replicates) * sum(len(one.raw_dates) for one in self.target.series)
+        width = sum(len(one.raw_dates) for one in self.target.series) + len(self.target.observed)
+        each = 32 * len(replicates) * width
         # The search ranks copies of the moments of all the points that it has tried.
         ranked = 24 * len(self.tried) * len(self.target.observed)
         machine.require_memory(each + ranked, "Use fewer replicates or dates.")
         step = max(1, int(_BATCH_BYTES / each))
         for start in range(0, len(points), step):
             rows = list(map(self.space.values, points[start : start + step]))
-            yield from self._run(rows, replicates, keep_survivors)
+            keys = [(replicates, tuple(row.values())) for row in rows]
+            if new := {k: row for k, row in zip(keys, rows, strict=True) if k not in self._kept}:
+                found = self._run(list(new.values()), replicates)
+                self.run_count += len(replicates) * sum(not isinstance(one, str) for one in found)
+                self._kept |= zip(new, found, strict=True)
+            batch = [self._kept[key] for key in keys]
+            while 8 * width * sum(len(numbers) for numbers, _ in self._kept) > _KEPT_BYTES:
+                del self._kept[next(iter(self._kept))]
+            for row, runs in zip(rows, batch, strict=True):
+                own = self._judged(runs, row, replicates, keep_survivors)
+                if isinstance(own, str):
+                    self.refusals.append(f"at {assignments(row)}, {own.rstrip('.')}")
+                yield None if isinstance(own, str) else own
 
-    def _run(
-        self, rows: list[dict[str, float]], replicates: range, keep_survivors: bool
-    ) -> Iterator[Histories | None]:
+    def _run(self, rows: list[dict[str, float]], replicates: range) -> list[PointRuns | str]:
+        """Each point's runs, or why the model refuses it."""
         space, series, count = self.space, self.target.series, len(replicates)
         experiment = Experiment(
             space.model,
@@ -126,10 +172,10 @@ class MomentRuns:
             places = batch.jobs[0], batch.jobs[1] - replicates.start
             record = batch.record()
             courses = Courses(record)
-            reading = Reading([record], self._statistic, missing=self.missing)
             reasons[places] = record.runs["reason"].to_list()
             for one, cells in zip(series, raw, strict=True):
                 if one.periods is None:
+                    reading = reading_of([record], self._statistic, missing=self.missing)
                     own = reading.outcomes(record, [one.output], courses)[one.output]
                     ended[places] |= courses.early & (record.outputs[one.output] == "series")
                 else:
@@ -140,26 +186,35 @@ class MomentRuns:
                 causes[places] = np.maximum(causes[places], worst)
 
         self._runner.compute(plan, read)
-        self.run_count += count * (len(rows) - len(plan.refused))
-        for point, parameters in enumerate(rows):
-            if point in plan.refused:
-                self._refuse(parameters, plan.refused[point])
-                yield None
-                continue
-            values = [one.transformed(cells[point]) for one, cells in zip(series, raw, strict=True)]
-            moments = self.target.moments(values)
-            gaps, kept = np.isnan(moments), causes[point] != Cause.FAILED
-            # A logarithm may have no value where the output has one.
-            lack = Lack.of(np.maximum(causes[point], gaps.any(axis=1) * np.uint8(Cause.NO_VALUE)))
-            too_few = (~gaps).sum(axis=0).min() < min(count, 2)
-            if too_few or (lack.withholds(self.missing) and not keep_survivors):
-                name = self.target.labels[int(gaps.sum(axis=0).argmax())][0].name
-                reason = next(filter(None, reasons[point]), f"{name} is lacking")
-                self._refuse(parameters, f"{lack} ({reason.rstrip('.')})")
-                yield None
-            else:
-                values = [own[kept] for own in values]
-                yield Histories(values, moments[kept], int(ended[point, kept].sum()), lack)
+        return [
+            plan.refused.get(point)
+            or PointRuns(
+                [one.transformed(cells[point]) for one, cells in zip(series, raw, strict=True)],
+                causes[point],
+                ended[point],
+                reasons[point],
+            )
+            for point in range(len(rows))
+        ]
 
-    def _refuse(self, values: dict[str, float], reason: str) -> None:
-        self.refusals.append(f"at {assignments(values)}, {reason.rstrip('.')}")
+    def _judged(
+        self, runs: PointRuns | str, row: dict[str, float], replicates: range, keep_survivors: bool
+    ) -> Histories | str:
+        """The runs that did not fail, or why the point cannot be used."""
+        if isinstance(runs, str):
+            return runs
+        runs.taken = runs.taken or self.target.of_runs(
+            runs.values, lambda run: f"replicate {replicates[run]} at {assignments(row)}"
+        )
+        moments, faults = runs.taken
+        gaps, kept = np.isnan(moments), runs.causes != Cause.FAILED
+        # A logarithm may have no value where the output has one.
+        lack = Lack.of(np.maximum(runs.causes, gaps.any(axis=1) * np.uint8(Cause.NO_VALUE)))
+        too_few = (~gaps).sum(axis=0).min() < min(len(replicates), 2)
+        if too_few or (lack.withholds(self.missing) and not keep_survivors):
+            holes = [np.isnan(own).sum() for own in runs.values]
+            lacking = f"{self.target.series[int(np.argmax(holes))].name} is lacking"
+            reason = next(filter(None, [*runs.reasons, *faults.values()]), lacking)
+            return f"{lack} ({reason.rstrip('.')})"
+        values = runs.values if kept.all() else [own[kept] for own in runs.values]
+        return Histories(values, moments[kept], int(runs.ended[kept].sum()), lack)

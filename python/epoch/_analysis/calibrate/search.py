@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 from scipy.stats import qmc
 
@@ -19,6 +20,9 @@ Response: TypeAlias = Callable[[Array], Array]
 MOST_GENERATIONS = 100
 #: The search ends when this many generations gain under 2%. A local fit takes over from there.
 _PATIENCE = 6
+#: A stochastic model's moments may be rugged, so its slopes are taken over this share of a range.
+WIDE = 0.02
+_VALLEYS, _COMPARED, _STOPS = 4, 400, 6
 
 
 def spread_out(count: int, dimensions: int, rng: np.random.Generator) -> Array:
@@ -32,27 +36,38 @@ class Loss:
     """The sum of the squared, weighted gaps between simulated and observed moments."""
 
     observed: Array
+    #: One for each moment, or a matrix whose rows each combine the moments.
     weights: Array
 
+    def weigh(self, gaps: Array) -> Array:
+        """The moments are on the last axis."""
+        return gaps * self.weights if self.weights.ndim == 1 else gaps @ self.weights.T
+
+    def readings(self, slopes: Array) -> Array:
+        """From the weighted slopes, rows that each turn moments into one parameter's estimate."""
+        inverse = np.linalg.pinv(slopes, rcond=1e-6)
+        return inverse * self.weights if self.weights.ndim == 1 else inverse @ self.weights
+
     def __call__(self, moments: Array) -> Array:
-        with np.errstate(over="ignore"):
-            total = (((moments - self.observed) * self.weights) ** 2).sum(axis=-1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = (self.weigh(moments - self.observed) ** 2).sum(axis=-1)
         # SciPy squares the losses to measure their spread.
         return np.where(total < 1e150, total, np.inf)
 
 
-def ranked(simulator: MomentRuns, loss: Loss) -> tuple[Array, Array]:
-    """The usable points tried so far, best first, and their losses."""
+def ranked(simulator: MomentRuns, loss: Loss) -> Array:
+    """The usable points tried so far, best first."""
     points, moments = map(np.array, zip(*simulator.tried.values(), strict=True))
     losses = loss(moments)
     order = np.argsort(losses, kind="stable")[: np.isfinite(losses).sum()]
-    return points[order], losses[order]
+    return np.asarray(points[order])
 
 
 def evolve(simulator: MomentRuns, loss: Loss, population: Array, rng: np.random.Generator) -> bool:
     """Differential evolution, with each generation run as one batch. Whether it settled."""
     best: list[float] = []
     first = loss(simulator.means(population))
+    population = np.vstack([ranked(simulator, loss)[0], population[np.argsort(first)[:-1]]])
     negligible = 1e-5 * float(np.median(first[np.isfinite(first)]))
     with progress_bar("searching", MOST_GENERATIONS, "generations at most") as progress:
 
@@ -75,7 +90,9 @@ def evolve(simulator: MomentRuns, loss: Loss, population: Array, rng: np.random.
     return len(best) < MOST_GENERATIONS
 
 
-def slopes(response: Response, point: Array, step: float, *, central: bool = False) -> Array:
+def slopes(
+    response: Response, point: Array, step: float | Array, *, central: bool = False
+) -> Array:
     """The Jacobian, one row a moment, from one batch of neighbours."""
     moves = step * np.eye(len(point))
     if central:
@@ -101,7 +118,7 @@ def descend(
     def weighted(moved: Array) -> Array:
         points = np.tile(start, (len(moved), 1))
         points[:, free] = moved
-        return (response(points) - loss.observed) * loss.weights
+        return loss.weigh(response(points) - loss.observed)
 
     # The solver would shift a start on a bound by itself, perhaps to a point that cannot be run.
     margin = 1e-7 * (box[1] - box[0])
@@ -131,14 +148,31 @@ def bottom(simulator: MomentRuns, loss: Loss, start: Array, step: float = 1e-5) 
     return descend(simulator.means, loss, start, box, step / 10, step)
 
 
-def local_minima(simulator: MomentRuns, loss: Loss, count: int) -> Array:
-    """Minima reached from the best `count` points that lie far apart, best first."""
-    points, starts = ranked(simulator, loss)[0], list[Array]()
-    while len(points) and len(starts) < count:
-        starts.append(points[0])
-        points = points[np.abs(points - points[0]).max(axis=1) > 0.25]
-    minima = np.array([bottom(simulator, loss, start) for start in starts])
-    return minima[np.argsort(loss(simulator.means(minima)), kind="stable")]
+def valleys(simulator: MomentRuns, loss: Loss, step: float = 1e-5) -> Array:
+    """The bottoms of the best point's valley and of some others, the lowest first.
+
+    The search crowds into one valley, so each other is entered at a point that is far from any
+    better one (Preuss's nearest-better clustering). Slopes are taken over `step`.
+    """
+    points = ranked(simulator, loss)
+    # Of the points that all but coincide, the best stands for the rest.
+    cells = np.sort(np.unique(np.round(points / 0.02), axis=0, return_index=True)[1])
+    points = points[cells[:_COMPARED]]
+    starts = points[:1]
+    if distances := [np.abs(points[:n] - points[n]).max(axis=1) for n in range(1, len(points))]:
+        farthest = np.argsort([apart.min() for apart in distances])[::-1][:_VALLEYS]
+        entries, better = points[farthest + 1], points[[distances[n].argmin() for n in farthest]]
+        starts = np.vstack([starts, entries[_hill_between(simulator, loss, entries, better)]])
+    found = np.array([bottom(simulator, loss, start, step) for start in starts])
+    return np.asarray(found[np.argsort(loss(simulator.means(found)), kind="stable")])
+
+
+def _hill_between(simulator: MomentRuns, loss: Loss, one: Array, other: Array) -> NDArray[np.bool_]:
+    """For each pair of points, whether the loss rises and then falls between them."""
+    lines = np.linspace(one, other, _STOPS)
+    losses = loss(simulator.means(np.concatenate(lines))).reshape(_STOPS, -1)
+    before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
+    return np.asarray((losses > np.maximum(before, after)).any(axis=0))
 
 
 class Surface:
@@ -157,10 +191,8 @@ class Surface:
         self._coefficients = np.linalg.lstsq(terms, moments - self._level, rcond=1e-8)[0]
         #: Where the quadratic may be trusted.
         self.box = points.min(axis=0), points.max(axis=0)
-        #: The variance of each moment around the quadratic.
-        self.scatter: Array = ((moments - self(points)) ** 2).sum(axis=0) / (
-            len(points) - terms.shape[1]
-        )
+        #: How far the moments lie from it, one row a point. The squares add up to their variance.
+        self.scatter: Array = (moments - self(points)) / np.sqrt(len(points) - terms.shape[1])
 
     def __call__(self, points: Array) -> Array:
         return np.asarray(self._level + self._terms(points) @ self._coefficients)
@@ -180,7 +212,9 @@ def survey(
 ) -> Surface | None:
     """The surface over a region with these axes, unless too little of it can be run."""
     terms = (len(centre) + 1) * (len(centre) + 2) // 2
-    offsets = 2 * spread_out(max(64, 4 * terms), len(centre), rng) - 1
+    # Each point of a stochastic model costs many runs.
+    count = max(16, 5 * terms // 2) if simulator.replicates > 1 else max(64, 4 * terms)
+    offsets = 2 * spread_out(count, len(centre), rng) - 1
     points = simulator.space.snapped(np.clip(centre + offsets @ axes, 0, 1))
     moments = simulator.means(points)
     usable = (np.abs(moments) < 1e100).all(axis=1)
@@ -206,28 +240,30 @@ def smooth(
     # A whole number needs its neighbours in the design.
     least = np.array([max(0.01, 2 * r.step / (r.high - r.low + r.step)) for r in ranges])
     axes, surface = np.diag(np.maximum(least, 0.15)), None
+    if move:
+        axes = _reach(slopes(simulator.means, centre, np.maximum(least, WIDE)), loss, errors, least)
     for _ in range(6):
         if (found := survey(simulator, centre, axes, rng)) is None:
             axes = axes / 2
             continue
         surface = found
         best = descend(surface, loss, centre, surface.box) if move else centre
-        wanted = _reach(slopes(surface, best, 1e-3, central=True), loss.weights, errors, least)
+        wanted = _reach(slopes(surface, best, 1e-3, central=True), loss, errors, least)
         stretch = np.linalg.svd(wanted @ np.linalg.inv(axes), compute_uv=False)
         shift = np.abs((best - centre) @ np.linalg.inv(axes)).max()
         centre, axes = best, wanted
-        if shift < 0.4 and stretch.max() < 1.3 and stretch.min() > 0.6:
+        if shift < 0.4 and stretch.max() < 1.5 and stretch.min() > 0.6:
             break
     return surface, centre
 
 
-def _reach(jacobian: Array, weights: Array, errors: Array, least: Array) -> Array:
+def _reach(jacobian: Array, loss: Loss, errors: Array, least: Array) -> Array:
     """The axes of the region within three standard errors, one row each."""
-    weighted = jacobian * weights[:, None]
+    weighted = loss.weigh(jacobian.T).T
     information = weighted.T @ weighted
     ridge = 1e-10 * np.trace(information) or 1.0
     inverse = np.linalg.inv(information + ridge * np.eye(len(least)))
-    moves = (errors * weights) @ weighted @ inverse
+    moves = loss.weigh(errors) @ weighted @ inverse
     # The second term is 1 in a direction that moves no moment, and near 0 in the others.
     spread = 9 * moves.T @ moves / len(moves) + ridge * inverse + np.diag(least**2)
     variances, directions = np.linalg.eigh(spread)

@@ -1,46 +1,15 @@
-"""What else the ranges hold: points that fit as well, that cannot run, or that only add noise."""
+"""What else the ranges hold: points that cannot run, and parameters that only add noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epoch._analysis.calibrate import search
-from epoch._analysis.calibrate.runs import Histories, MomentRuns
-from epoch._analysis.calibrate.search import Loss
+from epoch._analysis.calibrate.runs import FRESH_RUNS, Histories, MomentRuns
 from epoch._analysis.space import Array
 
 #: An estimate within this share of its range from a limit is taken to lie on it.
 TOUCHING = 0.005
-_VALLEYS, _COMPARED, _STOPS = 4, 400, 9
 #: No mean of many moments moves by this many standard errors by chance.
 _SURELY_MOVED = 4.5
-
-
-def rivals(simulator: MomentRuns, loss: Loss, most: float, step: float) -> Array:
-    """The bottoms of the search's other valleys, if their loss is at most `most`.
-
-    The search crowds into one valley, so each other is entered at a point that is far from any
-    better one (Preuss's nearest-better clustering). Slopes are taken over `step`.
-    """
-    points = search.ranked(simulator, loss)[0]
-    # Of the points that all but coincide, the best stands for the rest.
-    cells = np.sort(np.unique(np.round(points / 0.02), axis=0, return_index=True)[1])
-    points = points[cells[:_COMPARED]]
-    if len(points) < 2:
-        return points[:0]
-    distances = [np.abs(points[:n] - points[n]).max(axis=1) for n in range(1, len(points))]
-    farthest = np.argsort([apart.min() for apart in distances])[::-1][:_VALLEYS]
-    starts, better = points[farthest + 1], points[[distances[n].argmin() for n in farthest]]
-    starts = starts[_hill_between(simulator, loss, starts, better)]
-    found = np.array([search.bottom(simulator, loss, start, step) for start in starts])
-    return found[loss(simulator.means(found)) <= most] if len(found) else points[:0]
-
-
-def _hill_between(simulator: MomentRuns, loss: Loss, one: Array, other: Array) -> NDArray[np.bool_]:
-    """For each pair of points, whether the loss rises and then falls between them."""
-    lines = np.linspace(one, other, _STOPS)
-    losses = loss(simulator.means(np.concatenate(lines))).reshape(_STOPS, -1)
-    before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
-    return np.asarray((losses > np.maximum(before, after)).any(axis=0))
 
 
 def moved(simulator: MomentRuns, point: Array, here: Histories) -> NDArray[np.bool_]:
@@ -51,11 +20,11 @@ def moved(simulator: MomentRuns, point: Array, here: Histories) -> NDArray[np.bo
     """
     found = np.ones((len(point), here.moments.shape[1]), bool)
     for position, axis in enumerate(np.eye(len(point), dtype=bool)):
-        ends = (simulator.fresh(np.where(axis, share, point)) for share in (0.02, 0.98))
+        ends = simulator.fresh(np.array([np.where(axis, share, point) for share in (0.02, 0.98)]))
         whole = [runs for runs in ends if runs and not (runs.lack or here.lack)]
         if len(whole) == 2 or (whole and 0.1 < point[position] < 0.9):
-            gaps = np.array([runs.moments - here.moments for runs in whole])
-            errors = gaps.std(axis=1, ddof=1) / len(here.moments) ** 0.5
+            gaps = np.array([runs.moments - here.moments[:FRESH_RUNS] for runs in whole])
+            errors = gaps.std(axis=1, ddof=1) / FRESH_RUNS**0.5
             found[position] = (np.abs(gaps.mean(axis=1)) > _SURELY_MOVED * errors).any(axis=0)
     return found
 

@@ -67,7 +67,8 @@ def function_recording(
     trial = runner.record(Plan(Experiment(model, 2, 0, recording, space.shocks, points)))
     _refuse_failures(trial.experiment, trial.runs, missing)
     try:
-        _, labels, _ = read([trial], names, measure, list, missing=missing)
+        asked = [texts[name] if name in derived else name for name in names]
+        _, labels, _ = read([trial], asked, measure, list, missing=missing)
     except InputError as error:
         raise InputError(f"in a trial run within the ranges, {error}") from error.__cause__
     kept = [text for name, text in texts.items() if name in measure.read or name in names]
