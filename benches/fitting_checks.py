@@ -112,7 +112,7 @@ def rejected(fits):
 
 
 def moments(case, model, ranges, trials, **options):
-    """As `estimates`, for one history. Below the table go the errors, and the runs that a fit took."""
+    """As `estimates`, for one history. The errors and the runs go below the table."""
     truth = np.array([getattr(model, name) for name in ranges])
     fits = [fitted(model, 1, ranges, seed, **options) for seed in range(trials)]
     covered = [covers(fit.estimates, "", truth) for fit in fits]

@@ -133,7 +133,7 @@ def market_moments(history):
 
 
 class FrankeWesterhoff(epoch.Model, compiled=True):
-    """Their model DCA-HPM (2012): herding, predisposition and misalignment. `x` is a return in %."""
+    """Their model DCA-HPM (2012). `x` is the day's return in per cent."""
 
     periods: int = 6866
     phi: float = 0.12

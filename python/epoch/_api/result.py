@@ -125,8 +125,17 @@ class Result:
     def plot(self, *outputs: str, **options: Any) -> "Figure":
         """Draw the result: the model's own picture, or the given outputs.
 
-        The options are `kind`, `x`, `by`, `statistic`, `during`, `missing`, `log`, `table` and
-        `title`.
+        `x` is a swept parameter, the model's time, `"period"`, or another output to draw them
+        against. A column of a table of agents gives a histogram. The other options are `kind`, `y`,
+        `by`, `statistic`, `during`, `period`, `missing`, `log`, `table` and `title`.
+
+        The kind `"growth"` follows an agent by the column `agent` or `id`, or else by the table's
+        first. A Python model without an array `state.agent` has only positions. They are followed
+        if another array never changes and differs for all agents, or else if the sizes behave like
+        those of agents that stay put. Arrays that change in length, stay sorted or shift are
+        refused, as are sizes that keep nothing of their past, and a rate over 30 median deviations
+        from its period's median. An entry that looks like an ordinary rate cannot be seen, nor a
+        shift among a few agents in few runs, so number the agents wherever they enter.
 
         Returns:
             A Matplotlib figure.
@@ -171,6 +180,37 @@ class Result:
         if table is None:
             return save(self._record, path, overwrite, how)
         return save_table(self._record, path, overwrite, table, how)
+
+    def to_latex(
+        self,
+        path: "FilePath | None" = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        outputs: Iterable[str] | None = None,
+        statistic: AnyStatistic | None = None,
+        confidence: float = 0.95,
+        during: Window | None = None,
+        missing: Missing = "null",
+        overwrite: bool = False,
+    ) -> str:
+        """The summary as a table for a paper, which needs the package `booktabs`.
+
+        With `path` it is also written to that `.tex` file. `caption` is plain text, and `label` the
+        key for references. The arguments from `outputs` to `missing` are those of `summary`.
+
+        Returns:
+            The table's LaTeX source.
+
+        Raises:
+            InputError: As `summary` does, and if the file may not be replaced.
+        """
+        from epoch._files.export.files import to_latex
+        from epoch._storage import exports
+
+        how = exports.Summarising(outputs, statistic, confidence, during, missing)
+        export = exports.one_table(self._record, "summary", how, in_print=True)
+        return to_latex(export, path, caption, label, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return describe(self._record)

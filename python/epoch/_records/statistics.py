@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias, cast, get_args
 
@@ -117,6 +118,7 @@ class _Figures(Record):
 
     def __init__(self, source: Record, names: Iterable[str]) -> None:
         vars(self).update(vars(source), outputs=dict.fromkeys(names, "series"))
+        vars(self).update(wording=replace(source.wording, outputs={}))
         self.source = source
 
     def limits(self, model: Model, output: str) -> Limits:
@@ -186,7 +188,7 @@ class FunctionReading(_WholeReading):
     """A run that lacks a value of a series that the function reads has none of its figures."""
 
     def __init__(self, records: Sequence[Record], measure: Measure, **options: Any) -> None:
-        super().__init__(records, measure.name, measure.name, **options)
+        super().__init__(records, measure.name, f"value of {measure.name}", **options)
         self.measure = measure
         #: What the function may read.
         self.series = _series(records[0])

@@ -30,6 +30,7 @@ from epoch._files.observed import Where, checked_where
 from epoch._model.backend import Recording, Window
 from epoch._model.base import Model
 from epoch._model.summary import numeric_outputs
+from epoch._model.wording import Wording
 from epoch._records.measures import HistoryFunction, Measure
 from epoch._records.outcomes import Missing, checked_missing
 from epoch._records.statistics import chosen_statistic
@@ -115,7 +116,8 @@ def calibrate(
 
     Returns:
         A `Calibration`, with standard errors, intervals and a J test. An estimate that the runs do
-        not support is not `identified`, and has neither a standard error nor an interval.
+        not support is not `identified`, and has neither a standard error nor an interval, unless
+        chance alone may have taken it to a bound.
 
     Raises:
         InputError: If an option or the data are wrong, no point of the ranges can be used, or a
@@ -205,6 +207,7 @@ def calibrate(
         bootstrap=len(fit.draws),
         resampled=fit.scheme if bootstrap else None,
         j_test=fit.j_test._asdict(),
+        wording=Wording.of(space.model).stored((s.output for s in target.series), space.names),
         confidence=confidence,
         missing=missing,
     )

@@ -53,7 +53,7 @@ def verdicts(
         None if burnt_in or not found.fresh else inference.cold_start(simulator.target, found.fresh)
     )
     for position, entry in enumerate(space.ranges):
-        doubt = _undetermined(space, found, position)
+        doubt, side = _undetermined(space, found, position), sides[position]
         if cold:
             doubt = cold
         elif not found.settled:
@@ -62,22 +62,27 @@ def verdicts(
             doubt = f"at the estimate {lack}, so the best fit may lie where runs cannot be used"
         elif found.blocked[position]:
             doubt = "it lies at the edge of the points that can be used, and may belong past it"
-        elif sides[position] and not doubt:
-            doubt = f"it sits on the {sides[position]} bound of its range, and may belong past it"
-        elif held and pulled[position] and not doubt:
+        elif held and pulled[position] and not (doubt or side):
             doubt = f"its estimate makes up for {listed(held)}, which cannot move further"
-        doubt = doubt or _imprecise(entry, found, position)
+        imprecise = _imprecise(entry, found, position)
+        # Chance alone takes an estimate to a bound near the truth, and an interval can say so.
+        by_chance = bool(found.fresh and not (pulled[position] or entry.step))
+        measurable = not (doubt or imprecise) and (by_chance or not side)
+        if side and not doubt:
+            doubt = f"it sits on the {side} bound of its range, and may belong past it"
+        if doubt := doubt or imprecise:
+            notes.append(f"{entry.name} is not identified: {doubt}.")
         ends: list[float | None] = [None, None]
         error = None
-        if doubt:
-            notes.append(f"{entry.name} is not identified: {doubt}.")
-        elif np.isnan(found.ends[:, position]).any():
+        if measurable and np.isnan(found.ends[:, position]).any():
             notes.append(f"{entry.name} has no interval: a few units make most of its spread.")
-        elif withheld in (None, _UNEXPLAINED):
+        elif measurable and withheld in (None, _UNEXPLAINED):
             # A standard error is one under the model, and is read beside the J test.
             error = found.standard_errors[position] * entry.stretch(found.point[position])
             if intervals and not withheld:
                 ends = list(map(entry.value, found.ends[:, position]))
+                if side:
+                    ends[side == "upper"] = _past_bound(space, found, position, side == "upper")
         rows.append(
             Verdict(
                 entry.name,
@@ -92,9 +97,19 @@ def verdicts(
                 std_error=error,
             )
         )
-    if intervals and withheld and any(row.identified for row in rows):
+    if intervals and withheld and any(row.identified or row.std_error for row in rows):
         notes.append(f"There are no intervals: {withheld}.")
     return rows
+
+
+def _past_bound(space: Space, found: Estimation, position: int, upper: bool) -> float:
+    """An interval's outer end: as far past where the slopes lead as its inner end is within."""
+    entry, values = space.ranges[position], space.values(found.point)
+    reach = np.ptp(found.ends[:, position]) + max(0, found.pulls[position] * (1 if upper else -1))
+    bound = entry.value(float(upper))
+    step = (1 if upper else -1) * reach * entry.stretch(float(upper))
+    end = float(bound * np.exp(step / bound) if entry.log else bound + step)
+    return end if space.accepts(values | {entry.name: end}) else bound
 
 
 def _without_intervals(target: Target, found: Estimation, held: list[str]) -> str | None:

@@ -15,7 +15,7 @@ from epoch._base.errors import InputError
 from epoch._base.text import counted, number
 from epoch._experiment.experiment import Shock, checked_experiment
 from epoch._files import FilePath
-from epoch._files.export.sheets import Sheet
+from epoch._files.export.printed import Entry, Number, Printed
 from epoch._files.text import checked_path
 from epoch._model.backend import Recording
 from epoch._model.base import Model
@@ -44,6 +44,12 @@ PATHS = pl.Schema(
     | dict.fromkeys(("date", "observed", "fitted", "low", "high"), pl.Float64())
 )
 
+_WEIGHTS = {
+    "full": "the efficient weighting matrix",
+    "two-step": "two-step diagonal weights",
+    "scaled": "weights that scale them",
+    "equal": "equal weights",
+}
 _RESAMPLED = {
     "units": "a bootstrap of the data's units",
     "histories": "the model's own histories, at each end",
@@ -133,10 +139,29 @@ class Calibration(Findings):
             raise InputError("a calibration's figure shows every matched series, so name none.")
         return self.plot()
 
-    def _printed(self) -> list[Sheet]:
-        idle = ["missing"] * (not self._lack())
-        rows = self.estimates.drop("range_low", "range_high", *idle, strict=False)
-        return [self._sheet("estimates", rows, f"Simulated moments, with {self._intervals()}.")]
+    def _printed(self) -> list[Printed]:
+        facts, rows = self.provenance, list[list[Entry]]()
+        for row in self.estimates.to_dicts():
+            doubt = "on a bound of its range" if row["on_bound"] else "not identified"
+            note = "; ".join(filter(None, (doubt * (not row["identified"]), row["missing"])))
+            figure = Number(row["estimate"], error=row["std_error"], note=note or None)
+            rows.append(
+                [self._wording.parameter(row["parameter"]), figure, row["low"], row["high"]]
+            )
+        level, runs = f"{100 * facts['confidence']:g}%", counted(facts["replicates"], "run")
+        weights = _WEIGHTS[facts["weights"]]
+        notes = [
+            f"{counted(len(self.moments), 'moment')}, with {weights} and {runs} at each point."
+        ]
+        if self.estimates["std_error"].count():
+            noise = ", and count the simulation's own noise" * (facts["replicates"] > 1)
+            notes.append(f"Standard errors are in parentheses{noise}.")
+        notes += [self._tested()] * (self.j_test.p is not None)
+        caption = f"Estimates of the {facts['model']} model by the method of simulated moments"
+        headings = ["Parameter", "Estimate", f"Lower {level}", f"Upper {level}"]
+        kept = 4 if self.estimates["low"].count() else 2
+        shown = [row[:kept] for row in rows]
+        return [Printed("estimates", caption, headings[:kept], shown, notes, by_row=True)]
 
     def _lack(self) -> str | None:
         return self.estimates["missing"][0] if "missing" in self.estimates else None
@@ -213,7 +238,7 @@ class Calibration(Findings):
                     row["parameter"],
                     estimate + " (bound)" * row["on_bound"],
                     number(row["std_error"]),
-                    interval if row["identified"] else "not identified",
+                    interval if row["identified"] or row["std_error"] else "not identified",
                     f"{row['range_low']:g} to {row['range_high']:g}",
                 ]
             )

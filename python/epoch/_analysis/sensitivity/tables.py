@@ -21,8 +21,10 @@ from epoch._analysis.space import Array
 from epoch._base.errors import InputError
 from epoch._base.text import listed
 from epoch._experiment.experiment import Experiment, provenance
+from epoch._model.wording import Wording
 from epoch._records.outcomes import Cause, Outcomes, explained
 from epoch._records.reading import ONE_VALUE, Reading
+from epoch._records.statistics import FunctionReading
 from epoch._records.tables import free_name
 
 _MIXED = "one run a point cannot tell noise from an effect on {}. Run more replicates"
@@ -80,6 +82,7 @@ def analysed(
         for name in outcomes
     }
     points = pl.DataFrame({"point": range(len(design.points)), **columns, **means}, strict=False)
+    wording = Wording.of(experiment.model, experiment.recording.derived)
     return Sensitivity(
         indices=pl.DataFrame(rows, schema=INDICES[design.method]),
         interactions=pl.DataFrame(pairs, schema=INTERACTIONS),
@@ -100,6 +103,9 @@ def analysed(
             statistic=reading.statistic,
             during=reading.during,
             covers={name: reading.heading(name) for name in outcomes},
+            wording=wording.stored(
+                () if isinstance(reading, FunctionReading) else outcomes, columns
+            ),
             confidence=confidence,
             missing=missing,
         ),

@@ -10,6 +10,7 @@ from epoch._analysis.calibrate.outcome import data_name, p_text
 from epoch._analysis.findings import Block, Findings, shortened
 from epoch._base.errors import InputError
 from epoch._base.text import counted, number
+from epoch._files.export.printed import Entry, Number, Printed, stars, stars_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +48,23 @@ class Validation(Findings):
         if outputs:
             raise InputError("a validation's figure shows every moment, so name no output.")
         return self.plot()
+
+    def _printed(self) -> list[Printed]:
+        facts, rows = self.provenance, list[list[Entry]]()
+        level = 1 - facts["confidence"]
+        for row in self.moments.to_dicts():
+            matched = "matched by the fit" if row["matched"] else None
+            data = Number(row["observed"], stars=stars(row["p"], level), note=matched)
+            model = Number(row["mean"], row["low"], row["high"], note=row["missing"])
+            rows.append([row["moment"], data, model, Number(row["p"], decimals=3)])
+        notes = [f"The model's mean across runs, with its band in brackets. {self._band()}"]
+        if self.moments["p"].count():
+            notes.append("p is twice the share of runs beyond the data, on their nearer side.")
+        if (self.moments["p"] < level).any():
+            notes.append(stars_note(level))
+        caption = f"Moments of the data and of the {facts['model']} model"
+        headings = ["Moment", "Data", "Model", "p"]
+        return [Printed("validation", caption, headings, rows, notes, by_row=True)]
 
     def _band(self) -> str:
         facts = self.provenance
