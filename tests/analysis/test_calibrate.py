@@ -8,6 +8,7 @@ import pytest
 
 import epoch
 from epoch._analysis.calibrate import runs as moment_runs
+from in_process import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning")
 
@@ -115,7 +116,9 @@ def test_the_numbers_depend_on_neither_threads_nor_batches(monkeypatch):
     options = {"data": epoch.simulate(INDUSTRY, every=50, seed=2), "replicates": 4, "bootstrap": 20}
     whole = fit(INDUSTRY, **options)
     monkeypatch.setattr(moment_runs, "_BATCH_BYTES", 10_000)
-    assert fit(INDUSTRY, threads=2, **options).draws.equals(whole.draws)
+    parted = fit(INDUSTRY, threads=2, **options)
+    assert parted.draws.equals(whole.draws)
+    assert (parted.estimates.rows(), parted.j_test) == (whole.estimates.rows(), whole.j_test)
 
 
 @pytest.mark.slow
@@ -250,9 +253,11 @@ def test_units_that_are_left_out_bring_no_dates_and_no_bootstrap():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("statistic", ["mean", "last"])
-def test_data_without_dates(statistic):
-    value = capital(range(1, 31)).mean() if statistic == "mean" else capital(30)
+@pytest.mark.parametrize(
+    ("statistic", "of"), [("mean", np.mean), ("last", max), ("median", np.median)]
+)
+def test_data_without_dates(statistic, of):
+    value = of(capital(range(1, 31)))
     found = fit(data=pl.DataFrame({"total_capital": value}), statistic=statistic, bootstrap=20)
     assert estimates(found)["demand"] == pytest.approx(2500)
     assert found.estimates["low"][0] is None
@@ -290,7 +295,9 @@ def test_points_whose_runs_fail_are_never_the_estimate():
         ({"data": "absent.csv"}, "absent.csv"),
         ({"match": "total_capital:lag"}, "Did you mean 'log'"),
         ({"match": "price"}, "unknown column 'price'"),
-        ({"moments": ["median"]}, "unknown moment"),
+        ({"moments": ["median"]}, "unknown moment.*give a function"),
+        ({"statistic": "mean"}, "statistic is for data with one value"),
+        ({"weights": "full"}, "these runs do not differ"),
         ({"ranges": {"periods": (10, 50)}}, "periods cannot be estimated"),
         ({"shocks": [epoch.Shock(99, {"unit_cost": 0.2})]}, "outside the run"),
         ({"window": -1}, "at least 0"),
@@ -332,9 +339,11 @@ def test_a_fit_to_history_is_labelled_as_new(source, in_2000, made_up_history):
     assert titles == ["gdp_per_capita", "survival_0_20", "years_schooling"]
 
 
-def test_the_command_works_on_a_saved_result(cli, tmp_path):
+@pytest.mark.slow
+def test_the_command_works_on_a_saved_result(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     epoch.simulate(STILL, {"demand": 2222}, every=5, seed=2).save(tmp_path / "saved")
     options = ["--range", "demand=100:9000:log", "--bootstrap", 0, "--out", "fit.csv"]
-    assert "2,222" in cli("calibrate", "--data", "saved", *options).stdout
+    assert "2,222" in run("calibrate", "--data", "saved", *options)
     assert pl.read_csv(tmp_path / "fit.csv")["estimate"][0] == pytest.approx(2222)
     assert json.loads((tmp_path / "fit.json").read_text())["ranges"]["demand"] == [100, 9000, "log"]

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 import epoch
 from epoch._analysis.calibrate import persistence
 from epoch._base import machine
+from known_truths import Cycle, direct, observed
 
-pytest.importorskip("numba")
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning"),
@@ -18,31 +18,11 @@ pytestmark = [
 SIGMA, LEVEL = {"sigma": (0.1, 3.0)}, {"level": (-20.0, 24.0)}
 
 
-class Cycle(epoch.Model, compiled=True):
-    """A line plus an autoregression with the persistence root². A run fails past `ceiling`."""
-
-    periods: int = 100
-    level: float = 2.0
-    slope: float = 0.0
-    root: float = 0.8
-    sigma: float = 1.0
-    ceiling: float = 1e9
-    risk: float = 0.0
-
-    def start(self, state, rng):
-        state._gap = 0.0
-        state._loss = 5.0 * (rng.random() < self.risk)
-
-    def step(self, state, rng):
-        state._gap = self.root**2 * state._gap + self.sigma * rng.normal()
-        trend = self.level + self.slope * state.period / self.periods
-        state.x = trend + state._gap - state._loss if state._gap < self.ceiling else np.nan
-
-
 def fit(model, ranges, truth=None, units=1, **options):
-    data = epoch.simulate(truth or model, replicates=units, seed=2, threads=1)
+    data = observed(truth or model, 2, units)
     defaults = {"data": data, "ranges": ranges, "bootstrap": 20, "seed": 1, "threads": 1}
-    return epoch.calibrate(model, **defaults | options)
+    with direct():
+        return epoch.calibrate(model, **defaults | options)
 
 
 def assert_recovered(found, truth):
@@ -56,7 +36,6 @@ def assert_not_identified(found, cause):
     assert cause in found.notes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "ranges", "moments"),
     [
@@ -73,14 +52,12 @@ def test_the_default_moments_find_the_size_of_the_shocks(model, ranges, moments)
     assert not found.notes
 
 
-@pytest.mark.slow
 def test_a_trend_is_matched_by_its_path_alone_if_no_parameter_needs_more():
     found = fit(model := Cycle(slope=20), {"slope": (0, 40)})
     assert found.provenance["moments"] == ["path"]
     assert_recovered(found, model)
 
 
-@pytest.mark.slow
 def test_a_path_that_was_asked_for_stays_and_does_not_identify_the_noise():
     found = fit(Cycle(), SIGMA, moments=["path"])
     assert len(found.moments) == 100
@@ -88,12 +65,23 @@ def test_a_path_that_was_asked_for_stays_and_does_not_identify_the_noise():
     assert len(found.notes) == 1
 
 
-@pytest.mark.slow
 def test_a_second_answer_is_found_through_the_noise():
     assert_not_identified(fit(Cycle(), {"root": (-0.95, 0.95)}), "fits as well")
 
 
-@pytest.mark.slow
+def test_an_estimate_that_chance_took_to_a_bound_has_an_interval_past_it():
+    inside = fit(Cycle(), SIGMA).estimates.row(0, named=True)
+    bound = inside["estimate"] - inside["std_error"]
+    row = fit(Cycle(), {"sigma": (0.1, bound)}).estimates.row(0, named=True)
+    assert (row["estimate"], row["identified"], row["on_bound"]) == (
+        pytest.approx(bound),
+        False,
+        True,
+    )
+    assert row["low"] < inside["low"] < inside["estimate"] + inside["std_error"] < row["high"]
+    assert_not_identified(fit(Cycle(), {"sigma": (0.1, 0.6)}), "upper bound")
+
+
 def test_an_estimate_that_makes_up_for_a_bound_is_not_identified():
     ranges = {"level": (-2, 1), "slope": (0, 40)}
     found = fit(Cycle(periods=10, slope=20, sigma=0.2), ranges, units=12)
@@ -101,7 +89,6 @@ def test_an_estimate_that_makes_up_for_a_bound_is_not_identified():
     assert "makes up for level" in found.notes[1]
 
 
-@pytest.mark.slow
 def test_an_estimate_at_the_edge_of_failing_runs_is_not_identified():
     truth = Cycle(periods=20, root=0)
     found = fit(truth.replace(ceiling=2), SIGMA, truth, units=10, moments=["sd"])
@@ -109,12 +96,10 @@ def test_an_estimate_at_the_edge_of_failing_runs_is_not_identified():
     assert_not_identified(found, "used")
 
 
-@pytest.mark.slow
 def test_failures_far_from_the_estimate_cost_no_interval():
     assert_recovered(fit(model := Cycle(root=0, ceiling=8), SIGMA), model)
 
 
-@pytest.mark.slow
 def test_the_survivors_fit_is_given_only_when_asked_for_and_is_labelled():
     model = Cycle(periods=10, root=0, ceiling=2)
     options = {"truth": model.replace(ceiling=1e9), "units": 12}
@@ -126,24 +111,22 @@ def test_the_survivors_fit_is_given_only_when_asked_for_and_is_labelled():
     assert found.notes[-1].startswith("Survivors only")
 
 
-@pytest.mark.slow
 def test_a_rare_event_that_the_searchs_runs_miss_is_still_randomness():
     model = Cycle(periods=1, sigma=0, risk=0.02)
     assert set(epoch.simulate(model, replicates=20, seed=3).series["x"]) == {2}
-    assert fit(model, LEVEL, bootstrap=0, seed=3).provenance["replicates"] == 20
+    found = epoch.calibrate(model, data={"x": 2.0}, ranges=LEVEL, bootstrap=0, seed=3, threads=1)
+    assert found.provenance["replicates"] == 20
 
 
-@pytest.mark.slow
 def test_a_model_that_is_always_to_one_side_gets_no_interval_from_its_residuals():
     data = pl.DataFrame({"period": range(1, 11), "x": 4 + 0.1 * np.arange(10) ** 0.5})
     data = data.with_columns(y=np.linspace(2.2, 4, 10) + 0.01 * (-1) ** np.arange(10))
-    options = {"data": data, "match": ["x", "twice=y"], "outputs": ["twice=x*1"]}
+    options = {"data": data, "match": ["x", "x=y"]}
     found = fit(Cycle(periods=10, sigma=0), {"slope": (-40, 40)}, **options)
     assert found.estimates["low"][0] is None
     assert "a bias and not noise" in found.notes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("root", [0, 0.5, 0.8])
 def test_intervals_from_residuals_cover_however_long_errors_last(root):
     rng, line = np.random.default_rng(1), np.vander(np.linspace(0, 1, 30), 2)
@@ -157,13 +140,11 @@ def test_intervals_from_residuals_cover_however_long_errors_last(root):
     assert (np.median(widths, axis=0) < 2 * exact).all()
 
 
-@pytest.mark.slow
 def test_persistent_errors_widen_a_deterministic_models_interval():
     truth = Cycle(root=0.95)
     assert_recovered(fit(truth.replace(sigma=0), {"level": (-50, 54)}, truth), truth)
 
 
-@pytest.mark.slow
 def test_the_bootstrap_counts_against_the_memory_limit(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda limit=None: 5e7)
     with pytest.raises(epoch.InputError, match=r"GB of memory.*smaller bootstrap"):

@@ -1,7 +1,6 @@
 """Observed data as statistical offices publish them, and the periods that they are matched to."""
 
 import re
-import shlex
 import tracemalloc
 from datetime import datetime
 
@@ -17,53 +16,13 @@ import epoch
 from epoch._analysis.calibrate.layout import Layout
 from epoch._analysis.calibrate.observations import read_series
 from epoch._files.observed import checked_where
+from in_process import run
+from observed_files import DATABANK, EUROSTAT, FILES, INCOME, MONTHS, TWO, WORLD_BANK, dated
 
 pytestmark = pytest.mark.filterwarnings("ignore::epoch.EpochWarning", "error::RuntimeWarning")
 
 GROWTH = epoch.UnifiedGrowth(classes=4, ability_nodes=3)
 INDUSTRY = epoch.NelsonWinter(strategy="fixed", periods=400)
-INCOME = {1960: 70, 1980: 110.5, 2000: 1900}
-
-WORLD_BANK = """\ufeff"Data Source","Made-up indicators",
-
-"Last Updated Date","2024-01-01",
-
-"Country Name","Country Code","Indicator Name","Indicator Code","1960","1980","2000","2020",
-"Norland","NRL","Income","X.1","70","110.5","1900","",
-"""
-DATABANK = """Country Name,Country Code,Series Name,Series Code,1960 [YR1960],1980 [YR1980],2000 [YR2000]
-"Sudland, Rep.",SDL,Income: a head (US$),X.1,..,2,3
-"Sudland, Rep.",SDL,Births,X.2,..,..,..
-Norland,NRL,Income: a head (US$),X.1,70,110.5,1900
-Norland,NRL,Births,X.2,3,..,2
-World,WLD,Income: a head (US$),X.1,5,6,7
-,,,,,,
-,,,,,,
-Data from database: Made-up indicators,,,,,,
-Last Updated: 12/16/2024,,,,,,
-"""  # noqa: E501
-DATABANK_LONG = """Time,Time Code,Country Name,Income (US$) [X.1]
-1960,YR1960,Norland,70
-1980,YR1980,Norland,110.5
-2000,YR2000,Norland,1900
-,,,
-Data from database: Made-up indicators,,,
-Last Updated: 12/16/2024,,,
-"""
-EUROSTAT = (
-    "freq,unit,geo\\TIME_PERIOD\t2000 \t1980-Q1 \t1980 \t1960 \t1940 \n"
-    "A,EUR,NL\t1900 p\t: \t110.5 be\t70 \t: c\n"
-    "A,EUR,SL\t1 \t: \t2 \t3 \t: \n"
-    "Q,EUR,NL\t: \t25 \t: \t: \t: \n"
-)
-SDMX = """REF_AREA,Reference area,MEASURE,Measure,TIME_PERIOD,Time period,OBS_VALUE,OBS_STATUS
-NA,Norland,INC,Income,1980,,110.5,E
-NA,Norland,INC,Income,1960,,70,A
-NA,Norland,POP,People,1960,,8,A
-SL,Sudland,INC,Income,1960,,4,A
-NA,Norland,INC,Income,2000,,1900,A
-"""
-TWO = "Entity,Year,gdp_per_capita\nA,1860,20\nA,2000,190\nB,1860,10\nB,2000,50\n"
 
 
 @pytest.fixture(scope="module")
@@ -87,38 +46,6 @@ def matched(data, column=None, model=GROWTH, *, where=None, **layout):
     return dict(zip(one.raw_dates, one.raw[0], strict=True)), " ".join(notes), one
 
 
-def dated(*dates, name="date"):
-    rows = (f"{day},{value}\n" for day, value in zip(dates, INCOME.values(), strict=False))
-    return f"{name},gdp_per_capita\n" + "".join(rows)
-
-
-FILES = {
-    "FRED": (
-        "observation_date,INCOME\n1960-01-01,70\n1970-01-01,.\n1980-01-01,110.5\n2000-01-01,1900\n",
-        {"column": "INCOME"},
-    ),
-    "flags": ("year,gdp_per_capita\n1940,:\n1960,70\n1980,110.5 e\n2000,1 900 p\n1920,..\n", {}),
-    "named time": (dated(*INCOME, name="TIME_PERIOD"), {"time": "TIME_PERIOD"}),
-    "foreign time": (dated(*INCOME, name="Jahr"), {"time": "jahr"}),
-    "years as period": (dated(*INCOME, name="period"), {}),
-    "days as period": (dated("1960-12-31", "1980-12-31", "2000-12-31", name="period"), {}),
-    "unnamed dates": (dated("1960-07-01", "1980-07-01", "2000-07-01", name=""), {}),
-    "unnamed years": (dated(*INCOME, name=""), {}),
-    "any name": (dated("31.12.1960", "01.02.1980", "01.02.2000", name="Stichtag"), {}),
-    "packed": (dated(19601231, 19801231, 20001231), {}),
-    **{f"World Bank {c}": (WORLD_BANK, {"column": c}) for c in ("Income", "X.1", "value")},
-    "DataBank": (DATABANK, {"column": "Income: a head (US$)", "where": "country code=nrl"}),
-    "DataBank, long": (DATABANK_LONG, {"column": "X.1"}),
-    "Eurostat": (EUROSTAT, {"column": "value", "where": {"geo": "NL", "freq": "A"}}),
-    "SDMX": (SDMX, {"column": "OBS_VALUE", "where": ["REF_AREA=NA", "MEASURE=INC"]}),
-    "SDMX by label": (SDMX, {"column": "Income", "unit": "REF_AREA"}),
-    "series in rows": ("what;1960;1980;2000\ngdp_per_capita;70;110,5;1900\nrain;1;2;3\n", {}),
-    "reshaped": ("id,y1960,y1980,y2000\n7,70,110.5,1900\n", {"column": "value"}),
-    "stubs": ("id,a1960,b1960,a1980,a2000\n7,70,1,110.5,1900\n", {"column": "a"}),
-}
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", FILES)
 def test_each_kind_of_file_gives_the_same_history(saved, kind):
     text, options = FILES[kind]
@@ -183,13 +110,6 @@ def test_stata_panel(tmp_path):
     frame.to_stata(tmp_path / "a.dta", convert_dates={"year": "ty"})
     for name in ("Norland", 0):
         assert matched(tmp_path / "a.dta", where={"country": name})[0] == INCOME
-
-
-MONTHS = pd.Series(
-    np.random.default_rng(1).uniform(1, 2, 270),
-    pd.period_range("1959-03", periods=270, freq="M"),
-    name="x",
-)
 
 
 @pytest.mark.slow
@@ -489,7 +409,8 @@ def test_a_large_file_takes_at_most_eight_times_its_size(saved, layout):
     assert peak < 8 * path.stat().st_size
 
 
-def test_the_command_recovers_a_parameter_from_one_economys_quarters(cli, tmp_path):
+def test_the_command_recovers_a_parameter_from_one_economys_quarters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     model = ["--model", "nelson-winter", "--periods", 8, "--set", "strategy=fixed"]
     model += ["--set", "initial_innovation_prob=0"]
     truth = INDUSTRY.replace(periods=8, initial_innovation_prob=0.0, demand=2345)
@@ -499,54 +420,6 @@ def test_the_command_recovers_a_parameter_from_one_economys_quarters(cli, tmp_pa
     (tmp_path / "k.tsv").write_text("\n".join(" \t".join(row) for row in rows))
     options = ["--match", "total_capital=value", "--where", "geo=NL", "--dates", "1999Q3,quarter"]
     options += ["--range", "demand=1000:5000", "--bootstrap", 0, "--out", "fit.csv"]
-    done = cli("calibrate", *model, "--data", "k.tsv", *options)
+    printed = run("calibrate", *model, "--data", "k.tsv", *options)
     assert pl.read_csv(tmp_path / "fit.csv")["estimate"][0] == pytest.approx(2345)
-    assert "1 of 2 rows" in done.stdout
-
-
-@pytest.fixture
-def laid_over(monkeypatch):
-    """`reproduce` without the paper's experiments: what it made of the data, and its result."""
-    from epoch.models.unified_growth.paper import claims
-
-    seen = []
-    monkeypatch.setattr(claims, "findings", lambda settings: seen.append(settings.data) or ())
-
-    def reproduce(data, **options):
-        found = epoch.reproduce("unified-growth", data=data, **options)
-        return dict(seen[-1].drop_nulls().rows()), found
-
-    return reproduce
-
-
-def test_reproduce_picks_one_economy(saved, laid_over, cli):
-    refusal = cli("reproduce", "unified-growth", "--data", saved(TWO), code=2).stderr
-    assert "several economies" in refusal
-    assert "--where Entity=A" in refusal
-    assert "--unit" not in refusal
-    wrong = cli("reproduce", "unified-growth", "--data", saved(TWO), "--where", "Entity=C", code=2)
-    assert "no row has 'C'" in wrong.stderr
-    with pytest.warns(epoch.EpochWarning, match="2 of 4 rows"):
-        means, found = laid_over(saved(TWO), where={"Entity": "B"})
-    assert means == {1860: 10, 1880: 10, 2000: 50}
-    assert shlex.split(found._command)[-2:] == ["--where", "Entity=B"]
-    assert "2 of 4 rows" in found.provenance["data_notes"][0]
-
-
-@pytest.mark.parametrize("kind", [kind for kind in FILES if "unit" not in FILES[kind][1]])
-def test_reproduce_reads_each_kind_of_file(saved, laid_over, kind):
-    text, options = FILES[kind]
-    options = dict(options)
-    match = [f"gdp_per_capita={options.pop('column')}"] if "column" in options else None
-    means, _ = laid_over(saved(text), match=match, **options)
-    assert means == {1960: 70, 1980: (70 + 110.5) / 2, 2000: (110.5 + 1900) / 2}
-
-
-def test_reproduce_averages_a_frames_months_by_year(laid_over):
-    with pytest.warns(epoch.EpochWarning, match="left out 1959 and 1981|averaged|dates are"):
-        means, _ = laid_over(MONTHS, match="population=x")
-    assert means[1960] == pytest.approx(MONTHS["1960"].mean())
-    with pytest.raises(epoch.InputError, match="Did you mean 'population'"):
-        laid_over(MONTHS, match="populaton=x")
-    with pytest.raises(epoch.InputError, match="where is for observed data"):
-        laid_over(None, where="a=b")
+    assert "1 of 2 rows" in printed

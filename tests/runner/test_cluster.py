@@ -254,9 +254,12 @@ def test_the_analyses_give_the_same_bits_on_a_cluster(cluster):
     model = epoch.NelsonWinter(strategy="fixed", periods=20, n_firms=4)
     shared = {"ranges": {"demand": (2000, 4000)}, "seed": 3, "replicates": 4}
     data = epoch.simulate(model, replicates=3, seed=1, every=5, outputs=["price"])
+    ends = lambda history: {"price": history["price"][-2:]}  # noqa: E731
     analyses = {
-        partial(epoch.sensitivity, samples=8): ("indices", "points"),
-        partial(epoch.calibrate, data=data, bootstrap=20): ("estimates", "moments", "draws"),
+        partial(epoch.sensitivity, samples=8, statistic=ends): ("indices", "points"),
+        partial(epoch.calibrate, data=data, bootstrap=20, weights="full", moments=ends): (
+            *("estimates", "moments", "draws", "sensitivity"),
+        ),
     }
     tasks_seen = lambda dask_scheduler: dask_scheduler.n_tasks  # noqa: E731
     for analyse, tables in analyses.items():

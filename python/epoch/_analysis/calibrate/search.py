@@ -162,7 +162,10 @@ def valleys(simulator: MomentRuns, loss: Loss, step: float = 1e-5) -> Array:
     if distances := [np.abs(points[:n] - points[n]).max(axis=1) for n in range(1, len(points))]:
         farthest = np.argsort([apart.min() for apart in distances])[::-1][:_VALLEYS]
         entries, better = points[farthest + 1], points[[distances[n].argmin() for n in farthest]]
-        starts = np.vstack([starts, entries[_hill_between(simulator, loss, entries, better)]])
+        # Where a point costs many runs, only a valley behind a hill is worth a descent.
+        if simulator.replicates > 1:
+            entries = entries[_hill_between(simulator, loss, entries, better)]
+        starts = np.vstack([starts, entries])
     found = np.array([bottom(simulator, loss, start, step) for start in starts])
     return np.asarray(found[np.argsort(loss(simulator.means(found)), kind="stable")])
 

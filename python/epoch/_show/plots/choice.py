@@ -16,8 +16,9 @@ from epoch._base.errors import InputError, shown, unknown, whole_number
 from epoch._model import presentation
 from epoch._model.fields import MAX_PERIODS
 from epoch._records.in_print import within
-from epoch._records.reading import Reading, with_outputs
+from epoch._records.reading import with_outputs
 from epoch._records.record import Record
+from epoch._records.statistics import chosen_statistic, needs_every_period, read
 from epoch._show.plots import agents, marks
 from epoch._show.plots.against import against
 from epoch._show.plots.kinds import Request, closing_notes
@@ -155,7 +156,11 @@ def _draw_outputs(
             raise unknown("parameter or output", x, [*result.swept, *times, *result.outputs])
         (result,), (across,) = with_outputs([result], [x], list)
         x, outputs = None, outputs or [name for name in shown_outputs(result) if name != across]
-    (result,), names = with_outputs([result], outputs or shown_outputs(result), list)
+    chosen = chosen_statistic(result.model, statistic)
+    if (kind == "bands" and needs_every_period(chosen)) or (across and callable(chosen)):
+        raise InputError("this statistic is one of whole runs, so this plot cannot show it.")
+    outputs = outputs or (() if callable(chosen) else shown_outputs(result))
+    (result,), names, reading = read([result], outputs, statistic, list)
     if not 0 < len(names) <= _MAX_OUTPUTS:
         raise InputError(f"a figure shows from 1 to {_MAX_OUTPUTS} outputs, not {len(names)}.")
     if not (isinstance(log, bool | None) or (across and log in ("x", "y"))):
@@ -170,7 +175,6 @@ def _draw_outputs(
     if x is not None and x == by:
         raise InputError(f"x and by must be different parameters, not both {shown(x)}.")
     wording = result.wording.in_periods() if time == "period" else result.wording
-    reading = Reading([result], statistic)
     if across:
         request = Request(result, points, [across, *names], reading, None, by, None, wording)
         return against(request, kind, log, by_run=statistic is not None)
