@@ -58,7 +58,7 @@ def test_a_fit_is_run_at_its_estimate_and_what_it_matched_is_marked(fit):
     assert (rows["x mean"]["low"], rows["x mean"]["high"]) == pytest.approx(band, rel=0.2)
     assert rows["x kurtosis"]["observed"] == pytest.approx(stats.kurtosis(DATA["x"], fisher=False))
     assert "of 5 unmatched moments" in " ".join(str(found).split())
-    assert "matched by the fit" in found.to_latex()
+    assert "Matched by the fit" in found.to_latex()
 
 
 @pytest.mark.slow

@@ -72,6 +72,6 @@ def blocks(courses: Courses, outputs: Sequence[str], low: int, highs: Periods) -
 
 
 def run_name(courses: Courses, row: int) -> str:
-    record = courses.record
+    record, row = courses.record, int(row)
     point = f" of point {record.runs['point'][row]}" if record.swept else ""
     return f"replicate {record.runs['replicate'][row]}{point}"

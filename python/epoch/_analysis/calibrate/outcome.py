@@ -144,10 +144,12 @@ class Calibration(Findings):
         for row in self.estimates.to_dicts():
             doubt = "on a bound of its range" if row["on_bound"] else "not identified"
             note = "; ".join(filter(None, (doubt * (not row["identified"]), row["missing"])))
-            figure = Number(row["estimate"], error=row["std_error"], note=note or None)
-            rows.append(
-                [self._wording.parameter(row["parameter"]), figure, row["low"], row["high"]]
+            digits = decimals(row["std_error"])
+            figure = Number(
+                row["estimate"], error=row["std_error"], note=note or None, decimals=digits
             )
+            ends = (Number(row[end], decimals=digits) for end in ("low", "high"))
+            rows.append([self._wording.parameter(row["parameter"]), figure, *ends])
         level, runs = f"{100 * facts['confidence']:g}%", counted(facts["replicates"], "run")
         weights = _WEIGHTS[facts["weights"]]
         notes = [
@@ -268,6 +270,11 @@ def data_name(facts: Mapping[str, Any]) -> str:
         if isinstance(facts["data"], dict)
         else own_name(facts["data"] or "the data")
     )
+
+
+def decimals(spread: float | None) -> int | None:
+    """Those that show two digits of it."""
+    return min(1 - math.floor(math.log10(spread)), 12) if spread else None
 
 
 def p_text(p: float | None) -> str:

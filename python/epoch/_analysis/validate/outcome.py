@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from epoch._analysis.calibrate.outcome import data_name, p_text
+from epoch._analysis.calibrate.outcome import data_name, decimals, p_text
 from epoch._analysis.findings import Block, Findings, shortened
 from epoch._base.errors import InputError
 from epoch._base.text import counted, number
@@ -54,8 +54,13 @@ class Validation(Findings):
         level = 1 - facts["confidence"]
         for row in self.moments.to_dicts():
             matched = "matched by the fit" if row["matched"] else None
-            data = Number(row["observed"], stars=stars(row["p"], level), note=matched)
-            model = Number(row["mean"], row["low"], row["high"], note=row["missing"])
+            digits = None if row["low"] is None else decimals((row["high"] - row["low"]) / 2)
+            data = Number(
+                row["observed"], stars=stars(row["p"], level), note=matched, decimals=digits
+            )
+            model = Number(
+                row["mean"], row["low"], row["high"], note=row["missing"], decimals=digits
+            )
             rows.append([row["moment"], data, model, Number(row["p"], decimals=3)])
         notes = [f"The model's mean across runs, with its band in brackets. {self._band()}"]
         if self.moments["p"].count():
