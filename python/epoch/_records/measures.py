@@ -23,7 +23,7 @@ MAX_FIGURES = 20_000
 _EXAMPLE = "such as {'sd': history['price'].std()}"
 
 
-class Raised(InputError):
+class FunctionError(InputError):
     """The function raised an exception."""
 
 
@@ -86,7 +86,7 @@ class Measure:
         try:
             answer = self.function(history)
         except Exception as error:
-            raise Raised(f"{self.name} failed on {where()}: {_told(error)}") from error
+            raise FunctionError(f"{self.name} failed on {where()}: {_told(error)}") from error
         finally:
             self.read |= dict.fromkeys(history.read)
         try:

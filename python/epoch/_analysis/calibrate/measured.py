@@ -11,7 +11,7 @@ from epoch._analysis.calibrate.moments import Series, Target, average, gaps_allo
 from epoch._analysis.space import Array
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted, listed
-from epoch._records.measures import History, Measure, Raised
+from epoch._records.measures import History, Measure, FunctionError
 
 
 class MeasuredTarget(Target):
@@ -112,7 +112,7 @@ class MeasuredTarget(Target):
                     figures = self.measure(
                         self._history(values, row, turns[row]), partial(name, row)
                     )
-                except Raised as error:
+                except FunctionError as error:
                     faults[row] = str(error)
                     continue
                 if np.isfinite(figures).all():
