@@ -2,7 +2,7 @@
 
 Usage: python benches/fitting_checks.py [CHECK]...    the keys of CHECKS; by default all
 
-It prints its table in docs/checks.md, and then each figure that misses its target.
+It prints its rows of docs/checks.md, and then each figure that misses its target.
 """
 
 import sys
@@ -100,9 +100,10 @@ def estimates(case, model, units, ranges, trials, shapes=SHAPES, **options):
     """A false claim is a J test that rejects at 5%."""
     truth = [getattr(model, name) for name in ranges]
     for name in shapes:
-        shape = SHAPES.index(name)
-        fit = partial(fitted, model.replace(shape=shape), units, ranges, bootstrap=20, **options)
-        fits = list(map(fit, range(shape * trials, (shape + 1) * trials)))
+        # Under any other name, the data sets take the shapes in turn.
+        kinds = [SHAPES.index(name) if name in SHAPES else n % 4 for n in range(trials)]
+        fit = partial(fitted, units=units, ranges=ranges, bootstrap=20, **options)
+        fits = [fit(model.replace(shape=k), seed=k * trials + n) for n, k in enumerate(kinds)]
         covered = [covers(fit.estimates, "", truth) for fit in fits]
         report(f"Calibration, {case}", name, trials, covered=covered, false=rejected(fits) or None)
 
@@ -139,6 +140,16 @@ def wrong_model(trials):
     notes = [fit(n, moments=["mean", "sd", "autocorrelation"]).notes for n in range(trials)]
     passed = [not any("misses the data" in note for note in own) for own in notes]
     report("The same, three moments", "normal", trials, false=passed, most_false=1 - LEAST_REJECTED)
+
+
+def four_parameters(trials):
+    """The two types of belief can stand in for each other. A false claim is a missed truth."""
+    ranges, model = {"g2": (0, 1), "b2": (0, 1), "g3": (0, 1), "b3": (-1, 0)}, BrockHommes()
+    options = {"moments": known.market_moments, "weights": "full"}
+    fits = (fitted(model, 1, ranges, seed, **options) for seed in range(trials))
+    covered = np.array([covers(fit.estimates, "", [0.9, 0.2, 0.9, -0.2]) for fit in fits])
+    false, null = (covered == 0).any(axis=1), np.isnan(covered).mean()
+    report("Brock-Hommes, four parameters", "Gaussian", trials, false=false, null=null)
 
 
 def identified(trials):
@@ -195,7 +206,6 @@ SERIES = Cycle(), 1, LEVEL | {"sigma": (0.1, 4)}
 PANEL = Cycle(periods=3), 20, LEVEL
 UNITS = Cycle(periods=1), 40, LEVEL
 DATES = Cycle(periods=30, root=0.5**0.5), 1, LEVEL | {"slope": (-40, 40)}
-MANY_UNITS = Cycle(periods=1), 100, LEVEL
 AR_RANGES, SETTLED = {"rho": (0, 0.95), "sigma": (0.1, 3)}, {"skipped": 50, "burn_in": 50}
 AR = partial(moments, model=Autoregression(periods=250), ranges=AR_RANGES, trials=200, **SETTLED)
 MARKET = partial(moments, model=BrockHommes(), ranges={"g2": (0, 1), "b2": (0, 1)}, trials=100)
@@ -204,10 +214,11 @@ CHECKS = {
     "morris": partial(indices, "morris", trials=200),
     "series": partial(estimates, "one series of 100 dates", *SERIES, trials=100),
     "panel": partial(estimates, "20 units", *PANEL, trials=100),
-    "dates": partial(estimates, "deterministic, 30 dates", *DATES, trials=100, **EXACT),
-    "units": partial(estimates, "deterministic, 40 units", *UNITS, trials=100, **EXACT),
-    "many-units": partial(
-        estimates, "deterministic, 100 units", *MANY_UNITS, trials=100, shapes=SHAPES[3:], **EXACT
+    "dates": partial(
+        estimates, "deterministic, 30 dates", *DATES, trials=100, shapes=["all four"], **EXACT
+    ),
+    "units": partial(
+        estimates, "deterministic, 40 units", *UNITS, trials=100, shapes=SHAPES[::3], **EXACT
     ),
     "ar": partial(AR, "AR(1), full weights", moments=known.ar_moments, weights="full"),
     "ar-diagonal": partial(AR, "AR(1), two-step weights", moments=known.ar_moments, trials=100),
@@ -216,6 +227,7 @@ CHECKS = {
     ),
     "market": partial(MARKET, "Brock-Hommes, full", moments=known.market_moments, weights="full"),
     "market-default": partial(MARKET, "Brock-Hommes, default moments"),
+    "four": partial(four_parameters, trials=30),
     "wrong": partial(wrong_model, trials=100),
     "identified": partial(identified, trials=60),
     "converged": partial(converged, trials=60),

@@ -109,7 +109,9 @@ def test_a_wrong_model_is_rejected():
     assert found.j_test.p < 0.001
     assert found.estimates["low"].is_null().all()
     # These three can all be met, so the autocorrelations that were not matched must tell.
-    assert "misses the data's autocorrelations" in " ".join(fit(data=data, moments=NAMED, replicates=4).notes)
+    assert "misses the data's autocorrelations" in " ".join(
+        fit(data=data, moments=NAMED, replicates=4).notes
+    )
     assert not fit(moments=NAMED).notes
 
 

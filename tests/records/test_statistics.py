@@ -91,11 +91,14 @@ def test_a_function_cannot_change_the_runs(runs):
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        (lambda: 1 / 0, r"failed on replicate 2 of point 1: ZeroDivisionError.*py, line \d+"),
+        (
+            lambda: 1 / 0,
+            r"failed on replicate 2 of point 1 \(demand = 2000.*ZeroDivisionError.*py, line \d+",
+        ),
         (lambda: {"a": np.nan}, "returned nan for 'a' on replicate 2 of point 1"),
         (lambda: {"a": -np.inf}, "returned -inf for 'a' on replicate 2 of point 1"),
         (lambda: {"a": np.ma.masked}, "returned nan for 'a'"),
-        (lambda: {"b": 1}, "'a'.* a number on replicate 0 of point 0, but nothing on replicate 2"),
+        (lambda: {"b": 1}, "'a'.* a number on replicate 0 .* but nothing on replicate 2"),
         (lambda: {"a": [1, 2]}, "but an array of 2 on replicate 2 of point 1"),
         (lambda: {"a": np.eye(2)}, r"shape \(2, 2\) for 'a'"),
         (lambda: {"a": "1.5"}, "'1.5' for 'a'"),
@@ -181,7 +184,9 @@ def test_compare_and_effects_read_the_periods_that_all_have(study):
 def test_a_folder_streams_through_a_function(tmp_path, monkeypatch):
     model, options = INDUSTRY.replace(periods=2000), {"outputs": ["price"], "seed": 1, "threads": 1}
     for count in (3, 6):
-        epoch.sweep(INDUSTRY, grid={"demand": [2e3, 4e3]}, replicates=count, out=tmp_path, **options)
+        epoch.sweep(
+            INDUSTRY, grid={"demand": [2e3, 4e3]}, replicates=count, out=tmp_path, **options
+        )
     whole = epoch.load(tmp_path).summary(statistic=facts)
     monkeypatch.setattr(reading, "_SMALL_BYTES", 0)
     monkeypatch.setattr(record, "RUNS_AT_ONCE", 6)

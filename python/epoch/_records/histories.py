@@ -72,6 +72,10 @@ def blocks(courses: Courses, outputs: Sequence[str], low: int, highs: Periods) -
 
 
 def run_name(courses: Courses, row: int) -> str:
-    record, row = courses.record, int(row)
-    point = f" of point {record.runs['point'][row]}" if record.swept else ""
-    return f"replicate {record.runs['replicate'][row]}{point}"
+    runs, points = courses.record.runs, courses.record.experiment.points
+    name = f"replicate {runs['replicate'][int(row)]}"
+    if points is None:
+        return name
+    values = points.at(point := runs["point"][int(row)]).items()
+    numbers = ", ".join(f"{key} = {v:.6g}" for key, v in values if type(v) in (int, float))
+    return f"{name} of point {point}" + f" ({numbers})" * bool(numbers)

@@ -88,7 +88,8 @@ def calibrate(
             `"kurtosis"` or `"lags"` (its autocorrelations at lags 2 to 5). By default, the names
             that suit the series and the model.
         burn_in: The periods that each run takes before the one that is matched to the data's
-            first date. Runs are then as long as these and the data together.
+            first date. Runs are then as long as these and the data together. Runs that start
+            far from the data and then settle identify nothing, unless this is 0.
         time: The column of dates. By default `period`, `year` or one that holds dates. Add `:dmy`
             or `:mdy` if they do not show whether the day or the month comes first.
         unit: The column that tells independent economies apart. By default `replicate`.
@@ -189,7 +190,7 @@ def calibrate(
         fit = estimate(simulator, weights, bootstrap, confidence, seed, choose=choose)
     target, warned = simulator.target, list[str]()
     verdicts = identification.verdicts(
-        simulator, fit, warned, intervals=bootstrap > 0, burnt_in=burn_in is not None
+        simulator, fit, warned, intervals=bootstrap > 0, from_start=burn_in == 0
     )
     kinds = {kind for series in target.series for kind in series.kinds}
     facts = provenance(

@@ -122,11 +122,8 @@ def estimate(
     _require_like_units(simulator, simulator.means(population))
     find = minimum.of_stochastic if stochastic else minimum.of_deterministic
     loss, minima, pilot, settled = find(simulator, population, weights, search_rng)
-    point, how = (
-        simulator.space.snapped(minima[:1])[0],
-        resampling.scheme(target, stochastic=stochastic),
-    )
-    typical = float(loss(loss.observed + target.scale))
+    point = simulator.space.snapped(minima[:1])[0]
+    how = resampling.scheme(target, stochastic=stochastic)
 
     def errors(fitted: Histories, fresh: Histories | None, count: int) -> Array:
         if how is None:
@@ -184,17 +181,17 @@ def estimate(
 
     # With efficient weights, what chance can take off the loss is the χ² bound.
     by_chance = np.quantile(((moves @ slopes.T) ** 2).sum(axis=1), confidence)
-    most = float(1.02 * loss(simulator.means(point[None]))[0] + by_chance + 1e-9 * typical)
+    typical = loss(loss.observed + target.scale)
+    most = 1.02 * loss(simulator.means(point[None]))[0] + by_chance + 1e-9 * typical
+    # That bound holds in every direction only under full weights.
+    rivals = search.ranked(simulator, loss) if weights == "full" else minima
     only_noise = np.zeros(size, bool)
     if fresh and target.has_path:
         only_noise = ~(surroundings.moved(simulator, point, fresh).any(axis=1) | inert)
     blocked = surroundings.blocked(
         simulator, point, point + pulls, np.where(np.isnan(ends), point, ends)
     )
-    # A parameter that a bound holds back cannot take anything off the gaps.
-    free = ~inert & ~(
-        (np.abs(point - 0.5) > 0.5 - surroundings.TOUCHING) & (np.abs(point + pulls - 0.5) > 0.5)
-    )
+    free = ~inert & ~surroundings.held_back(point, pulls)
     j_test, unmatched_p = inference.j_test(simulator, point, fresh, response, free), None
     if fresh and not target.measure and j_test.statistic is not None:
         unmatched_p = inference.unmatched_lags(simulator, point, fresh, spreads, free)
@@ -208,7 +205,7 @@ def estimate(
         smoothed=coarse,
         inert=inert,
         only_noise=only_noise,
-        rivals=minima[loss(simulator.means(minima)) <= most],
+        rivals=rivals[loss(simulator.means(rivals)) <= most],
         blocked=blocked,
         pulls=pulls,
         standard_errors=spreads,

@@ -37,9 +37,12 @@ class Verdict(NamedTuple):
 
 
 def verdicts(
-    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool, burnt_in: bool
+    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool, from_start: bool
 ) -> list[Verdict]:
-    """One for each parameter. The reason for any doubt goes into `notes`."""
+    """One for each parameter. The reason for any doubt goes into `notes`.
+
+    `from_start` is the user's word that the data begin where a run does.
+    """
     space, rows = simulator.space, []
     sides = [_bound(entry, share) for entry, share in zip(space.ranges, found.point, strict=True)]
     stuck = np.array([side is not None for side in sides]) | found.blocked
@@ -50,7 +53,9 @@ def verdicts(
     lack = (found.fresh or found.fitted).lack
     withheld = _without_intervals(simulator.target, found, held)
     cold = (
-        None if burnt_in or not found.fresh else inference.cold_start(simulator.target, found.fresh)
+        None
+        if from_start or not found.fresh
+        else inference.cold_start(simulator.target, found.fresh)
     )
     for position, entry in enumerate(space.ranges):
         doubt, side = _undetermined(space, found, position), sides[position]

@@ -141,6 +141,6 @@ def cold_start(target: Target, fresh: Histories) -> str | None:
         if apart:
             return (
                 f"the runs of {series.name} start at {start:.3g} and settle near {level:.3g}, "
-                f"while the data start at {seen:.3g}. Leave the runs' start out with burn_in"
+                f"while the data start at {seen:.3g}. Leave more of their start out, with burn_in"
             )
     return None

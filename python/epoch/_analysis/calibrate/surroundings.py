@@ -29,6 +29,11 @@ def moved(simulator: MomentRuns, point: Array, here: Histories) -> NDArray[np.bo
     return found
 
 
+def held_back(point: Array, pulls: Array) -> NDArray[np.bool_]:
+    """For each parameter, whether it sits on a bound past which its slopes would take it."""
+    return np.asarray((np.abs(point - 0.5) > 0.5 - TOUCHING) & (np.abs(point + pulls - 0.5) > 0.5))
+
+
 def blocked(simulator: MomentRuns, point: Array, wanted: Array, ends: Array) -> NDArray[np.bool_]:
     """For each parameter, whether points that cannot be used hem in its estimate.
 
