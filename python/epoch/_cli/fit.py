@@ -157,7 +157,7 @@ def validate(
     import epoch
     from epoch._analysis.validate.outcome import Validation
 
-    shared = reporting.checked(Validation) | {"missing": missing}
+    shared: dict[str, Any] = reporting.checked(Validation) | {"missing": missing}
     if saved is not None and runs.model is None and runs.config is None:
         runs.model = ""
     request = runs.request(during=shared.pop("during"))

@@ -2,7 +2,7 @@
 
 import numbers
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -36,7 +36,7 @@ class History(Mapping[str, NDArray[Any]]):
     """One run, or the data. `history["period"]` has the periods, and is not among its series."""
 
     def __init__(
-        self, names: Iterable[str], series: Callable[[str], Sample], periods: NDArray[np.int64]
+        self, names: Collection[str], series: Callable[[str], Sample], periods: NDArray[np.int64]
     ) -> None:
         self._names, self._series, self._periods = names, series, periods
         #: What has been asked for.
@@ -60,7 +60,7 @@ class History(Mapping[str, NDArray[Any]]):
         return iter(self._names)
 
     def __len__(self) -> int:
-        return sum(1 for _ in self._names)
+        return len(self._names)
 
     def __repr__(self) -> str:
         return f"<a history of {', '.join(self._names)} in {len(self._periods):,} periods>"

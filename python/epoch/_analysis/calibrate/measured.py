@@ -11,7 +11,7 @@ from epoch._analysis.calibrate.moments import Series, Target, average, gaps_allo
 from epoch._analysis.space import Array
 from epoch._base.errors import InputError, shown
 from epoch._base.text import counted, listed
-from epoch._records.measures import History, Measure, FunctionError
+from epoch._records.measures import FunctionError, History, Measure
 
 
 class MeasuredTarget(Target):
@@ -29,7 +29,7 @@ class MeasuredTarget(Target):
         if len(self._positions) < len(series):
             raise InputError(f"{measure.name} gets each output once, so match it in only one way.")
         dated = [one.matched_periods for one in series if one.periods is not None]
-        known = np.unique(np.concatenate(dated or [[0]]))
+        known = np.unique(np.concatenate(dated or [np.zeros(1, np.int64)]))
         step = int(np.gcd.reduce(np.diff(known))) or 1
         self._grid = np.arange(known[0], known[-1] + 1, step)
         if len(self._grid) > MAX_VALUES:

@@ -20,6 +20,7 @@ from epoch._backends.frames import floats
 from epoch._base.errors import InputError, shown, unknown
 from epoch._base.text import listed
 from epoch._files.observed import Observed
+from epoch._files.packed import Packed
 from epoch._files.tables import name_key
 from epoch._files.timeline import Timeline
 from epoch._model.backend import Window
@@ -185,7 +186,7 @@ def _unusual_time(
         counters = defaultdict[str, Iterator[int]](partial(count, first))
         names = observed.units(unit) if unit else [""] * len(table)
         periods = [next(counters[name]) for name in names]
-        observed.table = replace(table, columns={**table.columns, "period": periods})
+        observed.table = replace(table, columns={**table.columns, "period": Packed(periods)})
         return "period"
     if unit is None:
         raise InputError(

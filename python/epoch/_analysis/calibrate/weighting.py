@@ -108,7 +108,7 @@ def singularity(target: Target, runs: Histories) -> str | None:
         return None
     first = int(repeated.argmax())
     parts = np.abs(np.linalg.solve(triangle[:first, :first], triangle[:first, first]))
-    others = listed(map(target.name, np.flatnonzero(parts > 1e-3 * parts.max())))
+    others = listed(map(target.name, np.flatnonzero(parts > 1e-3 * parts.max()).tolist()))
     return f"{target.name(first)} repeats a combination of {others}"
 
 

@@ -99,12 +99,12 @@ def validate(
     own = subject(source, model, parameters, shocks)
     if (data := own.data if data is None else data) is None:
         raise InputError("give the data to validate against, with data= or --data.")
-    given = {"time": time, "unit": unit, "where": where, "dates": dates, "window": window}
-    given |= {"burn_in": burn_in, "during": during, "outputs": outputs}
+    given: dict[str, Any] = {"time": time, "unit": unit, "where": where, "dates": dates}
+    given |= {"window": window, "burn_in": burn_in, "during": during, "outputs": outputs}
     found = _matched(own, data, match, measure, given, offered=moments is not None and not match)
     target = cast(MeasuredTarget, found.target)
     if own.record is not None:
-        new = {"parameters": parameters, "replicates": replicates, "seed": seed}
+        new: dict[str, Any] = {"parameters": parameters, "replicates": replicates, "seed": seed}
         new |= {"shocks": shocks or None, "executor": executor, "timeout": timeout}
         if unused := [name for name, value in new.items() if value not in (None, {})]:
             raise InputError(f"a result's runs exist already, so {listed(unused)} cannot be given.")
