@@ -82,7 +82,8 @@ def sensitivity(
         parameters: Fixed values to change.
         ranges: The parameters to vary: `{"demand": (2000, 4000)}`, or `(0.01, 1, "log")`.
         method: `"sobol"` (the default) splits an output's variance. `"morris"` only ranks the
-            parameters, from far fewer runs.
+            parameters, from far fewer runs. Its four levels are rounded to a whole number's values,
+            and each effect is divided by the share of the range that its own step crosses.
         samples: Sobol's base samples, a power of two (256), or Morris's trajectories (30).
         second_order: Also give Sobol's index of each pair. It nearly doubles the runs.
         outputs: By default, those that lead the model's summary. `"hhi=1/equivalent_firms"`
