@@ -184,6 +184,13 @@ def test_runs_have_the_datas_length_and_gaps(data, options, periods):
     assert (np.isnan(own["x"]) == np.isnan(first_run["x"])).all()
 
 
+def test_an_empty_line_of_a_file_without_dates_is_a_gap(tmp_path):
+    pl.DataFrame({"x": [1001, None, 1003, 1004]}).write_csv(tmp_path / "x.csv")
+    assert histories(tmp_path / "x.csv", threads=1)[1]["x"] == pytest.approx(
+        [1, np.nan, 3, 4], nan_ok=True
+    )
+
+
 def test_a_derived_output_that_the_data_lack_is_computed_from_them():
     options = {"outputs": ["half=x/2"], "match": ["x", "half"], "threads": 1}
     for history in histories({"x": VALUES}, **options):

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -75,6 +76,15 @@ def test_outputs_say_what_a_function_sees(runs):
     assert means(found) == {"n": 2}
 
 
+def test_a_history_makes_a_frame(runs):
+    def sizes(history):
+        frames = pd.DataFrame(history), pl.DataFrame(history), pl.DataFrame({**history})
+        return {"sums": [frame["price"].sum() for frame in frames]}
+
+    total = by_run(runs, "price").sum(axis=1).mean()
+    assert runs.summary(statistic=sizes)["mean"].to_list() == pytest.approx([total] * 3)
+
+
 def test_a_function_cannot_change_the_runs(runs):
     def forced(history):
         (price := history["price"]).flags.writeable = True
@@ -84,8 +94,9 @@ def test_a_function_cannot_change_the_runs(runs):
     before = runs.series.clone().hash_rows()
     runs.summary(statistic=forced)
     assert runs.series.hash_rows().equals(before)
-    with pytest.raises(epoch.InputError, match=r"replicate 0: .*read-only.*work on a copy"):
-        runs.summary(statistic=lambda history: history["price"].sort())
+    for change in (lambda history: history["price"].sort(), lambda history: history.pop("price")):
+        with pytest.raises(epoch.InputError, match=r"replicate 0: .*read-only.*work on a copy"):
+            runs.summary(statistic=change)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +32,11 @@ class _Absent(KeyError):
         return str(self.args[0])
 
 
-class History(Mapping[str, NDArray[Any]]):
-    """One run, or the data. `history["period"]` has the periods, and is not among its series."""
+class History(Mapping[str, NDArray[Any]], dict[str, NDArray[Any]]):  # type: ignore[misc]
+    """One run, or the data. `history["period"]` has the periods, and is not among its series.
+
+    It is a `dict` only in name, as pandas and Polars make a frame of no other mapping.
+    """
 
     def __init__(
         self, names: Collection[str], series: Callable[[str], Sample], periods: NDArray[np.int64]
@@ -61,6 +64,17 @@ class History(Mapping[str, NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+    def copy(self) -> dict[str, NDArray[Any]]:
+        return dict(self.items())
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("the history is read-only")
+
+    __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __or__(self, other: Any) -> Any:  # type: ignore[override]
+        return self.copy() | other
 
     def __repr__(self) -> str:
         return f"<a history of {', '.join(self._names)} in {len(self._periods):,} periods>"

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, cast, get_args
 import numpy as np
 
 from epoch._base.errors import InputError, shown, unknown
+from epoch._base.text import listed
 from epoch._model.base import Model, Statistic
 from epoch._model.derived import definitions
 from epoch._model.summary import checked_statistic
@@ -204,8 +205,9 @@ class FunctionReading(_WholeReading):
             lack += Lack.of(self._figures(part)[1])
             if self.measure.labels:
                 return
+        wanted = listed(self.measure.read or ["a series"])
         raise InputError(
-            f"no run gives {self.statistic} a whole history: {lack or 'there is none'}. Choose a "
+            f"no run gives {self.statistic} all of {wanted}: {lack or 'there is none'}. Choose a "
             'window that some run has in full, or pass the gaps on as NaN with missing="omit".'
         )
 

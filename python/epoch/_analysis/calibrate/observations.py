@@ -186,6 +186,10 @@ def _unusual_time(
         counters = defaultdict[str, Iterator[int]](partial(count, first))
         names = observed.units(unit) if unit else [""] * len(table)
         periods = [next(counters[name]) for name in names]
+        if not unit and table.whole is None and len(table) > 1:
+            # In a file of one column, a gap is an empty line.
+            places = np.asarray(table.lines) - table.lines[0]
+            periods = (first + places // (np.gcd.reduce(places) or 1)).tolist()
         observed.table = replace(table, columns={**table.columns, "period": Packed(periods)})
         return "period"
     if unit is None:

@@ -150,8 +150,9 @@ def _matched(
     found = matching.matched(
         data, own.model, match, measure, layout, during=during, outputs=outputs, offered=offered
     )
-    if all(series.periods is None for series in found.target.series):
-        raise InputError("validation is of series, and these outputs have one value a run.")
+    series, undated = found.target.series, own.fit and own.fit.get("time") is None
+    if all(one.periods is None or (undated and len(one.periods) == 1) for one in series):
+        raise InputError("validation is of series, and these data have one value for each unit.")
     return found
 
 
