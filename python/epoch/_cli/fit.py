@@ -72,7 +72,7 @@ def calibrate(
     matching: Matching,
     saved: Annotated[
         str | None,
-        typer.Argument(metavar="[RESULT]", help="A result whose parameters to start from."),
+        typer.Argument(metavar="[MODEL|RESULT]", help="A model, or a result to start from."),
     ] = None,
     ranges: Ranges = None,
     moments: Annotated[
@@ -97,7 +97,7 @@ def calibrate(
 ) -> None:
     """Estimate parameters from data, by the method of simulated moments.
 
-    epoch calibrate --model unified-growth --data history.csv --range tfp_growth_scale=0.02:0.3
+    epoch calibrate unified-growth --data history.csv --range tfp_growth_scale=0.02:0.3
     --match gdp_per_capita:index --window 20
     """
     import epoch
@@ -108,7 +108,7 @@ def calibrate(
         try:
             saved = epoch.load(data)  # type: ignore[assignment]
         except InputError:
-            raise InputError("name a model with --model. `epoch models` lists them.") from None
+            raise InputError(options.NO_MODEL) from None
     found = epoch.calibrate(
         **ranged_request(saved, runs, ranges, during=shared.pop("during")),
         data=data,

@@ -105,11 +105,12 @@ class Workers:
         try:
             while backlog.runs or under_way:
                 with _explained():
-                    # Two batches a slot, so that none waits for the network.
-                    window = 2 * max(1, self._census())
+                    # Two batches a slot, so that none waits for the network, unless both are tiny.
+                    window = 2 * (slots := max(1, self._census()))
                     size = min(CHUNK_BYTES, _BYTES_UNDER_WAY / window)
                     while backlog.runs and (
-                        len(under_way) < window or self._wants_more(backlog, under_way.values())
+                        len(under_way) < (slots if backlog.is_growing(window) else window)
+                        or self._wants_more(backlog, under_way.values())
                     ):
                         task = backlog.take(sharers=window, most_bytes=size)
                         unfinished[id(task)] = task
@@ -207,7 +208,7 @@ def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask: pip install "epoch-sim[cluster]"') from None
+        raise InputError("a scheduler needs Dask: pip install distributed") from None
     if not address.strip():
         raise InputError("a scheduler's address is needed, such as tcp://127.0.0.1:8786.")
     try:

@@ -241,7 +241,7 @@ def _level(text: str) -> str:
 
 
 def heading(record: Record) -> str:
-    statuses = Counter(record.runs["status"])
+    statuses = Counter(record.arrays("runs")["status"].tolist())
     text = f"{record.model.name}: {counted(statuses.total(), 'run')}"
     if record.swept:
         text += f" at {record.experiment.point_count:,} points"

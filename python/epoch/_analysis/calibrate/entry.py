@@ -17,6 +17,7 @@ from epoch._analysis.findings import Source, lean_recording
 from epoch._analysis.space import Ranges, checked_space
 from epoch._api.result import Result
 from epoch._base.errors import InputError, unknown, warn, whole_number
+from epoch._base.fingerprint import one_call
 from epoch._experiment.experiment import (
     Experiment,
     Shock,
@@ -146,6 +147,7 @@ def calibrate(
     # The search has a progress bar of its own.
     with Runner(threads, executor, timeout=timeout, progress=lambda *_: None) as runner:
         space = checked_space(model, parameters, ranges, shocks, MAX_PARAMETERS)
+        runner.enter_context(one_call(type(space.model)))
         offered = is_function and match is None
         found = matching.matched(
             data,
