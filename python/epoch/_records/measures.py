@@ -32,7 +32,7 @@ class _Absent(KeyError):
         return str(self.args[0])
 
 
-class History(Mapping[str, NDArray[Any]], dict[str, NDArray[Any]]):  # type: ignore[misc]
+class History(dict[str, NDArray[Any]]):
     """One run, or the data. `history["period"]` has the periods, and is not among its series.
 
     It is a `dict` only in name, as pandas and Polars make a frame of no other mapping.
@@ -65,8 +65,10 @@ class History(Mapping[str, NDArray[Any]], dict[str, NDArray[Any]]):  # type: ign
     def __len__(self) -> int:
         return len(self._names)
 
+    keys, values, items, get = Mapping.keys, Mapping.values, Mapping.items, Mapping.get  # type: ignore[assignment]
+
     def copy(self) -> dict[str, NDArray[Any]]:
-        return dict(self.items())
+        return {name: self[name] for name in self}
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("the history is read-only")
