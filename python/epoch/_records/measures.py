@@ -75,7 +75,7 @@ class History(dict[str, NDArray[Any]]):
 
     __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __or__(self, other: Any) -> Any:  # type: ignore[override]
+    def __or__(self, other: Any) -> Any:
         return self.copy() | other
 
     def __repr__(self) -> str:
