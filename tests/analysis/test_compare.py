@@ -212,7 +212,7 @@ def test_names_stay_text(tmp_path):
         ({"baseline": "seed 3"}, "unknown baseline"),
         ({"test": "t"}, "unknown test"),
         ({"precision": 5}, "share above 0"),
-        ({"statistic": "max"}, "unknown statistic"),
+        ({"statistic": "mode"}, "unknown statistic"),
     ],
 )
 def test_bad_options_are_refused(options, message):
