@@ -53,5 +53,5 @@ def beside_letters(notes: Sequence[str], tables: Sequence[Printed | Sheet]) -> l
     """Without the notes on null figures and survivors, where each of these has its own."""
     entries = (e for t in tables if isinstance(t, Printed) for row in t.rows for e in row)
     lettered = any(isinstance(entry, Number) and entry.note for entry in entries)
-    said = ("Null figures of ", "Survivors only for ")
+    said = ("Null figures of ", "Survivors only for ", "The fit matched ")
     return [note for note in notes if not (lettered and note.startswith(said))]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epoch._analysis.calibrate import inference
 from epoch._analysis.calibrate.estimation import Estimation
 from epoch._analysis.calibrate.moments import Target, average
 from epoch._analysis.calibrate.runs import MomentRuns
@@ -17,6 +18,9 @@ from epoch._records.outcomes import explained
 
 #: An interval over this share of a range has learnt next to nothing from the data.
 _MOST_OF_THE_RANGE = 0.7
+#: Below these values of p, a misfit is noted, and it leaves no ground for an interval.
+_NOTED, _NOTED_UNASKED, _GROUNDLESS = 0.05, 0.01, 0.005
+_UNEXPLAINED = "they would rest on the model's own randomness, which does not explain the data"
 
 
 class Verdict(NamedTuple):
@@ -29,12 +33,16 @@ class Verdict(NamedTuple):
     range_low: float
     range_high: float
     missing: str | None
+    std_error: float | None
 
 
 def verdicts(
-    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool
+    simulator: MomentRuns, found: Estimation, notes: list[str], *, intervals: bool, from_start: bool
 ) -> list[Verdict]:
-    """One for each parameter. The reason for any doubt goes into `notes`."""
+    """One for each parameter. The reason for any doubt goes into `notes`.
+
+    `from_start` is the user's word that the data begin where a run does.
+    """
     space, rows = simulator.space, []
     sides = [_bound(entry, share) for entry, share in zip(space.ranges, found.point, strict=True)]
     stuck = np.array([side is not None for side in sides]) | found.blocked
@@ -43,27 +51,43 @@ def verdicts(
         space.names[position] for position in np.flatnonzero(stuck & pulled & ~found.only_noise)
     ]
     lack = (found.fresh or found.fitted).lack
-    withheld = _without_intervals(simulator.target, found, held) if intervals else None
+    withheld = _without_intervals(simulator.target, found, held)
+    cold = (
+        None
+        if from_start or not found.fresh
+        else inference.cold_start(simulator.target, found.fresh)
+    )
     for position, entry in enumerate(space.ranges):
-        doubt = _undetermined(space, found, position)
-        if not found.settled:
+        doubt, side = _undetermined(space, found, position), sides[position]
+        if cold:
+            doubt = cold
+        elif not found.settled:
             doubt = f"the search had not settled after {MOST_GENERATIONS} generations"
         elif lack.withholds(simulator.missing):
             doubt = f"at the estimate {lack}, so the best fit may lie where runs cannot be used"
         elif found.blocked[position]:
             doubt = "it lies at the edge of the points that can be used, and may belong past it"
-        elif sides[position] and not doubt:
-            doubt = f"it sits on the {sides[position]} bound of its range, and may belong past it"
-        elif held and pulled[position] and not doubt:
+        elif held and pulled[position] and not (doubt or side):
             doubt = f"its estimate makes up for {listed(held)}, which cannot move further"
-        doubt = doubt or _imprecise(entry, found, position)
-        ends: list[float | None] = [None, None]
-        if doubt:
+        imprecise = _imprecise(entry, found, position)
+        # Chance alone takes an estimate to a bound near the truth, and an interval can say so.
+        by_chance = bool(found.fresh and not (pulled[position] or entry.step))
+        measurable = not (doubt or imprecise) and (by_chance or not side)
+        if side and not doubt:
+            doubt = f"it sits on the {side} bound of its range, and may belong past it"
+        if doubt := doubt or imprecise:
             notes.append(f"{entry.name} is not identified: {doubt}.")
-        elif np.isnan(found.ends[:, position]).any():
+        ends: list[float | None] = [None, None]
+        error = None
+        if measurable and np.isnan(found.ends[:, position]).any():
             notes.append(f"{entry.name} has no interval: a few units make most of its spread.")
-        elif intervals and not withheld:
-            ends = list(map(entry.value, found.ends[:, position]))
+        elif measurable and withheld in (None, _UNEXPLAINED):
+            # A standard error is one under the model, and is read beside the J test.
+            error = found.standard_errors[position] * entry.stretch(found.point[position])
+            if intervals and not withheld:
+                ends = list(map(entry.value, found.ends[:, position]))
+                if side:
+                    ends[side == "upper"] = _past_bound(space, found, position, side == "upper")
         rows.append(
             Verdict(
                 entry.name,
@@ -75,23 +99,35 @@ def verdicts(
                 range_low=entry.low,
                 range_high=entry.high,
                 missing=(found.fitted.lack or lack).label(simulator.missing),
+                std_error=error,
             )
         )
-    if withheld and any(row.identified for row in rows):
+    if intervals and withheld and any(row.identified or row.std_error for row in rows):
         notes.append(f"There are no intervals: {withheld}.")
     return rows
+
+
+def _past_bound(space: Space, found: Estimation, position: int, upper: bool) -> float:
+    """An interval's outer end: as far past where the slopes lead as its inner end is within."""
+    entry, values = space.ranges[position], space.values(found.point)
+    reach = np.ptp(found.ends[:, position]) + max(0, found.pulls[position] * (1 if upper else -1))
+    bound = entry.value(float(upper))
+    step = (1 if upper else -1) * reach * entry.stretch(float(upper))
+    end = float(bound * np.exp(step / bound) if entry.log else bound + step)
+    return end if space.accepts(values | {entry.name: end}) else bound
 
 
 def _without_intervals(target: Target, found: Estimation, held: list[str]) -> str | None:
     """Why no parameter's interval would cover."""
     if found.scheme is None:
-        return "the model is deterministic, and the data have too few dates or units to resample"
+        few = "units" if target.measure else "dates or units"
+        return f"the model is deterministic, and the data have too few {few} to resample"
     if held:
         return f"the data ask for a value of {listed(held)} that the search cannot reach"
     if found.scheme == "histories" and found.only_noise.any():
         return "they would rest on the model's own randomness, whose size is not known"
-    if found.scheme == "histories" and _is_misfit(found):
-        return "they would rest on the model's own randomness, which does not explain the data"
+    if found.scheme == "histories" and min(_fit_p(found), _or_one(found.unmatched_p)) < _GROUNDLESS:
+        return _UNEXPLAINED
     if found.scheme == "residuals" and _always_to_one_side(target, found):
         return "they would rest on the residuals, which are a bias and not noise"
     if found.rough and found.fresh is None:
@@ -118,8 +154,8 @@ def _undetermined(space: Space, found: Estimation, position: int) -> str | None:
     """Why no amount of such data would determine a parameter."""
     low, high = _allowed(found, position)
     sizes = np.linalg.norm(found.slopes, axis=0)
-    moving = sizes > 1e-8 * np.linalg.norm(found.loss.observed * found.loss.weights)
-    moving &= ~np.array(found.inert)
+    moving = sizes > 1e-8 * np.linalg.norm(found.loss.weigh(found.loss.observed))
+    moving &= ~found.inert
     if not moving[position]:
         where = "" if found.inert[position] else " near the estimate"
         return f"it moves none of the matched moments{where}, so its estimate is arbitrary"
@@ -158,8 +194,13 @@ def remarks(simulator: MomentRuns, found: Estimation) -> Iterator[str]:
     """What a reader should know of figures that are right."""
     target, runs = simulator.target, len(found.fitted.moments)
     noise_known = found.scheme == "histories" and not found.only_noise.any()
-    if (found.scheme == "units" or noise_known) and _is_misfit(found):
+    if (found.scheme == "units" or noise_known) and _fit_p(found) < _NOTED:
         yield "The model misses the data by more than chance explains: this is its nearest fit."
+    elif found.unmatched_p is not None and found.unmatched_p < _NOTED_UNASKED:
+        yield (
+            "The model misses the data's autocorrelations at lags 2 to 5, which were not matched, "
+            "by more than chance explains: this is its nearest fit."
+        )
     if found.scheme == "residuals" and (biased := _always_to_one_side(target, found)):
         yield (
             f"The model is on the same side of the data at every date of {listed(biased)}: this "
@@ -190,13 +231,16 @@ def _always_to_one_side(target: Target, found: Estimation) -> list[str]:
     return names
 
 
-def _is_misfit(found: Estimation) -> bool:
-    """Whether the loss is beyond all that the bootstrap's errors leave after a refit (a J test)."""
+def _or_one(p: float | None) -> float:
+    return 1.0 if p is None else p
 
-    def left_over(gaps: Array) -> Array:
-        weighted = (gaps * found.loss.weights).T
-        explained = found.slopes @ np.linalg.lstsq(found.slopes, weighted, rcond=1e-6)[0]
-        return np.asarray(((weighted - explained) ** 2).sum(axis=0))
 
+def _fit_p(found: Estimation) -> float:
+    """That of the J test. Without one, 0 if the gaps are beyond all that the drawn errors leave."""
+    if found.j_test.statistic is not None:
+        return _or_one(found.j_test.p)
     gaps = found.loss.observed - average(found.fitted.moments, 0)
-    return bool(left_over(gaps[None])[0] > left_over(found.errors).max() + 1e-6)
+    weighted = found.loss.weigh(np.vstack([gaps, found.errors])).T
+    explained = found.slopes @ np.linalg.lstsq(found.slopes, weighted, rcond=1e-6)[0]
+    own, *by_chance = ((weighted - explained) ** 2).sum(axis=0)
+    return float(own <= max(by_chance) + 1e-6)
