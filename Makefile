@@ -56,6 +56,8 @@ bench: $(VENV)/extras.stamp $(VENV)/bench.stamp
 	$(BIN)/python benches/compiling.py $(RELEASE)
 	$(BIN)/python benches/scale.py
 	$(BIN)/python benches/explorer.py
+	$(if $(RELEASE),$(BIN)/python benches/against_release.py $(RELEASE))
+	$(if $(RELEASE),$(BIN)/python benches/waiting.py $(RELEASE))
 
 docs: $(VENV)/extras.stamp
 	$(BIN)/python docs/parameters.py

@@ -325,7 +325,8 @@ def test_learners_count_in_the_size_of_a_run():
     for kind in (plain, LearningCobweb):
         each = (held(kind, 120) - held(kind, 20)) / 100
         assert each == pytest.approx(sys.getsizeof(XCS(2)), rel=0.1)
-    assert sys.getsizeof(XCS(8, 50)) == pytest.approx(50 * 32 * 88, rel=0.1)
+    # A block of 32 rules for each action, and an eighth more to spare.
+    assert sys.getsizeof(XCS(8, 50)) == pytest.approx(50 * 32 * 88 * 9 / 8, rel=0.1)
 
 
 @pytest.mark.slow

@@ -157,10 +157,11 @@ def test_machine_code_is_kept_between_processes_until_the_model_changes(files, c
     (files / "walk.py").write_text(WALK.format(", compiled=True"))
     options = {"env": os.environ | {"EPOCH_CACHE_DIR": str(files / "cache")}}
     written = []
-    for _ in range(2):
+    for _ in range(3):
         cli("simulate", "--model", "walk.py", "--seed", 1, **options)
         written.append({f: f.stat().st_mtime_ns for f in (files / "cache/compiled").iterdir()})
-    assert written[0] == written[1] != {}
+    # The second measures the state in machine code, and compiles the few lines that read it.
+    assert {}.items() < written[0].items() <= written[1].items() == written[2].items()
     (files / "steps.py").write_text(STEPS.replace("rng.normal()", "7.0"))
     assert "x       70" in cli("simulate", "--model", "walk.py", **options).stdout
 

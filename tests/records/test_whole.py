@@ -210,7 +210,7 @@ def test_files_and_commands_null_or_label_the_figure(tmp_path):
         table = result.save(path.with_suffix(".tex"), missing=missing).read_text()
         assert f"{{a}}}}$~{(label + lack).capitalize()} failed." in table
         assert table.count(r"\rlap{$^{\mathrm{a}}$}") == 2
-        assert (f"{mean:#.4g}"[1:] in table) == (missing == "omit")
+        assert (f"$-${-mean:.1f}" in table) == (missing == "omit")
 
 
 @pytest.mark.slow

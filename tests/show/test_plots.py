@@ -208,7 +208,7 @@ def test_the_industry_picture_shows_shares_that_sum_to_one_and_each_firm():
 
 def test_a_result_without_the_outputs_of_its_picture_gets_bands():
     figure = simulate(outputs=["welfare", "total_rd"]).plot()
-    assert [axes.get_ylabel() for axes in figure.axes] == ["Sum of R&D spending", "Welfare"]
+    assert [axes.get_ylabel() for axes in figure.axes] == ["Industry R&D spending", "Welfare"]
 
 
 def test_a_shock_is_marked():
@@ -251,7 +251,7 @@ def test_a_title_clears_the_legend_and_the_legend_clears_the_panels(grid):
         ([], {"x": "demand"}, "unknown parameter or output 'demand'"),
         ([], {"x": "rd_min", "by": "rd_min"}, "must be different"),
         ([], {"kind": "bands", "x": "rd_min"}, "takes no x or by"),
-        ([], {"statistic": "median"}, "unknown statistic"),
+        ([], {"statistic": "mode"}, "unknown statistic"),
         ([], {"log": "yes"}, "log must be"),
         (["market_share_ga"], {"log": True}, "no value above 0"),
     ],

@@ -1,14 +1,16 @@
 """Whole runs, a few at a time, for statistics that need every period."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from epoch._backends.frames import floats
+from epoch._base.deferred import pl
 from epoch._records.courses import Courses, Periods
 from epoch._records.outcomes import Cause, Causes
 from epoch._statistics.estimates import Sample
@@ -21,7 +23,7 @@ class Block:
     """Successive runs that did not fail, over the same periods."""
 
     def __init__(
-        self, source: "_Source", runs: NDArray[np.intp], periods: Periods, piece: pl.DataFrame
+        self, source: _Source, runs: NDArray[np.intp], periods: Periods, piece: pl.DataFrame
     ) -> None:
         #: Their rows of `runs`.
         self.runs = runs

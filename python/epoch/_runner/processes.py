@@ -5,6 +5,7 @@ guard needs nothing special. Each has an executor of its own, so that its death 
 are kept for a while, as starting one takes a second.
 """
 
+import atexit
 import multiprocessing
 import os
 import re
@@ -29,6 +30,8 @@ _IDLE_SECONDS, _POLL_SECONDS = 60, 0.05
 _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _BETWEEN_RUNS = -1
 _IDLE: list["_Process"] = []
+# An executor that is freed while Python takes its modules apart prints a traceback.
+atexit.register(_IDLE.clear)
 _TAKING = threading.Lock()
 #: In a worker, the number of the run that it is in, where its parent can see it.
 _running: Any = [_BETWEEN_RUNS]

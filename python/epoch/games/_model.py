@@ -85,10 +85,10 @@ class GameModel(SolvedModel, summary=_panels, picture=_picture):
         if isinstance(game, DynamicGame):
             lengths.append(len(game._steps) + 1)
             series.append(Column("time", "the time of the node", "real"))
-            series += [Column(name, "a state", "real", missing=True) for name in game._start]
+            series += [Column(name, "", "real", missing=True) for name in game._start]
         for name, rows in game._controls.items():
             is_path = isinstance(rows, slice)
-            (series if is_path else runs).append(Column(name, "a control", "real", missing=True))
+            (series if is_path else runs).append(Column(name, "", "real", missing=True))
             lengths.append(len(game._boxes[rows]) * is_path)
         runs += [Column(f"payoff_{name}", f"the payoff of {name}", "real") for name in game.players]
         runs += [

@@ -1,5 +1,5 @@
 """Nelson and Winter's (1982) industry of innovators and imitators, written in Python."""
 
-from epoch.models.schumpeter.model import Schumpeter
+from epoch.models.schumpeter.model import Firm, Schumpeter
 
-__all__ = ["Schumpeter"]
+__all__ = ["Firm", "Schumpeter"]
