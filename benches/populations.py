@@ -19,7 +19,7 @@ from peers import lengnick_mesa, lengnick_numba
 from side_by_side import duration
 
 SMOKE = "--smoke" in sys.argv
-ROUNDS, MONTHS, CROWD = (1, 3, 100) if SMOKE else (9, 400, 20_000)
+ROUNDS, MONTHS, CROWD = (1, 3, 100) if SMOKE else (15, 400, 20_000)
 OUTPUTS = ["unemployment", "vacancies", "mean_price", "mean_wage", "unsatisfied"]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba import njit, types
 
-from epoch._backends.python.compiler import draws
+from epoch._backends.python.compiler import draws, uniforms
 
 VALUES = [-1.0, -0.0, 0.0, 0.002, 0.5, 1.0, 1.2, 40.0, np.nan]
 
@@ -34,3 +34,20 @@ def test_samplers_agree_with_numpys():
             found = drawn(compiled, *arguments)
             if found is not None or not np.isnan(values).any():
                 np.testing.assert_equal(found, drawn(plain, *arguments), f"{name}{values}")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not uniforms._is_laid_out_as_expected(), reason="NumPy's function is called")
+def test_a_step_in_place_gives_numpys_numbers_among_other_draws():
+    def plain(rng):
+        found = [rng.random()]
+        for _ in range(500):
+            found += [rng.random(), rng.normal(), rng.random(2)[1], rng.random(size=(1, 2))[0, 0]]
+            found += [np.float64(rng.random(dtype=np.float32)), rng.random(None)]
+        return found
+
+    compiled = (function := njit(plain)).compile((draws.GeneratorType(),))
+    assert "mul i128" in "".join(function.inspect_llvm().values()).replace("nuw ", "")
+    ours, numpys = np.random.default_rng(1), np.random.default_rng(1)
+    assert compiled(ours) == plain(numpys)
+    assert ours.bit_generator.state == numpys.bit_generator.state

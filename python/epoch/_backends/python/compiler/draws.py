@@ -84,7 +84,7 @@ _NUMBAS = typeof(np.random.default_rng(0))
 
 
 class GeneratorType(types.NumPyRandomGeneratorType):
-    """It has Numba's other methods, such as `random`, which agree with NumPy's."""
+    """It has Numba's other methods, such as `standard_normal`, which agree with NumPy's."""
 
     def __init__(self) -> None:
         super().__init__("rng")

@@ -20,6 +20,7 @@ from epoch._backends.python.compiler import (
     vectors,
 )
 from epoch._backends.python.compiler import choices as choices  # It adds methods to `rng`.
+from epoch._backends.python.compiler import uniforms as uniforms  # So does this.
 from epoch._backends.python.compiler.guards import Guards
 from epoch._backends.python.compiler.internals import (
     Dispatcher,
