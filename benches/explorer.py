@@ -14,6 +14,7 @@ from playwright.sync_api import sync_playwright
 
 MOVES = 21
 SLIDER = "[type=range][aria-label=demand]"
+OUTPUTS = ("price", "max_productivity", "total_profit", "equivalent_firms")
 CASES = {"100 fixed-rule industries": ("fixed", 100), "20 mixed industries": ("mixed", 20)}
 
 #: The milliseconds to the first picture and to the last.
@@ -53,6 +54,7 @@ DRAG = """async (slider, last) => {
 @contextmanager
 def explorer(browser, strategy, replicates):
     words = f"explore nelson-winter --set strategy={strategy} --replicates {replicates}"
+    words += "".join(f" --output {name}" for name in OUTPUTS)
     command = [sys.executable, "-m", "epoch", *words.split(), "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
