@@ -10,18 +10,18 @@ _ECONOMY = {
     "Unemployment": "unemployment",
     "Vacancies": "vacancies",
     "Output": "output",
-    "Unsatisfied demand": "unsatisfied",
+    "Share of demand unmet": "unsatisfied",
     "Price": "mean_price",
     "Wage": "mean_wage",
     "Firms that reprice": "repriced",
 }
+#: Unsatisfied demand is a share too, but would round to 0.0%.
+_PERCENT = ("unemployment", "repriced")
 
 
 def panels(model: Lengnick) -> list[Panel]:
     rows = {
-        label: tuple(
-            Cell(name, of, percent=model.possible[name] == (0, 1)) for of in ("mean", "last")
-        )
+        label: tuple(Cell(name, of, percent=name in _PERCENT) for of in ("mean", "last"))
         for label, name in _ECONOMY.items()
     }
     return [Panel(("Economy", "Mean over months", "Last month"), rows)]
