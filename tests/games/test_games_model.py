@@ -50,7 +50,7 @@ def test_the_first_replicate_is_what_solve_gives():
     assert result.series.head(3).drop("replicate").equals(solution.series)
     assert result.runs["payoff_saver"][0] == solution.payoffs["saver"]
     assert "Gain from deviating" in repr(result)
-    assert [axes.get_ylabel() for axes in result.plot().axes] == ["k", "consumption"]
+    assert [axes.get_ylabel() for axes in result.plot().axes] == ["k", "Consumption"]
 
 
 def test_points_may_differ_in_length_and_are_stored_and_compared(tmp_path):
