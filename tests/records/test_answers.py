@@ -110,8 +110,6 @@ def test_recording_threads_and_storing_change_no_answer(name, data, tmp_path_fac
     columns = [
         c for c in whole.summary()["output"].unique(maintain_order=True) if c in whole.series
     ]
-    # Only its rows show in which periods this output is missing.
-    columns = [name for name in columns if name != "rd_intensity"]
     outputs = data.draw(st.lists(st.sampled_from(columns), min_size=1, max_size=3, unique=True))
     outputs += data.draw(st.sampled_from([[], [f"twice=2*{outputs[0]}"]]))
     during = data.draw(st.sampled_from([None, (3, 7), (5, None)]))

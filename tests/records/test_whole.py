@@ -9,6 +9,7 @@ import epoch
 from epoch._cli import app
 from epoch._runner.execution import Runner
 from epoch._storage import single
+from epoch.models.nelson_winter import Equations
 from known_runs import with_prices
 from partial_runs import LATE, Bankrupt, Firm, by_run, firms
 
@@ -81,11 +82,39 @@ def test_a_period_without_a_value_leaves_no_mean():
     assert row(result, "price", statistic="last")["mean"] == prices[:, -1].mean()
 
 
-def test_a_hole_in_thinned_rows_voids_the_engines_mean():
-    slump = [epoch.Shock(10, {"demand": 1}), epoch.Shock(11, {"demand": 3000})]
-    result = epoch.simulate(INDUSTRY, replicates=3, seed=1, every=10, shocks=slump)
-    assert result.series.filter(period=10)["rd_intensity"].is_null().all()
-    assert row(result, "rd_intensity")["missing"] == "3 of 3 runs had a missing value"
+@pytest.mark.parametrize("derived", [[], ["twice=2*price"]])
+@pytest.mark.parametrize("place", [None, "folder", "x.csv"])
+@pytest.mark.parametrize(
+    "kind", [epoch.NelsonWinter, pytest.param(Equations, marks=pytest.mark.slow)]
+)
+def test_a_gap_between_recorded_periods_leaves_no_mean(kind, place, derived, tmp_path):
+    slump = [epoch.Shock(13, {"demand": 1}), epoch.Shock(14, {"demand": 3000})]
+    model = kind(strategy="ga", periods=100, n_firms=4)
+    options = {"replicates": 3, "seed": 1, "shocks": slump, "outputs": ["rd_intensity", *derived]}
+    rows = epoch.simulate(model, **options).series
+    assert rows.filter(period=13)["rd_intensity"].is_null().all()
+    out = place and tmp_path / place
+    result = epoch.simulate(model, every=100, out=out, **options)
+    result = epoch.load(out) if out else result
+    assert result.series["rd_intensity"].null_count() == 0
+    means = rows.group_by("replicate").mean()["rd_intensity"].to_numpy()
+    assert_partial(result, "rd_intensity", means, "3 of 3 runs had a missing value")
+
+
+def test_a_gap_counts_only_in_the_means_that_cover_it():
+    class Late(epoch.Model):
+        periods: int = 10
+        growth = epoch.output(missing=True)
+
+        def start(self, state, rng):
+            state.growth = 0.0
+
+        def step(self, state, rng):
+            state.growth = np.nan if state.period == 1 else float(state.period)
+
+    result = epoch.simulate(Late(), replicates=2, seed=1, every=5, during=(2, 10))
+    assert row(result, "growth")["mean"] == 6
+    assert_partial(result, "growth", [6, 6], "2 of 2 runs had a missing value", during=(1, 10))
 
 
 def test_an_unfinished_folder_lacks_the_runs_that_did_not_run(tmp_path):

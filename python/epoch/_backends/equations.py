@@ -13,7 +13,6 @@ from epoch._base.errors import InputError, shown
 from epoch._base.text import listed
 from epoch._model.backend import Backend, Table
 from epoch._model.base import Model, look_up
-from epoch._model.summary import declaration
 
 
 class Alternatives(NamedTuple):
@@ -99,10 +98,14 @@ class InPython(OutsideEngine):
         """The first table of agents takes the arrays on `state`. Any other needs a method."""
         tables = schemas(str(self._extends))
         agents = next((name for name, t in tables.items() if t.optional and t.each_period), None)
-        gaps = {*(declaration(self, "INTERMITTENT") or ()), *tables["runs"].columns}
+        outcomes = tables["runs"].columns
         return {
             name: replace(
-                table, columns={n: replace(c, missing=n in gaps) for n, c in table.columns.items()}
+                table,
+                columns={
+                    n: replace(c, missing=c.missing or n in outcomes)
+                    for n, c in table.columns.items()
+                },
             )
             for name, table in tables.items()
             if name in ("series", "runs", agents) or hasattr(self, f"{name}_table")

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from epoch import _core
 from epoch._base.concat import joined
 from epoch._base.deferred import pl
-from epoch._model.backend import MISSING_INTEGER, Columns, Recording, Scenario, Sheet, Table
+from epoch._model.backend import (
+    MISSING_INTEGER,
+    Columns,
+    Recording,
+    Scenario,
+    Sheet,
+    Table,
+    gaps_of,
+)
 from epoch._model.base import Model
 from epoch._model.derived import evaluated, inputs
 
@@ -51,7 +59,7 @@ def framed(
         for table in pieces[0]
     }
     if recording.derived:
-        recorded = _with_derived(recorded, recording)
+        recorded = _with_derived(recorded, known["series"], recording)
     for table in recording.tables:
         recorded[table] = _relabelled(table, recorded[table], scenarios, of_job)
     return recorded
@@ -80,7 +88,9 @@ def for_backend(recording: Recording) -> Recording:
     return Recording(tables=recording.tables, outputs=tuple(dict.fromkeys(own)))
 
 
-def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str, Recorded]:
+def _with_derived(
+    tables: dict[str, Recorded], series: Table, recording: Recording
+) -> dict[str, Recorded]:
     """From the tables of `for_backend(recording)` to those of `recording`."""
     (rows, lengths), names = tables["series"], recording.outputs or ()
     rows = rows.hstack([evaluated(name, text, rows) for name, text in recording.derived])
@@ -97,6 +107,9 @@ def _with_derived(tables: dict[str, Recorded], recording: Recording) -> dict[str
             )
             for name in names
         }
+        for name in (n for n in names if n in series.columns and series.columns[n].missing):
+            absent = np.isnan(floats(rows[name])[inside])
+            means[gaps_of(name)] = np.bincount(runs[inside], absent, len(lengths)).astype(float)
         frame = pl.DataFrame(
             {"replicate": tables["runs"].frame["replicate"], **means}, nan_to_null=True
         )

@@ -148,7 +148,11 @@ def schemas(model: str) -> dict[str, Table]:
     for table in json.loads(_core.schemas(model)):
         columns = {
             c["name"]: Column(
-                c["name"], c["meaning"], c["kind"]["type"], (*c["kind"].get("labels", ()),)
+                c["name"],
+                c["meaning"],
+                c["kind"]["type"],
+                (*c["kind"].get("labels", ()),),
+                missing=bool(c["gaps"]),
             )
             for c in table["columns"]
         }

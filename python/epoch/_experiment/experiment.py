@@ -14,7 +14,7 @@ from epoch._base.errors import MAX_INTEGER, InputError, chosen_names, shown, who
 from epoch._base.seeds import checked_seed as checked_seed
 from epoch._experiment.points import MAX_REPLICATES as MAX_REPLICATES
 from epoch._experiment.points import Points
-from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window
+from epoch._model.backend import Column, Footprint, Recording, Scenario, Table, Window, gaps_of
 from epoch._model.base import Model, flatten, look_up
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS, declared
@@ -145,8 +145,12 @@ class Experiment:
             if name in recording.tables or not table.optional:
                 kept = {n: c for n, c in columns.items() if (name, n) not in self.absent}
                 found[name] = replace(table, columns=kept)
-        means = {name: Column(name, "", "real") for name in found["series"].columns}
-        return found | {n: Table(n, "", means, False, False) for n in recording.mean_tables}
+        series = found["series"].columns
+        names = [*series, *(gaps_of(name) for name in series if series[name].missing)]
+        for name in recording.mean_tables:
+            means = {n: Column(n, "", "real") for n in names if (name, n) not in self.absent}
+            found[name] = Table(name, "", means, False, False)
+        return found
 
     def periods(self) -> list[range]:
         """Those of a full run at each point, or at all if they do not differ."""

@@ -29,8 +29,13 @@ class Column:
     meaning: str
     kind: Literal["real", "integer", "flag", "label"]
     labels: tuple[str, ...] = ()
-    #: Whether a model class may set it to NaN, which is stored as null.
+    #: Whether it may be NaN, which is stored as null.
     missing: bool = False
+
+
+def gaps_of(output: str) -> str:
+    """In a table of means, the column that counts the periods in which `output` had no value."""
+    return f"{output} gaps"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ That class or module may have:
 - `cautions(model, runs)`: what a user must know before trusting these runs, one sentence each;
 - `REMARKS`: what a user who asks for an output must know of it, by its name;
 - `DATES`: the columns of `runs` that hold the period of an event, and are missing until it comes;
-- `INTERMITTENT`: the columns of `series` that may be missing in some periods of a run;
 - `is_exact(model)`: whether the model draws no random numbers;
 - `PLAYED`: the column of its agents that the explorer shows first;
 - `WEIGHTS`: for a table whose rows are classes of agents, the column of their head counts;
@@ -164,12 +163,6 @@ def limits(model: Model, column: Column) -> Callable[[Model], Limits]:
     if is_inherited and column.name not in _outputs_of(source.owner):
         return lambda _: ANY
     return lambda point: source.members.limits(point, column.name)
-
-
-def intermittent(model: Model) -> list[str]:
-    """The columns of `series` that may be missing in some periods of a run."""
-    named, columns = declaration(model, "INTERMITTENT") or (), model._tables()["series"].columns
-    return [name for name, column in columns.items() if column.missing or name in named]
 
 
 def numeric_outputs(model: Model) -> dict[str, str]:

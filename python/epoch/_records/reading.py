@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from epoch._backends.frames import floats, run_means
 from epoch._base.errors import InputError, chosen_names
 from epoch._base.text import listed
+from epoch._model.backend import gaps_of
 from epoch._model.base import Statistic
 from epoch._model.derived import definitions
 from epoch._model.fields import MAX_PERIODS
-from epoch._model.summary import checked_statistic, declaration, intermittent
+from epoch._model.summary import checked_statistic, declaration
 from epoch._records.courses import Courses, Periods
 from epoch._records.gaps import Gaps
 from epoch._records.outcomes import Cause, Outcomes, checked_missing
@@ -197,8 +198,13 @@ class Reading:
         rest = [name for name in outputs if name not in means]
         means |= {name: np.full(courses.count, np.nan) for name in rest}
         holed = {name: np.zeros(courses.count, np.bool_) for name in outputs}
-        # The engine's means pass over missing values, so only the rows can show those.
-        unsure = [n for n in intermittent(record.model) if tables.get(n)]
+        own_columns, unsure = record.model._tables()["series"].columns, []
+        for name, table in tables.items():
+            if table and gaps_of(name) in record.columns(table):
+                holed[name] = floats(record.arrays(table)[gaps_of(name)]) > 0
+            elif table and name in own_columns and own_columns[name].missing:
+                # A result that was stored without this count has only its rows to show a gap.
+                unsure.append(name)
         for runs, periods, piece in courses.arrays(rest + unsure) if rest or unsure else ():
             # No run has a row beyond its own last period.
             inside = periods >= self._low

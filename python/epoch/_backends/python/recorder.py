@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,14 @@ from epoch._model.backend import (
     Sheet,
     Table,
     Work,
+    gaps_of,
 )
 
 #: A Python model's size is only a guess, so a batch stops once it has recorded this much.
 _MOST_BYTES = 64 * 2**20
 _OPEN = ("running", "failed")
+#: The sums so far, their periods, and in how many of those each had no value.
+_Tally: TypeAlias = tuple[NDArray[np.float64], int, NDArray[np.float64]]
 
 
 class Recorder:
@@ -41,8 +44,8 @@ class Recorder:
         self.series: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
         #: The name of a further table, a recorded period, and the table's columns in it.
         self.agents: list[tuple[str, int, list[NDArray[Any]]]] = []
-        #: For each table of means, the sums so far and the number of values in each.
-        self.tallies: dict[str, tuple[NDArray[np.float64], Any]] = {}
+        #: One for each table of means.
+        self.tallies: dict[str, _Tally] = {}
 
     def add(self, first: int, rows: NDArray[np.float64], recording: Recording) -> None:
         """The rows from period `first` on. The last is kept if the run has just ended with it."""
@@ -55,19 +58,22 @@ class Recorder:
         for table, (low, high) in recording.mean_tables.items():
             end = None if high is None else max(high + 1 - first, 0)
             inside = rows[:, max(low - first, 0) : end]
-            sums, count = self.tallies.get(table) or (np.zeros((self.count, rows.shape[2])), 0)
-            count = count + inside.shape[1]
+            sums, count, gaps = self.tally(table, rows.shape[2])
             if (missing := np.isnan(inside)).any():
-                inside, count = np.where(missing, 0.0, inside), count - missing.sum(axis=1)
+                inside, gaps = np.where(missing, 0.0, inside), gaps + missing.sum(axis=1)
             # Unlike `sum`, this adds one by one, as the engine and `run_means` do.
             with np.errstate(over="ignore"):
                 sums = np.hstack([sums[:, None], inside]).cumsum(axis=1)[:, -1].copy()
-            self.tallies[table] = sums, count
+            self.tallies[table] = sums, count + inside.shape[1], gaps
         if recording.thinned:
             kept = recording.keeps(periods)
             kept[-1:] |= has_ended
             periods, rows = periods[kept], rows[:, kept]
         self.series.append((periods, rows))
+
+    def tally(self, table: str, width: int) -> _Tally:
+        zeros = np.zeros((self.count, width))
+        return self.tallies.get(table) or (zeros, 0, zeros)
 
     def fail(self, reason: str) -> None:
         self.status, self.reason = "failed", reason
@@ -122,11 +128,13 @@ def columns(logs: Sequence[Recorder], tables: Mapping[str, Table], recording: Re
     ]
     frames += [_agents(logs, replicates, table) for table in further(tables, recording.tables)]
     for table in recording.mean_tables:
-        tallies = (log.tallies.get(table) or (np.zeros((1, len(own))), 0) for log in logs)
-        means = np.concatenate([sums / np.where(count, count, np.nan) for sums, count in tallies])
-        frames.append(
-            _frame(table, replicates, {own[i].name: means[:, i] for i in kept}, once, missing=True)
-        )
+        sums, periods, lacking = zip(*(log.tally(table, len(own)) for log in logs), strict=True)
+        gaps = np.concatenate(lacking)
+        counts = np.repeat(periods, [log.count for log in logs])[:, None] - gaps
+        means = np.concatenate(sums) / np.where(counts, counts, np.nan)
+        cells = {own[i].name: means[:, i] for i in kept}
+        cells |= {gaps_of(own[i].name): gaps[:, i] for i in kept if own[i].missing}
+        frames.append(_frame(table, replicates, cells, once, missing=True))
     messages = [log.reason or "\n".join(log.warnings) or None for log in each]
     return frames, [log.status for log in each], messages
 

@@ -19,7 +19,6 @@ ENDINGS = {
         zero=("growth_rate", "skilled_seniors", "team_term"),
     )
 }
-INTERMITTENT = ("relative_wage",)
 
 
 def endings(runs: Arrays, last: Callable[[str], Sample]) -> NDArray[np.object_]:

@@ -18,7 +18,6 @@ ENDINGS = {
         + ["equivalent_firms", "instability"]
     )
 }
-INTERMITTENT = ("rd_intensity",)
 REMARKS = {
     "mean_rd_rate": "mean_rd_rate is the share that firms choose. Most of it can come from firms "
     "that make a loss and spend nothing; rd_intensity is R&D over positive profits."

@@ -21,19 +21,26 @@ pub struct Column {
     pub name: &'static str,
     pub meaning: &'static str,
     pub kind: Kind,
+    /// If some periods of the series may lack a value, the column beside its mean that counts them.
+    pub gaps: Option<&'static str>,
 }
 
 impl Column {
     pub const fn real(name: &'static str, meaning: &'static str) -> Self {
-        Self { name, meaning, kind: Kind::Real }
+        Self { name, meaning, kind: Kind::Real, gaps: None }
+    }
+
+    /// The column may be missing in some periods. `gaps` is its name followed by ` gaps`.
+    pub const fn intermittent(self, gaps: &'static str) -> Self {
+        Self { gaps: Some(gaps), ..self }
     }
 
     pub const fn integer(name: &'static str, meaning: &'static str) -> Self {
-        Self { name, meaning, kind: Kind::Integer }
+        Self { name, meaning, kind: Kind::Integer, gaps: None }
     }
 
     pub const fn flag(name: &'static str, meaning: &'static str) -> Self {
-        Self { name, meaning, kind: Kind::Flag }
+        Self { name, meaning, kind: Kind::Flag, gaps: None }
     }
 
     pub const fn label(
@@ -41,7 +48,7 @@ impl Column {
         meaning: &'static str,
         labels: &'static [&'static str],
     ) -> Self {
-        Self { name, meaning, kind: Kind::Label(labels) }
+        Self { name, meaning, kind: Kind::Label(labels), gaps: None }
     }
 }
 

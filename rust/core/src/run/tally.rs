@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::recorder::REPLICATE;
 use super::rows::is_missing;
-use super::{Column, Frame, Kind, MISSING, Recording, Schema};
+use super::{Column, Frame, MISSING, Recording, Schema};
 
 /// The sums of the series over some periods, added in the order of the periods.
 #[derive(Clone, Serialize, Deserialize)]
@@ -104,14 +104,22 @@ pub(super) fn frames(
     let kept = recording.kept(series);
     let frame = |(position, (name, _))| {
         let mut cells: Vec<u64> = runs.iter().map(|(replicate, _)| *replicate).collect();
-        for &column in &kept {
-            let mean = |tallies: &[Tally]| {
-                tallies.get(position).map_or(MISSING, |tally: &Tally| tally.mean(column))
+        let mut columns = vec![REPLICATE];
+        let mut add = |name, of: fn(&Tally, usize) -> f64, column| {
+            let cell = |(_, tallies): &(u64, &[Tally])| {
+                tallies.get(position).map_or(MISSING, |tally| of(tally, column)).to_bits()
             };
-            cells.extend(runs.iter().map(|(_, tallies)| mean(tallies).to_bits()));
+            cells.extend(runs.iter().map(cell));
+            columns.push(Column::real(name, ""));
+        };
+        for &column in &kept {
+            add(series.columns[column].name, Tally::mean, column);
         }
-        let own = kept.iter().map(|&column| Column { kind: Kind::Real, ..series.columns[column] });
-        let columns = std::iter::once(REPLICATE).chain(own).collect();
+        for &column in &kept {
+            if let Some(gaps) = series.columns[column].gaps {
+                add(gaps, |tally, column| tally.missing[column] as f64, column);
+            }
+        }
         Frame { name, columns, cells, lengths: vec![1; runs.len()], has_missing: true }
     };
     recording.tallied().enumerate().map(frame).collect()

@@ -20,7 +20,8 @@ pub const TABLES: &[Table<Society>] = &[
 
 const SERIES: &[Column] = &[
     Column::real("growth_rate", "g, the growth of ideas in the period; 1 is a doubling"),
-    Column::real("relative_wage", "w, skilled over unskilled; missing without skilled seniors"),
+    Column::real("relative_wage", "w, skilled over unskilled; missing without skilled seniors")
+        .intermittent("relative_wage gaps"),
     Column::real("skilled_seniors", "S, who make ideas"),
     Column::real("unskilled_workers", "U, of both generations, who make goods"),
     Column::real("team_term", "γD, the part of g that comes from closeness"),

@@ -51,7 +51,8 @@ const SERIES: &[Column] = &[
     Column::integer("active_firms_xcs_productivity", "active xcs-productivity firms"),
     Column::integer("active_firms_random", "active random firms"),
     Column::integer("active_firms_custom", "active firms with your rule"),
-    Column::real("rd_intensity", "R&D spending over the profits of the firms that make one"),
+    Column::real("rd_intensity", "R&D spending over the profits of the firms that make one")
+        .intermittent("rd_intensity gaps"),
 ];
 
 /// The outputs that need each group of an [`Entry`]'s sums.
