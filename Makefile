@@ -93,9 +93,9 @@ floors: dist/wheel.stamp $(VENV)/wheels.stamp
 numbas: dist/wheel.stamp $(VENV)/wheels.stamp
 	for numba in "$$($(BIN)/python cross/floors.py | grep '^numba')" numba; do \
 		$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/numba && \
-		$(BIN)/uv pip install --quiet --python $(VENV)/numba dist/*.whl "$$numba" \
-			hypothesis pytest pytest-timeout && \
-		$(VENV)/numba/bin/pytest tests/backends/test_compiled*.py || exit 1; \
+		$(BIN)/uv pip install --quiet --python $(VENV)/numba --group test \
+			"$$(ls dist/*.whl)[all]" "$$numba" && \
+		$(VENV)/numba/bin/pytest -n auto --dist worksteal tests/backends || exit 1; \
 	done
 
 clean:

@@ -111,7 +111,7 @@ class Cases(epoch.Model):
         elif self.case == "empty link, epoch.NOBODY, is used":
             state.seen = firms.cash[homes.employer].sum()
         elif self.case == "is used as an index":
-            firms.cash[homes.shops] = 0.0
+            firms.cash[homes.shops[:, 1]] = 0.0
         elif self.case == "3 firms, and none at position -1":
             state.seen = firms[-1].cash
         elif self.case == "one of the 3 firms, not 3":
