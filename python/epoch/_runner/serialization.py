@@ -17,6 +17,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from epoch._base.errors import InputError
 from epoch._base.ownership import is_own
@@ -219,6 +220,10 @@ def _pickled(
                     return _shared_generator, (name,)
             if type(part) is _CACHED and is_own(part.__wrapped__):
                 return _cached, (part.__wrapped__, part.cache_parameters())
+            if isinstance(part, type) and issubclass(part, BaseModel) and is_own(part):
+                # Most releases of Pydantic cannot unpickle a class that they have yet to build.
+                with suppress(Exception):
+                    part.model_rebuild()
             return super().reducer_override(part)
 
     pickler = Pickler(file := io.BytesIO())
