@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from epoch import InputError
+from epoch import EducationNetwork, InputError
 from epoch._base.errors import FileWarning
 from epoch._files import Edges, read_edges
 
@@ -81,6 +81,13 @@ def test_parquet_and_workbooks(tmp_path):
 def test_labels_that_differ_only_in_case_get_a_warning(read):
     with pytest.warns(FileWarning, match="line 2: 'Lee' and 'LEE'"):
         assert read("Lee,b\nb,LEE\n").labels == ["Lee", "b", "LEE"]
+
+
+def test_a_warning_names_the_line_that_made_the_model(tmp_path):
+    (file := tmp_path / "links.csv").write_text("Lee,b\nb,LEE\n")
+    with pytest.warns(FileWarning) as caught:
+        EducationNetwork(network={"file": file})
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ class RunWarning(EpochWarning):
 def warn(cautions: Iterable[str], kind: type[EpochWarning] = EpochWarning) -> None:
     """Raise each as a warning at the line of the user's code that led here."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("epoch."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("epoch.", "pydantic.")):
         level, frame = level + 1, frame.f_back
     for caution in cautions:
         warnings.warn(caution, kind, stacklevel=level)
