@@ -167,7 +167,8 @@ def test_differences_by_column_are_those_of_each_column_alone(seed, runs, scale)
         pairs = len(sides[0].values)
         plain = difference(*sides, 0.95, paired=True)[:3] if pairs else [None] * 3
         expected = np.array([*plain, pairs], dtype=float)
-        np.testing.assert_allclose(figures, expected, rtol=1e-9, atol=1e-12 * scale)
+        # SciPy 1.15 has about eleven digits of a quantile, and an end may lie near 0.
+        np.testing.assert_allclose(figures, expected, rtol=1e-9, atol=1e-10 * scale)
 
 
 @pytest.mark.parametrize("paired", [True, False])
