@@ -23,7 +23,7 @@ warnings.simplefilter("ignore")
 def memory(field):
     status = dict(line.split(":") for line in open("/proc/self/status"))
     return 1024 * int(status[field].split()[0])
-epoch.simulate("nelson-winter", dict(periods=1, n_firms=1))
+epoch.simulate("nelson-winter", dict(periods=1, n_firms=1)).series
 model = getattr(epoch, {name!r}.title().replace("-", ""))().replace({parameters!r})
 print(flush=True)
 sys.stdin.readline()
