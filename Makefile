@@ -89,7 +89,7 @@ floors: dist/wheel.stamp $(VENV)/wheels.stamp
 	$(BIN)/uv pip install --quiet --python $(VENV)/floors --requirements $(VENV)/floors.txt
 	$(VENV)/floors/bin/pytest -n auto --dist worksteal
 
-# The compiler's tests, with the oldest Numba that pyproject.toml allows and then with the newest.
+# The back ends' tests, with the oldest Numba that pyproject.toml allows and then with the newest.
 numbas: dist/wheel.stamp $(VENV)/wheels.stamp
 	for numba in "$$($(BIN)/python cross/floors.py | grep '^numba')" numba; do \
 		$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/numba && \
