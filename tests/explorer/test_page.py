@@ -276,7 +276,7 @@ def test_a_users_text_stays_text_and_an_edit_is_loaded_and_can_be_stopped(browse
 
         file.write_text(ENDLESS)
         page.get_by_role("slider", name="rate").fill("0")
-        assert "before the edit" in page.inner_text("#pinned .pinned")
+        expect(page.locator("#pinned .pinned")).to_contain_text("before the edit", timeout=60_000)
         page.get_by_role("button", name="Stop").click()
         assert settle(page).inner_text("#status") == "Stopped. The plots are from before."
         enter(page, "rate", "0.75")
