@@ -119,3 +119,33 @@ def test_a_limit_on_file_size_is_reported_and_resumed(cli, tmp_path):
     assert "of the runs were already" in cli(*command, "--out", "out").stdout
     whole = epoch.simulate("takeoff", {"periods": 300}, replicates=30, seed=1)
     assert_same(epoch.load(tmp_path / "out"), whole)
+
+
+FINALIZER = """
+import time, epoch._cli
+class Interrupted:
+    def __del__(self):
+        raise KeyboardInterrupt
+@epoch._cli.app.command()
+def wait():
+    Interrupted()
+    for _ in range(2000):
+        time.sleep(0.01)
+epoch._cli.main()
+"""
+FIRST_ARRAY = """
+import numpy.lib, epoch._core
+def interrupt(*_):
+    raise KeyboardInterrupt
+numpy.lib.NumpyVersion.__init__ = interrupt
+print(len(epoch._core.pcg_starts(1, 0, 2)))
+"""
+
+
+def test_a_ctrl_c_in_a_finalizer_still_stops_the_command():
+    done = subprocess.run([sys.executable, "-c", FINALIZER, "wait"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "")
+
+
+def test_the_engines_first_array_runs_no_code_that_ctrl_c_could_interrupt():
+    assert subprocess.check_output([sys.executable, "-c", FIRST_ARRAY], text=True).strip() == "8"

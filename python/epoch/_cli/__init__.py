@@ -5,7 +5,9 @@ import errno
 import gc
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
 from typing import Annotated, Any
 
@@ -93,6 +95,14 @@ def _tell(kind: str, message: object) -> None:
     print(kind, "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that arrives in a finalizer, and each import runs one."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
     """Exit with 0, with 1 if a run failed, with 2 after bad input or output, or with 130."""
     # Each command prints its result's cautions itself. A file's come before there is a result.
@@ -100,6 +110,7 @@ def main() -> None:
     warnings.simplefilter("default", FileWarning)
     warnings.simplefilter("default", RunWarning)
     warnings.showwarning = lambda message, *_, **__: _tell("Note:", message)
+    sys.unraisablehook = _interrupt_again
     outlet, _ = _guard("stdout"), _guard("stderr")
     # epoch does no heavy linear algebra, and idle BLAS threads spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

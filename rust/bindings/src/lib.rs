@@ -10,11 +10,12 @@ mod held;
 mod like_numpy;
 mod parent;
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    load_numpy(module.py())?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("STREAM_VERSION", epoch_core::random::STREAM_VERSION)?;
@@ -31,6 +32,15 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cohort::register(module)?;
     batch::register(module)?;
     games::register(module)
+}
+
+/// The first use of an array runs Python code, and panics if Ctrl-C interrupts it. So it happens
+/// on another thread, where no signal is raised.
+fn load_numpy(py: Python<'_>) -> PyResult<()> {
+    py.import("numpy")?;
+    let first_use = || Python::attach(|py| drop(PyArray1::<u64>::zeros(py, 0, false).readonly()));
+    py.detach(|| std::thread::spawn(first_use).join())
+        .map_err(|_| pyo3::exceptions::PyImportError::new_err("NumPy's C interface is unusable"))
 }
 
 /// How many cores this process can keep busy, given its affinity and its control group's quota.
