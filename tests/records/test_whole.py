@@ -101,6 +101,15 @@ def test_a_gap_between_recorded_periods_leaves_no_mean(kind, place, derived, tmp
     assert_partial(result, "rd_intensity", means, "3 of 3 runs had a missing value")
 
 
+def test_without_the_count_a_hole_in_thinned_rows_voids_the_engines_mean(monkeypatch):
+    """As in a result that an earlier release stored."""
+    slump = [epoch.Shock(10, {"demand": 1}), epoch.Shock(11, {"demand": 3000})]
+    result = epoch.simulate(INDUSTRY, replicates=3, seed=1, every=10, shocks=slump)
+    monkeypatch.setattr("epoch._records.reading.gaps_of", lambda _: "not stored")
+    assert result.series.filter(period=10)["rd_intensity"].is_null().all()
+    assert row(result, "rd_intensity")["missing"] == "3 of 3 runs had a missing value"
+
+
 def test_a_gap_counts_only_in_the_means_that_cover_it():
     class Late(epoch.Model):
         periods: int = 10
